@@ -1,0 +1,35 @@
+PYTHON ?= python3
+VENV ?= .venv
+BIN := $(VENV)/bin
+PIP := $(BIN)/python -m pip install --quiet --constraint constraints.txt
+
+.PHONY: demo test lint bench
+
+demo: $(VENV)/.compiled
+	$(BIN)/wpfsweep demo --out wpfsweep-demo
+
+test: $(VENV)/.developing $(VENV)/.compiled
+	$(BIN)/python -m pytest --numprocesses 2 $(ARGS)
+
+lint: $(VENV)/.developing
+	$(BIN)/ruff check .
+	$(BIN)/ruff format --check .
+	$(BIN)/mypy
+	$(BIN)/lint-imports
+
+bench: $(VENV)/.compiled
+	$(BIN)/python -m benchmarks $(ARGS)
+
+$(VENV)/.installed: pyproject.toml constraints.txt
+	$(PYTHON) -m venv $(VENV)
+	$(PIP) --editable .
+	touch $@
+
+$(VENV)/.developing: $(VENV)/.installed
+	$(PIP) --editable '.[dev]'
+	touch $@
+
+# Numba does not notice when a kernel in another file changes, so its cache goes with any edit.
+$(VENV)/.compiled: $(VENV)/.installed $(shell find wpfmodels -name '*.py')
+	find wpfmodels -name '*.nb[ic]' -delete
+	touch $@

@@ -1,0 +1,35 @@
+"""The mathematics of wpfsweep: arrays in, arrays out. Each name is imported on first use."""
+
+from typing import TYPE_CHECKING, Any
+
+from wpfmodels.lazy import load
+
+if TYPE_CHECKING:
+    from wpfmodels.problems.decision import DecisionProblem
+    from wpfmodels.weighting.base import WeightingModel
+    from wpfmodels.wpf.api import rolling_wpf, solve_wpf, wpf_path
+    from wpfmodels.wpf.solution import WPFSolution
+
+__all__ = [
+    "DecisionProblem",
+    "WPFSolution",
+    "WeightingModel",
+    "rolling_wpf",
+    "solve_wpf",
+    "wpf_path",
+]
+
+_HOMES = {
+    "DecisionProblem": "problems.decision",
+    "WPFSolution": "wpf.solution",
+    "WeightingModel": "weighting.base",
+    "rolling_wpf": "wpf.api",
+    "solve_wpf": "wpf.api",
+    "wpf_path": "wpf.api",
+}
+
+
+def __getattr__(name: str) -> Any:
+    if name not in _HOMES:
+        raise AttributeError(f"module 'wpfmodels' has no attribute {name!r}")
+    return load(f"wpfmodels.{_HOMES[name]}:{name}")

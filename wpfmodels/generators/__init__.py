@@ -1,0 +1,1 @@
+"""Seeded generators of the series in simulation studies."""

@@ -1,0 +1,1 @@
+"""Problems: what is decided from an estimate, and what that costs."""

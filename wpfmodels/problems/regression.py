@@ -1,0 +1,75 @@
+"""One-step forecasts from a weighted vector autoregression."""
+
+from typing import ClassVar
+
+import numpy as np
+
+from wpfmodels.arrays import Floats, Ints
+from wpfmodels.base import Memo
+from wpfmodels.jit import kernel
+from wpfmodels.problems.decision import Decider, DecisionProblem
+from wpfmodels.series import Series
+
+NEGLIGIBLE = 1e-13  # smaller weights count as zero
+RANK = 1e-9  # singular values under this share of the largest count as zero
+
+
+@kernel
+def _fit(design: Floats, targets: Floats, floor: float) -> tuple[Floats, Floats]:
+    """The least-squares solution of least norm, and the directions that it determines."""
+    left, values, right = np.linalg.svd(design, full_matrices=False)
+    rank = (values > max(RANK * values[0], floor)).sum()
+    span = np.ascontiguousarray(right[:rank])
+    scores = np.ascontiguousarray(left[:, :rank].T) @ targets
+    for k in range(rank):
+        scores[k] /= values[k]
+    return span.T @ scores, span
+
+
+@kernel
+def _forecast(history: Floats, weights: Floats) -> tuple[Floats, bool]:
+    """Weighted least squares; what that leaves free is fitted to all pairs with equal weights."""
+    pairs, columns = len(weights), history.shape[1]
+    design = np.ones((pairs + 1, columns + 1))
+    for c in range(columns):  # standardised, so that rank does not depend on units
+        column = history[:, c] - history[0, c]
+        column -= column[:pairs].mean()
+        spread = np.sqrt((column[:pairs] ** 2).mean())
+        design[:, c + 1] = column / spread if spread > 0 else 0.0 * column
+    targets = history[1:] - history[-1]
+    used = np.flatnonzero(weights > NEGLIGIBLE)
+    roots = np.sqrt(weights[used]).reshape(-1, 1)
+    coefficients, span = _fit(design[used] * roots, targets[used] * roots, 0.0)
+    degenerate = len(span) <= columns
+    if degenerate:
+        past = design[:pairs]
+        free = past - (past @ span.T) @ span
+        coefficients += _fit(free, targets - past @ coefficients, RANK * np.sqrt(pairs))[0]
+    return history[-1] + design[pairs] @ coefficients, degenerate
+
+
+class Regression(DecisionProblem):
+    """Forecast x_{T+1} as μ + A x_T, fitted by weighted least squares to the pairs (x_t, x_{t+1}).
+
+    An observation is a pair, labelled by its later period. The cost is the squared Euclidean
+    error. Where the weighted pairs do not determine μ and A the cell is degenerate, and the fit
+    is the limit of adding a vanishing equal weight to every pair.
+    """
+
+    lag: ClassVar[int] = 1
+
+    def score_name(self) -> str:
+        return "mean squared error"
+
+    def seconds(self, periods: int, width: int) -> float:
+        return 2e-5 + 4e-9 * periods * (width + 3) * min(width + 3, periods)
+
+    def points(self, series: Series) -> Floats:
+        return np.hstack([series.values[:-1], series.values[1:]])
+
+    def decider(self, series: Series, memo: Memo) -> Decider:
+        values = np.array(series.values, order="C")
+        return lambda weights: _forecast(values[: len(weights) + 1], weights)
+
+    def costs(self, decisions: Floats, series: Series, periods: Ints) -> Floats:
+        return np.asarray(((series.values[periods] - decisions) ** 2).sum(axis=1))

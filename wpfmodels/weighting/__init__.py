@@ -1,0 +1,1 @@
+"""Models that weight past observations."""

@@ -1,0 +1,13 @@
+"""Sample average approximation."""
+
+import numpy as np
+
+from wpfmodels.arrays import Floats
+from wpfmodels.weighting.base import FormulaModel
+
+
+class SAA(FormulaModel):
+    """Every period has the same weight."""
+
+    def weigh(self, history: Floats) -> Floats:
+        return np.ones(len(history))

@@ -1,0 +1,1 @@
+"""Wasserstein Probability Flows (Anderson and Keehan, 2025). docs/solver.md explains the method."""

@@ -1,0 +1,96 @@
+"""The solver's main loop: Newton steps on a forest, with arcs entering and leaving."""
+
+from wpfmodels.arrays import Floats
+from wpfmodels.jit import kernel
+from wpfmodels.wpf import forest, newton, pricing
+from wpfmodels.wpf.forest import HI, LO, Forest
+from wpfmodels.wpf.geometry import Geometry, tabulate
+from wpfmodels.wpf.laplacian import Laplacian
+from wpfmodels.wpf.leap import leap
+from wpfmodels.wpf.newton import Target
+from wpfmodels.wpf.pricing import Shortlist
+from wpfmodels.wpf.start import start_from_chains
+
+OPTIMAL, UNFINISHED, NO_ROOM = range(3)
+
+SLACK = 1e-12  # violations under this share of the sink's potential are rounding
+CONVERGED = 1e-9  # after a Newton step this small the error is its square
+ROUGH = 0.3  # arcs may enter once the Newton step is this small
+RESCAN = 0.1  # scan again once the worst violation has fallen to this share
+PATIENCE = 8  # steps without progress before arcs move one at a time
+
+
+@kernel
+def slide(
+    f: Forest, g: Geometry, s: Shortlist, scratch: Floats, penalty: float, lo: int, hi: int
+) -> bool:
+    """Make the flow a feasible one on observations lo..hi. True if none of it could be kept."""
+    old = f.counts[HI]
+    cold = not f.counts[LO] <= lo < old <= hi or hi - old > old - lo
+    if cold:
+        forest.clear(f, lo)
+        old = lo
+    elif lo > f.counts[LO]:
+        forest.retire(f, lo, scratch)
+    tabulate(g, lo, old, hi)
+    forest.admit(f, hi)
+    if cold:
+        s.size[lo:hi] = 0
+        start_from_chains(f, g, penalty)
+    else:
+        pricing.scan(f, g, s, penalty, old)
+    return cold
+
+
+@kernel
+def optimise(
+    f: Forest,
+    g: Geometry,
+    s: Shortlist,
+    a: Laplacian,
+    target: Target,
+    penalty: float,
+    budget: int,
+    careful: bool,
+    stale: bool,
+) -> tuple[int, int]:
+    """Improve the flow for at most `budget` steps. Returns the outcome and the steps taken.
+
+    The flow stays feasible throughout, so a call can take up where another stopped. Against
+    cycling: steps that get nowhere tighten the tolerance for entering, then make arcs enter and
+    leave one at a time; when `careful`, the first violated arc enters, as in Bland's rule.
+    `stale` says that the shortlists are empty or belong to another penalty.
+    """
+    sink, stalled = 2 * len(f.mass) + 1, 0
+    tolerance = CONVERGED if careful else ROUGH
+    trees, changed, scanned = 0, True, 0.0
+    for steps in range(1, budget + 1):
+        if changed:
+            trees = forest.label(f, penalty)
+        if not newton.shift_trees(f, a, trees):
+            return NO_ROOM, steps
+        change, fall = newton.aim(f, target)
+        singly = careful or stalled > PATIENCE
+        step = 1.0 if fall < 0.4 else 1 / (1 + fall)  # every mass stays positive
+        if not singly and leap(f, target, penalty, step):
+            changed, stalled = True, 0
+            continue
+        step, changed = newton.advance(f, target, step, not singly)
+        stalled = stalled + 1 if step == 0 else 0 if change > CONVERGED else stalled
+        if changed or change > tolerance:
+            if stalled > 2:
+                tolerance = max(0.1 * tolerance, CONVERGED)
+            continue
+        slack = SLACK * max(f.potential[sink] - f.potential[sink - 1], 1.0)
+        worst = pricing.worst_violation(f, s, penalty)
+        if stale or worst < RESCAN * scanned or (worst <= slack and change <= CONVERGED):
+            pricing.scan(f, g, s, penalty, f.counts[LO])
+            worst = scanned = pricing.worst_violation(f, s, penalty)
+            stale = False
+            if worst <= slack and change <= CONVERGED:
+                return OPTIMAL, steps
+        if worst > slack:
+            floor = slack if careful else worst if singly else max(pricing.BATCH * worst, slack)
+            pricing.enter(f, s, penalty, floor, slack, 1 if singly else sink)
+            changed = True
+    return UNFINISHED, budget

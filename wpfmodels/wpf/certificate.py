@@ -1,0 +1,53 @@
+"""How far a flow can be from optimal, worked out from the flow and the distances alone."""
+
+import numpy as np
+
+from wpfmodels.arrays import Floats, Ints
+from wpfmodels.jit import kernel
+from wpfmodels.wpf.geometry import Geometry, distances
+from wpfmodels.wpf.pricing import BLOCK, count_above
+
+
+@kernel
+def longest_path(g: Geometry, lo: int, penalty: float, mass: Floats) -> float:
+    """The most that any path from source to sink earns: sum of 1 / p_j less its penalty."""
+    earned, peak = np.empty(len(mass)), np.zeros(len(mass) // BLOCK + 1)
+    for j in range(len(mass)):
+        best, stop = 0.0, g.before[lo + j] - lo
+        while stop > 0:
+            first = (stop - 1) // BLOCK * BLOCK
+            if peak[first // BLOCK] > best:
+                lengths, values = distances(g, lo + j, lo + first, lo + stop), earned[first:stop]
+                if count_above(values, lengths, penalty, best):
+                    for k in range(len(lengths)):
+                        best = max(best, values[k] - penalty * lengths[k])
+            stop = first
+        earned[j] = best + 1 / mass[j]
+        peak[j // BLOCK] = max(peak[j // BLOCK], earned[j])
+    return peak.max()
+
+
+@kernel
+def certify(
+    g: Geometry, lo: int, penalty: float, tail: Ints, head: Ints, flow: Floats, weights: Floats
+) -> tuple[float, float]:
+    """Return the objective and the optimality gap, and fill in the terminal weights.
+
+    By concavity the optimum exceeds the objective by at most the longest path less what the
+    average path earns, T - penalty * transport. Mass that is not conserved adds to the gap.
+    """
+    size = len(weights)
+    inflow, outflow, transport = np.zeros(size + 1), np.zeros(size + 1), 0.0
+    for e in range(len(flow)):
+        outflow[tail[e]] += flow[e]
+        inflow[head[e]] += flow[e]
+        if head[e] == size:
+            weights[tail[e]] = flow[e]
+        elif tail[e] < size:
+            transport += flow[e] * distances(g, lo + head[e], lo + tail[e], lo + tail[e] + 1)[0]
+    likelihood, leak = 0.0, abs(outflow[size] - 1)
+    for j in range(size):
+        likelihood += np.log(inflow[j])
+        leak += abs(inflow[j] - outflow[j])
+    gap = longest_path(g, lo, penalty, inflow[:size]) - (size - penalty * transport)
+    return likelihood - penalty * transport, max(gap, 0.0) + size * leak

@@ -1,0 +1,89 @@
+"""WPF as a model in a sweep."""
+
+from collections.abc import Iterator
+from typing import Any, ClassVar, Literal
+
+import numpy as np
+from pydantic import Field, PositiveInt
+
+from wpfmodels.arrays import Floats, Ints
+from wpfmodels.base import Memo, Output
+from wpfmodels.series import Series
+from wpfmodels.weighting.base import Observations, WeightingModel, Weights
+from wpfmodels.wpf import conic
+from wpfmodels.wpf.solver import Solver, SolverName
+
+MAX_OBSERVATIONS = 50_000
+AUTO_SAMPLE = 500
+SCIPY_METRICS = {"l1": "cityblock", "l2": "euclidean", "linf": "chebyshev"}
+
+
+class WPF(WeightingModel):
+    """Wasserstein Probability Flows; `solve_wpf` describes the parameters."""
+
+    automatic: ClassVar[tuple[str, ...]] = ("penalty",)
+
+    penalty: float = Field(ge=0, allow_inf_nan=True)
+    metric: Literal["l1", "l2", "linf"] = "l1"
+    stickiness: float = Field(0.0, ge=0)
+    max_history: PositiveInt | None = None
+    solver: SolverName = "forest"
+
+    @classmethod
+    def auto_penalty(cls, points: Floats, settings: dict[str, Any]) -> list[float]:
+        """Steps of 1, 2, 5 from nearly all weight on the latest period to equal weights, and inf.
+
+        Weight starts to spread when the penalty is about 1 / (typical distance), and is nearly
+        even once it passes T / (distance to the nearest neighbour).
+        """
+        from scipy.spatial.distance import pdist, squareform
+
+        metric = SCIPY_METRICS.get(str(settings.get("metric")), "cityblock")
+        apart = squareform(pdist(points[-AUTO_SAMPLE:], metric))
+        if not apart.any():
+            return [np.inf]
+        nearest = np.where(apart > 0, apart, np.inf).min(axis=1)
+        low, high = 1 / np.median(apart[apart > 0]), len(apart) / np.median(nearest)
+        decades = range(int(np.floor(np.log10(low))) - 1, int(np.ceil(np.log10(high))) + 1)
+        steps = [float(f"{digit}e{decade}") for decade in decades for digit in (1, 2, 5)]
+        return [step for step in steps if low / 2.5 < step < 2.5 * high] + [np.inf]
+
+    def outputs(self) -> dict[str, Output]:
+        return {"gap": Output("upper bound on the distance to the optimal WPF objective")}
+
+    def _in_play(self, periods: int, width: int, pooled: bool) -> int:
+        return min(periods, self.max_history or periods) * (width if pooled else 1)
+
+    def check(self, series: Series, pooled: bool) -> None:
+        width = series.values.shape[1]
+        size = self._in_play(len(series), width, pooled)
+        limit = conic.MAX_OBSERVATIONS if self.solver == "conic" else MAX_OBSERVATIONS
+        if size > limit:
+            most = limit // (width if pooled else 1)
+            raise ValueError(
+                f"WPF would hold {size:,} observations at once, and the {self.solver} solver "
+                f"takes {limit:,}; set max_history to {most:,} periods or fewer."
+            )
+
+    def seconds(self, periods: int, width: int, pooled: bool) -> float:
+        size = self._in_play(periods, width, pooled)
+        if self.solver == "conic":
+            return 0.01 + 1e-5 * size**2
+        return (8e-7 * size + 1e-9 * size**2) * (width**0.8 if pooled else 1)
+
+    def weigh_origins(self, data: Observations, origins: Ints, memo: Memo) -> Iterator[Weights]:
+        options = self.stickiness, self.solver, self.max_history
+        key = self.metric, *options
+        last_key, solver = memo.pop(WPF, (None, None))  # left out if a solve raises
+        if last_key != key and data.readings is not None and data.counts is not None:
+            groups = np.repeat(np.arange(len(data.counts)), data.counts)
+            solver = Solver(data.readings, self.metric, groups, *options)
+        elif last_key != key:
+            solver = Solver(data.rows, self.metric, None, *options)
+        solver.rewind()
+        for k, stop in enumerate(data.ends[origins - 1].tolist()):
+            solution = solver.solve(self.penalty, stop)
+            if k == 0 and len(origins) > 1:
+                solver.bookmark()
+            yield Weights(solution.weights, solution.gap, solution.status == "fallback")
+        memo[WPF] = key, solver

@@ -1,0 +1,63 @@
+"""A first flow for a cold solve: greedy chains of nearby observations."""
+
+import numpy as np
+
+from wpfmodels.arrays import Floats, Ints
+from wpfmodels.jit import kernel
+from wpfmodels.wpf.forest import HI, LO, ROOT, Forest
+from wpfmodels.wpf.geometry import Geometry, distances
+
+
+@kernel
+def _chains(
+    g: Geometry, lo: int, hi: int, penalty: float, level: float
+) -> tuple[Ints, Floats, Floats]:
+    """Each observation follows the nearest end of a chain, if that costs less than `level`.
+
+    Returns, counted from lo, what each follows (-1 for nothing), how far that is, and its mass.
+    A chain's mass is the one that is optimal if `level` is the sink's potential.
+    """
+    size = hi - lo
+    follows, chain, ends = np.full(size, -1), np.empty(size, np.int64), np.empty(size, np.int64)
+    length, members, total = np.zeros(size), np.zeros(size), np.zeros(size)
+    chains = 0
+    for j in range(size):
+        row, nearest = distances(g, lo + j, lo, max(g.before[lo + j], lo)), -1
+        for c in range(chains):
+            if ends[c] < len(row) and (nearest < 0 or row[ends[c]] < row[ends[nearest]]):
+                nearest = c
+        if nearest >= 0 and penalty * row[ends[nearest]] < level:
+            follows[j], length[j] = ends[nearest], row[ends[nearest]]
+        else:
+            nearest, chains = chains, chains + 1
+        chain[j], ends[nearest] = nearest, j
+        members[nearest] += 1
+        total[nearest] += length[j]
+    mass, whole = np.empty(size), 0.0
+    for c in range(chains):
+        whole += members[c] / (level + penalty * total[c])
+    for j in range(size):
+        mass[j] = members[chain[j]] / (level + penalty * total[chain[j]]) / whole
+    return follows, length, mass
+
+
+@kernel
+def start_from_chains(f: Forest, g: Geometry, penalty: float) -> None:
+    """Replace the flow by the best greedy one, halving the level while that helps."""
+    n, lo, hi = len(f.mass), f.counts[LO], f.counts[HI]
+    best, level = -np.inf, float(hi - lo)
+    while level >= 0.5:
+        follows, length, mass = _chains(g, lo, hi, penalty, level)
+        objective = 0.0
+        for k in range(hi - lo):
+            objective += np.log(mass[k]) - penalty * mass[k] * length[k]
+        if objective < best:
+            return
+        best, level = objective, level / 2
+        for j in range(lo, hi):
+            k = j - lo
+            f.parent[j], f.parent[n + j] = 2 * n + 1, 2 * n if follows[k] < 0 else lo + follows[k]
+            f.flow[j] = f.flow[n + j] = f.mass[j] = mass[k]
+            f.length[j], f.length[n + j] = 0.0, length[k]
+            if follows[k] >= 0:
+                f.parent[lo + follows[k]] = ROOT

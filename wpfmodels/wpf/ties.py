@@ -1,0 +1,146 @@
+"""Reading off the answer, with the rule for ties: the most mass on the latest observation first.
+
+From here on a flow is a list of arcs among T observations counted from the oldest in play:
+`tail` is an observation or T for the source, and `head` is an observation or T for the sink.
+"""
+
+import numpy as np
+
+from wpfmodels.arrays import Floats, Ints
+from wpfmodels.jit import kernel, lean_kernel
+from wpfmodels.wpf.forest import HI, LO, ROOT, Forest, node_count, supplies
+from wpfmodels.wpf.geometry import Geometry, distances
+from wpfmodels.wpf.pricing import SHORTLIST, Shortlist
+
+TIE = 1e-11  # an arc is tight if its slack is under this share of the sink's potential
+DUST = 1e-14  # smaller flows are rounding
+UNSEEN, START = -1, -2
+
+
+@lean_kernel
+def _note(f: Forest, arcs: Ints, count: int, tail: int, head: int) -> int:
+    """Append an arc outside the forest. Past the end of `arcs` it is only counted."""
+    if f.parent[tail] == head or f.parent[head] == tail:
+        return count
+    if count < arcs.shape[1]:
+        arcs[0, count], arcs[1, count] = tail, head
+    return count + 1
+
+
+@lean_kernel
+def _idle_tight_arcs(f: Forest, g: Geometry, s: Shortlist, penalty: float, arcs: Ints) -> int:
+    """List the tight arcs outside an optimal forest, whose shortlists are fresh."""
+    n, lo, u = len(f.mass), f.counts[LO], f.potential
+    tolerance, count = TIE * max(u[2 * n + 1] - u[2 * n], 1.0), 0
+    for j in range(lo, f.counts[HI]):
+        floor, tight = u[n + j] - tolerance, 0
+        if u[2 * n] > floor:
+            count = _note(f, arcs, count, 2 * n, n + j)
+        if u[j] > u[2 * n + 1] - tolerance:
+            count = _note(f, arcs, count, j, 2 * n + 1)
+        while tight < s.size[j] and u[s.tail[j, tight]] - penalty * s.length[j, tight] > floor:
+            tight += 1
+        if tight < SHORTLIST:
+            for k in range(tight):
+                count = _note(f, arcs, count, s.tail[j, k], n + j)
+        else:
+            row = distances(g, j, lo, g.before[j])
+            for k in range(len(row)):
+                if u[lo + k] - penalty * row[k] > floor:
+                    count = _note(f, arcs, count, lo + k, n + j)
+    return count
+
+
+@kernel
+def read_flow(f: Forest, g: Geometry, s: Shortlist, penalty: float) -> tuple[Ints, Ints, Floats]:
+    """The optimal flow that the tie rule picks. The forest is left as it is."""
+    n, lo, size = len(f.mass), f.counts[LO], f.counts[HI] - f.counts[LO]
+    room = count = size
+    for attempt in range(2):
+        if attempt == 0 or count > room:
+            room = count
+            arcs = np.empty((2, room + node_count(f)), np.int64)
+            count = _idle_tight_arcs(f, g, s, penalty, arcs)
+    tied, flow = count > 0, np.zeros(arcs.shape[1])
+    for k in range(node_count(f)):
+        v = f.order[k]
+        if f.parent[v] != ROOT:
+            arcs[0, count] = v if supplies(f, v) else f.parent[v]
+            arcs[1, count] = v + f.parent[v] - arcs[0, count]
+            flow[count] = f.flow[v]
+            count += 1
+    tail, head = arcs[0, :count], arcs[1, :count]
+    for e in range(count):
+        tail[e] = min(tail[e] - lo, size)
+        head[e] = min(head[e] - n - lo, size)
+    if tied:
+        favour_latest(size, tail, head, flow[:count])
+    kept = 0
+    for e in range(count):
+        if flow[e] > DUST:
+            tail[kept], head[kept], flow[kept] = tail[e], head[e], flow[e]
+            kept += 1
+    return tail[:kept], head[:kept], flow[:kept]
+
+
+@kernel
+def favour_latest(size: int, tail: Ints, head: Ints, flow: Floats) -> None:
+    """Among flows on these tight arcs with the same masses, find the one the tie rule picks.
+
+    Latest first, each observation takes terminal mass from earlier ones along augmenting paths.
+    Suppliers are nodes 0..size and demanders follow. What a failed search saw stays unreachable.
+    """
+    first, link = np.full(2 * size + 2, -1), np.empty(2 * len(flow), np.int64)
+    terminal = np.full(size + 1, -1)
+    for e in range(len(flow)):
+        if head[e] == size:
+            terminal[tail[e]] = e
+        else:
+            link[2 * e], first[tail[e]] = first[tail[e]], 2 * e
+            link[2 * e + 1], first[size + 1 + head[e]] = first[size + 1 + head[e]], 2 * e + 1
+    via, queue = np.full(2 * size + 2, UNSEEN), np.empty(2 * size + 2, np.int64)
+    for taker in range(size - 1, 0, -1):
+        while terminal[taker] >= 0 and via[taker] == UNSEEN:
+            via[taker], queue[0], done, found, giver = START, taker, 0, 1, -1
+            while done < found and giver < 0:
+                half = first[queue[done]]
+                done += 1
+                while half >= 0 and giver < 0:  # a supplier gives up flow; a demander draws more
+                    e = half >> 1
+                    v = tail[e] if half & 1 else size + 1 + head[e]
+                    if via[v] == UNSEEN and (half & 1 or flow[e] > DUST):
+                        via[v], queue[found] = e, v
+                        found += 1
+                        if v < taker and terminal[v] >= 0 and flow[terminal[v]] > DUST:
+                            giver = v
+                    half = link[half]
+            if giver >= 0:
+                _reroute(size, tail, head, flow, via, terminal, giver, taker)
+                for k in range(found):
+                    via[queue[k]] = UNSEEN
+
+
+@lean_kernel
+def _reroute(
+    size: int,
+    tail: Ints,
+    head: Ints,
+    flow: Floats,
+    via: Ints,
+    terminal: Ints,
+    giver: int,
+    taker: int,
+) -> None:
+    """Move as much terminal mass from giver to taker as the path allows."""
+    amount, v = flow[terminal[giver]], giver
+    while v != taker:
+        losing = via[size + 1 + head[via[v]]]
+        amount, v = min(amount, flow[losing]), tail[losing]
+    v = giver
+    while v != taker:
+        losing = via[size + 1 + head[via[v]]]
+        flow[via[v]] += amount
+        flow[losing] -= amount
+        v = tail[losing]
+    flow[terminal[giver]] -= amount
+    flow[terminal[taker]] += amount
