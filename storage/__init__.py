@@ -1,0 +1,18 @@
+"""Bytes in and out: users' tables, and cubes."""
+
+from typing import TYPE_CHECKING, Any
+
+from storage.errors import InputError
+
+if TYPE_CHECKING:
+    from storage.cubes.root import open_cube
+
+__all__ = ["InputError", "open_cube"]
+
+
+def __getattr__(name: str) -> Any:
+    if name != "open_cube":
+        raise AttributeError(f"module 'storage' has no attribute {name!r}")
+    from storage.cubes.root import open_cube
+
+    return open_cube

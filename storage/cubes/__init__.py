@@ -1,0 +1,1 @@
+"""Writing and opening cubes. docs/cube.md describes the format."""

@@ -1,0 +1,75 @@
+"""Reading and writing a method's cells, a block at a time."""
+
+from collections.abc import Mapping
+from typing import Any
+
+import numpy as np
+
+from storage.cubes.groups import UNREADABLE, DamagedError, open_array
+from storage.cubes.layout import Array, Layout, Region
+from storage.cubes.location import Location
+
+
+def observations_stored(layout: Layout, last_origin: int) -> int:
+    """How far along `observation` a block's chunks reach. Beyond that all is fill."""
+    if "observation" not in layout.coords:
+        return 0
+    labels, chunk = layout.coords["observation"], layout.chunk("observation")
+    position = int(np.searchsorted(labels, layout.coords["origin"][last_origin]))
+    return min((position // chunk + 1) * chunk, len(labels))
+
+
+class Cells:
+    """The arrays of one group, opened as they are needed."""
+
+    def __init__(
+        self, location: Location, path: str, writable: bool = False, arrays: Any = None
+    ) -> None:
+        self._location, self._path = location, path
+        self._store = location.store(read_only=not writable)
+        self._arrays: dict[str, Any] = arrays or {}
+
+    def __getitem__(self, name: str) -> Any:
+        if name not in self._arrays:
+            self._arrays[name] = open_array(self._store, f"{self._path}/{name}")
+        return self._arrays[name]
+
+    def read(self, name: str, selection: tuple[Any, ...] = ()) -> Array:
+        """Slices or index arrays along the first dimensions. Only their chunks are read."""
+        try:
+            array = self[name]
+            selection = tuple(_as_slice(index) for index in selection)
+            if all(isinstance(index, slice) for index in selection):
+                return np.asarray(array[(*selection, ...)])
+            return np.asarray(array.oindex[(*selection, ...)])
+        except UNREADABLE as error:
+            raise DamagedError(
+                f"{self._path}/{name} in {self._location} is damaged ({error})"
+            ) from None
+
+    def _span(self, name: str, region: Region, observations: int) -> Region:
+        array = self[name]
+        dims, sizes = array.metadata.dimension_names[len(region) :], array.shape[len(region) :]
+        ends = [
+            observations if dim == "observation" else n for dim, n in zip(dims, sizes, strict=True)
+        ]
+        return (*region, *(slice(0, end) for end in ends))
+
+    def read_block(self, name: str, region: Region, observations: int, blank: bool) -> Array:
+        """A block's values; if it is known to be blank, fill values, without reading."""
+        span = self._span(name, region, observations)
+        if not blank:
+            return self.read(name, span)
+        shape = [part.stop - part.start for part in span]
+        return np.full(shape, self[name].fill_value, self[name].dtype)
+
+    def write_block(self, region: Region, observations: int, values: Mapping[str, Array]) -> None:
+        """The status is written last: no cell is done before its values are complete."""
+        for name in sorted(values, key=lambda name: name == "status"):
+            self[name][self._span(name, region, observations)] = values[name]
+
+
+def _as_slice(index: Any) -> Any:
+    if isinstance(index, np.ndarray) and len(index) and (np.diff(index) == 1).all():
+        return slice(int(index[0]), int(index[-1]) + 1)
+    return index

@@ -1,0 +1,174 @@
+"""Creating, reading and replacing Zarr groups, so that a crash at any moment does no harm."""
+
+import json
+import warnings
+from collections.abc import Iterator, Mapping
+from contextlib import contextmanager
+from typing import Any
+
+import numpy as np
+import zarr
+from zarr.codecs import BloscCodec, Crc32cCodec
+
+from storage.cubes.layout import Array, Layout, Variable
+from storage.cubes.location import HOUSEKEEPING, Location
+
+STAGING = f"{HOUSEKEEPING}/staging"
+JOURNAL = f"{HOUSEKEEPING}/staged.json"
+LABEL_CHUNK = 16384  # fixed, so that longer labels still suit a reader's older metadata
+TIME = "datetime64[us]"
+TIME_ATTRS = {"units": "microseconds since 1970-01-01", "calendar": "proleptic_gregorian"}
+# What reading a missing array or a damaged chunk raises.
+UNREADABLE = (ValueError, RuntimeError, KeyError, TypeError, FileNotFoundError)
+
+
+class DamagedError(ValueError):
+    """Part of a cube cannot be read."""
+
+    def __str__(self) -> str:
+        return f"{self.args[0]}; run `wpfsweep verify` on the cube, then run the sweep again."
+
+
+def open_array(store: Any, path: str) -> "zarr.Array[Any]":
+    """An array that writes every chunk, even one of fill values, so that a missing one shows."""
+    array = zarr.open_array(store, path=path, mode="r" if store.read_only else "r+", zarr_format=3)
+    return array.with_config({"write_empty_chunks": True})
+
+
+def read_attrs(location: Location, path: str) -> dict[str, Any] | None:
+    """A group's attributes, or None if it is missing or unreadable."""
+    try:
+        return dict(json.loads(location.read(f"{path}/zarr.json".lstrip("/")) or b"")["attributes"])
+    except UNREADABLE:
+        return None
+
+
+def write_attrs(location: Location, path: str, attrs: Mapping[str, Any]) -> None:
+    """Create a group, or replace its attributes."""
+    metadata = {"zarr_format": 3, "node_type": "group", "attributes": attrs}
+    location.write(f"{path}/zarr.json".lstrip("/"), json.dumps(metadata, allow_nan=False).encode())
+
+
+def _create_array(
+    store: Any, path: str, variable: Variable, shape: tuple[int, ...], chunks: tuple[int, ...]
+) -> "zarr.Array[Any]":
+    return zarr.create_array(
+        store,
+        name=path,
+        shape=shape,
+        chunks=chunks,
+        dtype=variable.dtype,
+        fill_value=variable.fill,
+        attributes=variable.attrs,
+        dimension_names=variable.dims,
+        compressors=[BloscCodec(cname="zstd", clevel=1, shuffle="shuffle"), Crc32cCodec()],
+        chunk_key_encoding={"name": "default", "separator": "."},
+        config={"write_empty_chunks": True},
+        overwrite=False,
+    )
+
+
+def write_labels(location: Location, path: str, layout: Layout) -> None:
+    """Write the coordinates, over any that are there."""
+    store = location.store()
+    for dim, labels in layout.coords.items():
+        kind = labels.dtype.kind
+        values = labels.astype(TIME).astype(np.int64) if kind == "M" else labels
+        if location.read(f"{path}/{dim}/zarr.json") is None:
+            dtype, fill = ("str", "") if kind in "UOT" else (values.dtype.name, 0)
+            variable = Variable((dim,), dtype, fill, TIME_ATTRS if kind == "M" else {})
+            array = _create_array(store, f"{path}/{dim}", variable, labels.shape, (LABEL_CHUNK,))
+        else:
+            array = open_array(store, f"{path}/{dim}")
+            array.resize(labels.shape)
+        array[:] = values
+
+
+def seal(location: Location, path: str, layout: Layout) -> None:
+    """Record the layout in the group's attributes. Until then, a change has not happened."""
+    record = {
+        "sizes": {dim: len(labels) for dim, labels in layout.coords.items()},
+        "variables": list(layout.variables),
+        "labels": layout.digest(),
+    }
+    write_attrs(location, path, {**layout.attrs, "layout": record})
+
+
+def read_labels(store: Any, path: str, size: int) -> Array:
+    """One coordinate."""
+    array = open_array(store, path)
+    labels = np.asarray(array[:size])
+    if "calendar" in array.attrs:
+        return labels.astype(TIME)
+    return np.array(labels.tolist(), dtype=str) if labels.dtype.kind in "OT" else labels
+
+
+def read_layout(location: Location, path: str) -> Layout | None:
+    """The layout as last sealed, or None if there is no such group."""
+    attrs = read_attrs(location, path)
+    if attrs is None or "layout" not in attrs:
+        return None
+    record, store = attrs.pop("layout"), location.store(read_only=True)
+    layout = Layout({}, {}, {}, attrs)
+    try:
+        for dim, size in record["sizes"].items():
+            layout.coords[dim] = read_labels(store, f"{path}/{dim}", size)
+        for name in record["variables"]:
+            array = open_array(store, f"{path}/{name}")
+            dims: Any = tuple(array.metadata.to_dict()["dimension_names"])  # type: ignore[arg-type]
+            dtype = "str" if array.dtype.kind in "OT" else array.dtype.name
+            layout.variables[name] = Variable(dims, dtype, array.fill_value, dict(array.attrs))
+            layout.chunks.update(zip(dims, array.chunks, strict=True))
+    except UNREADABLE as error:
+        raise DamagedError(f"{path} in {location} is damaged ({error})") from None
+    if layout.digest() != record["labels"]:
+        raise DamagedError(f"the labels of {path} in {location} are damaged")
+    return layout
+
+
+@contextmanager
+def replacing(location: Location, path: str, layout: Layout) -> Iterator[dict[str, Any]]:
+    """Yield the empty arrays of a new group. Once filled, it takes the place of any old one."""
+    location.clear(STAGING)
+    store = location.store()
+    write_labels(location, STAGING, layout)
+    arrays = {}
+    for name, variable in layout.variables.items():
+        chunks = tuple(layout.chunk(dim) for dim in variable.dims)
+        arrays[name] = _create_array(
+            store, f"{STAGING}/{name}", variable, layout.shape(name), chunks
+        )
+    yield arrays
+    seal(location, STAGING, layout)
+    visible = read_attrs(location, path) is not None
+    location.write(JOURNAL, json.dumps({"path": path, "visible": visible}).encode())
+    finish_replacing(location)
+
+
+def finish_replacing(location: Location) -> None:
+    """Complete a replacement that was ready, and discard one that was not."""
+    location.delete(f"{HOUSEKEEPING}/zarr.json")  # Zarr makes a group of every parent
+    journal = json.loads(location.read(JOURNAL) or b"null")
+    if journal is not None:
+        parent, _, name = journal["path"].rpartition("/")
+        if parent not in ("", "methods") or not name.strip("."):
+            raise DamagedError(f"{JOURNAL} in {location} points outside the cube; delete it")
+        location.swap(STAGING, journal["path"])
+        if journal["visible"]:
+            publish(location)
+        location.delete(JOURNAL)
+    location.clear(STAGING)
+
+
+def write_group(location: Location, path: str, layout: Layout, values: Mapping[str, Array]) -> None:
+    """Replace a group by one with these values."""
+    with replacing(location, path, layout) as arrays:
+        for name, array in arrays.items():
+            array[...] = values[name]
+
+
+def publish(location: Location) -> None:
+    """Show readers the present metadata of the whole cube, in one write."""
+    with warnings.catch_warnings():
+        warnings.simplefilter("ignore")  # about the housekeeping folder, and Zarr's specification
+        zarr.consolidate_metadata(location.store(), zarr_format=3)

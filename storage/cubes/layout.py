@@ -1,0 +1,89 @@
+"""The shape of a group: its labels, variables and chunks."""
+
+import hashlib
+import itertools
+import math
+import re
+from collections.abc import Iterator
+from dataclasses import dataclass, field
+from typing import Any
+
+import numpy as np
+from numpy.typing import NDArray
+
+Array = NDArray[Any]
+Region = tuple[slice, ...]
+LONGEST_KEY = 100
+
+
+@dataclass(frozen=True)
+class Variable:
+    """An array of a group."""
+
+    dims: tuple[str, ...]
+    dtype: str
+    fill: Any
+    attrs: dict[str, Any] = field(default_factory=dict)
+
+
+@dataclass
+class Layout:
+    """In a method's group, the dimensions of `status` are the cell's, and a chunk is a block."""
+
+    coords: dict[str, Array]
+    variables: dict[str, Variable]
+    chunks: dict[str, int] = field(default_factory=dict)  # a dimension not named is one chunk
+    attrs: dict[str, Any] = field(default_factory=dict)
+
+    @property
+    def cell_dims(self) -> tuple[str, ...]:
+        return self.variables["status"].dims
+
+    def shape(self, name: str) -> tuple[int, ...]:
+        return tuple(len(self.coords[dim]) for dim in self.variables[name].dims)
+
+    def chunk(self, dim: str) -> int:
+        return self.chunks.get(dim) or max(len(self.coords[dim]), 1)
+
+    def nbytes(self) -> int:
+        """The size before compression."""
+        return sum(
+            math.prod(self.shape(name)) * np.dtype(variable.dtype).itemsize
+            for name, variable in self.variables.items()
+        )
+
+    def regions(self) -> Iterator[Region]:
+        """The cells of each block."""
+        sizes = [(len(self.coords[dim]), self.chunk(dim)) for dim in self.cell_dims]
+        return itertools.product(
+            *([slice(k, min(k + step, n)) for k in range(0, n, step)] for n, step in sizes)
+        )
+
+    def digest(self) -> str:
+        """A fingerprint of the labels."""
+        digest = hashlib.sha256()
+        for dim, labels in sorted(self.coords.items()):
+            plain = labels.astype(np.int64) if labels.dtype.kind == "M" else labels
+            digest.update(repr((dim, plain.tolist())).encode())
+        return digest.hexdigest()[:16]
+
+
+def method_path(name: str) -> str:
+    """The group of a method. Any name gives one safe folder inside the cube."""
+    escaped = re.sub(
+        r"^[._]|\.$|\.json$|[^A-Za-z0-9_.-]",
+        lambda match: "".join(f"~{byte:02X}" for byte in match[0].encode()),
+        name,
+    )
+    if len(escaped) > LONGEST_KEY:
+        escaped = f"{escaped[: LONGEST_KEY - 17]}~{hashlib.sha256(name.encode()).hexdigest()[:16]}"
+    return f"methods/{escaped}"
+
+
+def positions(labels: Array, within: Array) -> NDArray[np.int64]:
+    """Where each label stands in `within`, or -1."""
+    if not len(within) or (labels.dtype.kind == "M") != (within.dtype.kind == "M"):
+        return np.full(len(labels), -1)
+    order = np.argsort(within, kind="stable")
+    found = order[np.minimum(np.searchsorted(within[order], labels), len(within) - 1)]
+    return np.where(within[found] == labels, found, -1)

@@ -1,0 +1,138 @@
+"""One writer at a time, and no lock that outlives its run."""
+
+import json
+import os
+import socket
+import threading
+import time
+import uuid
+from collections.abc import Iterator
+from contextlib import ExitStack, contextmanager, suppress
+from pathlib import Path
+from typing import Any
+
+import psutil
+
+from storage.cubes.location import HOUSEKEEPING, Location
+from storage.errors import InputError
+
+LEASE = f"{HOUSEKEEPING}/lease.json"
+HEARTBEAT = 20  # seconds between renewals of a lease in an object store
+EXPIRY = 180
+
+
+class SupersededError(RuntimeError):
+    """The run that asked for this write no longer holds the cube."""
+
+
+def _read_lease(location: Location) -> dict[str, Any]:
+    try:
+        return dict(json.loads(location.read(LEASE) or b"{}"))
+    except ValueError:
+        return {}
+
+
+def holder(location: Location) -> str | None:
+    """A description of the live run that holds the cube, if the lease shows one."""
+    lease = _read_lease(location)
+    if not lease:
+        return None
+    if lease["host"] == socket.gethostname():
+        try:
+            process = psutil.Process(lease["pid"])
+            reused = abs(process.create_time() - lease["born"]) > 2
+            if reused or process.status() == psutil.STATUS_ZOMBIE:
+                return None
+        except psutil.Error:
+            return None
+    elif time.time() - lease["renewed"] > EXPIRY:
+        return None
+    return f"process {lease['pid']} on {lease['host']}"
+
+
+def check_token(location: Location, token: str) -> None:
+    """Raise unless the run with this token holds the cube. It fences off a dead run's workers."""
+    if _read_lease(location).get("token") != token:
+        raise SupersededError(f"The run no longer holds {location}.")
+
+
+def _busy(location: Location) -> InputError:
+    return InputError(
+        f"Another run ({holder(location) or 'just starting'}) is writing to {location}; "
+        "wait for it to end, or choose another cube."
+    )
+
+
+@contextmanager
+def exclusive(location: Location) -> Iterator[str]:
+    """Hold the cube, and yield the run's token.
+
+    In a folder the operating system's lock decides, and dies with the process. In an object
+    store a lease decides: it lapses when its process is seen to be gone, or is not renewed.
+    """
+    token = uuid.uuid4().hex
+    owner = {
+        "host": socket.gethostname(),
+        "pid": os.getpid(),
+        "born": psutil.Process().create_time(),
+    }
+
+    def lease() -> bytes:
+        return json.dumps({**owner, "token": token, "renewed": time.time()}).encode()
+
+    def renew() -> None:
+        while not stopped.wait(HEARTBEAT):
+            with suppress(OSError, SupersededError):
+                check_token(location, token)
+                location.write(LEASE, lease())
+
+    with ExitStack() as stack:
+        try:
+            if location.is_local:
+                stack.enter_context(_file_lock(location))
+                location.write(LEASE, lease())
+            else:
+                _take_lease(location, lease())
+        except OSError as error:
+            raise InputError(
+                f"Cannot write to {location} ({error}); choose a place that you can write to."
+            ) from None
+        stopped, heart = threading.Event(), threading.Thread(target=renew, daemon=True)
+        heart.start()
+        try:
+            yield token
+        finally:
+            stopped.set()
+            heart.join()
+            with suppress(OSError, SupersededError):
+                check_token(location, token)
+                location.delete(LEASE)
+
+
+@contextmanager
+def _file_lock(location: Location) -> Iterator[None]:
+    from filelock import FileLock, Timeout
+
+    folder = Path(location.url, HOUSEKEEPING)
+    folder.mkdir(parents=True, exist_ok=True)
+    lock = FileLock(folder / "lock", timeout=0, thread_local=False)
+    try:
+        lock.acquire()
+    except Timeout:
+        raise _busy(location) from None
+    try:
+        yield
+    finally:
+        lock.release()
+
+
+def _take_lease(location: Location, lease: bytes) -> None:
+    if location.claim(LEASE, lease):
+        return
+    dead = _read_lease(location).get("token")
+    if holder(location) is not None:
+        raise _busy(location)
+    # Of the runs that find the same lapsed lease in the same spell, only one may take it over.
+    if not location.claim(f"{HOUSEKEEPING}/takeover-{dead}-{int(time.time() // EXPIRY)}", b"1"):
+        raise _busy(location)
+    location.write(LEASE, lease)

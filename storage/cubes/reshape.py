@@ -1,0 +1,78 @@
+"""Giving a method's group a new layout while keeping its cells."""
+
+from typing import Any
+
+import numpy as np
+
+from storage.cubes import groups
+from storage.cubes.cells import Cells, observations_stored
+from storage.cubes.layout import Array, Layout, positions
+from storage.cubes.location import Location
+from storage.cubes.status import is_computed
+
+
+def only_grows(old: Layout, new: Layout) -> bool:
+    """Whether every old cell, and every chunk, can stay where it is."""
+    if [(k, v.dims) for k, v in old.variables.items()] != [
+        (k, v.dims) for k, v in new.variables.items()
+    ]:
+        return False
+    for dim, labels in old.coords.items():
+        extensible = dim in old.cell_dims or dim == "observation"
+        start = new.coords[dim][: len(labels)] if extensible else new.coords[dim]
+        if labels.dtype.kind != start.dtype.kind or not np.array_equal(labels, start):
+            return False
+    return True
+
+
+def reshape(location: Location, path: str, old: Layout | None, new: Layout) -> Layout:
+    """Bring the group to the new layout. Returns it, with the chunks that it really has."""
+    if old is not None and only_grows(old, new):
+        grown = Layout(new.coords, new.variables, old.chunks, new.attrs)
+        if (old.digest(), old.attrs) != (new.digest(), new.attrs):
+            groups.write_labels(location, path, grown)
+            cells = Cells(location, path, writable=True)
+            for name in grown.variables:
+                cells[name].resize(grown.shape(name))
+            groups.seal(location, path, grown)
+        return grown
+    with groups.replacing(location, path, new) as arrays:
+        if old is not None:
+            _copy(Cells(location, path), old, Cells(location, groups.STAGING, True, arrays), new)
+    return new
+
+
+def _copy(source: Cells, old: Layout, target: Cells, new: Layout) -> None:
+    """Copy cells by label, block by block. A key that was fixed is found among the attributes."""
+    fixed = old.attrs["parameters"]
+    found = {
+        dim: positions(labels, old.coords[dim] if dim in old.coords else np.array([fixed[dim]]))
+        for dim, labels in new.coords.items()
+        if dim in old.coords or dim in fixed
+    }
+    for region in new.regions():
+        within = dict(zip(new.cell_dims, region, strict=True))
+        if any((found[dim][part] < 0).all() for dim, part in within.items()):
+            continue
+        observations = observations_stored(new, region[-1].stop - 1)
+        within["observation"] = slice(0, observations)
+        values: dict[str, Array] = {}
+        for name in sorted(new.variables, key=lambda name: name != "status"):
+            if values and not is_computed(values["status"]).any():
+                break
+            values[name] = target.read_block(name, region, observations, blank=True)
+            if name in old.variables:
+                dims = new.variables[name].dims
+                index = {dim: found[dim][within.get(dim, slice(None))] for dim in dims}
+                _fill(values[name], source, name, old.variables[name].dims, index)
+        target.write_block(region, observations, values)
+
+
+def _fill(
+    block: Array, source: Cells, name: str, old_dims: tuple[str, ...], index: dict[str, Any]
+) -> None:
+    kept = {dim: np.flatnonzero(places >= 0) for dim, places in index.items()}
+    if all(len(places) for places in kept.values()):
+        values = source.read(name, tuple(index[dim][kept[dim]] for dim in old_dims))
+        values = values.transpose([old_dims.index(dim) for dim in index if dim in old_dims])
+        block[np.ix_(*kept.values())] = values.reshape([len(places) for places in kept.values()])

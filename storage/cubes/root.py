@@ -1,0 +1,96 @@
+"""The root of a cube: its format version, and opening it."""
+
+import json
+import os
+import time
+from collections.abc import Mapping
+from typing import TYPE_CHECKING, Any
+
+from storage.cubes.groups import JOURNAL, publish, read_attrs, write_attrs
+from storage.cubes.location import HOUSEKEEPING, PARTIAL, Location
+from storage.errors import InputError, listing
+
+if TYPE_CHECKING:
+    import xarray as xr
+
+FORMAT = "wpfsweep"
+FORMAT_VERSION = 1
+LITTER = {HOUSEKEEPING, ".DS_Store", "Thumbs.db", "lost+found"}
+
+
+def peek(location: Location) -> dict[str, Any] | None:
+    """The root's attributes, or None if the place is free. Anything else is refused."""
+    try:
+        attrs = read_attrs(location, "")
+        others = [n for n in location.children() if n not in LITTER and not n.endswith(PARTIAL)]
+    except NotADirectoryError:
+        raise InputError(f"{location} is a file, or lies below one; name a folder.") from None
+    except InputError:
+        raise
+    except Exception as error:  # each remote file system has errors of its own
+        raise InputError(
+            f"Cannot read {location} ({type(error).__name__}: {error}); "
+            "check the address, the permissions and the credentials."
+        ) from None
+    if attrs is None or attrs.get("format") != FORMAT:
+        if others:
+            raise InputError(
+                f"{location} holds something other than a cube ({listing(others)}); "
+                "name a cube, or a new or empty folder."
+            )
+        return None
+    version = attrs.get("format_version")
+    if not isinstance(version, int) or version > FORMAT_VERSION:
+        raise InputError(
+            f"{location} has cube format {version}, and this wpfsweep reads up to "
+            f"{FORMAT_VERSION}; upgrade wpfsweep."
+        )
+    return attrs
+
+
+def read_root(location: Location) -> dict[str, Any]:
+    """The attributes of a cube that is fit to read."""
+    for _ in range(50):
+        attrs = peek(location)
+        if attrs is None:
+            raise InputError(f"There is no cube at {location}; make one with `wpfsweep run`.")
+        if "sweep" in attrs and location.read(JOURNAL) is None:
+            return attrs
+        time.sleep(0.1)
+    raise InputError(
+        f"{location} is being laid out by a run, or that run was stopped; "
+        "wait for it, or run the sweep again."
+    )
+
+
+def write_root(location: Location, attrs: Mapping[str, Any]) -> None:
+    """Record these attributes, and show readers the cube as it now is."""
+    old = json.loads(location.read("zarr.json") or b"{}")
+    marked = {"format": FORMAT, "format_version": FORMAT_VERSION, **attrs}
+    metadata = {**old, "zarr_format": 3, "node_type": "group", "attributes": marked}
+    location.write("zarr.json", json.dumps(metadata, allow_nan=False).encode())
+    write_attrs(location, "methods", {})
+    publish(location)
+
+
+def erase(location: Location) -> None:
+    """Leave an empty cube. The root is blanked first: a cube without a sweep holds nothing."""
+    write_attrs(location, "", {"format": FORMAT, "format_version": FORMAT_VERSION})
+    location.delete(JOURNAL)
+    for path in ("summary", "methods", "data"):
+        location.clear(path)
+    write_attrs(location, "methods", {})
+
+
+def open_cube(path: "str | os.PathLike[str]") -> "xr.DataTree":
+    """Open a cube lazily, after checking its format. It runs no code that the cube names.
+
+    Example:
+        cube = open_cube("dairy.zarr")
+        cube["methods/wpf_l1"].cost.sel(penalty=100)
+    """
+    import xarray as xr
+
+    location = Location.of(path)
+    read_root(location)
+    return xr.open_datatree(location.store(read_only=True), engine="zarr", chunks=None)

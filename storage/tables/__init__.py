@@ -1,0 +1,1 @@
+"""Reading the tables that people really have. docs/input.md gives the rules."""

@@ -1,0 +1,183 @@
+"""From a path, a glob, an address or a Python object to sheets."""
+
+import bz2
+import datetime as dt
+import glob
+import gzip
+import io
+import lzma
+import os
+import warnings
+import zipfile
+import zlib
+from collections.abc import Iterator
+from pathlib import Path
+from typing import IO, Any
+
+import numpy as np
+import pandas as pd
+import pyarrow as pa
+
+from storage.errors import InputError, listing, redact, suggest
+from storage.tables.delimited import read_delimited, sheet_from_rows
+from storage.tables.header import SAMPLE, find_header
+from storage.tables.sheet import Ledger, ReadOptions, Sheet, plain
+
+MAX_BYTES = 2_000_000_000  # of one file, unpacked
+MAX_CELLS = 200_000_000
+UNPACKERS: dict[bytes, Any] = {
+    b"\x1f\x8b": gzip.open,
+    b"BZh9": bz2.open,
+    b"\xfd7zXZ": lzma.open,
+    b"\x28\xb5\x2f\xfd": lambda file: pa.CompressedInputStream(file, "zstd"),
+}
+BROKEN = (OSError, EOFError, zlib.error, lzma.LZMAError, zipfile.BadZipFile, pa.ArrowException)
+
+
+def _check_size(size: int, limit: int, unit: str, name: str) -> None:
+    if size > limit:
+        raise InputError(f"{name} holds more than {limit:,} {unit}; split it over several sweeps.")
+
+
+def _read_limited(file: IO[bytes], name: str) -> bytes:
+    parts, size = [], 0
+    while part := file.read(1 << 28):
+        parts.append(part)
+        size += len(part)
+        _check_size(size, MAX_BYTES, "bytes", name)
+    return b"".join(parts)
+
+
+def _files(path: str) -> Iterator[tuple[str, bytes]]:
+    if "://" in path:
+        import fsspec
+
+        try:
+            web = path.startswith(("http://", "https://"))  # there "?" is no wildcard
+            found = [fsspec.open(path, expand=False)] if web else fsspec.open_files(path)
+            for each in found:
+                with each as file:
+                    name = redact(path).rpartition("/")[2] if web else Path(each.path).name
+                    yield name, _read_limited(file, name)
+        except InputError:
+            raise
+        except Exception as error:  # each remote file system has errors of its own
+            raise InputError(
+                f"Cannot read {redact(path)} ({type(error).__name__}); check the address."
+            ) from None
+    else:
+        found = [path] if os.path.exists(path) else sorted(glob.glob(path, recursive=True))
+        for each in found:
+            try:
+                _check_size(os.path.getsize(each), MAX_BYTES, "bytes", each)
+                yield Path(each).name, Path(each).read_bytes()
+            except OSError as error:
+                raise InputError(f"Cannot read {each} ({error.strerror}); name a file.") from None
+    if not found:
+        raise InputError(f"There is no file {redact(path)}; correct data.path or --data.")
+
+
+def _read_file(content: bytes, name: str, options: ReadOptions, ledger: Ledger) -> Sheet:
+    for magic, unpack in UNPACKERS.items():
+        if content.startswith(magic):
+            content = _read_limited(unpack(io.BytesIO(content)), name)
+    if content.startswith(b"PK\x03\x04"):
+        archive = zipfile.ZipFile(io.BytesIO(content))
+        _check_size(sum(item.file_size for item in archive.infolist()), MAX_BYTES, "bytes", name)
+        if "xl/workbook.xml" in archive.namelist():
+            return _read_workbook(content, name, options, ledger)
+        members = [n for n in archive.namelist() if not n.endswith("/") and "__MACOSX" not in n]
+        if len(members) != 1:
+            raise InputError(f"{name} holds {len(members)} files; unpack it and name the table.")
+        content = archive.read(members[0])
+    if content.startswith(b"\xd0\xcf\x11\xe0"):
+        raise InputError(f"{name} is an old or encrypted Excel file; save it as xlsx or CSV.")
+    if content.startswith(b"PAR1"):
+        from pyarrow import parquet
+
+        file = parquet.ParquetFile(pa.BufferReader(content))
+        _check_size(file.metadata.num_rows * file.metadata.num_columns, MAX_CELLS, "cells", name)
+        return _from_frame(file.read().to_pandas(), name)
+    return read_delimited(content, name, options, ledger)
+
+
+def _cell_text(value: object) -> str:
+    if isinstance(value, dt.datetime):
+        return (value + dt.timedelta(milliseconds=500)).isoformat(timespec="seconds")
+    return "" if value is None else str(value)
+
+
+def _read_workbook(content: bytes, name: str, options: ReadOptions, ledger: Ledger) -> Sheet:
+    import openpyxl
+
+    with warnings.catch_warnings():
+        warnings.simplefilter("ignore")  # about styles and extensions that hold no data
+        book = openpyxl.load_workbook(io.BytesIO(content), read_only=True, data_only=True)
+        sheets = [s for s in book.worksheets if s.sheet_state == "visible" or options.sheet]
+        if options.sheet is not None:
+            sheets = [s for s in sheets if plain(s.title) == plain(options.sheet)]
+            if not sheets:
+                hint = suggest(options.sheet, book.sheetnames)
+                raise InputError(f"{name} has no sheet {options.sheet!r}. {hint}")
+        tables = {}
+        for sheet in sheets:
+            sheet.reset_dimensions()  # some writers state them wrongly
+            tables[sheet.title] = [list(map(_cell_text, row)) for row in sheet.values]
+    titles = [title for title, rows in tables.items() if sum(map(any, rows)) > 2]
+    if len(titles) > 1:
+        raise InputError(f"{name} has the sheets {listing(titles)}; choose one with data.sheet.")
+    rows = tables[titles[0]] if titles else next(iter(tables.values()), [])
+    header, start = find_header(rows[:SAMPLE], name, options.header_row, ledger)
+    return sheet_from_rows(name, header, enumerate(rows[start:], start + 1), None)
+
+
+def _from_frame(frame: pd.DataFrame, name: str) -> Sheet:
+    named = [
+        (" ".join(map(str, key)) if isinstance(key, tuple) else key, column)
+        for key, column in frame.items()
+    ]
+    index = frame.index
+    if index.nlevels > 1 or index.name is not None or index.dtype.kind not in "iu":
+        levels = [index.get_level_values(k) for k in range(index.nlevels)]
+        named = [(level.name or "", level.to_series()) for level in levels] + named
+    columns = []
+    for _, column in named:
+        if isinstance(column.dtype, pd.PeriodDtype):
+            column = column.dt.to_timestamp()
+        if column.dtype.kind not in "iufM":
+            column = column.astype("string")
+        columns.append(pa.array(column, from_pandas=True))
+    return Sheet(name, [str(key).strip() for key, _ in named], columns, np.arange(len(frame)) + 1)
+
+
+def _from_array(array: Any, series: str | None) -> pd.DataFrame:
+    """Time runs along the dimension of dates, or else the first."""
+    dims = [dim for dim in array.dims if dim != series]
+    if not 1 <= len(dims) <= 2:
+        raise InputError(
+            f"The DataArray has the dimensions {listing(array.dims)}; it needs time, and may have "
+            "one of columns and one that data.series names."
+        )
+    dims.sort(key=lambda dim: array[dim].dtype.kind != "M")
+    order = [*([series] if series in array.dims else []), *dims]
+    values = array.transpose(*order).to_series()
+    return values.unstack(sort=False) if len(dims) == 2 else values.to_frame(array.name or "value")
+
+
+def read_sheets(source: object, options: ReadOptions, ledger: Ledger) -> Iterator[Sheet]:
+    """One sheet per file. The format is told from the content, not the name."""
+    if isinstance(source, pd.DataFrame | pd.Series):
+        frame = source.to_frame(source.name or "value") if isinstance(source, pd.Series) else source
+        yield _from_frame(frame, "the DataFrame")
+    elif hasattr(source, "dims") and hasattr(source, "to_series"):
+        yield _from_frame(_from_array(source, options.series), "the DataArray")
+    elif isinstance(source, str | os.PathLike):
+        for name, content in _files(os.fspath(source)):
+            try:
+                yield _read_file(content, name, options, ledger)
+            except BROKEN as error:
+                raise InputError(f"{name} is damaged ({error}); export it again.") from None
+    else:
+        raise InputError(
+            f"The data is a {type(source).__name__}; give a path, a DataFrame or a DataArray."
+        )

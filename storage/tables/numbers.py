@@ -1,0 +1,158 @@
+"""Numbers as people write them."""
+
+import re
+from collections import Counter
+from dataclasses import dataclass
+from typing import Any
+
+import numpy as np
+import pyarrow as pa
+import pyarrow.compute as pc
+from numpy.typing import NDArray
+
+from storage.errors import InputError
+from storage.tables.sheet import Ledger, Sheet, distinct, is_missing, is_text
+
+CURRENCY = r"(?:[A-Z]{1,2})?[$€£¥₹₩₽₺]|USD|EUR|GBP|JPY|CHF|NZD|AUD|CAD|CNY|SEK|NOK|DKK|kr\.?|zł"
+NUMBER = re.compile(
+    rf"'?(?P<open>\()?(?P<sign>[-+]?)\s*(?P<before>{CURRENCY})?\s*(?P<inner>[-+]|\()?\s*"
+    r"(?P<digits>\d[\d.,\s'\u2019]*|[.,]\d+)(?:[eE](?P<power>[-+]?\d+))?"
+    rf"\s*(?P<after>%|{CURRENCY})?\s*(?P<close>[-)])?"
+)
+GROUPED = r"[1-9]\d{0,2}(?:[%s\s'\u2019]\d{2,3})*[%s\s'\u2019]\d{3}"
+VALID = {
+    mark: re.compile(rf"(?:\d*|{GROUPED % (other, other)})(?:[{mark}]\d*)?")
+    for mark, other in (".,", ",.")
+}
+
+
+@dataclass
+class Numbers:
+    """A column read as numbers: NaN where a cell is missing or is not a number."""
+
+    values: NDArray[np.float64]
+    bad: NDArray[np.bool_]
+
+    def mostly_valid(self) -> bool:
+        valid = np.count_nonzero(~np.isnan(self.values))
+        return bool(valid > 0 and valid >= np.count_nonzero(self.bad))
+
+
+def _match(text: str) -> re.Match[str] | None:
+    match = NUMBER.fullmatch(text.replace("\N{MINUS SIGN}", "-").replace("\N{EN DASH}", "-"))
+    if match and ("(" in (match["open"], match["inner"])) != (match["close"] == ")"):
+        return None
+    return match
+
+
+def _marks(match: re.Match[str] | None) -> list[str]:
+    """The decimal marks under which these digits are a number."""
+    return [m for m in VALID if match and VALID[m].fullmatch(match["digits"].strip())]
+
+
+def looks_numeric(text: str) -> bool:
+    """Whether the text is a number under either decimal mark."""
+    return bool(_marks(_match(text)))
+
+
+def _value(match: re.Match[str] | None, mark: str) -> float:
+    if match is None or mark not in _marks(match):
+        return np.nan
+    digits = re.sub(rf"[^\d{mark}]", "", match["digits"]).replace(",", ".")
+    power = int(match["power"] or 0) - 2 * (match["after"] == "%")
+    negative = "-" in (match["sign"], match["inner"]) or match["close"]
+    return float(f"{'-' if negative else ''}{digits}e{power}")
+
+
+def _plain_numbers(column: Any) -> Numbers | None:
+    """The fast way, for typed columns and for text that is nothing but plain numbers."""
+    if not (
+        is_text(column) or pa.types.is_integer(column.type) or pa.types.is_floating(column.type)
+    ):
+        return Numbers(np.full(len(column), np.nan), np.ones(len(column), bool))
+    for attempt in range(2):
+        try:
+            column[:100].cast(pa.float64(), safe=False)
+            values = np.asarray(column.cast(pa.float64(), safe=False), dtype=np.float64)
+        except pa.ArrowInvalid:
+            if attempt == 0:
+                column = pc.utf8_trim_whitespace(column)
+                column = pc.if_else(is_missing(column), None, column)
+        else:
+            return Numbers(np.where(np.isinf(values), np.nan, values), np.isinf(values))
+    return None
+
+
+class _Spelled:
+    """A column of text, each distinct cell matched once."""
+
+    def __init__(self, column: Any) -> None:
+        texts, self.codes = distinct(column)
+        self.texts, self.missing = texts.to_pylist(), is_missing(texts)
+        self.matches = [_match(text) for text in self.texts]
+        self.votes: Counter[str] = Counter()
+        self.doubtful = None  # a cell that the two marks read differently
+        for k, match in enumerate(self.matches):
+            marks = _marks(match)
+            if len(marks) == 1:
+                self.votes[marks[0]] += 1
+            elif match and marks and self.doubtful is None and re.search("[.,]", match["digits"]):
+                self.doubtful = k
+
+    def row_of(self, code: int) -> int:
+        return int(np.argmax(self.codes == code))
+
+    def read(self, mark: str) -> Numbers:
+        values = np.array([_value(match, mark) for match in self.matches])
+        values[np.isinf(values)] = np.nan
+        return Numbers(values[self.codes], (np.isnan(values) & ~self.missing)[self.codes])
+
+
+def read_numbers(
+    sheet: Sheet, columns: list[int], decimal: str | None, ledger: Ledger
+) -> dict[int, Numbers]:
+    """Read these columns, with the decimal mark that the sheet's own cells show."""
+    fast = {c: _plain_numbers(sheet.columns[c]) for c in columns}
+    spelled = {c: _Spelled(sheet.columns[c]) for c in columns if fast[c] is None}
+    if (
+        decimal == ","
+        or sheet.delimiter == ";"
+        or any(s.votes or s.doubtful is not None for s in spelled.values())
+    ):
+        rest = [c for c in columns if c not in spelled and is_text(sheet.columns[c])]
+        spelled.update({c: _Spelled(sheet.columns[c]) for c in rest})
+    overall = sum((column.votes for column in spelled.values()), Counter[str]())
+    results = {c: numbers for c, numbers in fast.items() if numbers is not None}
+    for c, column in spelled.items():
+        votes = column.votes or overall
+        mark = decimal or (votes.most_common(1)[0][0] if votes else None)
+        if mark is None and column.doubtful is not None:
+            text, row = column.texts[column.doubtful], column.row_of(column.doubtful)
+            if sheet.delimiter == ";" or ("," in text and sheet.delimiter not in (",", None)):
+                raise InputError(
+                    f"{sheet.where(row, c)}: {text!r} could have a decimal mark or a thousands "
+                    'separator; set data.decimal to "." or ",".'
+                )
+            if "," in text:
+                ledger.note(
+                    'Commas in numbers were read as thousands; if not, set data.decimal = ",".'
+                )
+        results[c] = column.read(mark or ".")
+        if results[c].mostly_valid():
+            _check_units(sheet, c, column, ledger)
+    return results
+
+
+def _check_units(sheet: Sheet, c: int, column: _Spelled, ledger: Ledger) -> None:
+    units: dict[str, int] = {}
+    for k, match in enumerate(column.matches):
+        if match and (unit := match["before"] or match["after"]):
+            units.setdefault(unit, k)
+    if len(units) > 1:
+        first, second = list(units)[:2]
+        raise InputError(
+            f"{sheet.where(column.row_of(units[second]), c)}: {column.texts[units[second]]!r} is "
+            f"in {second} and other cells are in {first}; convert them to one unit."
+        )
+    if "%" in units:
+        ledger.note("Percentages were read as fractions: 5% is 0.05.")
