@@ -1,0 +1,60 @@
+"""Running a sweep from Python."""
+
+import os
+from collections.abc import Mapping
+from typing import Any
+
+from flows.stages import Run, RunResult
+
+__all__ = ["RunResult", "run_sweep"]
+
+
+def run_sweep(
+    sweep: "str | os.PathLike[str] | Mapping[str, Any]",
+    out: "str | os.PathLike[str]",
+    *,
+    data: object = None,
+    workers: int | None = None,
+    scheduler: str | None = None,
+    direct: bool = False,
+    dry_run: bool = False,
+    start_over: bool = False,
+) -> RunResult:
+    """Compute what the cube lacks, then tune and compare: `wpfsweep run`.
+
+    Args:
+        sweep: A sweep file, or a dictionary of its tables.
+        out: The cube: a folder or an fsspec address.
+        data: In place of data.path: a path, a glob, a DataFrame or a DataArray.
+        workers: Local worker processes; by default one per core.
+        scheduler: The address of a Dask scheduler, to use its workers instead.
+        direct: Run the same stages without Prefect; with one worker, without Dask too.
+        dry_run: Check everything and count the cells, but write nothing.
+        start_over: Discard what the cube holds.
+
+    Raises:
+        storage.InputError: For bad input, before any work. Cells that fail raise nothing, and
+            are counted in the result.
+    """
+    run = Run(sweep, out, data, workers, scheduler, start_over, in_process=direct)
+    if dry_run:
+        run.prepare()
+    else:
+        execute(run)
+    return run.result
+
+
+def execute(run: Run) -> None:
+    """Bad input and a busy cube are refused before Prefect starts."""
+    run.prepare()
+    with run.holding():
+        if run.in_process:
+            for stage in (run.plan, run.compute, run.tune, run.compare):
+                stage()
+            return
+        from flows.server import prefect_api
+
+        with prefect_api():
+            from flows.flow import run_as_flow
+
+            run_as_flow(run)

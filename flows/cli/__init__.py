@@ -1,0 +1,66 @@
+"""The `wpfsweep` command. Each subcommand imports what it needs, so that --help is quick."""
+
+import signal
+import sys
+from types import FrameType
+from typing import Annotated
+
+import typer
+
+from flows.cli import reading, running
+from storage.errors import InputError, redact
+
+app = typer.Typer(
+    help="Rolling-origin backtests of ways to estimate the next distribution of drifting data.",
+    no_args_is_help=True,
+    add_completion=False,
+    pretty_exceptions_enable=False,
+    rich_markup_mode=None,
+)
+for command in (running.demo, running.run, running.reproduce, reading.summary):
+    app.command()(command)
+
+
+def _show_version(asked: bool) -> None:
+    if asked:
+        from importlib.metadata import version
+
+        print(version("wpfsweep"))
+        raise typer.Exit
+
+
+@app.callback()
+def _options(
+    version: Annotated[
+        bool, typer.Option("--version", callback=_show_version, help="Print the version.")
+    ] = False,
+) -> None:
+    pass
+
+
+def _stop(number: int, frame: FrameType | None) -> None:
+    raise SystemExit(128 + number)
+
+
+def main() -> None:
+    """Exit with 0 when done, 1 when cells failed or the run was cut short, and 2 on bad input."""
+    signal.signal(signal.SIGTERM, _stop)
+    for stream in (sys.stdout, sys.stderr):
+        if hasattr(stream, "reconfigure"):
+            stream.reconfigure(errors="backslashreplace")
+    try:
+        app(prog_name="wpfsweep")
+    except Exception as error:
+        from storage.cubes.groups import DamagedError
+        from storage.cubes.lock import SupersededError
+        from tasks.output import tell
+
+        if isinstance(error, InputError | DamagedError):
+            tell(f"Error: {redact(str(error))}")
+        elif isinstance(error, OSError | SupersededError):
+            tell(
+                f"Stopped: {redact(str(error))}. Finished blocks are kept; mend that and run again."
+            )
+        else:
+            raise
+        sys.exit(2 if isinstance(error, InputError) else 1)

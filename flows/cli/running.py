@@ -1,0 +1,111 @@
+"""The subcommands that compute cells."""
+
+from contextlib import nullcontext
+from typing import TYPE_CHECKING, Annotated
+
+import typer
+from typer import Argument, Option
+
+from flows.cli import options as opt
+from storage.errors import InputError
+
+if TYPE_CHECKING:
+    from flows.stages import Run
+
+LONGEST_TABLE = 60
+
+
+def _carry_out(job: "Run", dry_run: bool = False, show: bool = True) -> None:
+    """Run, print the comparison, and exit with 1 if cells failed."""
+    from flows.api import execute
+    from tasks.output import Grid, render
+    from tasks.reduce.digest import summary_grids
+
+    if dry_run:
+        rows = [[e.method, e.cells, e.blocks, e.bytes / 1e6] for e in job.prepare()]
+        total = ["Total", *(sum(column) for column in list(zip(*rows, strict=True))[1:])]
+        header = ["Method", "Cells", "Blocks", "MB before compression"]
+        print(render([Grid(header, [*rows, total], notes=["A dry run: nothing was written."])]))
+        return
+    execute(job)
+    grids = summary_grids(job.summary)
+    if len(grids) > 1 and len(grids[0].rows) > LONGEST_TABLE:
+        hidden = grids.pop(0)
+        grids[0].notes.append(f"`wpfsweep summary` prints all {len(hidden.rows):,} rows.")
+    if show or job.result.failed:
+        print(render(grids), flush=True)
+    if job.result.failed:
+        raise typer.Exit(1)
+
+
+def run(
+    sweep: opt.SweepFile,
+    out: opt.Out,
+    data: opt.Data = None,
+    workers: opt.Workers = None,
+    scheduler: opt.Scheduler = None,
+    direct: opt.Direct = False,
+    dry_run: opt.DryRun = False,
+    start_over: opt.StartOver = False,
+) -> None:
+    """Compute what the cube lacks, then print the comparison."""
+    from flows.stages import Run
+
+    _carry_out(Run(sweep, out, data, workers, scheduler, start_over, direct), dry_run)
+
+
+def reproduce(
+    study: Annotated[
+        str | None, Argument(metavar="STUDY", help="Leave it out to list them.")
+    ] = None,
+    out: Annotated[str | None, Option(metavar="CUBE", help="The cube to make or extend.")] = None,
+    data: opt.Data = None,
+    quick: Annotated[bool, Option("--quick", help="A small version, for a first look.")] = False,
+    show: Annotated[bool, Option("--show", help="Print the study's sweep file and stop.")] = False,
+    workers: opt.Workers = None,
+    scheduler: opt.Scheduler = None,
+    direct: opt.Direct = False,
+    dry_run: opt.DryRun = False,
+    start_over: opt.StartOver = False,
+) -> None:
+    """Run a published study, and print ours beside the published figures."""
+    from flows.studies.catalog import STUDIES, find_study
+    from tasks.output import Grid, render
+
+    if study is None:
+        print(render([Grid(["Study", "What it is"], [[n, s.about] for n, s in STUDIES.items()])]))
+        return
+    found = find_study(study)
+    if show:
+        print(found.text(), end="")
+        return
+    if out is None:
+        raise InputError(f"--out is missing; name a cube, as in --out {study}.zarr.")
+    from flows.stages import Run
+
+    source, caveats = found.source(data, quick)
+    job = Run(found.tables(quick), out, source, workers, scheduler, start_over, direct)
+    _carry_out(job, dry_run, show=False)
+    if not dry_run:
+        grids = found.present(job.results, job.tuning, job.summary)
+        grids[-1].notes += caveats
+        print(render(grids))
+
+
+def demo(
+    out: Annotated[
+        str, Option(metavar="DIR", help="The folder for its data and cubes.")
+    ] = "wpfsweep-demo",
+    workers: opt.Workers = None,
+    direct: opt.Direct = False,
+) -> None:
+    """Run small sweeps on real data that ships with arch. It needs no network."""
+    from flows.demo import write_demo
+    from flows.server import prefect_api
+    from flows.stages import Run
+
+    parts = write_demo(out)
+    with nullcontext() if direct else prefect_api():  # one server for all the parts
+        for title, sweep, cube in parts:
+            print(f"\n== {title} ==\n$ wpfsweep run {sweep} --out {cube}\n", flush=True)
+            _carry_out(Run(sweep, cube, workers=workers, in_process=direct))

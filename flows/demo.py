@@ -1,0 +1,37 @@
+"""The demo's data and sweep files."""
+
+from collections.abc import Callable
+from importlib import import_module, resources
+from pathlib import Path
+
+import pandas as pd
+
+from storage.errors import InputError, listing
+
+
+def _arch(name: str) -> pd.DataFrame:
+    return import_module(f"arch.data.{name}").load()
+
+
+DATA: dict[str, Callable[[], pd.DataFrame]] = {"crude.csv": lambda: _arch("crude")}
+PARTS = {"oil": "Forecasting monthly Brent and WTI prices with weighted regressions"}
+
+
+def write_demo(folder: str) -> list[tuple[str, Path, Path]]:
+    """Write what is not there yet. Returns each part's title, sweep file and cube."""
+    root = Path(folder)
+    own = {*DATA, *(f"{name}.{suffix}" for name in PARTS for suffix in ("toml", "zarr"))}
+    try:
+        root.mkdir(parents=True, exist_ok=True)
+        names = {path.name for path in root.iterdir()}
+    except OSError as error:
+        raise InputError(f"Cannot use {folder} ({error.strerror}); name a new folder.") from None
+    if names and not any(name.endswith(".toml") for name in names & own):
+        raise InputError(f"{folder} holds something else ({listing(names)}); name a new folder.")
+    for name in (f"{name}.toml" for name in PARTS if f"{name}.toml" not in names):
+        (root / name).write_bytes(
+            resources.files("flows.studies").joinpath(f"demo-{name}").read_bytes()
+        )
+    for name in DATA.keys() - names:
+        DATA[name]().to_csv(root / name)
+    return [(title, root / f"{name}.toml", root / f"{name}.zarr") for name, title in PARTS.items()]

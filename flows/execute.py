@@ -1,0 +1,97 @@
+"""The one executor: blocks run here, or as Dask futures."""
+
+import queue
+import time
+import uuid
+from collections import deque
+from collections.abc import Generator
+from typing import TYPE_CHECKING, Any
+
+from storage.cubes.groups import DamagedError
+from storage.cubes.lock import SupersededError
+from storage.errors import InputError
+from tasks.compute.block import Block, BlockResult, Job, run_block
+from tasks.compute.provenance import package_version
+from tasks.compute.worker import preflight, work
+
+if TYPE_CHECKING:
+    from distributed import Client
+
+Outcome = tuple[Block, BlockResult | BaseException]
+Outcomes = Generator[Outcome, None, None]
+IN_FLIGHT = 3  # blocks per worker thread
+DESERTED_SECONDS = 900
+# These would befall every other block too.
+FATAL = (OSError, SupersededError)
+
+
+def run_here(job: Job, blocks: list[Block]) -> Outcomes:
+    """In this process, in order."""
+    import scipy.linalg  # noqa: F401  (its BLAS must be loaded before it can be limited)
+    from threadpoolctl import threadpool_limits
+
+    with threadpool_limits(1):
+        for block in blocks:
+            try:
+                yield block, run_block(job, block)
+            except (DamagedError, MemoryError) as error:
+                yield block, error
+
+
+def check_workers(client: "Client", job: Job, models: list[str]) -> None:
+    """Refuse to start unless every worker has this version and can reach the cube."""
+
+    def installed() -> str | None:  # sent by value, so it runs where wpfsweep is missing
+        from importlib import metadata
+
+        return next((found.version for found in metadata.distributions(name="wpfsweep")), None)
+
+    version = package_version("wpfsweep")
+    faults = {
+        address: (
+            f"has wpfsweep {found or 'not installed'}, and this run has {version}; install that"
+        )
+        for address, found in client.run(installed).items()
+        if (found or "unknown") != version
+    }
+    try:
+        faults = faults or client.run(preflight, job, models)
+    except Exception as error:  # whatever the worker raised
+        faults = {"": f"cannot import wpfsweep ({error}); start it outside folders with a tasks.py"}
+    for address, fault in faults.items():
+        if fault:
+            raise InputError(f"The worker {address} {fault}.")
+
+
+def run_on(client: "Client", job: Job, blocks: list[Block]) -> Outcomes:
+    """As futures, a bounded number at a time. Dask moves the blocks of a lost worker to others."""
+    waiting, finished = deque(blocks), queue.SimpleQueue[Any]()
+    running: dict[Any, Block] = {}
+    threads, counted, manned = 1, 0.0, time.monotonic()
+    try:
+        while waiting or running:
+            if time.monotonic() - counted > 5:
+                threads, counted = sum(client.nthreads().values()), time.monotonic()
+                manned = counted if threads else manned
+                if counted - manned > DESERTED_SECONDS:
+                    raise ConnectionError(f"the cluster has had no worker for {DESERTED_SECONDS} s")
+            while waiting and len(running) < IN_FLIGHT * max(threads, 1):
+                block = waiting.popleft()
+                key = f"block-{uuid.uuid4().hex}"
+                future = client.submit(work, job, block, key=key, priority=len(waiting), retries=1)
+                future.add_done_callback(finished.put)
+                running[future] = block
+            try:
+                future = finished.get(timeout=1)
+            except queue.Empty:
+                continue
+            if future.cancelled():
+                raise ConnectionError("the Dask scheduler was lost")
+            error = future.exception()
+            if isinstance(error, FATAL):
+                raise error
+            yield running.pop(future), error or future.result()
+            future.release()
+    finally:
+        for future in running:
+            future.release()

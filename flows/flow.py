@@ -1,0 +1,104 @@
+"""The Prefect flow. Its tasks are the stages; the blocks within `compute` are Dask futures."""
+
+import time
+from collections.abc import Callable
+from contextlib import suppress
+from typing import Any
+
+from prefect import flow, get_run_logger, task
+from prefect.artifacts import (
+    create_progress_artifact,
+    create_table_artifact,
+    update_progress_artifact,
+)
+from prefect.cache_policies import NO_CACHE
+
+from flows.stages import Run
+from tasks.output import markdown_text, tell
+from tasks.reduce.digest import main_table, verdict
+
+RETRY_SECONDS = [2.0, 10.0]
+PROGRESS_SECONDS = 5.0
+ARTIFACT_ROWS = 1000
+
+
+class CellsFailedError(RuntimeError):
+    """Marks the flow run as failed; the rest of the sweep is stored."""
+
+
+def _may_pass(task: Any, task_run: Any, state: Any) -> bool:
+    return isinstance(state.data, OSError)
+
+
+def _stage(name: str, step: Callable[[], object]) -> None:
+    """Run a step as a task. It has no arguments, so Prefect hashes and stores none of the data."""
+
+    @task(
+        name=name,
+        retries=len(RETRY_SECONDS),
+        retry_delay_seconds=RETRY_SECONDS,
+        retry_condition_fn=_may_pass,
+        cache_policy=NO_CACHE,
+        persist_result=False,
+    )
+    def stage() -> None:
+        step()
+
+    stage()
+
+
+def _compute(run: Run) -> None:
+    artifact: Any = create_progress_artifact(0.0, description="Cells computed")
+    shown = time.monotonic()
+
+    def report(share: float) -> None:
+        nonlocal shown
+        if time.monotonic() - shown > PROGRESS_SECONDS:
+            with suppress(Exception):  # the sweep matters more than its progress bar
+                update_progress_artifact(artifact, 100 * share)
+            shown = time.monotonic()
+
+    run.compute(report)
+    update_progress_artifact(artifact, 100.0)
+
+
+def _compare(run: Run) -> None:
+    run.compare()
+    table = main_table(run.summary)
+    rows = [
+        dict(zip(table.header, map(markdown_text, row), strict=True))
+        for row in table.rows[:ARTIFACT_ROWS]
+    ]
+    create_table_artifact(
+        rows, key="wpfsweep-summary", description=markdown_text(verdict(run.summary))
+    )
+
+
+def run_stages(run: Run) -> None:
+    """The body of a flow."""
+    logger = get_run_logger()
+
+    def log(line: str) -> None:
+        tell(line)
+        logger.info("%s", line)
+
+    run.log = log
+    _stage("prepare", run.prepare)
+    with run.holding():
+        _stage("plan", run.plan)
+        _stage("compute", lambda: _compute(run))
+        _stage("tune", run.tune)
+        _stage("compare", lambda: _compare(run))
+    if run.result.failed:
+        raise CellsFailedError(f"{run.result.failed:,} cells failed; see `wpfsweep status`.")
+
+
+def run_as_flow(run: Run) -> None:
+    """Run now, in this process."""
+
+    @flow(name="wpfsweep", persist_result=False)
+    def sweep(cube: str) -> None:
+        run_stages(run)
+
+    with suppress(CellsFailedError):
+        sweep(str(run.location))

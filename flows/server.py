@@ -1,0 +1,141 @@
+"""A Prefect server of the run's own, for when none is configured.
+
+It runs in a child process with a fresh home, listens on loopback only, and ends when its
+parent's end of the pipe closes, so that even a killed run leaves no server behind.
+"""
+
+import http.client
+import os
+import shutil
+import socket
+import subprocess
+import sys
+import tempfile
+import threading
+import time
+import tomllib
+from collections.abc import Iterator
+from contextlib import ExitStack, contextmanager, suppress
+from pathlib import Path
+
+from flows.environment import environment_defaults
+
+START_SECONDS = 600  # a first start compiles byte code, and a busy machine may be slow
+NO_ANALYTICS = {
+    "DO_NOT_TRACK": "1",
+    "PREFECT_SERVER_ANALYTICS_ENABLED": "false",
+    "PREFECT_CLOUD_ENABLE_ORCHESTRATION_TELEMETRY": "false",
+}
+
+
+def configured_api() -> str | None:
+    """PREFECT_API_URL, or the active Prefect profile's, without the wait of importing Prefect."""
+    if "prefect" in sys.modules:
+        from prefect.settings import get_current_settings
+
+        return os.environ.get("PREFECT_API_URL") or get_current_settings().api.url
+    if os.environ.get("PREFECT_API_URL"):
+        return os.environ["PREFECT_API_URL"]
+    home = Path(os.environ.get("PREFECT_HOME", "~/.prefect")).expanduser()
+    with suppress(OSError, ValueError, KeyError):
+        file = tomllib.loads(
+            Path(os.environ.get("PREFECT_PROFILES_PATH", home / "profiles.toml")).read_text()
+        )
+        return str(
+            file["profiles"][os.environ.get("PREFECT_PROFILE") or file["active"]]["PREFECT_API_URL"]
+        )
+    return None
+
+
+class TemporaryServer:
+    """It starts at once, in the background; `wait` returns when it answers."""
+
+    def __init__(self, scheduling: bool) -> None:
+        self.home = Path(tempfile.mkdtemp(prefix="wpfsweep-prefect-"))
+        inherited = {k: v for k, v in os.environ.items() if not k.startswith("PREFECT_")}
+        settings = {**NO_ANALYTICS, "PREFECT_HOME": str(self.home), "PREFECT_UI_ENABLED": "false"}
+        with (self.home / "server.log").open("wb") as log:
+            self._process = subprocess.Popen(
+                [sys.executable, "-P", "-m", __name__, "scheduling" if scheduling else "ephemeral"],
+                stdin=subprocess.PIPE,
+                stdout=subprocess.PIPE,
+                stderr=log,
+                env={**inherited, **settings},
+                cwd=self.home,
+                start_new_session=True,  # Ctrl-C is for the run, which still has to report to it
+            )
+        assert self._process.stdout is not None
+        self.port = int(self._process.stdout.readline())
+        self.url = f"http://127.0.0.1:{self.port}/api"
+
+    def wait(self) -> None:
+        deadline = time.monotonic() + START_SECONDS
+        while self._process.poll() is None and time.monotonic() < deadline:
+            connection = http.client.HTTPConnection("127.0.0.1", self.port, timeout=5)
+            with suppress(OSError, http.client.HTTPException):
+                connection.request("GET", "/api/health")
+                if connection.getresponse().status == 200:
+                    connection.close()
+                    return
+            time.sleep(0.05)
+        log = (self.home / "server.log").read_text(errors="replace").strip()[-500:]
+        raise ConnectionError(f"Prefect's temporary server did not start ({log}); try --direct")
+
+    def stop(self) -> None:
+        self._process.kill()
+        self._process.communicate()
+        shutil.rmtree(self.home, ignore_errors=True)
+
+
+@contextmanager
+def prefect_api(scheduling: bool = False) -> Iterator[str]:
+    """Point Prefect at the configured server, or else at a temporary one. Yields the address."""
+    configured = configured_api()
+    server = None if configured else TemporaryServer(scheduling)
+    url = configured or server.url  # type: ignore[union-attr]
+    defaults = {**NO_ANALYTICS, "PREFECT_LOGGING_HANDLERS_CONSOLE_LEVEL": "CRITICAL"}
+    if server is not None:
+        defaults["PREFECT_HOME"] = str(server.home)
+    with ExitStack() as stack:
+        if server is not None:
+            stack.callback(server.stop)
+        stack.enter_context(environment_defaults(defaults))
+        import prefect.flow_engine  # noqa: F401  (slow, so done while the server starts)
+        from prefect.settings import PREFECT_API_URL, temporary_settings
+
+        stack.enter_context(temporary_settings({PREFECT_API_URL: url}))
+        if server is not None:
+            server.wait()
+            stack.callback(_send_what_is_queued)
+        yield url
+
+
+def _send_what_is_queued() -> None:
+    """Otherwise Prefect would keep trying to reach the stopped server when Python exits."""
+    from prefect.events.worker import EventsWorker
+    from prefect.logging.handlers import APILogWorker
+
+    for worker in (APILogWorker, EventsWorker):
+        worker.drain_all(timeout=10)
+
+
+def _serve(scheduling: bool) -> None:
+    listener = socket.create_server(("127.0.0.1", 0))
+    print(listener.getsockname()[1], flush=True)
+    os.dup2(2, 1)
+
+    def follow_parent() -> None:
+        os.read(0, 1)
+        shutil.rmtree(os.environ["PREFECT_HOME"], ignore_errors=True)
+        os._exit(0)
+
+    threading.Thread(target=follow_parent, daemon=True).start()
+    import uvicorn
+    from prefect.server.api.server import create_app
+
+    app = create_app(ephemeral=not scheduling, final=True)
+    uvicorn.Server(uvicorn.Config(app, log_level="error", lifespan="on")).run([listener])
+
+
+if __name__ == "__main__":
+    _serve(sys.argv[1] == "scheduling")

@@ -1,0 +1,187 @@
+"""One run, stage by stage. The Prefect flow and --direct both call these."""
+
+import time
+from collections.abc import Callable, Iterator
+from contextlib import ExitStack, closing, contextmanager
+from dataclasses import dataclass, field
+from typing import Any
+
+from flows import cluster, execute
+from flows.progress import progress
+from storage.cubes.location import Location
+from storage.cubes.lock import exclusive
+from storage.errors import InputError
+from tasks.compute.block import Block, BlockResult, Job, fail_block
+from tasks.compute.plan import Extent, plan, survey
+from tasks.compute.record import RunRecord, describe_failure
+from tasks.compute.worker import compile_kernels
+from tasks.output import tell
+from tasks.prepare.stage import Prepared, prepare
+from tasks.reduce.compare import Summary, compare
+from tasks.reduce.results import Results
+from tasks.reduce.store import write_summary
+from tasks.reduce.tune import Tuning, tune
+from tasks.sweep.file import load_sweep
+
+SHOWN_FAILURES = 3
+
+
+@dataclass
+class RunResult:
+    """What a run did.
+
+    Attributes:
+        cube: Where the cube is.
+        cells: How many cells the sweep has.
+        computed: How many of them this run computed.
+        reused: How many it found done.
+        failed: How many raised an error; the next run tries them again.
+        summary: The records of `wpfsweep summary --format json`; empty after a dry run.
+        notes: The caveats printed under the summary.
+    """
+
+    cube: str
+    cells: int = 0
+    computed: int = 0
+    reused: int = 0
+    failed: int = 0
+    summary: list[dict[str, Any]] = field(default_factory=list)
+    notes: list[str] = field(default_factory=list)
+
+
+@dataclass
+class Run:
+    """Holds what the stages hand on. Each stage can be tried again."""
+
+    sweep: Any
+    out: Any
+    data: object = None
+    workers: int | None = None
+    scheduler: str | None = None
+    start_over: bool = False
+    in_process: bool = False  # one worker means no cluster
+    log: Callable[[str], None] = tell
+
+    def __post_init__(self) -> None:
+        if self.workers is not None and self.workers < 1:
+            raise InputError(f"--workers is {self.workers}; give 1 or more.")
+        if self.workers is not None and self.scheduler is not None:
+            raise InputError(
+                "--workers starts local workers and --scheduler uses others; give one."
+            )
+        self.location = Location.of(self.out)
+        self.result = RunResult(str(self.location))
+        self._prepared: Prepared | None = None
+        self._token: str | None = None
+
+    def prepare(self) -> list[Extent]:
+        """Read and check everything, once. Nothing is written."""
+        if self._prepared is None:
+            prepared = prepare(load_sweep(self.sweep), self.data)
+            if prepared.sweep.cluster is not None:
+                cluster.cluster_class(prepared.sweep.cluster)
+            self.extents = survey(prepared, self.location, self.start_over)
+            self._prepared, self.result.cells = prepared, sum(e.cells for e in self.extents)
+            for line in [prepared.dataset.describe(), *prepared.dataset.ledger.lines()]:
+                self.log(line)
+        self.prepared = self._prepared
+        return self.extents
+
+    @contextmanager
+    def holding(self) -> Iterator[None]:
+        """Hold the cube, and leave a record of how the run ended."""
+        if self._token is not None:
+            yield
+            return
+        with exclusive(self.location) as self._token:
+            self.record = RunRecord(self.location)
+            try:
+                yield
+            except InputError:
+                raise
+            except BaseException as error:
+                self.record.finish(self._counts(), error)
+                raise
+            else:
+                self.record.finish(self._counts(), None)
+            finally:
+                self._token = None
+
+    def _counts(self) -> dict[str, int]:
+        return {key: getattr(self.result, key) for key in ("cells", "computed", "reused", "failed")}
+
+    def plan(self) -> None:
+        self._plan = plan(self.prepared, self.location, self.start_over)
+        self.start_over = False
+        self.result.reused = self._plan.reused
+        self.record.begin(self._plan.notes)
+        for note in self._plan.notes:
+            self.log(note)
+        self.log(
+            f"{self.result.cells:,} cells: {self._plan.reused:,} reused, "
+            f"{self._plan.cells:,} to compute in {len(self._plan.blocks):,} blocks."
+        )
+
+    def compute(self, report: Callable[[float], None] = lambda share: None) -> None:
+        """Compute the blocks that are left; `report` is told the share done."""
+        blocks, sweep, started = self._plan.blocks, self.prepared.sweep, time.monotonic()
+        if not blocks:
+            return
+        job = Job(
+            self.location,
+            str(self._token),
+            self._plan.fingerprint,
+            sweep.kind,
+            sweep.problem.model_dump(),
+            sweep.folder,
+        )
+        total, done, left = sum(block.seconds for block in blocks), 0.0, {id(b): b for b in blocks}
+        try:
+            with ExitStack() as stack:
+                outcomes = self._outcomes(stack, job, blocks)
+                show = stack.enter_context(progress(self._plan.cells))
+                for block, outcome in outcomes:
+                    self._note(block, outcome)
+                    done += left.pop(id(block)).seconds
+                    show(done / total)
+                    report(done / total)
+        finally:
+            self._plan.blocks = list(left.values())
+        failed = f"; {self.result.failed:,} failed" if self.result.failed else ""
+        self.log(
+            f"Computed {self.result.computed:,} cells in "
+            f"{time.monotonic() - started:.1f} s{failed}."
+        )
+
+    def _outcomes(
+        self, stack: ExitStack, job: Job, blocks: list[Block]
+    ) -> Iterator[execute.Outcome]:
+        spec = self.prepared.sweep.cluster if self.workers is None else None
+        if self.scheduler is not None or spec is not None:
+            client = stack.enter_context(cluster.remote_client(self.scheduler, spec))
+            execute.check_workers(client, job, sorted({block.model for block in blocks}))
+        else:
+            workers = min(self.workers or cluster.available_cores(), len(blocks))
+            if workers == 1 and self.in_process:
+                return stack.enter_context(closing(execute.run_here(job, blocks)))
+            client = stack.enter_context(cluster.local_client(workers))
+        compile_kernels(self.prepared, {block.method for block in blocks})
+        return stack.enter_context(closing(execute.run_on(client, job, blocks)))
+
+    def _note(self, block: Block, outcome: BlockResult | BaseException) -> None:
+        if isinstance(outcome, BaseException):
+            outcome = fail_block(self.location, block, outcome)
+        for failure in outcome.failures[: max(SHOWN_FAILURES - self.result.failed, 0)]:
+            self.log(f"Failed: {describe_failure(failure)}")
+        self.result.computed += outcome.computed
+        self.result.failed += outcome.failed
+        self.record.add(outcome.failures)
+
+    def tune(self) -> None:
+        self.results = Results(self.location.url)
+        self.tuning: Tuning = tune(self.results)
+
+    def compare(self) -> None:
+        self.summary: Summary = compare(self.results, self.tuning)
+        write_summary(self.results, self.tuning, self.summary)
+        self.result.summary, self.result.notes = self.summary.records, self.summary.notes

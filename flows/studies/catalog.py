@@ -1,0 +1,109 @@
+"""The studies that `wpfsweep reproduce` knows."""
+
+import tomllib
+from contextlib import suppress
+from dataclasses import dataclass, field
+from importlib import resources
+from pathlib import Path
+from typing import Any
+
+from flows.studies.download import Download
+from storage.errors import InputError, suggest
+from wpfmodels.lazy import load
+
+
+@dataclass(frozen=True)
+class Study:
+    """A packaged sweep file, and how to show its result.
+
+    Attributes:
+        presenter: A function in this package, from results, tuning and summary to tables.
+        quick: What --quick changes, by "table.key".
+        needs: What --data must be, where the paper's own data is not at hand.
+    """
+
+    file: str
+    about: str
+    presenter: str
+    quick: dict[str, Any] = field(default_factory=dict)
+    download: Download | None = None
+    needs: str | None = None
+
+    def text(self) -> str:
+        return resources.files("flows.studies").joinpath(self.file).read_text("utf-8")
+
+    def tables(self, quick: bool) -> dict[str, Any]:
+        tables = tomllib.loads(self.text())
+        for path, value in self.quick.items() if quick else ():
+            *names, key = path.split(".")
+            table = tables
+            for name in names:
+                table = table[name]
+            table[key] = value
+        return tables
+
+    def source(self, data: str | None, quick: bool) -> tuple[str | Path | None, list[str]]:
+        """The data to run on, and the caveats on comparing the result with the paper."""
+        caveats = ["--quick ran a smaller study, so its figures differ."] * (
+            quick and bool(self.quick)
+        )
+        if self.needs is not None:
+            if data is None:
+                raise InputError(f"The paper's own data is not at hand; give --data: {self.needs}.")
+            caveats.append(
+                "The paper's own data is not at hand: this is its protocol on your data."
+            )
+        if self.download is not None:
+            if data is None:
+                return self.download.fetch(), caveats
+            with suppress(OSError):
+                if not self.download.matches(Path(data).read_bytes()):
+                    caveats.append("--data is not the authors' file, so the figures may differ.")
+        return data, caveats
+
+    def present(self, *reduced: Any) -> Any:
+        return load(f"flows.studies.{self.presenter}")(*reduced)
+
+
+def _thinner_penalties(penalties: list[float]) -> dict[str, Any]:
+    return {f"methods.wpf_{metric}.penalty": penalties for metric in ("l1", "l2", "linf")}
+
+
+STUDIES = {
+    "dairy": Study(
+        "dairy.toml",
+        "WPF paper, Table 2: forecasting dairy prices",
+        "wpf:dairy",
+        _thinner_penalties([30, 100, 300, 1000]),
+        Download(
+            "dairy-prices.csv", "65fecfa6fb8e1074ff0852f9beb17290460a7dc53fc3224fe5f5a80c1f81e292"
+        ),
+    ),
+    "portfolio": Study(
+        "portfolio.toml",
+        "WPF paper, Table 4: mean-CVaR portfolios of ten stocks",
+        "wpf:portfolio",
+        _thinner_penalties([3, 10, 30, 100]),
+        Download(
+            "stock-returns.csv", "b018fcc7e010e0560700f64fe976952de75739dcd655c46878fe563edd17a7da"
+        ),
+    ),
+    "newsvendor": Study(
+        "newsvendor.toml",
+        "Revised WPF paper, Table 2: 2 goods, 3 modes of demand",
+        "wpf:newsvendor",
+        {"data.replications": 50},
+    ),
+    "newsvendor-grid": Study(
+        "newsvendor-grid.toml",
+        "Revised WPF paper, Table 3: 1 to 4 goods by 1 to 4 modes",
+        "wpf:newsvendor_grid",
+        {"data.replications": 10},
+    ),
+}
+
+
+def find_study(name: str) -> Study:
+    if name not in STUDIES:
+        raise InputError(f"There is no study {name!r}. {suggest(name, STUDIES)}")
+    return STUDIES[name]

@@ -1,0 +1,1 @@
+"""Planning cells, and computing them into a cube."""

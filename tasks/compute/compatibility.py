@@ -1,0 +1,129 @@
+"""Whether a sweep may extend an existing cube, and the layout that holds both."""
+
+from dataclasses import replace
+from typing import Any
+
+import numpy as np
+
+from storage.cubes.groups import read_attrs
+from storage.cubes.layout import Array, Layout, method_path, positions
+from storage.cubes.location import Location
+from storage.cubes.status import is_computed
+from storage.errors import InputError
+from storage.tables.sheet import ReadOptions, plain
+from tasks.compute.repair import Group
+from tasks.prepare.stage import Prepared
+from tasks.sweep import catalog
+from tasks.sweep.file import Sweep
+from tasks.sweep.method import Method, from_json
+from tasks.sweep.sections import GeneratedData
+
+# How a file is read may change freely: what matters is the values, which are compared.
+HOW_TO_READ = {*ReadOptions.model_fields, "path"} - {"truth"}
+
+
+def _preparation(sweep: Sweep) -> dict[str, Any]:
+    data = sweep.data
+    if not isinstance(data, GeneratedData):
+        return data.model_dump(exclude=HOW_TO_READ) | {"truth": bool(data.truth)}
+    fixed = {k: v for k, v in data.settings.items() if not isinstance(v, list) and k != "periods"}
+    return {"generator": data.generator, "seed": data.seed, **fixed}
+
+
+def _refuse_changes(
+    location: Location, table: str, old: dict[str, Any], new: dict[str, Any]
+) -> None:
+    for key in {**old, **new}:
+        if old.get(key) != new.get(key):
+            raise InputError(
+                f"{location} was made with {table}.{key} = {old.get(key)!r}, and this sweep has "
+                f"{new.get(key)!r}; choose another cube, or pass --start-over to discard its cells."
+            )
+
+
+def check_sweep(location: Location, attrs: dict[str, Any], prepared: Prepared) -> None:
+    """Refuse a changed problem or preparation."""
+    sweep, dataset = prepared.sweep, prepared.dataset
+    old, new = from_json(attrs["sweep"]["problem"]), from_json(sweep.record()["problem"])
+    added = {k: f.default for k, f in type(sweep.problem).model_fields.items() if k not in old}
+    _refuse_changes(location, "problem", old | added if old["kind"] == sweep.kind else old, new)
+    _refuse_changes(
+        location, "data", _preparation(Sweep.from_record(attrs["sweep"])), _preparation(sweep)
+    )
+    columns = [[plain(name) for name in own or []] for own in (attrs["columns"], dataset.columns)]
+    if columns[0] != columns[1] and not isinstance(sweep.data, GeneratedData):
+        _refuse_changes(
+            location, "data", {"columns": attrs["columns"]}, {"columns": dataset.columns}
+        )
+    kinds = [
+        "dates" if dated else "numbers"
+        for dated in (attrs["dated"], dataset.periods.dtype.kind == "M")
+    ]
+    _refuse_changes(location, "data", {"time": kinds[0]}, {"time": kinds[1]})
+
+
+def check_method(location: Location, method: Method, folder: str) -> None:
+    """Refuse a method whose name now stands for something else."""
+    attrs = read_attrs(location, method_path(method.name))
+    if attrs is None or "layout" not in attrs:
+        return
+    where, old = f"methods.{method.name}", from_json(attrs["parameters"])
+    changed: Any = (
+        ("model", attrs["model"], method.model) if attrs["model"] != method.model else None
+    )
+    for key, info in catalog.model_class(method.model, "", folder).model_fields.items():
+        now = method.grid.get(key, method.fixed.get(key))
+        if key not in old and key in attrs["layout"]["sizes"]:
+            before, fits = "a list", now is not None
+        else:
+            before = old.get(key, info.default)
+            fits = before is not None if key in method.grid else before == now
+        if not fits and not changed:
+            changed = key, before, now
+    if changed:
+        raise InputError(
+            f"In {location}, {where}.{changed[0]} is {changed[1]!r}, and this sweep has "
+            f"{changed[2]!r}; give the method a new name, or pass --start-over to discard the cube."
+        )
+
+
+def merge_labels(old: Array, new: Array) -> Array:
+    """The old labels if they hold the new; else the new in their order, then the rest."""
+    if (positions(new, old) >= 0).all():
+        return old
+    merged = np.concatenate([new, old[positions(old, new) < 0]])
+    rising = all((labels[1:] > labels[:-1]).all() for labels in (old, new))
+    return np.sort(merged) if rising else merged
+
+
+def merged_layout(group: Group, new: Layout, notes: list[str]) -> Layout:
+    """The wanted layout, widened to keep every computed cell of the old one."""
+    old, coords = group.layout, dict(new.coords)
+    before, fixed = from_json(old.attrs["parameters"]), dict(new.attrs["parameters"])
+    keys = list(dict.fromkeys([*new.cell_dims[1:-1], *old.cell_dims[1:-1]]))
+    for key in keys:
+        wanted = coords[key] if key in coords else np.array([from_json(fixed.pop(key))])
+        had = old.coords[key] if key in old.coords else np.array([before.get(key, wanted[0])])
+        coords[key] = merge_labels(had, wanted)
+    if set(keys) == set(old.cell_dims[1:-1]):
+        keys = list(old.cell_dims[1:-1])
+    used = is_computed(group.status).any(axis=tuple(range(group.status.ndim - 1)))
+    coords["origin"] = np.union1d(coords["origin"], old.coords["origin"][used])
+    every, asked = old.attrs["weights_every"], new.attrs["weights_every"]
+    if every != asked and "weights" in {**old.variables, **new.variables}:
+        notes.append(
+            f"Method {old.attrs['name']!r} keeps the [output] settings that it was made with; "
+            "a new name or --start-over changes them."
+        )
+    variables = {}
+    for name, variable in {**old.variables, **new.variables}.items():
+        if name != "weights" or every:
+            cell = (new if name in new.variables else old).cell_dims
+            extra = variable.dims[len(cell) :]
+            variables[name] = replace(variable, dims=("series", *keys, "origin", *extra))
+            for dim in extra:
+                if dim != "observation" and len(old.coords.get(dim, ())) > len(coords.get(dim, ())):
+                    coords[dim] = old.coords[dim]
+    dims = {dim for variable in variables.values() for dim in variable.dims}
+    attrs = {**new.attrs, "parameters": fixed, "weights_every": every}
+    return Layout({dim: own for dim, own in coords.items() if dim in dims}, variables, {}, attrs)

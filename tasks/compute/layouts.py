@@ -1,0 +1,116 @@
+"""The layout of a method's group, and the size of its blocks."""
+
+import math
+from typing import Any
+
+import numpy as np
+
+from storage.cubes.layout import Array, Layout, Variable
+from storage.cubes.status import STATUS_ATTRS, Status
+from storage.errors import InputError
+from tasks.prepare.dataset import Dataset
+from tasks.prepare.stage import Prepared
+from tasks.sweep.method import Method, to_json
+
+BLOCK_SECONDS = 2.0  # docs/performance.md derives it
+BLOCK_BYTES = 32_000_000
+BLOCK_ORIGINS = 256
+CELL_OVERHEAD = 1e-5
+RUN_OVERHEAD = 5e-5  # for each series and setting in a block
+MAX_CELLS = 200_000_000
+MAX_BYTES = 2e12
+
+
+def origin_labels(prepared: Prepared) -> list[Array]:
+    """The labels of each series' origins."""
+    pairs = zip(prepared.dataset.members, prepared.schedules, strict=True)
+    return [member.labels[schedule.origins - 1] for member, schedule in pairs]
+
+
+def wanted_layout(prepared: Prepared, method: Method, stored: Dataset, origins: Array) -> Layout:
+    """The group in a fresh cube whose `data` group holds `stored`. Its chunks are still unset."""
+    sweep, problem = prepared.sweep, prepared.sweep.problem
+    grid = {key: np.array(values) for key, values in method.grid.items()}
+    coords: dict[str, Array] = {"series": stored.names, **grid, "origin": origins}
+    cell, horizons = tuple(coords), problem.horizon_labels()
+    variables = {
+        "status": Variable(cell, "uint8", int(Status.PENDING), STATUS_ATTRS),
+        "cost": Variable(cell if horizons is None else (*cell, "horizon"), "float64", np.nan),
+    }
+    if horizons is not None:
+        coords["horizon"] = horizons
+    from_data = {"observation": stored.periods, "column": np.array(stored.columns or [])}
+    every = sweep.output.weights_every if sweep.output.weights else 0
+    for model in prepared.models[method.name]:
+        for name, output in problem.outputs(model).items():
+            if name == "weights" and not every:
+                continue
+            attrs = {"long_name": output.description}
+            variables[name] = Variable((*cell, *output.axes), output.dtype, output.fill, attrs)
+            for dim, labels in output.axes.items():
+                labels = from_data[dim] if labels is None else labels
+                if dim in cell:
+                    raise InputError(f"methods.{method.name}.{dim} has a name that the cube uses.")
+                if len(labels) >= len(coords.get(dim, ())):
+                    coords[dim] = labels
+    described: dict[str, Any] = {
+        "name": method.name,
+        "model": method.model,
+        "parameters": to_json(method.fixed),
+        "weights_every": every,
+    }
+    return Layout(coords, variables, {}, described)
+
+
+def cell_seconds(prepared: Prepared, method: Method) -> float:
+    """A rough time for one cell. It depends on the data's shape, never on its values."""
+    problem, models = prepared.sweep.problem, prepared.models[method.name]
+    origins = [schedule.origins for schedule in prepared.schedules[:100]]
+    periods = int(np.mean([own.mean() for own in origins]))
+    width = prepared.dataset.width
+    some = models[:: max(len(models) // 50, 1)]
+    own = np.mean([model.seconds(periods, width, problem.pooled) for model in some])
+    fixed = CELL_OVERHEAD + RUN_OVERHEAD / len(origins[0])
+    return float(own + problem.seconds(periods, width) + fixed)
+
+
+def choose_chunks(layout: Layout, seconds: float, rolling: bool) -> dict[str, int]:
+    """Blocks of about BLOCK_SECONDS: long in origins, for warm starts, then in settings.
+
+    Where origins roll, a chunk has room for more of them, and for more observations.
+    """
+    sizes = {dim: len(labels) for dim, labels in layout.coords.items()}
+    cell_bytes = layout.nbytes() / math.prod(layout.shape("status"))
+    room = max(int(min(BLOCK_SECONDS / seconds, BLOCK_BYTES / cell_bytes)), 1)
+    chunks = {"origin": _even(sizes["origin"], min(room, BLOCK_ORIGINS))}
+    room //= chunks["origin"]
+    if rolling and chunks["origin"] == sizes["origin"]:
+        chunks["origin"] = (
+            max(1 << sizes["origin"].bit_length(), 16) if room > 1 else sizes["origin"]
+        )
+    for dim in layout.cell_dims[-2::-1]:
+        chunks[dim] = _even(sizes[dim], max(room, 1))
+        room //= chunks[dim]
+    if "observation" in sizes:
+        chunks["observation"] = min(-(-sizes["observation"] // 32) * 32, 16384)
+    return chunks
+
+
+def _even(size: int, most: int) -> int:
+    """The chunk length, about `most`, that leaves no short chunk at the end."""
+    return math.ceil(size / math.ceil(size / most))
+
+
+def check_limits(layouts: list[Layout]) -> None:
+    cells = sum(math.prod(layout.shape("status")) for layout in layouts)
+    if cells > MAX_CELLS:
+        raise InputError(
+            f"The sweep has {cells:,} cells, and the limit is {MAX_CELLS:,}; "
+            "thin the grids, raise backtest.warm_up, or split the series over several sweeps."
+        )
+    size = sum(layout.nbytes() for layout in layouts)
+    if size > MAX_BYTES:
+        raise InputError(
+            f"The cube would hold {size / 1e12:,.1f} TB before compression, and the limit is "
+            f"{MAX_BYTES / 1e12:g} TB; set output.weights = false, or thin the grids."
+        )

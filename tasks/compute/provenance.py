@@ -1,0 +1,31 @@
+"""What the root of a cube records about how it was made."""
+
+from importlib.metadata import PackageNotFoundError, version
+from typing import Any
+
+from tasks.prepare.dataset import Dataset
+from tasks.prepare.stage import Prepared
+
+PACKAGES = ("wpfsweep", "numpy", "scipy", "numba", "pandas", "highspy", "arch", "zarr")
+
+
+def package_version(name: str) -> str:
+    try:
+        return version(name)
+    except PackageNotFoundError:
+        return "unknown"
+
+
+def provenance(prepared: Prepared, stored: Dataset) -> dict[str, Any]:
+    """No clock time and no machine name: equal runs give equal cubes."""
+    sweep, dataset = prepared.sweep, prepared.dataset
+    return {
+        "sweep": sweep.record(),
+        "fingerprint": stored.fingerprint,
+        "columns": dataset.columns,
+        "dated": dataset.periods.dtype.kind == "M",
+        "retired_series": sorted(set(stored.names.tolist()) - set(dataset.names.tolist())),
+        "input": {"counts": dict(dataset.ledger.counts), "notes": dataset.ledger.notes},
+        "seeds": {"bootstrap": sweep.backtest.seed, "generator": getattr(sweep.data, "seed", None)},
+        "versions": {name: package_version(name) for name in PACKAGES},
+    }

@@ -1,0 +1,115 @@
+"""Taking stock of a cube, and clearing away what is damaged so that it is computed again."""
+
+from dataclasses import dataclass, field
+
+import numpy as np
+
+from storage.cubes import groups, integrity, root
+from storage.cubes.groups import DamagedError
+from storage.cubes.layout import Array, Layout, method_path
+from storage.cubes.location import PARTIAL, Location
+from storage.cubes.lock import exclusive
+from storage.errors import listing
+from tasks.compute.layouts import origin_labels, wanted_layout
+from tasks.prepare import dataset
+from tasks.prepare.stage import Prepared
+
+
+@dataclass
+class Group:
+    """A method's group, all of whose computed cells have their chunks."""
+
+    layout: Layout
+    status: Array
+
+
+@dataclass
+class Verification:
+    """Each fault by its key, and the number of groups checked."""
+
+    groups: int = 0
+    faults: dict[str, str] = field(default_factory=dict)
+
+
+def method_paths(location: Location) -> list[str]:
+    """The group of every method in the cube, whether or not the sweep still names it."""
+    names = location.children("methods")
+    return [f"methods/{name}" for name in names if name not in ("zarr.json", *root.LITTER)]
+
+
+def tidy(location: Location) -> None:
+    """Finish or undo what a stopped run left half done."""
+    if location.is_local:
+        for key in location.sizes(""):
+            if key.endswith(PARTIAL) and "lease" not in key:
+                location.delete(key)
+    groups.finish_replacing(location)
+
+
+def open_groups(location: Location, prepared: Prepared, notes: list[str]) -> dict[str, Group]:
+    """Every method's group, less the blocks that fail the quick check."""
+    found = {}
+    for path in method_paths(location):
+        layout = _layout_or_repair(location, path, prepared)
+        if layout is None:
+            notes.append(f"{path} was damaged beyond repair, and is computed afresh.")
+            location.clear(path)
+            continue
+        inspection = integrity.inspect_cells(location, path, layout, thorough=False)
+        if inspection.spoilt:
+            notes.append(
+                f"Computing again the blocks of damaged chunks: {listing(inspection.faults)}."
+            )
+            integrity.discard(location, path, layout, inspection.spoilt)
+        found[path] = Group(layout, inspection.status)
+    try:
+        groups.read_layout(location, "summary")
+    except DamagedError:
+        location.clear("summary")
+    return found
+
+
+def _layout_or_repair(location: Location, path: str, prepared: Prepared) -> Layout | None:
+    """Lost labels are written again if this sweep's own have the fingerprint on record."""
+    try:
+        return groups.read_layout(location, path)
+    except DamagedError:
+        recorded = (groups.read_attrs(location, path) or {})["layout"]["labels"]
+    origins = np.unique(np.concatenate(origin_labels(prepared)))
+    for method in (m for m in prepared.sweep.methods if method_path(m.name) == path):
+        layout = wanted_layout(prepared, method, prepared.dataset, origins)
+        if layout.digest() == recorded:
+            for dim in layout.coords:
+                location.clear(f"{path}/{dim}")
+            groups.write_labels(location, path, layout)
+            try:
+                return groups.read_layout(location, path)
+            except DamagedError:
+                break
+    return None
+
+
+def verify(location: Location) -> Verification:
+    """Read every chunk against its checksum, and remove the faulty ones for a rerun to replace."""
+    sweep, result = root.read_root(location)["sweep"], Verification()
+    with exclusive(location):
+        expected = [dataset.PATH, *(method_path(method["name"]) for method in sweep["methods"])]
+        summary = ["summary"] if location.children("summary") else []
+        for path in dict.fromkeys([*expected, *method_paths(location), *summary]):
+            result.groups += 1
+            try:
+                layout = groups.read_layout(location, path)
+            except DamagedError:
+                layout = None
+            if layout is None:
+                result.faults[path] = "its labels or metadata are missing or damaged"
+            elif "status" in layout.variables:
+                inspection = integrity.inspect_cells(location, path, layout, thorough=True)
+                integrity.discard(location, path, layout, inspection.spoilt)
+                result.faults |= inspection.faults
+            else:
+                faults = integrity.inspect_whole(location, path, layout, thorough=True)
+                for key in (key for key, fault in faults.items() if fault != "missing"):
+                    location.delete(key)
+                result.faults |= faults
+    return result

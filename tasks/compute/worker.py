@@ -1,0 +1,59 @@
+"""What is asked of a worker beside its blocks."""
+
+from contextlib import suppress
+from functools import cache
+
+import numpy as np
+
+from storage.cubes.lock import SupersededError, check_token
+from storage.errors import redact
+from tasks.compute.block import Block, BlockResult, Job, run_block
+from tasks.prepare.stage import Prepared
+from tasks.sweep import catalog
+from wpfmodels import registry
+
+
+@cache
+def _one_thread() -> None:
+    """The cores are already shared out among workers."""
+    import scipy.linalg  # noqa: F401  (its BLAS must be loaded before it can be limited)
+    from threadpoolctl import threadpool_limits
+
+    threadpool_limits(1)
+
+
+def work(job: Job, block: Block) -> BlockResult:
+    """Run a block on a Dask worker."""
+    _one_thread()
+    return run_block(job, block)
+
+
+def preflight(job: Job, models: list[str]) -> str | None:
+    """Why this worker cannot take part, if it cannot."""
+    try:
+        check_token(job.location, job.token)
+    except (SupersededError, OSError, ValueError):
+        return (
+            f"cannot reach {job.location}; put the cube on a file system or object store that "
+            "every worker sees at that address, and give the workers its credentials"
+        )
+    if not job.location.writable():
+        return f"cannot write to {job.location}; give it permission"
+    try:
+        catalog.problem_class(job.kind, job.folder)
+        for model in models:
+            catalog.model_class(model, "model", job.folder)
+    except ValueError as error:
+        return redact(f"fails on {error}").rstrip(".")
+    return None
+
+
+def compile_kernels(prepared: Prepared, methods: set[str]) -> None:
+    """Run each built-in model once on a few periods, so that workers find its kernels cached."""
+    sweep, series = prepared.sweep, prepared.dataset.members[0].series
+    models = {m.model: prepared.models[m.name][0] for m in sweep.methods if m.name in methods}
+    for name, model in models.items():
+        if name in registry.MODELS and sweep.kind in registry.PROBLEMS:
+            known = min(sweep.problem.min_history(model) + 2, len(series))
+            with suppress(Exception):  # a cell that fails is recorded when its block runs
+                sweep.problem.evaluate(model, series.head(known + 1), np.array([known]), {})

@@ -1,0 +1,138 @@
+"""Tables as text, in which a user's words stay words."""
+
+import csv
+import io
+import json
+import math
+import re
+import sys
+import unicodedata
+from collections.abc import Iterable, Sequence
+from dataclasses import dataclass, field
+from typing import Any
+
+from tasks.sweep.method import to_json
+
+LATEX = {
+    "\\": r"\textbackslash{}",
+    "~": r"\textasciitilde{}",
+    "^": r"\textasciicircum{}",
+    "<": r"\textless{}",
+    ">": r"\textgreater{}",
+    "|": r"\textbar{}",
+    "[": "{[}",
+    "]": "{]}",
+    "*": "{*}",
+    "±": r"$\pm$",
+    **{char: f"\\{char}" for char in "&%$#_{}"},
+}
+
+
+@dataclass
+class Grid:
+    """A table for people."""
+
+    header: list[str]
+    rows: list[list[Any]]
+    title: str = ""
+    notes: list[str] = field(default_factory=list)
+
+
+def printable(text: str) -> str:
+    """One line, with no control character for a terminal to obey."""
+    if text.isprintable():
+        return text
+    return "".join(repr(c)[1:-1] if unicodedata.category(c) in ("Cc", "Cf") else c for c in text)
+
+
+def cell_text(value: Any) -> str:
+    if value is None or (isinstance(value, float) and math.isnan(value)):
+        return ""
+    if isinstance(value, bool):
+        return "yes" if value else "no"
+    return f"{value:.5g}" if isinstance(value, float) else printable(str(value))
+
+
+def is_numeric(grid: Grid) -> list[bool]:
+    """Which columns hold numbers, and so are aligned right."""
+    return [
+        any(isinstance(row[k], int | float) for row in grid.rows) for k in range(len(grid.header))
+    ]
+
+
+def as_table(grid: Grid) -> str:
+    """Aligned columns that no terminal's width cuts short."""
+    from rich.cells import cell_len
+
+    lines = [[cell_text(value) for value in row] for row in [grid.header, *grid.rows]]
+    widths = [max(cell_len(line[k]) for line in lines) for k in range(len(grid.header))]
+    lines.insert(1, ["-" * width for width in widths])
+    right = is_numeric(grid)
+
+    def pad(k: int, text: str) -> str:
+        space = " " * (widths[k] - cell_len(text))
+        return space + text if right[k] else text + space
+
+    body = ["  ".join(pad(k, text) for k, text in enumerate(line)).rstrip() for line in lines]
+    above, below = [printable(grid.title), ""] * bool(grid.title), [""] * bool(grid.notes)
+    return "\n".join([*above, *body, *below, *map(printable, grid.notes)])
+
+
+def markdown_text(value: Any) -> str:
+    text = cell_text(value).replace("&", "&amp;").replace("<", "&lt;").replace(">", "&gt;")
+    return re.sub(r"[\\`*\[\]|$~#]|(?<!\w)_|_(?![^\W_])", r"\\\g<0>", text)
+
+
+def as_markdown(grid: Grid) -> str:
+    rule = ["---:" if right else "---" for right in is_numeric(grid)]
+    lines = [list(map(markdown_text, row)) for row in [grid.header, *grid.rows]]
+    table = "\n".join(f"| {' | '.join(line)} |" for line in [lines[0], rule, *lines[1:]])
+    return "\n\n".join(
+        filter(None, [markdown_text(grid.title), table, *map(markdown_text, grid.notes)])
+    )
+
+
+def as_latex(grid: Grid) -> str:
+    def line(row: Iterable[Any]) -> str:
+        cells = ("".join(LATEX.get(char, char) for char in cell_text(value)) for value in row)
+        return " & ".join(cells) + r" \\"
+
+    columns = "".join("r" if right else "l" for right in is_numeric(grid))
+    comments = [f"% {printable(text)}" for text in [grid.title, *grid.notes] if text]
+    body = [line(grid.header), r"\hline", *map(line, grid.rows)]
+    return "\n".join([*comments, rf"\begin{{tabular}}{{{columns}}}", *body, r"\end{tabular}"])
+
+
+def spreadsheet_text(value: Any) -> Any:
+    """A leading apostrophe keeps a spreadsheet from running text as a formula."""
+    risky = isinstance(value, str) and value.lstrip(" ")[:1] in tuple("=+-@\t\r\n")
+    return f"'{value}" if risky else value
+
+
+def as_csv(records: Sequence[dict[str, Any]]) -> str:
+    text = io.StringIO()
+    writer = csv.writer(text, lineterminator="\n")
+    keys = list(dict.fromkeys(key for record in records for key in record))
+    writer.writerow(map(spreadsheet_text, keys))
+    for record in records:
+        values = (record.get(key) for key in keys)
+        writer.writerow(
+            json.dumps(v) if isinstance(v, dict) else spreadsheet_text(v) for v in values
+        )
+    return text.getvalue().removesuffix("\n")
+
+
+def as_json(records: Any) -> str:
+    return json.dumps(to_json(records), indent=1, allow_nan=False)
+
+
+RENDERERS = {"table": as_table, "markdown": as_markdown, "latex": as_latex}
+
+
+def render(grids: Iterable[Grid], style: str = "table") -> str:
+    return "\n\n".join(RENDERERS[style](grid) for grid in grids)
+
+
+def tell(text: str) -> None:
+    """Progress and logs go to standard error."""
+    print(printable(text), file=sys.stderr, flush=True)

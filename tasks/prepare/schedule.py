@@ -1,0 +1,94 @@
+"""Where a series' origins, its tuning and its test lie."""
+
+import math
+from dataclasses import dataclass
+
+import numpy as np
+import pandas as pd
+
+from storage.cubes.layout import Array
+from storage.errors import InputError
+from tasks.sweep.file import Sweep
+from wpfmodels.arrays import Ints
+
+LONGEST_DEFAULT_WINDOW = 50
+
+
+@dataclass(frozen=True)
+class Schedule:
+    """Each number counts the periods known."""
+
+    origins: Ints
+    train: int  # origins from here on are the test
+    window: int
+    holdout_end: int
+
+
+def date_span(text: str) -> tuple[np.datetime64, np.datetime64]:
+    """The first and last moment of a year, a month, a day or a time."""
+    try:
+        if len(text) <= len("2020-01-31"):
+            day = np.datetime64(text)
+            end = (day + 1).astype("datetime64[us]") - np.timedelta64(1, "us")
+            return day.astype("datetime64[us]"), end
+        moment = pd.Timestamp(text).to_datetime64().astype("datetime64[us]")
+    except ValueError:
+        raise InputError(f"{text!r} is not a date; write it like 2020-01-31.") from None
+    return moment, moment
+
+
+def count_periods(split: int | float | str, labels: Array, key: str) -> int:
+    """The periods that a count, a fraction or a date stands for."""
+    if isinstance(split, str):
+        if labels.dtype.kind != "M":
+            raise InputError(f"backtest.{key} is a date, but the data has none; give a count.")
+        return int(np.searchsorted(labels, date_span(split)[1], "right"))
+    return split if isinstance(split, int) else math.floor(split * len(labels) + 1e-9)
+
+
+def make_schedule(sweep: Sweep, labels: Array, earliest: int = 1) -> Schedule:
+    """A warm-up that the sweep leaves open starts no sooner than `earliest`."""
+    backtest, periods = sweep.backtest, len(labels)
+    if sweep.problem.in_sample():
+        return Schedule(np.array([periods]), periods, 0, periods)
+    train = count_periods(backtest.train, labels, "train")
+    window = backtest.tuning_window or max(min(train // 4, LONGEST_DEFAULT_WINDOW), 1)
+    end = count_periods(backtest.holdout_end or backtest.train, labels, "holdout_end")
+    if backtest.origins is not None:
+        origins = np.unique([count_periods(split, labels, "origins") for split in backtest.origins])
+    elif backtest.warm_up is not None:
+        origins = np.arange(count_periods(backtest.warm_up, labels, "warm_up"), periods + 1)
+    else:
+        first = min(end, train) - window - int(sweep.problem.delays().max()) + 1
+        origins = np.arange(first if backtest.tuning_window else max(first, earliest), periods + 1)
+    return Schedule(origins, train, window, end)
+
+
+def shortfall(sweep: Sweep, plan: Schedule, periods: int, needed: int, why: str) -> str | None:
+    """What is wrong with a schedule, if anything. `why` says what needs `needed` periods."""
+    in_sample = sweep.problem.in_sample()
+    if in_sample or periods <= needed:
+        wanted = needed + (not in_sample)
+        return f"{why} needs at least {wanted}; give a longer history" if periods < wanted else None
+    if plan.train >= periods:
+        return f"backtest.train takes {plan.train} and leaves no test; lower it, or add history"
+    if not len(plan.origins) or plan.origins[-1] > periods:
+        return "an origin lies beyond its end; lower backtest.warm_up or backtest.origins"
+    if plan.origins[0] < needed:
+        return (
+            f"its first decision would know {max(plan.origins[0], 0)}, where {why} needs {needed}; "
+            "raise backtest.warm_up or backtest.train, or lower backtest.tuning_window"
+        )
+    tested = plan.origins[(plan.origins >= plan.train) & (plan.origins < periods)]
+    if not len(tested) or plan.origins[0] > plan.train:
+        return (
+            f"its origins do not cover the start of the test, {plan.train}; lower backtest.warm_up"
+        )
+    if plan.holdout_end > plan.train:
+        return "backtest.holdout_end lies in the test; lower it"
+    delay = int(sweep.problem.delays().min())
+    tuned = any(len(values) != 1 for method in sweep.methods for values in method.grid.values())
+    chosen_at = plan.holdout_end if sweep.tuning == "holdout" else tested[0]
+    if tuned and sweep.tuning != "ex_post" and plan.origins[0] + delay > chosen_at:
+        return "no cost is realised before the first tuning; lower backtest.warm_up"
+    return None

@@ -1,0 +1,132 @@
+"""The prepare stage: series, their schedules, and the grids that depend on them."""
+
+import math
+import os
+from dataclasses import dataclass, replace
+
+from storage.errors import InputError, listing
+from storage.tables.sheet import Ledger
+from tasks.prepare.dataset import Dataset, NamedSeries, check_size
+from tasks.prepare.from_table import dataset_from_table
+from tasks.prepare.generate import generated_dataset
+from tasks.prepare.schedule import Schedule, make_schedule, shortfall
+from tasks.prepare.transforms import boxcox
+from tasks.sweep import catalog
+from tasks.sweep.file import Sweep
+from tasks.sweep.method import Method
+from tasks.sweep.sections import FileData, GeneratedData
+from wpfmodels.base import Model
+
+
+@dataclass
+class Prepared:
+    """All that planning needs. Every check on the sweep and its data has passed."""
+
+    sweep: Sweep
+    dataset: Dataset
+    schedules: list[Schedule]
+    models: dict[str, list[Model]]  # by method, one per point of its grid
+
+
+def load_dataset(sweep: Sweep, source: object = None) -> Dataset:
+    """`source` stands in for data.path: a path from the working folder, or a Python object."""
+    data = sweep.data
+    if isinstance(data, GeneratedData):
+        if source is not None:
+            raise InputError("This sweep generates its data, so it takes no --data.")
+        return generated_dataset(sweep, data)
+    from storage.tables.table import read_table
+
+    if source is None:
+        if data.path is None:
+            raise InputError("The sweep names no data; set data.path, or give --data.")
+        source = data.path
+        if "://" not in source:
+            source = os.path.join(sweep.folder, os.path.expanduser(source))
+    else:
+        path = os.fspath(source) if isinstance(source, str | os.PathLike) else None
+        sweep.data = data.model_copy(update={"path": path})
+    ledger = Ledger()
+    return dataset_from_table(read_table(source, data, ledger), data, sweep.problem.pooled, ledger)
+
+
+def prepare(sweep: Sweep, source: object = None) -> Prepared:
+    """Read and check everything. Nothing is written."""
+    dataset, problem = load_dataset(sweep, source), sweep.problem
+    needs = []
+    for method in sweep.methods:
+        trial = replace(method, grid={key: values or [1] for key, values in method.grid.items()})
+        needed = max(problem.min_history(model) for model in trial.models(sweep.folder))
+        needs.append((needed, f"method {method.name!r}"))
+    members, schedules, skipped = [], [], list[str]()
+    for member in dataset.members:
+        if isinstance(sweep.data, FileData) and sweep.data.transform == "boxcox":
+            member.learnt = max(member.learnt, (sweep.data.boxcox_periods or 0, "boxcox_periods"))
+        needed, why = max(*needs, (member.learnt[0], f"data.{member.learnt[1]}"))
+        schedule = make_schedule(sweep, member.labels, needed)
+        fault = shortfall(sweep, schedule, len(member.labels), needed, why)
+        if fault is None:
+            members.append(_finish(sweep, dataset, member, schedule))
+            schedules.append(schedule)
+        elif sweep.backtest.short_series == "skip" and len(skipped) + 1 < len(dataset.members):
+            skipped.append(member.name)
+        else:
+            skip = ', or set backtest.short_series = "skip"' if len(dataset.members) > 1 else ""
+            raise InputError(
+                f"Series {member.name!r} is too short a history for this backtest: it has "
+                f"{len(member.labels)} periods, and {fault}{skip}."
+            )
+    if skipped:
+        dataset.ledger.count("series skipped as too short", len(skipped))
+        dataset.ledger.note(f"Series skipped as too short: {listing(skipped)}.")
+    dataset = Dataset(members, dataset.columns, dataset.ledger)
+    periods = len(dataset.periods)
+    check_size(len(members), periods, len(members) * periods * dataset.width)
+    for method in sweep.methods:
+        _resolve_auto(sweep, method, dataset, schedules)
+    models = {method.name: method.models(sweep.folder) for method in sweep.methods}
+    _check_models(sweep, dataset, models)
+    return Prepared(sweep, dataset, schedules, models)
+
+
+def _finish(sweep: Sweep, dataset: Dataset, member: NamedSeries, schedule: Schedule) -> NamedSeries:
+    data, series = sweep.data, member.series
+    if isinstance(data, FileData) and data.transform == "boxcox":
+        periods = data.boxcox_periods or int(schedule.origins[0])
+        values = boxcox(series.values, periods, sweep.problem.pooled, member.name, dataset.ledger)
+        member = replace(member, series=replace(series, values=values))
+    try:
+        sweep.problem.check(member.series)
+    except ValueError as error:
+        raise InputError(f"Series {member.name!r}: {error}") from None
+    return member
+
+
+def _resolve_auto(
+    sweep: Sweep, method: Method, dataset: Dataset, schedules: list[Schedule]
+) -> None:
+    """Each series gets the grid that its own warm-up suggests; replications share theirs."""
+    cls = catalog.model_class(method.model, "", sweep.folder)
+    for key in [key for key, values in method.grid.items() if not values]:
+        grids: dict[str, list[float]] = {}
+        for member, schedule in zip(dataset.members, schedules, strict=True):
+            if member.group not in grids:
+                points = sweep.problem.points(member.series.head(int(schedule.origins[0])))
+                grids[member.group] = getattr(cls, f"auto_{key}")(points, method.fixed)
+        method.grid[key] = sorted(set().union(*grids.values()))
+        for member in dataset.members:
+            own = [value for value in grids[member.group] if math.isfinite(value)] or [0.0]
+            if grids[member.group] != method.grid[key]:
+                method.bounds.setdefault(key, {})[member.name] = [own[0], own[-1]]
+
+
+def _check_models(sweep: Sweep, dataset: Dataset, models: dict[str, list[Model]]) -> None:
+    shapes = {member.series.values.shape: member for member in dataset.members}
+    extremes = {max(shapes), max(shapes, key=math.prod), max(shapes, key=lambda shape: shape[1])}
+    for name, own in models.items():
+        for member in (shapes[shape] for shape in extremes):
+            try:
+                for model in own:
+                    model.check(member.series, sweep.problem.pooled)
+            except ValueError as error:
+                raise InputError(f"methods.{name} on series {member.name!r}: {error}") from None

@@ -1,0 +1,75 @@
+"""Transforms of values. Each uses only the past, or says how much it learnt from."""
+
+from dataclasses import replace
+
+import numpy as np
+
+from storage.cubes.layout import Array, positions
+from storage.errors import InputError
+from storage.tables.sheet import Ledger
+from tasks.prepare.rows import Rows
+from wpfmodels.arrays import Floats
+
+DIFFERENCING = ("return", "log_return", "diff")
+
+
+def transform(rows: Rows, name: str, periods: Array | None, ledger: Ledger) -> tuple[Rows, Array]:
+    """Apply a transform, within each period if they are given. Also returns the rows kept.
+
+    For "boxcox" this only checks the values; `boxcox` does the rest once the warm-up is known.
+    """
+    if name in ("log", "log_return", "return", "boxcox") and (rows.values <= 0).any():
+        place, value = rows.first(rows.values <= 0)
+        raise InputError(
+            f'{place} is {value:g}, but transform = "{name}" needs positive values; '
+            "mend it, choose another transform, or set data.keep_above = 0."
+        )
+    values = np.log(rows.values) if name.startswith("log") else rows.values
+    if name not in DIFFERENCING:
+        return replace(rows, values=values), np.ones(len(values), bool)
+    changes = np.diff(values, axis=0, prepend=np.nan)
+    if name == "return":
+        changes[1:] /= values[:-1]
+    kept = np.arange(len(values)) > 0
+    if periods is not None:
+        kept[1:] = periods[1:] == periods[:-1]
+    ledger.count("first rows that only start a return or difference", (~kept).sum())
+    return replace(rows, values=changes).take(kept), kept
+
+
+def remove_baseline(rows: Rows, clock: Array, days: int) -> tuple[Rows, Array]:
+    """Subtract the mean of each weekday and time of day over the first days.
+
+    Also returns the last wall-clock time that it learnt from.
+    """
+    dates = np.unique(clock.astype("datetime64[D]"))
+    if len(dates) <= days:
+        raise InputError(f"data.baseline_days is {days}, and the data has {len(dates)}; lower it.")
+    learnt = clock < dates[days]
+    slots = clock.astype(np.int64) % (7 * 86_400_000_000)
+    known, index, counts = np.unique(slots[learnt], return_inverse=True, return_counts=True)
+    means = np.column_stack([np.bincount(index, c) / counts for c in rows.values[learnt].T])
+    found = positions(slots, known)
+    if (found < 0).any():
+        raise InputError(
+            f"{rows.where(int(np.argmin(found)))} has a weekday and time that the first {days} "
+            "days lack; raise data.baseline_days, or check data.timezone and the times."
+        )
+    return replace(rows, values=rows.values - means[found]), clock[learnt].max()
+
+
+def boxcox(values: Floats, periods: int, pooled: bool, name: str, ledger: Ledger) -> Floats:
+    """The Box-Cox transform whose exponent is the most likely one on the first periods."""
+    from scipy import special, stats
+
+    exponents = []
+    for sample in [values[:periods].ravel()] if pooled else values[:periods].T:
+        sample = sample[~np.isnan(sample)]
+        if np.ptp(sample) == 0:
+            raise InputError(
+                f"Series {name!r} is constant over its first {periods} periods, so Box-Cox cannot "
+                "be fitted; raise data.boxcox_periods or choose another transform."
+            )
+        exponents.append(float(np.clip(stats.boxcox_normmax(sample, method="mle"), -5, 5)))
+    ledger.note(f"Box-Cox exponent of {name!r}: {', '.join(f'{e:.6g}' for e in exponents)}.")
+    return np.asarray(special.boxcox(values, np.array(exponents)))

@@ -1,0 +1,1 @@
+"""Reductions over stored cells. None of them runs code that a cube names."""

@@ -1,0 +1,42 @@
+"""From the names in a sweep file to classes."""
+
+import sys
+from collections.abc import Mapping
+from typing import Any
+
+from storage.errors import InputError, suggest
+from wpfmodels import registry
+from wpfmodels.base import Model, Problem
+from wpfmodels.lazy import load
+
+
+def find_class(
+    name: object, known: Mapping[str, str], base: type, where: str, folder: str | None = None
+) -> Any:
+    """A registered class; or, given the sweep file's folder, a user's "package.module:Class"."""
+    if not isinstance(name, str):
+        raise InputError(f"{where} is missing or is not a name. {suggest('', known)}")
+    if name in known:
+        return load(known[name])
+    if ":" not in name or folder is None:
+        raise InputError(f"{where} is {name!r}, which is unknown. {suggest(name, known)}")
+    if folder not in sys.path:
+        sys.path.append(folder)  # last, so that a user's tasks.py does not hide this package
+    try:
+        found = load(name)
+    except Exception as error:  # importing runs the user's code
+        raise InputError(
+            f"{where}: cannot load {name!r} ({type(error).__name__}: {error}); "
+            "install the module, or put it beside the sweep file."
+        ) from None
+    if not (isinstance(found, type) and issubclass(found, base)):
+        raise InputError(f"{where}: {name!r} is not a {base.__name__}; see docs/extending.md.")
+    return found
+
+
+def model_class(name: object, where: str, folder: str | None) -> type[Model]:
+    return find_class(name, registry.MODELS, Model, where, folder)
+
+
+def problem_class(name: object, folder: str | None) -> type[Problem]:
+    return find_class(name, registry.PROBLEMS, Problem, "problem.kind", folder)

@@ -1,0 +1,193 @@
+"""Reading a sweep file, and the record of it that a cube keeps."""
+
+import os
+import tomllib
+from collections.abc import Mapping
+from dataclasses import asdict, dataclass, field
+from pathlib import Path
+from typing import Any
+
+from storage.errors import InputError, redact, suggest
+from tasks.sweep import catalog
+from tasks.sweep.grids import expand, is_grid
+from tasks.sweep.method import Method, from_json, read_method, to_json
+from tasks.sweep.sections import Backtest, Cluster, FileData, GeneratedData, Storing
+from tasks.sweep.validation import validated
+from wpfmodels import registry
+from wpfmodels.base import Problem
+
+TABLES = ("data", "problem", "backtest", "methods", "output", "cluster")
+POOLING_KEYS = ("period", "min_share")
+
+
+@dataclass
+class Sweep:
+    """A validated sweep file."""
+
+    data: FileData | GeneratedData
+    kind: str
+    problem: Problem
+    backtest: Backtest
+    methods: list[Method]
+    output: Storing = field(default_factory=Storing)
+    cluster: Cluster | None = None
+    folder: str = "."
+
+    @property
+    def baseline(self) -> str:
+        return self.backtest.baseline or self.methods[0].name
+
+    @property
+    def tuning(self) -> str:
+        return self.backtest.tuning or ("ex_post" if self.problem.in_sample() else "rolling")
+
+    def method(self, name: str) -> Method:
+        for method in self.methods:
+            if method.name == name:
+                return method
+        hint = suggest(name, (method.name for method in self.methods))
+        raise InputError(f"There is no method {name!r}. {hint}")
+
+    def record(self) -> dict[str, Any]:
+        """As the cube stores it: with every default filled in, and no credential."""
+        data = self.data.model_dump(mode="json")
+        if data.get("path"):
+            data["path"] = redact(data["path"])
+        return {
+            "data": data,
+            "problem": {"kind": self.kind, **to_json(self.problem.model_dump())},
+            "backtest": self.backtest.model_dump(mode="json"),
+            "methods": [to_json(asdict(method)) for method in self.methods],
+            "output": self.output.model_dump(),
+        }
+
+    @classmethod
+    def from_record(cls, record: Mapping[str, Any]) -> "Sweep":
+        """Imports nothing that the record names: a user's problem is scored by its mean cost."""
+        settings = dict(record["problem"])
+        kind = settings.pop("kind")
+        known = kind in registry.PROBLEMS
+        problem = catalog.problem_class(kind, None)(**settings) if known else Problem()
+        data = (GeneratedData if "generator" in record["data"] else FileData)(**record["data"])
+        methods = [
+            Method(m["name"], m["model"], from_json(m["fixed"]), from_json(m["grid"]), m["bounds"])
+            for m in record["methods"]
+        ]
+        backtest, output = Backtest(**record["backtest"]), Storing(**record["output"])
+        return cls(data, kind, problem, backtest, methods, output)
+
+
+def read_toml(path: "str | os.PathLike[str]") -> dict[str, Any]:
+    try:
+        content = Path(path).read_bytes()
+        utf16 = content[:2] in (b"\xff\xfe", b"\xfe\xff")
+        return tomllib.loads(content.decode("utf-16" if utf16 else "utf-8-sig"))
+    except OSError as error:
+        raise InputError(
+            f"Cannot read the sweep file {path} ({error.strerror}); check the path."
+        ) from None
+    except UnicodeError:
+        raise InputError(f"{path} is not UTF-8 text; save the sweep file as UTF-8.") from None
+    except tomllib.TOMLDecodeError as error:
+        raise InputError(f"{path} is not valid TOML: {error}. Mend that line.") from None
+
+
+def load_sweep(source: "str | os.PathLike[str] | Mapping[str, Any]") -> Sweep:
+    """From a sweep file, or from a dictionary of the same tables."""
+    if isinstance(source, Mapping):
+        return _parse(source, os.getcwd())
+    tables = read_toml(source)
+    try:
+        return _parse(tables, str(Path(source).resolve().parent))
+    except InputError as error:
+        raise InputError(f"{Path(source).name}: {error}") from None
+
+
+def _parse(tables: Mapping[str, Any], folder: str) -> Sweep:
+    for name, table in tables.items():
+        if name not in TABLES:
+            raise InputError(f"[{name}] is not a known table. {suggest(name, TABLES)}")
+        if not isinstance(table, Mapping):
+            raise InputError(f"{name} must be a table: write [{name}] above its keys.")
+    settings = dict(tables.get("problem", {}))
+    kind = settings.pop("kind", None)
+    problem_class = catalog.problem_class(kind, folder)
+    for key, value in settings.items():
+        if is_grid(value):
+            settings[key] = expand(value, f"problem.{key}")
+    sweep = Sweep(
+        _read_data(dict(tables.get("data", {}))),
+        kind,
+        validated(problem_class, settings, "problem"),
+        validated(Backtest, tables.get("backtest", {}), "backtest"),
+        [read_method(name, table, folder) for name, table in tables.get("methods", {}).items()],
+        validated(Storing, tables.get("output", {}), "output"),
+        validated(Cluster, tables["cluster"], "cluster") if "cluster" in tables else None,
+        folder,
+    )
+    _check_methods(sweep)
+    _check_data(sweep)
+    check_backtest(sweep)
+    return sweep
+
+
+def _read_data(table: dict[str, Any]) -> FileData | GeneratedData:
+    if "generator" not in table:
+        if isinstance(table.get("path"), os.PathLike):
+            table["path"] = os.fspath(table["path"])
+        return validated(FileData, table, "data")
+    own: dict[str, Any] = {
+        k: table.pop(k) for k in ("generator", "replications", "seed") if k in table
+    }
+    settings = {k: expand(v, f"data.{k}") if is_grid(v) else v for k, v in table.items()}
+    return validated(GeneratedData, {**own, "settings": settings}, "data")
+
+
+def _check_methods(sweep: Sweep) -> None:
+    if not sweep.methods:
+        raise InputError('There is no method; add one, such as [methods.saa] with model = "saa".')
+    if len({method.name.casefold() for method in sweep.methods}) < len(sweep.methods):
+        raise InputError("Two methods' names differ only in case; rename one.")
+    accepted = sweep.problem.accepts
+    for method in sweep.methods:
+        if not issubclass(catalog.model_class(method.model, "", sweep.folder), accepted):
+            fit = [
+                n for n in registry.MODELS if issubclass(catalog.model_class(n, "", None), accepted)
+            ]
+            raise InputError(
+                f"methods.{method.name}: the model {method.model!r} does not serve a "
+                f"{sweep.kind} problem. {suggest('', fit)}"
+            )
+
+
+def _check_data(sweep: Sweep) -> None:
+    data = sweep.data
+    if isinstance(data, GeneratedData):
+        return
+    if not sweep.problem.pooled:
+        pooling = [key for key in POOLING_KEYS if getattr(data, key)]
+        pooling += ["duplicates"] * (data.duplicates == "keep")
+        if pooling:
+            raise InputError(
+                f"data.{pooling[0]} is for problems whose periods are samples, and a {sweep.kind} "
+                "problem takes one row per period; remove the key."
+            )
+    if data.truth is not None and not sweep.problem.takes_truth:
+        raise InputError(f"A {sweep.kind} problem has no use for data.truth; remove the key.")
+
+
+def check_backtest(sweep: Sweep) -> None:
+    """The checks on [backtest] that need the rest of the sweep."""
+    backtest, names = sweep.backtest, [method.name for method in sweep.methods]
+    if sweep.baseline not in names:
+        hint = suggest(sweep.baseline, names)
+        raise InputError(f"backtest.baseline is {sweep.baseline!r}, which is no method. {hint}")
+    if sweep.problem.in_sample() and sweep.tuning != "ex_post":
+        raise InputError('An in-sample problem has no past to tune on; use tuning = "ex_post".')
+    if backtest.holdout_end is not None and sweep.tuning != "holdout":
+        raise InputError('backtest.holdout_end needs tuning = "holdout"; set that, or remove it.')
+    swept = {key for method in sweep.methods for key in method.grid}
+    for key in (key for phase in backtest.phases for key in phase if key not in swept):
+        raise InputError(
+            f"backtest.phases names {key!r}, which no method sweeps. {suggest(key, swept)}"
+        )

@@ -1,0 +1,125 @@
+"""A method: a model, its fixed parameters and its grid."""
+
+import itertools
+import math
+from collections.abc import Iterator
+from dataclasses import dataclass, field
+from typing import Any, get_args
+
+import numpy as np
+
+from storage.errors import InputError
+from tasks.sweep import catalog
+from tasks.sweep.grids import expand, is_grid
+from tasks.sweep.validation import validated
+from wpfmodels.base import Model
+
+AUTO = "auto"
+MAX_SETTINGS = 100_000
+RESERVED = {"series", "origin", "observation", "column", "horizon", "cost", "status", "method"}
+
+
+def to_json(value: Any) -> Any:
+    """JSON has no infinity, so it is stored as text."""
+    if isinstance(value, dict):
+        return {key: to_json(each) for key, each in value.items()}
+    if isinstance(value, list | tuple):
+        return [to_json(each) for each in value]
+    return str(value) if isinstance(value, float) and math.isinf(value) else value
+
+
+def from_json(value: Any) -> Any:
+    """The inverse of `to_json`."""
+    if isinstance(value, dict):
+        return {key: from_json(each) for key, each in value.items()}
+    if isinstance(value, list):
+        return [from_json(each) for each in value]
+    return float(value) if value in ("inf", "-inf") else value
+
+
+@dataclass
+class Method:
+    """One row of the summary.
+
+    Attributes:
+        fixed: Every parameter that is not swept, defaults included.
+        grid: The values of each swept key, in the order in which ties are settled. It is empty
+            for an "auto" key until the data is known.
+        bounds: For an "auto" key, the finite range that a series uses, where that is not all.
+    """
+
+    name: str
+    model: str
+    fixed: dict[str, Any]
+    grid: dict[str, list[Any]]
+    bounds: dict[str, dict[str, list[float]]] = field(default_factory=dict)
+
+    @property
+    def shape(self) -> tuple[int, ...]:
+        return tuple(len(values) for values in self.grid.values())
+
+    def settings(self) -> Iterator[dict[str, Any]]:
+        """Each point of the grid; the last key varies fastest."""
+        for values in itertools.product(*self.grid.values()):
+            yield dict(zip(self.grid, values, strict=True))
+
+    def setting(self, index: int) -> dict[str, Any]:
+        places = np.unravel_index(index, self.shape) if self.grid else ()
+        return {key: values[k] for (key, values), k in zip(self.grid.items(), places, strict=True)}
+
+    def used_by(self, series: str) -> np.ndarray:
+        """Which points of the grid a series uses."""
+        used = np.ones(self.shape, bool)
+        for axis, (key, values) in enumerate(self.grid.items()):
+            if series in self.bounds.get(key, {}):
+                low, high = self.bounds[key][series]
+                inside = [low <= value <= high or math.isinf(value) for value in values]
+                used &= np.reshape(inside, [-1 if k == axis else 1 for k in range(used.ndim)])
+        return used
+
+    def models(self, folder: str) -> list[Model]:
+        """A validated model for each point of the grid."""
+        where = f"methods.{self.name}"
+        if math.prod(self.shape) > MAX_SETTINGS:
+            raise InputError(
+                f"{where} has {math.prod(self.shape):,} settings; the limit is {MAX_SETTINGS:,}. "
+                "Thin the grid."
+            )
+        cls = catalog.model_class(self.model, f"{where}.model", folder)
+        return [validated(cls, {**self.fixed, **setting}, where) for setting in self.settings()]
+
+
+def read_method(name: str, table: object, folder: str) -> Method:
+    """Check a [methods.name] table. The values come out as the model's fields take them."""
+    where = f"methods.{name}"
+    if not isinstance(table, dict) or not name.strip():
+        raise InputError(
+            f'{where} must be a named table, such as [methods.saa] with model = "saa".'
+        )
+    given = {key: value for key, value in table.items() if key != "model"}
+    cls = catalog.model_class(table.get("model"), f"{where}.model", folder)
+    grid: dict[str, list[Any]] = {}
+    for key, value in given.items():
+        if isinstance(value, str) and value == AUTO and key in cls.automatic:
+            grid[key] = []
+        elif is_grid(value):
+            kind = cls.model_fields[key].annotation if key in cls.model_fields else None
+            grid[key] = expand(value, f"{where}.{key}", _is_whole(kind))
+    first = {**given, **{key: values[0] if values else 1 for key, values in grid.items()}}
+    model = validated(cls, first, where)
+    for key, values in grid.items():
+        if key in RESERVED or key in model.outputs():
+            raise InputError(f"{where}.{key} has a name that the cube uses; rename the field.")
+        values = [getattr(validated(cls, {**first, key: value}, where), key) for value in values]
+        if len({isinstance(value, str) for value in values}) > 1 or None in values:
+            raise InputError(f"{where}.{key} mixes kinds of value; make them separate methods.")
+        grid[key] = list(dict.fromkeys(values))
+    fixed = {key: value for key, value in model.model_dump().items() if key not in grid}
+    for key, value in fixed.items():
+        if not isinstance(value, str | int | float | None):
+            raise InputError(f"{where}.{key} is {value!r}; a parameter is a number or a text.")
+    return Method(name, table["model"], fixed, grid)
+
+
+def _is_whole(annotation: Any) -> bool:
+    return annotation is int or any(_is_whole(part) for part in get_args(annotation))

@@ -1,0 +1,107 @@
+"""The tables of a sweep file that have fixed keys. docs/sweep-file.md describes them."""
+
+import datetime as dt
+import re
+from typing import Annotated, Any, Literal
+from zoneinfo import ZoneInfo
+
+from pydantic import BeforeValidator, Field, PositiveInt, field_validator
+
+from storage.tables.sheet import ReadOptions
+from wpfmodels.base import Settings
+
+PERIOD = re.compile(r"([1-9]\d*)? ?(min|h|H|D|d|W|M|MS|ME|Q|QS|QE|Y|YS|YE)")
+
+
+def _split(value: object) -> object:
+    if isinstance(value, dt.date):
+        return value.isoformat()
+    if isinstance(value, str) and re.fullmatch(r"\d{4}-\d\d(-\d\d([T ].+)?)?", value):
+        dt.datetime.fromisoformat(value if len(value) > 7 else f"{value}-01")
+        return value
+    if (type(value) is int and value >= 1) or (isinstance(value, float) and 0 < value < 1):
+        return value
+    raise ValueError("give a count, a fraction between 0 and 1, or a date such as 2020-01-31")
+
+
+# A number of periods: a count, a fraction of the series, or those up to and including a date.
+Split = Annotated[int | float | str, BeforeValidator(_split)]
+
+
+class FileData(ReadOptions):
+    """[data] for a user's table."""
+
+    path: str | None = None
+    each_column: bool | None = None
+    missing: Literal["error", "drop", "fill", "zero"] | None = None
+    duplicates: Literal["error", "first", "last", "mean", "sum", "keep"] | None = None
+    gaps: Literal["error", "ignore", "fill", "zero"] = "error"
+    keep_above: float | None = Field(None, allow_inf_nan=False)
+    scale: float = Field(1.0, gt=0, allow_inf_nan=False)
+    transform: Literal["none", "log", "return", "log_return", "diff", "boxcox"] = "none"
+    boxcox_periods: PositiveInt | None = None
+    period: str | PositiveInt | None = None
+    timezone: str | None = None
+    min_share: float = Field(0.0, ge=0, le=1)
+    baseline_days: PositiveInt | None = None
+
+    @field_validator("period")
+    @classmethod
+    def _known_period(cls, period: str | int | None) -> str | int | None:
+        if isinstance(period, str) and not PERIOD.fullmatch(period):
+            raise ValueError('give a length such as "30min", "1h", "1D", "1W", "1M", "1Q" or "1Y"')
+        return period
+
+    @field_validator("timezone")
+    @classmethod
+    def _known_zone(cls, name: str | None) -> str | None:
+        try:
+            return name and ZoneInfo(name).key
+        except (KeyError, ValueError, OSError):
+            raise ValueError('give a time zone such as "Europe/London"') from None
+
+
+class GeneratedData(Settings):
+    """[data] for a simulation. The generator's own keys are gathered in `settings`."""
+
+    generator: str
+    replications: int = Field(1, ge=1)
+    seed: int = Field(0, ge=0)
+    settings: dict[str, Any] = {}
+
+
+class Backtest(Settings):
+    """[backtest]."""
+
+    train: Split = 0.7
+    warm_up: Split | None = None
+    origins: list[Split] | None = Field(None, min_length=1)
+    short_series: Literal["error", "skip"] = "error"
+    tuning: Literal["rolling", "ex_post", "holdout"] | None = None
+    tuning_window: PositiveInt | None = None
+    holdout_end: Split | None = None
+    phases: list[list[str]] = []
+    baseline: str | None = None
+    level: float = Field(0.9, gt=0, lt=1)
+    dm_lag: int | None = Field(None, ge=0)
+    small_sample: bool = False
+    bootstrap: int = Field(1000, ge=100, le=100_000)
+    block_length: PositiveInt | None = None
+    seed: int = Field(0, ge=0)
+
+
+class Storing(Settings):
+    """[output]."""
+
+    weights: bool = True
+    weights_every: PositiveInt = 1
+    report: bool = True
+
+
+class Cluster(Settings):
+    """[cluster]. It may hold secrets, so it is never stored in the cube."""
+
+    cluster_class: str = Field(alias="class")
+    workers: PositiveInt = 1
+    timeout: float = Field(600.0, gt=0)
+    options: dict[str, Any] = {}

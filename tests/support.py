@@ -1,0 +1,92 @@
+"""Small sweeps, and comparisons of cubes."""
+
+import copy
+import json
+import subprocess
+import sys
+from pathlib import Path
+
+import numpy as np
+import pandas as pd
+import xarray as xr
+
+from flows import run_sweep
+from storage import open_cube
+
+ROOT = Path(__file__).parents[1]
+WPFSWEEP = str(Path(sys.executable).with_name("wpfsweep"))
+DIRECT = ("--direct", "--workers", "1")
+WEIGHTING = {
+    "saa": {"model": "saa"},
+    "window": {"model": "window", "size": [5, 10]},
+    "smoothing": {"model": "smoothing", "decay": [0.05, 0.3]},
+    "wpf": {"model": "wpf", "penalty": [2, 10, float("inf")]},
+}
+
+
+def drifting(periods=40, columns=2, seed=0):
+    """Positive monthly values that wander."""
+    random = np.random.default_rng(seed)
+    walk = 20 + 0.3 * random.normal(size=(periods, columns)).cumsum(axis=0)
+    index = pd.date_range("2015-01-01", periods=periods, freq="MS", name="month")
+    names = list("abcdefgh"[:columns])
+    return pd.DataFrame((walk + random.normal(size=walk.shape)).round(4), index, names)
+
+
+def sweep_of(kind="newsvendor", methods=None, **tables):
+    sweep = {
+        "problem": {"kind": kind},
+        "backtest": {"warm_up": 14, "train": 22, "tuning_window": 6},
+        "methods": copy.deepcopy(methods or WEIGHTING),
+        "output": {"report": False},
+    }
+    for name, table in tables.items():
+        merged = {**sweep.get(name, {}), **table}
+        sweep[name] = {key: value for key, value in merged.items() if value is not None}
+    return sweep
+
+
+def run(sweep, out, frame=None, **options):
+    return run_sweep(sweep, out, data=frame, **{"direct": True, "workers": 1, **options})
+
+
+def write_sweep(path, sweep, frame=None):
+    """A sweep file, with its data beside it."""
+
+    def value(item):
+        if isinstance(item, dict):
+            return "{" + ", ".join(f"{json.dumps(k)} = {value(v)}" for k, v in item.items()) + "}"
+        if isinstance(item, list):
+            return "[" + ", ".join(map(value, item)) + "]"
+        return "inf" if item == float("inf") else json.dumps(item)
+
+    if frame is not None:
+        frame.to_csv(path.with_suffix(".csv"))
+        sweep = {**sweep, "data": {**sweep.get("data", {}), "path": path.with_suffix(".csv").name}}
+    path.write_text("".join(f"{name} = {value(table)}\n" for name, table in sweep.items()))
+    return path
+
+
+def command(*arguments, code=0, **options):
+    """Run the installed command in a process of its own."""
+    done = subprocess.run(
+        [WPFSWEEP, *map(str, arguments)], capture_output=True, text=True, timeout=400, **options
+    )
+    assert done.returncode == code, done.stdout + done.stderr
+    return done
+
+
+def group(cube, path):
+    return open_cube(cube)[path].to_dataset().load()
+
+
+def assert_same_cube(first, second):
+    """Every group, variable and label agrees, up to the rounding that warm starts leave."""
+    a, b = open_cube(first), open_cube(second)
+    assert sorted(a.groups) == sorted(b.groups)
+    for path in a.groups:
+        xr.testing.assert_allclose(a[path].to_dataset(), b[path].to_dataset(), rtol=1e-9, atol=1e-9)
+
+
+def snapshot(folder):
+    return {path: path.read_bytes() for path in Path(folder).rglob("*") if path.is_file()}

@@ -1,0 +1,73 @@
+"""Changing data after an origin changes nothing decided at or before it.
+
+The cases come from the registry and from the keys of [data], so a new model, problem or step of
+preparation fails here until it has an example.
+"""
+
+from typing import get_args
+
+import numpy as np
+import pytest
+import xarray as xr
+
+from examples import MODELS, PROBLEMS, data_for, models_for, sweep_for
+from storage import open_cube
+from support import run
+from tasks.sweep.sections import FileData
+from wpfmodels import registry
+
+TRANSFORMS = get_args(FileData.model_fields["transform"].annotation)
+PREPARATIONS = [
+    *(("newsvendor", {"transform": name}) for name in TRANSFORMS),
+    ("newsvendor", {"transform": "boxcox", "boxcox_periods": 9}),
+    ("newsvendor", {"missing": "fill", "gaps": "fill", "duplicates": "mean", "scale": 2}),
+    ("newsvendor", {"missing": "zero", "gaps": "zero", "duplicates": "last", "each_column": True}),
+    ("newsvendor", {"missing": "drop", "gaps": "ignore", "duplicates": "sum", "keep_above": 18}),
+]
+NOT_DECISIONS = {"cost", "status", "covered", "correct", "correct_on", "correct_off"}
+
+
+def test_every_model_problem_and_step_has_an_example():
+    assert MODELS.keys() == registry.MODELS.keys()
+    assert {problem["kind"] for problem in PROBLEMS.values()} == registry.PROBLEMS.keys()
+    assert {name for problem in PROBLEMS for name in models_for(problem)} == MODELS.keys()
+
+
+def check(tmp_path, sweep, frame):
+    cut = frame.index[int(0.8 * len(frame))].normalize()
+    changed, later = frame.copy(), frame.index >= cut
+    changed[later] *= np.random.default_rng(0).uniform(1, 30, changed[later].shape)
+    if sweep["data"].get("period"):  # so that the modal count changes too
+        changed = changed.iloc[np.repeat(np.arange(len(frame)), 1 + 9 * later)]
+    cubes = []
+    for name, own in (("real", frame), ("changed", changed)):
+        assert not run(sweep, tmp_path / name, own).failed
+        cubes.append(open_cube(tmp_path / name))
+    assert not cubes[0]["summary"].cost.equals(cubes[1]["summary"].cost)
+    for path in ["summary", *(f"methods/{name}" for name in sweep["methods"])]:
+        real, other = (cube[path].to_dataset() for cube in cubes)
+        early = {"origin": real.origin[real.origin < cut]}
+        assert len(early["origin"]) >= 3
+        for name in (
+            name for name in real if "origin" in real[name].dims and name not in NOT_DECISIONS
+        ):
+            pair = xr.align(
+                real[name].sel(early), other[name].sel(early), join="outer", fill_value=0
+            )
+            xr.testing.assert_equal(*pair)
+
+
+@pytest.mark.parametrize("problem", [name for name in PROBLEMS if name != "in_sample"])
+def test_models(tmp_path, problem):
+    check(tmp_path, sweep_for(problem), data_for(problem))
+
+
+@pytest.mark.parametrize(("problem", "keys"), PREPARATIONS, ids=str)
+def test_preparation(tmp_path, problem, keys):
+    frame = data_for(problem)
+    if "missing" in keys:
+        frame.iloc[[10, 31, 33], 0] = np.nan
+        frame = frame.iloc[sorted([*set(range(len(frame))) - {6, 29}, 12])]
+    sweep = sweep_for(problem, ["saa", "wpf"])
+    sweep["data"].update(keys)
+    check(tmp_path, sweep, frame)
