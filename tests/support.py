@@ -33,6 +33,16 @@ def drifting(periods=40, columns=2, seed=0):
     return pd.DataFrame((walk + random.normal(size=walk.shape)).round(4), index, names)
 
 
+def readings(days=40, seed=0):
+    """Positive two-hourly readings whose level and spread wander; a few are missing."""
+    random = np.random.default_rng(seed)
+    level, spread = np.repeat(random.normal(size=(2, days)).cumsum(axis=1), 12, axis=1)
+    values = 30 + 0.5 * level + np.exp(0.1 * spread) * random.normal(size=12 * days)
+    index = pd.date_range("2021-03-01", periods=12 * days, freq="2h", name="time")
+    kept = (np.arange(12 * days) < 12 * 8) | (np.random.default_rng(seed).random(12 * days) > 0.07)
+    return pd.DataFrame({"kwh": values.round(4)}, index)[kept]
+
+
 def sweep_of(kind="newsvendor", methods=None, **tables):
     sweep = {
         "problem": {"kind": kind},

@@ -5,13 +5,17 @@ from typing import TYPE_CHECKING, Any
 from wpfmodels.lazy import load
 
 if TYPE_CHECKING:
+    from wpfmodels.distributional.base import QuantileModel
     from wpfmodels.problems.decision import DecisionProblem
     from wpfmodels.weighting.base import WeightingModel
+    from wpfmodels.wes.estimator import WES
     from wpfmodels.wpf.api import rolling_wpf, solve_wpf, wpf_path
     from wpfmodels.wpf.solution import WPFSolution
 
 __all__ = [
+    "WES",
     "DecisionProblem",
+    "QuantileModel",
     "WPFSolution",
     "WeightingModel",
     "rolling_wpf",
@@ -21,6 +25,8 @@ __all__ = [
 
 _HOMES = {
     "DecisionProblem": "problems.decision",
+    "QuantileModel": "distributional.base",
+    "WES": "wes.estimator",
     "WPFSolution": "wpf.solution",
     "WeightingModel": "weighting.base",
     "rolling_wpf": "wpf.api",

@@ -22,3 +22,37 @@ def weighted_quantiles(values: Floats, order: Ints, weights: Floats, levels: Flo
                     return result
     result[done:] = value
     return result
+
+
+def midpoints(count: int) -> Floats:
+    """The levels (i + ½) / count."""
+    return (np.arange(count) + 0.5) / count
+
+
+def sample_quantiles(samples: Floats, sizes: Ints, count: int) -> Floats:
+    """The inverse CDF of each sorted row, at the midpoints. `count` readings give themselves."""
+    ranks = ((2 * np.arange(count) + 1) * sizes[:, None] - 1) // (2 * count)
+    return np.take_along_axis(samples, ranks, axis=1)
+
+
+def at_levels(quantiles: Floats, levels: Floats) -> Floats:
+    """Interpolate each row of midpoint quantiles; beyond the outer midpoints it is flat."""
+    count = quantiles.shape[-1]
+    place = np.clip(levels * count - 0.5, 0, count - 1)
+    below = quantiles[..., np.floor(place).astype(int)]
+    return below + (place % 1) * (quantiles[..., np.ceil(place).astype(int)] - below)
+
+
+def pinball(quantiles: Floats, levels: Floats, sample: Floats) -> float:
+    """The mean pinball loss over these levels and the readings of a sorted sample."""
+    centre = sample[len(sample) // 2]  # sums of small differences lose less to rounding
+    sums, below = np.append(0, np.cumsum(sample - centre)), np.searchsorted(sample, quantiles)
+    excess = below * (quantiles - centre) - sums[below]
+    return float(
+        (excess + levels * (sums[-1] - len(sample) * (quantiles - centre))).mean() / len(sample)
+    )
+
+
+def crps(quantiles: Floats, sample: Floats) -> float:
+    """The mean CRPS, over a sorted sample, of equal masses at these midpoint quantiles."""
+    return 2 * pinball(quantiles, midpoints(len(quantiles)), sample)

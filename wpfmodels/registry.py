@@ -5,14 +5,23 @@ MODELS = {
     "window": "wpfmodels.weighting.window:Window",
     "smoothing": "wpfmodels.weighting.smoothing:Smoothing",
     "wpf": "wpfmodels.wpf.model:WPF",
+    "wes": "wpfmodels.wes.model:WESModel",
+    "war": "wpfmodels.distributional.war:WAR",
+    "atm": "wpfmodels.distributional.atm:ATM",
+    "odam": "wpfmodels.distributional.odam:ODAM",
+    "dodrm": "wpfmodels.distributional.dodrm:DoDRM",
+    "persistence": "wpfmodels.distributional.persistence:Persistence",
+    "barycenter": "wpfmodels.distributional.barycenter:Barycenter",
 }
 
 PROBLEMS = {
     "regression": "wpfmodels.problems.regression:Regression",
     "portfolio": "wpfmodels.problems.portfolio:Portfolio",
     "newsvendor": "wpfmodels.problems.newsvendor:Newsvendor",
+    "distribution": "wpfmodels.problems.distribution:Distribution",
 }
 
 GENERATORS = {
     "multimodal": "wpfmodels.generators.multimodal:Multimodal",
+    "wes": "wpfmodels.generators.wes_process:WESProcess",
 }

@@ -69,6 +69,9 @@ def _thinner_penalties(penalties: list[float]) -> dict[str, Any]:
     return {f"methods.wpf_{metric}.penalty": penalties for metric in ("l1", "l2", "linf")}
 
 
+RARER_REFITS = {
+    f"methods.{name}.refit_every": 20 for name in ("war", "atm", "odam", "dodrm", "wes")
+}
 STUDIES = {
     "dairy": Study(
         "dairy.toml",
@@ -99,6 +102,26 @@ STUDIES = {
         "Revised WPF paper, Table 3: 1 to 4 goods by 1 to 4 modes",
         "wpf:newsvendor_grid",
         {"data.replications": 10},
+    ),
+    "wes-consistency": Study(
+        "wes-consistency.toml",
+        "WES paper, Section 5: recovering θ from the WES process",
+        "wes:consistency",
+        {"data.replications": 20},
+    ),
+    "wes-equity": Study(
+        "wes-equity.toml",
+        "WES paper, Table 1: days of intraday returns, on your --data",
+        "wes:equity",
+        RARER_REFITS,
+        needs="a time column and a column of intraday prices per index",
+    ),
+    "wes-electricity": Study(
+        "wes-electricity.toml",
+        "WES paper, Table 2: days of smart-meter readings, on your --data",
+        "wes:electricity",
+        RARER_REFITS,
+        needs="a time column and a column of half-hourly readings per household",
     ),
 }
 

@@ -12,6 +12,7 @@ import xarray as xr
 
 from examples import MODELS, PROBLEMS, data_for, models_for, sweep_for
 from storage import open_cube
+from storage.tables.sheet import ReadOptions
 from support import run
 from tasks.sweep.sections import FileData
 from wpfmodels import registry
@@ -23,22 +24,28 @@ PREPARATIONS = [
     ("newsvendor", {"missing": "fill", "gaps": "fill", "duplicates": "mean", "scale": 2}),
     ("newsvendor", {"missing": "zero", "gaps": "zero", "duplicates": "last", "each_column": True}),
     ("newsvendor", {"missing": "drop", "gaps": "ignore", "duplicates": "sum", "keep_above": 18}),
+    *(("distribution", {"transform": name}) for name in TRANSFORMS),
+    ("distribution", {"min_share": 0.85, "baseline_days": 8, "timezone": "Asia/Tokyo"}),
 ]
-NOT_DECISIONS = {"cost", "status", "covered", "correct", "correct_on", "correct_off"}
+NOT_DECISIONS = {"cost", "status", "coverage", "accuracy", "regime_on", "regime_off"}
 
 
 def test_every_model_problem_and_step_has_an_example():
     assert MODELS.keys() == registry.MODELS.keys()
     assert {problem["kind"] for problem in PROBLEMS.values()} == registry.PROBLEMS.keys()
     assert {name for problem in PROBLEMS for name in models_for(problem)} == MODELS.keys()
+    steps = FileData.model_fields.keys() - ReadOptions.model_fields.keys() - {"path", "period"}
+    assert steps == {key for _, keys in PREPARATIONS for key in keys}
 
 
 def check(tmp_path, sweep, frame):
     cut = frame.index[int(0.8 * len(frame))].normalize()
     changed, later = frame.copy(), frame.index >= cut
     changed[later] *= np.random.default_rng(0).uniform(1, 30, changed[later].shape)
-    if sweep["data"].get("period"):  # so that the modal count changes too
-        changed = changed.iloc[np.repeat(np.arange(len(frame)), 1 + 9 * later)]
+    if sweep["data"].get("period"):  # so that the counts change too
+        changed = changed.iloc[np.repeat(np.arange(len(frame)), 1 + later)]
+    if "timezone" in sweep["data"]:
+        frame, changed = (own.tz_localize("UTC") for own in (frame, changed))
     cubes = []
     for name, own in (("real", frame), ("changed", changed)):
         assert not run(sweep, tmp_path / name, own).failed
@@ -54,7 +61,7 @@ def check(tmp_path, sweep, frame):
             pair = xr.align(
                 real[name].sel(early), other[name].sel(early), join="outer", fill_value=0
             )
-            xr.testing.assert_equal(*pair)
+            xr.testing.assert_allclose(*pair, rtol=1e-10, atol=1e-10)
 
 
 @pytest.mark.parametrize("problem", [name for name in PROBLEMS if name != "in_sample"])

@@ -43,7 +43,7 @@ def test_the_mcs_has_about_its_nominal_coverage():
             model_confidence_set(
                 correlated(random, (250, 4)) + np.array([0, 0, 0, 1]), seed, replications=200
             ).included
-            for seed in range(300)
+            for seed in range(800)
         ]
     )
     assert 0.83 < sets[:, :3].all(axis=1).mean() < 0.94

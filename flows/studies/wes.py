@@ -1,0 +1,64 @@
+"""The studies of the paper on Wasserstein exponential smoothing."""
+
+import numpy as np
+
+from tasks.output import Grid
+from tasks.reduce.compare import Summary
+from tasks.reduce.digest import comparisons, summary_grids
+from tasks.reduce.results import Results
+from tasks.reduce.tune import Tuning
+
+# Out of 10 series: in the 90% MCS, and DM rejections against WES, where the paper's text says.
+EQUITY = {
+    "war": (None, 10),
+    "atm": (None, 7),
+    "odam": (None, 10),
+    "dodrm": (None, 10),
+    "wes": (10, None),
+}
+ELECTRICITY = {"war": (4, 5), "atm": (1, 8), "odam": (1, 9), "dodrm": (0, 9), "wes": (10, None)}
+
+
+def consistency(results: Results, tuning: Tuning, summary: Summary) -> list[Grid]:
+    method, rows = results.sweep.method("wes"), []
+    for group, series in results.groups.items():
+        estimates = results.read(method, "fitted_smoothing", np.array(series))[:, 0]
+        for periods, own in zip(results.layout(method).coords["origin"], estimates.T, strict=True):
+            rows.append(
+                [group, int(periods), *(round(float(x), 4) for x in (own.mean(), own.std(ddof=1)))]
+            )
+    note = "The paper gives box plots only: centred on the true θ, and narrower as T grows."
+    return [
+        Grid(
+            ["Process", "T", "Mean estimate", "Standard deviation"], rows, "Estimates of θ", [note]
+        )
+    ]
+
+
+def _beside(summary: Summary, published: dict[str, tuple[int | None, int | None]]) -> list[Grid]:
+    count, rows = len(comparisons(summary)), []
+    for name, (kept, rejected) in published.items():
+        own = [record for record in summary.records if record["method"] == name]
+        rejections = sum(r["dm_pvalue"] is not None and r["dm_pvalue"] < 0.05 for r in own)
+        rows.append(
+            [
+                name,
+                f"{sum(bool(record['in_mcs']) for record in own)}/{count}",
+                None if kept is None else f"{kept}/10",
+                None if rejected is None else f"{rejections}/{count}",
+                None if rejected is None else f"{rejected}/10",
+            ]
+        )
+    header = ["Method", "In MCS", "Published", "DM rejects against WES", "Published"]
+    return [
+        *summary_grids(summary),
+        Grid(header, rows, "Counts beside the paper's, on its ten series"),
+    ]
+
+
+def equity(results: Results, tuning: Tuning, summary: Summary) -> list[Grid]:
+    return _beside(summary, EQUITY)
+
+
+def electricity(results: Results, tuning: Tuning, summary: Summary) -> list[Grid]:
+    return _beside(summary, ELECTRICITY)

@@ -1,0 +1,68 @@
+"""Increasing maps of the line, extended beyond their range with slope 1."""
+
+from typing import NamedTuple
+
+import numpy as np
+from scipy.optimize import isotonic_regression
+
+from wpfmodels.arrays import Floats
+from wpfmodels.jit import kernel
+
+
+@kernel
+def _merge_ties(x: Floats, y: Floats) -> tuple[Floats, Floats, Floats]:
+    """For sorted x: its distinct values, the mean y of each, and how often each occurs."""
+    knots, means, counts = np.empty(len(x)), np.zeros(len(x)), np.zeros(len(x))
+    last = -1
+    for k in range(len(x)):
+        if k == 0 or x[k] > x[k - 1]:
+            last += 1
+            knots[last] = x[k]
+        counts[last] += 1
+        means[last] += (y[k] - means[last]) / counts[last]
+    return knots[: last + 1], means[: last + 1], counts[: last + 1]
+
+
+@kernel
+def transport(sources: Floats, targets: Floats, points: Floats) -> Floats:
+    """Row by row, where the map from one quantile function to another takes sorted points."""
+    moved = np.empty(points.shape)
+    for row in range(len(points)):
+        knots, images, _ = _merge_ties(sources[row], targets[row])
+        k = 0
+        for i in range(points.shape[1]):
+            x = points[row, i]
+            while k + 1 < len(knots) and knots[k + 1] <= x:
+                k += 1
+            inside = knots[k] < x and k + 1 < len(knots)
+            slope = (images[k + 1] - images[k]) / (knots[k + 1] - knots[k]) if inside else 1.0
+            moved[row, i] = images[k] + slope * (x - knots[k])
+    return moved
+
+
+def displacements(history: Floats, mean: Floats) -> tuple[Floats, Floats]:
+    """With T_t the map from the mean to period t: T_t(x) - x and x - T_t⁻¹(x), at x = the mean."""
+    means = np.tile(mean, (len(history), 1))
+    return history - mean, mean - transport(np.array(history), means, means)
+
+
+class Isotonic(NamedTuple):
+    """The least-squares increasing map, and its sum of squared errors."""
+
+    knots: Floats
+    images: Floats
+    error: float
+
+    def __call__(self, x: Floats) -> Floats:
+        beyond = x - np.clip(x, self.knots[0], self.knots[-1])
+        return np.asarray(np.interp(x, self.knots, self.images) + beyond)
+
+
+def fit_isotonic(x: Floats, y: Floats) -> Isotonic:
+    """Over all pairs of entries."""
+    order = np.argsort(x, axis=None)
+    outcomes = y.ravel()[order]
+    knots, means, counts = _merge_ties(x.ravel()[order], outcomes)
+    images = isotonic_regression(means, weights=counts).x
+    residuals = outcomes - np.repeat(images, counts.astype(np.int64))
+    return Isotonic(knots, images, float(residuals @ residuals))

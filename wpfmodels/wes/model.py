@@ -1,0 +1,50 @@
+"""WES as a model in a sweep."""
+
+import numpy as np
+from pydantic import Field
+
+from wpfmodels.arrays import Floats, Ints
+from wpfmodels.base import Memo, Output, Results
+from wpfmodels.distributional.base import QuantileModel
+from wpfmodels.refit import anchor
+from wpfmodels.series import Series
+from wpfmodels.wes.filter import Extras, estimate, run_filter
+
+
+class WESModel(QuantileModel):
+    """Wasserstein exponential smoothing; `WES` describes the parameters."""
+
+    smoothing: float | None = Field(None, ge=0, le=1)
+    trend: float = Field(0.0, ge=0, le=1)
+    damping: float = Field(0.9, ge=0, le=1)
+    season: int = Field(1, ge=1, le=100_000)
+    seasonal: float = Field(0.05, ge=0, le=1)
+
+    def outputs(self) -> dict[str, Output]:
+        return {"fitted_smoothing": Output("the θ in use")}
+
+    def seconds(self, periods: int, width: int, pooled: bool) -> float:
+        return 1e-5 + 3e-10 * periods * width * (10 if self.smoothing is None else 1)
+
+    def extras(self) -> Extras:
+        return Extras(self.trend, self.damping, self.season, self.seasonal * (self.season > 1))
+
+    def roll(self, quantiles: Floats, origins: Ints) -> tuple[Floats, Floats]:
+        """θ and the forecast at each origin."""
+        history, extras = np.array(quantiles[: origins[-1]], order="C"), self.extras()
+        if self.smoothing is None:
+            refits = [anchor(known, self.refit_every, 1) for known in origins.tolist()]
+            distinct, which = np.unique(refits, return_inverse=True)
+            smoothing = estimate(history, distinct, extras)[which]
+        else:
+            smoothing = np.full(len(origins), self.smoothing)
+        scratch, pairs = np.empty(len(history)), zip(origins, smoothing, strict=True)
+        return smoothing, np.array(
+            [run_filter(history[:n], own, extras, scratch) for n, own in pairs]
+        )
+
+    def forecast_origins(
+        self, series: Series, quantiles: Floats, origins: Ints, memo: Memo
+    ) -> Results:
+        smoothing, forecasts = self.roll(quantiles, origins)
+        return {"forecast": forecasts, "fitted_smoothing": smoothing}
