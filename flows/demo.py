@@ -13,8 +13,18 @@ def _arch(name: str) -> pd.DataFrame:
     return import_module(f"arch.data.{name}").load()
 
 
-DATA: dict[str, Callable[[], pd.DataFrame]] = {"crude.csv": lambda: _arch("crude")}
-PARTS = {"oil": "Forecasting monthly Brent and WTI prices with weighted regressions"}
+DATA: dict[str, Callable[[], pd.DataFrame]] = {
+    "crude.csv": lambda: _arch("crude"),
+    "sp500.csv": lambda: _arch("sp500")[["Adj Close"]],
+    "sp500-returns.csv": lambda: (
+        _arch("sp500")[["Adj Close"]].pct_change().dropna().set_axis(["S&P 500"], axis=1)
+    ),
+}
+PARTS = {
+    "oil": "Forecasting monthly Brent and WTI prices with weighted regressions",
+    "months": "Next month's distribution of daily S&P 500 returns: WPF, WES, TDX and WK-means",
+    "regimes": "Calm and turbulent regimes of the S&P 500, 1999 to 2018",
+}
 
 
 def write_demo(folder: str) -> list[tuple[str, Path, Path]]:

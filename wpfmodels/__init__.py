@@ -5,20 +5,26 @@ from typing import TYPE_CHECKING, Any
 from wpfmodels.lazy import load
 
 if TYPE_CHECKING:
+    from wpfmodels.density.estimator import TDX
     from wpfmodels.distributional.base import QuantileModel
     from wpfmodels.problems.decision import DecisionProblem
+    from wpfmodels.regimes.estimator import WKMeans
+    from wpfmodels.regimes.windows import sliding_windows
     from wpfmodels.weighting.base import WeightingModel
     from wpfmodels.wes.estimator import WES
     from wpfmodels.wpf.api import rolling_wpf, solve_wpf, wpf_path
     from wpfmodels.wpf.solution import WPFSolution
 
 __all__ = [
+    "TDX",
     "WES",
     "DecisionProblem",
     "QuantileModel",
+    "WKMeans",
     "WPFSolution",
     "WeightingModel",
     "rolling_wpf",
+    "sliding_windows",
     "solve_wpf",
     "wpf_path",
 ]
@@ -26,10 +32,13 @@ __all__ = [
 _HOMES = {
     "DecisionProblem": "problems.decision",
     "QuantileModel": "distributional.base",
+    "TDX": "density.estimator",
     "WES": "wes.estimator",
+    "WKMeans": "regimes.estimator",
     "WPFSolution": "wpf.solution",
     "WeightingModel": "weighting.base",
     "rolling_wpf": "wpf.api",
+    "sliding_windows": "regimes.windows",
     "solve_wpf": "wpf.api",
     "wpf_path": "wpf.api",
 }

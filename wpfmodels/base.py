@@ -74,6 +74,10 @@ class Problem(Settings):
     # Variables whose test-period means stand beside the score.
     metrics: ClassVar[tuple[str, ...]] = ()
 
+    def given_truth(self, known: bool) -> "Problem":
+        """The problem, with the defaults that depend on whether the data comes with its truth."""
+        return self
+
     def score_name(self) -> str:
         """What the summary's score is."""
         return "mean cost"
@@ -105,8 +109,8 @@ class Problem(Settings):
         """A rough time per cell, beyond the model's."""
         return 1e-3
 
-    def points(self, series: Series) -> Floats:
-        """The observations between which a weighting model measures distances."""
+    def observations(self, series: Series) -> Floats:
+        """The points between which a weighting model measures distances."""
         return series.values
 
     def evaluate(self, model: Any, series: Series, origins: Ints, memo: Memo) -> Results:
@@ -123,6 +127,14 @@ class Problem(Settings):
     def in_table_units(self, costs: Floats) -> Floats:
         """The costs as the summary's score counts them."""
         return costs
+
+    def has_pointwise_errors(self) -> bool:
+        """Whether a cost is the mean of errors at many points, which `pointwise_errors` gives."""
+        return False
+
+    def pointwise_errors(self, series: Series, known: int, h: int, forecast: Floats) -> Floats:
+        """The errors of a stored forecast for the h-th horizon."""
+        raise NotImplementedError
 
     def remarks(self, periods: int) -> list[str]:
         """Caveats on a test of this many periods."""

@@ -12,6 +12,12 @@ MODELS = {
     "dodrm": "wpfmodels.distributional.dodrm:DoDRM",
     "persistence": "wpfmodels.distributional.persistence:Persistence",
     "barycenter": "wpfmodels.distributional.barycenter:Barycenter",
+    "tdx": "wpfmodels.density.basis_model:TDXModel",
+    "static_basis": "wpfmodels.density.basis_model:StaticBasis",
+    "edd": "wpfmodels.density.edd:EDD",
+    "wkmeans": "wpfmodels.regimes.wkmeans:WKMeansModel",
+    "mkmeans": "wpfmodels.regimes.mkmeans:MKMeans",
+    "hmm": "wpfmodels.regimes.hmm:HMM",
 }
 
 PROBLEMS = {
@@ -19,9 +25,13 @@ PROBLEMS = {
     "portfolio": "wpfmodels.problems.portfolio:Portfolio",
     "newsvendor": "wpfmodels.problems.newsvendor:Newsvendor",
     "distribution": "wpfmodels.problems.distribution:Distribution",
+    "density": "wpfmodels.problems.density:Density",
+    "regimes": "wpfmodels.problems.regimes:RegimeProblem",
 }
 
 GENERATORS = {
     "multimodal": "wpfmodels.generators.multimodal:Multimodal",
     "wes": "wpfmodels.generators.wes_process:WESProcess",
+    "skew_normal": "wpfmodels.generators.skew_normal:SkewNormal",
+    "switching": "wpfmodels.generators.switching:Switching",
 }

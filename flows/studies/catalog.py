@@ -72,6 +72,17 @@ def _thinner_penalties(penalties: list[float]) -> dict[str, Any]:
 RARER_REFITS = {
     f"methods.{name}.refit_every": 20 for name in ("war", "atm", "odam", "dodrm", "wes")
 }
+QUICK_GRIDS: dict[str, dict[str, list[float]]] = {
+    "tdx": {"n_basis": [14], "spread": [0.7, 1.0], "order": [1, 2], "ridge": [1]},
+    "static": {"n_basis": [14], "spread": [0.7, 1.0]},
+    "edd": {"bandwidth": [0.15, 0.3], "ridge": [1e-4, 6e-4]},
+}
+FEWER_BASES = {
+    f"methods.{model}_{window}.{key}": values
+    for window in (36, 24, 12)
+    for model, keys in QUICK_GRIDS.items()
+    for key, values in keys.items()
+}
 STUDIES = {
     "dairy": Study(
         "dairy.toml",
@@ -122,6 +133,30 @@ STUDIES = {
         "wes:electricity",
         RARER_REFITS,
         needs="a time column and a column of half-hourly readings per household",
+    ),
+    "tdx-drift": Study(
+        "tdx-drift.toml",
+        "TDX paper, Figures 4 and 5: four drifting streams",
+        "tdx:drift",
+        FEWER_BASES,
+    ),
+    "regimes-gbm": Study(
+        "regimes-gbm.toml",
+        "WK-means paper, Table 3: switching Brownian motion",
+        "regimes:gbm",
+        {"data.replications": 5},
+    ),
+    "regimes-merton": Study(
+        "regimes-merton.toml",
+        "WK-means paper, Table 4: switching jump diffusion",
+        "regimes:merton",
+        {"data.replications": 5},
+    ),
+    "regimes-window": Study(
+        "regimes-window.toml",
+        "WK-means paper, Figure 15: accuracy by window length",
+        "regimes:window",
+        {"data.replications": 3},
     ),
 }
 

@@ -1,5 +1,7 @@
 """The studies of the paper on Wasserstein exponential smoothing."""
 
+from collections.abc import Mapping
+
 import numpy as np
 
 from tasks.output import Grid
@@ -35,7 +37,7 @@ def consistency(results: Results, tuning: Tuning, summary: Summary) -> list[Grid
     ]
 
 
-def _beside(summary: Summary, published: dict[str, tuple[int | None, int | None]]) -> list[Grid]:
+def _beside(summary: Summary, published: Mapping[str, tuple[int | None, int | None]]) -> list[Grid]:
     count, rows = len(comparisons(summary)), []
     for name, (kept, rejected) in published.items():
         own = [record for record in summary.records if record["method"] == name]

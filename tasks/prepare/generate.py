@@ -7,7 +7,7 @@ import numpy as np
 
 from storage.errors import InputError
 from tasks.prepare.dataset import Dataset, NamedSeries, as_times, check_size
-from tasks.sweep.catalog import find_class
+from tasks.sweep.catalog import generator_class
 from tasks.sweep.file import Sweep
 from tasks.sweep.sections import GeneratedData
 from tasks.sweep.validation import validated
@@ -18,7 +18,7 @@ from wpfmodels.series import Series
 
 def generated_dataset(sweep: Sweep, data: GeneratedData) -> Dataset:
     """A series per setting and replication. Its draws depend only on the seed and its number."""
-    cls = find_class(data.generator, registry.GENERATORS, Generator, "data.generator")
+    cls = generator_class(data.generator)
     if sweep.kind in registry.PROBLEMS and sweep.kind not in cls.serves:
         raise InputError(
             f"The generator {data.generator!r} does not serve a {sweep.kind} problem; "

@@ -111,7 +111,7 @@ def _resolve_auto(
         grids: dict[str, list[float]] = {}
         for member, schedule in zip(dataset.members, schedules, strict=True):
             if member.group not in grids:
-                points = sweep.problem.points(member.series.head(int(schedule.origins[0])))
+                points = sweep.problem.observations(member.series.head(int(schedule.origins[0])))
                 grids[member.group] = getattr(cls, f"auto_{key}")(points, method.fixed)
         method.grid[key] = sorted(set().union(*grids.values()))
         for member in dataset.members:

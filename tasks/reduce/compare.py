@@ -8,6 +8,7 @@ import numpy as np
 
 from storage.cubes.layout import Array
 from storage.cubes.status import Status
+from tasks.reduce.pointwise import pointwise_errors, wilcoxon_pvalue
 from tasks.reduce.results import Results
 from tasks.reduce.tune import Tuning
 from tasks.sweep.method import to_json
@@ -118,6 +119,28 @@ def _test(
         records[name].update(mcs_pvalue=float(pvalue), in_mcs=bool(included))
 
 
+def _test_pointwise(
+    results: Results,
+    tuning: Tuning,
+    rows: list[int],
+    h: int,
+    sample: Sample,
+    records: dict[str, Record],
+) -> None:
+    """Wilcoxon's test against the baseline, at the latest origin of a single series."""
+    baseline = results.sweep.baseline
+    for record in records.values():
+        record["wilcoxon_pvalue"] = None
+    if not sample.replicated and baseline in sample.methods:
+        origin = int(np.flatnonzero(sample.shared[0])[-1])
+        errors = {
+            name: pointwise_errors(results, tuning, name, rows[0], origin, h)
+            for name in sample.methods
+        }
+        for name in errors.keys() - {baseline}:
+            records[name]["wilcoxon_pvalue"] = wilcoxon_pvalue(errors[name], errors[baseline])
+
+
 def _blank_records(
     results: Results, tuning: Tuning, group: str, h: int, within: Bools
 ) -> dict[str, Record]:
@@ -156,6 +179,8 @@ def compare(results: Results, tuning: Tuning, within: Bools | None = None) -> Su
             count, steps = len(next(iter(losses.values()), [])), 1 if sample.replicated else horizon
             if count >= max(MIN_TESTED, steps + 1):
                 _test(results, losses, steps, sample.replicated, records)
+            if problem.has_pointwise_errors():
+                _test_pointwise(results, tuning, rows, h, sample, records)
             remarks.update(_remarks(results, sample, count, steps))
             summary.records += [
                 {**record, "left_out": sample.left_out} for record in records.values()

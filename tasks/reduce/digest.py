@@ -19,6 +19,7 @@ HEADINGS = {
     "mcs_pvalue": "MCS p",
     "in_mcs": "In MCS",
 }
+PROPER = {"mmd": "MMD", "bouldin": "Bouldin", "pvalue": "p"}
 HIDDEN = {*NUMBERS, "periods", "left_out", "parameters", "spa_pvalue"}
 
 
@@ -36,10 +37,15 @@ def comparisons(summary: Summary) -> dict[tuple[str, int | None], list[Record]]:
     return found
 
 
+def _heading(key: str) -> str:
+    words = " ".join(PROPER.get(word, word) for word in key.split("_"))
+    return words[0].upper() + words[1:]
+
+
 def main_table(summary: Summary) -> Grid:
     """A row per record, without the columns that say nothing."""
     records = summary.records
-    extra = {key: key.replace("_", " ").capitalize() for key in records[0] if key not in HIDDEN}
+    extra = {key: _heading(key) for key in records[0] if key not in HIDDEN}
     headings = {**extra, **HEADINGS}
     keys = [*HEADINGS, *(key for key in extra if key not in HEADINGS)]
     keys = [key for key in keys if key == "score" or any(r.get(key) is not None for r in records)]

@@ -40,6 +40,7 @@ class Results:
             check_backtest(self.sweep)
         self._layouts: dict[str, Layout] = {}
         self._cells: dict[str, Cells] = {}
+        self._member: NamedSeries | None = None
         self.data = self._layout(dataset.PATH)
         self.names: list[str] = self.data.coords["series"].tolist()
         self.periods = self.data.coords["period"]
@@ -88,7 +89,9 @@ class Results:
         return make_schedule(self.sweep, self.labels(row))
 
     def member(self, row: int) -> NamedSeries:
-        return dataset.read_members(self.location, self.data, slice(row, row + 1))[0]
+        if self._member is None or self._member.name != self.names[row]:
+            self._member = dataset.read_members(self.location, self.data, slice(row, row + 1))[0]
+        return self._member
 
     def grid_places(self, method: Method) -> list[Ints]:
         """For each swept dimension of the group, where the method's values stand."""

@@ -7,6 +7,7 @@ from typing import Any
 from storage.errors import InputError, suggest
 from wpfmodels import registry
 from wpfmodels.base import Model, Problem
+from wpfmodels.generators.base import Generator
 from wpfmodels.lazy import load
 
 
@@ -40,3 +41,7 @@ def model_class(name: object, where: str, folder: str | None) -> type[Model]:
 
 def problem_class(name: object, folder: str | None) -> type[Problem]:
     return find_class(name, registry.PROBLEMS, Problem, "problem.kind", folder)
+
+
+def generator_class(name: str) -> type[Generator]:
+    return find_class(name, registry.GENERATORS, Generator, "data.generator")

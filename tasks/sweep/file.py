@@ -126,6 +126,11 @@ def _parse(tables: Mapping[str, Any], folder: str) -> Sweep:
         folder,
     )
     _check_methods(sweep)
+    known = _has_truth(sweep.data)
+    try:
+        sweep.problem = sweep.problem.given_truth(known)
+    except ValueError as error:
+        raise InputError(f"problem: {error}.") from None
     _check_data(sweep)
     check_backtest(sweep)
     return sweep
@@ -141,6 +146,14 @@ def _read_data(table: dict[str, Any]) -> FileData | GeneratedData:
     }
     settings = {k: expand(v, f"data.{k}") if is_grid(v) else v for k, v in table.items()}
     return validated(GeneratedData, {**own, "settings": settings}, "data")
+
+
+def _has_truth(data: FileData | GeneratedData) -> bool:
+    return (
+        data.truth is not None
+        if isinstance(data, FileData)
+        else catalog.generator_class(data.generator).gives_truth
+    )
 
 
 def _check_methods(sweep: Sweep) -> None:

@@ -13,6 +13,7 @@ class Generator(Settings):
 
     # The kinds of problem that understand its series and its truth.
     serves: ClassVar[tuple[str, ...]]
+    gives_truth: ClassVar[bool] = False
     periods: int
 
     def size(self) -> int:

@@ -17,6 +17,7 @@ class Multimodal(Generator):
     """
 
     serves: ClassVar[tuple[str, ...]] = ("newsvendor",)
+    gives_truth: ClassVar[bool] = True
 
     periods: PositiveInt = 101
     goods: PositiveInt = 2

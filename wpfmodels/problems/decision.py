@@ -80,7 +80,7 @@ class DecisionProblem(Problem):
 
     def evaluate(self, model: WeightingModel, series: Series, origins: Ints, memo: Memo) -> Results:
         if Observations not in memo:
-            memo[Observations] = Observations(self.points(series))
+            memo[Observations] = Observations(self.observations(series))
         decider = self.decider(series, memo)
         results = decide_from_weights(model, memo[Observations], origins - self.lag, memo, decider)
         if self.lag:

@@ -51,7 +51,7 @@ class Distribution(Problem):
     def seconds(self, periods: int, width: int) -> float:
         return 2e-5 + 1e-9 * periods * width
 
-    def points(self, series: Series) -> Floats:
+    def observations(self, series: Series) -> Floats:
         return series.sample(0, len(series))[:, None]
 
     def outputs(self, model: Model) -> dict[str, Output]:

@@ -64,7 +64,7 @@ class Regression(DecisionProblem):
     def seconds(self, periods: int, width: int) -> float:
         return 2e-5 + 4e-9 * periods * (width + 3) * min(width + 3, periods)
 
-    def points(self, series: Series) -> Floats:
+    def observations(self, series: Series) -> Floats:
         return np.hstack([series.values[:-1], series.values[1:]])
 
     def decider(self, series: Series, memo: Memo) -> Decider:

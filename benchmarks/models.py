@@ -1,0 +1,174 @@
+"""The portfolio, WES, TDX and WK-means against the usual ways of computing them."""
+
+import tempfile
+from collections.abc import Iterator
+from typing import Any
+
+import cvxpy as cp
+import numpy as np
+import pandas as pd
+from scipy import optimize, special, stats
+from scipy.spatial.distance import cdist
+
+from benchmarks.harness import Row, check_equal, data_file, faster, table, timed, within
+from flows import run_sweep
+from tasks.prepare.stage import load_dataset
+from tasks.sweep.file import load_sweep
+from wpfmodels import TDX, WKMeans, rolling_wpf, sliding_windows
+from wpfmodels.arrays import Floats, Ints
+from wpfmodels.density.likelihood import ilr_basis
+from wpfmodels.generators.switching import Switching
+from wpfmodels.problems.portfolio import Portfolio
+from wpfmodels.series import Series
+from wpfmodels.wes.model import WESModel
+
+
+def _portfolio_case(file: str, penalty: float) -> Row:
+    returns, problem = table(file).to_numpy(), Portfolio()
+    cells = [solution.weights for solution in rolling_wpf(returns, penalty, start=58)]
+    periods, assets = returns.shape
+    weights = cp.Parameter(periods, nonneg=True)
+    x, threshold, excess = (
+        cp.Variable(assets, nonneg=True),
+        cp.Variable(),
+        cp.Variable(periods, nonneg=True),
+    )
+    risk = 0.1 * weights @ (-returns @ x) + 0.9 * (threshold + weights @ excess / 0.05)
+    program = cp.Problem(cp.Minimize(risk), [cp.sum(x) == 1, excess >= -returns @ x - threshold])
+
+    def baseline(some: list[Floats]) -> list[float]:
+        values = []
+        for own in some:
+            weights.value = np.pad(own, (0, periods - len(own)))
+            values.append(program.solve(cp.CLARABEL))
+        return values
+
+    def ours() -> list[Floats]:
+        decide = problem.decider(Series(returns, np.arange(periods, dtype=float)), {})
+        return [decide(own)[0] for own in cells]
+
+    baseline(cells[:1])  # compiles the parametrised problem
+    (slow, values), (fast, portfolios) = timed(lambda: baseline(cells), 3), timed(ours, 10)
+    for own, portfolio, value in zip(cells, portfolios, values, strict=True):
+        loss = -returns[: len(own)] @ portfolio
+        cvar = (loss + np.maximum(loss - loss[:, None], 0) @ own / 0.05).min()
+        check_equal(0.1 * own @ loss + 0.9 * cvar, value, 1e-6)
+    return faster(
+        f"Portfolio cell, {assets} assets: times faster than cvxpy",
+        slow / len(cells),
+        fast / len(cells),
+        10,
+    )
+
+
+def portfolio() -> Iterator[Row]:
+    yield _portfolio_case("stock-returns.csv", 100)
+    yield _portfolio_case("sp500-379-returns.csv", 3)
+
+
+def _london(model: str) -> dict[str, Any]:
+    return {
+        "data": {
+            "path": str(data_file("london-MAC000060.csv")),
+            "period": "1D",
+            "baseline_days": 120,
+        },
+        "problem": {"kind": "distribution", "quantiles": 48},
+        "backtest": {"train": 565, "warm_up": 565},
+        "methods": {model: {"model": model}},
+        "output": {"report": False},
+    }
+
+
+def wes() -> Iterator[Row]:
+    quantiles = load_dataset(load_sweep(_london("wes"))).members[0].series.values
+    origins = np.arange(565, 808)
+
+    def loss(smoothing: float, known: int) -> float:
+        forecast, total = quantiles[0], 0.0
+        for row in quantiles[1:known]:
+            error = row - forecast
+            total += error @ error
+            forecast = forecast + smoothing * error
+        return total
+
+    slow, found = timed(
+        lambda: [optimize.minimize_scalar(loss, bounds=(0, 1), args=(n,)).x for n in origins]
+    )
+    fast, (smoothing, _) = timed(lambda: WESModel().roll(quantiles, origins), 5)
+    check_equal(smoothing, found, 1e-4)
+    yield faster("WES, London, every origin: times faster than a scalar search", slow, fast, 100)
+    for model in ("war", "atm", "dodrm", "odam"):
+        with tempfile.TemporaryDirectory() as cube:
+            seconds, result = timed(lambda: run_sweep(_london(model), cube, direct=True, workers=1))  # noqa: B023
+        check_equal(result.computed, 244, 0)
+        yield within(f"{model}, the London sweep: multiple of that search", seconds, slow, 10)
+
+
+def tdx() -> Iterator[Row]:
+    pm = table("beijing-pm25.csv").iloc[:, 0]
+    stamps = pd.DatetimeIndex(pm.index)
+    t = np.asarray((stamps.year - 2010) * 12 + stamps.month - 1) / 59
+    kept = (pm.to_numpy() > 0) & (t >= 0.5) & (t < 0.8)
+    x, t = np.log(pm.to_numpy()[kept]), t[kept]
+
+    def baseline() -> float:
+        bumps = stats.norm.pdf(x[:, None], np.linspace(*np.percentile(x, [1, 99]), 12), 0.4)
+        times, which = np.unique(t, return_inverse=True)
+        powers, basis, decay = (
+            np.vander(times, 3, True),
+            ilr_basis(12),
+            0.5 ** ((t.max() - t) / 0.1),
+        )
+        by_time = np.eye(len(times))[which].T * decay
+
+        def negative(flat: Floats) -> tuple[float, Floats]:
+            b = flat.reshape(3, 11)
+            shares = special.softmax(powers @ b @ basis.T, axis=1)
+            joint = bumps * shares[which]
+            density = joint.sum(axis=1)
+            slope = (by_time / density) @ joint - by_time.sum(axis=1, keepdims=True) * shares
+            gradient = powers.T @ slope @ basis
+            gradient[1:] -= 2 * b[1:]
+            return (b[1:] ** 2).sum() - decay @ np.log(density), -gradient.ravel()
+
+        def stop_there(intermediate_result: Any) -> None:
+            if intermediate_result.fun < 8029.82:
+                raise StopIteration
+
+        options = {"ftol": 1e-13, "maxiter": 5000}
+        return -optimize.minimize(
+            negative,
+            np.zeros(33),
+            jac=True,
+            method="L-BFGS-B",
+            callback=stop_there,
+            options=options,
+        ).fun
+
+    slow, reached = timed(baseline, 3)
+    fast, fitted = timed(lambda: TDX(12, 0.4, 2, 1, 0.1).fit(x, t), 5)
+    check_equal(fitted.objective_, reached, 0.02)
+    yield faster("TDX, Beijing, 4 starts: times faster than one L-BFGS start", slow, fast, 3)
+
+
+def wkmeans() -> Iterator[Row]:
+    windows = sliding_windows(Switching().draw(np.random.default_rng(0)).values[:, 0], 35, 28)
+    starts = [windows[np.random.default_rng(seed).choice(len(windows), 2)] for seed in range(10)]
+
+    def lloyd(start: Floats) -> Ints:
+        rows, centroids, labels = np.sort(windows), np.sort(start), None
+        while not np.array_equal(
+            labels, moved := cdist(rows, centroids, "cityblock").argmin(axis=1)
+        ):
+            labels = moved
+            centroids = np.array([np.median(rows[labels == c], axis=0) for c in range(2)])
+        return np.argsort(np.argsort(centroids.var(axis=1)))[moved]
+
+    slow, expected = timed(lambda: [lloyd(start) for start in starts], 3)
+    fast, labels = timed(lambda: [WKMeans(init=start).fit(windows).labels_ for start in starts], 5)
+    check_equal(labels, expected, 0)
+    yield faster("WK-means, p = 1: times faster than a NumPy Lloyd loop", slow / 10, fast / 10, 5)
+
+
+CASES = [portfolio, wes, tdx, wkmeans]

@@ -1,0 +1,68 @@
+"""The synthetic studies of Horvath, Issa and Muguruza, "Clustering market regimes using the
+Wasserstein distance"."""
+
+import numpy as np
+
+from tasks.output import Grid
+from tasks.reduce.compare import Summary
+from tasks.reduce.results import Results
+from tasks.reduce.tune import Tuning
+from wpfmodels.arrays import Floats
+from wpfmodels.regimes.scores import ACCURACIES
+
+# Total, regime-on and regime-off accuracy, in percent.
+TABLE_3 = {
+    "wkmeans": (90.60, 87.24, 91.72),
+    "mkmeans": (93.23, 74.83, 99.38),
+    "hmm": (58.16, 41.51, 63.72),
+}
+TABLE_4 = {
+    "wkmeans": (91.28, 86.87, 92.76),
+    "mkmeans": (66.64, 27.25, 79.79),
+    "hmm": (75.05, 0.66, 99.87),
+}
+HEADINGS = ("Total", "Regime-on", "Regime-off")
+
+
+def _percent(values: Floats) -> str:
+    return f"{100 * values.mean():.2f} ± {196 * values.std(ddof=1) / np.sqrt(values.size):.2f}"
+
+
+def _beside(
+    results: Results, tuning: Tuning, published: dict[str, tuple[float, float, float]]
+) -> list[Grid]:
+    rows = []
+    for name, figures in published.items():
+        ours = [_percent(tuning.methods[name].metrics[key][results.rows]) for key in ACCURACIES]
+        rows.append([name, *(cell for pair in zip(ours, figures, strict=True) for cell in pair)])
+    header = ["Method", *(cell for heading in HEADINGS for cell in (heading, "Published"))]
+    return [
+        Grid(
+            header,
+            rows,
+            f"In-sample accuracy in percent, with 95% intervals, over {len(results.rows)} paths",
+        )
+    ]
+
+
+def gbm(results: Results, tuning: Tuning, summary: Summary) -> list[Grid]:
+    return _beside(results, tuning, TABLE_3)
+
+
+def merton(results: Results, tuning: Tuning, summary: Summary) -> list[Grid]:
+    return _beside(results, tuning, TABLE_4)
+
+
+def window(results: Results, tuning: Tuning, summary: Summary) -> list[Grid]:
+    method = results.sweep.method("wkmeans")
+    scores = [results.read(method, name, results.rows) for name in ACCURACIES]
+    rows = [
+        [size, *(_percent(own[:, k]) for own in scores)]
+        for k, size in enumerate(method.grid["window"])
+    ]
+    note = "The paper gives a figure only: past a certain length, accuracy levels off."
+    return [
+        Grid(
+            ["Window", *HEADINGS], rows, "In-sample accuracy in percent, with 95% intervals", [note]
+        )
+    ]

@@ -1,0 +1,59 @@
+"""The artificial-data study of Krempl, Lang and Hofer, "Temporal density extrapolation"."""
+
+import numpy as np
+
+from tasks.output import Grid
+from tasks.reduce.compare import Summary
+from tasks.reduce.pointwise import pointwise_errors, wilcoxon_pvalue
+from tasks.reduce.results import Results
+from tasks.reduce.tune import Tuning
+
+LATENCIES = (1, 6, 12, 24)
+SIGNIFICANT = 0.01
+# What the paper's text says of TDX against the static model, and against EDD.
+PUBLISHED = {
+    "meandrift": ("lower but for the first; significant but for three", "lower, significant"),
+    "weightdrift": ("lower, significant", "lower, significant"),
+    "sigmachange": ("lower, not significant", "lower, significant"),
+    "staticskewnormals": ("higher, significant", "lower, significant"),
+}
+
+
+def drift(results: Results, tuning: Tuning, summary: Summary) -> list[Grid]:
+    errors, tests = [], []
+    for name, (row,) in results.groups.items():
+        stream = name.removeprefix("stream=").removesuffix("/0")
+        costs = {method: tuned.cost[row, -1] for method, tuned in tuning.methods.items()}
+        for method, own in costs.items():
+            shown = [*own[np.subtract(LATENCIES, 1)], own.mean()]
+            errors.append([stream, method, *(f"{value:.4f}" for value in shown)])
+        ours, *rivals = (
+            min((m for m in costs if m.startswith(model)), key=lambda m: costs[m].sum())
+            for model in ("tdx", "static", "edd")
+        )
+        for rival, published in zip(rivals, PUBLISHED[stream], strict=True):
+            lower = costs[ours] < costs[rival]
+            pvalues = [
+                wilcoxon_pvalue(
+                    *(pointwise_errors(results, tuning, m, row, 0, h) for m in (ours, rival))
+                )
+                for h in range(len(lower))
+            ]
+            sure = np.array(pvalues) < SIGNIFICANT
+            counts = [int(mask.sum()) for mask in (lower, lower & sure, ~lower & sure)]
+            tests.append([stream, f"{ours} against {rival}", *counts, published])
+    header = [
+        "Stream",
+        "Best windows",
+        "Lower",
+        "Significantly",
+        "Significantly higher",
+        "Published",
+    ]
+    note = "The paper gives neither the streams' parameters nor its errors as numbers."
+    return [
+        Grid(
+            ["Stream", "Method", *map(str, LATENCIES), "Mean"], errors, "MAE by latency, in periods"
+        ),
+        Grid(header, tests, "TDX's MAE over the 24 latencies; Wilcoxon tests at 1%", [note]),
+    ]

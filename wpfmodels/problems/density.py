@@ -1,0 +1,131 @@
+"""Extrapolating a density several periods ahead."""
+
+from typing import Any, ClassVar, Literal
+
+import numpy as np
+from pydantic import Field, PositiveInt, field_validator
+
+from wpfmodels.arrays import Floats, Ints
+from wpfmodels.base import Memo, Model, Output, Problem, Results
+from wpfmodels.density.base import DensityModel
+from wpfmodels.density.reference import skew_normal_mixture, smoothed_histograms
+from wpfmodels.series import Series
+
+NEIGHBOURS = 4  # periods on each side that the histogram baseline pools
+MARGIN = 0.05
+
+
+class Density(Problem):
+    """Each period is a sample; the forecast is a density for each of the `horizons`.
+
+    With loss "log" the cost is the mean negative log-density of the period's readings. With "mae"
+    it is the mean absolute error on `points` points, against the true density where the generator
+    gives one and else against smoothed histograms. The points span `domain`, or by default the
+    values known at the origin.
+    """
+
+    pooled: ClassVar[bool] = True
+    accepts: ClassVar[tuple[type[Model], ...]] = (DensityModel,)
+    decision: ClassVar[str] = "density"
+
+    horizons: list[PositiveInt] = Field([1], min_length=1, max_length=1000)
+    loss: Literal["log", "mae"] = "log"
+    reference: Literal["truth", "histogram"] | None = None
+    points: int = Field(200, ge=2, le=10_000)
+    domain: list[float] | None = Field(None, min_length=2, max_length=2)
+
+    @field_validator("horizons", mode="before")
+    @classmethod
+    def _listed(cls, horizons: Any) -> Any:
+        return sorted(set(horizons), key=float) if isinstance(horizons, list) else [horizons]
+
+    @field_validator("domain")
+    @classmethod
+    def _rising(cls, domain: list[float] | None) -> list[float] | None:
+        if domain is not None and domain[0] >= domain[1]:
+            raise ValueError("give the lower end first")
+        return domain
+
+    def given_truth(self, known: bool) -> "Density":
+        if self.reference == "truth" and not known:
+            raise ValueError('the true density is unknown; use reference = "histogram"')
+        return self.model_copy(
+            update={"reference": self.reference or ("truth" if known else "histogram")}
+        )
+
+    def score_name(self) -> str:
+        return "mean log score" if self.loss == "log" else "MAE of the density"
+
+    def horizon_labels(self) -> Ints:
+        return np.array(self.horizons)
+
+    def delays(self) -> Ints:
+        pooling = self.loss == "mae" and self.reference == "histogram"
+        return self.horizon_labels() + NEIGHBOURS * pooling
+
+    def seconds(self, periods: int, width: int) -> float:
+        return 1e-4 * len(self.horizons)
+
+    def outputs(self, model: Model) -> dict[str, Output]:
+        axes: Any = {"horizon": self.horizon_labels(), "point": np.linspace(0, 1, self.points)}
+        return {
+            "density": Output("the forecast at lower + point * (upper - lower)", axes, "float32"),
+            "lower": Output("the value at point 0"),
+            "upper": Output("the value at point 1"),
+            **model.outputs(),
+        }
+
+    def grid(self, series: Series, known: int) -> Floats:
+        """The points of the cells at this origin."""
+        if self.domain is not None:
+            return np.linspace(self.domain[0], self.domain[1], self.points)
+        low, high = series.values[:known, 0].min(), np.nanmax(series.values[:known])
+        margin = MARGIN * (high - low) or 1e-5 * max(abs(low), 1)
+        return np.linspace(low - margin, high + margin, self.points)
+
+    def _reference(self, series: Series, period: int, x: Floats, memo: Memo) -> Floats:
+        if self.reference == "truth" and series.truth is not None:
+            key: Any = period, x[0], x[-1]
+            if key not in memo:
+                memo[key] = skew_normal_mixture(series.truth[period], x)
+            return np.asarray(memo[key])
+        if period not in memo:
+            nearby = series.sample(max(period - NEIGHBOURS, 0), period + NEIGHBOURS + 1)
+            memo[period] = smoothed_histograms(nearby)
+        return np.asarray(memo[period](x))
+
+    def pointwise_errors(self, series: Series, known: int, h: int, forecast: Floats) -> Floats:
+        return np.abs(
+            forecast
+            - self._reference(series, known + self.horizons[h] - 1, self.grid(series, known), {})
+        )
+
+    def has_pointwise_errors(self) -> bool:
+        return self.loss == "mae"
+
+    def evaluate(self, model: DensityModel, series: Series, origins: Ints, memo: Memo) -> Results:
+        horizons, grids = self.horizon_labels(), np.array([self.grid(series, n) for n in origins])
+        density = np.empty((len(origins), len(horizons), self.points))
+        cost, degenerate = np.full(density.shape[:2], np.nan), np.zeros(len(origins), bool)
+        for k, forecast in enumerate(model.densities(series, origins)):
+            density[k], degenerate[k] = (
+                np.exp(forecast.log_density(grids[k], horizons)),
+                forecast.degenerate,
+            )
+            for h in np.flatnonzero(origins[k] + horizons <= len(series)):
+                period = origins[k] + horizons[h] - 1
+                if self.loss == "log":
+                    cost[k, h] = -forecast.log_density(
+                        series.sample(period, period + 1), horizons[[h]]
+                    ).mean()
+                else:
+                    cost[k, h] = np.abs(
+                        density[k, h] - self._reference(series, period, grids[k], memo)
+                    ).mean()
+        return {
+            "density": density,
+            "cost": cost,
+            "degenerate": degenerate,
+            "lower": grids[:, 0],
+            "upper": grids[:, -1],
+        }

@@ -1,0 +1,135 @@
+"""Finding market regimes."""
+
+from typing import Any, ClassVar, Literal
+
+import numpy as np
+from pydantic import Field, PositiveFloat
+
+from wpfmodels.arrays import Floats, Ints
+from wpfmodels.base import Memo, Model, Output, Problem, Results
+from wpfmodels.quantiles import crps, midpoints
+from wpfmodels.regimes.base import RegimeModel, Regimes
+from wpfmodels.regimes.scores import ACCURACIES, INDICES, accuracies, cluster_indices, mmd_scores
+from wpfmodels.series import Series
+
+SCORES = {"error": "error rate", "silhouette": "1 - silhouette", "crps": "mean CRPS"}
+
+
+class RegimeProblem(Problem):
+    """The columns are returns. Regimes are numbered from 0, the calmest.
+
+    In mode "in_sample" one fit to the whole series labels all of it, with hindsight. In mode
+    "walk_forward" each origin's latest window is labelled from the past alone.
+
+    Where the truth is known, the cost is the share of wrong votes on whether the regime is calm.
+    Otherwise it is 1 - silhouette in sample, and walking forward the CRPS of the next return
+    under the present regime's centroid.
+    """
+
+    takes_truth: ClassVar[bool] = True
+    accepts: ClassVar[tuple[type[Model], ...]] = (RegimeModel,)
+    decision: ClassVar[str] = "regime"
+    by_observation: ClassVar[tuple[str, ...]] = ("label", "membership")
+    metrics: ClassVar[tuple[str, ...]] = (*ACCURACIES, *INDICES)
+
+    mode: Literal["in_sample", "walk_forward"] = "in_sample"
+    loss: Literal["error", "silhouette", "crps"] | None = None
+    quantiles: int = Field(50, ge=2, le=10_000)
+    mmd_bandwidth: PositiveFloat | None = None
+
+    def given_truth(self, known: bool) -> "RegimeProblem":
+        allowed = ["error"] * known + ["silhouette" if self.in_sample() else "crps"]
+        if self.loss not in (None, *allowed):
+            raise ValueError(
+                f"the loss {self.loss!r} does not suit this mode and data; use {allowed[0]!r}"
+            )
+        return self.model_copy(update={"loss": self.loss or allowed[0]})
+
+    def in_sample(self) -> bool:
+        return self.mode == "in_sample"
+
+    def score_name(self) -> str:
+        return f"{'in-sample' if self.in_sample() else 'walk-forward'} {SCORES[str(self.loss)]}"
+
+    def remarks(self, periods: int) -> list[str]:
+        hindsight = (
+            "In-sample regimes use later data, so they are no forecasts; "
+            'for those, set problem.mode = "walk_forward".'
+        )
+        outliers = "The silhouette rewards a cluster of a few outliers; look at the labels too."
+        return [hindsight] * self.in_sample() + [outliers] * (self.loss == "silhouette")
+
+    def min_history(self, model: Any) -> int:
+        return int(model.fewest_returns())
+
+    def seconds(self, periods: int, width: int) -> float:
+        return 0.1 + 1e-10 * periods**2 if self.loss == "silhouette" else 1e-4
+
+    def outputs(self, model: Any) -> dict[str, Output]:
+        clusters = {"cluster": np.arange(model.n_clusters)}
+        shape = {**clusters, "column": None, "quantile": midpoints(self.quantiles)}
+        outputs = {
+            "regime": Output("the regime of the latest window", dtype="int8", fill=-1),
+            "centroid": Output("each regime's quantiles", shape),
+        }
+        if self.in_sample():
+            ending = "the regime of the window that ends here, or -1"
+            outputs["label"] = Output(ending, {"observation": None}, "int8", -1)
+            share = "the share of a return's windows in each regime"
+            outputs["membership"] = Output(share, {"observation": None, **clusters}, "float32", 0.0)
+        names = {"error": ACCURACIES, "silhouette": INDICES}.get(str(self.loss), ())
+        return {**outputs, **{name: Output(name.replace("_", " ")) for name in names}}
+
+    def evaluate(self, model: RegimeModel, series: Series, origins: Ints, memo: Memo) -> Results:
+        def fit(known: int) -> Regimes:
+            return model.find_regimes(series.values[:known], self.quantiles)
+
+        if self.in_sample():
+            fits: Any = ((known, fit(known)) for known in origins.tolist())
+        else:
+            fits = model.fits(origins, fit, model.fewest_returns())
+        cells = []
+        for known, found in fits:
+            absent = model.n_clusters - len(found.centroids)
+            regime = found.latest(series.values[:known])
+            centroids = np.pad(
+                found.centroids, ((0, absent), (0, 0), (0, 0)), constant_values=np.nan
+            )
+            degenerate = np.count_nonzero(np.bincount(found.labels)) < model.n_clusters
+            cell = {"regime": regime, "centroid": centroids, "degenerate": degenerate}
+            if self.in_sample():
+                cell |= self._with_hindsight(model, series, known, found)
+            else:
+                cell |= self._next_period(series, known, regime, centroids)
+            cells.append(cell)
+        names = {"cost", "degenerate", *self.outputs(model)}
+        return {name: np.array([cell.get(name, np.nan) for cell in cells]) for name in names}
+
+    def _with_hindsight(
+        self, model: RegimeModel, series: Series, known: int, found: Regimes
+    ) -> dict[str, Any]:
+        label = np.full(known, -1)
+        label[model.window - 1 :: model.step] = found.labels
+        membership = found.votes / np.maximum(found.votes.sum(axis=1, keepdims=True), 1)
+        if self.loss == "error" and series.truth is not None:
+            scores = accuracies(found.votes, series.truth[:known, 0])
+            cost = 1 - scores["accuracy"]
+        else:
+            windows = model.windows(series.values[:known])
+            scores = cluster_indices(windows, found.labels) | mmd_scores(
+                windows, found.labels, self.mmd_bandwidth
+            )
+            cost = 1 - scores["silhouette"]
+        return {"label": label, "membership": membership, "cost": cost, **scores}
+
+    def _next_period(
+        self, series: Series, known: int, regime: int, centroids: Floats
+    ) -> dict[str, Any]:
+        """The truth of the origin's own period counts as revealed one period later."""
+        if known == len(series):
+            return {}
+        if self.loss == "error" and series.truth is not None:
+            scores = accuracies(np.eye(len(centroids))[[regime]], series.truth[known - 1])
+            return {"cost": 1 - scores["accuracy"], **scores}
+        pairs = zip(centroids[regime], series.values[known, :, None], strict=True)
+        return {"cost": np.mean([crps(quantiles, outcome) for quantiles, outcome in pairs])}

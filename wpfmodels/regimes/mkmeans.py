@@ -1,0 +1,40 @@
+"""Moment k-means."""
+
+import numpy as np
+from pydantic import Field
+
+from wpfmodels.arrays import Floats, Ints
+from wpfmodels.regimes.base import RegimeModel, Regimes, barycentres
+from wpfmodels.regimes.lloyd import Lloyd, in_order, nearest
+
+
+class MKMeans(RegimeModel):
+    """Ordinary k-means on each window's first raw moments, each standardised."""
+
+    moments: int = Field(4, ge=1, le=12)
+    n_init: int = Field(10, ge=1, le=1000)
+
+    def _moments(self, windows: Floats) -> Floats:
+        power, moments = np.ones(windows.shape), []
+        for _ in range(self.moments):
+            power *= windows
+            moments.append(power.mean(axis=1))
+        return np.hstack(moments)
+
+    def find_regimes(self, returns: Floats, quantiles: int) -> Regimes:
+        windows = self.windows(returns)
+        moments = self._moments(windows)
+        mean, spread = (
+            moments.mean(axis=0),
+            np.where(np.ptp(moments, axis=0) > 0, moments.std(axis=0), 1),
+        )
+        found = Lloyd((moments - mean) / spread, 2).best(self.n_clusters, self.n_init, self.seed)
+        variances = windows.var(axis=1).mean(axis=1)
+        found = in_order(found, np.bincount(found.labels, variances) / np.bincount(found.labels))
+
+        def classify(new: Floats) -> Ints:
+            return nearest((self._moments(new) - mean) / spread, found.centroids, 2)[0]
+
+        return self.from_labels(
+            returns, found.labels, barycentres(windows, found.labels, 2), quantiles, classify
+        )

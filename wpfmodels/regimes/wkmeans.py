@@ -1,0 +1,55 @@
+"""WK-means as a model in a sweep."""
+
+from typing import Any, Literal
+
+import numpy as np
+from pydantic import Field
+
+from wpfmodels.arrays import Floats, Ints
+from wpfmodels.distributional.base import QuantileModel
+from wpfmodels.regimes.base import RegimeModel, Regimes, barycentres
+from wpfmodels.regimes.lloyd import Clustering, Lloyd, in_order, nearest
+from wpfmodels.regimes.windows import PROJECTIONS, order_statistics
+
+
+def calm_first(clustering: Clustering, slices: int) -> Clustering:
+    """Order the clusters by the variance of their centroids."""
+    centroids = clustering.centroids.reshape(len(clustering.centroids), slices, -1)
+    return in_order(clustering, centroids.var(axis=2).mean(axis=1))
+
+
+class WKMeansModel(RegimeModel, QuantileModel):
+    """Wasserstein k-means; `WKMeans` describes the parameters.
+
+    In the distribution problem each period is a window. The forecast is then the barycentre of
+    the centroids, weighted by how often each has followed the present regime so far.
+    """
+
+    p: Literal[1, 2] = 1
+    n_init: int = Field(10, ge=1, le=1000)
+    n_projections: int = Field(PROJECTIONS, ge=1, le=1000)
+
+    def _cluster(self, ordered: Floats) -> Clustering:
+        lloyd = Lloyd(ordered.reshape(len(ordered), -1), self.p)
+        return calm_first(lloyd.best(self.n_clusters, self.n_init, self.seed), ordered.shape[1])
+
+    def find_regimes(self, returns: Floats, quantiles: int) -> Regimes:
+        windows = self.windows(returns)
+        found = self._cluster(order_statistics(windows, self.n_projections))
+
+        def classify(new: Floats) -> Ints:
+            rows = order_statistics(new, self.n_projections).reshape(len(new), -1)
+            return nearest(rows, found.centroids, self.p)[0]
+
+        lone = returns.shape[1] == 1
+        centroids = found.centroids[:, None] if lone else barycentres(windows, found.labels, self.p)
+        return self.from_labels(returns, found.labels, centroids, quantiles, classify)
+
+    def fit(self, history: Floats) -> dict[str, Any]:
+        return {"centroids": self._cluster(history[:, None]).centroids}
+
+    def forecast(self, history: Floats, fitted: dict[str, Any]) -> Floats:
+        centroids = fitted["centroids"]
+        labels = nearest(history, centroids, self.p)[0]
+        successors = labels[1:][labels[:-1] == labels[-1]]
+        return np.asarray(centroids[successors if len(successors) else labels[-1:]].mean(axis=0))
