@@ -25,12 +25,12 @@ WEIGHTING = {
 
 
 def drifting(periods=40, columns=2, seed=0):
-    """Positive monthly values that wander."""
-    random = np.random.default_rng(seed)
-    walk = 20 + 0.3 * random.normal(size=(periods, columns)).cumsum(axis=0)
+    """Positive monthly values that wander. More periods extend the same path."""
+    steps, noise = np.random.default_rng(seed).normal(size=(periods, 2, columns)).swapaxes(0, 1)
+    walk = 20 + 0.3 * steps.cumsum(axis=0)
     index = pd.date_range("2015-01-01", periods=periods, freq="MS", name="month")
     names = list("abcdefgh"[:columns])
-    return pd.DataFrame((walk + random.normal(size=walk.shape)).round(4), index, names)
+    return pd.DataFrame((walk + noise).round(4), index, names)
 
 
 def readings(days=40, seed=0):

@@ -7,7 +7,7 @@ from typing import Annotated
 
 import typer
 
-from flows.cli import reading, running
+from flows.cli import reading, running, upkeep
 from storage.errors import InputError, redact
 
 app = typer.Typer(
@@ -17,7 +17,15 @@ app = typer.Typer(
     pretty_exceptions_enable=False,
     rich_markup_mode=None,
 )
-for command in (running.demo, running.run, running.reproduce, reading.summary):
+for command in (
+    running.demo,
+    running.run,
+    running.reproduce,
+    running.serve,
+    reading.summary,
+    upkeep.status,
+    upkeep.verify,
+):
     app.command()(command)
 
 

@@ -12,14 +12,12 @@ from storage.errors import InputError
 if TYPE_CHECKING:
     from flows.stages import Run
 
-LONGEST_TABLE = 60
-
 
 def _carry_out(job: "Run", dry_run: bool = False, show: bool = True) -> None:
     """Run, print the comparison, and exit with 1 if cells failed."""
     from flows.api import execute
     from tasks.output import Grid, render
-    from tasks.reduce.digest import summary_grids
+    from tasks.reduce.digest import brief_grids
 
     if dry_run:
         rows = [[e.method, e.cells, e.blocks, e.bytes / 1e6] for e in job.prepare()]
@@ -28,12 +26,8 @@ def _carry_out(job: "Run", dry_run: bool = False, show: bool = True) -> None:
         print(render([Grid(header, [*rows, total], notes=["A dry run: nothing was written."])]))
         return
     execute(job)
-    grids = summary_grids(job.summary)
-    if len(grids) > 1 and len(grids[0].rows) > LONGEST_TABLE:
-        hidden = grids.pop(0)
-        grids[0].notes.append(f"`wpfsweep summary` prints all {len(hidden.rows):,} rows.")
     if show or job.result.failed:
-        print(render(grids), flush=True)
+        print(render(brief_grids(job.summary)), flush=True)
     if job.result.failed:
         raise typer.Exit(1)
 
@@ -109,3 +103,24 @@ def demo(
         for title, sweep, cube in parts:
             print(f"\n== {title} ==\n$ wpfsweep run {sweep} --out {cube}\n", flush=True)
             _carry_out(Run(sweep, cube, workers=workers, in_process=direct))
+
+
+def serve(
+    sweep: opt.SweepFile,
+    out: opt.Out,
+    cron: Annotated[str, Option(help='When to run, such as "0 2 * * *".')],
+    timezone: Annotated[
+        str, Option(help="The schedule's time zone, such as Europe/London.")
+    ] = "UTC",
+    name: Annotated[
+        str | None, Option(help="The deployment's name; by default the cube's.")
+    ] = None,
+    data: opt.Data = None,
+    workers: opt.Workers = None,
+    scheduler: opt.Scheduler = None,
+) -> None:
+    """Run a sweep on a schedule until stopped. Runs never overlap."""
+    from flows.serve import serve_sweep
+    from flows.stages import Run
+
+    serve_sweep(Run(sweep, out, data, workers, scheduler), cron, timezone, name)

@@ -38,10 +38,10 @@ class Cells:
         """Slices or index arrays along the first dimensions. Only their chunks are read."""
         try:
             array = self[name]
-            selection = tuple(_as_slice(index) for index in selection)
+            selection = (*map(_as_slice, selection), *[slice(None)] * (array.ndim - len(selection)))
             if all(isinstance(index, slice) for index in selection):
-                return np.asarray(array[(*selection, ...)])
-            return np.asarray(array.oindex[(*selection, ...)])
+                return np.asarray(array[selection])
+            return np.asarray(array.get_orthogonal_selection(selection))
         except UNREADABLE as error:
             raise DamagedError(
                 f"{self._path}/{name} in {self._location} is damaged ({error})"

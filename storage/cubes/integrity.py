@@ -89,8 +89,10 @@ def inspect_cells(location: Location, path: str, layout: Layout, thorough: bool)
         last = region[-1].start + int(np.flatnonzero(done)[-1]) if done.any() else None
         reach = 0 if last is None else observations_stored(layout, last)
         keys = [key for name in layout.variables for key in chunk_keys(layout, path, name, region)]
-        if last is not None:
-            for name in layout.variables:
+        if last is not None or (
+            thorough and any(key in present for key in keys if "/status/" not in key)
+        ):
+            for name in ["status"] if last is None else layout.variables:
                 needed = chunk_keys(layout, path, name, region, reach)
                 faults.update({key: "missing" for key in needed if key not in present})
         if faults and any(key in faults for key in keys):

@@ -66,12 +66,13 @@ class Location:
 
     def store(self, read_only: bool = False) -> Any:
         """The Zarr store."""
+        from fsspec.implementations.asyn_wrapper import AsyncFileSystemWrapper
         from zarr.storage import FsspecStore, LocalStore
 
         if self.is_local:
             return LocalStore(self.url, read_only=read_only)
-        options = {"use_listings_cache": False}
-        return FsspecStore.from_url(self.url, storage_options=options, read_only=read_only)
+        fs, root = self._remote  # wrapped, so that Zarr shares its connections and their clean-up
+        return FsspecStore(AsyncFileSystemWrapper(fs, asynchronous=True), read_only, root)
 
     def read(self, key: str) -> bytes | None:
         """The object's content, or None if there is none."""

@@ -58,7 +58,7 @@ def open_groups(location: Location, prepared: Prepared, notes: list[str]) -> dic
         inspection = integrity.inspect_cells(location, path, layout, thorough=False)
         if inspection.spoilt:
             notes.append(
-                f"Computing again the blocks of damaged chunks: {listing(inspection.faults)}."
+                f"Computing again the blocks of faulty chunks: {listing(inspection.faults)}."
             )
             integrity.discard(location, path, layout, inspection.spoilt)
         found[path] = Group(layout, inspection.status)

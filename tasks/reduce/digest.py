@@ -8,6 +8,7 @@ from tasks.output import Grid
 from tasks.reduce.compare import NUMBERS, Record, Summary
 
 SIGNIFICANT = 0.05
+LONGEST_TABLE = 60
 HEADINGS = {
     "series": "Series",
     "horizon": "Horizon",
@@ -142,3 +143,12 @@ def summary_grids(summary: Summary) -> list[Grid]:
     grids = [table] if counts is None else [table, counts]
     grids[-1].notes = [verdict(summary), *summary.notes]
     return grids
+
+
+def brief_grids(summary: Summary) -> list[Grid]:
+    """As at the end of a run: a long table gives way to its counts."""
+    grids = summary_grids(summary)
+    if len(grids) == 1 or len(summary.records) <= LONGEST_TABLE:
+        return grids
+    grids[1].notes.append(f"`wpfsweep summary` prints all {len(summary.records):,} rows.")
+    return grids[1:]

@@ -5,6 +5,7 @@ from dataclasses import dataclass
 
 import numpy as np
 
+from storage.cubes.groups import DamagedError
 from storage.cubes.layout import Array, positions
 from storage.cubes.status import Status, is_computed
 from tasks.prepare.schedule import Schedule
@@ -31,6 +32,11 @@ class Path:
     def tested(self) -> Bools:
         return self.known >= self.schedule.train
 
+    @property
+    def counts(self) -> Ints:
+        """The cells of each status."""
+        return np.bincount(self.status[self.used].ravel(), minlength=len(Status))
+
 
 @dataclass
 class Tuned:
@@ -50,11 +56,15 @@ class Tuning:
     methods: dict[str, Tuned]
 
 
-def paths(results: Results, method: Method, rows: Ints) -> Iterator[Path]:
+def paths(results: Results, method: Method, rows: Ints, priced: bool = True) -> Iterator[Path]:
     """The status is read first, so that a cell finished meanwhile counts as pending."""
-    status, costs = results.read(method, "status", rows), results.read(method, "cost", rows)
-    costs = costs.reshape(*status.shape, -1)
-    costs[~is_computed(status)] = np.nan
+    status = results.read(method, "status", rows)
+    costs = np.empty((*status.shape, 0))
+    if priced:
+        costs = results.read(method, "cost", rows).reshape(*status.shape, -1)
+        if (np.isnan(costs[..., 0]) & is_computed(status) & (status != Status.OPEN)).any():
+            raise DamagedError(f"some costs of {method.name!r} are missing from {results.location}")
+        costs[~is_computed(status)] = np.nan
     origins = results.layout(method).coords["origin"]
     for k, row in enumerate(rows.tolist()):
         schedule, labels = results.schedule(row), results.labels(row)
@@ -131,7 +141,7 @@ def _tune_method(results: Results, method: Method, origins: Array) -> Tuned:
     for rows in results.batches(method):
         stored = {name: results.read(method, name, rows) for name in names}
         for k, path in enumerate(paths(results, method, rows)):
-            tuned.counts += np.bincount(path.status[path.used].ravel(), minlength=len(Status))
+            tuned.counts += path.counts
             tested = np.flatnonzero(path.tested)
             if single or ex_post:
                 choice = np.broadcast_to(hindsight.get(path.row, 0), (len(tested), shape[2]))

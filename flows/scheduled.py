@@ -1,0 +1,29 @@
+"""The flow that deployments run: `flows.scheduled.scheduled_sweep`."""
+
+from prefect import flow
+
+from flows.flow import run_stages
+from flows.stages import Run
+from storage.errors import redact
+from tasks.output import render, tell
+from tasks.reduce.digest import brief_grids
+
+__all__ = ["scheduled_sweep"]
+
+
+@flow(name="wpfsweep", persist_result=False)
+def scheduled_sweep(
+    sweep: str,
+    out: str,
+    data: str | None = None,
+    workers: int | None = None,
+    scheduler: str | None = None,
+) -> None:
+    """Read the sweep file and its data afresh, and compute what the cube lacks."""
+    try:
+        run = Run(sweep, out, data, workers, scheduler)
+        run_stages(run)
+    except Exception as error:
+        tell(f"Error: {redact(str(error))}")
+        raise
+    print(render(brief_grids(run.summary)), flush=True)

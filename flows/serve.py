@@ -1,0 +1,81 @@
+"""Running a sweep on a schedule."""
+
+import hashlib
+import os
+import re
+from contextlib import chdir
+from datetime import datetime
+from tempfile import TemporaryDirectory
+from zoneinfo import ZoneInfo
+
+from cronsim import CronSim, CronSimError
+
+from flows.environment import environment_defaults
+from flows.server import prefect_api
+from flows.stages import Run
+from storage.errors import InputError, redact
+from tasks.output import tell
+
+
+def next_run(cron: str, timezone: str) -> datetime:
+    """When the schedule first fires. A bad one is refused."""
+    try:
+        zone = ZoneInfo(timezone)
+    except (KeyError, ValueError, OSError):
+        raise InputError(
+            f"--timezone {timezone!r} is unknown; give one such as Europe/London."
+        ) from None
+    try:
+        if len(cron.split()) != 5:
+            raise CronSimError("it needs five fields")
+        return next(CronSim(cron, datetime.now(zone)))
+    except (CronSimError, StopIteration) as error:
+        raise InputError(
+            f'--cron {cron!r} is not valid ({error}); "0 2 * * *" is daily at 02:00.'
+        ) from None
+
+
+def serve_sweep(run: Run, cron: str, timezone: str, name: str | None) -> None:
+    """Check the sweep now, then start a process for it whenever the schedule says.
+
+    A run that comes due during another is cancelled; the next one catches up.
+    """
+    first, data = next_run(cron, timezone), None if run.data is None else str(run.data)
+    if data is not None and redact(data) != data:
+        raise InputError("--data holds a credential, which Prefect would store; use data.path.")
+    if name is not None and not re.fullmatch(r"[\w. -]+", name):
+        raise InputError(f"--name is {name!r}; use letters, digits, spaces, dots and dashes.")
+    run.prepare()
+    cube = run.location.url
+    stem = re.sub(r"[^\w.-]", "-", cube.rpartition("/")[2])
+    name = name or f"{stem}-{hashlib.sha256(cube.encode()).hexdigest()[:6]}"
+    parameters = {
+        "sweep": os.path.abspath(run.sweep),
+        "out": cube,
+        "data": data if data is None or "://" in data else os.path.abspath(data),
+        "workers": run.workers,
+        "scheduler": run.scheduler,
+    }
+    with (
+        prefect_api(scheduling=True) as url,
+        environment_defaults({"PYTHONSAFEPATH": "1"}),
+        TemporaryDirectory(prefix="wpfsweep-") as empty,
+        chdir(empty),  # Prefect imports from the working folder, which may hold a flows/
+    ):
+        from prefect.client.schemas.objects import ConcurrencyLimitConfig, ConcurrencyLimitStrategy
+        from prefect.schedules import Cron
+        from prefect.types.entrypoint import EntrypointType
+
+        from flows.scheduled import scheduled_sweep
+
+        tell(f"Serving {name} through {redact(url)}; first run at {first:%Y-%m-%d %H:%M %Z}.")
+        scheduled_sweep.serve(
+            name=name,
+            schedule=Cron(cron, timezone=timezone),
+            parameters=parameters,
+            global_limit=ConcurrencyLimitConfig(
+                limit=1, collision_strategy=ConcurrencyLimitStrategy.CANCEL_NEW
+            ),
+            entrypoint_type=EntrypointType.MODULE_PATH,
+            print_starting_message=False,
+        )

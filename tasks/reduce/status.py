@@ -1,0 +1,54 @@
+"""How far a cube has got."""
+
+from typing import Any
+
+import numpy as np
+
+from storage.cubes.lock import holder
+from storage.cubes.status import Status
+from tasks.compute.record import describe_failure, read_record
+from tasks.output import Grid
+from tasks.reduce.results import Results
+from tasks.reduce.tune import paths
+
+SHOWN_FAILURES = 10
+COUNTED = [status for status in Status if status != Status.ABSENT]
+
+
+def cube_status(results: Results) -> dict[str, Any]:
+    """The cells of the latest sweep by method and status, and the record of the latest run."""
+    methods = {}
+    for method in results.sweep.methods:
+        counts = np.zeros(len(Status), int)
+        for rows in results.batches(method):
+            for path in paths(results, method, rows, priced=False):
+                counts += path.counts
+        methods[method.name] = {status.name.lower(): int(counts[status]) for status in COUNTED}
+    running, record = holder(results.location), read_record(results.location)
+    if record.get("state") == "running" and running is None:
+        record["state"] = "killed"
+    return {"methods": methods, "running": running, "last_run": record}
+
+
+def status_grid(status: dict[str, Any]) -> Grid:
+    header = ["Method", *(each.name.capitalize() for each in COUNTED)]
+    grid = Grid(header, [[name, *counts.values()] for name, counts in status["methods"].items()])
+    record = status["last_run"]
+    if status["running"]:
+        grid.notes.append(f"A run is writing to the cube: {status['running']}.")
+    elif record:
+        grid.notes.append(f"The last run started at {record['started']}; state: {record['state']}.")
+    if "computed" in record:
+        grid.notes.append(
+            f"It computed {record['computed']:,} cells and reused {record['reused']:,}; "
+            f"{record['failed']:,} failed."
+        )
+    failures = record.get("failures", [])
+    grid.notes += [*filter(None, [record.get("error")]), *record.get("notes", [])]
+    grid.notes += [f"Failed: {describe_failure(each)}" for each in failures[:SHOWN_FAILURES]]
+    if len(failures) > SHOWN_FAILURES:
+        grid.notes.append(f"--format json lists all {len(failures):,} failures.")
+    left = sum(counts["pending"] + counts["failed"] for counts in status["methods"].values())
+    if left and not status["running"]:
+        grid.notes.append(f"Run the sweep again to compute the {left:,} cells that are left.")
+    return grid

@@ -1,0 +1,43 @@
+"""Models that misbehave on purpose. A sweep file's folder gets a copy of this module."""
+
+import os
+import signal
+import time
+from pathlib import Path
+
+import numpy as np
+
+from wpfmodels import WeightingModel
+
+
+class Slow(WeightingModel):
+    """Slow enough to be caught in the act; its blocks hold a few cells each."""
+
+    power: float = 1
+    pause: float = 0.01
+
+    def seconds(self, periods, width, pooled):
+        return 0.2
+
+    def weigh(self, history):
+        time.sleep(self.pause)
+        return np.arange(1, len(history) + 1) ** self.power
+
+
+class Touchy(WeightingModel):
+    """Fails at one origin, for as long as a file exists."""
+
+    marker: str
+    how: str = "raise"
+    power: float = 1
+
+    def weigh(self, history):
+        if len(history) == 30 and self.power == 1 and Path(self.marker).exists():
+            if self.how == "die once":
+                Path(self.marker).unlink()
+            if self.how.startswith("die"):
+                os.kill(os.getpid(), signal.SIGKILL)
+            if self.how == "nan":
+                return np.full(len(history), np.nan)
+            raise ZeroDivisionError("no weights today")
+        return np.arange(1, len(history) + 1) ** self.power

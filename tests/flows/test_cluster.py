@@ -1,0 +1,271 @@
+import json
+import os
+import signal
+import socket
+import time
+import tomllib
+from datetime import datetime, timedelta
+from zoneinfo import ZoneInfo
+
+import httpx
+import pytest
+
+from processes import blocks_done, faulty_sweep, free_port, started, wait_for, wait_for_port
+from storage import InputError
+from storage.cubes import lock
+from storage.cubes.location import Location
+from support import (
+    DIRECT,
+    ROOT,
+    assert_same_cube,
+    command,
+    drifting,
+    run,
+    snapshot,
+    sweep_of,
+    write_sweep,
+)
+from tasks.compute.block import Job
+from tasks.compute.worker import preflight
+
+LOOPBACK = ("--host", "127.0.0.1", "--no-dashboard", "--dashboard-address", "127.0.0.1:0")
+
+
+def test_separately_started_scheduler_and_workers(tmp_path):
+    sweep, port = (
+        faulty_sweep(tmp_path, {"model": "faulty:Slow", "power": [1, 2, 3], "pause": 0.05}),
+        free_port(),
+    )
+    address = f"tcp://127.0.0.1:{port}"
+    worker = ("dask", "worker", address, "--nthreads", 1, "--no-nanny", *LOOPBACK)
+    arguments = ("run", sweep, "--out", "cube", "--direct", "--scheduler", address)
+    outdated = tmp_path / "old/wpfsweep-0.0.1.dist-info"
+    outdated.mkdir(parents=True)
+    (outdated / "METADATA").write_text("Metadata-Version: 2.1\nName: wpfsweep\nVersion: 0.0.1\n")
+    with started("dask", "scheduler", "--port", port, *LOOPBACK, cwd=tmp_path):
+        wait_for_port(port)
+        with started(*worker, cwd=tmp_path, env={"PYTHONPATH": str(outdated.parent)}):
+            assert "has wpfsweep 0.0.1" in command(*arguments, cwd=tmp_path, code=2).stderr
+        with (
+            started(*worker, cwd=tmp_path) as doomed,
+            started(*worker, cwd=tmp_path),
+            started("wpfsweep", *arguments, cwd=tmp_path) as process,
+        ):
+            wait_for(lambda: blocks_done(tmp_path / "cube") >= 2)
+            doomed.kill()
+            assert process.wait(240) == 0
+    run(sweep, tmp_path / "undisturbed")
+    assert_same_cube(tmp_path / "cube", tmp_path / "undisturbed")
+
+
+def test_a_worker_that_cannot_see_the_cube_says_so(tmp_path):
+    with lock.exclusive(Location.of(tmp_path / "cube")) as token:
+        jobs = [
+            Job(Location.of(tmp_path / name), token, "", "newsvendor", {}, ".")
+            for name in ("cube", "elsewhere")
+        ]
+        assert preflight(jobs[0], ["saa"]) is None
+        assert "cannot load 'nowhere:Model'" in preflight(jobs[0], ["nowhere:Model"])
+        assert "cannot reach" in preflight(jobs[1], ["saa"])
+    with pytest.raises(lock.SupersededError):  # nor may a dead run's workers write
+        lock.check_token(jobs[0].location, token)
+
+
+def test_no_scheduler_is_bad_input(cli, tmp_path, monkeypatch):
+    monkeypatch.setattr("flows.cluster.CONNECT_SECONDS", 1)
+    sweep = write_sweep(tmp_path / "sweep.toml", sweep_of(), drifting())
+    with socket.socket() as unheard:
+        unheard.bind(("127.0.0.1", 0))
+        address = f"tcp://127.0.0.1:{unheard.getsockname()[1]}"
+        assert (
+            "No Dask scheduler"
+            in cli("run", sweep, "--out", "cube", "--direct", "--scheduler", address, code=2).err
+        )
+
+
+def test_a_cluster_class_in_the_sweep_file(tmp_path):
+    options = {
+        "n_workers": 0,
+        "threads_per_worker": 1,
+        "host": "127.0.0.1",
+        "dashboard_address": "127.0.0.1:0",
+        "env": {"TOKEN": "hunter2"},
+    }
+    sweep = write_sweep(
+        tmp_path / "sweep.toml",
+        sweep_of(cluster={"class": "distributed.LocalCluster", "options": options}),
+        drifting(),
+    )
+    assert "Computed 216" in command("run", sweep, "--out", tmp_path / "cube", "--direct").stderr
+    assert not any(b"hunter2" in content for content in snapshot(tmp_path / "cube").values())
+
+
+def test_the_slurm_example_makes_a_job_script():
+    from dask_jobqueue.slurm import SLURMJob
+
+    from flows.cluster import cluster_class
+    from tasks.sweep.sections import Cluster
+
+    spec = Cluster(**tomllib.loads((ROOT / "deploy/slurm.toml").read_text())["cluster"])
+    assert cluster_class(spec).job_cls is SLURMJob
+    assert "--nthreads 1 " in SLURMJob("tcp://127.0.0.1:1", name="job", **spec.options).job_script()
+
+
+def test_the_compose_file_publishes_only_on_loopback():
+    import yaml
+
+    services = yaml.safe_load((ROOT / "deploy/compose.yaml").read_text())["services"]
+    assert [port for service in services.values() for port in service.get("ports", [])] == [
+        "127.0.0.1:4200:4200"
+    ]
+
+
+@pytest.fixture
+def bucket(tmp_path, monkeypatch):
+    import s3fs
+
+    port = free_port()
+    for name in [name for name in os.environ if name.startswith(("AWS_", "FSSPEC_"))]:
+        monkeypatch.delenv(name)
+    settings = {
+        "AWS_ENDPOINT_URL": f"http://127.0.0.1:{port}",
+        "AWS_ACCESS_KEY_ID": "test-key-id",
+        "AWS_SECRET_ACCESS_KEY": "test-secret-key",
+        "AWS_DEFAULT_REGION": "us-east-1",
+        "AWS_EC2_METADATA_DISABLED": "true",
+        "AWS_CONFIG_FILE": os.devnull,
+    }
+    for name, value in settings.items():
+        monkeypatch.setenv(name, value)
+    with started("moto_server", "-H", "127.0.0.1", "-p", port, cwd=tmp_path):
+        wait_for_port(port)
+        s3fs.S3FileSystem.clear_instance_cache()
+        files = s3fs.S3FileSystem(use_listings_cache=False)
+        files.mkdir("cubes")
+        yield files
+
+
+def test_a_cube_on_s3(cli, tmp_path, bucket):
+    methods, cube = {"window": {"model": "window", "size": [5, 10]}}, "s3://cubes/nightly"
+    sweep = write_sweep(tmp_path / "sweep.toml", sweep_of(methods=methods), drifting(36))
+    logs = command("run", sweep, "--out", cube, "--direct", "--workers", 2).stderr
+    methods["window"]["size"] = [5, 7, 10]
+    methods["saa"] = {"model": "saa"}
+    write_sweep(sweep, sweep_of(methods=methods), drifting())
+    logs += command("run", sweep, "--out", cube, "--direct", "--workers", 2).stderr
+    assert "44 reused" in logs
+    bucket.rm_file("cubes/nightly/methods/saa/cost/c.0.0")
+    assert "missing" in cli("verify", cube, code=1).out
+    assert run(sweep, cube).computed == 27
+    run(sweep, "local")
+    assert_same_cube(cube, "local")
+    stored = b"".join(bucket.cat(bucket.find("cubes")).values()) + logs.encode()
+    assert b"test-secret-key" not in stored
+    assert b"test-key-id" not in stored
+    refusal = cli("run", sweep, "--out", "s3://id:hunter2@cubes/other", *DIRECT, code=2).err
+    assert "credential" in refusal
+    assert "hunter2" not in refusal
+    assert "Cannot" in cli("run", sweep, "--out", "s3://no-bucket/cube", *DIRECT, code=2).err
+
+
+def test_a_lease_on_s3(bucket):
+    location = Location.of("s3://cubes/held")
+    with (
+        lock.exclusive(location),
+        pytest.raises(InputError, match="Another run"),
+        lock.exclusive(location),
+    ):
+        pass
+    lease = {"host": "elsewhere", "pid": 1, "born": 0, "token": "theirs", "renewed": time.time()}
+    location.write(lock.LEASE, json.dumps(lease).encode())
+    with pytest.raises(InputError, match="on elsewhere"), lock.exclusive(location):
+        pass
+    location.write(
+        lock.LEASE, json.dumps({**lease, "renewed": time.time() - lock.EXPIRY - 1}).encode()
+    )
+    with lock.exclusive(location):
+        assert str(os.getpid()) in lock.holder(location)
+
+
+@pytest.mark.parametrize(
+    "flags",
+    [
+        ("--cron", "at two"),
+        ("--cron", "0 2 31 2 *"),
+        ("--cron", "0 2 * * *", "--timezone", "Mars/Olympus"),
+    ],
+)
+def test_a_bad_schedule(cli, flags):
+    assert flags[-1] in cli("serve", "sweep.toml", "--out", "cube", *flags, code=2).err
+
+
+def test_a_real_prefect_server_fires_the_schedule(tmp_path):
+    port, sweep = free_port(), write_sweep(tmp_path / "sweep.toml", sweep_of(), drifting())
+    (tmp_path / "tasks.py").write_text("raise SystemExit('the user has a tasks.py')")
+    api = f"http://127.0.0.1:{port}/api"
+    env = {
+        "PREFECT_HOME": str(tmp_path / "home"),
+        "PREFECT_SERVER_ANALYTICS_ENABLED": "false",
+        "PREFECT_API_URL": api,
+    }
+
+    def ask(what):
+        return httpx.post(f"{api}/{what}/filter", json={}, trust_env=False, timeout=30).json()
+
+    hour = datetime.now(ZoneInfo("Asia/Tokyo"))
+    schedule = (
+        "--cron",
+        f"* {hour.hour},{(hour + timedelta(hours=1)).hour} * * *",
+        "--timezone",
+        "Asia/Tokyo",
+    )
+    with started(
+        "prefect",
+        "server",
+        "start",
+        "--host",
+        "127.0.0.1",
+        "--port",
+        port,
+        "--no-ui",
+        cwd=tmp_path,
+        env=env,
+    ):
+        wait_for_port(port)
+        with started(
+            "wpfsweep",
+            "serve",
+            sweep.name,
+            "--out",
+            "cube",
+            "--workers",
+            1,
+            *schedule,
+            cwd=tmp_path,
+            env=env,
+        ) as serving:
+            wait_for(
+                lambda: (
+                    time.sleep(1) or any(r["state_type"] == "COMPLETED" for r in ask("flow_runs"))
+                ),
+                300,
+            )
+            assert "MCS p" in serving.output()
+            serving.send_signal(signal.SIGTERM)
+            serving.wait(60)
+            wait_for(lambda: not serving.family(), 20)
+        (deployment,) = ask("deployments")
+        assert deployment["global_concurrency_limit"]["limit"] == 1
+        artifacts = {artifact["type"]: artifact["data"] for artifact in ask("artifacts")}
+        assert artifacts["progress"] == 100
+        assert [row["Method"] for row in json.loads(artifacts["table"])] == [
+            "saa",
+            "window",
+            "smoothing",
+            "wpf",
+        ]
+        assert {"prepare", "plan", "compute", "tune", "compare"} <= {
+            task["name"].split("-")[0] for task in ask("task_runs")
+        }
+    run(sweep, tmp_path / "by-hand")
+    assert_same_cube(tmp_path / "cube", tmp_path / "by-hand")
