@@ -49,7 +49,7 @@ def execute(run: Run) -> None:
     run.prepare()
     with run.holding():
         if run.in_process:
-            for stage in (run.plan, run.compute, run.tune, run.compare):
+            for stage in (run.plan, run.compute, run.tune, run.compare, run.report):
                 stage()
             return
         from flows.server import prefect_api

@@ -89,6 +89,7 @@ def run_stages(run: Run) -> None:
         _stage("compute", lambda: _compute(run))
         _stage("tune", run.tune)
         _stage("compare", lambda: _compare(run))
+        _stage("report", run.report)
     if run.result.failed:
         raise CellsFailedError(f"{run.result.failed:,} cells failed; see `wpfsweep status`.")
 

@@ -10,6 +10,7 @@ from flows import cluster, execute
 from flows.progress import progress
 from storage.cubes.location import Location
 from storage.cubes.lock import exclusive
+from storage.cubes.root import REPORT
 from storage.errors import InputError
 from tasks.compute.block import Block, BlockResult, Job, fail_block
 from tasks.compute.plan import Extent, plan, survey
@@ -185,3 +186,13 @@ class Run:
         self.summary: Summary = compare(self.results, self.tuning)
         write_summary(self.results, self.tuning, self.summary)
         self.result.summary, self.result.notes = self.summary.records, self.summary.notes
+
+    def report(self) -> None:
+        self.location.delete(REPORT)
+        if self.prepared.sweep.output.report:
+            from tasks.report.page import report_page
+
+            self.location.write(
+                REPORT, report_page(self.results, self.tuning, self.summary).encode()
+            )
+            self.log(f"Report: {self.location}/{REPORT}")

@@ -8,7 +8,14 @@ SHOWN = 12
 
 
 class InputError(ValueError):
-    """Something the user gave is wrong. The message names the cause and the remedy."""
+    """Something the user gave is wrong. The message names the cause and the remedy.
+
+    `key` is the key of the sweep file that would settle it, where one policy would.
+    """
+
+    def __init__(self, message: str, key: str | None = None) -> None:
+        super().__init__(message)
+        self.key = key
 
 
 def listing(names: Iterable[object]) -> str:

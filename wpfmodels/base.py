@@ -69,6 +69,8 @@ class Problem(Settings):
     accepts: ClassVar[tuple[type[Model], ...]] = ()
     # The variable that holds the decision or forecast.
     decision: ClassVar[str] = "decision"
+    # Whether that is in the units of the prepared data.
+    in_data_units: ClassVar[bool] = False
     # Variables whose first axis is "observation".
     by_observation: ClassVar[tuple[str, ...]] = ("weights",)
     # Variables whose test-period means stand beside the score.
@@ -127,6 +129,13 @@ class Problem(Settings):
     def in_table_units(self, costs: Floats) -> Floats:
         """The costs as the summary's score counts them."""
         return costs
+
+    def read_decision(
+        self, cell: Results, columns: list[str], levels: Floats
+    ) -> list[dict[str, Any]]:
+        """A stored cell's decision as records for people; `levels` are the quantiles asked for."""
+        pairs = zip(columns, cell[self.decision].tolist(), strict=False)
+        return [{"column": name, "value": value} for name, value in pairs if not np.isnan(value)]
 
     def has_pointwise_errors(self) -> bool:
         """Whether a cost is the mean of errors at many points, which `pointwise_errors` gives."""

@@ -7,7 +7,7 @@ from typing import Annotated
 
 import typer
 
-from flows.cli import reading, running, upkeep
+from flows.cli import reading, running, starting, upkeep
 from storage.errors import InputError, redact
 
 app = typer.Typer(
@@ -19,12 +19,16 @@ app = typer.Typer(
 )
 for command in (
     running.demo,
+    starting.init,
     running.run,
     running.reproduce,
-    running.serve,
     reading.summary,
+    reading.report,
+    reading.query,
+    reading.forecast,
     upkeep.status,
     upkeep.verify,
+    running.serve,
 ):
     app.command()(command)
 

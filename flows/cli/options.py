@@ -1,6 +1,6 @@
 """Arguments that several subcommands share."""
 
-from typing import Annotated
+from typing import Annotated, Literal
 
 from typer import Argument, Option
 
@@ -17,3 +17,12 @@ Scheduler = Annotated[
 Direct = Annotated[bool, Option("--direct", help="Run the same stages without Prefect.")]
 DryRun = Annotated[bool, Option("--dry-run", help="Check and count, but write nothing.")]
 StartOver = Annotated[bool, Option("--start-over", help="Discard what the cube holds.")]
+Methods = Annotated[list[str] | None, Option("--method", help="Only this method; may be repeated.")]
+Series = Annotated[list[str] | None, Option("--series", help="Only this series; may be repeated.")]
+First = Annotated[str | None, Option("--from", metavar="DATE", help="The first origin.")]
+Last = Annotated[str | None, Option("--to", metavar="DATE", help="The last origin.")]
+Rows = Annotated[
+    Literal["table", "csv", "json", "parquet"] | None,
+    Option("--format", help="By default a table, or what --out ends in."),
+]
+File = Annotated[str | None, Option("--out", metavar="FILE", help="Write to this file.")]

@@ -26,7 +26,7 @@ def status(
 
 
 def verify(cube: opt.Cube) -> None:
-    """Find missing or damaged chunks, so that a rerun repairs them. Exits with 1 if there are any."""
+    """Find missing or damaged chunks, so that a rerun repairs them. Exits with 1 on finding any."""
     from storage.cubes.location import Location
     from tasks.compute import repair
     from tasks.output import Grid, render

@@ -15,6 +15,7 @@ if TYPE_CHECKING:
 
 FORMAT = "wpfsweep"
 FORMAT_VERSION = 1
+REPORT = "report.html"
 LITTER = {HOUSEKEEPING, ".DS_Store", "Thumbs.db", "lost+found"}
 
 
@@ -77,6 +78,7 @@ def erase(location: Location) -> None:
     """Leave an empty cube. The root is blanked first: a cube without a sweep holds nothing."""
     write_attrs(location, "", {"format": FORMAT, "format_version": FORMAT_VERSION})
     location.delete(JOURNAL)
+    location.delete(REPORT)
     for path in ("summary", "methods", "data"):
         location.clear(path)
     write_attrs(location, "methods", {})
@@ -93,4 +95,10 @@ def open_cube(path: "str | os.PathLike[str]") -> "xr.DataTree":
 
     location = Location.of(path)
     read_root(location)
-    return xr.open_datatree(location.store(read_only=True), engine="zarr", chunks=None)
+    tree = xr.open_datatree(location.store(read_only=True), engine="zarr", chunks=None)
+
+    def plain_names(group: xr.Dataset) -> xr.Dataset:  # idxmin and the like fail on StringDType
+        names = {dim: own for dim, own in group.coords.items() if own.dtype.kind == "T"}
+        return group.assign_coords({dim: own.values.astype(object) for dim, own in names.items()})
+
+    return tree.map_over_datasets(plain_names)

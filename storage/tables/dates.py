@@ -54,7 +54,7 @@ def read_times(sheet: Sheet, c: int, options: ReadOptions) -> Times:
         return f"{sheet.where(int(np.argmax(codes == k)), c)}: {texts[k]!r}"
 
     filled = texts[texts != ""]
-    numeric = filled.str.fullmatch(r"-?\d+(?:[.,]\d+)?")
+    numeric = filled.str.fullmatch(r"-?\d+(?:[.,]\d+)?(?:e[-+]?\d+)?")
     if options.date_format is None and 2 * numeric.sum() > len(filled):
         numbers = pd.to_numeric(texts.str.replace(",", "."), errors="coerce").to_numpy(float)
         times = _from_numbers(numbers, plain(sheet.header[c]))
@@ -127,7 +127,7 @@ def _spelled(
     texts: "pd.Series[str]", day_first: bool | None, where: Callable[[int], str]
 ) -> "pd.Series[pd.Timestamp]":
     """Rewrite each date as year-month-day; pandas then reads the clock and the offset."""
-    parts = texts.str.extract(rf"^(?P<date>.*?)(?:[,T\s]+(?P<clock>{CLOCK}.*))?$")
+    parts = texts.str.extract(rf"(?s)^(?P<date>.*?)(?:[,T\s]+(?P<clock>{CLOCK}.*))?$")
     dates = pd.Series(parts["date"].unique())
     first_row = dict(zip(parts["date"][::-1], parts.index[::-1], strict=True))
     fields = pd.DataFrame([_fields(date) for date in dates], columns=["year", "a", "b", "kind"])

@@ -59,7 +59,7 @@ def _sniff(lines: list[str]) -> str:
 
 
 def sheet_from_rows(
-    name: str, header: list[str], numbered: Iterable[tuple[int, list[str]]], delimiter: str | None
+    name: str, header: list[str], numbered: Iterable[tuple[int, list[str]]], any_locale: bool
 ) -> Sheet:
     """Short rows are padded; a row with more cells than the header is refused."""
     numbers, rows, width = [], [], len(header)
@@ -72,7 +72,7 @@ def sheet_from_rows(
         numbers.append(number)
         rows.append(row[:width] + [""] * (width - len(row)))
     columns = [pa.array([row[k] for row in rows], pa.string()) for k in range(width)]
-    return Sheet(name, header, columns, np.array(numbers, np.int64), delimiter)
+    return Sheet(name, header, columns, np.array(numbers, np.int64), any_locale)
 
 
 def read_delimited(content: bytes, name: str, options: ReadOptions, ledger: Ledger) -> Sheet:
@@ -104,7 +104,7 @@ def read_delimited(content: bytes, name: str, options: ReadOptions, ledger: Ledg
             rest = itertools.islice(_lines(content), skip, None)
             reader = csv.reader(rest, delimiter=delimiter, skipinitialspace=True)
             numbered = ((skip + reader.line_num, row) for row in reader)
-            return sheet_from_rows(name, header, numbered, delimiter)
+            return sheet_from_rows(name, header, numbered, delimiter != ",")
     except csv.Error as error:
         raise InputError(f"{name} is not valid CSV ({error}); look for an open quote.") from None
-    return Sheet(name, header, table.columns, skip + 1 + np.arange(len(table)), delimiter)
+    return Sheet(name, header, table.columns, skip + 1 + np.arange(len(table)), delimiter != ",")

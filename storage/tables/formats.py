@@ -11,6 +11,7 @@ import warnings
 import zipfile
 import zlib
 from collections.abc import Iterator
+from decimal import Decimal
 from pathlib import Path
 from typing import IO, Any
 
@@ -104,6 +105,9 @@ def _read_file(content: bytes, name: str, options: ReadOptions, ledger: Ledger) 
 def _cell_text(value: object) -> str:
     if isinstance(value, dt.datetime):
         return (value + dt.timedelta(milliseconds=500)).isoformat(timespec="seconds")
+    if isinstance(value, float):  # with no decimal mark, it reads the same beside any text cells
+        sign, digits, exponent = Decimal(repr(value)).as_tuple()
+        return f"{'-' * sign}{''.join(map(str, digits))}e{exponent}"
     return "" if value is None else str(value)
 
 
@@ -128,7 +132,7 @@ def _read_workbook(content: bytes, name: str, options: ReadOptions, ledger: Ledg
         raise InputError(f"{name} has the sheets {listing(titles)}; choose one with data.sheet.")
     rows = tables[titles[0]] if titles else next(iter(tables.values()), [])
     header, start = find_header(rows[:SAMPLE], name, options.header_row, ledger)
-    return sheet_from_rows(name, header, enumerate(rows[start:], start + 1), None)
+    return sheet_from_rows(name, header, enumerate(rows[start:], start + 1), True)
 
 
 def _from_frame(frame: pd.DataFrame, name: str) -> Sheet:

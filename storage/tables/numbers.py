@@ -1,6 +1,7 @@
 """Numbers as people write them."""
 
 import re
+import unicodedata
 from collections import Counter
 from dataclasses import dataclass
 from typing import Any
@@ -39,6 +40,7 @@ class Numbers:
 
 
 def _match(text: str) -> re.Match[str] | None:
+    text = unicodedata.normalize("NFKC", text)
     match = NUMBER.fullmatch(text.replace("\N{MINUS SIGN}", "-").replace("\N{EN DASH}", "-"))
     if match and ("(" in (match["open"], match["inner"])) != (match["close"] == ")"):
         return None
@@ -83,6 +85,16 @@ def _plain_numbers(column: Any) -> Numbers | None:
     return None
 
 
+def _may_be_grouped(column: Any) -> bool:
+    """Whether a column of text has points, and each could separate thousands."""
+    if not is_text(column):
+        return False
+    pointed = column.filter(pc.match_substring(column, "."))
+    return bool(
+        pc.all(pc.match_substring_regex(pointed, r"^\W*([1-9]\d{0,2}\.\d{3})?\s*$")).as_py()
+    )
+
+
 class _Spelled:
     """A column of text, each distinct cell matched once."""
 
@@ -116,7 +128,7 @@ def read_numbers(
     spelled = {c: _Spelled(sheet.columns[c]) for c in columns if fast[c] is None}
     if (
         decimal == ","
-        or sheet.delimiter == ";"
+        or (sheet.any_locale and any(_may_be_grouped(sheet.columns[c]) for c in columns))
         or any(s.votes or s.doubtful is not None for s in spelled.values())
     ):
         rest = [c for c in columns if c not in spelled and is_text(sheet.columns[c])]
@@ -128,7 +140,7 @@ def read_numbers(
         mark = decimal or (votes.most_common(1)[0][0] if votes else None)
         if mark is None and column.doubtful is not None:
             text, row = column.texts[column.doubtful], column.row_of(column.doubtful)
-            if sheet.delimiter == ";" or ("," in text and sheet.delimiter not in (",", None)):
+            if sheet.any_locale:
                 raise InputError(
                     f"{sheet.where(row, c)}: {text!r} could have a decimal mark or a thousands "
                     'separator; set data.decimal to "." or ",".'

@@ -1,5 +1,6 @@
 """What every format is read into, before numbers and dates are understood."""
 
+import unicodedata
 from collections import Counter
 from dataclasses import dataclass, field
 from typing import Any, Literal, SupportsInt
@@ -9,6 +10,8 @@ import pyarrow as pa
 import pyarrow.compute as pc
 from numpy.typing import NDArray
 from pydantic import BaseModel, ConfigDict, Field, PositiveInt
+
+from storage.errors import SHOWN
 
 MISSING = frozenset(
     ["", "na", "n/a", "n.a.", "#n/a", "<na>", "nan", "nat", "null", "none", ".", "..", "-", "--"]
@@ -49,7 +52,10 @@ class Ledger:
             self.notes.append(text)
 
     def lines(self) -> list[str]:
-        return [f"{what}: {number:,}" for what, number in self.counts.items()] + self.notes
+        """Every count, and the first notes; the cube keeps them all."""
+        lines = [f"{what}: {number:,}" for what, number in self.counts.items()]
+        more = f'And {len(self.notes) - SHOWN:,} more notes, in the cube\'s attribute "input".'
+        return lines + self.notes[:SHOWN] + [more] * (len(self.notes) > SHOWN)
 
 
 @dataclass
@@ -60,7 +66,7 @@ class Sheet:
     header: list[str]
     columns: list[Any]  # Arrow arrays
     rows: NDArray[np.int64]  # each row's number as the user sees it
-    delimiter: str | None = None
+    any_locale: bool = False  # nothing about the format says that the decimal mark is a point
 
     def where(self, row: int, column: int) -> str:
         name = repr(self.header[column]) if self.header[column] else str(column + 1)
@@ -73,7 +79,7 @@ class Sheet:
 
 def plain(name: object) -> str:
     """A name without differences of case and spacing."""
-    return " ".join(str(name).split()).casefold()
+    return " ".join(unicodedata.normalize("NFKC", str(name)).split()).casefold()
 
 
 def is_text(column: Any) -> bool:

@@ -12,34 +12,38 @@ from tasks.prepare.rows import Rows
 from wpfmodels.arrays import Ints
 
 DAY = np.timedelta64(1, "D")
+HALF_DAY = np.timedelta64(12, "h")
 LONGEST_HOLIDAY = 6  # weekdays running that a market may be shut
+
+
+def _open_days(times: Array) -> Array:
+    """The weekdays, from Monday, that the series keeps. A short one keeps them all."""
+    days = times.astype("datetime64[D]")
+    seen = np.bincount((days.astype(np.int64) + 3) % 7, minlength=7)
+    return (seen > 0.02 * len(days)) | (days[-1] - days[0] < 7 * DAY)
 
 
 def _skipped(times: Array) -> tuple[Ints, Array]:
     """How many periods are missing after each row but the last, and the usual step."""
     steps = np.diff(times)
-    step = np.sort(steps)[(len(steps) - 1) // 2]
-    if times.dtype.kind == "M" and step >= 28 * DAY:
+    step, dated = np.sort(steps)[(len(steps) - 1) // 2], times.dtype.kind == "M"
+    if dated and step >= 28 * DAY:
         months = np.diff(times.astype("datetime64[M]"))
         if months.min() > np.timedelta64(0, "M"):  # not four-weekly
-            steps, step = months, np.sort(months)[(len(months) - 1) // 2]
+            months, step = months.astype(np.int64), np.sort(months)[(len(months) - 1) // 2]
+            return np.maximum(
+                np.round(months / step.astype(np.int64)).astype(np.int64) - 1, 0
+            ), step
     missing = np.maximum(np.round(steps / step).astype(np.int64) - 1, 0)
-    if (
-        times.dtype.kind == "M"
-        and step.dtype == times.dtype.str.replace("M", "m")
-        and step < 2 * DAY
-    ):
-        days = times.astype("datetime64[D]")
-        if step < DAY / 2:  # nights do not count where most of them are skipped
-            nights = np.diff(days) > 0 * DAY
-            if nights.any() and (missing[nights] > 0).mean() > 0.5:
-                missing[nights] = 0
-        weekday = (days.astype(np.int64) + 3) % 7
-        shut = np.bincount(weekday, minlength=7) <= 0.02 * len(days)
-        if shut.any() and days[-1] - days[0] >= 7 * DAY:
-            open_days = np.busday_count(days[:-1] + DAY, days[1:], weekmask=~shut)
-            closed = np.diff(days) > DAY
-            missing[closed] = np.where(open_days > LONGEST_HOLIDAY, open_days, 0)[closed]
+    if dated and step < 2 * DAY:
+        days, weekmask = times.astype("datetime64[D]"), _open_days(times)
+        nights = days[1:] > days[:-1]
+        if step < HALF_DAY and nights.any() and (missing[nights] > 0).mean() > 0.5:
+            missing[nights] = 0  # most nights are skipped
+        if not weekmask.all():
+            shut = np.busday_count(days[:-1] + DAY, days[1:], weekmask=weekmask)
+            missing = shut if step >= HALF_DAY else missing
+            missing[(np.diff(days) > DAY) & (shut <= LONGEST_HOLIDAY) | (missing < 0)] = 0
     return missing, step
 
 
@@ -55,7 +59,8 @@ def settle_gaps(rows: Rows, policy: str, ledger: Ledger) -> Rows:
         raise InputError(
             f"{rows.where(row + 1)} follows {label_text(rows.times[row])}, a gap of "
             f"{missing[row]:,} missing periods ({missing.sum():,} in all); add the rows, or set "
-            'data.gaps to "ignore", "fill" or "zero".'
+            'data.gaps to "ignore", "fill" or "zero".',
+            "gaps",
         )
     if policy == "ignore":
         ledger.count("skipped periods ignored", missing.sum())
@@ -74,7 +79,11 @@ def settle_gaps(rows: Rows, policy: str, ledger: Ledger) -> Rows:
 
 def _advance(times: Array, ahead: Ints, step: Array) -> Array:
     if step.dtype != np.dtype("timedelta64[M]"):
-        return np.asarray(times + ahead * step)
+        if times.dtype.kind != "M" or not HALF_DAY <= step < 2 * DAY:
+            return np.asarray(times + ahead * step)
+        days = times.astype("datetime64[D]")
+        moved = np.busday_offset(days, ahead, "backward", _open_days(times[ahead == 0]))
+        return np.where(ahead > 0, times + (moved - days), times)
     month = times.astype("datetime64[M]")
     target, end = month + ahead * step, (month + 1).astype(times.dtype) - DAY
     last = (target + 1).astype(times.dtype) - DAY

@@ -70,7 +70,8 @@ def settle_missing(rows: Rows, policy: str, ledger: Ledger) -> Rows:
     if policy == "error":
         raise InputError(
             f"{rows.first(missing)[0]} has no value (a gap of {missing.sum():,} cells in all); "
-            'fill it in, or set data.missing to "fill", "zero" or "drop".'
+            'fill it in, or set data.missing to "fill", "zero" or "drop".',
+            "missing",
         )
     if policy == "drop":
         ledger.count("rows dropped for a missing value", missing.any(axis=1).sum())
@@ -99,7 +100,8 @@ def settle_duplicates(rows: Rows, policy: str, ledger: Ledger) -> Rows:
                 f"{rows.where(row + 1)} repeats the time of row "
                 f"{rows.table.rows[rows.source[row]]} "
                 "with other values; name the column that tells them apart in data.series, or set "
-                'data.duplicates to "first", "last", "mean" or "sum".'
+                'data.duplicates to "first", "last", "mean" or "sum".',
+                "duplicates",
             )
         ledger.count("exact copies of a row dropped", repeated.sum())
         return rows.take(~repeated)

@@ -74,7 +74,8 @@ def prepare(sweep: Sweep, source: object = None) -> Prepared:
             skip = ', or set backtest.short_series = "skip"' if len(dataset.members) > 1 else ""
             raise InputError(
                 f"Series {member.name!r} is too short a history for this backtest: it has "
-                f"{len(member.labels)} periods, and {fault}{skip}."
+                f"{len(member.labels)} periods, and {fault}{skip}.",
+                "short_series" if skip else None,
             )
     if skipped:
         dataset.ledger.count("series skipped as too short", len(skipped))

@@ -20,8 +20,8 @@ HEADINGS = {
     "mcs_pvalue": "MCS p",
     "in_mcs": "In MCS",
 }
-PROPER = {"mmd": "MMD", "bouldin": "Bouldin", "pvalue": "p"}
-HIDDEN = {*NUMBERS, "periods", "left_out", "parameters", "spa_pvalue"}
+PROPER = {"mmd": "MMD", "bouldin": "Bouldin", "pvalue": "p", "spa": "SPA"}
+HIDDEN = {*NUMBERS, "periods", "left_out", "parameters"}
 
 
 def describe_setting(setting: dict[str, Any]) -> str:
@@ -43,6 +43,11 @@ def _heading(key: str) -> str:
     return words[0].upper() + words[1:]
 
 
+def _shown(record: Record, key: str) -> Any:
+    rough = record.get(key) is not None and key.endswith(("pvalue", "error"))
+    return float(f"{record[key]:.3g}") if rough else record.get(key)
+
+
 def main_table(summary: Summary) -> Grid:
     """A row per record, without the columns that say nothing."""
     records = summary.records
@@ -52,7 +57,11 @@ def main_table(summary: Summary) -> Grid:
     keys = [key for key in keys if key == "score" or any(r.get(key) is not None for r in records)]
     if len({record["series"] for record in records}) == 1:
         keys.remove("series")
-    grid = Grid([headings[key] for key in keys], [[r.get(key) for key in keys] for r in records])
+    if "spa_pvalue" in keys and len(comparisons(summary)) == 1:  # a note gives it
+        keys.remove("spa_pvalue")
+    grid = Grid(
+        [headings[key] for key in keys], [[_shown(r, key) for key in keys] for r in records]
+    )
     if any(record["parameters"] for record in records):
         grid.header.append("Latest setting")
         for row, record in zip(grid.rows, records, strict=True):
@@ -105,6 +114,8 @@ def verdict(summary: Summary) -> str:
             f"{best['method']} is the only method compared; its {summary.score_name} is "
             f"{best['score']:.4g}."
         )
+    if best["periods"] == 1:
+        return f"{lead}; with a single cost for each method, the difference cannot be tested."
     if best["in_mcs"] is None:
         return f"{lead}, but there are too few origins to test whether the difference is real."
     kept = [record["method"] for record in records if record["in_mcs"]]
@@ -113,6 +124,8 @@ def verdict(summary: Summary) -> str:
         return f"No method is distinguishable from the others {level}; {lead}, which may be luck."
     if kept == [best["method"]]:
         return f"{lead}, and beats every other method {level}."
+    if len(kept) == 1:
+        return f"{lead}, but on the loss that is tested {kept[0]} beats every other method {level}."
     return f"{lead}; {level} the best method is one of {', '.join(kept)}, and the others are worse."
 
 

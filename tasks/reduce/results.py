@@ -2,7 +2,7 @@
 
 import math
 import os
-from collections.abc import Iterator
+from collections.abc import Iterator, Sequence
 from functools import cached_property
 from typing import Any
 
@@ -16,12 +16,12 @@ from storage.cubes.root import read_root
 from storage.errors import InputError, suggest
 from tasks.prepare import dataset
 from tasks.prepare.dataset import NamedSeries
-from tasks.prepare.schedule import Schedule, make_schedule
+from tasks.prepare.schedule import Schedule, date_span, make_schedule
 from tasks.sweep.file import Sweep, check_backtest
 from tasks.sweep.method import Method
 from tasks.sweep.sections import Backtest
 from tasks.sweep.validation import validated
-from wpfmodels.arrays import Ints
+from wpfmodels.arrays import Bools, Ints
 
 BATCH_NUMBERS = 4_000_000
 
@@ -76,6 +76,38 @@ class Results:
         for row in self.rows.tolist():
             groups.setdefault(names[row], []).append(row)
         return groups
+
+    def restrict(self, series: Sequence[str] = (), methods: Sequence[str] = ()) -> None:
+        """Keep only these methods, and these series with the replications tuned beside them."""
+        if methods:
+            self.sweep.methods = [self.sweep.method(name) for name in dict.fromkeys(methods)]
+        if series:
+            wanted = {self.row(name) for name in series if name not in self.groups}
+            kept = {n: rows for n, rows in self.groups.items() if n in series or wanted & set(rows)}
+            if not kept:
+                raise InputError(
+                    f"The latest sweep has no series {series[0]!r}; `query` still reads it."
+                )
+            self.groups, self.rows = kept, np.sort(np.concatenate(list(kept.values())))
+
+    def label_span(self, text: str) -> tuple[Any, Any]:
+        """The first and last label that a date or a period's number stands for."""
+        if self.periods.dtype.kind == "M":
+            return date_span(text)
+        if not text.removeprefix("-").isdecimal():
+            raise InputError(
+                f"This cube's periods are numbered, so {text!r} must be a whole number."
+            )
+        return int(text), int(text)
+
+    def between(self, labels: Array, first: str | None, last: str | None) -> Bools:
+        """Which labels lie in a range, ends included; None leaves an end open."""
+        within = np.ones(len(labels), bool)
+        if first is not None:
+            within &= labels >= self.label_span(first)[0]
+        if last is not None:
+            within &= labels <= self.label_span(last)[1]
+        return within
 
     def row(self, name: str) -> int:
         if name not in self.names:

@@ -9,7 +9,7 @@ from tasks.reduce.results import Results
 from tasks.reduce.tune import Tuning
 
 METHOD = "method_name"  # xarray's sel() has an argument called "method"
-NOT_NUMBERS = ("series", "method", "horizon", "parameters")
+NOT_NUMBERS = ("series", "method", "horizon", "parameters", "spa_pvalue")
 
 
 def _tuned_values(results: Results, tuning: Tuning, key: str) -> Array:

@@ -46,6 +46,7 @@ class Tuned:
     cost: Floats
     metrics: dict[str, Floats]
     counts: Ints
+    short_window: bool = False
 
 
 @dataclass
@@ -54,6 +55,11 @@ class Tuning:
 
     origins: Array
     methods: dict[str, Tuned]
+
+    @property
+    def short_window(self) -> bool:
+        """Whether some test starts before a whole tuning window of costs is there."""
+        return any(tuned.short_window for tuned in self.methods.values())
 
 
 def paths(results: Results, method: Method, rows: Ints, priced: bool = True) -> Iterator[Path]:
@@ -106,7 +112,7 @@ def _from_the_past(results: Results, method: Method, path: Path) -> Ints:
     return choice
 
 
-def test_scores(results: Results, path: Path) -> Floats:
+def _fixed_scores(results: Results, path: Path) -> Floats:
     """(setting, horizon): each fixed setting's criterion over the test."""
     scores = np.zeros(path.costs.shape[::2])
     for h in range(path.costs.shape[2]):
@@ -115,7 +121,7 @@ def test_scores(results: Results, path: Path) -> Floats:
     return scores
 
 
-def _with_hindsight(results: Results, method: Method) -> dict[int, Ints]:
+def with_hindsight(results: Results, method: Method) -> dict[int, Ints]:
     """For each row, the setting per horizon with the best mean over its group's test."""
     group_of = {row: name for name, rows in results.groups.items() for row in rows}
     totals: dict[str, Floats] = {}
@@ -123,7 +129,7 @@ def _with_hindsight(results: Results, method: Method) -> dict[int, Ints]:
     for rows in results.batches(method):
         for path in paths(results, method, rows):
             group = group_of[path.row]
-            totals[group] = totals.get(group, 0) + test_scores(results, path)
+            totals[group] = totals.get(group, 0) + _fixed_scores(results, path)
             used[group] = path.used
     phases = results.sweep.backtest.phases
     choices = {name: best(totals[name], used[name], _shape(method), phases) for name in totals}
@@ -137,7 +143,7 @@ def _tune_method(results: Results, method: Method, origins: Array) -> Tuned:
     metrics = {name: np.full(shape, np.nan) for name in names}
     tuned = Tuned(np.full(shape, -1), np.full(shape, np.nan), metrics, np.zeros(len(Status), int))
     single, ex_post = np.prod(method.shape) == 1, results.sweep.tuning == "ex_post"
-    hindsight = _with_hindsight(results, method) if ex_post and not single else {}
+    hindsight = with_hindsight(results, method) if ex_post and not single else {}
     for rows in results.batches(method):
         stored = {name: results.read(method, name, rows) for name in names}
         for k, path in enumerate(paths(results, method, rows)):
@@ -147,6 +153,7 @@ def _tune_method(results: Results, method: Method, origins: Array) -> Tuned:
                 choice = np.broadcast_to(hindsight.get(path.row, 0), (len(tested), shape[2]))
             else:
                 choice = _from_the_past(results, method, path)
+                tuned.short_window |= len(path.known) - len(tested) < path.schedule.window
             target = path.row, np.searchsorted(origins, path.labels[tested])
             horizons = np.arange(shape[2])
             tuned.choice[target] = choice

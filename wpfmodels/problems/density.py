@@ -24,6 +24,7 @@ class Density(Problem):
     values known at the origin.
     """
 
+    in_data_units: ClassVar[bool] = True
     pooled: ClassVar[bool] = True
     accepts: ClassVar[tuple[type[Model], ...]] = (DensityModel,)
     decision: ClassVar[str] = "density"
@@ -99,6 +100,23 @@ class Density(Problem):
             forecast
             - self._reference(series, known + self.horizons[h] - 1, self.grid(series, known), {})
         )
+
+    def read_decision(
+        self, cell: Results, columns: list[str], levels: Floats
+    ) -> list[dict[str, Any]]:
+        """Quantiles of the stored density, which is cut off at the ends of its points."""
+        x, records = np.linspace(cell["lower"], cell["upper"], self.points), []
+        for horizon, density in zip(
+            self.horizons, cell["density"].astype(float) + 1e-300, strict=True
+        ):
+            mass = np.append(0, np.cumsum(density[1:] + density[:-1]))
+            pairs = zip(
+                levels.tolist(), np.interp(levels * mass[-1], mass, x).tolist(), strict=True
+            )
+            records += [
+                {"horizon": horizon, "level": level, "value": value} for level, value in pairs
+            ]
+        return records
 
     def has_pointwise_errors(self) -> bool:
         return self.loss == "mae"

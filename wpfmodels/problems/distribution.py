@@ -1,6 +1,6 @@
 """Forecasting the next period's whole distribution."""
 
-from typing import Annotated, ClassVar, Literal
+from typing import Annotated, Any, ClassVar, Literal
 
 import numpy as np
 from pydantic import Field
@@ -32,6 +32,7 @@ class Distribution(Problem):
     `coverage` is the share of readings inside the central `interval`.
     """
 
+    in_data_units: ClassVar[bool] = True
     pooled: ClassVar[bool] = True
     accepts: ClassVar[tuple[type[Model], ...]] = (QuantileModel, WeightingModel)
     decision: ClassVar[str] = "forecast"
@@ -50,6 +51,12 @@ class Distribution(Problem):
 
     def seconds(self, periods: int, width: int) -> float:
         return 2e-5 + 1e-9 * periods * width
+
+    def read_decision(
+        self, cell: Results, columns: list[str], levels: Floats
+    ) -> list[dict[str, Any]]:
+        pairs = zip(levels.tolist(), at_levels(cell["forecast"], levels).tolist(), strict=True)
+        return [{"level": level, "value": value} for level, value in pairs]
 
     def observations(self, series: Series) -> Floats:
         return series.sample(0, len(series))[:, None]

@@ -1,5 +1,7 @@
 """The newsvendor problem."""
 
+from typing import ClassVar
+
 import numpy as np
 from pydantic import PositiveFloat
 from scipy.special import ndtr
@@ -17,6 +19,8 @@ class Newsvendor(DecisionProblem):
     The cost is `underage` per unit short plus `overage` per unit left over, summed over goods.
     On the multimodal generator it is the expected cost under the next period's true mixture.
     """
+
+    in_data_units: ClassVar[bool] = True
 
     underage: PositiveFloat = 4.0
     overage: PositiveFloat = 1.0

@@ -7,7 +7,7 @@ from pydantic import Field, PositiveFloat
 
 from wpfmodels.arrays import Floats, Ints
 from wpfmodels.base import Memo, Model, Output, Problem, Results
-from wpfmodels.quantiles import crps, midpoints
+from wpfmodels.quantiles import at_levels, crps, midpoints
 from wpfmodels.regimes.base import RegimeModel, Regimes
 from wpfmodels.regimes.scores import ACCURACIES, INDICES, accuracies, cluster_indices, mmd_scores
 from wpfmodels.series import Series
@@ -26,6 +26,7 @@ class RegimeProblem(Problem):
     under the present regime's centroid.
     """
 
+    in_data_units: ClassVar[bool] = True
     takes_truth: ClassVar[bool] = True
     accepts: ClassVar[tuple[type[Model], ...]] = (RegimeModel,)
     decision: ClassVar[str] = "regime"
@@ -58,6 +59,18 @@ class RegimeProblem(Problem):
         )
         outliers = "The silhouette rewards a cluster of a few outliers; look at the labels too."
         return [hindsight] * self.in_sample() + [outliers] * (self.loss == "silhouette")
+
+    def read_decision(
+        self, cell: Results, columns: list[str], levels: Floats
+    ) -> list[dict[str, Any]]:
+        """The present regime, and the quantiles of its centroid."""
+        regime = int(cell["regime"])
+        return [
+            {"regime": regime, "column": name, "level": level, "value": value}
+            for name, own in zip(columns, at_levels(cell["centroid"][regime], levels), strict=True)
+            for level, value in zip(levels.tolist(), own.tolist(), strict=True)
+            if not np.isnan(value)
+        ]
 
     def min_history(self, model: Any) -> int:
         return int(model.fewest_returns())

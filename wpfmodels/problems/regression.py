@@ -56,6 +56,7 @@ class Regression(DecisionProblem):
     is the limit of adding a vanishing equal weight to every pair.
     """
 
+    in_data_units: ClassVar[bool] = True
     lag: ClassVar[int] = 1
 
     def score_name(self) -> str:

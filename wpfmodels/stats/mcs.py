@@ -64,6 +64,11 @@ def model_confidence_set(
     return ModelConfidenceSet(pvalues, pvalues > 1 - level + 1e-12)
 
 
+def default_block(periods: int) -> int:
+    """The mean block length of the stationary bootstrap."""
+    return round(float(periods ** (1 / 3)))
+
+
 def _bootstrap(table: Floats, seed: int, replications: int, block_length: int | None) -> Floats:
     from arch.bootstrap import MCS
 
@@ -71,7 +76,7 @@ def _bootstrap(table: Floats, seed: int, replications: int, block_length: int | 
         raise ValueError(f"The MCS needs at least {MIN_PERIODS} periods, and has {len(table)}.")
     # arch cannot choose among methods whose statistics tie exactly, as counts' often do.
     nudge = 1e-12 * table.std(axis=0).min() * np.sqrt(np.arange(table.shape[1]))
-    block_length = block_length or round(len(table) ** (1 / 3))
+    block_length = block_length or default_block(len(table))
     test = MCS(table + nudge, 0.1, replications, block_length, "r", "stationary", seed=seed)
     test.compute()
     return np.asarray(test.pvalues["Pvalue"].sort_index(), dtype=float)

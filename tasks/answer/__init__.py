@@ -1,0 +1,1 @@
+"""Answers read off a cube: queries, weights and forecasts."""

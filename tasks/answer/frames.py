@@ -1,0 +1,59 @@
+"""Printing and writing the rows of an answer."""
+
+from collections.abc import Sequence
+from pathlib import Path
+from typing import Any
+
+import pandas as pd
+
+from storage.errors import InputError
+from tasks.output import Grid, as_csv, as_json, render, tell
+from tasks.prepare.dataset import label_text
+
+SHOWN_ROWS = 1000
+
+
+def as_records(frame: pd.DataFrame) -> list[dict[str, Any]]:
+    """Plain Python values; None for what is missing."""
+    plain = frame.astype(object)
+    for name in frame.select_dtypes("datetime"):
+        codes, labels = pd.factorize(frame[name])
+        plain[name] = pd.Index([label_text(label) for label in labels.to_numpy()])[codes]
+    return plain.where(frame.notna(), None).to_dict("records")
+
+
+def emit(
+    frame: pd.DataFrame, style: str | None, out: str | None, notes: Sequence[str] = ()
+) -> None:
+    """To standard output, or to a file whose ending gives the format if none is named."""
+    if style is None:
+        style = "table" if out is None else Path(out).suffix.removeprefix(".").lower()
+    if style not in ("table", "csv", "json", "parquet"):
+        raise InputError(f"Cannot tell the format of {out}; end it in .csv, .json or .parquet.")
+    if style == "parquet" and out is None:
+        raise InputError("Parquet is not text; give a file with --out.")
+    if style == "table":
+        shown = frame.head(SHOWN_ROWS) if out is None else frame
+        more = [f"The first {len(shown):,} of {len(frame):,} rows; --format csv gives all."]
+        rows = [list(record.values()) for record in as_records(shown)]
+        text = render([Grid(list(frame), rows, notes=[*notes, *more * (len(shown) < len(frame))])])
+    else:
+        text = (
+            "" if style == "parquet" else (as_csv if style == "csv" else as_json)(as_records(frame))
+        )
+        for note in notes:
+            tell(note)
+    if out is None:
+        print(text)
+    else:
+        write_file(
+            out, frame.to_parquet(index=False) if style == "parquet" else f"{text}\n".encode()
+        )
+
+
+def write_file(path: str, content: bytes) -> None:
+    try:
+        Path(path).write_bytes(content)
+    except OSError as error:
+        raise InputError(f"Cannot write {path} ({error.strerror}); name another file.") from None
+    tell(f"Wrote {path}.")

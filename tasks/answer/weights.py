@@ -1,0 +1,112 @@
+"""The weights behind a decision."""
+
+import numpy as np
+import pandas as pd
+
+from storage.errors import InputError
+from tasks.answer.selection import Selection
+from tasks.reduce.results import Results
+from tasks.reduce.tune import Tuning, tune
+from tasks.sweep import catalog
+from tasks.sweep.method import Method
+from wpfmodels import registry
+from wpfmodels.arrays import Floats
+from wpfmodels.weighting.base import WeightingModel
+
+MAX_DECISIONS = 1000
+
+
+def weighs(results: Results, method: Method) -> bool:
+    """Whether the method's weights are stored, or can be worked out by built-in code."""
+    built_in = method.model in registry.MODELS and results.sweep.kind in registry.PROBLEMS
+    return "weights" in results.layout(method).variables or (
+        built_in and issubclass(catalog.model_class(method.model, "", None), WeightingModel)
+    )
+
+
+def cell_weights(
+    results: Results, method: Method, row: int, setting: int, known: int
+) -> Floats | None:
+    """A weight for each period known. A built-in model's are solved again if not stored."""
+    layout, labels = results.layout(method), results.labels(row)[:known]
+    if "weights" in layout.variables:
+        column = np.searchsorted(layout.coords["origin"], labels[-1:])
+        stored = results.read_setting(method, "weights", row, setting, column)[0]
+        if stored.any():
+            return stored[np.searchsorted(layout.coords["observation"], labels)]
+    if method.model not in registry.MODELS or results.sweep.kind not in registry.PROBLEMS:
+        return None
+    model = catalog.model_class(method.model, "", None)(**method.fixed, **method.setting(setting))
+    series = results.member(row).series.head(known)
+    return results.sweep.problem.evaluate(model, series, np.array([known]), {})["weights"][0]
+
+
+def _settings(
+    results: Results, tuning: Tuning, selection: Selection, method: Method, row: int, known: int
+) -> list[int]:
+    """Those that --where allows; keys that it leaves open take their tuned values."""
+    allowed = [selection.matches(results, key, np.array(own)) for key, own in method.grid.items()]
+    open_keys = [
+        k
+        for k, key in enumerate(method.grid)
+        if key not in selection.conditions and len(allowed[k]) > 1
+    ]
+    if open_keys:
+        choice = tuning.methods[method.name].choice[
+            row, tuning.origins == results.labels(row)[known - 1], 0
+        ]
+        if not len(choice) or choice[0] < 0:
+            key = list(method.grid)[open_keys[0]]
+            raise InputError(
+                f"No setting is tuned before the test; choose one with --where {key}=..."
+            )
+        for k in open_keys:
+            allowed[k] = np.arange(len(allowed[k])) == np.unravel_index(choice[0], method.shape)[k]
+    return (
+        np.arange(np.prod(method.shape, dtype=int))
+        .reshape(method.shape)[np.ix_(*allowed)]
+        .ravel()
+        .tolist()
+    )
+
+
+def decision_weights(results: Results, selection: Selection) -> pd.DataFrame:
+    """The positive weights, with their dates, at the selection's last origin."""
+    results.restrict(selection.series, selection.methods)
+    selection.check_keys([results.layout(method) for method in results.sweep.methods])
+    results.sweep.methods = [method for method in results.sweep.methods if weighs(results, method)]
+    rows = [results.row(name) for name in selection.series] or results.rows.tolist()
+    if len(rows) * len(results.sweep.methods) > MAX_DECISIONS:
+        raise InputError(f"That is over {MAX_DECISIONS:,} decisions; choose --series or --method.")
+    tuning, frames = tune(results), []
+    for method in results.sweep.methods:
+        layout = results.layout(method)
+        if selection.places(results, layout, layout.cell_dims) is None:
+            continue
+        for row in rows:
+            labels, origins = results.labels(row), results.schedule(row).origins
+            origins = origins[(origins > 0) & np.isin(labels[origins - 1], layout.coords["origin"])]
+            within = results.between(labels[origins - 1], selection.first, selection.last)
+            for known in origins[
+                within & selection.matches(results, "origin", labels[origins - 1])
+            ][-1:].tolist():
+                for setting in _settings(results, tuning, selection, method, row, known):
+                    weights = cell_weights(results, method, row, setting, known)
+                    if weights is not None:
+                        cell = {
+                            "method": method.name,
+                            "series": results.names[row],
+                            **method.setting(setting),
+                        }
+                        dated = {
+                            "origin": labels[known - 1],
+                            "observation": labels[:known],
+                            "weight": weights,
+                        }
+                        frames.append(pd.DataFrame({**cell, **dated})[weights > 0])
+    if not frames:
+        raise InputError(
+            "No selected cell has weights; choose a weighting method and an origin that it has."
+        )
+    frame = pd.concat(frames, ignore_index=True)
+    return frame[[*frame.columns.drop(list(dated)), *dated]]

@@ -1,0 +1,194 @@
+"""Pictures of costs and tuning, which suit every problem."""
+
+from collections.abc import Iterator
+from typing import Any
+
+import numpy as np
+
+from tasks.reduce.compare import Summary
+from tasks.reduce.digest import comparisons
+from tasks.reduce.results import Results
+from tasks.reduce.sample import common_sample, occasions
+from tasks.reduce.snooping import setting_losses
+from tasks.reduce.tune import Tuning
+from tasks.report.canvas import (
+    GREY,
+    Picture,
+    few_dates,
+    legend,
+    panels,
+    picture,
+    short,
+    stroke,
+    value_ticks,
+)
+from tasks.sweep.method import Method
+
+MOST_PANELS = 12
+
+
+def _swept(results: Results) -> list[tuple[int, Method, str]]:
+    methods = enumerate(results.sweep.methods)
+    return [(k, m, key) for k, m in methods for key, own in m.grid.items() if len(own) > 1]
+
+
+def _cut(count: int) -> str:
+    return f" The first {MOST_PANELS} of {count} parameters are shown." * (count > MOST_PANELS)
+
+
+def overview(results: Results, summary: Summary) -> Iterator[Picture]:
+    """Every series as a dot."""
+    groups, names = list(comparisons(summary).values()), [m.name for m in results.sweep.methods]
+    scores = np.array([[record["score"] for record in group] for group in groups], float)
+    base = scores[:, [names.index(summary.baseline)]]
+    usable = np.abs(base[:, 0]) > 0
+    if len(results.groups) < 2 or len(names) < 2 or not usable.any():
+        return
+    change = 100 * (scores - base)[usable] / np.abs(base[usable])
+    rivals = [k for k, name in enumerate(names) if name != summary.baseline]
+    figure, (axes,) = panels(1, height=0.9 + 0.45 * len(rivals))
+    jitter = np.random.default_rng(0).uniform(-0.25, 0.25, len(change))
+    for place, k in enumerate(rivals):
+        known = ~np.isnan(change[:, k])
+        axes.plot(
+            change[known, k],
+            place + jitter[known],
+            ".",
+            color=stroke(k)["color"],
+            alpha=0.5,
+            rasterized=True,
+        )
+        if known.any():
+            axes.vlines(np.median(change[known, k]), place - 0.4, place + 0.4, "k")
+    axes.axvline(0, color=GREY, linestyle="--")
+    if np.nanmax(np.abs(change)) > 300:
+        axes.set_xscale("symlog", linthresh=10)
+        axes.xaxis.set_major_formatter("{x:g}")
+    axes.set_yticks(range(len(rivals)), [short(names[k]) for k in rivals])
+    axes.set(xlabel=f"score against {short(summary.baseline)}, %", ylim=(len(rivals) - 0.5, -0.5))
+    yield picture(
+        figure,
+        "All series",
+        "A dot per comparison, and a bar at the median. Left of the dashed line is better than "
+        "the baseline.",
+    )
+
+
+def parameter_costs(results: Results, tuning: Tuning, rows: list[int]) -> Iterator[Picture]:
+    """Each parameter's test loss had it been held fixed, with the others at their best."""
+    sample = common_sample(tuning, rows, 0, np.ones(len(tuning.origins), bool))
+    swept = [entry for entry in _swept(results) if entry[1].name in sample.methods]
+    if not swept:
+        return
+    sweep, base, losses = results.sweep, None, dict[str, Any]()
+    if sweep.baseline in sample.methods:
+        base = occasions(
+            sample, tuning.methods[sweep.baseline].cost[rows, :, 0], sweep.problem.losses
+        )
+    figure, grid = panels(min(len(swept), MOST_PANELS), 3, 2.4)
+    for axes, (k, method, key) in zip(grid, swept, strict=False):
+        if method.name not in losses:
+            losses = {method.name: setting_losses(results, tuning, method, rows, 0, sample)}
+        table = losses[method.name].reshape(*method.shape, -1)
+        best = np.unravel_index(
+            np.nan_to_num(table.mean(axis=-1), nan=np.inf).argmin(), method.shape
+        )
+        values, order = sorted(method.grid[key]), np.argsort(method.grid[key])
+        line = table[
+            tuple(order if own == key else at for own, at in zip(method.grid, best, strict=True))
+        ]
+        mean, colour = line.mean(axis=1), stroke(k)["color"]
+        axes.plot(mean, ".-", color=colour)
+        if line.shape[1] > 1:
+            noise = line if base is None else line - base
+            error = noise.std(axis=1, ddof=1) / np.sqrt(line.shape[1])
+            axes.fill_between(
+                range(len(mean)), mean - error, mean + error, color=colour, alpha=0.2, lw=0
+            )
+        if base is not None:
+            axes.axhline(base.mean(), color=GREY, linestyle="--")
+        low, typical = (np.nanmin(mean), np.nanmedian(mean)) if np.isfinite(mean).any() else (0, 0)
+        if low > 0 and np.nanmax(mean) > 5 * typical:  # one wild setting would flatten the rest
+            axes.set_ylim(0.8 * low, 2 * typical)
+        value_ticks(axes.xaxis, values)
+        axes.set(title=short(method.name), xlabel=short(key))
+    grid[0].set_ylabel("mean test loss")
+    horizon = "" if sweep.problem.horizon_labels() is None else " At the first horizon."
+    caption = (
+        "The test loss had the value been kept throughout, with any other parameters at their "
+        "best; this is hindsight. The dashed line is the baseline, and the band one standard "
+        "error of the difference from it."
+    )
+    yield picture(figure, "Cost against each parameter", caption + horizon + _cut(len(swept)))
+
+
+def tuned_paths(results: Results, tuning: Tuning, row: int) -> Iterator[Picture]:
+    swept = _swept(results)
+    if not swept or results.sweep.tuning != "rolling" or len(tuning.origins) < 3:
+        return
+    figure, grid = panels(min(len(swept), MOST_PANELS), 3, 2.0)
+    for axes, (k, method, key) in zip(grid, swept, strict=False):
+        choice = tuning.methods[method.name].choice[row, :, 0]
+        places = np.unravel_index(choice[choice >= 0], method.shape)[list(method.grid).index(key)]
+        ranks = np.argsort(np.argsort(method.grid[key]))
+        axes.step(
+            tuning.origins[choice >= 0], ranks[places], where="post", color=stroke(k)["color"]
+        )
+        value_ticks(axes.yaxis, sorted(method.grid[key]))
+        axes.set(title=short(method.name), ylabel=short(key), ylim=(-0.5, len(ranks) - 0.5))
+        few_dates(axes, tuning.origins)
+    yield picture(
+        figure,
+        "The tuned parameter over time",
+        "Chosen at each origin from costs already realised." + _cut(len(swept)),
+    )
+
+
+def cumulative_costs(results: Results, tuning: Tuning, row: int) -> Iterator[Picture]:
+    sweep, sample = (
+        results.sweep,
+        common_sample(tuning, [row], 0, np.ones(len(tuning.origins), bool)),
+    )
+    if sweep.baseline not in sample.methods or len(sample.methods) < 2 or sample.shared.sum() < 3:
+        return
+    losses = {
+        name: sweep.problem.losses(tuning.methods[name].cost[row, sample.shared[0], 0])
+        for name in sample.methods
+    }
+    figure, (axes,) = panels(1, height=2.8)
+    lines = [(axes.axhline(0, color=GREY, linestyle="--"), sweep.baseline)]
+    for k, method in enumerate(sweep.methods):
+        if method.name in losses and method.name != sweep.baseline:
+            excess = np.cumsum(losses[method.name] - losses[sweep.baseline])
+            lines.append(
+                (axes.plot(tuning.origins[sample.shared[0]], excess, **stroke(k))[0], method.name)
+            )
+    axes.set_ylabel("loss beyond the baseline's")
+    legend(axes, lines)
+    yield picture(
+        figure,
+        "Cumulative cost against the baseline",
+        "A line falls while its method is doing better. A lead won in a few steps rests on those "
+        "few periods.",
+    )
+
+
+def latency(results: Results, summary: Summary, group: str) -> Iterator[Picture]:
+    horizons = results.sweep.problem.horizon_labels()
+    if horizons is None or len(horizons) < 2:
+        return
+    figure, (axes,) = panels(1, height=3.0)
+    lines = []
+    for k, method in enumerate(results.sweep.methods):
+        scores = [
+            r["score"]
+            for r in summary.records
+            if (r["series"], r["method"]) == (group, method.name)
+        ]
+        lines.append(
+            (axes.plot(horizons, np.array(scores, float), marker=".", **stroke(k))[0], method.name)
+        )
+    axes.set(xlabel="latency, in periods", ylabel=summary.score_name)
+    axes.locator_params("x", integer=True)
+    legend(axes, lines)
+    yield picture(figure, "Error by latency", "Each method's score at each horizon.")

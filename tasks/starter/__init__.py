@@ -1,0 +1,1 @@
+"""A first sweep file for a user's data."""

@@ -1,0 +1,99 @@
+import numpy as np
+import pandas as pd
+import pytest
+
+from storage import InputError, open_cube
+from support import drifting, run, sweep_of
+from tasks.prepare.stage import load_dataset
+from tasks.sweep.file import load_sweep
+
+
+def prepared(values, times=None, **keys):
+    times = pd.date_range("2020-01-31", periods=len(values), freq="ME") if times is None else times
+    return load_dataset(load_sweep(sweep_of(data=keys)), pd.DataFrame(values, times))
+
+
+def values_of(dataset):
+    return dataset.members[0].series.values.ravel().tolist()
+
+
+@pytest.mark.parametrize(
+    ("policy", "expected"), [("fill", [1, 1, 3]), ("zero", [1, 0, 3]), ("drop", [1, 3])]
+)
+def test_missing(policy, expected):
+    dataset = prepared([np.nan, 1, np.nan, 3, np.nan], missing=policy)
+    assert values_of(dataset) == expected
+    assert list(dataset.ledger.counts.values()) == [1, 1, 1]
+
+
+@pytest.mark.parametrize(
+    ("policy", "expected"), [("first", 2), ("last", 4), ("mean", 3), ("sum", 6)]
+)
+def test_duplicates(policy, expected):
+    times = pd.to_datetime(["2020-01", "2020-02", "2020-02", "2020-03"])
+    assert values_of(prepared([1, 2, 4, 5], times, duplicates=policy)) == [1, expected, 5]
+    assert values_of(prepared([5, 4, 2, 1], times[::-1], duplicates=policy)) == [1, expected, 5]
+    assert values_of(prepared([1, 2, 2, 5], times)) == [1, 2, 5]
+    with pytest.raises(InputError, match=r"row 3.*data\.duplicates"):
+        prepared([1, 2, 4, 5], times)
+
+
+@pytest.mark.parametrize("frequency", ["ME", "MS", "QS", "W", "D", "h", "YS"])
+def test_skipped_periods(frequency):
+    times, kept = (
+        pd.date_range("2020-01-01", periods=30, freq=frequency),
+        np.delete(np.arange(30), [12, 13]),
+    )
+    with pytest.raises(InputError, match="a gap of 2 missing"):
+        prepared(kept, times[kept])
+    dataset = prepared(kept, times[kept], gaps="fill")
+    assert dataset.periods.tolist() == times.tolist()
+    assert values_of(dataset)[11:15] == [11, 11, 11, 14]
+    assert values_of(prepared(kept, times[kept], gaps="zero"))[11:15] == [11, 0, 0, 14]
+
+
+def test_nights_weekends_and_holidays_are_no_gaps():
+    days = pd.bdate_range("2020-01-01", periods=60).delete([10, 30, 31])
+    hours = pd.DatetimeIndex(
+        [day + pd.Timedelta(hours=hour) for day in days for hour in range(9, 17)]
+    )
+    for times in (days, hours):
+        assert not prepared(np.ones(len(times)), times).ledger.counts
+    with pytest.raises(InputError, match="gap"):
+        prepared(np.ones(47), days.delete(range(40, 50)))
+
+
+def test_filling_a_month_of_trading_days_adds_no_weekend():
+    days = pd.bdate_range("2020-01-01", periods=60)
+    assert (
+        prepared(np.ones(50), days.delete(range(40, 50)), gaps="fill").periods.tolist()
+        == days.tolist()
+    )
+
+
+def test_late_starters_and_the_counts_in_the_cube(tmp_path, capsys):
+    frame = drifting(columns=3)
+    frame.iloc[:5, 1] = frame.iloc[:30, 2] = frame.iloc[20, 0] = np.nan
+    sweep = sweep_of(data={"each_column": True, "missing": "fill"})
+    with pytest.raises(InputError, match="Series 'c' is too short"):
+        run(sweep, tmp_path / "cube", frame)
+    sweep["backtest"]["short_series"] = "skip"
+    assert {r["series"]: r["periods"] for r in run(sweep, tmp_path / "cube", frame).summary} == {
+        "a": 18,
+        "b": 13,
+    }
+    counts = open_cube(tmp_path / "cube").attrs["input"]["counts"]
+    assert sorted(counts.values()) == [1, 1, 35]
+    printed = capsys.readouterr().err
+    assert all(f"{what}: {count}" in printed for what, count in counts.items())
+
+
+def test_too_many_cells_are_refused_before_any_is_laid_out(tmp_path):
+    methods = {"w": {"model": "window", "size": {"start": 1, "stop": 9000, "step": 1}}}
+    with pytest.raises(InputError, match="cells, and the limit is 200,000,000"):
+        run(
+            sweep_of(methods=methods),
+            tmp_path / "cube",
+            pd.DataFrame({"x": np.arange(50_000.0) % 7}),
+        )
+    assert not (tmp_path / "cube").exists()
