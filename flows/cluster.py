@@ -24,7 +24,10 @@ WORKER_ENVIRONMENT = {
 }
 LOCAL_CONFIG = {
     "distributed.worker.profile.enabled": False,
-    "distributed.worker.preload": [],
+    "distributed.admin.tick.interval": "500ms",  # housekeeping takes the cores from the blocks
+    "distributed.admin.system-monitor.interval": "10s",
+    "distributed.admin.system-monitor.gil.enabled": False,
+    "distributed.scheduler.active-memory-manager.start": False,
     "distributed.admin.tick.limit": "1h",
     "distributed.scheduler.worker-ttl": None,
     "distributed.scheduler.http.routes": [],

@@ -5,6 +5,7 @@ import time
 import uuid
 from collections import deque
 from collections.abc import Generator
+from importlib import import_module
 from typing import TYPE_CHECKING, Any
 
 from storage.cubes.groups import DamagedError
@@ -12,7 +13,7 @@ from storage.cubes.lock import SupersededError
 from storage.errors import InputError
 from tasks.compute.block import Block, BlockResult, Job, run_block
 from tasks.compute.provenance import package_version
-from tasks.compute.worker import preflight, work
+from tasks.compute.worker import one_thread, preflight, settle_in, work
 
 if TYPE_CHECKING:
     from distributed import Client
@@ -27,10 +28,7 @@ FATAL = (OSError, SupersededError)
 
 def run_here(job: Job, blocks: list[Block]) -> Outcomes:
     """In this process, in order."""
-    import scipy.linalg  # noqa: F401  (its BLAS must be loaded before it can be limited)
-    from threadpoolctl import threadpool_limits
-
-    with threadpool_limits(1):
+    with one_thread():
         for block in blocks:
             try:
                 yield block, run_block(job, block)
@@ -63,8 +61,21 @@ def check_workers(client: "Client", job: Job, models: list[str]) -> None:
             raise InputError(f"The worker {address} {fault}.")
 
 
-def run_on(client: "Client", job: Job, blocks: list[Block]) -> Outcomes:
-    """As futures, a bounded number at a time. Dask moves the blocks of a lost worker to others."""
+def wake(client: "Client") -> None:
+    """Have the workers import their modules now, and do not wait for them."""
+    from distributed import fire_and_forget
+
+    for address in client.nthreads():
+        fire_and_forget(
+            client.submit(settle_in, workers=[address], allow_other_workers=True, pure=False)
+        )
+
+
+def run_on(client: "Client", job: Job, blocks: list[Block], later: list[str]) -> Outcomes:
+    """As futures, a bounded number at a time. Dask moves the blocks of a lost worker to others.
+
+    The modules that `later` stages need are imported while the workers are busy.
+    """
     waiting, finished = deque(blocks), queue.SimpleQueue[Any]()
     running: dict[Any, Block] = {}
     threads, counted, manned = 1, 0.0, time.monotonic()
@@ -81,6 +92,8 @@ def run_on(client: "Client", job: Job, blocks: list[Block]) -> Outcomes:
                 future = client.submit(work, job, block, key=key, priority=len(waiting), retries=1)
                 future.add_done_callback(finished.put)
                 running[future] = block
+            while later:
+                import_module(later.pop())
             try:
                 future = finished.get(timeout=1)
             except queue.Empty:

@@ -25,6 +25,7 @@ from tasks.reduce.tune import Tuning, tune
 from tasks.sweep.file import load_sweep
 
 SHOWN_FAILURES = 3
+BRIEF_SECONDS = 3.0  # less work than this is done sooner than more workers start
 
 
 @dataclass
@@ -162,12 +163,15 @@ class Run:
             client = stack.enter_context(cluster.remote_client(self.scheduler, spec))
             execute.check_workers(client, job, sorted({block.model for block in blocks}))
         else:
-            workers = min(self.workers or cluster.available_cores(), len(blocks))
+            brief = sum(block.seconds for block in blocks) < BRIEF_SECONDS
+            workers = min(self.workers or (1 if brief else cluster.available_cores()), len(blocks))
             if workers == 1 and self.in_process:
                 return stack.enter_context(closing(execute.run_here(job, blocks)))
             client = stack.enter_context(cluster.local_client(workers))
+        execute.wake(client)
         compile_kernels(self.prepared, {block.method for block in blocks})
-        return stack.enter_context(closing(execute.run_on(client, job, blocks)))
+        later = ["arch.bootstrap", *["tasks.report.page"] * self.prepared.sweep.output.report]
+        return stack.enter_context(closing(execute.run_on(client, job, blocks, later)))
 
     def _note(self, block: Block, outcome: BlockResult | BaseException) -> None:
         if isinstance(outcome, BaseException):

@@ -39,6 +39,11 @@ def lean_kernel(function: F) -> F:
     return jitable(function)
 
 
+def inner_kernel(function: F) -> F:
+    """A part of other kernels that allocates. It needs no Python entry, so it compiles sooner."""
+    return register_jitable(error_model="numpy", no_cfunc_wrapper=True)(function)
+
+
 def view_kernel(function: F) -> F:
     """A kernel that is pasted into its callers, which lets it return a view to a lean one."""
     return _cached(function, inline="always")

@@ -68,7 +68,7 @@ def query(
             "No cell meets the selection; widen it. `wpfsweep status` counts the cells."
         )
     frame = pd.concat(
-        [own.convert_dtypes(convert_floating=False, convert_integer=False) for own in frames],
+        [own.astype(dict.fromkeys(own.select_dtypes("integer"), "Int64")) for own in frames],
         ignore_index=True,
     )
     last = [

@@ -2,6 +2,7 @@
 
 from contextlib import suppress
 from functools import cache
+from typing import Any
 
 import numpy as np
 
@@ -13,18 +14,23 @@ from tasks.sweep import catalog
 from wpfmodels import registry
 
 
-@cache
-def _one_thread() -> None:
-    """The cores are already shared out among workers."""
+def one_thread() -> Any:
+    """Limit BLAS from now on; as a context manager, until its end."""
     import scipy.linalg  # noqa: F401  (its BLAS must be loaded before it can be limited)
     from threadpoolctl import threadpool_limits
 
-    threadpool_limits(1)
+    return threadpool_limits(1)
+
+
+@cache
+def settle_in() -> None:
+    """Load what blocks need, and keep to one thread: the cores are shared out among workers."""
+    one_thread()
 
 
 def work(job: Job, block: Block) -> BlockResult:
     """Run a block on a Dask worker."""
-    _one_thread()
+    settle_in()
     return run_block(job, block)
 
 

@@ -273,7 +273,7 @@ def test_addresses_lose_their_secrets():
     ],
 )
 def test_the_real_files_and_their_variants(read, data, file):
-    frame = pd.read_csv(data / f"{file}.csv", index_col=0, nrows=60, float_precision="round_trip")
+    frame = pd.read_csv(data / f"{file}.csv", index_col=0, nrows=60)
     clean = read(frame.to_csv())
     np.testing.assert_array_equal(clean.values, frame.values)
     for content in (

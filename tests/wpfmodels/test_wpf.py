@@ -7,7 +7,7 @@ from scipy.spatial.distance import cdist
 
 from wpfmodels import rolling_wpf, solve_wpf, wpf_path
 from wpfmodels.wpf import active_set, geometry
-from wpfmodels.wpf.solution import certified
+from wpfmodels.wpf.certificate import certify
 
 EXAMPLE = [6.13, 7.85, 6.47, 4.91, 5.54, 7.13]
 SCIPY = {"l1": "cityblock", "l2": "euclidean", "linf": "chebyshev"}
@@ -142,8 +142,8 @@ def test_the_gap_bounds_a_poor_flow():
     geometry.tabulate(shape, 0, 0, 6)
     every, end = np.arange(6), np.full(6, 6)
     alone = np.append(end, every), np.append(every, end), np.full(12, 1 / 6)
-    poor = certified(shape, 0, 6, 4.0, alone, "optimal")
-    assert poor.gap >= solve_wpf(EXAMPLE, 4).objective - poor.objective > 1
+    _, objective, gap = certify(shape, 0, 6, 4.0, *alone)
+    assert gap >= solve_wpf(EXAMPLE, 4).objective - objective > 1
 
 
 @pytest.mark.parametrize("careful_works", [True, False])
@@ -152,8 +152,9 @@ def test_a_failed_certificate_falls_back(monkeypatch, careful_works):
     expected = solve_wpf(x, 3).weights
 
     def stop_at_once(*arguments):
-        careful = arguments[-2]
-        return optimise(*arguments) if careful and careful_works else (active_set.OPTIMAL, 1)
+        *state, budget, careful, stale = arguments
+        optimise(*state, budget if careful and careful_works else 0, careful, stale)
+        return active_set.OPTIMAL, 1
 
     monkeypatch.setattr(active_set, "optimise", stop_at_once)
     solution = solve_wpf(x, 3)

@@ -3,15 +3,16 @@
 import numpy as np
 
 from wpfmodels.arrays import Floats, Ints
-from wpfmodels.jit import kernel
+from wpfmodels.jit import inner_kernel, kernel
 from wpfmodels.wpf.geometry import Geometry, distances
 from wpfmodels.wpf.pricing import BLOCK, count_above
 
 
-@kernel
+@inner_kernel
 def longest_path(g: Geometry, lo: int, penalty: float, mass: Floats) -> float:
     """The most that any path from source to sink earns: sum of 1 / p_j less its penalty."""
     earned, peak = np.empty(len(mass)), np.zeros(len(mass) // BLOCK + 1)
+    longest = 0.0
     for j in range(len(mass)):
         best, stop = 0.0, g.before[lo + j] - lo
         while stop > 0:
@@ -24,25 +25,26 @@ def longest_path(g: Geometry, lo: int, penalty: float, mass: Floats) -> float:
             stop = first
         earned[j] = best + 1 / mass[j]
         peak[j // BLOCK] = max(peak[j // BLOCK], earned[j])
-    return peak.max()
+        longest = max(longest, earned[j])
+    return longest
 
 
 @kernel
 def certify(
-    g: Geometry, lo: int, penalty: float, tail: Ints, head: Ints, flow: Floats, weights: Floats
-) -> tuple[float, float]:
-    """Return the objective and the optimality gap, and fill in the terminal weights.
+    g: Geometry, lo: int, hi: int, penalty: float, tail: Ints, head: Ints, flow: Floats
+) -> tuple[Floats, float, float]:
+    """The terminal weights, objective and optimality gap of a flow on observations lo..hi.
 
     By concavity the optimum exceeds the objective by at most the longest path less what the
     average path earns, T - penalty * transport. Mass that is not conserved adds to the gap.
     """
-    size = len(weights)
+    size, weights = hi - lo, np.zeros(hi)
     inflow, outflow, transport = np.zeros(size + 1), np.zeros(size + 1), 0.0
     for e in range(len(flow)):
         outflow[tail[e]] += flow[e]
         inflow[head[e]] += flow[e]
         if head[e] == size:
-            weights[tail[e]] = flow[e]
+            weights[lo + tail[e]] = flow[e]
         elif tail[e] < size:
             transport += flow[e] * distances(g, lo + head[e], lo + tail[e], lo + tail[e] + 1)[0]
     likelihood, leak = 0.0, abs(outflow[size] - 1)
@@ -50,4 +52,4 @@ def certify(
         likelihood += np.log(inflow[j])
         leak += abs(inflow[j] - outflow[j])
     gap = longest_path(g, lo, penalty, inflow[:size]) - (size - penalty * transport)
-    return likelihood - penalty * transport, max(gap, 0.0) + size * leak
+    return weights, likelihood - penalty * transport, max(gap, 0.0) + size * leak

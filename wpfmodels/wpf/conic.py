@@ -5,8 +5,9 @@ import warnings
 import numpy as np
 
 from wpfmodels.arrays import Floats, Ints
+from wpfmodels.wpf.certificate import certify
 from wpfmodels.wpf.geometry import Geometry, distances, tabulate
-from wpfmodels.wpf.solution import Status, WPFSolution, certified
+from wpfmodels.wpf.solution import Status, WPFSolution
 from wpfmodels.wpf.ties import favour_latest
 
 MAX_OBSERVATIONS = 1000
@@ -72,8 +73,7 @@ def solve_conic(g: Geometry, lo: int, hi: int, penalty: float, status: Status) -
     favour_latest(size, tail[tight], head[tight], tied)
     if cost[tight] @ (tied - flow[tight]) < 1e-7 * size:
         flow[tight] = tied
-    solution = certified(g, lo, hi, penalty, (tail, head, flow), status)
+    weights, objective, gap = certify(g, lo, hi, penalty, tail, head, flow)
     real = flow > np.minimum(slack, USED)  # the rest is the method's distance from the boundary
-    solution._arcs = tail[real], head[real], flow[real]
-    solution.weights /= solution.weights.sum()
-    return solution
+    arcs = tail[real], head[real], flow[real]
+    return WPFSolution(weights / weights.sum(), objective, gap, status, lo, arcs)

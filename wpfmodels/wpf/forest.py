@@ -8,6 +8,7 @@ An arc is stored at its child node, so `flow[v]` and `length[v]` describe the ar
 from typing import NamedTuple
 
 import numpy as np
+from numpy.typing import NDArray
 
 from wpfmodels.arrays import Floats, Ints
 from wpfmodels.jit import lean_kernel
@@ -25,8 +26,10 @@ class Forest(NamedTuple):
     flow: Floats
     length: Floats
     mass: Floats  # p_j, the flow through observation j
-    order: Ints  # the nodes in play; after `label`, parents come before their children
-    tree: Ints
+    order: NDArray[
+        np.uint32
+    ]  # the nodes in play; after `label`, parents come before their children
+    tree: NDArray[np.uint32]
     potential: Floats  # relative to the tree's root after `label`, absolute after a Newton step
     seen: Ints
     stack: Ints
@@ -36,7 +39,8 @@ class Forest(NamedTuple):
 def empty_forest(n: int) -> Forest:
     """Room for n observations, none of them in play."""
     size = 2 * n + 2
-    parent, order, tree, seen, stack, spare = np.zeros((6, size), np.int64)
+    parent, seen, stack, spare = np.zeros((4, size), np.int64)
+    order, tree = np.zeros((2, size), np.uint32)  # unsigned indices need no check for wrapping
     flow, length, potential = np.zeros((3, size))
     counts, mass = np.zeros(3, np.int64), np.zeros(n)
     return Forest(counts, parent, flow, length, mass, order, tree, potential, seen, stack, spare)

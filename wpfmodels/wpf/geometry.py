@@ -15,6 +15,8 @@ L1, L2, LINF, GIVEN = range(4)
 NORMS = {"l1": L1, "l2": L2, "linf": LINF}
 # Longer histories are measured as needed, so memory stays linear in their length.
 MAX_TABLE_WIDTH = 3000
+# With few coordinates, measuring again is faster than a table that has outgrown the cache.
+TABLE_WIDTH_PER_COORDINATE = 250
 
 
 class Geometry(NamedTuple):
@@ -50,7 +52,8 @@ def make_geometry(
             )
         norm = NORMS[metric.lower()]
         width = (np.arange(1, n + 1) - oldest).max()
-        table = np.empty((width, width) if width <= MAX_TABLE_WIDTH else (0, 0))
+        widest = min(MAX_TABLE_WIDTH, TABLE_WIDTH_PER_COORDINATE * rows.shape[1])
+        table = np.empty((width, width) if width <= widest else (0, 0))
     else:
         norm, table = GIVEN, _given_table(rows, metric, stickiness)
     points = np.array(rows.T, order="C")

@@ -9,7 +9,7 @@ from wpfmodels.jit import lean_kernel
 from wpfmodels.wpf.forest import HI, LO, Forest, insert
 from wpfmodels.wpf.geometry import Geometry, distances
 
-BLOCK = 64  # suppliers tested together, with vector instructions
+BLOCK = 128  # suppliers tested together, with vector instructions
 SHORTLIST = 8  # arcs remembered per observation
 MARGIN = 0.1  # an arc is remembered if its slack is under this share of 1 / p_j
 BATCH = 0.02  # arcs enter together if their violation is at least this share of the worst

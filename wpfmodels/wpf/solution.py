@@ -7,8 +7,6 @@ from typing import TYPE_CHECKING, Literal
 import numpy as np
 
 from wpfmodels.arrays import Floats, Ints
-from wpfmodels.wpf.certificate import certify
-from wpfmodels.wpf.geometry import Geometry
 
 if TYPE_CHECKING:
     from scipy.sparse import csr_array
@@ -71,12 +69,3 @@ class WPFSolution:
 
         labels = connected_components(self.flows, directed=False)[1]
         return np.maximum(labels.astype(np.int64) - self._oldest, -1)
-
-
-def certified(
-    g: Geometry, lo: int, hi: int, penalty: float, arcs: Arcs, status: Status
-) -> WPFSolution:
-    """Wrap a flow on observations lo..hi, with its certificate."""
-    weights = np.zeros(hi)
-    objective, gap = certify(g, lo, penalty, *arcs, weights[lo:])
-    return WPFSolution(weights, objective, gap, status, lo, arcs)

@@ -1,6 +1,6 @@
 """A WPF solver that remembers its last flow, so that the next solve starts warm."""
 
-from typing import Literal
+from typing import Any, Literal
 
 import numpy as np
 from numpy.typing import ArrayLike
@@ -11,7 +11,7 @@ from wpfmodels.wpf.geometry import Metric, make_geometry, tabulate
 from wpfmodels.wpf.laplacian import empty_laplacian
 from wpfmodels.wpf.newton import empty_target
 from wpfmodels.wpf.pricing import empty_shortlist
-from wpfmodels.wpf.solution import WPFSolution, certified
+from wpfmodels.wpf.solution import WPFSolution
 from wpfmodels.wpf.ties import read_flow
 
 SolverName = Literal["forest", "conic"]
@@ -75,32 +75,32 @@ class Solver:
 
     def bookmark(self) -> None:
         """Remember the present flow, as a start for another penalty at this origin."""
-        self._bookmark = self._penalty, [array.copy() for array in self._forest]
+        self._bookmark = self._penalty, [np.copy(array) for array in self._forest]
 
     def rewind(self) -> None:
         """Return to the remembered flow, if there is one."""
         if self._bookmark is not None:
             self._penalty, arrays = self._bookmark
-            for array, saved in zip(self._forest, arrays, strict=True):
-                array[:] = saved
+            live: Any = self._forest
+            for array, saved in zip(live, arrays, strict=True):
+                np.copyto(array, saved)
             lo, hi = self._forest.counts[:2]
             self._shortlist.size[:] = 0
             tabulate(self._geometry, lo, lo, hi)
 
     def _on_forest(self, penalty: float, lo: int, hi: int, careful: bool) -> WPFSolution | None:
         state = self._forest, self._geometry, self._shortlist
-        stale = active_set.slide(*state, self._target.mass, penalty, lo, hi)
-        stale, self._penalty = stale or penalty != self._penalty, penalty
+        stale, self._penalty = penalty != self._penalty, penalty
         left = (1000 if careful else 50) * (hi - lo + 20)
         while left > 0:
             budget = min(left, WORK_PER_CALL // (hi - lo) + 100)
             outcome, steps = active_set.optimise(
-                *state, self._laplacian, self._target, penalty, budget, careful, stale
+                *state, self._laplacian, self._target, penalty, lo, hi, budget, careful, stale
             )
             if outcome == active_set.OPTIMAL:
-                arcs = read_flow(*state, penalty)
-                return certified(self._geometry, lo, hi, penalty, arcs, "optimal")
+                tail, head, flow, weights, objective, gap = read_flow(*state, penalty)
+                return WPFSolution(weights, objective, gap, "optimal", lo, (tail, head, flow))
             if outcome == active_set.NO_ROOM:
                 self._laplacian = empty_laplacian(self.size + 2, len(self._laplacian.weight))
-            left -= steps
+            left, stale = left - steps, True
         return None

@@ -3,12 +3,12 @@
 import numpy as np
 
 from wpfmodels.arrays import Floats, Ints
-from wpfmodels.jit import kernel
+from wpfmodels.jit import inner_kernel
 from wpfmodels.wpf.forest import HI, LO, ROOT, Forest
 from wpfmodels.wpf.geometry import Geometry, distances
 
 
-@kernel
+@inner_kernel
 def _chains(
     g: Geometry, lo: int, hi: int, penalty: float, level: float
 ) -> tuple[Ints, Floats, Floats]:
@@ -41,7 +41,7 @@ def _chains(
     return follows, length, mass
 
 
-@kernel
+@inner_kernel
 def start_from_chains(f: Forest, g: Geometry, penalty: float) -> None:
     """Replace the flow by the best greedy one, halving the level while that helps."""
     n, lo, hi = len(f.mass), f.counts[LO], f.counts[HI]

@@ -8,6 +8,7 @@ import numpy as np
 
 from wpfmodels.arrays import Floats, Ints
 from wpfmodels.jit import kernel, lean_kernel
+from wpfmodels.wpf.certificate import certify
 from wpfmodels.wpf.forest import HI, LO, ROOT, Forest, node_count, supplies
 from wpfmodels.wpf.geometry import Geometry, distances
 from wpfmodels.wpf.pricing import SHORTLIST, Shortlist
@@ -52,8 +53,13 @@ def _idle_tight_arcs(f: Forest, g: Geometry, s: Shortlist, penalty: float, arcs:
 
 
 @kernel
-def read_flow(f: Forest, g: Geometry, s: Shortlist, penalty: float) -> tuple[Ints, Ints, Floats]:
-    """The optimal flow that the tie rule picks. The forest is left as it is."""
+def read_flow(
+    f: Forest, g: Geometry, s: Shortlist, penalty: float
+) -> tuple[Ints, Ints, Floats, Floats, float, float]:
+    """The optimal flow that the tie rule picks, and what `certify` says of it.
+
+    The forest is left as it is. One call does both, since a call costs as much as the work.
+    """
     n, lo, size = len(f.mass), f.counts[LO], f.counts[HI] - f.counts[LO]
     room = count = size
     for attempt in range(2):
@@ -80,7 +86,9 @@ def read_flow(f: Forest, g: Geometry, s: Shortlist, penalty: float) -> tuple[Int
         if flow[e] > DUST:
             tail[kept], head[kept], flow[kept] = tail[e], head[e], flow[e]
             kept += 1
-    return tail[:kept], head[:kept], flow[:kept]
+    tail, head, flow = tail[:kept], head[:kept], flow[:kept]
+    weights, objective, gap = certify(g, lo, lo + size, penalty, tail, head, flow)
+    return tail, head, flow, weights, objective, gap
 
 
 @kernel

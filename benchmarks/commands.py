@@ -1,0 +1,79 @@
+"""Timing the command line, and the sweep that it is timed on."""
+
+import subprocess
+import sys
+import time
+from contextlib import suppress
+from dataclasses import dataclass
+from pathlib import Path
+
+import psutil
+
+WPFSWEEP = Path(sys.executable).with_name("wpfsweep")
+PERIODS, WARM_UP = 299, 100
+WPF = """
+[methods.wpf]
+model = "wpf"
+penalty = { start = 0.001, stop = 1, num = 28, scale = "log" }
+"""
+LIGHT = """
+[methods.wpf]
+model = "wpf"
+penalty = [0.03, 0.1]
+[methods.windowing]
+model = "window"
+size = { start = 5, stop = 240, step = 5 }
+[methods.smoothing]
+model = "smoothing"
+decay = { start = 1e-4, stop = 1, num = 49, scale = "log" }
+"""
+RIVALS = """
+[methods.windowing]
+model = "window"
+size = { start = 5, stop = 180, step = 5 }
+[methods.smoothing]
+model = "smoothing"
+decay = { start = 1e-4, stop = 1, num = 35, scale = "log" }
+"""
+
+
+@dataclass(frozen=True)
+class Usage:
+    seconds: float
+    peak_bytes: int  # of the largest process
+
+
+def write_sweep(
+    path: Path, series: int, methods: str, periods: int = PERIODS, weights: bool = True
+) -> Path:
+    """Newsvendor orders at 200 origins of each series of multi-modal demand."""
+    path.write_text(f"""
+data = {{ generator = "multimodal", replications = {series}, periods = {periods} }}
+problem.kind = "newsvendor"
+backtest = {{ warm_up = {WARM_UP}, train = 150, tuning_window = 50 }}
+output.weights = {str(weights).lower()}
+[methods.saa]
+model = "saa"
+{methods}""")
+    return path
+
+
+def measure(*command: object, env: dict[str, str] | None = None) -> Usage:
+    """From the start of the process to its end."""
+    started, peak = time.perf_counter(), 0
+    process = psutil.Popen(
+        list(map(str, command)), stdout=subprocess.DEVNULL, stderr=subprocess.DEVNULL, env=env
+    )
+    while True:
+        with suppress(psutil.TimeoutExpired):
+            if process.wait(3):
+                raise SystemExit(f"This failed: {command}")
+            return Usage(time.perf_counter() - started, peak)
+        with suppress(psutil.Error, OSError, IndexError):
+            for each in [process, *process.children(recursive=True)]:
+                status = Path(f"/proc/{each.pid}/status").read_text()
+                peak = max(peak, 1024 * int(status.split("VmHWM:")[1].split()[0]))
+
+
+def run(sweep: Path, cube: Path, *flags: object) -> Usage:
+    return measure(WPFSWEEP, "run", sweep, "--out", cube, *flags)

@@ -1,0 +1,61 @@
+"""What the pipeline adds to the mathematics, on a sweep of about a minute with its report."""
+
+import os
+import sys
+import tempfile
+from collections.abc import Iterator
+from pathlib import Path
+
+import numpy as np
+
+from benchmarks.commands import WARM_UP, WPF, measure, run, write_sweep
+from benchmarks.harness import Row, check_equal, faster, timed, within
+from flows.server import NO_ANALYTICS
+from storage import open_cube
+from tasks.prepare.stage import load_dataset
+from tasks.sweep.file import load_sweep
+from wpfmodels import rolling_wpf, solve_wpf
+from wpfmodels.arrays import Floats
+
+BARE_SECONDS = 55
+EMPTY_FLOW = "from prefect import flow; flow(name='empty')(lambda: None)()"
+
+
+def bare_loop(sweep: Path) -> Floats:
+    """The solves alone, with no decision, cost or storage. Returns the last origin's weights."""
+    spec = load_sweep(sweep)
+    last = []
+    for member in load_dataset(spec).members:
+        for penalty in spec.method("wpf").grid["penalty"]:
+            for solution in rolling_wpf(member.series.values, penalty, start=WARM_UP):
+                weights = solution.weights
+            last.append(weights)
+    return np.array(last)
+
+
+def pipeline() -> Iterator[Row]:
+    with tempfile.TemporaryDirectory() as name:
+        folder = Path(name)
+        run(write_sweep(folder / "first.toml", 1, WPF), folder / "first", "--direct")  # compiles
+        solve_wpf([1, 2], 1)
+        per_series = timed(lambda: bare_loop(write_sweep(folder / "trial.toml", 2, WPF)))[0] / 2
+        sweep = write_sweep(folder / "sweep.toml", round(BARE_SECONDS / per_series), WPF)
+        bare, weights = timed(lambda: bare_loop(sweep))
+        one = run(sweep, folder / "one", "--direct", "--workers", 1).seconds
+        two = run(sweep, folder / "two", "--direct", "--workers", 2).seconds
+        flow = run(sweep, folder / "flow", "--workers", 2).seconds
+        own = {
+            "PREFECT_HOME": str(folder / "home"),
+            "PREFECT_SERVER_EPHEMERAL_STARTUP_TIMEOUT_SECONDS": "600",
+        }
+        plain = {key: value for key, value in os.environ.items() if not key.startswith("PREFECT_")}
+        empty = measure(sys.executable, "-c", EMPTY_FLOW, env=plain | own | NO_ANALYTICS).seconds
+        for cube in ("one", "two", "flow"):
+            stored = open_cube(folder / cube)["methods/wpf"].weights.isel(origin=-1).values
+            check_equal(stored.reshape(weights.shape), weights, 1e-9)
+    yield within("--direct --workers 1: multiple of the bare model loop", one, bare, 1.3)
+    yield faster("Two workers: times faster than one", one, two, 1.7)
+    yield within("Through Prefect: multiple of --direct plus an empty flow", flow, two + empty, 1.2)
+
+
+CASES = [pipeline]
