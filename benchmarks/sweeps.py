@@ -18,6 +18,7 @@ from wpfmodels import rolling_wpf, solve_wpf
 from wpfmodels.arrays import Floats
 
 BARE_SECONDS = 55
+ROUNDS = 2  # each case keeps its least time, since a shared machine's speed drifts
 EMPTY_FLOW = "from prefect import flow; flow(name='empty')(lambda: None)()"
 
 
@@ -33,6 +34,24 @@ def bare_loop(sweep: Path) -> Floats:
     return np.array(last)
 
 
+def one_round(sweep: Path, folder: Path) -> list[float]:
+    """Seconds for the bare loop, one worker, two, two through Prefect, and an empty flow."""
+    bare, weights = timed(lambda: bare_loop(sweep))
+    times = [bare]
+    folder.mkdir()
+    for name, *flags in (("one", 1, "--direct"), ("two", 2, "--direct"), ("flow", 2)):
+        times.append(run(sweep, folder / name, "--workers", *flags).seconds)
+        stored = open_cube(folder / name)["methods/wpf"].weights.isel(origin=-1).values
+        check_equal(stored.reshape(weights.shape), weights, 1e-9)
+    own = {
+        "PREFECT_HOME": str(folder / "home"),
+        "PREFECT_SERVER_EPHEMERAL_STARTUP_TIMEOUT_SECONDS": "600",
+    }
+    plain = {key: value for key, value in os.environ.items() if not key.startswith("PREFECT_")}
+    empty = measure(sys.executable, "-c", EMPTY_FLOW, env=plain | own | NO_ANALYTICS)
+    return [*times, empty.seconds]
+
+
 def pipeline() -> Iterator[Row]:
     with tempfile.TemporaryDirectory() as name:
         folder = Path(name)
@@ -40,19 +59,8 @@ def pipeline() -> Iterator[Row]:
         solve_wpf([1, 2], 1)
         per_series = timed(lambda: bare_loop(write_sweep(folder / "trial.toml", 2, WPF)))[0] / 2
         sweep = write_sweep(folder / "sweep.toml", round(BARE_SECONDS / per_series), WPF)
-        bare, weights = timed(lambda: bare_loop(sweep))
-        one = run(sweep, folder / "one", "--direct", "--workers", 1).seconds
-        two = run(sweep, folder / "two", "--direct", "--workers", 2).seconds
-        flow = run(sweep, folder / "flow", "--workers", 2).seconds
-        own = {
-            "PREFECT_HOME": str(folder / "home"),
-            "PREFECT_SERVER_EPHEMERAL_STARTUP_TIMEOUT_SECONDS": "600",
-        }
-        plain = {key: value for key, value in os.environ.items() if not key.startswith("PREFECT_")}
-        empty = measure(sys.executable, "-c", EMPTY_FLOW, env=plain | own | NO_ANALYTICS).seconds
-        for cube in ("one", "two", "flow"):
-            stored = open_cube(folder / cube)["methods/wpf"].weights.isel(origin=-1).values
-            check_equal(stored.reshape(weights.shape), weights, 1e-9)
+        rounds = [one_round(sweep, folder / str(k)) for k in range(ROUNDS)]
+    bare, one, two, flow, empty = np.min(rounds, axis=0)
     yield within("--direct --workers 1: multiple of the bare model loop", one, bare, 1.3)
     yield faster("Two workers: times faster than one", one, two, 1.7)
     yield within("Through Prefect: multiple of --direct plus an empty flow", flow, two + empty, 1.2)

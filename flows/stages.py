@@ -15,7 +15,7 @@ from storage.errors import InputError
 from tasks.compute.block import Block, BlockResult, Job, fail_block
 from tasks.compute.plan import Extent, plan, survey
 from tasks.compute.record import RunRecord, describe_failure
-from tasks.compute.worker import compile_kernels
+from tasks.compute.worker import announcing_compilation, compile_kernels
 from tasks.output import tell
 from tasks.prepare.stage import Prepared, prepare
 from tasks.reduce.compare import Summary, compare
@@ -140,6 +140,7 @@ class Run:
         total, done, left = sum(block.seconds for block in blocks), 0.0, {id(b): b for b in blocks}
         try:
             with ExitStack() as stack:
+                stack.enter_context(announcing_compilation(self.log))
                 outcomes = self._outcomes(stack, job, blocks)
                 show = stack.enter_context(progress(self._plan.cells))
                 for block, outcome in outcomes:

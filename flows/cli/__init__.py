@@ -1,5 +1,7 @@
 """The `wpfsweep` command. Each subcommand imports what it needs, so that --help is quick."""
 
+import atexit
+import gc
 import signal
 import sys
 from types import FrameType
@@ -57,6 +59,9 @@ def _stop(number: int, frame: FrameType | None) -> None:
 def main() -> None:
     """Exit with 0 when done, 1 when cells failed or the run was cut short, and 2 on bad input."""
     signal.signal(signal.SIGTERM, _stop)
+    # Searching the libraries' objects for garbage, as they load and at exit, takes seconds.
+    gc.set_threshold(50_000)
+    atexit.register(gc.freeze)
     for stream in (sys.stdout, sys.stderr):
         if hasattr(stream, "reconfigure"):
             stream.reconfigure(errors="backslashreplace")

@@ -84,8 +84,25 @@ def _data_layout(location: Location, fingerprint: str) -> Layout:
 
 
 @lru_cache(maxsize=2)
-def _members(location: Location, fingerprint: str, start: int, stop: int) -> list[NamedSeries]:
-    return dataset.read_members(location, _data_layout(location, fingerprint), slice(start, stop))
+def _data_chunk(location: Location, fingerprint: str, number: int) -> list[NamedSeries]:
+    layout = _data_layout(location, fingerprint)
+    size = layout.chunk("series")
+    return dataset.read_members(location, layout, slice(number * size, (number + 1) * size))
+
+
+def _members(job: Job, rows: slice) -> list[NamedSeries]:
+    """A chunk of the data is read whole anyway, and the next block is likely to need it too."""
+    size = _data_layout(job.location, job.fingerprint).chunk("series")
+    return [
+        _data_chunk(job.location, job.fingerprint, row // size)[row % size]
+        for row in range(rows.start, rows.stop)
+    ]
+
+
+@lru_cache(maxsize=4)
+def _cells(location: Location, token: str, method: str) -> Cells:
+    """The arrays keep their shapes from the plan to the end of the run that `token` names."""
+    return Cells(location, method_path(method), writable=True)
 
 
 def _read(cells: Cells, block: Block) -> dict[str, Array]:
@@ -101,9 +118,8 @@ def _read(cells: Cells, block: Block) -> dict[str, Array]:
 
 def run_block(job: Job, block: Block) -> BlockResult:
     """Safe to repeat: a block owns its chunks, and each is replaced whole."""
-    cells = Cells(job.location, method_path(block.method), writable=True)
-    rows = block.region[0]
-    members = patiently(lambda: _members(job.location, job.fingerprint, rows.start, rows.stop))
+    cells = _cells(job.location, job.token, block.method)
+    members = patiently(lambda: _members(job, block.region[0]))
     values = patiently(lambda: _read(cells, block))
     problem = catalog.problem_class(job.kind, job.folder)(**job.settings)
     cls = catalog.model_class(block.model, "model", job.folder)

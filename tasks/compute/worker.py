@@ -1,6 +1,7 @@
 """What is asked of a worker beside its blocks."""
 
-from contextlib import suppress
+from collections.abc import Callable, Iterator
+from contextlib import contextmanager, suppress
 from functools import cache
 from typing import Any
 
@@ -52,6 +53,26 @@ def preflight(job: Job, models: list[str]) -> str | None:
     except ValueError as error:
         return redact(f"fails on {error}").rstrip(".")
     return None
+
+
+@contextmanager
+def announcing_compilation(log: Callable[[str], None]) -> Iterator[None]:
+    """Say once why nothing seems to happen, if a kernel is not in Numba's cache."""
+    from numba.core import event
+
+    class Announcer(event.Listener):
+        said = False
+
+        def on_start(self, started: Any) -> None:
+            if not self.said:
+                self.said = True
+                log("Compiling the numerical kernels, once; this can take a minute.")
+
+        def on_end(self, ended: Any) -> None:
+            pass
+
+    with event.install_listener("numba:compile", Announcer()):
+        yield
 
 
 def compile_kernels(prepared: Prepared, methods: set[str]) -> None:

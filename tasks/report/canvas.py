@@ -7,11 +7,12 @@ import warnings
 from collections.abc import Iterator, Sequence
 from contextlib import contextmanager
 from dataclasses import dataclass
-from typing import Any
+from typing import Any, cast
 
 import matplotlib
 from matplotlib import dates
 from matplotlib.figure import Figure
+from matplotlib.layout_engine import LayoutEngine
 
 from tasks.output import printable
 
@@ -102,7 +103,9 @@ def few_dates(axes: Any, labels: Any) -> None:
 
 
 def picture(figure: Figure, title: str, caption: str) -> Picture:
-    image = io.BytesIO()
+    image, layout = io.BytesIO(), cast(LayoutEngine, figure.get_layout_engine())
+    layout.execute(figure)
+    figure.set_layout_engine(None)  # or savefig would draw everything twice
     figure.savefig(
         image, format="svg", dpi=130, metadata=dict.fromkeys(("Date", "Creator", "Type", "Format"))
     )
