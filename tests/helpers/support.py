@@ -13,7 +13,7 @@ import xarray as xr
 from flows import run_sweep
 from storage import open_cube
 
-ROOT = Path(__file__).parents[1]
+ROOT = Path(__file__).parents[2]
 WPFSWEEP = str(Path(sys.executable).with_name("wpfsweep"))
 DIRECT = ("--direct", "--workers", "1")
 WEIGHTING = {

@@ -78,7 +78,7 @@ def started(program, *arguments, cwd, env=()):
 
 
 def faulty_sweep(folder, method, periods=40, **others):
-    shutil.copy(ROOT / "tests/faulty.py", folder)
+    shutil.copy(ROOT / "tests/helpers/faulty.py", folder)
     methods = {"saa": {"model": "saa"}, "own": method, **others}
     return write_sweep(folder / "sweep.toml", sweep_of(methods=methods), drifting(periods))
 

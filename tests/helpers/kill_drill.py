@@ -1,6 +1,6 @@
 """SIGKILL a run at seeded moments, and check that a rerun gives the undisturbed cube.
 
-    python tests/kill_drill.py [MOMENTS]
+    python tests/helpers/kill_drill.py [MOMENTS]
 
 Odd seeds kill a first run; even ones kill a run that adds rows, revises one and widens a grid.
 """
