@@ -1,6 +1,5 @@
-# POSTGRES_PASSWORD=... WPFSWEEP_WORK=/folder/with/sweep.toml docker compose up --build
+# POSTGRES_PASSWORD=... WPFSWEEP_WORK=/folder/with/sweep.toml docker compose -p wpfsweep up --build
 # Only Prefect's page is published, and only on loopback. Neither it nor Dask asks for a password.
-name: wpfsweep
 
 x-wpfsweep: &wpfsweep
   image: wpfsweep

@@ -1,10 +1,12 @@
-# From this folder: prefect deploy --all
-# Then, where wpfsweep is installed: prefect worker start --pool wpfsweep --type process
+# Once: prefect work-pool create wpfsweep --type process
+# From this folder: WPFSWEEP_WORK=/folder/with/sweep.toml prefect deploy --all
+# Where wpfsweep is installed: prefect worker start --pool wpfsweep
 name: wpfsweep
 
 pull:
   - prefect.deployments.steps.set_working_directory:
-      directory: "{{ $WPFSWEEP_WORK }}"  # the folder that holds sweep.toml
+      # Prefect imports from this folder, so it must hold no tasks.py, flows/ or storage/.
+      directory: "{{ $WPFSWEEP_WORK }}"
 
 deployments:
   - name: nightly
