@@ -66,7 +66,7 @@ def announcing_compilation(log: Callable[[str], None]) -> Iterator[None]:
         def on_start(self, started: Any) -> None:
             if not self.said:
                 self.said = True
-                log("Compiling the numerical kernels, once; this can take a minute.")
+                log("Compiling kernels for their first use; this can take a minute.")
 
         def on_end(self, ended: Any) -> None:
             pass

@@ -84,8 +84,8 @@ def _advance(times: Array, ahead: Ints, step: Array) -> Array:
         days = times.astype("datetime64[D]")
         moved = np.busday_offset(days, ahead, "backward", _open_days(times[ahead == 0]))
         return np.where(ahead > 0, times + (moved - days), times)
-    month = times.astype("datetime64[M]")
-    target, end = month + ahead * step, (month + 1).astype(times.dtype) - DAY
-    last = (target + 1).astype(times.dtype) - DAY
+    month, one = times.astype("datetime64[M]"), np.timedelta64(1, "M")
+    target, end = month + ahead * step, (month + one).astype(times.dtype) - DAY
+    last = (target + one).astype(times.dtype) - DAY
     moved = np.where(times >= end, last, np.minimum(target + (times - month), last))
     return np.where(ahead > 0, moved, times)

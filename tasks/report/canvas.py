@@ -88,11 +88,9 @@ def legend(axes: Any, entries: Sequence[tuple[Any, object]]) -> None:
 
 def value_ticks(axis: Any, values: list[Any]) -> None:
     """Label some of the places 0, 1, ... with a grid's values, which may be 0, inf or text."""
-    step = math.ceil(len(values) / 5)
-    texts = [
-        f"{float(f'{v:.3g}'):g}" if isinstance(v, float) else short(v, 9) for v in values[::step]
-    ]
-    axis.set_ticks(range(0, len(values), step), texts)
+    texts = [f"{float(f'{v:.3g}'):g}" if isinstance(v, float) else short(v, 9) for v in values]
+    step = math.ceil(len(values) / (5 if max(map(len, texts)) <= 6 else 4))
+    axis.set_ticks(range(0, len(values), step), texts[::step])
 
 
 def few_dates(axes: Any, labels: Any) -> None:

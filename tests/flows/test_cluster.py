@@ -152,7 +152,7 @@ def test_a_cube_on_s3(cli, tmp_path, bucket):
     methods["window"]["size"] = [5, 7, 10]
     methods["saa"] = {"model": "saa"}
     write_sweep(sweep, sweep_of(methods=methods), drifting())
-    logs += command("run", sweep, "--out", cube, "--direct", "--workers", 2).stderr
+    logs += cli("run", sweep, "--out", cube, *DIRECT).err
     assert "44 reused" in logs
     bucket.rm_file("cubes/nightly/methods/saa/cost/c.0.0")
     assert "missing" in cli("verify", cube, code=1).out

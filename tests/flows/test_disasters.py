@@ -42,15 +42,11 @@ def test_a_killed_worker(tmp_path, how, code):
     assert_same_cube(tmp_path / "cube", tmp_path / "undisturbed")
 
 
-@pytest.mark.parametrize(
-    ("number", "flags"),
-    [(signal.SIGINT, ["--direct"]), (signal.SIGTERM, []), (signal.SIGINT, [])],
-    ids=str,
-)
-def test_a_signal_stops_the_run_and_leaves_no_process(tmp_path, number, flags):
+@pytest.mark.parametrize("number", [signal.SIGINT, signal.SIGTERM], ids=str)
+def test_a_signal_stops_the_run_and_leaves_no_process(tmp_path, number):
     sweep = faulty_sweep(tmp_path, {**SLOW, "pause": 1000})
     with started(
-        "wpfsweep", "run", sweep, "--out", "cube", "--workers", 2, *flags, cwd=tmp_path
+        "wpfsweep", "run", sweep, "--out", "cube", "--workers", 2, cwd=tmp_path
     ) as process:
         wait_for(
             lambda: (

@@ -23,7 +23,7 @@ PREPARATIONS = [
     ("newsvendor", {"transform": "boxcox", "boxcox_periods": 9}),
     ("newsvendor", {"missing": "fill", "gaps": "fill", "duplicates": "mean", "scale": 2}),
     ("newsvendor", {"missing": "zero", "gaps": "zero", "duplicates": "last", "each_column": True}),
-    ("newsvendor", {"missing": "drop", "gaps": "ignore", "duplicates": "sum", "keep_above": 18}),
+    ("newsvendor", {"missing": "drop", "gaps": "ignore", "duplicates": "sum", "keep_above": 17}),
     *(("distribution", {"transform": name}) for name in TRANSFORMS),
     ("distribution", {"min_share": 0.85, "baseline_days": 8, "timezone": "Asia/Tokyo"}),
 ]

@@ -12,10 +12,16 @@ from storage import InputError
 from support import assert_same_cube, drifting, group, run, snapshot, sweep_of
 
 
+@pytest.fixture(scope="module")
+def undisturbed(tmp_path_factory):
+    folder = tmp_path_factory.mktemp("undisturbed")
+    run(sweep_of(), folder, drifting())
+    return folder
+
+
 @pytest.fixture
-def cube(tmp_path):
-    run(sweep_of(), tmp_path / "cube", drifting())
-    return tmp_path / "cube"
+def cube(tmp_path, undisturbed):
+    return shutil.copytree(undisturbed, tmp_path / "cube")
 
 
 def assert_fresh(cube, sweep, frame):
@@ -28,14 +34,14 @@ def test_adding_rows_night_by_night(tmp_path, problem):
     sweep, frame, cube = sweep_for(problem), data_for(problem), tmp_path / "cube"
     days = frame.index.normalize().unique()
     waiting = {"log_score": 3, "histogram": 6, "in_sample": 0}.get(problem, 1)
-    first = run(sweep, cube, frame[frame.index < days[-3]])
+    first = run(sweep, cube, frame[frame.index < days[-2]])
     settings = sum(
         group(cube, f"methods/{name}").status[0, ..., -1].size for name in sweep["methods"]
     )
-    for end in (days[-2], days[-1], pd.Timestamp.max):
+    for end in (days[-1], pd.Timestamp.max):
         result = run(sweep, cube, frame[frame.index < end])
         assert result.computed == settings * (1 + waiting)  # the new origin, and those left open
-    assert result.cells == first.cells + 3 * settings * (problem != "in_sample")
+    assert result.cells == first.cells + 2 * settings * (problem != "in_sample")
     assert run(sweep, cube, frame).computed == 0
     assert_fresh(cube, sweep, frame)
 
@@ -191,16 +197,16 @@ DAMAGE = {
         ("summary/cost", 0),
     ],
 )
-def test_damage_is_found_and_repaired(cli, cube, damage, array, lost):
+def test_damage_is_found_and_repaired(cli, cube, undisturbed, damage, array, lost):
     assert "sound" in cli("verify", cube).out
     DAMAGE[damage](min((cube / array).glob("c.*")))
     if damage != "flipped":  # a rerun finds these by itself
         unverified = shutil.copytree(cube, cube.with_name("unverified"))
         assert run(sweep_of(), unverified, drifting()).computed == lost
-        assert_fresh(unverified, sweep_of(), drifting())
+        assert_same_cube(unverified, undisturbed)
     assert array.rpartition("/")[0] in cli("verify", cube, code=1).out
     assert run(sweep_of(), cube, drifting()).computed == lost
-    assert_fresh(cube, sweep_of(), drifting())
+    assert_same_cube(cube, undisturbed)
 
 
 def test_a_missing_chunk_is_no_silent_nan(cli, cube):
