@@ -29,7 +29,7 @@ def date_span(text: str) -> tuple[np.datetime64, np.datetime64]:
     try:
         if len(text) <= len("2020-01-31"):
             day = np.datetime64(text)
-            after = day + np.timedelta64(1, np.datetime_data(day.dtype))
+            after = day + np.ones((), day.dtype.str.replace("M8", "m8"))  # one of its own units
             end = after.astype("datetime64[us]") - np.timedelta64(1, "us")
             return day.astype("datetime64[us]"), end
         moment = pd.Timestamp(text).to_datetime64().astype("datetime64[us]")
