@@ -1,7 +1,9 @@
 """The portfolio, WES, TDX and WK-means against the usual ways of computing them."""
 
+import io
 import tempfile
 from collections.abc import Iterator
+from contextlib import redirect_stderr
 from typing import Any
 
 import cvxpy as cp
@@ -99,7 +101,7 @@ def wes() -> Iterator[Row]:
     check_equal(smoothing, found, 1e-4)
     yield faster("WES, London, every origin: times faster than a scalar search", slow, fast, 100)
     for model in ("war", "atm", "dodrm", "odam"):
-        with tempfile.TemporaryDirectory() as cube:
+        with tempfile.TemporaryDirectory() as cube, redirect_stderr(io.StringIO()):
             seconds, result = timed(lambda: run_sweep(_london(model), cube, direct=True, workers=1))  # noqa: B023
         check_equal(result.computed, 244, 0)
         yield within(f"{model}, the London sweep: multiple of that search", seconds, slow, 10)

@@ -4,6 +4,7 @@ import os
 import sys
 import tempfile
 from collections.abc import Iterator
+from dataclasses import replace
 from pathlib import Path
 
 import numpy as np
@@ -18,7 +19,7 @@ from wpfmodels import rolling_wpf, solve_wpf
 from wpfmodels.arrays import Floats
 
 BARE_SECONDS = 55
-ROUNDS = 2  # each case keeps its least time, since a shared machine's speed drifts
+ROUNDS = 4  # the cases take turns and are averaged, since a shared machine's speed drifts
 EMPTY_FLOW = "from prefect import flow; flow(name='empty')(lambda: None)()"
 
 
@@ -52,18 +53,26 @@ def one_round(sweep: Path, folder: Path) -> list[float]:
     return [*times, empty.seconds]
 
 
+def ratios(bare: float, one: float, two: float, flow: float, empty: float) -> list[Row]:
+    return [
+        within("--direct --workers 1: multiple of the bare model loop", one, bare, 1.3),
+        faster("Two workers: times faster than one", one, two, 1.7),
+        within("Through Prefect: multiple of --direct plus an empty flow", flow, two + empty, 1.2),
+    ]
+
+
 def pipeline() -> Iterator[Row]:
     with tempfile.TemporaryDirectory() as name:
         folder = Path(name)
         run(write_sweep(folder / "first.toml", 1, WPF), folder / "first", "--direct")  # compiles
         solve_wpf([1, 2], 1)
-        per_series = timed(lambda: bare_loop(write_sweep(folder / "trial.toml", 2, WPF)))[0] / 2
+        per_series = timed(lambda: bare_loop(write_sweep(folder / "trial.toml", 8, WPF)))[0] / 8
         sweep = write_sweep(folder / "sweep.toml", round(BARE_SECONDS / per_series), WPF)
         rounds = [one_round(sweep, folder / str(k)) for k in range(ROUNDS)]
-    bare, one, two, flow, empty = np.min(rounds, axis=0)
-    yield within("--direct --workers 1: multiple of the bare model loop", one, bare, 1.3)
-    yield faster("Two workers: times faster than one", one, two, 1.7)
-    yield within("Through Prefect: multiple of --direct plus an empty flow", flow, two + empty, 1.2)
+    by_round = zip(*(ratios(*times) for times in rounds), strict=True)
+    for row, own in zip(ratios(*np.mean(rounds, axis=0)), by_round, strict=True):
+        figures = ", ".join(f"{each.figure:.2f}" for each in own)
+        yield replace(row, detail=f"{row.detail}; by round {figures}")
 
 
 CASES = [pipeline]

@@ -12,7 +12,10 @@ from tasks.prepare.dataset import Dataset
 from tasks.prepare.stage import Prepared
 from tasks.sweep.method import Method, to_json
 
-BLOCK_SECONDS = 2.0  # docs/performance.md derives it
+# docs/performance.md derives the first three.
+BLOCK_SECONDS = 2.0
+LONG_BLOCK_SECONDS = 10.0
+ENOUGH_BLOCKS = 4000  # past this many, blocks grow longer before they grow in number
 BLOCK_BYTES = 32_000_000
 BLOCK_ORIGINS = 256
 CELL_OVERHEAD = 1e-5
@@ -75,13 +78,15 @@ def cell_seconds(prepared: Prepared, method: Method) -> float:
 
 
 def choose_chunks(layout: Layout, seconds: float, rolling: bool) -> dict[str, int]:
-    """Blocks of about BLOCK_SECONDS: long in origins, for warm starts, then in settings.
+    """Blocks of a few seconds: long in origins, for warm starts, then in settings.
 
     Where origins roll, a chunk has room for more of them, and for more observations.
     """
     sizes = {dim: len(labels) for dim, labels in layout.coords.items()}
-    cell_bytes = layout.nbytes() / math.prod(layout.shape("status"))
-    room = max(int(min(BLOCK_SECONDS / seconds, BLOCK_BYTES / cell_bytes)), 1)
+    cells = math.prod(layout.shape("status"))
+    cell_bytes = layout.nbytes() / cells
+    aim = min(max(cells * seconds / ENOUGH_BLOCKS, BLOCK_SECONDS), LONG_BLOCK_SECONDS)
+    room = max(int(min(aim / seconds, BLOCK_BYTES / cell_bytes)), 1)
     chunks = {"origin": _even(sizes["origin"], min(room, BLOCK_ORIGINS))}
     room //= chunks["origin"]
     if rolling and chunks["origin"] == sizes["origin"]:
