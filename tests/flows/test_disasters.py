@@ -23,7 +23,7 @@ from support import (
 SLOW = {"model": "faulty:Slow", "power": [1, 2, 3], "pause": 0.05}
 
 
-@pytest.mark.parametrize("seed", [0, 4, 5])
+@pytest.mark.parametrize("seed", [0, 3, 4])
 def test_a_killed_run_loses_nothing(tmp_path, seed):
     result = drill(tmp_path, seed)
     assert result.computed + result.reused == result.cells

@@ -15,7 +15,23 @@ from pathlib import Path
 from processes import faulty_sweep, started, wait_for
 from support import assert_same_cube, drifting, run
 
-WINDOW = 4.5  # seconds from taking the lock; a whole run takes about that long
+STAGES = ("plan", "compute", "compute", "compute", "summary")
+
+
+def await_moment(process, cube, seed):
+    """Moments follow the run's progress, since most of its time goes to starting workers."""
+    chance, stage = random.Random(seed), STAGES[seed // 2 % len(STAGES)]
+    if stage == "plan":
+        wait_for((cube / "_run/lease.json").exists)
+        time.sleep(chance.uniform(0, 0.4))
+    elif stage == "compute":
+        wait_for(lambda: "to compute" in process.output())
+        planned, blocks = time.time(), chance.randint(1, 7)
+        costs = "methods/*/cost/c.*"
+        wait_for(lambda: sum(c.stat().st_mtime > planned for c in cube.glob(costs)) >= blocks)
+    else:
+        wait_for(lambda: "Computed" in process.output())
+        time.sleep(chance.uniform(0, 0.2))
 
 
 def drill(folder, seed):
@@ -28,12 +44,10 @@ def drill(folder, seed):
     sweep = faulty_sweep(
         folder, {**slow, "power": [1, 2, 3]}, wpf={"model": "wpf", "penalty": [2, 5]}
     )
-    moment = WINDOW * random.Random(seed).random() ** 2
     with started(
         "wpfsweep", "run", sweep, "--out", cube, "--direct", "--workers", 2, cwd=folder
     ) as process:
-        wait_for((cube / "_run/lease.json").exists)
-        time.sleep(moment)
+        await_moment(process, cube, seed)
         process.kill()
         wait_for(lambda: not process.family(), 60)
     result = run(sweep, cube)
