@@ -4,6 +4,7 @@ import os
 from collections.abc import Mapping
 from typing import Any
 
+from flows.signals import repeating_lost_signals
 from flows.stages import Run, RunResult
 
 __all__ = ["RunResult", "run_sweep"]
@@ -44,6 +45,7 @@ def run_sweep(
     return run.result
 
 
+@repeating_lost_signals()
 def execute(run: Run) -> None:
     """Bad input and a busy cube are refused before Prefect starts."""
     run.prepare()

@@ -9,6 +9,7 @@ from tempfile import TemporaryDirectory
 from typing import TYPE_CHECKING, Any
 
 from flows.environment import environment_defaults
+from flows.signals import children_deaf_to_ctrl_c
 from storage.errors import InputError, redact
 from tasks.sweep.sections import Cluster
 from wpfmodels.lazy import load
@@ -86,17 +87,18 @@ def local_client(workers: int) -> Iterator["Client"]:
         stack.enter_context(environment_defaults(WORKER_ENVIRONMENT))
         stack.enter_context(_without_main_module())
         stack.enter_context(_quiet_logs())
-        cluster = LocalCluster(
-            n_workers=workers,
-            threads_per_worker=1,
-            host="127.0.0.1",
-            dashboard_address="127.0.0.1:0",
-            worker_dashboard_address=None,
-            scheduler_kwargs={"dashboard": False},
-            memory_limit=0,
-            silence_logs=logging.CRITICAL,
-        )
-        stack.callback(_stop_local, cluster)
+        with children_deaf_to_ctrl_c():
+            cluster = LocalCluster(
+                n_workers=workers,
+                threads_per_worker=1,
+                host="127.0.0.1",
+                dashboard_address="127.0.0.1:0",
+                worker_dashboard_address=None,
+                scheduler_kwargs={"dashboard": False},
+                memory_limit=0,
+                silence_logs=logging.CRITICAL,
+            )
+            stack.callback(_stop_local, cluster)
         yield stack.enter_context(Client(cluster, set_as_default=False))
 
 
@@ -109,7 +111,10 @@ def _stop_local(cluster: Any) -> None:
         nanny.status = Status.closing_gracefully  # so that it starts no replacement
         with suppress(psutil.Error, TypeError):
             if nanny.pid and nanny.pid != os.getpid():
-                psutil.Process(nanny.pid).kill()
+                worker = psutil.Process(nanny.pid)
+                for process in [worker, *worker.children(recursive=True)]:
+                    with suppress(psutil.Error):
+                        process.kill()
     with suppress(TimeoutError, OSError):
         cluster.close(timeout=10)
 

@@ -13,6 +13,7 @@ from prefect.artifacts import (
 )
 from prefect.cache_policies import NO_CACHE
 
+from flows.signals import repeating_lost_signals
 from flows.stages import Run
 from tasks.output import markdown_text, tell
 from tasks.reduce.digest import main_table, verdict
@@ -74,6 +75,7 @@ def _compare(run: Run) -> None:
     )
 
 
+@repeating_lost_signals()
 def run_stages(run: Run) -> None:
     """The body of a flow."""
     logger = get_run_logger()

@@ -2,6 +2,7 @@ import json
 import os
 import signal
 import subprocess
+import time
 
 import pytest
 
@@ -44,32 +45,32 @@ def test_a_killed_worker(tmp_path, how, code):
 
 @pytest.mark.parametrize("number", [signal.SIGINT, signal.SIGTERM], ids=str)
 def test_a_signal_stops_the_run_and_leaves_no_process(tmp_path, number):
-    sweep = faulty_sweep(tmp_path, {**SLOW, "pause": 1000})
+    sweep = faulty_sweep(tmp_path, {"model": "faulty:Stuck"})
     with started(
         "wpfsweep", "run", sweep, "--out", "cube", "--workers", 2, cwd=tmp_path
     ) as process:
-        wait_for(
-            lambda: (
-                list(tmp_path.glob("cube/methods/own/status/zarr.json"))
-                and len(process.family()) > 3
-            )
-        )
-        wait_for(
-            lambda: (
-                sum(
-                    "zarr" in str(member.memory_maps()) or "numcodecs" in str(member.memory_maps())
-                    for member in process.family()
-                )
-                >= 3
-            )
-        )
-        (os.killpg if number == signal.SIGINT else os.kill)(
-            process.pid, number
-        )  # Ctrl-C reaches the group
+        wait_for(lambda: len(list(tmp_path.glob("stuck-*"))) == 2)
+        if number == signal.SIGINT:  # Ctrl-C reaches the whole group, perhaps the workers first
+            for marker in tmp_path.glob("stuck-*"):
+                os.kill(int(marker.name.removeprefix("stuck-")), number)
+            time.sleep(1)
+            os.killpg(process.pid, number)
+        else:
+            process.send_signal(number)
         assert process.wait(60) == 128 + number
         wait_for(lambda: not process.family(), 10)
         assert "Traceback" not in process.output()
     assert json.loads((tmp_path / "cube/_run/last-run.json").read_text())["state"] == "interrupted"
+
+
+@pytest.mark.parametrize("number", [signal.SIGINT, signal.SIGTERM], ids=str)
+def test_a_signal_that_lands_in_a_finaliser_is_not_lost(tmp_path, number):
+    sweep = faulty_sweep(tmp_path, {"model": "faulty:Signalled", "number": int(number)})
+    with started(
+        "wpfsweep", "run", sweep, "--out", "cube", "--direct", "--workers", 1, cwd=tmp_path
+    ) as process:
+        assert process.wait(120) == 128 + number
+        assert "Traceback" not in process.output()
 
 
 def test_a_second_run_is_refused_and_a_reader_sees_only_whole_cells(cli, tmp_path):

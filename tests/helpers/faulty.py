@@ -2,7 +2,9 @@
 
 import os
 import signal
+import subprocess
 import time
+import weakref
 from pathlib import Path
 
 import numpy as np
@@ -41,3 +43,22 @@ class Touchy(WeightingModel):
                 return np.full(len(history), np.nan)
             raise ZeroDivisionError("no weights today")
         return np.arange(1, len(history) + 1) ** self.power
+
+
+class Stuck(Slow):
+    """Waits for a child of its own, and leaves its process id in the working folder."""
+
+    def weigh(self, history):
+        child = subprocess.Popen(["sleep", "1000"])
+        Path(f"stuck-{os.getpid()}").touch()
+        child.wait()
+
+
+class Signalled(Slow):
+    """Gets a signal where Python cannot raise: in a finaliser."""
+
+    number: int
+
+    def weigh(self, history):
+        weakref.finalize(np.zeros(1), signal.raise_signal, self.number)
+        time.sleep(1000)
