@@ -11,6 +11,8 @@ for name in [name for name in os.environ if name.startswith("PREFECT_")]:
 os.environ.update(
     DO_NOT_TRACK="1", PREFECT_PROFILES_PATH=os.devnull, AWS_EC2_METADATA_DISABLED="true"
 )
+# A shell's background job ignores Ctrl-C, and would pass that on to the processes under test.
+signal.signal(signal.SIGINT, signal.default_int_handler)
 
 
 @pytest.hookimpl(wrapper=True)
