@@ -28,7 +28,7 @@ MAX_BYTES = 2_000_000_000  # of one file, unpacked
 MAX_CELLS = 200_000_000
 UNPACKERS: dict[bytes, Any] = {
     b"\x1f\x8b": gzip.open,
-    b"BZh9": bz2.open,
+    **{b"BZh%d1AY" % level: bz2.open for level in range(1, 10)},
     b"\xfd7zXZ": lzma.open,
     b"\x28\xb5\x2f\xfd": lambda file: pa.CompressedInputStream(file, "zstd"),
 }
@@ -49,6 +49,15 @@ def _read_limited(file: IO[bytes], name: str) -> bytes:
     return b"".join(parts)
 
 
+def _matching(pattern: str) -> list[str]:
+    """What exists is taken by its name, whatever characters that holds; the rest is a glob."""
+    if os.path.exists(pattern):
+        return [pattern]
+    folder = next(filter(os.path.isdir, Path(pattern).parents), Path())
+    names = glob.glob(str(Path(pattern).relative_to(folder)), root_dir=folder, recursive=True)
+    return sorted(str(folder / name) for name in names)
+
+
 def _files(path: str) -> Iterator[tuple[str, bytes]]:
     if "://" in path:
         import fsspec
@@ -67,7 +76,7 @@ def _files(path: str) -> Iterator[tuple[str, bytes]]:
                 f"Cannot read {redact(path)} ({type(error).__name__}); check the address."
             ) from None
     else:
-        found = [path] if os.path.exists(path) else sorted(glob.glob(path, recursive=True))
+        found = _matching(path)
         for each in found:
             try:
                 _check_size(os.path.getsize(each), MAX_BYTES, "bytes", each)

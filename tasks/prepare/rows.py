@@ -55,9 +55,8 @@ def trim_ends(rows: Rows, ledger: Ledger) -> Rows:
     known = ~np.isnan(rows.values)
     if known.all():
         return rows
-    if not known.any(axis=0).all():
-        return rows.take(slice(0))
-    start, stop = known.argmax(axis=0).max(), len(known) - np.argmax(known[::-1].any(axis=1))
+    start = known.argmax(axis=0).max() if known.any(axis=0).all() else len(known)
+    stop = max(len(known) - np.argmax(known[::-1].any(axis=1)), start)
     ledger.count("rows left out before a series has started", start)
     ledger.count("empty rows left out after a series has ended", len(known) - stop)
     return rows.take(slice(start, stop))

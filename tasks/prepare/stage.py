@@ -72,10 +72,15 @@ def prepare(sweep: Sweep, source: object = None) -> Prepared:
             skipped.append(member.name)
         else:
             skip = ', or set backtest.short_series = "skip"' if len(dataset.members) > 1 else ""
+            cause = (
+                f"is too short a history for this backtest: it has {len(member.labels)} periods, "
+                f"and {fault}"
+                if len(member.labels)
+                else "has no usable row: a column is empty, or the preparation drops every row; "
+                "check its values and [data]"
+            )
             raise InputError(
-                f"Series {member.name!r} is too short a history for this backtest: it has "
-                f"{len(member.labels)} periods, and {fault}{skip}.",
-                "short_series" if skip else None,
+                f"Series {member.name!r} {cause}{skip}.", "short_series" if skip else None
             )
     if skipped:
         dataset.ledger.count("series skipped as too short", len(skipped))

@@ -88,6 +88,7 @@ SAME = {
     "yfinance tickers": lines("Price,Close,Close", "Ticker,Café,b", "Date,,", *ROWS),
     "gzip": gzip.compress(TEXT.encode()),
     "bzip2": bz2.compress(TEXT.encode()),
+    "bzip2, fastest": bz2.compress(TEXT.encode(), 1),
     "xz": lzma.compress(TEXT.encode()),
     "zip": written(zipped),
     "parquet": written(FRAME.to_parquet),

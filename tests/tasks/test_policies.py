@@ -3,7 +3,7 @@ import pandas as pd
 import pytest
 
 from storage import InputError, open_cube
-from support import drifting, run, sweep_of
+from support import drifting, run, sweep_of, write_sweep
 from tasks.prepare.stage import load_dataset
 from tasks.sweep.file import load_sweep
 
@@ -86,6 +86,29 @@ def test_late_starters_and_the_counts_in_the_cube(tmp_path, capsys):
     assert sorted(counts.values()) == [1, 1, 35]
     printed = capsys.readouterr().err
     assert all(f"{what}: {count}" in printed for what, count in counts.items())
+
+
+def test_a_series_that_never_has_every_column(tmp_path):
+    frame = pd.concat({"x": drifting(), "y": drifting().assign(b=np.nan)}, names=["shop"])
+    sweep = sweep_of(data={"series": "shop"})
+    with pytest.raises(InputError, match="'y' has no usable row: a column is empty"):
+        run(sweep, tmp_path / "cube", frame)
+    sweep["backtest"]["short_series"] = "skip"
+    run(sweep, tmp_path / "cube", frame)
+    counts = open_cube(tmp_path / "cube").attrs["input"]["counts"]
+    assert counts["rows left out before a series has started"] == 40
+
+
+@pytest.mark.parametrize("path", ["sweep.csv", "*.csv"])
+def test_the_sweep_files_folder_is_no_pattern(tmp_path, path):
+    for name, periods in (("sales [2]", 40), ("sales 2", 30)):
+        (tmp_path / name).mkdir()
+        drifting(periods).to_csv(tmp_path / name / "sweep.csv")
+    file = write_sweep(tmp_path / "sales [2]/sweep.toml", sweep_of(data={"path": path}))
+    assert len(load_dataset(load_sweep(file)).periods) == 40
+    file.with_suffix(".csv").unlink()
+    with pytest.raises(InputError, match=r"There is no file .*sales \[2\]/"):
+        load_dataset(load_sweep(file))
 
 
 def test_too_many_cells_are_refused_before_any_is_laid_out(tmp_path):
