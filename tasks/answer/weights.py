@@ -3,8 +3,10 @@
 import numpy as np
 import pandas as pd
 
-from storage.errors import InputError
+from storage.cubes.status import Status, is_computed
+from storage.errors import InputError, listing
 from tasks.answer.selection import Selection
+from tasks.output import tell
 from tasks.reduce.results import Results
 from tasks.reduce.tune import Tuning, tune
 from tasks.sweep import catalog
@@ -27,12 +29,17 @@ def weighs(results: Results, method: Method) -> bool:
 def cell_weights(
     results: Results, method: Method, row: int, setting: int, known: int
 ) -> Floats | None:
-    """A weight for each period known. A built-in model's are solved again if not stored."""
+    """A weight for each period known. A built-in model's are solved if absent or outdated."""
     layout, labels = results.layout(method), results.labels(row)[:known]
     if "weights" in layout.variables:
         column = np.searchsorted(layout.coords["origin"], labels[-1:])
-        stored = results.read_setting(method, "weights", row, setting, column)[0]
-        if stored.any():
+        status, stored = (
+            results.read_setting(method, name, row, setting, column)[0]
+            for name in ("status", "weights")
+        )
+        if status == Status.FAILED:
+            return None
+        if is_computed(status) and stored.any():
             return stored[np.searchsorted(layout.coords["observation"], labels)]
     if method.model not in registry.MODELS or results.sweep.kind not in registry.PROBLEMS:
         return None
@@ -78,7 +85,7 @@ def decision_weights(results: Results, selection: Selection) -> pd.DataFrame:
     rows = [results.row(name) for name in selection.series] or results.rows.tolist()
     if len(rows) * len(results.sweep.methods) > MAX_DECISIONS:
         raise InputError(f"That is over {MAX_DECISIONS:,} decisions; choose --series or --method.")
-    tuning, frames = tune(results), []
+    tuning, frames, missing = tune(results), [], []
     for method in results.sweep.methods:
         layout = results.layout(method)
         if selection.places(results, layout, layout.cell_dims) is None:
@@ -92,7 +99,9 @@ def decision_weights(results: Results, selection: Selection) -> pd.DataFrame:
             ][-1:].tolist():
                 for setting in _settings(results, tuning, selection, method, row, known):
                     weights = cell_weights(results, method, row, setting, known)
-                    if weights is not None:
+                    if weights is None:
+                        missing.append(f"{method.name} on {results.names[row]}")
+                    else:
                         cell = {
                             "method": method.name,
                             "series": results.names[row],
@@ -104,6 +113,8 @@ def decision_weights(results: Results, selection: Selection) -> pd.DataFrame:
                             "weight": weights,
                         }
                         frames.append(pd.DataFrame({**cell, **dated})[weights > 0])
+    if missing:
+        tell(f"No weights, as the cell failed, is pending or has none stored: {listing(missing)}.")
     if not frames:
         raise InputError(
             "No selected cell has weights; choose a weighting method and an origin that it has."

@@ -9,6 +9,8 @@ import pytest
 from zarr.storage import LocalStore
 
 from examples import PROBLEMS, data_for, sweep_for
+from flows.stages import Run
+from processes import faulty_sweep
 from support import DIRECT, ROOT, command, drifting, group, run, snapshot, sweep_of
 from wpfmodels import solve_wpf
 from wpfmodels.stats import superior_predictive_ability
@@ -119,6 +121,27 @@ def test_the_weights_behind_a_decision(cli, stored):
     assert dict(zip(listed.observation, listed.weight, strict=True)) == pytest.approx(
         expected[expected > 0].to_dict()
     )
+
+
+def test_the_weights_of_an_outdated_cell_are_not_listed(cli):
+    run(sweep_of(), "cube", drifting())
+    revised = drifting()
+    revised.iloc[35:] += 3
+    stopped = Run(sweep_of(), "cube", revised)
+    stopped.prepare()
+    with stopped.holding():
+        stopped.plan()
+    listed = rows(cli, "query", "cube", "--weights", "--where", "penalty=2")
+    expected = solve_wpf(revised, 2).weights
+    assert [row["weight"] for row in listed] == pytest.approx(expected[expected > 0])
+
+
+def test_a_failed_cell_is_named_in_place_of_its_weights(cli, tmp_path):
+    (tmp_path / "marker").touch()
+    own = {"model": "faulty:Touchy", "marker": str(tmp_path / "marker")}
+    run(faulty_sweep(tmp_path, own), "cube")
+    assert "'own on all'" in cli("query", "cube", "--weights", "--to", "2017-06").err
+    assert not cli("query", "cube", "--weights").err
 
 
 def test_the_forecast_is_the_tuned_last_decision(cli, cube):
