@@ -19,6 +19,7 @@ from contextlib import ExitStack, contextmanager, suppress
 from pathlib import Path
 
 from flows.environment import environment_defaults
+from storage.errors import InputError, redact
 
 START_SECONDS = 600  # a first start compiles byte code, and a busy machine may be slow
 NO_ANALYTICS = {
@@ -104,10 +105,24 @@ def prefect_api(scheduling: bool = False) -> Iterator[str]:
         from prefect.settings import PREFECT_API_URL, temporary_settings
 
         stack.enter_context(temporary_settings({PREFECT_API_URL: url}))
-        if server is not None:
+        if server is None:
+            _check_answers(url)
+        else:
             server.wait()
             stack.callback(_send_what_is_queued)
         yield url
+
+
+def _check_answers(url: str) -> None:
+    from prefect import get_client
+
+    with get_client(sync_client=True) as client:
+        error = client.api_healthcheck()
+    if error is not None and not hasattr(error, "response"):
+        raise InputError(
+            f"No Prefect server answers at {redact(url)} ({type(error).__name__}); start it, "
+            "correct PREFECT_API_URL or the Prefect profile, or run with --direct."
+        )
 
 
 def _send_what_is_queued() -> None:

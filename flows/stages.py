@@ -4,7 +4,7 @@ import time
 from collections.abc import Callable, Iterator
 from contextlib import ExitStack, closing, contextmanager
 from dataclasses import dataclass, field
-from typing import Any
+from typing import TYPE_CHECKING, Any
 
 from flows import cluster, execute
 from flows.progress import progress
@@ -23,6 +23,9 @@ from tasks.reduce.results import Results
 from tasks.reduce.store import write_summary
 from tasks.reduce.tune import Tuning, tune
 from tasks.sweep.file import load_sweep
+
+if TYPE_CHECKING:
+    from distributed import Client
 
 SHOWN_FAILURES = 3
 BRIEF_SECONDS = 3.0  # less work than this is done sooner than more workers start
@@ -75,6 +78,8 @@ class Run:
         self.result = RunResult(str(self.location))
         self._prepared: Prepared | None = None
         self._token: str | None = None
+        self._client: Client | None = None
+        self._connection = ExitStack()
 
     def prepare(self) -> list[Extent]:
         """Read and check everything, once. Nothing is written."""
@@ -95,14 +100,13 @@ class Run:
         if self._token is not None:
             yield
             return
-        with exclusive(self.location) as self._token:
+        with exclusive(self.location) as self._token, self._connection:
             self.record = RunRecord(self.location)
             try:
                 yield
-            except InputError:
-                raise
             except BaseException as error:
-                self.record.finish(self._counts(), error)
+                if self.record.begun or not isinstance(error, InputError):
+                    self.record.finish(self._counts(), error)
                 raise
             else:
                 self.record.finish(self._counts(), None)
@@ -112,7 +116,26 @@ class Run:
     def _counts(self) -> dict[str, int]:
         return {key: getattr(self.result, key) for key in ("cells", "computed", "reused", "failed")}
 
+    def _job(self, fingerprint: str = "") -> Job:
+        sweep = self.prepared.sweep
+        settings = sweep.problem.model_dump()
+        return Job(self.location, str(self._token), fingerprint, sweep.kind, settings, sweep.folder)
+
+    def _remote(self) -> "Client | None":
+        """The cluster that the user named, checked. It stays open until the cells are computed."""
+        sweep = self.prepared.sweep
+        spec = sweep.cluster if self.workers is None else None
+        if self._client is None and (self.scheduler is not None or spec is not None):
+            client = self._connection.enter_context(cluster.remote_client(self.scheduler, spec))
+            execute.check_workers(client, self._job(), sorted({m.model for m in sweep.methods}))
+            self._client = client
+            self._connection.callback(setattr, self, "_client", None)
+        return self._client
+
     def plan(self) -> None:
+        """A cluster is tried before anything is discarded; none is started for no work."""
+        if self.start_over or self.scheduler is not None:
+            self._remote()
         self._plan = plan(self.prepared, self.location, self.start_over)
         self.start_over = False
         self.result.reused = self._plan.reused
@@ -126,20 +149,16 @@ class Run:
 
     def compute(self, report: Callable[[float], None] = lambda share: None) -> None:
         """Compute the blocks that are left; `report` is told the share done."""
-        blocks, sweep, started = self._plan.blocks, self.prepared.sweep, time.monotonic()
+        blocks, job, started = (
+            self._plan.blocks,
+            self._job(self._plan.fingerprint),
+            time.monotonic(),
+        )
         if not blocks:
             return
-        job = Job(
-            self.location,
-            str(self._token),
-            self._plan.fingerprint,
-            sweep.kind,
-            sweep.problem.model_dump(),
-            sweep.folder,
-        )
         total, done, left = sum(block.seconds for block in blocks), 0.0, {id(b): b for b in blocks}
         try:
-            with ExitStack() as stack:
+            with self._connection, ExitStack() as stack:
                 stack.enter_context(announcing_compilation(self.log))
                 outcomes = self._outcomes(stack, job, blocks)
                 show = stack.enter_context(progress(self._plan.cells))
@@ -159,11 +178,8 @@ class Run:
     def _outcomes(
         self, stack: ExitStack, job: Job, blocks: list[Block]
     ) -> Iterator[execute.Outcome]:
-        spec = self.prepared.sweep.cluster if self.workers is None else None
-        if self.scheduler is not None or spec is not None:
-            client = stack.enter_context(cluster.remote_client(self.scheduler, spec))
-            execute.check_workers(client, job, sorted({block.model for block in blocks}))
-        else:
+        client = self._remote()
+        if client is None:
             brief = sum(block.seconds for block in blocks) < BRIEF_SECONDS
             workers = min(self.workers or (1 if brief else cluster.available_cores()), len(blocks))
             if workers == 1 and self.in_process:

@@ -22,10 +22,14 @@ from tasks.sweep.sections import GeneratedData
 HOW_TO_READ = {*ReadOptions.model_fields, "path"} - {"truth"}
 
 
-def _preparation(sweep: Sweep) -> dict[str, Any]:
+def _preparation(sweep: Sweep, pooled: bool) -> dict[str, Any]:
     data = sweep.data
     if not isinstance(data, GeneratedData):
-        return data.model_dump(exclude=HOW_TO_READ) | {"truth": bool(data.truth)}
+        return (
+            data.model_dump(exclude=HOW_TO_READ)
+            | data.policies(pooled)
+            | {"truth": bool(data.truth)}
+        )
     fixed = {k: v for k, v in data.settings.items() if not isinstance(v, list) and k != "periods"}
     return {"generator": data.generator, "seed": data.seed, **fixed}
 
@@ -47,9 +51,13 @@ def check_sweep(location: Location, attrs: dict[str, Any], prepared: Prepared) -
     old, new = from_json(attrs["sweep"]["problem"]), from_json(sweep.record()["problem"])
     added = {k: f.default for k, f in type(sweep.problem).model_fields.items() if k not in old}
     _refuse_changes(location, "problem", old | added if old["kind"] == sweep.kind else old, new)
-    _refuse_changes(
-        location, "data", _preparation(Sweep.from_record(attrs["sweep"])), _preparation(sweep)
+    old, new = (
+        _preparation(each, sweep.problem.pooled)
+        for each in (Sweep.from_record(attrs["sweep"]), sweep)
     )
+    # Under the policy "error" the data had no such fault, so any other gives the same values.
+    old |= {key: new.get(key) for key, policy in old.items() if policy == "error"}
+    _refuse_changes(location, "data", old, new)
     columns = [[plain(name) for name in own or []] for own in (attrs["columns"], dataset.columns)]
     if columns[0] != columns[1] and not isinstance(sweep.data, GeneratedData):
         _refuse_changes(

@@ -40,6 +40,10 @@ class RunRecord:
         self._location = location
         self._record: dict[str, Any] = {"state": "running", "started": _now(), "failures": []}
 
+    @property
+    def begun(self) -> bool:
+        return "notes" in self._record
+
     def begin(self, notes: list[str]) -> None:
         self._write(notes=notes)
 

@@ -49,11 +49,11 @@ def _split(table: Table, separate: bool) -> Iterator[tuple[str, Rows]]:
 
 
 def _clean(own: Rows, data: FileData, pooled: bool, ledger: Ledger) -> Rows:
-    own = rows.in_time_order(own, ledger)
-    own = rows.settle_duplicates(own, data.duplicates or ("keep" if pooled else "error"), ledger)
+    own, policies = rows.in_time_order(own, ledger), data.policies(pooled)
+    own = rows.settle_duplicates(own, policies["duplicates"], ledger)
     if not pooled:
-        own = settle_gaps(rows.trim_ends(own, ledger), data.gaps, ledger)
-    own = rows.settle_missing(own, data.missing or ("drop" if pooled else "error"), ledger)
+        own = settle_gaps(rows.trim_ends(own, ledger), policies["gaps"], ledger)
+    own = rows.settle_missing(own, policies["missing"], ledger)
     if data.keep_above is not None:
         above = (own.values[:, : -1 if data.truth else None] > data.keep_above).all(axis=1)
         ledger.count(f"rows dropped for a value of {data.keep_above:g} or less", (~above).sum())

@@ -45,6 +45,14 @@ class FileData(ReadOptions):
     min_share: float = Field(0.0, ge=0, le=1)
     baseline_days: PositiveInt | None = None
 
+    def policies(self, pooled: bool) -> dict[str, str]:
+        """What is done about each kind of fault, defaults included."""
+        return {
+            "missing": self.missing or ("drop" if pooled else "error"),
+            "duplicates": self.duplicates or ("keep" if pooled else "error"),
+            "gaps": self.gaps,
+        }
+
     @field_validator("period")
     @classmethod
     def _known_period(cls, period: str | int | None) -> str | int | None:

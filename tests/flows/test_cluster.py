@@ -71,16 +71,48 @@ def test_a_worker_that_cannot_see_the_cube_says_so(tmp_path):
         lock.check_token(jobs[0].location, token)
 
 
-def test_no_scheduler_is_bad_input(cli, tmp_path, monkeypatch):
+@pytest.fixture
+def unheard():
+    """A port of our own on which nothing listens."""
+    with socket.socket() as bound:
+        bound.bind(("127.0.0.1", 0))
+        yield f"127.0.0.1:{bound.getsockname()[1]}"
+
+
+def stored(cube):
+    return {path: own for path, own in snapshot(cube).items() if "_run" not in path.parts}
+
+
+@pytest.mark.parametrize("flags", [(), ("--start-over",)])
+def test_no_scheduler_is_bad_input(cli, tmp_path, monkeypatch, unheard, flags):
     monkeypatch.setattr("flows.cluster.CONNECT_SECONDS", 1)
+    run(sweep_of(), "cube", drifting())
+    sweep, before = write_sweep(tmp_path / "sweep.toml", sweep_of(), drifting() + 1), stored("cube")
+    arguments = ("run", sweep, "--out", "cube", "--direct", "--scheduler", f"tcp://{unheard}")
+    assert "No Dask scheduler" in cli(*arguments, *flags, code=2).err
+    assert stored("cube") == before
+
+
+def test_a_cluster_that_does_not_start_loses_nothing(cli, tmp_path):
+    run(sweep_of(), "cube", drifting())
+    tables = sweep_of(cluster={"class": "fractions:Fraction", "options": {"cores": 1}})
+    sweep, before = write_sweep(tmp_path / "sweep.toml", tables, drifting(41)), stored("cube")
+    arguments = ("run", sweep, "--out", "cube", "--direct")
+    assert "did not start" in cli(*arguments, "--start-over", code=2).err
+    assert stored("cube") == before
+    cli(*arguments, code=2)
+    status = cli("status", "cube").out
+    assert "state: stopped" in status
+    assert "did not start" in status
+
+
+def test_no_prefect_server_is_bad_input(tmp_path, unheard):
     sweep = write_sweep(tmp_path / "sweep.toml", sweep_of(), drifting())
-    with socket.socket() as unheard:
-        unheard.bind(("127.0.0.1", 0))
-        address = f"tcp://127.0.0.1:{unheard.getsockname()[1]}"
-        assert (
-            "No Dask scheduler"
-            in cli("run", sweep, "--out", "cube", "--direct", "--scheduler", address, code=2).err
-        )
+    env = {**os.environ, "PREFECT_API_URL": f"http://me:hunter2@{unheard}/api"}
+    env["PREFECT_HOME"] = str(tmp_path / "home")
+    error = command("run", sweep, "--out", tmp_path / "cube", env=env, code=2).stderr
+    assert f"No Prefect server answers at http://{unheard}/api" in error
+    assert "hunter2" not in error
 
 
 def test_a_cluster_class_in_the_sweep_file(tmp_path):

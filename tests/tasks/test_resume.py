@@ -172,6 +172,24 @@ def test_a_changed_meaning_needs_start_over(cube, sweep, key):
     assert_fresh(cube, sweep, drifting())
 
 
+@pytest.mark.parametrize(
+    ("key", "policy", "spoil"),
+    [
+        ("missing", "fill", lambda frame: frame.drop(frame.index[42]).reindex(frame.index)),
+        ("gaps", "ignore", lambda frame: frame.drop(frame.index[42])),
+        ("duplicates", "last", lambda frame: pd.concat([frame, frame[-1:] + 1])),
+    ],
+)
+def test_the_policy_that_an_error_suggests_keeps_the_cube(cube, key, policy, spoil):
+    frame, settled = spoil(drifting(44)), sweep_of(data={key: policy})
+    with pytest.raises(InputError, match=f'data.{key} to .*"{policy}"'):
+        run(sweep_of(), cube, frame)
+    assert run(settled, cube, frame).reused == 8 * 26
+    assert_fresh(cube, settled, frame)
+    with pytest.raises(InputError, match=f"data.{key}.*--start-over"):
+        run(sweep_of(data={key: "mean" if key == "duplicates" else "zero"}), cube, frame)
+
+
 def flip(path):
     content = bytearray(path.read_bytes())
     content[len(content) // 2] ^= 1
