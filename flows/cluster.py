@@ -23,6 +23,7 @@ WORKER_ENVIRONMENT = {
     "PYTHONSAFEPATH": "1",  # the working folder may hold a tasks.py of the user's own
     "PYTHONWARNINGS": "ignore:resource_tracker",  # about the semaphores of workers that were ended
 }
+WORKER_PRELOAD = "import gc; gc.set_threshold(50_000)\n"  # or imports spend their time collecting
 LOCAL_CONFIG = {
     "distributed.worker.profile.enabled": False,
     "distributed.admin.tick.interval": "500ms",  # housekeeping takes the cores from the blocks
@@ -96,6 +97,7 @@ def local_client(workers: int) -> Iterator["Client"]:
                 worker_dashboard_address=None,
                 scheduler_kwargs={"dashboard": False},
                 memory_limit=0,
+                preload=[WORKER_PRELOAD],
                 silence_logs=logging.CRITICAL,
             )
             stack.callback(_stop_local, cluster)

@@ -3,16 +3,18 @@
 from collections.abc import Callable, Iterator
 from contextlib import contextmanager, suppress
 from functools import cache
-from typing import Any
+from typing import TYPE_CHECKING, Any
 
 import numpy as np
 
 from storage.cubes.lock import SupersededError, check_token
 from storage.errors import redact
 from tasks.compute.block import Block, BlockResult, Job, run_block
-from tasks.prepare.stage import Prepared
 from tasks.sweep import catalog
 from wpfmodels import registry
+
+if TYPE_CHECKING:  # it brings in pandas, which a worker has no use for
+    from tasks.prepare.stage import Prepared
 
 
 def one_thread() -> Any:
@@ -75,7 +77,7 @@ def announcing_compilation(log: Callable[[str], None]) -> Iterator[None]:
         yield
 
 
-def compile_kernels(prepared: Prepared, methods: set[str]) -> None:
+def compile_kernels(prepared: "Prepared", methods: set[str]) -> None:
     """Run each built-in model once on a few periods, so that workers find its kernels cached."""
     sweep, series = prepared.sweep, prepared.dataset.members[0].series
     models = {m.model: prepared.models[m.name][0] for m in sweep.methods if m.name in methods}
