@@ -4,6 +4,7 @@ import csv
 import io
 import json
 import math
+import os
 import re
 import sys
 import unicodedata
@@ -134,5 +135,9 @@ def render(grids: Iterable[Grid], style: str = "table") -> str:
 
 
 def tell(text: str) -> None:
-    """Progress and logs go to standard error."""
-    print(printable(text), file=sys.stderr, flush=True)
+    """Progress and logs go to standard error. If that fails, the work goes on without them."""
+    try:
+        print(printable(text), file=sys.stderr, flush=True)
+    except OSError:
+        with open(os.devnull, "w") as nowhere:
+            os.dup2(nowhere.fileno(), sys.stderr.fileno())

@@ -73,6 +73,19 @@ def test_a_signal_that_lands_in_a_finaliser_is_not_lost(tmp_path, number):
         assert "Traceback" not in process.output()
 
 
+@pytest.mark.parametrize("log", ["closed pipe", "full disk"])
+def test_a_run_outlives_its_log(tmp_path, log):
+    sweep = write_sweep(tmp_path / "sweep.toml", sweep_of(), drifting())
+    reader, writer = os.pipe()
+    os.close(reader)
+    with open(writer, "w") as pipe, open("/dev/full", "w") as full:
+        printed = subprocess.check_output(
+            [WPFSWEEP, "run", sweep, "--out", tmp_path / "cube", *DIRECT],
+            stderr=pipe if log == "closed pipe" else full,
+        )
+    assert b"MCS p" in printed
+
+
 def test_a_second_run_is_refused_and_a_reader_sees_only_whole_cells(cli, tmp_path):
     sweep = faulty_sweep(tmp_path, SLOW)
     run(sweep, "undisturbed")
