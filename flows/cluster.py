@@ -8,7 +8,7 @@ from contextlib import ExitStack, contextmanager, suppress
 from tempfile import TemporaryDirectory
 from typing import TYPE_CHECKING, Any
 
-from flows.environment import environment_defaults
+from flows.environment import GC_THRESHOLD, environment_defaults
 from flows.signals import children_deaf_to_ctrl_c
 from storage.errors import InputError, redact
 from tasks.sweep.sections import Cluster
@@ -23,7 +23,7 @@ WORKER_ENVIRONMENT = {
     "PYTHONSAFEPATH": "1",  # the working folder may hold a tasks.py of the user's own
     "PYTHONWARNINGS": "ignore:resource_tracker",  # about the semaphores of workers that were ended
 }
-WORKER_PRELOAD = "import gc; gc.set_threshold(50_000)\n"  # or imports spend their time collecting
+WORKER_PRELOAD = f"import gc; gc.set_threshold({GC_THRESHOLD})\n"
 LOCAL_CONFIG = {
     "distributed.worker.profile.enabled": False,
     "distributed.admin.tick.interval": "500ms",  # housekeeping takes the cores from the blocks

@@ -1,8 +1,11 @@
-"""Environment variables for the libraries and child processes of a run."""
+"""Settings for the libraries and child processes of a run."""
 
 import os
 from collections.abc import Iterator, Mapping
 from contextlib import contextmanager
+
+# At Python's own threshold, searching the libraries' objects for garbage as they load is slow.
+GC_THRESHOLD = 50_000
 
 
 @contextmanager

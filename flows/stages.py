@@ -149,13 +149,10 @@ class Run:
 
     def compute(self, report: Callable[[float], None] = lambda share: None) -> None:
         """Compute the blocks that are left; `report` is told the share done."""
-        blocks, job, started = (
-            self._plan.blocks,
-            self._job(self._plan.fingerprint),
-            time.monotonic(),
-        )
+        blocks, started = self._plan.blocks, time.monotonic()
         if not blocks:
             return
+        job = self._job(self._plan.fingerprint)
         total, done, left = sum(block.seconds for block in blocks), 0.0, {id(b): b for b in blocks}
         try:
             with self._connection, ExitStack() as stack:

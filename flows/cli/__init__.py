@@ -10,6 +10,7 @@ from typing import Annotated
 import typer
 
 from flows.cli import reading, running, starting, upkeep
+from flows.environment import GC_THRESHOLD
 from storage.errors import InputError, redact
 
 app = typer.Typer(
@@ -59,9 +60,8 @@ def _stop(number: int, frame: FrameType | None) -> None:
 def main() -> None:
     """Exit with 0 when done, 1 when cells failed or the run was cut short, and 2 on bad input."""
     signal.signal(signal.SIGTERM, _stop)
-    # Searching the libraries' objects for garbage, as they load and at exit, takes seconds.
-    gc.set_threshold(50_000)
-    atexit.register(gc.freeze)
+    gc.set_threshold(GC_THRESHOLD)
+    atexit.register(gc.freeze)  # or the libraries' objects are searched for garbage at exit
     for stream in (sys.stdout, sys.stderr):
         if hasattr(stream, "reconfigure"):
             stream.reconfigure(errors="backslashreplace")

@@ -33,14 +33,13 @@ def cell_weights(
     layout, labels = results.layout(method), results.labels(row)[:known]
     if "weights" in layout.variables:
         column = np.searchsorted(layout.coords["origin"], labels[-1:])
-        status, stored = (
-            results.read_setting(method, name, row, setting, column)[0]
-            for name in ("status", "weights")
-        )
+        status = results.read_setting(method, "status", row, setting, column)[0]
         if status == Status.FAILED:
             return None
-        if is_computed(status) and stored.any():
-            return stored[np.searchsorted(layout.coords["observation"], labels)]
+        if is_computed(status):
+            stored = results.read_setting(method, "weights", row, setting, column)[0]
+            if stored.any():
+                return stored[np.searchsorted(layout.coords["observation"], labels)]
     if method.model not in registry.MODELS or results.sweep.kind not in registry.PROBLEMS:
         return None
     model = catalog.model_class(method.model, "", None)(**method.fixed, **method.setting(setting))

@@ -52,7 +52,7 @@ def _clean(own: Rows, data: FileData, pooled: bool, ledger: Ledger) -> Rows:
     own, policies = rows.in_time_order(own, ledger), data.policies(pooled)
     own = rows.settle_duplicates(own, policies["duplicates"], ledger)
     if not pooled:
-        own = settle_gaps(rows.trim_ends(own, ledger), policies["gaps"], ledger)
+        own = settle_gaps(rows.trim_ends(own, ledger), data.gaps, ledger)
     own = rows.settle_missing(own, policies["missing"], ledger)
     if data.keep_above is not None:
         above = (own.values[:, : -1 if data.truth else None] > data.keep_above).all(axis=1)

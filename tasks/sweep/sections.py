@@ -46,11 +46,10 @@ class FileData(ReadOptions):
     baseline_days: PositiveInt | None = None
 
     def policies(self, pooled: bool) -> dict[str, str]:
-        """What is done about each kind of fault, defaults included."""
+        """The policies whose defaults depend on whether periods are pooled."""
         return {
             "missing": self.missing or ("drop" if pooled else "error"),
             "duplicates": self.duplicates or ("keep" if pooled else "error"),
-            "gaps": self.gaps,
         }
 
     @field_validator("period")
