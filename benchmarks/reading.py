@@ -9,6 +9,7 @@ from pathlib import Path
 import numpy as np
 import pandas as pd
 
+from benchmarks.catalogue import KEYS, write_catalogue
 from benchmarks.commands import WPFSWEEP
 from benchmarks.harness import Row, check_equal, show, timed, within
 from tasks.prepare.stage import load_dataset
@@ -38,6 +39,49 @@ def long_csv() -> Iterator[Row]:
     yield within("5M-row CSV, read and pooled: multiple of pandas' read", ours, plain, 2)
 
 
+def _read_apart(script: str, path: Path) -> tuple[float, float, float]:
+    """Seconds, peak gigabytes and the sum of the sales, from a process of its own."""
+    timing = f"""
+import gc, sys, time
+import pandas as pd
+from tasks.prepare.stage import load_dataset
+from tasks.sweep.file import load_sweep
+import storage.tables.table
+from flows.environment import GC_THRESHOLD
+gc.set_threshold(GC_THRESHOLD)  # as the command does
+path, started = sys.argv[1], time.perf_counter()
+sweep = {{"problem": {{"kind": "newsvendor"}}, "methods": {{"saa": {{"model": "saa"}}}}}}
+{script}
+seconds = time.perf_counter() - started
+peak = open("/proc/self/status").read().split("VmHWM:")[1].split()[0]
+print(seconds, int(peak) * 1024 / 1e9, total())
+"""
+    done = subprocess.run([sys.executable, "-c", timing, path], capture_output=True, check=True)
+    seconds, peak, total = map(float, done.stdout.split())
+    return seconds, peak, total
+
+
+def catalogue() -> Iterator[Row]:
+    """pandas only parses; ours also ends with every series on its calendar."""
+    ours = """
+found = load_dataset(load_sweep({**sweep, "data": %r}), path)
+total = lambda: sum(member.series.values.sum() for member in found.members)
+"""
+    cases = {
+        "wide": ("pd.read_csv(path)", "frame.iloc[:, 6:].values", {}),
+        "long": ("pd.read_csv(path, parse_dates=['date'])", "frame.sales", {"series": KEYS}),
+    }
+    for form, (read, sales, keys) in cases.items():
+        with tempfile.TemporaryDirectory() as folder:
+            path = write_catalogue(Path(folder, "sales.csv"), long=form == "long")
+            theirs = f"frame = {read}\ntotal = lambda: {sales}.sum()"
+            rounds = [(_read_apart(theirs, path), _read_apart(ours % keys, path)) for _ in range(2)]
+        plain, own = (min(times) for times in zip(*rounds, strict=True))
+        check_equal(own[2], plain[2], 0)
+        yield within(f"M5's shape, {form}: multiple of pandas' read", own[0], plain[0], 2)
+        yield Row(f"M5's shape, {form}: GB", own[1], 4, f"pandas: {plain[1]:.2g}", True)
+
+
 def help_text() -> Iterator[Row]:
     command = [sys.executable, "-X", "importtime", str(WPFSWEEP), "--help"]
     seconds, done = timed(
@@ -47,4 +91,4 @@ def help_text() -> Iterator[Row]:
     yield Row("wpfsweep --help: heavy imports", len(imported & HEAVY), 0, show(seconds), True)
 
 
-CASES = [long_csv, help_text]
+CASES = [long_csv, catalogue, help_text]

@@ -37,6 +37,21 @@ class Output:
     fill: float = np.nan
 
 
+@dataclass(frozen=True)
+class Intake:
+    """What a problem makes of a user's columns.
+
+    Attributes:
+        returns: They are returns, so none is ever carried forward.
+        assets: Each may start and end in its own time, and is NaN while it is not traded.
+        truth: One more may hold the truth.
+    """
+
+    returns: bool = False
+    assets: bool = False
+    truth: bool = False
+
+
 class Model(Settings):
     """A way of estimating from history. Subclass one of the families, not this class."""
 
@@ -64,8 +79,7 @@ class Problem(Settings):
 
     # Whether a period is a sample of readings, rather than a vector.
     pooled: ClassVar[bool] = False
-    # Whether the variable "truth" may come from a column of the user's file.
-    takes_truth: ClassVar[bool] = False
+    intake: ClassVar[Intake] = Intake()
     accepts: ClassVar[tuple[type[Model], ...]] = ()
     # The variable that holds the decision or forecast.
     decision: ClassVar[str] = "decision"

@@ -1,30 +1,88 @@
-"""The prepared data of one series."""
+"""The prepared data of one series, by role."""
 
-from dataclasses import dataclass
+from dataclasses import dataclass, field, replace
 from functools import cached_property
 
 import numpy as np
 
 from wpfmodels.arrays import Floats, Ints
+from wpfmodels.calendars import DAY, Calendar, Labels
+
+
+@dataclass(frozen=True)
+class Timeline:
+    """The label of each period, then of the coming ones that the data names."""
+
+    labels: Labels
+    calendar: Calendar = field(default_factory=Calendar)
+
+    def first(self, count: int) -> Labels:
+        """That many labels. Beyond those known, the calendar gives them."""
+        more = np.arange(1, count - len(self.labels) + 1)
+        later = self.calendar.after(self.labels[-1:].repeat(len(more)), more)
+        return np.concatenate([self.labels[:count], later])
+
+    @cached_property
+    def times(self) -> Floats:
+        """The labels as numbers; dates as days."""
+        return self.labels.view(np.int64) / (DAY if self.labels.dtype.kind == "M" else 1)
+
+
+@dataclass(frozen=True)
+class Covariates:
+    """What is known in advance, in a row for each label of the timeline.
+
+    NaN is unknown. The values of a category are codes, which say only whether two are the same.
+    """
+
+    names: tuple[str, ...]
+    categorical: tuple[bool, ...]
+    values: Floats
+
+    def column(self, name: str) -> Floats:
+        """One covariate; unknown throughout if there is none of that name."""
+        if name not in self.names:
+            return np.full(len(self.values), np.nan)
+        return self.values[:, self.names.index(name)]
 
 
 @dataclass(frozen=True)
 class Series:
-    """One row per period: a vector of columns, or the sorted readings of a pooled period.
+    """One row per period.
 
     Attributes:
-        values: (period, entry). A short pooled period ends in NaN.
+        values: The targets, as (period, entry): a vector of columns, or the sorted readings of a
+            pooled period, which end in NaN if it is short. An asset is NaN while it is not traded.
         times: When each period starts, in any one unit.
-        truth: For generated data, a row per period that describes its true distribution or
-            regime. It is for scoring; no model sees it.
+        truth: A row per period that describes its true distribution or regime. It is for
+            scoring; no model sees it.
+        timeline: The periods on their calendar; `periods` stands in where there is none.
     """
 
     values: Floats
     times: Floats
     truth: Floats | None = None
+    timeline: Timeline | None = None
+    covariates: Covariates | None = None
+
+    @classmethod
+    def on(
+        cls,
+        timeline: Timeline,
+        values: Floats,
+        truth: Floats | None = None,
+        covariates: Covariates | None = None,
+    ) -> "Series":
+        """The series whose periods are the timeline's first."""
+        return cls(values, timeline.times[: len(values)], truth, timeline, covariates)
 
     def __len__(self) -> int:
         return len(self.values)
+
+    @cached_property
+    def periods(self) -> Timeline:
+        """The timeline, or else periods numbered from 1."""
+        return self.timeline or Timeline(np.arange(1, len(self) + 1))
 
     @cached_property
     def counts(self) -> Ints:
@@ -38,4 +96,4 @@ class Series:
 
     def head(self, known: int) -> "Series":
         """What a model may see when this many periods are known."""
-        return Series(self.values[:known], self.times[:known])
+        return replace(self, values=self.values[:known], times=self.times[:known], truth=None)

@@ -6,6 +6,8 @@ from typer import Argument, Option
 
 from storage.errors import InputError
 
+NAMING = ("time", "series", "columns", "covariates", "truth", "sheet", "encoding")
+
 
 def init(
     data: Annotated[str, Argument(metavar="DATA", help="A file, a glob or an address.")],
@@ -16,10 +18,21 @@ def init(
         str | None,
         Option(help="regression, portfolio, newsvendor, distribution, density or regimes."),
     ] = None,
-    time: Annotated[str | None, Option(help="The time column.")] = None,
-    series: Annotated[str | None, Option(help="The column that names each row's series.")] = None,
+    time: Annotated[
+        list[str] | None, Option(help="The time column; repeat it for a year, a month and so on.")
+    ] = None,
+    series: Annotated[
+        list[str] | None, Option(help="A column that names each row's series; may be repeated.")
+    ] = None,
     columns: Annotated[
         list[str] | None, Option("--column", help="Use this column; may be repeated.")
+    ] = None,
+    covariates: Annotated[
+        list[str] | None,
+        Option("--covariate", help="A column that is known in advance; may be repeated."),
+    ] = None,
+    frequency: Annotated[
+        str | None, Option(help="The length of a period, such as 1D, 1B, 1W or 1M.")
     ] = None,
     transform: Annotated[
         str | None, Option(help="none, log, return, log_return, diff or boxcox.")
@@ -28,7 +41,9 @@ def init(
     keys: Annotated[
         list[str] | None,
         Option(
-            "--set", metavar="KEY=VALUE", help="Any other key of [data], such as day_first=true."
+            "--set",
+            metavar="KEY=VALUE",
+            help="Any other key, such as day_first=true or backtest.train=100.",
         ),
     ] = None,
 ) -> None:
@@ -38,12 +53,14 @@ def init(
     from tasks.starter.write import write_starter
 
     given: dict[str, Any] = {
-        "time": time,
-        "series": series,
+        "time": time[0] if time and len(time) == 1 else time,
+        "series": series[0] if series and len(series) == 1 else series,
         "columns": columns,
+        "covariates": covariates,
         "transform": transform,
     }
-    given["period"] = int(period) if period and period.isdecimal() else period
+    for key, length in (("period", period), ("frequency", frequency)):
+        given[key] = int(length) if length and length.isdecimal() else length
     for pair in keys or ():
         key, equals, value = pair.partition("=")
         if not equals:
@@ -52,5 +69,6 @@ def init(
             parsed = tomllib.loads(f"value = {value}")["value"]
         except tomllib.TOMLDecodeError:
             parsed = value
-        given[key.strip().removeprefix("data.")] = parsed
+        key = key.strip().removeprefix("data.")
+        given[key] = value if key in NAMING and type(parsed) in (int, float) else parsed
     print(write_starter(data, out, problem, {k: v for k, v in given.items() if v is not None}))

@@ -10,8 +10,9 @@ import os
 import warnings
 import zipfile
 import zlib
-from collections.abc import Iterator
+from collections.abc import Callable, Iterator
 from decimal import Decimal
+from functools import partial
 from pathlib import Path
 from typing import IO, Any
 
@@ -20,11 +21,11 @@ import pandas as pd
 import pyarrow as pa
 
 from storage.errors import InputError, listing, redact, suggest
-from storage.tables.delimited import read_delimited, sheet_from_rows
+from storage.tables.delimited import Reader, read_delimited, sheet_from_rows
 from storage.tables.header import SAMPLE, find_header
 from storage.tables.sheet import Ledger, ReadOptions, Sheet, plain
 
-MAX_BYTES = 2_000_000_000  # of one file, unpacked
+MAX_BYTES = 4_000_000_000  # of one file, unpacked
 MAX_CELLS = 200_000_000
 UNPACKERS: dict[bytes, Any] = {
     b"\x1f\x8b": gzip.open,
@@ -34,19 +35,28 @@ UNPACKERS: dict[bytes, Any] = {
 }
 BROKEN = (OSError, EOFError, zlib.error, lzma.LZMAError, zipfile.BadZipFile, pa.ArrowException)
 
+Opener = Callable[[], IO[bytes]]
+
 
 def _check_size(size: int, limit: int, unit: str, name: str) -> None:
     if size > limit:
         raise InputError(f"{name} holds more than {limit:,} {unit}; split it over several sweeps.")
 
 
-def _read_limited(file: IO[bytes], name: str) -> bytes:
-    parts, size = [], 0
-    while part := file.read(1 << 28):
-        parts.append(part)
-        size += len(part)
-        _check_size(size, MAX_BYTES, "bytes", name)
-    return b"".join(parts)
+def _reader(opener: Opener, name: str) -> Reader:
+    def read(size: int) -> Iterator[bytes]:
+        total = 0
+        with opener() as file:
+            while part := file.read(size):
+                total += len(part)
+                _check_size(total, MAX_BYTES, "bytes", name)
+                yield part
+
+    return read
+
+
+def _read_all(opener: Opener, name: str) -> bytes:
+    return b"".join(_reader(opener, name)(1 << 28))
 
 
 def _matching(pattern: str) -> list[str]:
@@ -58,7 +68,11 @@ def _matching(pattern: str) -> list[str]:
     return sorted(str(folder / name) for name in names)
 
 
-def _files(path: str) -> Iterator[tuple[str, bytes]]:
+def _open_bytes(path: str) -> IO[bytes]:
+    return open(path, "rb")
+
+
+def _files(path: str) -> Iterator[tuple[str, Opener]]:
     if "://" in path:
         import fsspec
 
@@ -66,9 +80,8 @@ def _files(path: str) -> Iterator[tuple[str, bytes]]:
             web = path.startswith(("http://", "https://"))  # there "?" is no wildcard
             found = [fsspec.open(path, expand=False)] if web else fsspec.open_files(path)
             for each in found:
-                with each as file:
-                    name = redact(path).rpartition("/")[2] if web else Path(each.path).name
-                    yield name, _read_limited(file, name)
+                name = redact(path).rpartition("/")[2] if web else Path(each.path).name
+                yield name, partial(io.BytesIO, _read_all(each.open, name))
         except InputError:
             raise
         except Exception as error:  # each remote file system has errors of its own
@@ -80,18 +93,30 @@ def _files(path: str) -> Iterator[tuple[str, bytes]]:
         for each in found:
             try:
                 _check_size(os.path.getsize(each), MAX_BYTES, "bytes", each)
-                yield Path(each).name, Path(each).read_bytes()
+                opener: Opener = partial(_open_bytes, each)
+                if os.path.isfile(each):
+                    opener().close()
+                else:  # a pipe can be read only once
+                    opener = partial(io.BytesIO, _read_all(opener, each))
             except OSError as error:
                 raise InputError(f"Cannot read {each} ({error.strerror}); name a file.") from None
+            yield Path(each).name, opener
     if not found:
         raise InputError(f"There is no file {redact(path)}; correct data.path or --data.")
 
 
-def _read_file(content: bytes, name: str, options: ReadOptions, ledger: Ledger) -> Sheet:
+def _unpacked(unpack: Any, content: bytes) -> Any:
+    return unpack(io.BytesIO(content))
+
+
+def _read_file(opener: Opener, name: str, options: ReadOptions, ledger: Ledger) -> Sheet:
+    start = next(_reader(opener, name)(16), b"")
     for magic, unpack in UNPACKERS.items():
-        if content.startswith(magic):
-            content = _read_limited(unpack(io.BytesIO(content)), name)
-    if content.startswith(b"PK\x03\x04"):
+        if start.startswith(magic):
+            opener = partial(_unpacked, unpack, _read_all(opener, name))
+            start = next(_reader(opener, name)(16), b"")
+    if start.startswith(b"PK\x03\x04"):
+        content = _read_all(opener, name)
         archive = zipfile.ZipFile(io.BytesIO(content))
         _check_size(sum(item.file_size for item in archive.infolist()), MAX_BYTES, "bytes", name)
         if "xl/workbook.xml" in archive.namelist():
@@ -99,16 +124,17 @@ def _read_file(content: bytes, name: str, options: ReadOptions, ledger: Ledger) 
         members = [n for n in archive.namelist() if not n.endswith("/") and "__MACOSX" not in n]
         if len(members) != 1:
             raise InputError(f"{name} holds {len(members)} files; unpack it and name the table.")
-        content = archive.read(members[0])
-    if content.startswith(b"\xd0\xcf\x11\xe0"):
+        opener = partial(archive.open, members[0])
+        start = next(_reader(opener, name)(16), b"")
+    if start.startswith(b"\xd0\xcf\x11\xe0"):
         raise InputError(f"{name} is an old or encrypted Excel file; save it as xlsx or CSV.")
-    if content.startswith(b"PAR1"):
+    if start.startswith(b"PAR1"):
         from pyarrow import parquet
 
-        file = parquet.ParquetFile(pa.BufferReader(content))
+        file = parquet.ParquetFile(pa.BufferReader(_read_all(opener, name)))
         _check_size(file.metadata.num_rows * file.metadata.num_columns, MAX_CELLS, "cells", name)
         return _from_frame(file.read().to_pandas(), name)
-    return read_delimited(content, name, options, ledger)
+    return read_delimited(_reader(opener, name), name, options, ledger)
 
 
 def _cell_text(value: object) -> str:
@@ -160,19 +186,24 @@ def _from_frame(frame: pd.DataFrame, name: str) -> Sheet:
         if column.dtype.kind not in "iufM":
             column = column.astype("string")
         columns.append(pa.array(column, from_pandas=True))
-    return Sheet(name, [str(key).strip() for key, _ in named], columns, np.arange(len(frame)) + 1)
+    return Sheet(
+        name,
+        [str(key).strip() for key, _ in named],
+        columns,
+        np.arange(1, len(frame) + 1, dtype=np.int32),
+    )
 
 
-def _from_array(array: Any, series: str | None) -> pd.DataFrame:
+def _from_array(array: Any, keys: list[str]) -> pd.DataFrame:
     """Time runs along the dimension of dates, or else the first."""
-    dims = [dim for dim in array.dims if dim != series]
+    dims = [dim for dim in array.dims if dim not in keys]
     if not 1 <= len(dims) <= 2:
         raise InputError(
             f"The DataArray has the dimensions {listing(array.dims)}; it needs time, and may have "
-            "one of columns and one that data.series names."
+            "one of columns and those that data.series names."
         )
     dims.sort(key=lambda dim: array[dim].dtype.kind != "M")
-    order = [*([series] if series in array.dims else []), *dims]
+    order = [*(key for key in keys if key in array.dims), *dims]
     values = array.transpose(*order).to_series()
     return values.unstack(sort=False) if len(dims) == 2 else values.to_frame(array.name or "value")
 
@@ -183,11 +214,11 @@ def read_sheets(source: object, options: ReadOptions, ledger: Ledger) -> Iterato
         frame = source.to_frame(source.name or "value") if isinstance(source, pd.Series) else source
         yield _from_frame(frame, "the DataFrame")
     elif hasattr(source, "dims") and hasattr(source, "to_series"):
-        yield _from_frame(_from_array(source, options.series), "the DataArray")
+        yield _from_frame(_from_array(source, options.keys), "the DataArray")
     elif isinstance(source, str | os.PathLike):
-        for name, content in _files(os.fspath(source)):
+        for name, opener in _files(os.fspath(source)):
             try:
-                yield _read_file(content, name, options, ledger)
+                yield _read_file(opener, name, options, ledger)
             except BROKEN as error:
                 raise InputError(f"{name} is damaged ({error}); export it again.") from None
     else:

@@ -1,18 +1,65 @@
 """Finding the header among the first rows of a file."""
 
 import re
+from functools import lru_cache
 
 from storage.errors import InputError
+from storage.tables.columns import MISSING
 from storage.tables.dates import DATE_LIKE
 from storage.tables.numbers import looks_numeric
-from storage.tables.sheet import MISSING, Ledger, plain
+from storage.tables.periods import period_columns
+from storage.tables.sheet import Ledger, plain
 
-SAMPLE = 200
+SAMPLE, SAMPLE_CELLS = 200, 60_000
 STACKED = {"price", "ticker", "attributes", "symbols"}  # how yfinance starts its header rows
+CODE_ROW = re.compile(r".*:|(transform\w*|t?codes?|factors?|groups?|types?|units?)")
 
 
-def _is_value(cell: str) -> bool:
-    return looks_numeric(cell) or re.match(DATE_LIKE, cell, re.IGNORECASE) is not None
+def _is_date(cell: str) -> bool:
+    return re.match(DATE_LIKE, cell, re.IGNORECASE) is not None
+
+
+@lru_cache(maxsize=4096)
+def is_value(cell: str) -> bool:
+    """Whether a cell is a number or a date."""
+    return looks_numeric(cell) or _is_date(cell)
+
+
+def _is_whole(cell: str) -> bool:
+    return re.fullmatch(r"[0-9]{1,18}", cell) is not None
+
+
+def _names_periods(row: list[str], below: list[list[str]]) -> bool:
+    """Whether a row of dates or years is a header: the cells under it are neither."""
+    found = period_columns(row)
+    if found is None or not found.dated or 2 * len(found.places) < sum(map(bool, row)) - 8:
+        return False
+    under = [own[c] for own in below[:20] for c in found.places[-20:] if own[c]]
+    if not found.labels[0].isdecimal():
+        return 2 * sum(map(_is_date, under)) < len(under)
+    alike = sum(_is_whole(cell) and len(cell) == len(found.labels[0]) for cell in under)
+    steps = {int(b) - int(a) for a, b in zip(found.labels, found.labels[1:], strict=False)}
+    return 2 * alike < len(under) or (len(found.labels) > 5 and len(steps) <= 2)
+
+
+def _numbers_columns(row: list[str], below: list[list[str]]) -> bool:
+    """Whether a row of whole numbers is a header: they count the columns, or stand on decimals."""
+    places = [c for c, cell in enumerate(row) if cell and is_value(cell)]
+    if not places or not below or not all(_is_whole(row[c]) for c in places):
+        return False
+    numbers = [int(row[c]) for c in places]
+    decimals = all(2 * sum(_is_whole(own[c]) for own in below) < len(below) for c in places)
+    if numbers in (list(range(len(numbers))), list(range(1, len(numbers) + 1))):
+        return len(numbers) > 3 or (decimals and numbers != [1]) or numbers == [0, 1, 2]
+    return decimals and len(set(numbers)) == len(numbers) > 2
+
+
+def _is_code_row(row: list[str], first: list[str]) -> bool:
+    """Whether a row gives a code for each column, as "Transform:,5,5,2" does, over `first`."""
+    label, *codes = [cell for cell in row if cell]
+    if is_value(label) or not codes or not all(len(code) <= 2 for code in codes):
+        return False
+    return bool(CODE_ROW.fullmatch(plain(label))) or all(len(cell) > 2 for cell in first if cell)
 
 
 def _first_data_row(rows: list[list[str]], values: list[list[bool]]) -> int:
@@ -35,17 +82,28 @@ def find_header(
     rows = [[cell.strip() for cell in row] + [""] * (width - len(row)) for row in sample]
     if not any(map(any, rows)):
         raise InputError(f"{name} is empty; give a table with a header and a row per period.")
+    unnamed = [f"column_{k + 1}" for k in range(width)]
+    if header_row == 0:
+        return unnamed, 0
     if header_row is not None:
         if header_row > len(rows):
             raise InputError(f"data.header_row is {header_row}; give {len(rows)} or less.")
         ledger.count("rows above the header left out", sum(map(any, rows[: header_row - 1])))
-        return rows[header_row - 1][: len(sample[header_row - 1])], header_row
-    values = [[_is_value(cell) for cell in row] for row in rows]
+        if not any(rows[header_row - 1]):
+            raise InputError(f"Row {header_row} of {name} is blank; correct data.header_row.")
+        names = rows[header_row - 1][: len(sample[header_row - 1])]
+        return names, _after_codes(rows, header_row, ledger)
+    rows = rows[: max(SAMPLE_CELLS // width, 30)]
+    values = [[is_value(cell) for cell in row] for row in rows]
     start = _first_data_row(rows, values)
+    header = _header_of_values(rows, start, name, ledger)
+    if header is not None:
+        ledger.count("rows above the header left out", sum(map(any, rows[:header])))
+        return rows[header][: len(sample[header])], header + 1
     above = [k for k in range(start) if any(rows[k])]
     if not above:
         ledger.note(f"{name} has no header; its columns are called column_1, column_2, ...")
-        return [f"column_{k + 1}" for k in range(width)], start
+        return unnamed, start
     levels = [k for k in above if plain(rows[k][0]) in STACKED and all(rows[k][1:2])]
     if len(levels) == 2:
         ledger.count("rows above the header left out", above.index(levels[0]))
@@ -64,7 +122,36 @@ def find_header(
     start = next((k for k in below if any(values[k]) or len(names) == 1), start)
     ledger.count("rows above the header left out", above.index(header))
     ledger.count("rows of text under the header left out", sum(k < start for k in below))
-    return names, start
+    return names, _after_codes(rows, start, ledger)
+
+
+def _header_of_values(rows: list[list[str]], start: int, name: str, ledger: Ledger) -> int | None:
+    """A header that looks like data, at or above the row that would else be the first of it."""
+    filled = [k for k, row in enumerate(rows) if any(row)]
+    widest = 0
+    for place, k in enumerate(k for k in filled if k <= start):
+        cells, below = sum(map(bool, rows[k])), [rows[j] for j in filled[place + 1 :]]
+        if cells > widest and _names_periods(rows[k], below):
+            return k
+        if cells > 2 * widest and _numbers_columns(rows[k], below):
+            ledger.note(
+                f"Row {k + 1} of {name} was read as a header of numbers; if it is data, set "
+                "data.header_row = 0."
+            )
+            return k
+        widest = max(widest, cells)
+    return None
+
+
+def _after_codes(rows: list[list[str]], start: int, ledger: Ledger) -> int:
+    """The first row from `start` on that is no row of codes, in a table that starts with times."""
+    later = [k for k in range(start, len(rows)) if any(rows[k])]
+    first = next((k for k in later[:4] if is_value(rows[k][0])), start)
+    codes = [k for k in later if k < first]
+    if codes and all(rows[k][0] and _is_code_row(rows[k], rows[first]) for k in codes):
+        ledger.count("rows of codes under the header left out", len(codes))
+        return first
+    return start
 
 
 def _unstack(levels: list[list[str]], last: list[str]) -> list[str]:

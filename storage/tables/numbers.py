@@ -4,6 +4,7 @@ import re
 import unicodedata
 from collections import Counter
 from dataclasses import dataclass
+from functools import cached_property
 from typing import Any
 
 import numpy as np
@@ -12,12 +13,13 @@ import pyarrow.compute as pc
 from numpy.typing import NDArray
 
 from storage.errors import InputError
-from storage.tables.sheet import Ledger, Sheet, distinct, is_missing, is_text
+from storage.tables.columns import Codes, distinct, is_coded, is_missing, is_text
+from storage.tables.sheet import Ledger, Sheet
 
 CURRENCY = r"(?:[A-Z]{1,2})?[$€£¥₹₩₽₺]|USD|EUR|GBP|JPY|CHF|NZD|AUD|CAD|CNY|SEK|NOK|DKK|kr\.?|zł"
 NUMBER = re.compile(
     rf"'?(?P<open>\()?(?P<sign>[-+]?)\s*(?P<before>{CURRENCY})?\s*(?P<inner>[-+]|\()?\s*"
-    r"(?P<digits>\d[\d.,\s'\u2019]*|[.,]\d+)(?:[eE](?P<power>[-+]?\d+))?"
+    r"(?P<digits>\d[\d.,\s'\u2019]*|[.,]\d+)(?:[eE](?P<power>[-+]?\d{1,9}))?"
     rf"\s*(?P<after>%|{CURRENCY})?\s*(?P<close>[-)])?"
 )
 GROUPED = r"[1-9]\d{0,2}(?:[%s\s'\u2019]\d{2,3})*[%s\s'\u2019]\d{3}"
@@ -29,10 +31,26 @@ VALID = {
 
 @dataclass
 class Numbers:
-    """A column read as numbers: NaN where a cell is missing or is not a number."""
+    """A column read as numbers: NaN where a cell is missing or is not a number.
 
-    values: NDArray[np.float64]
-    bad: NDArray[np.bool_]
+    With `codes`, `cells` and `faults` are of its distinct cells, and those say which a row holds.
+    """
+
+    cells: NDArray[Any]
+    faults: NDArray[np.bool_]
+    codes: Codes | None = None
+
+    def by_row(self) -> NDArray[Any]:
+        """The values, in whatever type the cells have."""
+        return self.cells if self.codes is None else self.cells[self.codes]
+
+    @cached_property
+    def values(self) -> NDArray[np.float64]:
+        return self.by_row().astype(np.float64, copy=False)
+
+    @cached_property
+    def bad(self) -> NDArray[np.bool_]:
+        return self.faults if self.codes is None else self.faults[self.codes]
 
     def mostly_valid(self) -> bool:
         valid = np.count_nonzero(~np.isnan(self.values))
@@ -68,6 +86,11 @@ def _value(match: re.Match[str] | None, mark: str) -> float:
 
 def _plain_numbers(column: Any) -> Numbers | None:
     """The fast way, for typed columns and for text that is nothing but plain numbers."""
+    if is_coded(column):
+        cells, codes = _plain_numbers(column.dictionary), column.indices.to_numpy()
+        return cells and Numbers(cells.cells, cells.faults, codes)
+    if pa.types.is_integer(column.type) and not column.null_count:
+        return Numbers(np.asarray(column), np.zeros(len(column), bool))
     if not (
         is_text(column) or pa.types.is_integer(column.type) or pa.types.is_floating(column.type)
     ):
@@ -87,6 +110,7 @@ def _plain_numbers(column: Any) -> Numbers | None:
 
 def _may_be_grouped(column: Any) -> bool:
     """Whether a column of text has points, and each could separate thousands."""
+    column = column.dictionary if is_coded(column) else column
     if not is_text(column):
         return False
     pointed = column.filter(pc.match_substring(column, "."))
@@ -115,15 +139,18 @@ class _Spelled:
         return int(np.argmax(self.codes == code))
 
     def read(self, mark: str) -> Numbers:
-        values = np.array([_value(match, mark) for match in self.matches])
+        values = np.array([_value(match, mark) for match in self.matches], float)
         values[np.isinf(values)] = np.nan
-        return Numbers(values[self.codes], (np.isnan(values) & ~self.missing)[self.codes])
+        return Numbers(values, np.isnan(values) & ~self.missing, self.codes)
 
 
 def read_numbers(
-    sheet: Sheet, columns: list[int], decimal: str | None, ledger: Ledger
+    sheet: Sheet, columns: list[int], decimal: str | None, ledger: Ledger | None
 ) -> dict[int, Numbers]:
-    """Read these columns, with the decimal mark that the sheet's own cells show."""
+    """Read these columns, with the decimal mark that the sheet's own cells show.
+
+    With no ledger their units are not checked.
+    """
     fast = {c: _plain_numbers(sheet.columns[c]) for c in columns}
     spelled = {c: _Spelled(sheet.columns[c]) for c in columns if fast[c] is None}
     if (
@@ -131,7 +158,8 @@ def read_numbers(
         or (sheet.any_locale and any(_may_be_grouped(sheet.columns[c]) for c in columns))
         or any(s.votes or s.doubtful is not None for s in spelled.values())
     ):
-        rest = [c for c in columns if c not in spelled and is_text(sheet.columns[c])]
+        texts = [c for c in columns if is_text(sheet.columns[c]) or is_coded(sheet.columns[c])]
+        rest = [c for c in texts if c not in spelled]
         spelled.update({c: _Spelled(sheet.columns[c]) for c in rest})
     overall = sum((column.votes for column in spelled.values()), Counter[str]())
     results = {c: numbers for c, numbers in fast.items() if numbers is not None}
@@ -145,14 +173,25 @@ def read_numbers(
                     f"{sheet.where(row, c)}: {text!r} could have a decimal mark or a thousands "
                     'separator; set data.decimal to "." or ",".'
                 )
-            if "," in text:
+            if "," in text and ledger:
                 ledger.note(
                     'Commas in numbers were read as thousands; if not, set data.decimal = ",".'
                 )
         results[c] = column.read(mark or ".")
-        if results[c].mostly_valid():
+        if ledger and results[c].mostly_valid():
             _check_units(sheet, c, column, ledger)
     return results
+
+
+def refuse_bad(sheet: Sheet, c: int, numbers: Numbers, key: str | None) -> None:
+    """Stop at the first cell that is no number. `key` lists the columns that are read."""
+    if numbers.faults.any():
+        row = int(np.argmax(numbers.bad))
+        remedy = f", or leave the column out of data.{key}" if key else ""
+        raise InputError(
+            f"{sheet.where(row, c)}: {sheet.text(row, c)!r} is not a finite number; "
+            f"mend the cell{remedy}."
+        )
 
 
 def _check_units(sheet: Sheet, c: int, column: _Spelled, ledger: Ledger) -> None:

@@ -3,19 +3,17 @@
 import unicodedata
 from collections import Counter
 from dataclasses import dataclass, field
-from typing import Any, Literal, SupportsInt
+from typing import Annotated, Any, Literal, SupportsInt
 
 import numpy as np
-import pyarrow as pa
-import pyarrow.compute as pc
 from numpy.typing import NDArray
-from pydantic import BaseModel, ConfigDict, Field, PositiveInt
+from pydantic import BaseModel, ConfigDict, Field, NonNegativeInt, field_validator
 
-from storage.errors import SHOWN
+from storage.errors import SHOWN, InputError, suggest
+from storage.tables.columns import MISSING, filtered
 
-MISSING = frozenset(
-    ["", "na", "n/a", "n.a.", "#n/a", "<na>", "nan", "nat", "null", "none", ".", "..", "-", "--"]
-) | {"?", "\N{EN DASH}", "\N{EM DASH}"}
+Names = Annotated[list[str], Field(min_length=1)]
+PEEK = 50
 
 
 class ReadOptions(BaseModel):
@@ -23,33 +21,68 @@ class ReadOptions(BaseModel):
 
     model_config = ConfigDict(frozen=True, extra="forbid")
 
-    time: str | Literal[False] | None = None
-    series: str | None = None
-    columns: list[str] | None = Field(None, min_length=1)
+    time: str | Names | Literal[False] | None = None
+    series: str | Names | None = None
+    columns: Names | None = None
+    covariates: list[str] = []
     truth: str | None = None
+    layout: Literal["down", "across"] | None = None
+    sentinels: list[float] | None = None
     encoding: str | None = None
     delimiter: str | None = Field(None, min_length=1, max_length=1)
     decimal: Literal[".", ","] | None = None
-    header_row: PositiveInt | None = None
+    header_row: NonNegativeInt | None = None
     sheet: str | None = None
     day_first: bool | None = None
     date_format: str | None = None
 
+    @field_validator("columns", "covariates", mode="before")
+    @classmethod
+    def _one_name(cls, names: Any) -> Any:
+        return [names] if isinstance(names, str) else names
+
+    @field_validator("sentinels", mode="before")
+    @classmethod
+    def _one_code_or_none(cls, codes: Any) -> Any:
+        return [] if codes is False else [codes] if type(codes) in (int, float) else codes
+
+    @property
+    def keys(self) -> list[str]:
+        """The columns that name a series."""
+        return [self.series] if isinstance(self.series, str) else self.series or []
+
 
 @dataclass
 class Ledger:
-    """Everything that was dropped, filled or assumed on the way in."""
+    """Everything that was dropped, filled or assumed on the way in.
+
+    `chosen` holds the keys of [data] that would state what was assumed.
+    """
 
     counts: Counter[str] = field(default_factory=Counter)
     notes: list[str] = field(default_factory=list)
+    chosen: dict[str, Any] = field(default_factory=dict)
+
+    def __post_init__(self) -> None:
+        self._noted = set(self.notes)
 
     def count(self, what: str, number: SupportsInt) -> None:
         if int(number):
             self.counts[what] += int(number)
 
     def note(self, text: str) -> None:
-        if text not in self.notes:
+        if text not in self._noted:
+            self._noted.add(text)
             self.notes.append(text)
+
+    def absorb(self, other: "Ledger") -> None:
+        self.counts.update(other.counts)
+        self.chosen.update(other.chosen)
+        for text in other.notes:
+            self.note(text)
+
+    def copy(self) -> "Ledger":
+        return Ledger(self.counts.copy(), self.notes.copy(), self.chosen.copy())
 
     def lines(self) -> list[str]:
         """Every count, and the first notes; the cube keeps them all."""
@@ -65,36 +98,44 @@ class Sheet:
     name: str
     header: list[str]
     columns: list[Any]  # Arrow arrays
-    rows: NDArray[np.int64]  # each row's number as the user sees it
+    rows: NDArray[np.int32]  # each row's number as the user sees it
     any_locale: bool = False  # nothing about the format says that the decimal mark is a point
+    overflow: tuple[int, int] | None = None  # the first row wider than the header, and its width
 
     def where(self, row: int, column: int) -> str:
         name = repr(self.header[column]) if self.header[column] else str(column + 1)
         return f"{self.name}, row {self.rows[row]}, column {name}"
 
+    def text(self, row: int, column: int) -> str:
+        value = self.columns[column][row].as_py()
+        return "" if value is None else str(value).strip()
+
+    def peek(self, column: int) -> list[str]:
+        """The first cells that are not missing."""
+        texts = self.columns[column][:PEEK].cast("string").to_pylist()
+        return [text.strip() for text in texts if text and plain(text) not in MISSING]
+
+    def find(self, name: str, key: str) -> int:
+        """The column that a key of [data] names."""
+        found = [c for c, own in enumerate(self.header) if own == name]
+        found = found or [c for c, own in enumerate(self.header) if plain(own) == plain(name)]
+        found = found or [c for c in range(len(self.header)) if self.title(c) == name]
+        if len(found) > 1:
+            raise InputError(f"{self.name} has {len(found)} columns called {name!r}; rename them.")
+        if not found:
+            hint = suggest(name, filter(None, self.header))
+            raise InputError(f"{self.name} has no column {name!r}, which data.{key} names. {hint}")
+        return found[0]
+
+    def title(self, column: int) -> str:
+        """A column's name, or one made from its place."""
+        return self.header[column] or f"column_{column + 1}"
+
     def keep(self, mask: NDArray[np.bool_]) -> None:
-        self.columns = [column.filter(pa.array(mask)) for column in self.columns]
+        self.columns = [filtered(column, mask) for column in self.columns]
         self.rows = self.rows[mask]
 
 
 def plain(name: object) -> str:
     """A name without differences of case and spacing."""
     return " ".join(unicodedata.normalize("NFKC", str(name)).split()).casefold()
-
-
-def is_text(column: Any) -> bool:
-    return bool(pa.types.is_string(column.type) or pa.types.is_large_string(column.type))
-
-
-def distinct(column: Any) -> tuple[Any, NDArray[np.int32]]:
-    """The column's distinct cells as trimmed text, and which of them each row holds."""
-    encoded = pc.dictionary_encode(pc.fill_null(column.cast(pa.string()), ""))
-    if isinstance(encoded, pa.ChunkedArray):
-        encoded = encoded.combine_chunks()
-    return pc.utf8_trim_whitespace(encoded.dictionary), encoded.indices.to_numpy()
-
-
-def is_missing(texts: Any) -> NDArray[np.bool_]:
-    """Which trimmed texts stand for no value."""
-    found = pc.is_in(pc.utf8_lower(texts), pa.array(sorted(MISSING), texts.type))
-    return np.asarray(found.to_numpy(zero_copy_only=False))

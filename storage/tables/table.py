@@ -1,59 +1,64 @@
 """From a user's source to times, series and numbers."""
 
-import re
-from dataclasses import dataclass
-from typing import Any
+from collections.abc import Iterable
+from dataclasses import replace
 
 import numpy as np
-import pyarrow.compute as pc
-from numpy.typing import NDArray
 
 from storage.errors import InputError, listing
-from storage.tables.dates import DATE_LIKE, Times
+from storage.tables import across
+from storage.tables.columns import Codes, distinct
+from storage.tables.covariates import read_covariate
+from storage.tables.dates import Times
+from storage.tables.extent import trim
 from storage.tables.formats import read_sheets
-from storage.tables.numbers import read_numbers
-from storage.tables.roles import (
-    find_column,
-    is_index,
-    merge_spellings,
-    starts_numeric,
-    take_series,
-    take_times,
-)
-from storage.tables.sheet import Ledger, ReadOptions, Sheet, is_text, plain
+from storage.tables.keys import Key, merge_spellings, take_keys
+from storage.tables.numbers import read_numbers, refuse_bad
+from storage.tables.periods import PeriodColumns
+from storage.tables.records import Floats, Lines, Table
+from storage.tables.roles import is_index, starts_numeric, take_times
+from storage.tables.sentinels import blank_sentinels
+from storage.tables.sheet import Ledger, ReadOptions, Sheet, plain
 
-
-@dataclass
-class Table:
-    """The rows of every file, in the order read."""
-
-    times: NDArray[Any]  # datetime64[us], or int64 where periods are merely numbered
-    utc: bool
-    series: NDArray[np.int32]  # an index into `names`
-    names: list[str]  # empty without data.series
-    values: NDArray[np.float64]  # (row, column); NaN where missing. Any truth is the last column
-    columns: list[str]
-    rows: NDArray[np.int64]
-    files: list[tuple[int, str]]  # the first row of each, and its name
-    labels: list[str]  # columns of text that were left out
-
-    def where(self, row: int) -> str:
-        name = next(name for start, name in reversed(self.files) if start <= row)
-        return f"{name}, row {self.rows[row]}"
+VALUE = "value"  # the name of the one column of a table in which time runs across
 
 
 def read_table(source: object, options: ReadOptions, ledger: Ledger) -> Table:
     """Read a path, a glob, an address, a DataFrame or a DataArray."""
-    tables = [_interpret(sheet, options, ledger) for sheet in read_sheets(source, options, ledger)]
-    return tables[0] if len(tables) == 1 else _concatenate(tables)
+    return table_of(trimmed_sheets(source, options, ledger), options, ledger)
+
+
+def trimmed_sheets(source: object, options: ReadOptions, ledger: Ledger) -> Iterable[Sheet]:
+    """The rows of data of each file, still as text."""
+    for sheet in read_sheets(source, options, ledger):
+        trim(sheet, ledger)
+        yield sheet
+
+
+def table_of(sheets: Iterable[Sheet], options: ReadOptions, ledger: Ledger) -> Table:
+    """Understand the sheets, and leave them as they are."""
+    tables = []
+    for sheet in sheets:
+        sheet = replace(sheet, columns=list(sheet.columns))
+        periods = across.periods_across(sheet, options, ledger)
+        tables.append(
+            _across(sheet, periods, options, ledger) if periods else _down(sheet, options, ledger)
+        )
+    table = tables[0] if len(tables) == 1 else _concatenate(tables)
+    blank_sentinels(table.values[:, : len(table.columns)], table.columns, options.sentinels, ledger)
+    for k, name in enumerate(options.covariates):
+        if name not in table.categories:
+            blank_sentinels(table.lines.known[:, k : k + 1], [name], options.sentinels, ledger)
+    return table
 
 
 def _concatenate(tables: list[Table]) -> Table:
-    first, names, files, codes = tables[0], dict[str, int](), [], []
-    values: list[NDArray[np.float64]] = []
+    first, keys, files, codes = tables[0], dict[Key, int](), [], []
+    values: list[Floats] = []
+    categories: dict[str, list[str]] = {}
     for table in tables:
         own, wanted = [plain(c) for c in table.columns], [plain(c) for c in first.columns]
-        kinds = [(t.utc, t.times.dtype) for t in (first, table)]
+        kinds = [(t.utc, t.times.dtype, len(t.key_names)) for t in (first, table)]
         if sorted(own) != sorted(wanted) or kinds[0] != kinds[1]:
             raise InputError(
                 f"{table.files[0][1]} ({listing(table.columns)}) and {first.files[0][1]} "
@@ -61,61 +66,94 @@ def _concatenate(tables: list[Table]) -> Table:
                 "set data.columns, or narrow the glob."
             )
         files.append((sum(map(len, values)), table.files[0][1]))
-        values.append(table.values[:, [own.index(name) for name in wanted]])
-        renumber = [names.setdefault(name, len(names)) for name in table.names] or [0]
+        order = [own.index(name) for name in wanted]
+        values.append(table.values[:, [*order, *range(len(order), table.values.shape[1])]])
+        renumber = [keys.setdefault(key, len(keys)) for key in table.keys] or [0]
         codes.append(np.array(renumber, np.int32)[table.series])
-    times, rows = (
-        np.concatenate([t.times for t in tables]),
-        np.concatenate([t.rows for t in tables]),
-    )
-    return Table(
-        times,
-        first.utc,
+        for name, texts in table.categories.items():
+            categories[name] = list(dict.fromkeys(categories.get(name, []) + texts))
+    flat = [table.flat for table in tables]
+    clocks = [own.times if own.clock is None else own.clock for own in flat]
+    lines = Lines(
+        np.concatenate([own.times for own in flat]),
+        np.concatenate(clocks) if any(own.clock is not None for own in flat) else None,
         np.concatenate(codes),
-        list(names),
-        np.concatenate(values),
-        first.columns,
-        rows,
-        files,
-        first.labels,
+        np.concatenate([own.known for own in flat]),
+        np.concatenate([own.numbers for own in flat]),
+    )
+    joined = np.concatenate(values)
+    return Table(
+        lines, first.utc, [*keys], first.key_names, joined, first.columns, categories, files
     )
 
 
-def _filled(column: Any) -> NDArray[np.bool_]:
-    if is_text(column):
-        column = pc.fill_null(column, "")
-        return np.asarray(pc.and_not(pc.not_equal(column, ""), pc.utf8_is_space(column)))
-    return np.asarray(column.is_valid())
+def _side_by_side(columns: list[Floats], rows: int) -> Floats:
+    if len(columns) == 1 and columns[0].flags.writeable:
+        return columns[0][:, None]
+    return np.array(columns).T if columns else np.empty((rows, 0))
 
 
-def _trim(sheet: Sheet, ledger: Ledger) -> None:
-    """Drop blank rows, and notes under the table. In a lone column a blank is a missing value."""
-    cells = np.zeros(len(sheet.rows), np.int32)
-    for column in sheet.columns:
-        cells += _filled(column)
-    keep = cells > 0
-    wide = sum(map(bool, sheet.header)) > 1 or cells.max(initial=0) > 1
-    for row in range(len(keep) - 1, -1, -1):
-        text = str(sheet.columns[0][row].as_py() or "").strip()
-        remark = wide and cells[row] == 1 and len(text.split()) > 1 and not text[0].isdigit()
-        if keep[row] and (not remark or re.match(DATE_LIKE, text, re.IGNORECASE)):
-            keep[:row] |= not wide
-            break
-        ledger.count("notes under the table left out", int(keep[row]))
-        keep[row] = False
-    ledger.count("blank rows left out", np.count_nonzero(~keep & (cells == 0)))
-    if not keep.all():
-        sheet.keep(keep)
-    if not keep.any():
-        raise InputError(f"{sheet.name} has no rows of data; give a row per period.")
+def _covariates(
+    sheet: Sheet, options: ReadOptions, ledger: Ledger
+) -> tuple[list[int], Floats, dict[str, list[str]]]:
+    """Their columns, their values, and the texts of those that are categories."""
+    places = [sheet.find(name, "covariates") for name in options.covariates]
+    if len(set(places)) < len(places):
+        raise InputError("data.covariates names a column twice; give each once.")
+    numbers = read_numbers(sheet, places, options.decimal, ledger)
+    read = [read_covariate(sheet, c, numbers[c]) for c in places]
+    texts = {name: own for name, (_, own) in zip(options.covariates, read, strict=True) if own}
+    return places, _side_by_side([values for values, _ in read], len(sheet.rows)), texts
 
 
-def _interpret(sheet: Sheet, options: ReadOptions, ledger: Ledger) -> Table:
-    _trim(sheet, ledger)
-    chosen = [find_column(sheet, name, "columns") for name in options.columns or []]
-    truth = [find_column(sheet, options.truth, "truth")] if options.truth else []
-    free = [c for c in range(len(sheet.header)) if c not in truth]
-    codes, names = take_series(sheet, free, options.series)
+def _across(sheet: Sheet, periods: PeriodColumns, options: ReadOptions, ledger: Ledger) -> Table:
+    if len(options.columns or []) > 1:
+        raise InputError("data.columns names several, but time runs across them; remove the key.")
+    across.drop_totals(sheet, ledger)
+    names = options.keys or across.row_keys(sheet, periods)
+    if names and not options.keys:
+        ledger.chosen["series"] = names[0] if len(names) == 1 else names
+    free = sorted(set(range(len(sheet.header))) - set(periods.places))
+    codes, keys = take_keys(sheet, free, names)
+    if not names:
+        codes = np.arange(len(codes), dtype=np.int32)
+        keys, names = [(str(k + 1),) for k in codes.tolist()], ["row"]
+    places, known, categories = _covariates(sheet, options, ledger)
+    others = [sheet.header[c] for c in free if sheet.header[c] and c not in places]
+    if others:
+        ledger.note(f"Columns that are no periods were left out: {listing(others)}.")
+    times, count = across.header_times(sheet, periods, options), len(periods.places)
+    numbers = read_numbers(sheet, periods.places, options.decimal, ledger)
+    values = np.empty((len(codes), count))
+    for start in range(0, count, 64):  # a few columns at a time suit the processor's cache
+        some = periods.places[start : start + 64]
+        for c in some:
+            refuse_bad(sheet, c, numbers[c], None)
+        values[:, start : start + 64] = np.array([numbers.pop(c).by_row() for c in some]).T
+    lines = Lines(times.values, times.clock, codes, known, sheet.rows, across=True)
+    columns, files = options.columns or [VALUE], [(0, sheet.name)]
+    return Table(lines, times.utc, keys, names, values.reshape(-1, 1), columns, categories, files)
+
+
+def _numbered(codes: Codes) -> Times:
+    """With no time column, each series numbers its own rows."""
+    order = np.argsort(codes, kind="stable")
+    position = np.empty(len(codes), np.int64)
+    position[order] = np.arange(len(codes)) - np.searchsorted(codes[order], codes[order]) + 1
+    return Times(position, np.ones(0, bool))
+
+
+def _down(sheet: Sheet, options: ReadOptions, ledger: Ledger) -> Table:
+    chosen = [sheet.find(name, "columns") for name in options.columns or []]
+    truth = [sheet.find(options.truth, "truth")] if options.truth else []
+    places, known, categories = _covariates(sheet, options, ledger)
+    for c in set(places) & set(chosen):
+        raise InputError(
+            f"{sheet.title(c)!r} is in data.columns and in data.covariates; a target is not known "
+            "in advance, so take it out of one."
+        )
+    free = [c for c in range(len(sheet.header)) if c not in truth + places]
+    codes, keys = take_keys(sheet, free, options.keys)
     times = take_times(sheet, free, options, ledger) if options.time else None
     if options.time is None:
         rest = [c for c in free if c not in chosen]
@@ -128,45 +166,31 @@ def _interpret(sheet: Sheet, options: ReadOptions, ledger: Ledger) -> Table:
         free = [c for c in free if c not in index]
     numbers = read_numbers(sheet, (chosen or free) + truth, options.decimal, ledger)
     used = chosen or [c for c in free if numbers[c].mostly_valid() or starts_numeric(sheet, c)]
-    others = (
-        []
-        if chosen
-        else [c for c in free if c not in used and (sheet.header[c] or numbers[c].bad.any())]
-    )
-    labels = [sheet.header[c] for c in others]
     if not used:
         raise InputError(
             f"{sheet.name} has no column of numbers among {listing(sheet.header)}; "
             "check data.delimiter, data.decimal and data.header_row."
         )
-    if labels:
-        ledger.note(f"Columns without numbers were left out: {listing(labels)}.")
+    others = [c for c in free if c not in used and (sheet.header[c] or sheet.peek(c))]
+    if others and not chosen:
+        ledger.note(f"Columns without numbers were left out: {listing(map(sheet.title, others))}.")
     for c in used + truth:
-        if numbers[c].bad.any():
-            row = int(np.argmax(numbers[c].bad))
-            raise InputError(
-                f"{sheet.where(row, c)}: {sheet.columns[c][row].as_py()!r} is not a finite number; "
-                "mend the cell, or leave the column out of data.columns."
-            )
-    columns = options.columns or [sheet.header[c] or f"column_{c + 1}" for c in used]
+        refuse_bad(sheet, c, numbers[c], "columns")
+    columns = options.columns or [sheet.title(c) for c in used]
     if len(set(columns)) < len(columns):
         twice = next(name for name in columns if columns.count(name) > 1)
         raise InputError(f"{sheet.name} has the column {twice!r} twice; rename or drop one.")
-    codes, names = merge_spellings(codes, names, times, ledger)
-    if times is None:  # each series numbers its own rows
-        order = np.argsort(codes, kind="stable")
-        position = np.empty(len(codes), np.int64)
-        position[order] = np.arange(len(codes)) - np.searchsorted(codes[order], codes[order]) + 1
-        times = Times(position, np.ones(0, bool))
-    values = np.column_stack([numbers[c].values for c in used + truth])
+    codes, keys = merge_spellings(codes, keys, times, ledger)
+    times = times or _numbered(codes)
+    labels = [] if keys else [c for c in others if not starts_numeric(sheet, c)]
     return Table(
-        times.values,
-        times.utc,
-        codes,
-        names,
-        values,
-        columns,
-        sheet.rows,
-        [(0, sheet.name)],
-        labels,
+        lines=Lines(times.values, times.clock, codes, known, sheet.rows),
+        utc=times.utc,
+        keys=keys,
+        key_names=options.keys,
+        values=_side_by_side([numbers[c].values for c in used + truth], len(codes)),
+        columns=columns,
+        categories=categories,
+        files=[(0, sheet.name)],
+        labels={sheet.title(c): distinct(sheet.columns[c])[1] for c in labels},
     )

@@ -16,7 +16,7 @@ from storage.cubes.location import Location
 from storage.cubes.lock import check_token
 from storage.cubes.status import Status, is_computed
 from storage.errors import redact
-from tasks.prepare import dataset
+from tasks.prepare import stored
 from tasks.prepare.dataset import NamedSeries, label_text
 from tasks.sweep import catalog
 from wpfmodels.arrays import Ints
@@ -76,25 +76,25 @@ def patiently(action: Callable[[], T]) -> T:
 
 
 @lru_cache(maxsize=1)
-def _data_layout(location: Location, fingerprint: str) -> Layout:
-    layout = read_layout(location, dataset.PATH)
+def _data_layout(location: Location, token: str, fingerprint: str) -> Layout:
+    layout = read_layout(location, stored.PATH)
     if layout is None or layout.attrs["fingerprint"] != fingerprint:
         raise DamagedError(f"the data in {location} is not the data of this run")
     return layout
 
 
 @lru_cache(maxsize=2)
-def _data_chunk(location: Location, fingerprint: str, number: int) -> list[NamedSeries]:
-    layout = _data_layout(location, fingerprint)
+def _data_chunk(location: Location, token: str, fingerprint: str, number: int) -> list[NamedSeries]:
+    layout = _data_layout(location, token, fingerprint)
     size = layout.chunk("series")
-    return dataset.read_members(location, layout, slice(number * size, (number + 1) * size))
+    return stored.read_members(location, layout, slice(number * size, (number + 1) * size))
 
 
 def _members(job: Job, rows: slice) -> list[NamedSeries]:
     """A chunk of the data is read whole anyway, and the next block is likely to need it too."""
-    size = _data_layout(job.location, job.fingerprint).chunk("series")
+    size = _data_layout(job.location, job.token, job.fingerprint).chunk("series")
     return [
-        _data_chunk(job.location, job.fingerprint, row // size)[row % size]
+        _data_chunk(job.location, job.token, job.fingerprint, row // size)[row % size]
         for row in range(rows.start, rows.stop)
     ]
 
@@ -128,7 +128,7 @@ def run_block(job: Job, block: Block) -> BlockResult:
         dict(zip(block.grid, own, strict=True)) for own in itertools.product(*block.grid.values())
     ]
     models: dict[int, Model] = {}
-    periods = _data_layout(job.location, job.fingerprint).coords["period"]
+    periods = _data_layout(job.location, job.token, job.fingerprint).coords["period"]
     result, reach = BlockResult(), int(problem.delays().max())
     for row, member in enumerate(members):
         known = np.searchsorted(member.labels, block.origins) + 1

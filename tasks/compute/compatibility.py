@@ -18,8 +18,9 @@ from tasks.sweep.file import Sweep
 from tasks.sweep.method import Method, from_json
 from tasks.sweep.sections import GeneratedData
 
+CALENDAR = ("frequency", "open_days", "open_hours")
 # How a file is read may change freely: what matters is the values, which are compared.
-HOW_TO_READ = {*ReadOptions.model_fields, "path"} - {"truth"}
+HOW_TO_READ = {*ReadOptions.model_fields, "path", "series_as_columns"} - {"truth"}
 
 
 def _preparation(sweep: Sweep, pooled: bool) -> dict[str, Any]:
@@ -57,6 +58,8 @@ def check_sweep(location: Location, attrs: dict[str, Any], prepared: Prepared) -
     )
     # Under the policy "error" the data had no such fault, so any other gives the same values.
     old |= {key: new.get(key) for key, policy in old.items() if policy == "error"}
+    if None in (old.get("frequency"), new.get("frequency")):  # it was or will be inferred
+        old |= {key: new.get(key) for key in CALENDAR}
     _refuse_changes(location, "data", old, new)
     columns = [[plain(name) for name in own or []] for own in (attrs["columns"], dataset.columns)]
     if columns[0] != columns[1] and not isinstance(sweep.data, GeneratedData):

@@ -1,5 +1,7 @@
 """Comparing the data with what the cube holds, and marking the cells that a change outdates."""
 
+from dataclasses import replace
+
 import numpy as np
 
 from storage.cubes import integrity
@@ -11,16 +13,9 @@ from storage.cubes.status import Status, is_computed
 from storage.errors import SHOWN
 from tasks.compute.compatibility import merge_labels
 from tasks.compute.repair import Group
-from tasks.prepare.dataset import (
-    PATH,
-    Dataset,
-    NamedSeries,
-    check_size,
-    label_text,
-    read_members,
-    write_dataset,
-)
+from tasks.prepare.dataset import Dataset, NamedSeries, check_size, label_text
 from tasks.prepare.stage import Prepared
+from tasks.prepare.stored import PATH, described, read_members, write_dataset
 from wpfmodels.arrays import Floats
 
 
@@ -48,7 +43,8 @@ def update_data(
 ) -> Dataset:
     """Store the new data, and return it together with the series that only the cube still has."""
     dataset = prepared.dataset
-    same = (read_attrs(location, PATH) or {}).get("fingerprint") == dataset.fingerprint
+    attrs = read_attrs(location, PATH) or {}
+    same = described(dataset).items() <= attrs.items()
     try:
         layout = read_layout(location, PATH)
         if layout is not None and integrity.inspect_whole(location, PATH, layout, thorough=False):
@@ -71,8 +67,8 @@ def update_data(
     columns = dataset.columns
     if columns is not None and len(layout.coords["column"]) > len(columns):
         columns = layout.coords["column"].tolist()
-    stored = Dataset([members[name] for name in names], columns)
-    if stored.fingerprint != layout.attrs["fingerprint"]:
+    stored = replace(dataset, members=[members[name] for name in names], columns=columns)
+    if described(stored) != layout.attrs:
         periods = len(stored.periods)
         check_size(len(names), periods, len(names) * periods * stored.width)
         _outdate(location, prepared, groups, old, members, notes)

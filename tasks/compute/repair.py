@@ -11,7 +11,7 @@ from storage.cubes.location import PARTIAL, Location
 from storage.cubes.lock import exclusive
 from storage.errors import listing
 from tasks.compute.layouts import origin_labels, wanted_layout
-from tasks.prepare import dataset
+from tasks.prepare import stored
 from tasks.prepare.stage import Prepared
 
 
@@ -93,7 +93,7 @@ def verify(location: Location) -> Verification:
     """Read every chunk against its checksum, and remove the faulty ones for a rerun to replace."""
     sweep, result = root.read_root(location)["sweep"], Verification()
     with exclusive(location):
-        expected = [dataset.PATH, *(method_path(method["name"]) for method in sweep["methods"])]
+        expected = [stored.PATH, *(method_path(method["name"]) for method in sweep["methods"])]
         summary = ["summary"] if location.children("summary") else []
         for path in dict.fromkeys([*expected, *method_paths(location), *summary]):
             result.groups += 1

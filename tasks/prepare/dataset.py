@@ -1,4 +1,4 @@
-"""Prepared series, and the cube's `data` group that holds them."""
+"""Prepared series."""
 
 import hashlib
 from dataclasses import dataclass, field
@@ -6,27 +6,14 @@ from functools import cached_property
 
 import numpy as np
 
-from storage.cubes.cells import Cells
-from storage.cubes.groups import replacing
-from storage.cubes.layout import Array, Layout, Variable
-from storage.cubes.location import Location
+from storage.cubes.layout import Array
 from storage.errors import InputError, listing
 from storage.tables.sheet import Ledger
-from wpfmodels.arrays import Floats
 from wpfmodels.series import Series
 
-PATH = "data"
 MAX_PERIODS = 1_000_000
 MAX_SERIES = 200_000
 MAX_NUMBERS = 200_000_000
-CHUNK_NUMBERS = 250_000
-
-
-def as_times(labels: Array) -> Floats:
-    """Dates as days."""
-    if labels.dtype.kind == "M":
-        return labels.astype(np.int64) / 86_400e6
-    return labels.astype(float)
 
 
 def label_text(label: object) -> str:
@@ -34,6 +21,10 @@ def label_text(label: object) -> str:
     if isinstance(label, np.datetime64):
         return str(np.datetime_as_string(label, unit="s")).removesuffix("T00:00:00")
     return str(label)
+
+
+def same_labels(first: Array, second: Array) -> bool:
+    return first is second or np.array_equal(first.view(np.int64), second.view(np.int64))
 
 
 @dataclass
@@ -45,6 +36,7 @@ class NamedSeries:
     labels: Array
     series: Series
     learnt: tuple[int, str] = (0, "")  # periods that the preparation learnt from, and its key
+    key: tuple[str, ...] = ()  # its text in each column that names a series
 
 
 @dataclass
@@ -54,6 +46,8 @@ class Dataset:
     members: list[NamedSeries]
     columns: list[str] | None
     ledger: Ledger = field(default_factory=Ledger)
+    key_names: list[str] = field(default_factory=list)
+    categories: dict[str, list[str]] = field(default_factory=dict)  # of such covariates
 
     @cached_property
     def names(self) -> Array:
@@ -69,6 +63,11 @@ class Dataset:
     def width(self) -> int:
         return max(member.series.values.shape[1] for member in self.members)
 
+    @cached_property
+    def covariates(self) -> list[str]:
+        own = (member.series.covariates for member in self.members)
+        return list(dict.fromkeys(name for each in own if each for name in each.names))
+
     def describe(self) -> str:
         first, last = label_text(self.periods[0]), label_text(self.periods[-1])
         entries = (
@@ -76,9 +75,14 @@ class Dataset:
             if self.columns
             else f"up to {self.width:,} readings each"
         )
+        calendars = dict.fromkeys(member.series.periods.calendar for member in self.members)
+        lengths = sorted({len(member.labels) for member in self.members})
+        periods = " to ".join(f"{n:,}" for n in dict.fromkeys([lengths[0], lengths[-1]]))
+        named = f" by {listing(self.key_names)}" if self.key_names else ""
+        known = f"; covariates {listing(self.covariates)}" if self.covariates else ""
         return (
-            f"{len(self.members):,} series; {len(self.periods):,} periods from {first} to "
-            f"{last}; {entries}."
+            f"{len(self.members):,} series{named}; {periods} periods from {first} to "
+            f"{last}; frequency {' or '.join(map(str, list(calendars)[:4]))}; {entries}{known}."
         )
 
     @cached_property
@@ -89,6 +93,9 @@ class Dataset:
             digest.update(repr((member.name, member.group, series.values.shape)).encode())
             for array in (member.labels, series.values, series.truth):
                 digest.update(b"" if array is None else array.tobytes())
+            if series.covariates is not None:
+                digest.update(repr(series.covariates.names).encode())
+                digest.update(series.periods.labels.tobytes() + series.covariates.values.tobytes())
         return digest.hexdigest()[:32]
 
 
@@ -104,60 +111,3 @@ def check_size(series: int, periods: int, numbers: int) -> None:
                 f"The data has {size:,} {what}, and the limit is {limit:,}; "
                 "use less of it, or split it over several sweeps."
             )
-
-
-def write_dataset(location: Location, dataset: Dataset) -> None:
-    """Replace the `data` group."""
-    members, periods = dataset.members, dataset.periods
-    entry = "reading" if dataset.columns is None else "column"
-    entries = np.arange(dataset.width) if dataset.columns is None else np.array(dataset.columns)
-    coords = {"series": dataset.names, "period": periods, entry: entries}
-    variables = {
-        "values": Variable(("series", "period", entry), "float64", np.nan),
-        "present": Variable(("series", "period"), "bool", False),
-        "group": Variable(("series",), "str", ""),
-    }
-    facts = max(0 if m.series.truth is None else m.series.truth.shape[1] for m in members)
-    if facts:
-        coords["fact"] = np.arange(facts)
-        variables["truth"] = Variable(("series", "period", "fact"), "float64", np.nan)
-    span = min(1 << len(periods).bit_length(), max(CHUNK_NUMBERS // len(entries), 1))
-    batch = min(max(CHUNK_NUMBERS // (span * len(entries)), 1), len(members))
-    attrs = {"fingerprint": dataset.fingerprint}
-    layout = Layout(coords, variables, {"series": batch, "period": span}, attrs)
-    with replacing(location, PATH, layout) as arrays:
-        arrays["group"][:] = np.array([member.group for member in members])
-        for start in range(0, len(members), batch):
-            some = members[start : start + batch]
-            blocks = {
-                name: np.full((len(some), *layout.shape(name)[1:]), each.fill, each.dtype)
-                for name, each in variables.items()
-                if name != "group"
-            }
-            for k, member in enumerate(some):
-                rows, series = np.searchsorted(periods, member.labels), member.series
-                blocks["present"][k, rows] = True
-                blocks["values"][k, rows, : series.values.shape[1]] = series.values
-                if series.truth is not None:
-                    blocks["truth"][k, rows, : series.truth.shape[1]] = series.truth
-            for name, block in blocks.items():
-                arrays[name][start : start + batch] = block
-
-
-def read_members(location: Location, layout: Layout, which: slice | Array) -> list[NamedSeries]:
-    """Some series of the `data` group, as they were prepared."""
-    cells = Cells(location, PATH)
-    arrays = {name: cells.read(name, (which,)) for name in layout.variables}
-
-    def rows(name: str, k: int) -> Floats:
-        padded = arrays[name][k][arrays["present"][k]]
-        return np.ascontiguousarray(padded[:, : (~np.isnan(padded)).sum(axis=1).max(initial=0)])
-
-    members = []
-    for k, name in enumerate(layout.coords["series"][which].tolist()):
-        labels = layout.coords["period"][arrays["present"][k]]
-        series = Series(
-            rows("values", k), as_times(labels), rows("truth", k) if "truth" in arrays else None
-        )
-        members.append(NamedSeries(name, str(arrays["group"][k]), labels, series))
-    return members

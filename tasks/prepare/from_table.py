@@ -1,107 +1,197 @@
 """A user's table as prepared series."""
 
-from collections.abc import Iterator
 from dataclasses import replace
 
 import numpy as np
 
+from storage.cubes.layout import Array
 from storage.errors import InputError
+from storage.tables.records import Table
 from storage.tables.sheet import Ledger
-from storage.tables.table import Table
-from tasks.prepare import pooling, rows, transforms
-from tasks.prepare.dataset import Dataset, NamedSeries, as_times, label_text
-from tasks.prepare.gaps import settle_gaps
-from tasks.prepare.rows import Rows
+from tasks.prepare import pooling, rows, split, transforms
+from tasks.prepare.cadence import first_stamps, infer_calendar, with_openings
+from tasks.prepare.cleaning import Cleaner, stated_calendar
+from tasks.prepare.dataset import Dataset, NamedSeries, label_text, same_labels
+from tasks.prepare.rows import MERGING, Rows
 from tasks.sweep.sections import FileData
-from wpfmodels.series import Series
-
-JOINT = "all"  # the name of a table's only series, when it has several columns
+from wpfmodels.arrays import Floats
+from wpfmodels.base import Problem
+from wpfmodels.calendars import Calendar
+from wpfmodels.series import Covariates, Series, Timeline
 
 
 def separates_columns(data: FileData, pooled: bool) -> bool:
     return pooled if data.each_column is None else data.each_column
 
 
-def dataset_from_table(table: Table, data: FileData, pooled: bool, ledger: Ledger) -> Dataset:
+def dataset_from_table(table: Table, data: FileData, problem: Problem, ledger: Ledger) -> Dataset:
     """Split the table into series and prepare each. A series without values has no periods."""
-    if table.times.dtype.kind != "M" and (data.baseline_days or data.timezone):
+    if table.lines.times.dtype.kind != "M" and (data.baseline_days or data.timezone):
         raise InputError("data.baseline_days and data.timezone need dates; set data.time.")
-    separate = separates_columns(data, pooled)
-    members = [_prepare(name, own, data, pooled, ledger) for name, own in _split(table, separate)]
-    columns = None if pooled else ["value"] if separate else table.columns
-    return Dataset(members, columns, ledger)
+    if data.series_as_columns:
+        table = split.as_columns(table)
+    separate = separates_columns(data, problem.pooled)
+    preparer = (_Samples if problem.pooled else _Vectors)(table, data, problem, ledger)
+    members = []
+    for name, key, own in split.split(table, separate):
+        members.append(preparer.prepare(name, own))
+        members[-1].key = key
+    preparer.finish()
+    columns = None if problem.pooled else ["value"] if separate else table.columns
+    return Dataset(members, columns, ledger, split.key_names(table, separate), table.categories)
 
 
-def _split(table: Table, separate: bool) -> Iterator[tuple[str, Rows]]:
-    order = np.argsort(table.series.astype(np.min_scalar_type(len(table.names))), kind="stable")
-    ends = np.cumsum(np.bincount(table.series))
-    count = len(table.columns)
-    truth = list(range(count, table.values.shape[1]))
-    parts = [[c] for c in range(count)] if separate else [list(range(count))]
-    for name, source in zip(table.names or [""], np.split(order, ends[:-1]), strict=True):
-        for part in parts:
-            columns = [table.columns[c] for c in part]
-            lone = columns[0] if len(part) == 1 else JOINT
-            label = f"{name}/{lone}" if name and len(parts) > 1 else name or lone
-            values = table.values[source[:, None], part + truth]
-            named = columns + ["truth"] * len(truth)
-            yield label, Rows(table, named, table.times[source], values, source)
+class _Preparer:
+    """The steps that both kinds of period take."""
+
+    def __init__(self, table: Table, data: FileData, problem: Problem, ledger: Ledger) -> None:
+        self.table, self.data, self.problem, self.ledger = table, data, problem, ledger
+        self._timeline = Timeline(table.lines.times[:0])
+        self._kinds = tuple(name in table.categories for name in data.covariates)
+
+    def finish(self) -> None:
+        """Note what concerns all series."""
+
+    def kept_and_scaled(self, own: Rows) -> Rows:
+        data, targets = self.data, slice(-1 if self.data.truth else None)
+        if data.keep_above is not None:
+            low = (own.values[:, targets] <= data.keep_above).any(axis=1)
+            self.ledger.count(f"rows dropped for a value of {data.keep_above:g} or less", low.sum())
+            own = own.take(~low)
+        if data.scale != 1:
+            own = replace(own, values=own.values.copy())
+            own.values[:, targets] *= data.scale
+        return own
+
+    def clock(self, own: Rows) -> Array:
+        return pooling.wall_clock(own.times, own.clock, self.table.utc, self.data.timezone)
+
+    def without_baseline(self, own: Rows, labels: Array) -> tuple[Rows, list[tuple[Array, str]]]:
+        """Also returns the last period that it learnt from."""
+        if not self.data.baseline_days:
+            return own, []
+        clock = self.clock(own)
+        own, until = transforms.remove_baseline(own, clock, self.data.baseline_days)
+        return own, [(labels[clock <= until].max(), "baseline_days")]
+
+    def member(
+        self,
+        name: str,
+        timeline: Timeline,
+        values: Floats,
+        known: Floats,
+        truth: Floats | None = None,
+        learnt: list[tuple[Array, str]] | None = None,
+    ) -> NamedSeries:
+        """Series with the same periods share one timeline."""
+        last, names = self._timeline, tuple(self.data.covariates)
+        alike = last.calendar is timeline.calendar or last.calendar == timeline.calendar
+        if not (alike and same_labels(last.labels, timeline.labels)):
+            self._timeline = last = timeline
+            if timeline.labels.base is not None and not self.table.lines.across:
+                self._timeline = last = replace(timeline, labels=timeline.labels.copy())
+        covariates = Covariates(names, self._kinds, known) if names else None
+        series = Series.on(last, values, truth, covariates)
+        labels = last.labels if len(last.labels) == len(values) else last.labels[: len(values)]
+        reach = [(int(np.searchsorted(labels, end, "right")), key) for end, key in learnt or ()]
+        return NamedSeries(name, name, labels, series, max(reach, default=(0, "")))
 
 
-def _clean(own: Rows, data: FileData, pooled: bool, ledger: Ledger) -> Rows:
-    own, policies = rows.in_time_order(own, ledger), data.policies(pooled)
-    own = rows.settle_duplicates(own, policies["duplicates"], ledger)
-    if not pooled:
-        own = settle_gaps(rows.trim_ends(own, ledger), data.gaps, ledger)
-    own = rows.settle_missing(own, policies["missing"], ledger)
-    if data.keep_above is not None:
-        above = (own.values[:, : -1 if data.truth else None] > data.keep_above).all(axis=1)
-        ledger.count(f"rows dropped for a value of {data.keep_above:g} or less", (~above).sum())
-        own = own.take(above)
-    return own
+class _Vectors(_Preparer):
+    """A period is one row."""
+
+    def __init__(self, table: Table, data: FileData, problem: Problem, ledger: Ledger) -> None:
+        super().__init__(table, data, problem, ledger)
+        for name, codes in () if data.duplicates in MERGING else table.labels.items():
+            if split.interleaves(name, codes, table.times):
+                raise InputError(
+                    f"The column {name!r} of {table.files[0][1]} tells apart series that run side "
+                    f'by side; set data.series = "{name}", or to merge them data.duplicates.'
+                )
+        self._cleaner = Cleaner(table, data, problem.intake, ledger)
+        if data.frequency is not None and data.duplicates in MERGING:
+            pooling.note_clock(table, data.timezone, ledger)
+
+    def finish(self) -> None:
+        self._cleaner.finish()
+
+    def prepare(self, name: str, own: Rows) -> NamedSeries:
+        cleaned, truth = self._cleaner.clean(name, own), None
+        own, learnt = self.kept_and_scaled(cleaned.rows), list[tuple[Array, str]]()
+        if self.data.truth:
+            own, truth = replace(own, values=own.values[:, :-1]), own.values[:, -1:]
+        if len(own.times) and self.data.transform != "none":
+            own, kept = transforms.transform(own, self.data.transform, None, self.ledger)
+            truth = None if truth is None else truth[kept]
+        if len(own.times):
+            own, learnt = self.without_baseline(own, own.times)
+        labels, known = own.times, own.known
+        if cleaned.coming is not None:
+            labels = np.concatenate([labels, cleaned.coming.times])
+            known = np.concatenate([known, cleaned.coming.known])
+        values = np.ascontiguousarray(own.values)
+        return self.member(name, Timeline(labels, cleaned.calendar), values, known, truth, learnt)
 
 
-def _prepare(name: str, own: Rows, data: FileData, pooled: bool, ledger: Ledger) -> NamedSeries:
-    own, truth = _clean(own, data, pooled, ledger), None
-    if data.truth:
-        own, truth = replace(own, values=own.values[:, :-1]), own.values[:, -1:]
-    nothing = NamedSeries(name, name, own.times[:0], Series(own.values[:0], np.zeros(0)))
-    if not len(own.times):
-        return nothing
-    clock = pooling.wall_clock(own.times, own.table.utc, data.timezone)
-    labels = pooling.period_starts(clock, data.period) if pooled else own.times
-    everything = labels
-    own = replace(own, values=own.values * data.scale)
-    own, kept = transforms.transform(own, data.transform, labels if pooled else None, ledger)
-    clock, labels = clock[kept], labels[kept]
-    if pooled and (
-        not len(labels) or (own.values.shape[1] == 1 and (labels[1:] != labels[:-1]).all())
-    ):
-        raise InputError(
-            f"No period of series {name!r} holds more than one reading; "
-            'set data.period to a longer one, such as "1D" or "1M".'
-        )
-    if not len(labels):
-        return nothing
-    learnt = []  # for each key, the last period that it learnt from
-    if data.baseline_days:
-        own, until = transforms.remove_baseline(own, clock, data.baseline_days)
-        learnt.append((labels[clock <= until].max(), "baseline_days"))
-    values = own.values
-    if pooled:
-        labels, values = pooling.pool(labels, values)
+class _Samples(_Preparer):
+    """A period is a sample of readings."""
+
+    def __init__(self, table: Table, data: FileData, problem: Problem, ledger: Ledger) -> None:
+        super().__init__(table, data, problem, ledger)
+        self._stated = stated_calendar(data, table)
+        self._policies = data.policies(pooled=True)
+
+    def finish(self) -> None:
+        if self.data.period or self.data.frequency:
+            pooling.note_clock(self.table, self.data.timezone, self.ledger)
+
+    def _labels(self, own: Rows) -> Array:
+        if self.data.period is None and self._stated is not None:
+            return self._stated.label(self.clock(own))
+        if self.data.period is None and self.data.timezone is None:
+            return own.times
+        return pooling.period_starts(self.clock(own), self.data.period)
+
+    def _calendar(self, labels: Array) -> Calendar:
+        if self.data.period is None:
+            return self._stated or infer_calendar(labels)
+        return with_openings(pooling.period_calendar(self.data.period), first_stamps(labels))
+
+    def prepare(self, name: str, own: Rows) -> NamedSeries:
+        data, ledger = self.data, self.ledger
+        own = rows.in_time_order(own, ledger)
+        own = whole = rows.settle_duplicates(own, self._policies["duplicates"], ledger)
+        own = self.kept_and_scaled(rows.settle_missing(own, self._policies["missing"], ledger))
+        if not len(own.times):
+            return self.member(name, Timeline(own.times), own.values, own.known)
+        everything = self._labels(own)
+        own, kept = transforms.transform(own, data.transform, everything, ledger)
+        labels = everything[kept]
+        if not len(labels) or (own.values.shape[1] == 1 and (labels[1:] != labels[:-1]).all()):
+            raise InputError(
+                f"No period of series {name!r} holds more than one reading; "
+                'set data.period to a longer one, such as "1D" or "1M".'
+            )
+        own, learnt = self.without_baseline(own, labels)
+        labels, values = pooling.pool(labels, own.values)
         begun = len(np.unique(everything)) if not kept.all() else len(labels)
         ledger.count("periods dropped for having no return", begun - len(labels))
-    if data.min_share:
-        learnt.append((labels[: pooling.SETTLING][-1], "min_share"))
+        if data.min_share:
+            learnt.append((labels[: pooling.SETTLING][-1], "min_share"))
+            labels, values = self._full_enough(name, labels, values)
+        calendar, known = self._calendar(labels), own.known[:0]
+        if data.covariates:  # a period has those of its first row
+            periods, first = np.unique(self._labels(whole), return_index=True)
+            labels = np.concatenate([labels, periods[periods > everything.max()]])
+            known = whole.known[first[np.searchsorted(periods, labels)]]
+        return self.member(name, Timeline(labels, calendar), values, known, None, learnt)
+
+    def _full_enough(self, name: str, labels: Array, values: Floats) -> tuple[Array, Floats]:
         counts = (~np.isnan(values)).sum(axis=1)
-        full = pooling.full_enough(counts, data.min_share)
+        full = pooling.full_enough(counts, self.data.min_share)
         if not full.all():
-            ledger.count("periods dropped for having too few readings", (~full).sum())
-            ledger.count("readings in those periods", counts[~full].sum())
+            self.ledger.count("periods dropped for having too few readings", (~full).sum())
+            self.ledger.count("readings in those periods", counts[~full].sum())
             short = [label_text(label) for label in labels[~full]]
-            ledger.note(f"Periods of {name!r} with too few readings: {', '.join(short)}.")
-        labels, values = labels[full], values[full, : counts[full].max()]
-    series = Series(values, as_times(labels), None if truth is None else truth[kept])
-    reach = [(int(np.searchsorted(labels, last, "right")), key) for last, key in learnt]
-    return NamedSeries(name, name, labels, series, max(reach, default=(0, "")))
+            self.ledger.note(f"Periods of {name!r} with too few readings: {', '.join(short)}.")
+        return labels[full], values[full, : counts[full].max()]

@@ -6,14 +6,14 @@ import math
 import numpy as np
 
 from storage.errors import InputError
-from tasks.prepare.dataset import Dataset, NamedSeries, as_times, check_size
+from tasks.prepare.dataset import Dataset, NamedSeries, check_size
 from tasks.sweep.catalog import generator_class
 from tasks.sweep.file import Sweep
 from tasks.sweep.sections import GeneratedData
 from tasks.sweep.validation import validated
 from wpfmodels import registry
 from wpfmodels.generators.base import Generator
-from wpfmodels.series import Series
+from wpfmodels.series import Series, Timeline
 
 
 def generated_dataset(sweep: Sweep, data: GeneratedData) -> Dataset:
@@ -38,10 +38,10 @@ def generated_dataset(sweep: Sweep, data: GeneratedData) -> Dataset:
     members = []
     for group, generator in generators.items():
         labels = np.arange(1, generator.periods + 1)
-        times = as_times(labels)
+        timeline = Timeline(labels)
         for replication in range(data.replications):
             drawn = generator.draw(np.random.default_rng([data.seed, replication]))
-            series = Series(drawn.values, times, drawn.truth)
+            series = Series.on(timeline, drawn.values, drawn.truth)
             members.append(NamedSeries(f"{group}/{replication}", group, labels, series))
     dataset = Dataset(members, None)
     if not sweep.problem.pooled:

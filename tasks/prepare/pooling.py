@@ -1,27 +1,38 @@
 """Pooling readings into one sample per period."""
 
 from collections import Counter
+from dataclasses import replace
 
 import numpy as np
 import pandas as pd
 
 from storage.cubes.layout import Array
 from storage.errors import InputError
+from storage.tables.records import Table
+from storage.tables.sheet import Ledger
 from tasks.prepare.dataset import check_size
-from tasks.sweep.sections import PERIOD
 from wpfmodels.arrays import Bools, Floats, Ints
+from wpfmodels.calendars import Calendar
 
-MICROSECONDS = {"min": 60e6, "h": 3600e6, "d": 86_400e6, "w": 7 * 86_400e6}
-MONTHS = {"M": 1, "Q": 3, "Y": 12}
-MONDAY = 4 * 86_400_000_000  # after the epoch
 SETTLING = 5  # the first periods are all judged by the modal count of these
 
 
-def wall_clock(times: Array, utc: bool, timezone: str | None) -> Array:
-    """Local times. Those without an offset are local already."""
+def wall_clock(times: Array, clock: Array | None, utc: bool, timezone: str | None) -> Array:
+    """Local times: in the zone if one is named, or else by the stamps' own offsets."""
     if not utc or timezone is None:
-        return times
+        return times if clock is None else clock
     return pd.DatetimeIndex(times, tz="UTC").tz_convert(timezone).tz_localize(None).to_numpy()
+
+
+def note_clock(table: Table, timezone: str | None, ledger: Ledger) -> None:
+    """Say which clock the periods follow, where the stamps are instants and no zone is named."""
+    if table.utc and timezone is None:
+        ledger.note(
+            "The times are UTC, so periods follow UTC, not the local day; for that, set "
+            "data.timezone."
+            if table.lines.clock is None
+            else "Periods follow the local time of each stamp's own offset."
+        )
 
 
 def period_starts(clock: Array, period: str | int | None) -> Array:
@@ -35,13 +46,12 @@ def period_starts(clock: Array, period: str | int | None) -> Array:
         )
     if isinstance(period, int):
         return np.asarray(clock - (clock - clock[0]) % period)
-    count, unit = PERIOD.findall(period)[0]
-    if unit[0] in MONTHS:
-        months = clock.astype("datetime64[M]").astype(np.int64)
-        months -= months % (int(count or 1) * MONTHS[unit[0]])
-        return months.astype("datetime64[M]").astype(clock.dtype)
-    ticks, length = clock.astype(np.int64), int(count or 1) * int(MICROSECONDS[unit.lower()])
-    return np.asarray((ticks - (ticks - MONDAY) % length).astype(clock.dtype))
+    return period_calendar(period).label(clock)
+
+
+def period_calendar(period: str | int) -> Calendar:
+    """A pooled period is labelled by its start, however its length is spelt."""
+    return replace(Calendar.of(period), ends_on=None)
 
 
 def pool(periods: Array, values: Floats) -> tuple[Array, Floats]:

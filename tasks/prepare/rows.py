@@ -8,25 +8,37 @@ import pandas as pd
 
 from storage.cubes.layout import Array
 from storage.errors import InputError
+from storage.tables.records import Table
 from storage.tables.sheet import Ledger
-from storage.tables.table import Table
 from tasks.prepare.dataset import label_text
-from wpfmodels.arrays import Floats, Ints
+from wpfmodels.arrays import Bools, Floats, Ints
+
+MERGING = ("first", "last", "mean", "sum")
 
 
 @dataclass(frozen=True)
 class Rows:
-    """Rows in time order. `source` is each one's place in the table, for messages."""
+    """`known` is the covariates, `clock` the local times where they are not `times`, and
+    `source` each row's place in the table, for messages."""
 
     table: Table
     columns: list[str]
     times: Array
     values: Floats
-    source: Ints
+    known: Floats
+    clock: Array | None
+    source: Ints | range
 
     def take(self, which: Any) -> "Rows":
-        return replace(
-            self, times=self.times[which], values=self.values[which], source=self.source[which]
+        source = self.source
+        return Rows(
+            self.table,
+            self.columns,
+            self.times[which],
+            self.values[which],
+            self.known[which],
+            None if self.clock is None else self.clock[which],
+            (np.arange(source.start, source.stop) if isinstance(source, range) else source)[which],
         )
 
     def where(self, row: int, column: int | None = None) -> str:
@@ -50,16 +62,17 @@ def in_time_order(rows: Rows, ledger: Ledger) -> Rows:
     return rows.take(np.argsort(rows.times, kind="stable"))
 
 
-def trim_ends(rows: Rows, ledger: Ledger) -> Rows:
-    """A series starts once every column has, and ends with its last value."""
-    known = ~np.isnan(rows.values)
-    if known.all():
-        return rows
-    start = known.argmax(axis=0).max() if known.any(axis=0).all() else len(known)
-    stop = max(len(known) - np.argmax(known[::-1].any(axis=1)), start)
-    ledger.count("rows left out before a series has started", start)
-    ledger.count("empty rows left out after a series has ended", len(known) - stop)
-    return rows.take(slice(start, stop))
+def refuse_missing(rows: Rows, missing: Bools) -> None:
+    if missing.any():
+        raise InputError(
+            f"{rows.first(missing)[0]} has no value (a gap of {missing.sum():,} cells in all); "
+            'fill it in, or set data.missing to "fill", "zero" or "drop".',
+            "missing",
+        )
+
+
+def carried_forward(values: Floats) -> Floats:
+    return pd.DataFrame(values).ffill().to_numpy(copy=True)
 
 
 def settle_missing(rows: Rows, policy: str, ledger: Ledger) -> Rows:
@@ -67,23 +80,49 @@ def settle_missing(rows: Rows, policy: str, ledger: Ledger) -> Rows:
     if not missing.any():
         return rows
     if policy == "error":
-        raise InputError(
-            f"{rows.first(missing)[0]} has no value (a gap of {missing.sum():,} cells in all); "
-            'fill it in, or set data.missing to "fill", "zero" or "drop".',
-            "missing",
-        )
+        refuse_missing(rows, missing)
     if policy == "drop":
         ledger.count("rows dropped for a missing value", missing.any(axis=1).sum())
         return rows.take(~missing.any(axis=1))
     if policy == "zero":
         ledger.count("missing values set to zero", missing.sum())
         return replace(rows, values=np.where(missing, 0.0, rows.values))
-    filled = pd.DataFrame(rows.values).ffill().to_numpy()
+    filled = carried_forward(rows.values)
     ledger.count("missing values filled with the one before", (missing & ~np.isnan(filled)).sum())
     return settle_missing(replace(rows, values=filled), "drop", ledger)
 
 
+def _merged(values: Floats, starts: Ints, policy: str) -> Floats:
+    """Each run of rows as one. Missing cells are passed over."""
+    known = ~np.isnan(values)
+    counts = np.add.reduceat(known, starts)
+    if policy in ("sum", "mean"):
+        merged = np.add.reduceat(np.where(known, values, 0.0), starts)
+        merged /= np.maximum(counts, 1) if policy == "mean" else 1
+    else:
+        rows, pick = (
+            np.arange(len(values))[:, None],
+            np.minimum if policy == "first" else np.maximum,
+        )
+        places = pick.reduceat(
+            np.where(known, rows, (len(values) - 1) * (policy == "first")), starts
+        )
+        merged = np.take_along_axis(values, places, axis=0)
+    return np.where(counts > 0, merged, np.nan)
+
+
+def refuse_repeat(rows: Rows, row: int, what: str) -> None:
+    """`row` and the one after it are in one period."""
+    raise InputError(
+        f"{rows.where(row + 1)} repeats the {what} of row {rows.table.number(rows.source[row])} "
+        "with other values; name the columns that tell them apart in data.series, or set "
+        'data.duplicates to "sum", "mean", "first" or "last".',
+        "duplicates",
+    )
+
+
 def settle_duplicates(rows: Rows, policy: str, ledger: Ledger) -> Rows:
+    """Merged rows keep the first covariates that they give."""
     repeated = np.append(False, rows.times[1:] == rows.times[:-1])
     if not repeated.any():
         return rows
@@ -91,20 +130,14 @@ def settle_duplicates(rows: Rows, policy: str, ledger: Ledger) -> Rows:
         ledger.count("readings kept that repeat a time", repeated.sum())
         return rows
     if policy == "error":
-        now, before = rows.values[1:], rows.values[:-1]
+        both = np.hstack([rows.values, rows.known])
+        now, before = both[1:], both[:-1]
         same = ((now == before) | (np.isnan(now) & np.isnan(before))).all(axis=1)
         if (repeated[1:] & ~same).any():
-            row = int(np.argmax(repeated[1:] & ~same))
-            raise InputError(
-                f"{rows.where(row + 1)} repeats the time of row "
-                f"{rows.table.rows[rows.source[row]]} "
-                "with other values; name the column that tells them apart in data.series, or set "
-                'data.duplicates to "first", "last", "mean" or "sum".',
-                "duplicates",
-            )
+            refuse_repeat(rows, int(np.argmax(repeated[1:] & ~same)), "time")
         ledger.count("exact copies of a row dropped", repeated.sum())
         return rows.take(~repeated)
     ledger.count(f"rows that repeat a time, merged by {policy}", repeated.sum())
-    groups = pd.DataFrame(rows.values).groupby(np.cumsum(~repeated))
-    merged = groups.sum(min_count=1) if policy == "sum" else groups.agg(policy)
-    return replace(rows.take(~repeated), values=merged.to_numpy(float))
+    starts = np.flatnonzero(~repeated)
+    values, known = _merged(rows.values, starts, policy), _merged(rows.known, starts, "first")
+    return replace(rows.take(starts), values=values, known=known)

@@ -47,12 +47,17 @@ def load_dataset(sweep: Sweep, source: object = None) -> Dataset:
         path = os.fspath(source) if isinstance(source, str | os.PathLike) else None
         sweep.data = data.model_copy(update={"path": path})
     ledger = Ledger()
-    return dataset_from_table(read_table(source, data, ledger), data, sweep.problem.pooled, ledger)
+    return dataset_from_table(read_table(source, data, ledger), data, sweep.problem, ledger)
 
 
 def prepare(sweep: Sweep, source: object = None) -> Prepared:
     """Read and check everything. Nothing is written."""
-    dataset, problem = load_dataset(sweep, source), sweep.problem
+    return prepare_dataset(sweep, load_dataset(sweep, source))
+
+
+def prepare_dataset(sweep: Sweep, dataset: Dataset) -> Prepared:
+    """Check the sweep against its data, which stays as it is."""
+    dataset, problem = replace(dataset, ledger=dataset.ledger.copy()), sweep.problem
     needs = []
     for method in sweep.methods:
         trial = replace(method, grid={key: values or [1] for key, values in method.grid.items()})
@@ -85,7 +90,7 @@ def prepare(sweep: Sweep, source: object = None) -> Prepared:
     if skipped:
         dataset.ledger.count("series skipped as too short", len(skipped))
         dataset.ledger.note(f"Series skipped as too short: {listing(skipped)}.")
-    dataset = Dataset(members, dataset.columns, dataset.ledger)
+    dataset = replace(dataset, members=members)
     periods = len(dataset.periods)
     check_size(len(members), periods, len(members) * periods * dataset.width)
     for method in sweep.methods:

@@ -7,7 +7,7 @@ import numpy as np
 from storage.cubes.layout import Array, positions
 from storage.errors import InputError
 from storage.tables.sheet import Ledger
-from tasks.prepare.rows import Rows
+from tasks.prepare.rows import Rows, carried_forward
 from wpfmodels.arrays import Floats
 
 DIFFERENCING = ("return", "log_return", "diff")
@@ -27,7 +27,10 @@ def transform(rows: Rows, name: str, periods: Array | None, ledger: Ledger) -> t
     values = np.log(rows.values) if name.startswith("log") else rows.values
     if name not in DIFFERENCING:
         return replace(rows, values=values), np.ones(len(values), bool)
+    absent = np.isnan(values)  # an asset that is not traded: its next change is from its last price
+    values = carried_forward(values) if absent.any() else values
     changes = np.diff(values, axis=0, prepend=np.nan)
+    changes[absent] = np.nan
     if name == "return":
         changes[1:] /= values[:-1]
     kept = np.arange(len(values)) > 0
@@ -48,7 +51,8 @@ def remove_baseline(rows: Rows, clock: Array, days: int) -> tuple[Rows, Array]:
     learnt = clock < dates[days]
     slots = clock.astype(np.int64) % (7 * 86_400_000_000)
     known, index, counts = np.unique(slots[learnt], return_inverse=True, return_counts=True)
-    means = np.column_stack([np.bincount(index, c) / counts for c in rows.values[learnt].T])
+    columns = np.nan_to_num(rows.values[learnt].T)
+    means = np.column_stack([np.bincount(index, column) / counts for column in columns])
     found = positions(slots, known)
     if (found < 0).any():
         raise InputError(
@@ -65,7 +69,7 @@ def boxcox(values: Floats, periods: int, pooled: bool, name: str, ledger: Ledger
     exponents = []
     for sample in [values[:periods].ravel()] if pooled else values[:periods].T:
         sample = sample[~np.isnan(sample)]
-        if np.ptp(sample) == 0:
+        if not len(sample) or np.ptp(sample) == 0:
             raise InputError(
                 f"Series {name!r} is constant over its first {periods} periods, so Box-Cox cannot "
                 "be fitted; raise data.boxcox_periods or choose another transform."

@@ -14,7 +14,7 @@ from storage.cubes.layout import Array, Layout, method_path, positions
 from storage.cubes.location import Location
 from storage.cubes.root import read_root
 from storage.errors import InputError, suggest
-from tasks.prepare import dataset
+from tasks.prepare import stored
 from tasks.prepare.dataset import NamedSeries
 from tasks.prepare.schedule import Schedule, date_span, make_schedule
 from tasks.sweep.file import Sweep, check_backtest
@@ -41,7 +41,7 @@ class Results:
         self._layouts: dict[str, Layout] = {}
         self._cells: dict[str, Cells] = {}
         self._member: NamedSeries | None = None
-        self.data = self._layout(dataset.PATH)
+        self.data = self._layout(stored.PATH)
         self.names: list[str] = self.data.coords["series"].tolist()
         self.periods = self.data.coords["period"]
         retired = set(self.attrs["retired_series"])
@@ -65,13 +65,13 @@ class Results:
 
     @cached_property
     def _present(self) -> Array:
-        return Cells(self.location, dataset.PATH).read("present")
+        return Cells(self.location, stored.PATH).read("present")
 
     @cached_property
     def groups(self) -> dict[str, list[int]]:
         """The rows that are compared together: replications under ex-post tuning, else one."""
         pooled = self.sweep.tuning == "ex_post"
-        names = Cells(self.location, dataset.PATH).read("group").tolist() if pooled else self.names
+        names = Cells(self.location, stored.PATH).read("group").tolist() if pooled else self.names
         groups: dict[str, list[int]] = {}
         for row in self.rows.tolist():
             groups.setdefault(names[row], []).append(row)
@@ -122,7 +122,7 @@ class Results:
 
     def member(self, row: int) -> NamedSeries:
         if self._member is None or self._member.name != self.names[row]:
-            self._member = dataset.read_members(self.location, self.data, slice(row, row + 1))[0]
+            self._member = stored.read_members(self.location, self.data, slice(row, row + 1))[0]
         return self._member
 
     def grid_places(self, method: Method) -> list[Ints]:

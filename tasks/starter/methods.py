@@ -57,7 +57,7 @@ def starter_methods(problem: Problem, dataset: Dataset, train: int) -> Tables:
         limit = {"max_history": WPF_OBSERVATIONS} if len(series) > 2 * WPF_OBSERVATIONS else {}
         return {**methods, "wpf": {"model": "wpf", "metric": "l1", "penalty": "auto", **limit}}
     penalties = WPF.auto_penalty(problem.observations(series.head(train // 2 + 1)), {})
-    history = WPF_OBSERVATIONS // int(np.median(series.counts))
+    history = WPF_OBSERVATIONS // int(np.median(series.counts) if len(series) else 1)
     if history > 1:
         methods["wpf"] = {
             "model": "wpf",

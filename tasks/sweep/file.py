@@ -185,7 +185,7 @@ def _check_data(sweep: Sweep) -> None:
                 f"data.{pooling[0]} is for problems whose periods are samples, and a {sweep.kind} "
                 "problem takes one row per period; remove the key."
             )
-    if data.truth is not None and not sweep.problem.takes_truth:
+    if data.truth is not None and not sweep.problem.intake.truth:
         raise InputError(f"A {sweep.kind} problem has no use for data.truth; remove the key.")
 
 

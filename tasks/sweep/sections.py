@@ -5,12 +5,13 @@ import re
 from typing import Annotated, Any, Literal
 from zoneinfo import ZoneInfo
 
-from pydantic import BeforeValidator, Field, PositiveInt, field_validator
+from pydantic import BeforeValidator, Field, PositiveInt, field_validator, model_validator
 
 from storage.tables.sheet import ReadOptions
 from wpfmodels.base import Settings
+from wpfmodels.calendars import Calendar
 
-PERIOD = re.compile(r"([1-9]\d*)? ?(min|h|H|D|d|W|M|MS|ME|Q|QS|QE|Y|YS|YE)")
+PERIOD = re.compile(r"([1-9][0-9]{0,4})? ?(min|h|H|D|d|W|M|MS|ME|Q|QS|QE|Y|YS|YE)")
 
 
 def _split(value: object) -> object:
@@ -33,6 +34,10 @@ class FileData(ReadOptions):
 
     path: str | None = None
     each_column: bool | None = None
+    series_as_columns: bool = False
+    frequency: str | PositiveInt | None = None
+    open_days: list[str] | None = Field(None, min_length=1)
+    open_hours: str | None = None
     missing: Literal["error", "drop", "fill", "zero"] | None = None
     duplicates: Literal["error", "first", "last", "mean", "sum", "keep"] | None = None
     gaps: Literal["error", "ignore", "fill", "zero"] = "error"
@@ -52,11 +57,28 @@ class FileData(ReadOptions):
             "duplicates": self.duplicates or ("keep" if pooled else "error"),
         }
 
+    @field_validator("frequency")
+    @classmethod
+    def _known_frequency(cls, frequency: str | int | None) -> str | int | None:
+        if frequency is not None:
+            Calendar.of(frequency)
+        return frequency
+
+    @model_validator(mode="after")
+    def _known_calendar(self) -> "FileData":
+        if self.frequency is not None:
+            Calendar.of(self.frequency, self.open_days, self.open_hours)
+        elif self.open_days or self.open_hours:
+            raise ValueError("open_days and open_hours need frequency; set it")
+        return self
+
     @field_validator("period")
     @classmethod
     def _known_period(cls, period: str | int | None) -> str | int | None:
         if isinstance(period, str) and not PERIOD.fullmatch(period):
             raise ValueError('give a length such as "30min", "1h", "1D", "1W", "1M", "1Q" or "1Y"')
+        if period is not None:
+            Calendar.of(period)
         return period
 
     @field_validator("timezone")

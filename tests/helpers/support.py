@@ -12,8 +12,11 @@ import xarray as xr
 
 from flows import run_sweep
 from storage import open_cube
+from tasks.prepare.stage import load_dataset
+from tasks.sweep.file import load_sweep
 
 ROOT = Path(__file__).parents[2]
+CASES = ROOT / "tests/fixtures/cases"
 WPFSWEEP = str(Path(sys.executable).with_name("wpfsweep"))
 DIRECT = ("--direct", "--workers", "1")
 WEIGHTING = {
@@ -58,6 +61,17 @@ def sweep_of(kind="newsvendor", methods=None, **tables):
 
 def run(sweep, out, frame=None, **options):
     return run_sweep(sweep, out, data=frame, **{"direct": True, "workers": 1, **options})
+
+
+def prepared(source, kind="newsvendor", **keys):
+    """The dataset that these keys of [data] make of a file or a frame."""
+    methods = {"hmm": {"model": "hmm"}} if kind == "regimes" else None
+    return load_dataset(load_sweep(sweep_of(kind, methods, data=keys)), source)
+
+
+def by_name(dataset):
+    """Each series as a frame."""
+    return {m.name: pd.DataFrame(m.series.values, m.labels) for m in dataset.members}
 
 
 def write_sweep(path, sweep, frame=None):

@@ -21,6 +21,8 @@ TRANSFORMS = get_args(FileData.model_fields["transform"].annotation)
 PREPARATIONS = [
     *(("newsvendor", {"transform": name}) for name in TRANSFORMS),
     ("newsvendor", {"transform": "boxcox", "boxcox_periods": 9}),
+    ("newsvendor", {"frequency": "1M", "duplicates": "sum", "gaps": "zero"}),
+    ("portfolio", {"missing": "fill", "gaps": "fill", "duplicates": "last"}),
     ("newsvendor", {"missing": "fill", "gaps": "fill", "duplicates": "mean", "scale": 2}),
     ("newsvendor", {"missing": "zero", "gaps": "zero", "duplicates": "last", "each_column": True}),
     ("newsvendor", {"missing": "drop", "gaps": "ignore", "duplicates": "sum", "keep_above": 17}),
@@ -35,6 +37,7 @@ def test_every_model_problem_and_step_has_an_example():
     assert {problem["kind"] for problem in PROBLEMS.values()} == registry.PROBLEMS.keys()
     assert {name for problem in PROBLEMS for name in models_for(problem)} == MODELS.keys()
     steps = FileData.model_fields.keys() - ReadOptions.model_fields.keys() - {"path", "period"}
+    steps -= {"open_days", "open_hours", "series_as_columns"}  # these read no value
     assert steps == {key for _, keys in PREPARATIONS for key in keys}
 
 

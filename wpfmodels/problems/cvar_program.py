@@ -58,13 +58,16 @@ class CVaRProgram:
         self._losses, self._assets = losses, losses.shape[1]
         self._least, self._most = 1 - risk_aversion, 1 - risk_aversion + risk_aversion / tail
         self._scenarios, self._scale = np.zeros(0, np.int32), 1.0
-        self._model = _new_model()
+        self._model, self._allowed = _new_model(), np.ones(self._assets, bool)
         zeros = np.zeros(self._assets)
         _add_rows(self._model, np.append(zeros, 1), np.append(zeros + INF, 1))
         _add_columns(self._model, -np.ones(1), np.full(1, -INF), np.append(zeros - 1, 0)[None])
 
-    def solve(self, weights: Floats) -> Floats:
-        """The optimal portfolio under weights on the first scenarios, no fewer than last time."""
+    def solve(self, weights: Floats, allowed: Bools) -> Floats:
+        """The best mix of the allowed assets, under weights on no fewer scenarios than before."""
+        for asset in np.flatnonzero(allowed != self._allowed).tolist():
+            self._model.changeRowBounds(asset, 0.0 if allowed[asset] else -INF, INF)
+        self._allowed = allowed
         known, old = len(weights), len(self._scenarios)
         if known > old:
             if not old:
@@ -77,9 +80,9 @@ class CVaRProgram:
         self._model.changeColsBounds(known, self._scenarios, lower, upper)
         solution = _run(self._model)
         worst = np.array(solution.col_value)[1:]
-        usable = np.array(solution.row_value)[:-1] < AT_BOUND
+        usable = allowed & (np.array(solution.row_value)[:-1] < AT_BOUND)
         raised, lowered = worst > lower + AT_BOUND, worst < upper - AT_BOUND
-        portfolio = np.array(solution.row_dual)[:-1]
+        portfolio = np.array(solution.row_dual)[:-1] * allowed
         if np.count_nonzero(usable) > (np.count_nonzero(raised & lowered) or 1):
             portfolio[usable] = self._break_tie(usable, raised, lowered)
         np.maximum(portfolio, 0, out=portfolio)

@@ -1,14 +1,38 @@
 """The long-only mean-CVaR portfolio."""
 
+from typing import ClassVar
+
 import numpy as np
 from pydantic import Field
 
-from wpfmodels.arrays import Floats, Ints
-from wpfmodels.base import Memo
+from wpfmodels.arrays import Bools, Floats, Ints
+from wpfmodels.base import Intake, Memo
 from wpfmodels.problems.decision import Decider, DecisionProblem
 from wpfmodels.series import Series
 
 FEW_IN_TAIL = 10
+
+
+def traded(returns: Floats) -> Bools:
+    """The assets that may be held after each period. One with no return at all changes nothing."""
+    known = ~np.isnan(returns)
+    return known[np.maximum.accumulate(np.arange(len(known)) * known.any(axis=1))]
+
+
+def completed(returns: Floats) -> Floats:
+    """The returns, with 0 for a missing one, or before an asset's start a typical one.
+
+    That is the mean of the assets traded then, in turn plus and less their standard deviation.
+    Zeros would make a newcomer look riskless.
+    """
+    known = ~np.isnan(returns)
+    if known.all():
+        return returns
+    filled, counts = np.nan_to_num(returns), np.maximum(known.sum(axis=1, keepdims=True), 1)
+    mean = filled.sum(axis=1, keepdims=True) / counts
+    spread = np.sqrt((known * (filled - mean) ** 2).sum(axis=1, keepdims=True) / counts)
+    typical = mean + spread * (-1) ** np.arange(len(returns))[:, None]
+    return np.where(np.logical_or.accumulate(known), filled, typical)
 
 
 class Portfolio(DecisionProblem):
@@ -16,7 +40,12 @@ class Portfolio(DecisionProblem):
 
     The columns are returns, and the cost is the realised loss. Tuning and the score use the same
     mean-CVaR of realised losses.
+
+    Only an asset that has a return in the latest period is held. If it then has none, as in the
+    period of its delisting, the holding earns 0.
     """
+
+    intake: ClassVar[Intake] = Intake(returns=True, assets=True)
 
     risk_aversion: float = Field(0.9, ge=0, le=1)
     tail: float = Field(0.05, gt=0, le=1)
@@ -27,14 +56,18 @@ class Portfolio(DecisionProblem):
     def seconds(self, periods: int, width: int) -> float:
         return 2e-4 + 4e-8 * periods * width
 
+    def observations(self, series: Series) -> Floats:
+        return np.nan_to_num(series.values)
+
     def decider(self, series: Series, memo: Memo) -> Decider:
         from wpfmodels.problems.cvar_program import CVaRProgram
 
-        program = CVaRProgram(-series.values, self.risk_aversion, self.tail)
-        return lambda weights: (program.solve(weights), False)
+        program = CVaRProgram(-completed(series.values), self.risk_aversion, self.tail)
+        allowed = traded(series.values)
+        return lambda weights: (program.solve(weights, allowed[len(weights) - 1]), False)
 
     def costs(self, decisions: Floats, series: Series, periods: Ints) -> Floats:
-        return np.asarray(-(decisions * series.values[periods]).sum(axis=1))
+        return np.asarray(-(decisions * np.nan_to_num(series.values[periods])).sum(axis=1))
 
     def losses(self, costs: Floats) -> Floats:
         """(1 - ρ) c + ρ (τ + max(c - τ, 0) / β), with τ the costs' own (1 - β) quantile."""

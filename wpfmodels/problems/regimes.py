@@ -6,7 +6,7 @@ import numpy as np
 from pydantic import Field, PositiveFloat
 
 from wpfmodels.arrays import Floats, Ints
-from wpfmodels.base import Memo, Model, Output, Problem, Results
+from wpfmodels.base import Intake, Memo, Model, Output, Problem, Results
 from wpfmodels.quantiles import at_levels, crps, midpoints
 from wpfmodels.regimes.base import RegimeModel, Regimes
 from wpfmodels.regimes.scores import ACCURACIES, INDICES, accuracies, cluster_indices, mmd_scores
@@ -27,7 +27,7 @@ class RegimeProblem(Problem):
     """
 
     in_data_units: ClassVar[bool] = True
-    takes_truth: ClassVar[bool] = True
+    intake: ClassVar[Intake] = Intake(returns=True, truth=True)
     accepts: ClassVar[tuple[type[Model], ...]] = (RegimeModel,)
     decision: ClassVar[str] = "regime"
     by_observation: ClassVar[tuple[str, ...]] = ("label", "membership")

@@ -1,0 +1,42 @@
+"""Columns that are known in advance: numbers, flags and categories."""
+
+import hashlib
+
+import numpy as np
+from numpy.typing import NDArray
+
+from storage.tables.columns import MISSING, distinct
+from storage.tables.numbers import Numbers, refuse_bad
+from storage.tables.sheet import Sheet, plain
+
+FLAGS = {
+    **dict.fromkeys(("true", "yes", "y", "t", "ja", "oui", "wahr", "1"), 1.0),
+    **dict.fromkeys(("false", "no", "n", "f", "nein", "non", "falsch", "0"), 0.0),
+    **dict.fromkeys(MISSING, np.nan),
+}
+MOST_CODES = 12  # a column of more distinct numbers is one of numbers, whatever else it holds
+
+
+def category_code(text: str) -> float:
+    """A number for a category that depends on its text alone, so new ones renumber nothing."""
+    return float(int.from_bytes(hashlib.sha256(plain(text).encode()).digest()[:6]))
+
+
+def is_flag(texts: list[str]) -> bool:
+    """Whether these cells say yes or no."""
+    return all(plain(text) in FLAGS for text in texts)
+
+
+def read_covariate(
+    sheet: Sheet, c: int, numbers: Numbers
+) -> tuple[NDArray[np.float64], list[str] | None]:
+    """The values, and for a column of categories their texts. There a blank is one of them."""
+    if not numbers.bad.any():
+        return numbers.values, None
+    cells, codes = distinct(sheet.columns[c])
+    texts = cells.to_pylist()
+    if is_flag(texts):
+        return np.array([FLAGS[plain(text)] for text in texts])[codes], None
+    if numbers.mostly_valid() and len(np.unique(numbers.values)) > MOST_CODES:
+        refuse_bad(sheet, c, numbers, "covariates")
+    return np.array([category_code(text) for text in texts])[codes], texts

@@ -1,0 +1,60 @@
+"""Recognising a header whose names are periods: dates, years, or counted ones such as d_1."""
+
+import re
+from collections import Counter
+from dataclasses import dataclass
+
+import numpy as np
+
+from storage.tables.dates import DATE_LIKE
+
+COUNTED = re.compile(r"(\D{0,12}?)(\d{1,8})(?:\.0|e0| \[YR\d+\])?")
+R_DATE = re.compile(r"^X(?=\d+[._]\d+)")  # R puts an X before a name that starts with a digit
+PERIOD_PREFIX = re.compile(r"(d|day|w|wk|week|m|month|q|t|p|per|period|y|yr|year)[-_. ]?")
+YEARS = (1700, 2200)
+FEWEST = 3
+
+
+@dataclass(frozen=True)
+class PeriodColumns:
+    """`dated` ones are dates or years. `named` ones say that they are periods, as "week 1" does."""
+
+    places: list[int]
+    labels: list[str]
+    dated: bool
+    named: bool
+
+
+def _shape(cell: str) -> tuple[str | None, str]:
+    """What the cell has in common with its neighbours, and what it says."""
+    cell = R_DATE.sub("", cell)
+    if re.match(DATE_LIKE, cell, re.IGNORECASE):
+        return "/date", cell
+    counted = COUNTED.fullmatch(cell)
+    return (counted[1].lower(), counted[2]) if counted else (None, cell)
+
+
+def _are_dates(numbers: list[str]) -> bool:
+    """Years, or years with their months or days."""
+    return {len(text) for text in numbers} in ({4}, {6}, {8}) and all(
+        YEARS[0] <= int(text[:4]) < YEARS[1] and int(text[4:6] or 1) <= 53 for text in numbers
+    )
+
+
+def period_columns(names: list[str]) -> PeriodColumns | None:
+    """The largest set of like names, if they run in the order of time, forwards or backwards."""
+    shapes = [_shape(name) for name in names]
+    usual = Counter(shape for shape, _ in shapes if shape is not None).most_common(1)
+    if not usual or usual[0][1] < FEWEST:
+        return None
+    prefix = usual[0][0]
+    places = [c for c, (shape, _) in enumerate(shapes) if shape == prefix]
+    labels = [shapes[c][1] for c in places]
+    if prefix == "/date":
+        return PeriodColumns(places, labels, True, True)
+    steps = np.diff([int(label) for label in labels])
+    if _are_dates(labels) and len(prefix) <= 5 and ((steps > 0).all() or (steps < 0).all()):
+        return PeriodColumns(places, labels, True, True)
+    if (steps == 1).all() or (steps == -1).all():
+        return PeriodColumns(places, labels, False, bool(PERIOD_PREFIX.fullmatch(prefix)))
+    return None

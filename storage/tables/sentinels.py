@@ -1,0 +1,60 @@
+"""Numbers that stand for no value."""
+
+import numpy as np
+from numpy.typing import NDArray
+
+from storage.errors import listing
+from storage.tables.sheet import Ledger
+
+NINES = [999, 999.9, 9999, 9999.9, 99999, 99999.9, 999999, 9999999, 99999999, 999999999]
+LOW = -np.array(
+    [*NINES, 99, 99.9, 99.99, 99.999, 999.99, 9999.99, 888, 8888, 7777, 32767, 32768, 1e20, 1e30]
+)
+HIGH = np.array([*NINES, 32767, 65535, 1e20, 1e30])  # 99.99 and 999.99 are prices
+FAR = 3.0  # standard deviations between a low code and the nearest value
+FEWEST = 8  # values that give a range, for a code that could be a value
+
+
+def _codes_in(column: NDArray[np.float64]) -> list[float]:
+    """The codes that lie far outside the range of the column's other values."""
+    extreme = column[(column <= LOW.max()) | (column >= HIGH.min())]
+    codes, counts = np.unique(extreme[np.isin(extreme, [*LOW, *HIGH])], return_counts=True)
+    if not len(codes):
+        return []
+    rest = column[~np.isnan(column) & ~np.isin(column, codes)]
+    if not len(rest):
+        return codes[codes < 0].tolist()
+    low, high = rest.min(), rest.max()
+    under = (codes < 0) & ((low >= 0) | (low - codes > FAR * rest.std()))
+    marked = (counts > 1) | (codes > HIGH.min())  # a single 999 may be a large order
+    over = (
+        (codes > 0) & marked & (codes - high > np.ptp(np.append(rest, 0))) & (len(rest) >= FEWEST)
+    )
+    return codes[under | over].tolist()
+
+
+def blank_sentinels(
+    values: NDArray[np.float64], names: list[str], listed: list[float] | None, ledger: Ledger
+) -> None:
+    """Make the listed codes missing, in place; or, with no list, those that the values betray."""
+    if not values.size or listed == []:
+        return
+    if listed is None:
+        low, high = np.fmin.reduce(values, axis=0), np.fmax.reduce(values, axis=0)
+        suspects = np.flatnonzero(np.isin(low, LOW) | np.isin(high, HIGH)).tolist()
+        codes = {c: _codes_in(values[:, c]) for c in suspects}
+    else:
+        codes = dict.fromkeys(range(len(names)), listed)
+    found, columns = set[float](), []
+    for c, own in codes.items():
+        marked = np.isin(values[:, c], own)
+        if marked.any():
+            found.update(np.unique(values[marked, c]).tolist())
+            columns.append(names[c])
+            ledger.count("sentinel codes read as missing", np.count_nonzero(marked))
+            values[marked, c] = np.nan
+    if found:
+        ledger.note(
+            f"{', '.join(f'{code:.10g}' for code in sorted(found))} in {listing(columns)} was read "
+            "as missing; if it is a value, set data.sentinels = false."
+        )

@@ -1,0 +1,126 @@
+"""Putting each series' rows on the calendar, under the policies of [data]."""
+
+import math
+from dataclasses import dataclass, replace
+
+import numpy as np
+
+from storage.cubes.layout import Array
+from storage.errors import InputError, listing
+from storage.tables.records import Table
+from storage.tables.sheet import Ledger
+from tasks.prepare import pooling, rows, spans
+from tasks.prepare.cadence import infer_calendar, own_calendar
+from tasks.prepare.dataset import label_text, same_labels
+from tasks.prepare.gaps import Gaps, spread
+from tasks.prepare.rows import MERGING, Rows
+from tasks.prepare.transforms import DIFFERENCING
+from tasks.sweep.sections import FileData
+from wpfmodels.base import Intake
+from wpfmodels.calendars import DAY, Calendar
+
+
+@dataclass
+class Cleaned:
+    """`coming` is the rows after the last value, where they carry covariates."""
+
+    rows: Rows
+    coming: Rows | None
+    calendar: Calendar
+
+
+class Cleaner:
+    """For the series of one table, each of whose periods is one row."""
+
+    def __init__(self, table: Table, data: FileData, intake: Intake, ledger: Ledger) -> None:
+        self._data, self._intake, self._ledger = data, intake, ledger
+        self._policies = data.policies(pooled=False)
+        lines, some = table.lines, table.lines.flat(1)
+        self.calendar = stated_calendar(data, table) or infer_calendar(some.times, some.series)
+        self._summing = data.frequency is not None and data.duplicates in MERGING
+        returns = intake.returns and data.transform not in DIFFERENCING
+        filler = 0.0 if data.gaps == "zero" or returns else None
+        if returns and data.missing == "fill":  # a return is never carried forward
+            self._policies["missing"] = "zero"
+        self._gaps = Gaps(data.gaps, np.nan if intake.assets else filler, ledger)
+        self._utc, last = table.utc, [table.latest()]
+        clock = None if lines.clock is None else lines.clock[last]
+        self._end = self._placed(lines.times[last], clock)[0]  # the last period with a value
+        self._regular: tuple[Array, Calendar] = lines.times[:0], self.calendar
+        self._ended: list[str] = []
+
+    def _placed(self, times: Array, clock: Array | None) -> Array:
+        """The times; where rows are merged into stated periods, the labels of those."""
+        if not self._summing:
+            return times
+        if self.calendar.length >= DAY or not self.calendar.always_open:
+            times = pooling.wall_clock(times, clock, self._utc, self._data.timezone)
+        return self.calendar.label(times)
+
+    def clean(self, name: str, own: Rows) -> Cleaned:
+        ledger, times, after = self._ledger, own.times, None
+        if same_labels(times, self._regular[0]) and not math.isnan(own.values.sum()):
+            return Cleaned(own, None, self._regular[1])  # as most of a large panel's are
+        own = rows.in_time_order(own, ledger)
+        if self._summing:
+            own = rows.in_time_order(
+                replace(own, times=self._placed(own.times, own.clock), clock=None), ledger
+            )
+        own = rows.settle_duplicates(own, self._policies["duplicates"], ledger)
+        if np.isnan(own.values).any():
+            own, after = spans.trim_ends(own, not self._intake.assets, ledger)
+        if not len(own.times):
+            return Cleaned(own, None, self.calendar)
+        calendar = self._calendar_of(own)
+        blank = after is not None and len(after.times) and after.times[0] <= self._end
+        missing = self._gaps.skipped(own, calendar, None if blank else self._end)
+        if not self._intake.assets and self._policies["missing"] in ("error", "fill"):
+            spans.refuse_ended(own)
+        if missing.any():
+            own = self._gaps.settle(own, calendar, missing)
+        ended = calendar.ticks(np.append(own.times[-1], self._end))[1] > 0
+        if ended:
+            self._ended.append(f"{name} at {label_text(own.times[-1])}")
+        shut = 0 if calendar.always_open else np.count_nonzero(~calendar.is_open(own.times))
+        ledger.count("periods kept though the calendar is shut then", shut)
+        if not (ended or shut or missing.any()) and same_labels(own.times, times):
+            self._regular = times, calendar
+        settle = spans.settle_assets if self._intake.assets else rows.settle_missing
+        coming = self._coming(own, after, calendar) if after and after.known.size else None
+        return Cleaned(settle(own, self._policies["missing"], ledger), coming, calendar)
+
+    def _calendar_of(self, own: Rows) -> Calendar:
+        if self._data.frequency is None:
+            sparse = self._data.gaps == "zero"
+            return self.calendar if sparse else own_calendar(own.times, self.calendar)
+        close = np.diff(own.times.view(np.int64)) < int(self.calendar.length / 2)
+        if close.any():
+            rows.refuse_repeat(own, int(close.argmax()), f"period ({self.calendar})")
+        return self.calendar
+
+    def _coming(self, own: Rows, after: Rows, calendar: Calendar) -> Rows:
+        """Periods that they skip are put in, with unknown covariates, unless gaps are ignored."""
+        self._ledger.count("rows after the last value, kept for their covariates", len(after.times))
+        if self._data.gaps == "ignore":
+            return after
+        joined = after.take(np.append(0, np.arange(len(after.times))))
+        joined.times[0] = own.times[-1]
+        missing = self._gaps.skipped(joined, calendar)
+        return spread(joined, calendar, missing, np.nan).take(slice(1, None))
+
+    def finish(self) -> None:
+        if self._ended:
+            self._ledger.count("series that have ended before the data does", len(self._ended))
+            self._ledger.note(f"These have ended, and are not filled: {listing(self._ended)}.")
+
+
+def stated_calendar(data: FileData, table: Table) -> Calendar | None:
+    """The calendar that [data] states, if it does."""
+    if data.frequency is None:
+        return None
+    if isinstance(data.frequency, int) == (table.lines.times.dtype.kind == "M"):
+        raise InputError(
+            f'data.frequency is {data.frequency!r}; give a length such as "1D" where times are '
+            "dates, and a count where they are numbers."
+        )
+    return Calendar.of(data.frequency, data.open_days, data.open_hours)

@@ -1,0 +1,65 @@
+"""Where a series and each of its columns start and end."""
+
+import numpy as np
+
+from storage.errors import InputError
+from storage.tables.sheet import Ledger
+from tasks.prepare.dataset import label_text
+from tasks.prepare.rows import Rows, refuse_missing
+from wpfmodels.arrays import Bools, Floats
+
+LATE = 3  # a column that lacks no more than this many last periods is late, and has not ended
+
+
+def within_span(values: Floats) -> Bools:
+    """The cells from each column's first value to its last."""
+    known = ~np.isnan(values)
+    begun, going_on = (np.logical_or.accumulate(own) for own in (known, known[::-1]))
+    return np.asarray(begun & going_on[::-1])
+
+
+def trim_ends(rows: Rows, together: bool, ledger: Ledger) -> tuple[Rows, Rows]:
+    """The rows up to the last value, and those after it.
+
+    They start once every column has if the columns go `together`, and else once any has.
+    """
+    known = ~np.isnan(rows.values)
+    begun = known.any(axis=0)
+    firsts = np.where(begun, known.argmax(axis=0), len(known))
+    start = firsts.max() if together else firsts.min()
+    stop = max(len(known) - np.argmax(known[::-1].any(axis=1)), start)
+    ledger.count("rows left out before a series has started", start)
+    if not rows.known.shape[1]:
+        ledger.count("empty rows left out after a series has ended", len(known) - stop)
+    return rows.take(slice(start, stop)), rows.take(slice(stop, None))
+
+
+def refuse_ended(rows: Rows) -> None:
+    """Columns that are modelled together must all go on to the end."""
+    lacking = (~within_span(rows.values))[::-1].argmin(axis=0)
+    if lacking.max(initial=0) > LATE:
+        c = int(lacking.argmax())
+        raise InputError(
+            f"{rows.where(len(rows.times) - lacking[c] - 1, c)} is that column's last value: it "
+            f"has ended, {lacking[c]:,} periods before the others; leave it out of data.columns, "
+            "or set data.each_column = true."
+        )
+
+
+def settle_assets(rows: Rows, policy: str, ledger: Ledger) -> Rows:
+    """An asset stays missing before its start and after its end, and in between unless dropped."""
+    inside = within_span(rows.values)
+    for c in np.flatnonzero(~inside.all(axis=0)):
+        own, name = rows.times[inside[:, c]], rows.columns[c]
+        began = f"starts at {label_text(own[0])}" if len(own) and not inside[0, c] else ""
+        ended = f"has ended, at {label_text(own[-1])}" if len(own) and not inside[-1, c] else ""
+        span = " and ".join(filter(None, (began, ended))) or "has no value"
+        ledger.note(f"{name!r} {span}; nothing is held in it while it has none.")
+    halted = inside & np.isnan(rows.values)
+    if policy == "error":
+        refuse_missing(rows, halted)
+    if policy == "drop":
+        ledger.count("rows dropped for a missing value", halted.any(axis=1).sum())
+        return rows.take(~halted.any(axis=1))
+    ledger.count("missing returns, which count as zero", halted.sum())
+    return rows

@@ -1,0 +1,151 @@
+"""The cube's `data` group, which holds the prepared series."""
+
+from collections import Counter
+from typing import Any
+
+import numpy as np
+
+from storage.cubes.cells import Cells
+from storage.cubes.groups import replacing
+from storage.cubes.layout import Array, Layout, Variable
+from storage.cubes.location import Location
+from storage.tables.covariates import category_code
+from tasks.prepare.cadence import infer_calendar
+from tasks.prepare.dataset import Dataset, NamedSeries
+from wpfmodels.arrays import Floats
+from wpfmodels.calendars import Calendar
+from wpfmodels.series import Covariates, Series, Timeline
+
+PATH = "data"
+CHUNK_NUMBERS = 250_000
+NO_LABEL = np.iinfo(np.int64).min
+
+
+def _plain_key(name: str, count: int) -> tuple[str, ...]:
+    return tuple(name.split("/", count - 1)) if count else ()
+
+
+def described(dataset: Dataset) -> dict[str, Any]:
+    """The group's attributes. Only a series whose calendar or key is unusual is listed."""
+    usual = Counter(member.series.periods.calendar for member in dataset.members).most_common(1)[0][
+        0
+    ]
+    count, members = len(dataset.key_names), dataset.members
+    return {
+        "fingerprint": dataset.fingerprint,
+        "calendar": usual.keys(),
+        "other_calendars": {
+            m.name: m.series.periods.calendar.keys()
+            for m in members
+            if m.series.periods.calendar != usual
+        },
+        "keys": dataset.key_names,
+        "other_keys": {m.name: list(m.key) for m in members if m.key != _plain_key(m.name, count)},
+        "categories": {
+            name: {text: category_code(text) for text in sorted(texts)}
+            for name, texts in dataset.categories.items()
+        },
+    }
+
+
+def series_key(layout: Layout, name: str) -> tuple[str, ...]:
+    """A series' text in each of the columns that the attribute "keys" lists."""
+    other = layout.attrs.get("other_keys", {}).get(name)
+    return _plain_key(name, len(layout.attrs.get("keys", []))) if other is None else tuple(other)
+
+
+def _layout(dataset: Dataset) -> Layout:
+    members, periods = dataset.members, dataset.periods
+    entry = "reading" if dataset.columns is None else "column"
+    entries = np.arange(dataset.width) if dataset.columns is None else np.array(dataset.columns)
+    coords = {"series": dataset.names, "period": periods, entry: entries}
+    variables = {
+        "values": Variable(("series", "period", entry), "float64", np.nan),
+        "present": Variable(("series", "period"), "bool", False),
+        "group": Variable(("series",), "str", ""),
+    }
+    facts = max(0 if m.series.truth is None else m.series.truth.shape[1] for m in members)
+    if facts:
+        coords["fact"] = np.arange(facts)
+        variables["truth"] = Variable(("series", "period", "fact"), "float64", np.nan)
+    if dataset.covariates:
+        coming = max(len(m.series.periods.labels) - len(m.labels) for m in members)
+        coords |= {"covariate": np.array(dataset.covariates), "ahead": np.arange(1, coming + 2)}
+        variables |= {
+            "covariates": Variable(("series", "period", "covariate"), "float64", np.nan),
+            "coming_period": Variable(("series", "ahead"), "int64", NO_LABEL),
+            "coming_covariates": Variable(("series", "ahead", "covariate"), "float64", np.nan),
+        }
+    width = len(entries) + len(dataset.covariates)
+    span = min(1 << len(periods).bit_length(), max(CHUNK_NUMBERS // width, 1))
+    batch = min(max(CHUNK_NUMBERS // (span * width), 1), len(members))
+    return Layout(coords, variables, {"series": batch, "period": span}, described(dataset))
+
+
+def _place(blocks: dict[str, Array], k: int, member: NamedSeries, layout: Layout) -> None:
+    rows, series = np.searchsorted(layout.coords["period"], member.labels), member.series
+    blocks["present"][k, rows] = True
+    blocks["values"][k, rows, : series.values.shape[1]] = series.values
+    if series.truth is not None:
+        blocks["truth"][k, rows, : series.truth.shape[1]] = series.truth
+    if "covariates" in blocks and series.covariates is not None:
+        coming = series.periods.labels[len(rows) :].view(np.int64)
+        blocks["coming_period"][k, : len(coming)] = coming
+        for c, name in enumerate(layout.coords["covariate"].tolist()):
+            own = series.covariates.column(name)
+            blocks["covariates"][k, rows, c] = own[: len(rows)]
+            blocks["coming_covariates"][k, : len(coming), c] = own[len(rows) :]
+
+
+def write_dataset(location: Location, dataset: Dataset) -> None:
+    """Replace the `data` group."""
+    members, layout = dataset.members, _layout(dataset)
+    batch = layout.chunk("series")
+    with replacing(location, PATH, layout) as arrays:
+        arrays["group"][:] = np.array([member.group for member in members])
+        for start in range(0, len(members), batch):
+            some = members[start : start + batch]
+            blocks = {
+                name: np.full((len(some), *layout.shape(name)[1:]), each.fill, each.dtype)
+                for name, each in layout.variables.items()
+                if name != "group"
+            }
+            for k, member in enumerate(some):
+                _place(blocks, k, member, layout)
+            for name, block in blocks.items():
+                arrays[name][start : start + batch] = block
+
+
+def stored_calendar(layout: Layout, name: str, labels: Array) -> Calendar:
+    """A cube of format 1 has none on record, so it is inferred."""
+    keys = layout.attrs.get("other_calendars", {}).get(name) or layout.attrs.get("calendar")
+    return Calendar.of(**keys) if keys else infer_calendar(labels)
+
+
+def read_members(location: Location, layout: Layout, which: slice | Array) -> list[NamedSeries]:
+    """Some series of the `data` group, as they were prepared."""
+    cells = Cells(location, PATH)
+    arrays = {name: cells.read(name, (which,)) for name in layout.variables}
+    names = tuple(layout.coords["covariate"].tolist()) if "covariates" in arrays else ()
+    kinds = tuple(name in layout.attrs["categories"] for name in names)
+
+    def rows(name: str, k: int, padded: bool) -> Floats:
+        own = arrays[name][k][arrays["present"][k]]
+        width = (~np.isnan(own)).sum(axis=1).max(initial=0) if padded else None
+        return np.ascontiguousarray(own[:, :width])
+
+    members = []
+    for k, name in enumerate(layout.coords["series"][which].tolist()):
+        labels, group = layout.coords["period"][arrays["present"][k]], str(arrays["group"][k])
+        timeline, covariates = Timeline(labels, stored_calendar(layout, name, labels)), None
+        if names:
+            named = arrays["coming_period"][k] != NO_LABEL
+            coming = arrays["coming_period"][k][named].view(labels.dtype)
+            timeline = Timeline(np.concatenate([labels, coming]), timeline.calendar)
+            known = [rows("covariates", k, False), arrays["coming_covariates"][k][named]]
+            covariates = Covariates(names, kinds, np.concatenate(known))
+        values = rows("values", k, "reading" in layout.coords or group != name)
+        truth = rows("truth", k, True) if "truth" in arrays else None
+        series = Series.on(timeline, values, truth, covariates)
+        members.append(NamedSeries(name, group, labels, series, key=series_key(layout, name)))
+    return members

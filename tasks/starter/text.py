@@ -1,0 +1,67 @@
+"""A sweep as the text of its file, with a comment beside each key."""
+
+import json
+from typing import Any
+
+from wpfmodels import registry
+
+COMMENTS = {
+    "path": "relative to this file; also a glob or an address",
+    "layout": "time runs across the columns, and each row is a series: across | down",
+    "time": "the columns that hold the time",
+    "series": "one independent series per value of these columns",
+    "columns": "the targets",
+    "covariates": "known in advance; rows after the last value carry the coming ones",
+    "each_column": "each column is a series of its own",
+    "series_as_columns": "the series are the assets of one portfolio",
+    "frequency": "the length of a period; 1B is Monday to Friday",
+    "open_days": "on other days there are no periods",
+    "open_hours": "at other times there are no periods",
+    "transform": "none | log | return | log_return | diff | boxcox",
+    "period": "readings are pooled into one sample per period",
+    "min_share": "drop periods with under this share of the usual number of readings",
+    "missing": "the data has missing values: error | fill (with the one before) | zero | drop",
+    "gaps": "the data skips periods: error | ignore | fill | zero",
+    "duplicates": "periods have several rows: error | first | last | mean | sum",
+    "short_series": "some series are too short to test: error | skip",
+    "kind": " | ".join(registry.PROBLEMS),
+    "underage": "the cost of a unit too few",
+    "overage": "the cost of a unit too many",
+    "risk_aversion": "the weight of CVaR against the mean loss",
+    "tail": "the share of worst losses that CVaR averages",
+    "loss": "what tuning and the tests minimise; see docs/sweep-file.md",
+    "horizons": "periods ahead",
+    "mode": "in_sample labels with hindsight; walk_forward from the past alone",
+    "train": "periods before the test: a count, a fraction or a date",
+    "tuning_window": "each test origin takes the setting that was best over this many costs",
+    "baseline": "the method that the others are compared with",
+    "weights": "they would be large; `query --weights` solves for any that you ask for",
+    "size": "a list or a range is swept, and tuned",
+    "penalty": "small: follow the latest data; inf: weight all alike",
+    "max_history": "periods in view; more is slower",
+}
+
+
+def _toml(value: Any) -> str:
+    if isinstance(value, dict):
+        return "{ " + ", ".join(f"{key} = {_toml(each)}" for key, each in value.items()) + " }"
+    if isinstance(value, list):
+        return f"[{', '.join(map(_toml, value))}]"
+    if isinstance(value, float):
+        return repr(value)
+    return json.dumps(value, ensure_ascii=False, default=str).replace("\x7f", "\\u007f")
+
+
+def sweep_text(tables: dict[str, Any], offered: list[str]) -> str:
+    """`offered` are flags that the user may add to the covariates."""
+    lines = ["# A starter sweep. Its choices are guesses from the data: read them over."]
+    methods = {f"methods.{name}": own for name, own in tables["methods"].items()}
+    for name, table in {**tables, "methods": {}, **methods}.items():
+        lines += ["", f"[{name}]"] if table else []
+        for key, value in table.items():
+            comment = f"  # {COMMENTS[key]}" if key in COMMENTS else ""
+            lines.append(f"{key} = {_toml(value)}{comment}")
+        if name == "data" and offered:
+            flags = _toml([*table.get("covariates", []), *offered])
+            lines.append(f"# covariates = {flags}  # if all these are known in advance")
+    return "\n".join(lines) + "\n"

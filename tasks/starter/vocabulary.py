@@ -1,0 +1,56 @@
+"""What a column's name suggests. It only tips a guess, which `init` prints."""
+
+import re
+from functools import cache
+
+from storage.tables.sheet import plain
+
+
+def _any(words: str) -> re.Pattern[str]:
+    return re.compile(rf"\b(?:{'|'.join(words.split())})s?\b")
+
+
+ITEM = _any(
+    "item product sku article part good material stockcode upc ean gtin ticker symbol asset stock "
+    "permno isin cusip series unique family dept department brand category artikel produit"
+)
+PLACE = _any(
+    "store shop outlet branch site station location warehouse depot region country state city "
+    "market meter household home sensor client center centre filiale magasin tienda zone channel"
+)
+IDENTIFIER = _any("id code key no nbr nr num number zip")
+RECORD = _any(
+    "order invoice receipt transaction ticket line row customer cashier basket bill description"
+)
+QUANTITY = _any("sale sold demand quantity qty unit y target menge absatz ventas count cnt")
+AMOUNT = _any(
+    "taking revenue turnover amount total value order volume load consumption usage umsatz "
+    "return ret"
+)
+GENERIC = _any("value volume return ret")
+LOAD = _any("load demand mw kw gw mwh kwh gwh power energy consumption usage traffic flow count")
+PRICE = _any("price unitprice close last mid bid ask rate index nav settle cost")
+CIRCUMSTANCE = _any(
+    r"temp temperature atemp warmth rain rainfall precip\w* snow\w* wind\w* cloud\w* sun sunshine "
+    r"humidity hum pressure pres dewp weather\w* cpi unemployment markdown\w* discount latitude "
+    "longitude lat lon"
+)
+CALENDAR = _any(
+    "year yr quarter qtr month mnth week weekday dow dayofweek day weekend hour hr minute season"
+)
+PLANNED = _any(
+    r"\w*holiday feast festival \w*promo\w* campaign event closed open school workingday snap "
+    r"feiertag payday"
+)
+FLAG = _any("is has flag dummy indicator")
+
+
+@cache
+def words(name: str) -> str:
+    """The name in lower case, with spaces between its words."""
+    spaced = re.sub(r"(?<=[a-z])(?=[A-Z])|(?<=[A-Za-z])(?=\d)", " ", name)
+    return re.sub(r"[\W_]+", " ", plain(spaced)).strip()
+
+
+def says(name: str, *meanings: re.Pattern[str]) -> bool:
+    return any(meaning.search(words(name)) for meaning in meanings)

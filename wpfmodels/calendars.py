@@ -1,0 +1,212 @@
+"""When periods fall: their length, and the days and hours on which there are any."""
+
+import re
+from dataclasses import dataclass
+from functools import cached_property
+from typing import Any, Literal
+
+import numpy as np
+from numpy.typing import NDArray
+
+from wpfmodels.arrays import Ints
+
+Labels = NDArray[Any]  # datetime64[us], or int64 where periods are merely numbered
+
+TIME = "datetime64[us]"
+MINUTE, DAY = 60_000_000, 86_400_000_000
+LENGTHS = {"W": 7 * DAY, "D": DAY, "h": 60 * MINUTE, "min": MINUTE, "s": 10**6, "ms": 1000, "us": 1}
+MONTHS = {"Y": 12, "Q": 3, "M": 1}
+SPELLINGS = {"d": "D", "B": "D", "H": "h", "T": "min", "w": "W", "A": "Y"}
+WEEKDAYS = ("Mon", "Tue", "Wed", "Thu", "Fri", "Sat", "Sun")
+FREQUENCY = re.compile(
+    r"([1-9][0-9]{0,11})? ?(?:(us|ms|s|min|T|h|H|D|d|B)|([Ww])(?:-([A-Za-z]{3}))?|([MQYA])([SE])?)"
+)
+HOURS = re.compile(r"([0-9]{1,2}):([0-5][0-9]) ?- ?([0-9]{1,2}):([0-5][0-9])")
+EVERY_DAY, WORKING_DAYS = "1111111", "1111100"
+LONGEST_HOLIDAY = 6  # open days running that a market may be shut
+MONDAY = 4 * DAY  # after the epoch
+
+
+def weekdays(times: Labels) -> Ints:
+    """From 0 for Monday."""
+    return (times.view(np.int64) // DAY + 3) % 7
+
+
+def _weekday(name: str) -> int:
+    if name[:3].title() not in WEEKDAYS:
+        raise ValueError(f"{name!r} is no day of the week; write Mon, Tue and so on")
+    return WEEKDAYS.index(name[:3].title())
+
+
+@dataclass(frozen=True)
+class Calendar:
+    """A period is `step` units long.
+
+    Attributes:
+        unit: "us" for microseconds, "M" for months, or "n" where periods are numbered.
+        ends_on: Where a period is labelled by its last day: that weekday, or 0 for months.
+        open_days: A 1 for each weekday, from Monday, that has periods.
+        open_hours: When in the day, in microseconds, the first period starts and the last ends.
+    """
+
+    step: int = 1
+    unit: Literal["n", "us", "M"] = "n"
+    ends_on: int | None = None
+    open_days: str = EVERY_DAY
+    open_hours: tuple[int, int] = (0, DAY)
+
+    @classmethod
+    def of(
+        cls, frequency: str | int, open_days: list[str] | None = None, open_hours: str | None = None
+    ) -> "Calendar":
+        """From the keys of [data]. A ValueError says what is wrong with them."""
+        found = FREQUENCY.fullmatch(str(frequency))
+        if isinstance(frequency, int):
+            plain = cls(frequency)
+        elif found is None:
+            raise ValueError('give a length such as "15min", "1h", "1D", "1B", "1W", "1M" or "1Y"')
+        else:
+            count, name = int(found[1] or 1), found[2] or found[3] or found[5]
+            unit = SPELLINGS.get(name, name)
+            if unit in MONTHS:
+                plain = cls(count * MONTHS[unit], "M", 0 if found[6] == "E" else None)
+            else:
+                plain = cls(count * LENGTHS[unit], "us", _weekday(found[4]) if found[4] else None)
+            if plain.step > (12_000 if unit in MONTHS else 365_000 * DAY):
+                raise ValueError("that is over 1,000 years; give a shorter length")
+            open_days = open_days or (list(WEEKDAYS[:5]) if name == "B" else None)
+        if open_days is None and open_hours is None:
+            return plain
+        if plain.unit != "us" or plain.step > DAY or (open_hours and plain.step == DAY):
+            raise ValueError("open days need periods of a day or less, and open hours shorter ones")
+        days = {_weekday(name) for name in open_days or WEEKDAYS}
+        mask = "".join(str(int(day in days)) for day in range(7))
+        return cls(plain.step, "us", None, mask, _hours(open_hours) if open_hours else (0, DAY))
+
+    def keys(self) -> dict[str, Any]:
+        """The keys of [data] that state it."""
+        if self.unit == "n":
+            return {"frequency": self.step}
+        if (self.step, self.open_days) == (DAY, WORKING_DAYS):
+            return {"frequency": "1B"}
+        units = MONTHS if self.unit == "M" else LENGTHS
+        name = next(name for name, length in units.items() if self.step % length == 0)
+        keys: dict[str, Any] = {"frequency": f"{self.step // units[name]}{name}"}
+        if self.ends_on is not None:
+            keys["frequency"] += "E" if self.unit == "M" else f"-{WEEKDAYS[self.ends_on].upper()}"
+        if self.open_days != EVERY_DAY:
+            keys["open_days"] = [WEEKDAYS[k] for k in range(7) if self.open_days[k] == "1"]
+        if self.open_hours != (0, DAY):
+            clocks = (divmod(end // MINUTE, 60) for end in self.open_hours)
+            keys["open_hours"] = "-".join(f"{hour:02}:{minute:02}" for hour, minute in clocks)
+        return keys
+
+    def __str__(self) -> str:
+        keys = self.keys()
+        days = ["weekdays"] if keys["frequency"] == "1B" else keys.get("open_days", [])
+        when = " ".join([*days, *filter(None, [keys.get("open_hours")])])
+        return f"{keys['frequency']} ({when})" if when else str(keys["frequency"])
+
+    @property
+    def always_open(self) -> bool:
+        return self.open_days == EVERY_DAY and self.open_hours == (0, DAY)
+
+    @property
+    def length(self) -> float:
+        """A period in the labels' own unit; a month is an average one."""
+        return self.step * (30.436875 * DAY if self.unit == "M" else 1)
+
+    @property
+    def per_day(self) -> int:
+        """The periods of an open day, where they are no longer than one."""
+        return -((self.open_hours[0] - self.open_hours[1]) // self.step)
+
+    @cached_property
+    def _days(self) -> np.busdaycalendar:
+        return np.busdaycalendar(self.open_days)
+
+    def is_open(self, times: Labels) -> NDArray[np.bool_]:
+        clock = times.view(np.int64) % DAY
+        hours = (clock >= self.open_hours[0]) & (clock < self.open_hours[1])
+        return hours & np.is_busday(times.astype("datetime64[D]"), busdaycal=self._days)
+
+    def label(self, times: Labels) -> Labels:
+        """The label of the period in which each time falls."""
+        if self.unit == "n":
+            return times - (times - 1) % self.step
+        if self.unit == "M":
+            months = times.astype("datetime64[M]").astype(np.int64)
+            months += self.step * (self.ends_on is not None) - months % self.step
+            starts = months.astype("datetime64[M]").astype(TIME)
+            return starts - np.timedelta64(int(self.ends_on is not None), "D")
+        ticks = times.view(np.int64)
+        if self.ends_on is None:
+            starts = ticks - (ticks - MONDAY - self.open_hours[0]) % self.step
+            return starts.view(TIME)
+        starts = ticks - (ticks - MONDAY - (self.ends_on + 1) * DAY) % self.step
+        return (starts + self.step - DAY).view(TIME)
+
+    def _begun(self, times: Labels) -> Ints:
+        """How many open periods have begun by each time, to the nearest one."""
+        days = times.astype("datetime64[D]")
+        before = np.busday_count(np.datetime64("0001-01-01"), days, busdaycal=self._days)
+        clock = times.view(np.int64) % DAY - self.open_hours[0]
+        today = np.clip((clock + self.step // 2) // self.step + 1, self.step == DAY, self.per_day)
+        return np.asarray(before * self.per_day + today * np.is_busday(days, busdaycal=self._days))
+
+    def ticks(self, times: Labels, closed_too: bool = False) -> Ints:
+        """The open periods from the first of these times to each."""
+        if self.unit == "M":
+            units = times.astype("datetime64[M]").astype(np.int64)
+        elif self.always_open or closed_too:
+            units = times.view(np.int64)
+        else:
+            begun = self._begun(times)
+            return np.asarray(begun - begun[:1])
+        return np.asarray((units - units[:1] + self.step // 2) // self.step)
+
+    def skipped(self, times: Labels, holidays: bool) -> Ints:
+        """How many periods are missing after each time but the last.
+
+        With `holidays`, a calendar that is sometimes shut may also open late, close early, or
+        stay shut for a few days.
+        """
+        units = times.astype("datetime64[M]") if self.unit == "M" else times
+        missing = np.rint(np.diff(units.view(np.int64)) / self.step).astype(np.int64) - 1
+        if not self.always_open:
+            days = times.astype("datetime64[D]")
+            apart = np.diff(days).astype(np.int64)
+            across = np.diff(self._begun(times)) - self.is_open(times[1:])
+            missing = np.where(apart > 0, across, missing) if holidays else across
+            if holidays:
+                shut = np.busday_count(days[:-1] + np.timedelta64(1, "D"), days[1:], self.open_days)
+                longest = LONGEST_HOLIDAY if self.open_days != EVERY_DAY else np.inf
+                missing[(apart > (self.open_hours == (0, DAY))) & (shut <= longest)] = 0
+        return np.maximum(missing, 0)
+
+    def after(self, times: Labels, ahead: Ints) -> Labels:
+        """The label that many open periods after each time."""
+        if self.unit == "n":
+            return times + ahead * self.step
+        if self.unit == "M":
+            month, one = times.astype("datetime64[M]"), np.timedelta64(1, "M")
+            target, day = month + ahead * self.step * one, np.timedelta64(1, "D")
+            end, last = (month + one).astype(TIME) - day, (target + one).astype(TIME) - day
+            moved = np.where(times >= end, last, np.minimum(target + (times - month), last))
+        elif self.always_open:
+            moved = times + (ahead * self.step).astype("timedelta64[us]")
+        else:
+            count, slot = np.divmod(self._begun(times) + ahead - 1, self.per_day)
+            days = np.busday_offset("0001-01-01", count, "forward", busdaycal=self._days)
+            own = times.view(np.int64) % DAY
+            clock = own if self.step == DAY else self.open_hours[0] + slot * self.step
+            moved = days.astype(TIME) + clock.astype("timedelta64[us]")
+        return np.where(ahead > 0, moved, times)
+
+
+def _hours(text: str) -> tuple[int, int]:
+    found = HOURS.fullmatch(text)
+    start, end = ((60 * int(found[k]) + int(found[k + 1])) * MINUTE if found else 0 for k in (1, 3))
+    if not start < end <= DAY:
+        raise ValueError('give open hours within a day, such as "09:00-17:30"')
+    return start, end
