@@ -1,5 +1,6 @@
 """What every model and problem has in common."""
 
+from abc import abstractmethod
 from dataclasses import dataclass, field
 from typing import Any, ClassVar
 
@@ -8,6 +9,7 @@ from numpy.typing import NDArray
 from pydantic import BaseModel, ConfigDict
 
 from wpfmodels.arrays import Floats, Ints
+from wpfmodels.scoring import Scoring
 from wpfmodels.series import Series
 
 # Variable name to array, with one row per origin. The flags "degenerate" and "fallback" go into
@@ -21,6 +23,14 @@ class Settings(BaseModel):
     """Validated, immutable settings: the fields are the keys of a table in the sweep file."""
 
     model_config = ConfigDict(frozen=True, extra="forbid", allow_inf_nan=False, defer_build=True)
+    # For an abstract method, a more general one that a subclass may define in its place.
+    _instead: ClassVar[dict[str, str]] = {}
+
+    @classmethod
+    def __pydantic_init_subclass__(cls, **options: Any) -> None:
+        owner = next(base for base in cls.__mro__ if "_instead" in vars(base))
+        replaced = {k for k, v in cls._instead.items() if getattr(cls, v) is not getattr(owner, v)}
+        cls.__abstractmethods__ = cls.__abstractmethods__ - replaced
 
 
 @dataclass(frozen=True)
@@ -75,40 +85,32 @@ class Model(Settings):
 
 
 class Problem(Settings):
-    """Turns estimates into decisions, and decisions into costs."""
+    """Turns estimates into decisions, and decisions into costs.
+
+    To write one: declare its parameters as fields, and say which families of model it `accepts`.
+    Define `evaluate`, which workers run, and `outputs`, the variables that it gives. Override
+    `scoring` unless the score is the mean cost one period ahead. Then add a line to the registry.
+    """
 
     # Whether a period is a sample of readings, rather than a vector.
     pooled: ClassVar[bool] = False
     intake: ClassVar[Intake] = Intake()
     accepts: ClassVar[tuple[type[Model], ...]] = ()
-    # The variable that holds the decision or forecast.
-    decision: ClassVar[str] = "decision"
-    # Whether that is in the units of the prepared data.
-    in_data_units: ClassVar[bool] = False
-    # Variables whose first axis is "observation".
-    by_observation: ClassVar[tuple[str, ...]] = ("weights",)
-    # Variables whose test-period means stand beside the score.
-    metrics: ClassVar[tuple[str, ...]] = ()
+
+    @abstractmethod
+    def evaluate(self, model: Any, series: Series, origins: Ints, memo: Memo) -> Results:
+        """The cells at these origins, each a rising count of periods known.
+
+        "cost" is NaN where the outcome is not in the series yet.
+        """
+
+    def scoring(self) -> Scoring:
+        """How its costs are tuned on and compared."""
+        return Scoring()
 
     def given_truth(self, known: bool) -> "Problem":
         """The problem, with the defaults that depend on whether the data comes with its truth."""
         return self
-
-    def score_name(self) -> str:
-        """What the summary's score is."""
-        return "mean cost"
-
-    def in_sample(self) -> bool:
-        """Whether there is one origin, the last, which is scored on the data it has seen."""
-        return False
-
-    def horizon_labels(self) -> Ints | None:
-        """The horizons, if costs have that dimension."""
-        return None
-
-    def delays(self) -> Ints:
-        """For each horizon, the periods that must pass after an origin before its cost is final."""
-        return np.ones(1, np.int64)
 
     def min_history(self, model: Model) -> int:
         """The fewest periods known at an origin."""
@@ -129,36 +131,16 @@ class Problem(Settings):
         """The points between which a weighting model measures distances."""
         return series.values
 
-    def evaluate(self, model: Any, series: Series, origins: Ints, memo: Memo) -> Results:
-        """The cells at these origins, each a rising count of periods known.
-
-        "cost" is NaN where the outcome is not in the series yet.
-        """
-        raise NotImplementedError
-
-    def losses(self, costs: Floats) -> Floats:
-        """Per-period losses, along the last axis. Tuning and the tests compare their means."""
-        return costs
-
-    def in_table_units(self, costs: Floats) -> Floats:
-        """The costs as the summary's score counts them."""
-        return costs
-
     def read_decision(
         self, cell: Results, columns: list[str], levels: Floats
     ) -> list[dict[str, Any]]:
         """A stored cell's decision as records for people; `levels` are the quantiles asked for."""
-        pairs = zip(columns, cell[self.decision].tolist(), strict=False)
+        pairs = zip(columns, cell["decision"].tolist(), strict=False)
         return [{"column": name, "value": value} for name, value in pairs if not np.isnan(value)]
 
-    def has_pointwise_errors(self) -> bool:
-        """Whether a cost is the mean of errors at many points, which `pointwise_errors` gives."""
-        return False
 
-    def pointwise_errors(self, series: Series, known: int, h: int, forecast: Floats) -> Floats:
-        """The errors of a stored forecast for the h-th horizon."""
-        raise NotImplementedError
+class UnloadedProblem(Problem):
+    """Stands for a user's problem where a cube is read, which runs no code that it names."""
 
-    def remarks(self, periods: int) -> list[str]:
-        """Caveats on a test of this many periods."""
-        return []
+    def evaluate(self, model: Any, series: Series, origins: Ints, memo: Memo) -> Results:
+        raise ValueError("The problem's own code is not loaded.")

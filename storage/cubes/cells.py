@@ -34,6 +34,9 @@ class Cells:
             self._arrays[name] = open_array(self._store, f"{self._path}/{name}")
         return self._arrays[name]
 
+    def dims(self, name: str) -> tuple[str, ...]:
+        return tuple(self[name].metadata.dimension_names)
+
     def read(self, name: str, selection: tuple[Any, ...] = ()) -> Array:
         """Slices or index arrays along the first dimensions. Only their chunks are read."""
         try:
@@ -49,7 +52,7 @@ class Cells:
 
     def _span(self, name: str, region: Region, observations: int) -> Region:
         array = self[name]
-        dims, sizes = array.metadata.dimension_names[len(region) :], array.shape[len(region) :]
+        dims, sizes = self.dims(name)[len(region) :], array.shape[len(region) :]
         ends = [
             observations if dim == "observation" else n for dim, n in zip(dims, sizes, strict=True)
         ]

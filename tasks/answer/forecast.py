@@ -39,7 +39,7 @@ def _decisions(
     """At the series' last origin. Each horizon has a setting of its own."""
     choices, horizons = (
         tuning.methods[method.name].choice[row],
-        results.sweep.problem.horizon_labels(),
+        results.sweep.scoring.labels,
     )
     records = []
     for latest in np.flatnonzero(choices[:, 0] >= 0)[-1:]:
@@ -98,7 +98,7 @@ def forecast(
             "backtest.origins ends before the data does, so these are not the next period's."
         )
     data = results.sweep.data
-    if isinstance(data, FileData) and results.sweep.problem.in_data_units:
+    if isinstance(data, FileData) and results.sweep.scoring.in_data_units:
         steps = [
             f"{k} = {getattr(data, k)}"
             for k in ("scale", "transform", "baseline_days")

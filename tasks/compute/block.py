@@ -21,6 +21,7 @@ from tasks.prepare.dataset import NamedSeries, label_text
 from tasks.sweep import catalog
 from wpfmodels.arrays import Ints
 from wpfmodels.base import Memo, Model, Problem, Results
+from wpfmodels.scoring import Scoring
 
 T = TypeVar("T")
 PAUSES = (0.2, 1.0, 4.0)  # seconds between tries at reading or writing
@@ -129,7 +130,8 @@ def run_block(job: Job, block: Block) -> BlockResult:
     ]
     models: dict[int, Model] = {}
     periods = _data_layout(job.location, job.token, job.fingerprint).coords["period"]
-    result, reach = BlockResult(), int(problem.delays().max())
+    result, scoring = BlockResult(), problem.scoring()
+    by_observation = {name for name in block.variables if "observation" in cells.dims(name)}
     for row, member in enumerate(members):
         known = np.searchsorted(member.labels, block.origins) + 1
         observations = np.searchsorted(periods, member.labels)
@@ -141,7 +143,7 @@ def run_block(job: Job, block: Block) -> BlockResult:
             if k not in models:
                 models[k] = cls(**block.fixed, **settings[k])
             run = {name: array[(row, *place)] for name, array in values.items()}
-            for part, outcome in _evaluate(problem, models[k], member, known, todo, memo, reach):
+            for part, outcome in _evaluate(problem, models[k], member, known, todo, memo, scoring):
                 if isinstance(outcome, str):
                     run["status"][part] = Status.FAILED
                     result.failed += 1
@@ -152,7 +154,7 @@ def run_block(job: Job, block: Block) -> BlockResult:
                 else:
                     if block.weights_every > 1 and "weights" in outcome:
                         outcome["weights"][known[part] % block.weights_every > 0] = 0.0
-                    _store(run, part, outcome, problem, observations)
+                    _store(run, part, outcome, by_observation, observations)
                     result.computed += len(part)
 
     def write() -> None:
@@ -186,15 +188,15 @@ def _evaluate(
     known: Ints,
     todo: Ints,
     memo: Memo,
-    reach: int,
+    scoring: Scoring,
 ) -> Iterator[tuple[Ints, Results | str]]:
     """Results for runs of origins. One that raises is halved until the cells to blame are alone."""
     try:
         results = problem.evaluate(model, member.series, known[todo], memo)
-        closed = known[todo] + reach <= len(member.series) + problem.in_sample()
+        closed = known[todo] + scoring.reach <= len(member.series) + scoring.in_sample
         if not (
             np.isfinite(results["cost"][closed]).all()
-            and np.isfinite(results[problem.decision]).all()
+            and np.isfinite(results[scoring.decision]).all()
         ):
             raise ValueError("the decision or its cost is not a finite number")
     except Exception as error:  # a model may be a user's, and raise anything
@@ -202,7 +204,7 @@ def _evaluate(
             yield todo, redact(f"{type(error).__name__}: {error}")
         else:
             for half in np.array_split(todo, 2):
-                yield from _evaluate(problem, model, member, known, half, memo, reach)
+                yield from _evaluate(problem, model, member, known, half, memo, scoring)
         return
     status = np.full(len(todo), Status.DONE, np.uint8)
     for flag in (Status.FALLBACK, Status.DEGENERATE):
@@ -213,7 +215,11 @@ def _evaluate(
 
 
 def _store(
-    run: dict[str, Array], part: Ints, results: Results, problem: Problem, observations: Ints
+    run: dict[str, Array],
+    part: Ints,
+    results: Results,
+    by_observation: set[str],
+    observations: Ints,
 ) -> None:
     """Results may be shorter than the cube's axes, and count observations within their series."""
     rows = slice(part[0], part[-1] + 1) if part[-1] - part[0] + 1 == len(part) else part
@@ -222,6 +228,6 @@ def _store(
             continue
         result = results[name]
         index: list[Any] = [rows, *(slice(size) for size in result.shape[1:])]
-        if name in problem.by_observation and observations[result.shape[1] - 1] >= result.shape[1]:
+        if name in by_observation and observations[result.shape[1] - 1] >= result.shape[1]:
             index[:2] = part[:, None], observations[: result.shape[1]]
         target[tuple(index)] = result

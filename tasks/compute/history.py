@@ -85,7 +85,7 @@ def _outdate(
     notes: list[str],
 ) -> None:
     """A cell is outdated if a changed or new period is in its history or among its outcomes."""
-    reach = int(prepared.sweep.problem.delays().max())
+    reach = prepared.sweep.scoring.reach
     names, since, revised = [], [], []
     for member in old:
         change = first_change(member, new[member.name])

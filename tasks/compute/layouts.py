@@ -35,7 +35,7 @@ def wanted_layout(prepared: Prepared, method: Method, stored: Dataset, origins: 
     sweep, problem = prepared.sweep, prepared.sweep.problem
     grid = {key: np.array(values) for key, values in method.grid.items()}
     coords: dict[str, Array] = {"series": stored.names, **grid, "origin": origins}
-    cell, horizons = tuple(coords), problem.horizon_labels()
+    cell, horizons = tuple(coords), sweep.scoring.labels
     variables = {
         "status": Variable(cell, "uint8", int(Status.PENDING), STATUS_ATTRS),
         "cost": Variable(cell if horizons is None else (*cell, "horizon"), "float64", np.nan),

@@ -46,7 +46,7 @@ class Plan:
 
 def _chunked(prepared: Prepared, method: Method, layout: Layout) -> Layout:
     sweep = prepared.sweep
-    rolling = sweep.backtest.origins is None and not sweep.problem.in_sample()
+    rolling = sweep.backtest.origins is None and not sweep.scoring.in_sample
     layout.chunks = layouts.choose_chunks(layout, layouts.cell_seconds(prepared, method), rolling)
     return layout
 

@@ -50,7 +50,7 @@ def count_periods(split: int | float | str, labels: Array, key: str) -> int:
 def make_schedule(sweep: Sweep, labels: Array, earliest: int = 1) -> Schedule:
     """A warm-up that the sweep leaves open starts no sooner than `earliest`."""
     backtest, periods = sweep.backtest, len(labels)
-    if sweep.problem.in_sample():
+    if sweep.scoring.in_sample:
         return Schedule(np.array([periods]), periods, 0, periods)
     train = count_periods(backtest.train, labels, "train")
     window = backtest.tuning_window or max(min(train // 4, LONGEST_DEFAULT_WINDOW), 1)
@@ -60,14 +60,14 @@ def make_schedule(sweep: Sweep, labels: Array, earliest: int = 1) -> Schedule:
     elif backtest.warm_up is not None:
         origins = np.arange(count_periods(backtest.warm_up, labels, "warm_up"), periods + 1)
     else:
-        first = min(end, train) - window - int(sweep.problem.delays().max()) + 1
+        first = min(end, train) - window - sweep.scoring.reach + 1
         origins = np.arange(first if backtest.tuning_window else max(first, earliest), periods + 1)
     return Schedule(origins, train, window, end)
 
 
 def shortfall(sweep: Sweep, plan: Schedule, periods: int, needed: int, why: str) -> str | None:
     """What is wrong with a schedule, if anything. `why` says what needs `needed` periods."""
-    in_sample = sweep.problem.in_sample()
+    in_sample = sweep.scoring.in_sample
     if in_sample or periods <= needed:
         wanted = needed + (not in_sample)
         return f"{why} needs at least {wanted}; give a longer history" if periods < wanted else None
@@ -87,7 +87,7 @@ def shortfall(sweep: Sweep, plan: Schedule, periods: int, needed: int, why: str)
         )
     if plan.holdout_end > plan.train:
         return "backtest.holdout_end lies in the test; lower it"
-    delay = int(sweep.problem.delays().min())
+    delay = min(sweep.scoring.delays)
     tuned = any(len(values) != 1 for method in sweep.methods for values in method.grid.values())
     chosen_at = plan.holdout_end if sweep.tuning == "holdout" else tested[0]
     if tuned and sweep.tuning != "ex_post" and plan.origins[0] + delay > chosen_at:

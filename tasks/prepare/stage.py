@@ -4,6 +4,8 @@ import math
 import os
 from dataclasses import dataclass, replace
 
+import numpy as np
+
 from storage.errors import InputError, listing
 from storage.tables.sheet import Ledger
 from tasks.prepare.dataset import Dataset, NamedSeries, check_size
@@ -16,6 +18,8 @@ from tasks.sweep.file import Sweep
 from tasks.sweep.method import Method
 from tasks.sweep.sections import FileData, GeneratedData
 from wpfmodels.base import Model
+
+LARGEST = 1e100
 
 
 @dataclass
@@ -106,6 +110,11 @@ def _finish(sweep: Sweep, dataset: Dataset, member: NamedSeries, schedule: Sched
         periods = data.boxcox_periods or int(schedule.origins[0])
         values = boxcox(series.values, periods, sweep.problem.pooled, member.name, dataset.ledger)
         member = replace(member, series=replace(series, values=values))
+    if max(np.nanmax(member.series.values), -np.nanmin(member.series.values)) > LARGEST:
+        raise InputError(
+            f"Series {member.name!r} has a value beyond ±{LARGEST:g}, whose costs would overflow; "
+            "mend it, or set data.scale or data.sentinels."
+        )
     try:
         sweep.problem.check(member.series)
     except ValueError as error:

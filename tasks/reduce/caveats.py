@@ -12,9 +12,9 @@ SHORT_TEST = 30
 
 
 def sample_notes(results: Results, sample: Sample, count: int, horizon: int) -> list[str]:
-    problem, remarks = results.sweep.problem, []
+    scoring, remarks = results.sweep.scoring, []
     unit = "replications" if sample.replicated else "test origins"
-    if problem.in_sample() and not sample.replicated:
+    if scoring.in_sample and not sample.replicated:
         pass  # there is nothing to test, as the problem's own remark says
     elif count < max(MIN_TESTED, horizon + 1):
         remarks.append(
@@ -28,7 +28,7 @@ def sample_notes(results: Results, sample: Sample, count: int, horizon: int) -> 
     absent = [m.name for m in results.sweep.methods if m.name not in sample.methods]
     if absent and sample.methods:
         remarks.append(f"Too few costs to be compared: {', '.join(absent)}.")
-    return remarks + problem.remarks(int(sample.shared.sum(axis=1).max()))
+    return remarks + scoring.remarks(int(sample.shared.sum(axis=1).max()))
 
 
 def cell_notes(tuning: Tuning) -> list[str]:

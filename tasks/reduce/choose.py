@@ -4,17 +4,17 @@ import numpy as np
 from numpy.lib.stride_tricks import sliding_window_view
 
 from wpfmodels.arrays import Bools, Floats, Ints
-from wpfmodels.base import Problem
+from wpfmodels.scoring import Scoring
 
 TIE = 1e-9  # closer scores differ by rounding, which depends on warm starts
 WORKING_NUMBERS = 2_000_000
 
 
-def criterion(problem: Problem, costs: Floats) -> Floats:
+def criterion(scoring: Scoring, costs: Floats) -> Floats:
     """The score that tuning minimises, along the last axis; inf where a cost is missing."""
     if costs.shape[-1] == 0:
         return np.zeros(costs.shape[:-1])
-    scores = problem.losses(costs).mean(axis=-1)
+    scores = scoring.losses(costs).mean(axis=-1)
     return np.where(np.isnan(scores), np.inf, scores)
 
 
@@ -44,15 +44,15 @@ def best(scores: Floats, used: Bools, shape: dict[str, int], phases: list[list[s
     return choice
 
 
-def rolling_scores(problem: Problem, costs: Floats, realised: Ints, window: int) -> Floats:
+def rolling_scores(scoring: Scoring, costs: Floats, realised: Ints, window: int) -> Floats:
     """(setting, occasion): the criterion over the latest of the costs realised on each occasion."""
     scores = np.empty((len(costs), len(realised)))
     for k in np.flatnonzero(realised < window):
-        scores[:, k] = criterion(problem, costs[:, : realised[k]])
+        scores[:, k] = criterion(scoring, costs[:, : realised[k]])
     full = np.flatnonzero(realised >= window)
     if len(full):
         windows = sliding_window_view(costs, window, axis=1)
         step = max(WORKING_NUMBERS // (len(costs) * window), 1)
         for part in np.split(full, range(step, len(full), step)):
-            scores[:, part] = criterion(problem, windows[:, realised[part] - window])
+            scores[:, part] = criterion(scoring, windows[:, realised[part] - window])
     return scores

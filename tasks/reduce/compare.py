@@ -39,14 +39,14 @@ def _score(
     sample: Sample,
     records: dict[str, Record],
 ) -> None:
-    sweep, problem = results.sweep, results.sweep.problem
+    sweep, scoring = results.sweep, results.sweep.scoring
     raw = {}
     for name in sample.methods:
         tuned = tuning.methods[name]
-        costs = problem.in_table_units(tuned.cost[rows, :, h])
+        costs = scoring.in_table_units(tuned.cost[rows, :, h])
         raw[name] = occasions(sample, costs, np.asarray)
         records[name].update(
-            score=float(occasions(sample, costs, problem.losses).mean()), periods=len(raw[name])
+            score=float(occasions(sample, costs, scoring.losses).mean()), periods=len(raw[name])
         )
         for metric, values in tuned.metrics.items():
             own = values[rows, :, h][sample.shared]
@@ -112,7 +112,7 @@ def _test_pointwise(
 def _blank_records(
     results: Results, tuning: Tuning, group: str, h: int, within: Bools
 ) -> dict[str, Record]:
-    records, horizons = {}, results.sweep.problem.horizon_labels()
+    records, horizons = {}, results.sweep.scoring.labels
     for method in results.sweep.methods:
         tuned = tuning.methods[method.name]
         choices = tuned.choice[results.groups[group][0], within, h]
@@ -139,20 +139,19 @@ def compare(
 
     With `spa` as None, that test is run only if it will be quick.
     """
-    sweep, problem = results.sweep, results.sweep.problem
-    summary = Summary(problem.score_name(), sweep.baseline, sweep.backtest.level)
+    sweep, scoring = results.sweep, results.sweep.scoring
+    summary = Summary(scoring.name, sweep.baseline, sweep.backtest.level)
     within = np.ones(len(tuning.origins), bool) if within is None else within
-    horizons = problem.horizon_labels()
     remarks: Counter[str] = Counter()
     unasked = spa is None and not is_quick(results, tuning)
     spa = not unasked if spa is None else spa
     for group, rows in results.groups.items():
-        for h, horizon in enumerate([1] if horizons is None else horizons.tolist()):
+        for h, horizon in enumerate(scoring.horizons):
             records = _blank_records(results, tuning, group, h, within)
             sample = common_sample(tuning, rows, h, within)
             _score(results, tuning, rows, h, sample, records)
             losses = {
-                name: occasions(sample, tuning.methods[name].cost[rows, :, h], problem.losses)
+                name: occasions(sample, tuning.methods[name].cost[rows, :, h], scoring.losses)
                 for name in sample.methods
             }
             count, steps = len(next(iter(losses.values()), [])), 1 if sample.replicated else horizon
@@ -164,7 +163,7 @@ def compare(
                     )
                     records = {name: {**own, "spa_pvalue": pvalue} for name, own in records.items()}
                     remarks[remark] += 1
-            if tests and problem.has_pointwise_errors():
+            if tests and scoring.pointwise:
                 _test_pointwise(results, tuning, rows, h, sample, records)
             remarks.update(sample_notes(results, sample, count, steps))
             summary.records += [

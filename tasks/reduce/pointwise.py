@@ -1,5 +1,7 @@
 """The TDX paper's Wilcoxon test on a density's absolute errors, point by point."""
 
+from typing import Any
+
 import numpy as np
 
 from tasks.reduce.results import Results
@@ -11,11 +13,12 @@ def pointwise_errors(
     results: Results, tuning: Tuning, name: str, row: int, origin: int, h: int
 ) -> Floats:
     """The errors of a method's tuned forecast; `origin` is a place in `tuning.origins`."""
-    problem, method, member = results.sweep.problem, results.sweep.method(name), results.member(row)
+    problem: Any = results.sweep.problem
+    scoring, method, member = results.sweep.scoring, results.sweep.method(name), results.member(row)
     label = tuning.origins[origin : origin + 1]
     column = np.searchsorted(results.layout(method).coords["origin"], label)
     setting = int(tuning.methods[name].choice[row, origin, h])
-    forecast = results.read_setting(method, problem.decision, row, setting, column)[0, h]
+    forecast = results.read_setting(method, scoring.decision, row, setting, column)[0, h]
     known = int(np.searchsorted(member.labels, label[0])) + 1
     return problem.pointwise_errors(member.series, known, h, forecast)
 

@@ -26,7 +26,7 @@ def setting_losses(
         for path in paths(results, method, batch) if len(batch) else ():
             kept = np.isin(path.labels, tuning.origins[shared[path.row]])
             if kept.any():
-                losses = results.sweep.problem.losses(path.costs[:, kept, h])
+                losses = results.sweep.scoring.losses(path.costs[:, kept, h])
                 losses[~path.used] = np.nan
                 parts.append(losses.mean(axis=1, keepdims=True) if sample.replicated else losses)
     return np.hstack(parts)
@@ -67,7 +67,7 @@ def grid_test(
         replications=backtest.bootstrap,
         block_length=block_length,
     )
-    if len(results.groups) > 1 or sweep.problem.horizon_labels() is not None:
+    if len(results.groups) > 1 or sweep.scoring.by_horizon:
         return pvalue, ""
     finding = "beats" if pvalue < 1 - backtest.level else "cannot be shown to beat"
     return (

@@ -26,7 +26,7 @@ def _tuned_values(results: Results, tuning: Tuning, key: str) -> Array:
 
 def write_summary(results: Results, tuning: Tuning, summary: Summary) -> None:
     """Store the tuned series, and the table with a row per `comparison`."""
-    methods, horizons = results.sweep.methods, results.sweep.problem.horizon_labels()
+    methods, horizons = results.sweep.methods, results.sweep.scoring.labels
     coords = {
         "series": results.data.coords["series"],
         METHOD: np.array([method.name for method in methods]),

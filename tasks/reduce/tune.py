@@ -98,16 +98,15 @@ def _shape(method: Method) -> dict[str, int]:
 def _from_the_past(results: Results, method: Method, path: Path) -> Ints:
     """(test origin, horizon): choices that use only costs already final."""
     sweep, now = results.sweep, path.known[path.tested]
-    delays, shape, phases = sweep.problem.delays(), _shape(method), sweep.backtest.phases
-    delays = np.broadcast_to(delays, path.costs.shape[2:])
+    delays, shape, phases = np.array(sweep.scoring.delays), _shape(method), sweep.backtest.phases
     if sweep.tuning == "holdout":
         final = path.known[:, None] + delays <= path.schedule.holdout_end
-        scores = criterion(sweep.problem, path.costs[:, final])[:, None]
+        scores = criterion(sweep.scoring, path.costs[:, final])[:, None]
         return np.full((len(now), len(delays)), best(scores, path.used, shape, phases)[0])
     choice = np.empty((len(now), len(delays)), np.int64)
     for h, delay in enumerate(delays):
         realised = np.searchsorted(path.known, now - delay, "right")
-        scores = rolling_scores(sweep.problem, path.costs[:, :, h], realised, path.schedule.window)
+        scores = rolling_scores(sweep.scoring, path.costs[:, :, h], realised, path.schedule.window)
         choice[:, h] = best(scores, path.used, shape, phases)
     return choice
 
@@ -117,7 +116,7 @@ def _fixed_scores(results: Results, path: Path) -> Floats:
     scores = np.zeros(path.costs.shape[::2])
     for h in range(path.costs.shape[2]):
         costs = path.costs[:, path.tested, h]
-        scores[:, h] = criterion(results.sweep.problem, costs[:, ~np.isnan(costs).all(axis=0)])
+        scores[:, h] = criterion(results.sweep.scoring, costs[:, ~np.isnan(costs).all(axis=0)])
     return scores
 
 
@@ -137,9 +136,9 @@ def with_hindsight(results: Results, method: Method) -> dict[int, Ints]:
 
 
 def _tune_method(results: Results, method: Method, origins: Array) -> Tuned:
-    problem, layout = results.sweep.problem, results.layout(method)
+    scoring, layout = results.sweep.scoring, results.layout(method)
     shape = (len(results.names), len(origins), len(layout.coords.get("horizon", [1])))
-    names = [name for name in problem.metrics if name in layout.variables]
+    names = [name for name in scoring.metrics if name in layout.variables]
     metrics = {name: np.full(shape, np.nan) for name in names}
     tuned = Tuned(np.full(shape, -1), np.full(shape, np.nan), metrics, np.zeros(len(Status), int))
     single, ex_post = np.prod(method.shape) == 1, results.sweep.tuning == "ex_post"

@@ -83,7 +83,7 @@ def parameter_costs(results: Results, tuning: Tuning, rows: list[int]) -> Iterat
     sweep, base, losses = results.sweep, None, dict[str, Any]()
     if sweep.baseline in sample.methods:
         base = occasions(
-            sample, tuning.methods[sweep.baseline].cost[rows, :, 0], sweep.problem.losses
+            sample, tuning.methods[sweep.baseline].cost[rows, :, 0], sweep.scoring.losses
         )
     figure, grid = panels(min(len(swept), MOST_PANELS), 3, 2.4)
     for axes, (k, method, key) in zip(grid, swept, strict=False):
@@ -113,7 +113,7 @@ def parameter_costs(results: Results, tuning: Tuning, rows: list[int]) -> Iterat
         value_ticks(axes.xaxis, values)
         axes.set(title=short(method.name), xlabel=short(key))
     grid[0].set_ylabel("mean test loss")
-    horizon = "" if sweep.problem.horizon_labels() is None else " At the first horizon."
+    horizon = " At the first horizon." * sweep.scoring.by_horizon
     caption = (
         "The test loss had the value been kept throughout, with any other parameters at their "
         "best; this is hindsight. The dashed line is the baseline, and the band one standard "
@@ -152,7 +152,7 @@ def cumulative_costs(results: Results, tuning: Tuning, row: int) -> Iterator[Pic
     if sweep.baseline not in sample.methods or len(sample.methods) < 2 or sample.shared.sum() < 3:
         return
     losses = {
-        name: sweep.problem.losses(tuning.methods[name].cost[row, sample.shared[0], 0])
+        name: sweep.scoring.losses(tuning.methods[name].cost[row, sample.shared[0], 0])
         for name in sample.methods
     }
     figure, (axes,) = panels(1, height=2.8)
@@ -174,7 +174,7 @@ def cumulative_costs(results: Results, tuning: Tuning, row: int) -> Iterator[Pic
 
 
 def latency(results: Results, summary: Summary, group: str) -> Iterator[Picture]:
-    horizons = results.sweep.problem.horizon_labels()
+    horizons = results.sweep.scoring.labels
     if horizons is None or len(horizons) < 2:
         return
     figure, (axes,) = panels(1, height=3.0)

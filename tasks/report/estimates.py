@@ -154,7 +154,7 @@ def bands(results: Results, tuning: Tuning, row: int, ranking: list[Method]) -> 
 def densities(
     results: Results, tuning: Tuning, row: int, ranking: list[Method]
 ) -> Iterator[Picture]:
-    methods, horizons = _having(results, ranking, "density"), results.sweep.problem.horizon_labels()
+    methods, horizons = _having(results, ranking, "density"), results.sweep.scoring.labels
     if not methods or horizons is None:
         return
     figure, grid = panels(len(methods), 3, 2.8, sharey=True)
@@ -201,7 +201,7 @@ def regimes(results: Results, tuning: Tuning, row: int, ranking: list[Method]) -
     else:
         path, label = returns.cumsum(), "cumulative sum"
     figure, grid = panels(len(methods), height=2.1, sharex=True)
-    in_sample = results.sweep.problem.in_sample()
+    in_sample = results.sweep.scoring.in_sample
     for axes, method in zip(grid, methods, strict=True):
         layout, shade = results.layout(method), np.full(len(path), np.nan)
         if in_sample:

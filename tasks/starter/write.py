@@ -125,7 +125,7 @@ def starter(source: object, kind: str | None, given: dict[str, Any]) -> Starter:
     problem = load_sweep(tables).problem
     backtest, train = _backtest(dataset)
     tables["methods"] = starter_methods(problem, dataset, train)
-    backtest = {} if problem.in_sample() else backtest
+    backtest = {} if problem.scoring().in_sample else backtest
     tables["backtest"] = {
         **backtest,
         "baseline": next(iter(tables["methods"])),

@@ -32,6 +32,8 @@ def find_class(
         ) from None
     if not (isinstance(found, type) and issubclass(found, base)):
         raise InputError(f"{where}: {name!r} is not a {base.__name__}; see docs/extending.md.")
+    for method in sorted(getattr(found, "__abstractmethods__", ())):
+        raise InputError(f"{where}: {name!r} does not define {method}; see docs/extending.md.")
     return found
 
 

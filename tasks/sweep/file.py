@@ -4,6 +4,7 @@ import os
 import tomllib
 from collections.abc import Mapping
 from dataclasses import asdict, dataclass, field
+from functools import cached_property
 from pathlib import Path
 from typing import Any
 
@@ -14,7 +15,8 @@ from tasks.sweep.method import Method, from_json, read_method, to_json
 from tasks.sweep.sections import Backtest, Cluster, FileData, GeneratedData, Storing
 from tasks.sweep.validation import validated
 from wpfmodels import registry
-from wpfmodels.base import Problem
+from wpfmodels.base import Problem, UnloadedProblem
+from wpfmodels.scoring import Scoring
 
 TABLES = ("data", "problem", "backtest", "methods", "output", "cluster")
 POOLING_KEYS = ("period", "min_share")
@@ -33,13 +35,17 @@ class Sweep:
     cluster: Cluster | None = None
     folder: str = "."
 
+    @cached_property
+    def scoring(self) -> Scoring:
+        return self.problem.scoring()
+
     @property
     def baseline(self) -> str:
         return self.backtest.baseline or self.methods[0].name
 
     @property
     def tuning(self) -> str:
-        return self.backtest.tuning or ("ex_post" if self.problem.in_sample() else "rolling")
+        return self.backtest.tuning or ("ex_post" if self.scoring.in_sample else "rolling")
 
     def method(self, name: str) -> Method:
         for method in self.methods:
@@ -56,6 +62,7 @@ class Sweep:
         return {
             "data": data,
             "problem": {"kind": self.kind, **to_json(self.problem.model_dump())},
+            "scoring": asdict(self.scoring),
             "backtest": self.backtest.model_dump(mode="json"),
             "methods": [to_json(asdict(method)) for method in self.methods],
             "output": self.output.model_dump(),
@@ -63,18 +70,22 @@ class Sweep:
 
     @classmethod
     def from_record(cls, record: Mapping[str, Any]) -> "Sweep":
-        """Imports nothing that the record names: a user's problem is scored by its mean cost."""
+        """Imports nothing that the record names. A user's problem is scored as the record says."""
         settings = dict(record["problem"])
         kind = settings.pop("kind")
         known = kind in registry.PROBLEMS
-        problem = catalog.problem_class(kind, None)(**settings) if known else Problem()
+        problem = catalog.problem_class(kind, None)(**settings) if known else UnloadedProblem()
         data = (GeneratedData if "generator" in record["data"] else FileData)(**record["data"])
         methods = [
             Method(m["name"], m["model"], from_json(m["fixed"]), from_json(m["grid"]), m["bounds"])
             for m in record["methods"]
         ]
         backtest, output = Backtest(**record["backtest"]), Storing(**record["output"])
-        return cls(data, kind, problem, backtest, methods, output)
+        sweep = cls(data, kind, problem, backtest, methods, output)
+        if "scoring" in record and not known:
+            stored = record["scoring"].items()
+            sweep.scoring = Scoring(**{k: tuple(v) if type(v) is list else v for k, v in stored})  # type: ignore[arg-type]
+        return sweep
 
 
 def read_toml(path: "str | os.PathLike[str]") -> dict[str, Any]:
@@ -195,7 +206,7 @@ def check_backtest(sweep: Sweep) -> None:
     if sweep.baseline not in names:
         hint = suggest(sweep.baseline, names)
         raise InputError(f"backtest.baseline is {sweep.baseline!r}, which is no method. {hint}")
-    if sweep.problem.in_sample() and sweep.tuning != "ex_post":
+    if sweep.scoring.in_sample and sweep.tuning != "ex_post":
         raise InputError('An in-sample problem has no past to tune on; use tuning = "ex_post".')
     if backtest.holdout_end is not None and sweep.tuning != "holdout":
         raise InputError('backtest.holdout_end needs tuning = "holdout"; set that, or remove it.')

@@ -65,7 +65,7 @@ def test_mean_cvar_weights_the_boundary_loss():
     costs = np.random.default_rng(0).normal(size=36)
     worst = np.sort(costs)[::-1]
     expected = 0.1 * costs.mean() + 0.9 * (worst[0] + 0.8 * worst[1]) / 1.8
-    assert Portfolio().losses(costs).mean() == pytest.approx(expected)
+    assert Portfolio().scoring().losses(costs).mean() == pytest.approx(expected)
 
 
 def test_newsvendor_orders_the_cheapest_quantity():

@@ -1,5 +1,6 @@
 """The family of models that forecast a density at any horizon."""
 
+from abc import abstractmethod
 from collections.abc import Callable, Iterator
 from typing import NamedTuple
 
@@ -28,6 +29,6 @@ class DensityModel(Refitted):
         skipped = self.skip if known >= self.skip + self.min_history() else 0
         return max(known - max(self.max_history or known, self.min_history()), skipped, 0)
 
+    @abstractmethod
     def densities(self, series: Series, origins: Ints) -> Iterator[DensityForecast]:
         """The forecast at each origin."""
-        raise NotImplementedError

@@ -1,6 +1,7 @@
 """The family of models that forecast a quantile function."""
 
-from typing import Any
+from abc import abstractmethod
+from typing import Any, ClassVar
 
 import numpy as np
 
@@ -16,13 +17,15 @@ class QuantileModel(Refitted):
     A history has a row per period, oldest first, of quantiles at the levels (i + ½) / m.
     """
 
+    _instead: ClassVar[dict[str, str]] = {"forecast": "forecast_origins"}
+
     def fit(self, history: Floats) -> dict[str, Any]:
         """Estimate parameters, every `refit_every` periods. Those in `outputs` are stored."""
         return {}
 
+    @abstractmethod
     def forecast(self, history: Floats, fitted: dict[str, Any]) -> Floats:
         """The next row. The problem sorts it, so it need not be monotone."""
-        raise NotImplementedError
 
     def forecast_origins(
         self, series: Series, quantiles: Floats, origins: Ints, memo: Memo

@@ -1,5 +1,6 @@
 """What every generator has in common."""
 
+from abc import abstractmethod
 from typing import ClassVar
 
 import numpy as np
@@ -16,10 +17,10 @@ class Generator(Settings):
     gives_truth: ClassVar[bool] = False
     periods: int
 
+    @abstractmethod
     def size(self) -> int:
         """The numbers in one replication."""
-        raise NotImplementedError
 
+    @abstractmethod
     def draw(self, random: np.random.Generator) -> Series:
         """One replication."""
-        raise NotImplementedError

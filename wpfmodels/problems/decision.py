@@ -1,5 +1,6 @@
 """The family of problems that decide from weighted observations."""
 
+from abc import abstractmethod
 from collections.abc import Callable
 from typing import ClassVar
 
@@ -7,6 +8,7 @@ import numpy as np
 
 from wpfmodels.arrays import Floats, Ints
 from wpfmodels.base import Memo, Model, Output, Problem, Results
+from wpfmodels.scoring import Scoring
 from wpfmodels.series import Series
 from wpfmodels.weighting.base import Observations, WeightingModel
 
@@ -46,14 +48,26 @@ class DecisionProblem(Problem):
     accepts: ClassVar[tuple[type[Model], ...]] = (WeightingModel,)
     # How many periods pass before the first observation is complete.
     lag: ClassVar[int] = 0
+    _instead: ClassVar[dict[str, str]] = {"decide": "decider", "cost": "costs"}
 
+    @abstractmethod
     def decide(self, history: Floats, weights: Floats) -> Floats:
         """The decision, one number per column, given a probability for each row of the history."""
-        raise NotImplementedError
 
+    @abstractmethod
     def cost(self, decision: Floats, outcome: Floats) -> float:
         """What the decision costs when the next period's row is `outcome`."""
-        raise NotImplementedError
+
+    def score_name(self) -> str:
+        """What the summary calls the mean cost."""
+        return "mean cost"
+
+    def delays(self) -> Ints:
+        """The periods after an origin at which its cost is final, as an array of one."""
+        return np.ones(1, np.int64)
+
+    def scoring(self) -> Scoring:
+        return Scoring(self.score_name(), delays=tuple(map(int, self.delays())))
 
     def decider(self, series: Series, memo: Memo) -> Decider:
         """A function for a rising run of origins. Override it to keep state between them."""

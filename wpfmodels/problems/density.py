@@ -9,6 +9,7 @@ from wpfmodels.arrays import Floats, Ints
 from wpfmodels.base import Memo, Model, Output, Problem, Results
 from wpfmodels.density.base import DensityModel
 from wpfmodels.density.reference import skew_normal_mixture, smoothed_histograms
+from wpfmodels.scoring import Scoring
 from wpfmodels.series import Series
 
 NEIGHBOURS = 4  # periods on each side that the histogram baseline pools
@@ -24,10 +25,8 @@ class Density(Problem):
     values known at the origin.
     """
 
-    in_data_units: ClassVar[bool] = True
     pooled: ClassVar[bool] = True
     accepts: ClassVar[tuple[type[Model], ...]] = (DensityModel,)
-    decision: ClassVar[str] = "density"
 
     horizons: list[PositiveInt] = Field([1], min_length=1, max_length=1000)
     loss: Literal["log", "mae"] = "log"
@@ -54,21 +53,23 @@ class Density(Problem):
             update={"reference": self.reference or ("truth" if known else "histogram")}
         )
 
-    def score_name(self) -> str:
-        return "mean log score" if self.loss == "log" else "MAE of the density"
-
-    def horizon_labels(self) -> Ints:
-        return np.array(self.horizons)
-
-    def delays(self) -> Ints:
-        pooling = self.loss == "mae" and self.reference == "histogram"
-        return self.horizon_labels() + NEIGHBOURS * pooling
+    def scoring(self) -> Scoring:
+        wait = NEIGHBOURS * (self.loss == "mae" and self.reference == "histogram")
+        return Scoring(
+            "mean log score" if self.loss == "log" else "MAE of the density",
+            tuple(self.horizons),
+            by_horizon=True,
+            delays=tuple(horizon + wait for horizon in self.horizons),
+            decision="density",
+            in_data_units=True,
+            pointwise=self.loss == "mae",
+        )
 
     def seconds(self, periods: int, width: int) -> float:
         return 1e-4 * len(self.horizons)
 
     def outputs(self, model: Model) -> dict[str, Output]:
-        axes: Any = {"horizon": self.horizon_labels(), "point": np.linspace(0, 1, self.points)}
+        axes: Any = {"horizon": np.array(self.horizons), "point": np.linspace(0, 1, self.points)}
         return {
             "density": Output("the forecast at lower + point * (upper - lower)", axes, "float32"),
             "lower": Output("the value at point 0"),
@@ -96,6 +97,7 @@ class Density(Problem):
         return np.asarray(memo[period](x))
 
     def pointwise_errors(self, series: Series, known: int, h: int, forecast: Floats) -> Floats:
+        """The errors of a stored forecast for the h-th horizon."""
         return np.abs(
             forecast
             - self._reference(series, known + self.horizons[h] - 1, self.grid(series, known), {})
@@ -118,11 +120,8 @@ class Density(Problem):
             ]
         return records
 
-    def has_pointwise_errors(self) -> bool:
-        return self.loss == "mae"
-
     def evaluate(self, model: DensityModel, series: Series, origins: Ints, memo: Memo) -> Results:
-        horizons, grids = self.horizon_labels(), np.array([self.grid(series, n) for n in origins])
+        horizons, grids = np.array(self.horizons), np.array([self.grid(series, n) for n in origins])
         density = np.empty((len(origins), len(horizons), self.points))
         cost, degenerate = np.full(density.shape[:2], np.nan), np.zeros(len(origins), bool)
         for k, forecast in enumerate(model.densities(series, origins)):

@@ -17,6 +17,7 @@ from wpfmodels.quantiles import (
     sample_quantiles,
     weighted_quantiles,
 )
+from wpfmodels.scoring import Scoring
 from wpfmodels.series import Series
 from wpfmodels.weighting.base import Observations, WeightingModel
 
@@ -32,22 +33,22 @@ class Distribution(Problem):
     `coverage` is the share of readings inside the central `interval`.
     """
 
-    in_data_units: ClassVar[bool] = True
     pooled: ClassVar[bool] = True
     accepts: ClassVar[tuple[type[Model], ...]] = (QuantileModel, WeightingModel)
-    decision: ClassVar[str] = "forecast"
-    metrics: ClassVar[tuple[str, ...]] = ("coverage",)
 
     quantiles: int = Field(100, ge=2, le=10_000)
     loss: Literal["w2", "w1", "crps", "pinball"] = "w2"
     levels: list[Level] = Field([0.1, 0.5, 0.9], min_length=1)
     interval: Level = 0.9
 
-    def score_name(self) -> str:
-        return SCORES[self.loss]
-
-    def in_table_units(self, costs: Floats) -> Floats:
-        return np.sqrt(costs) if self.loss == "w2" else costs
+    def scoring(self) -> Scoring:
+        return Scoring(
+            SCORES[self.loss],
+            rooted=self.loss == "w2",
+            decision="forecast",
+            in_data_units=True,
+            metrics=("coverage",),
+        )
 
     def seconds(self, periods: int, width: int) -> float:
         return 2e-5 + 1e-9 * periods * width

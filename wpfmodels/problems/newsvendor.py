@@ -1,7 +1,5 @@
 """The newsvendor problem."""
 
-from typing import ClassVar
-
 import numpy as np
 from pydantic import PositiveFloat
 from scipy.special import ndtr
@@ -10,6 +8,7 @@ from wpfmodels.arrays import Floats, Ints
 from wpfmodels.base import Memo
 from wpfmodels.problems.decision import Decider, DecisionProblem
 from wpfmodels.quantiles import weighted_quantiles
+from wpfmodels.scoring import Scoring
 from wpfmodels.series import Series
 
 
@@ -20,10 +19,11 @@ class Newsvendor(DecisionProblem):
     On the multimodal generator it is the expected cost under the next period's true mixture.
     """
 
-    in_data_units: ClassVar[bool] = True
-
     underage: PositiveFloat = 4.0
     overage: PositiveFloat = 1.0
+
+    def scoring(self) -> Scoring:
+        return Scoring(in_data_units=True)
 
     def seconds(self, periods: int, width: int) -> float:
         return 5e-6 + (2e-6 + 2e-9 * periods) * width

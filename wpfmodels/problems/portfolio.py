@@ -8,9 +8,8 @@ from pydantic import Field
 from wpfmodels.arrays import Bools, Floats, Ints
 from wpfmodels.base import Intake, Memo
 from wpfmodels.problems.decision import Decider, DecisionProblem
+from wpfmodels.scoring import Scoring
 from wpfmodels.series import Series
-
-FEW_IN_TAIL = 10
 
 
 def traded(returns: Floats) -> Bools:
@@ -50,8 +49,8 @@ class Portfolio(DecisionProblem):
     risk_aversion: float = Field(0.9, ge=0, le=1)
     tail: float = Field(0.05, gt=0, le=1)
 
-    def score_name(self) -> str:
-        return "mean-CVaR"
+    def scoring(self) -> Scoring:
+        return Scoring("mean-CVaR", risk_aversion=self.risk_aversion, tail=self.tail)
 
     def seconds(self, periods: int, width: int) -> float:
         return 2e-4 + 4e-8 * periods * width
@@ -68,19 +67,3 @@ class Portfolio(DecisionProblem):
 
     def costs(self, decisions: Floats, series: Series, periods: Ints) -> Floats:
         return np.asarray(-(decisions * np.nan_to_num(series.values[periods])).sum(axis=1))
-
-    def losses(self, costs: Floats) -> Floats:
-        """(1 - ρ) c + ρ (τ + max(c - τ, 0) / β), with τ the costs' own (1 - β) quantile."""
-        n = costs.shape[-1]
-        rank = n - min(int(self.tail * n + 1e-9), n - 1) - 1
-        threshold = np.sort(costs, axis=-1)[..., rank : rank + 1]
-        shortfall = threshold + np.maximum(costs - threshold, 0) / self.tail
-        return (1 - self.risk_aversion) * costs + self.risk_aversion * shortfall
-
-    def remarks(self, periods: int) -> list[str]:
-        if self.risk_aversion == 0 or self.tail * periods >= FEW_IN_TAIL:
-            return []
-        return [
-            f"The CVaR tail holds only {self.tail * periods:.3g} of the {periods} test periods, "
-            "so the scores and tests rest on very few losses."
-        ]

@@ -10,6 +10,7 @@ from wpfmodels.base import Intake, Memo, Model, Output, Problem, Results
 from wpfmodels.quantiles import at_levels, crps, midpoints
 from wpfmodels.regimes.base import RegimeModel, Regimes
 from wpfmodels.regimes.scores import ACCURACIES, INDICES, accuracies, cluster_indices, mmd_scores
+from wpfmodels.scoring import Scoring
 from wpfmodels.series import Series
 
 SCORES = {"error": "error rate", "silhouette": "1 - silhouette", "crps": "mean CRPS"}
@@ -26,12 +27,8 @@ class RegimeProblem(Problem):
     under the present regime's centroid.
     """
 
-    in_data_units: ClassVar[bool] = True
     intake: ClassVar[Intake] = Intake(returns=True, truth=True)
     accepts: ClassVar[tuple[type[Model], ...]] = (RegimeModel,)
-    decision: ClassVar[str] = "regime"
-    by_observation: ClassVar[tuple[str, ...]] = ("label", "membership")
-    metrics: ClassVar[tuple[str, ...]] = (*ACCURACIES, *INDICES)
 
     mode: Literal["in_sample", "walk_forward"] = "in_sample"
     loss: Literal["error", "silhouette", "crps"] | None = None
@@ -49,16 +46,20 @@ class RegimeProblem(Problem):
     def in_sample(self) -> bool:
         return self.mode == "in_sample"
 
-    def score_name(self) -> str:
-        return f"{'in-sample' if self.in_sample() else 'walk-forward'} {SCORES[str(self.loss)]}"
-
-    def remarks(self, periods: int) -> list[str]:
+    def scoring(self) -> Scoring:
         hindsight = (
             "In-sample regimes use later data, so they are no forecasts; "
             'for those, set problem.mode = "walk_forward".'
         )
         outliers = "The silhouette rewards a cluster of a few outliers; look at the labels too."
-        return [hindsight] * self.in_sample() + [outliers] * (self.loss == "silhouette")
+        return Scoring(
+            f"{self.mode.replace('_', '-')} {SCORES.get(str(self.loss), 'cost')}",
+            in_sample=self.in_sample(),
+            decision="regime",
+            in_data_units=True,
+            metrics=(*ACCURACIES, *INDICES),
+            caveats=(hindsight,) * self.in_sample() + (outliers,) * (self.loss == "silhouette"),
+        )
 
     def read_decision(
         self, cell: Results, columns: list[str], levels: Floats

@@ -8,6 +8,7 @@ from wpfmodels.arrays import Floats, Ints
 from wpfmodels.base import Memo
 from wpfmodels.jit import kernel
 from wpfmodels.problems.decision import Decider, DecisionProblem
+from wpfmodels.scoring import Scoring
 from wpfmodels.series import Series
 
 NEGLIGIBLE = 1e-13  # smaller weights count as zero
@@ -56,11 +57,10 @@ class Regression(DecisionProblem):
     is the limit of adding a vanishing equal weight to every pair.
     """
 
-    in_data_units: ClassVar[bool] = True
     lag: ClassVar[int] = 1
 
-    def score_name(self) -> str:
-        return "mean squared error"
+    def scoring(self) -> Scoring:
+        return Scoring("mean squared error", in_data_units=True)
 
     def seconds(self, periods: int, width: int) -> float:
         return 2e-5 + 4e-9 * periods * (width + 3) * min(width + 3, periods)

@@ -1,5 +1,6 @@
 """The family of models that sort returns into regimes."""
 
+from abc import abstractmethod
 from collections.abc import Callable
 from dataclasses import dataclass
 from typing import Self
@@ -71,9 +72,9 @@ class RegimeModel(Refitted):
         """(window, return, asset)."""
         return sliding_windows(returns, self.window, self.window - self.step)
 
+    @abstractmethod
     def find_regimes(self, returns: Floats, quantiles: int) -> Regimes:
         """Fit to (return, asset), with centroids at this many midpoint levels."""
-        raise NotImplementedError
 
     def from_labels(
         self,

@@ -1,9 +1,10 @@
 """The family of models whose estimate is a weighted empirical distribution."""
 
+from abc import abstractmethod
 from collections.abc import Iterator
 from dataclasses import dataclass
 from functools import cached_property
-from typing import NamedTuple
+from typing import ClassVar, NamedTuple
 
 import numpy as np
 
@@ -36,13 +37,15 @@ class Weights(NamedTuple):
 class WeightingModel(Model):
     """To write one: declare its parameters as annotated fields, and define `weigh`."""
 
+    _instead: ClassVar[dict[str, str]] = {"weigh": "weigh_origins"}
+
+    @abstractmethod
     def weigh(self, history: Floats) -> Floats:
         """A non-negative weight for each row of the history, oldest first. Any scale will do.
 
         Where periods are pooled, a row holds the period's quantiles, and its weight is shared
         equally among the period's readings.
         """
-        raise NotImplementedError
 
     def weigh_origins(self, data: Observations, origins: Ints, memo: Memo) -> Iterator[Weights]:
         """The estimate at each origin. Override it if one origin can start the next."""

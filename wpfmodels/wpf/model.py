@@ -44,6 +44,7 @@ class WPF(WeightingModel):
             return [np.inf]
         nearest = np.where(apart > 0, apart, np.inf).min(axis=1)
         low, high = 1 / np.median(apart[apart > 0]), len(apart) / np.median(nearest)
+        low, high = np.clip([low, high], 1e-200, 1e200)
         decades = range(int(np.floor(np.log10(low))) - 1, int(np.ceil(np.log10(high))) + 1)
         steps = [float(f"{digit}e{decade}") for decade in decades for digit in (1, 2, 5)]
         return [step for step in steps if low / 2.5 < step < 2.5 * high] + [np.inf]

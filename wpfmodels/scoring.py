@@ -1,0 +1,79 @@
+"""What tuning and the tests need to know of a problem. The cube keeps it, so they run no code."""
+
+from dataclasses import dataclass
+
+import numpy as np
+
+from wpfmodels.arrays import Floats, Ints
+
+FEW_IN_TAIL = 10
+
+
+@dataclass(frozen=True)
+class Scoring:
+    """Every problem has one or more horizons, each with a cost per origin.
+
+    Attributes:
+        name: What the summary's score is.
+        horizons: How many periods ahead each cost looks.
+        by_horizon: Whether the cube and the summary show them as a dimension.
+        delays: For each horizon, the periods after an origin at which its cost is final.
+        in_sample: There is one origin, the last, and it is scored on the data that it has seen.
+        rooted: The score is the mean root of the cost, while the tests use the cost itself.
+        risk_aversion: The share ρ of the score that is the costs' CVaR, over the worst `tail`.
+        decision: The variable that holds the decision or forecast.
+        in_data_units: Whether that is in the units of the prepared data.
+        metrics: Stored variables whose means over the test stand beside the score.
+        pointwise: A cost is the mean of errors at many points, which the problem can give.
+        caveats: What any reader of the summary should be told.
+    """
+
+    name: str = "mean cost"
+    horizons: tuple[int, ...] = (1,)
+    by_horizon: bool = False
+    delays: tuple[int, ...] = (1,)
+    in_sample: bool = False
+    rooted: bool = False
+    risk_aversion: float = 0.0
+    tail: float = 1.0
+    decision: str = "decision"
+    in_data_units: bool = False
+    metrics: tuple[str, ...] = ()
+    pointwise: bool = False
+    caveats: tuple[str, ...] = ()
+
+    @property
+    def reach(self) -> int:
+        """The periods after an origin at which all its costs are final."""
+        return max(self.delays)
+
+    @property
+    def labels(self) -> Ints | None:
+        """The horizons, where they are a dimension."""
+        return np.array(self.horizons) if self.by_horizon else None
+
+    def losses(self, costs: Floats) -> Floats:
+        """Per-period losses, along the last axis. Tuning and the tests compare their means.
+
+        They are (1 - ρ) c + ρ (τ + max(c - τ, 0) / β), with τ the costs' own (1 - β) quantile.
+        """
+        if not self.risk_aversion:
+            return costs
+        n = costs.shape[-1]
+        rank = n - min(int(self.tail * n + 1e-9), n - 1) - 1
+        threshold = np.sort(costs, axis=-1)[..., rank : rank + 1]
+        shortfall = threshold + np.maximum(costs - threshold, 0) / self.tail
+        return (1 - self.risk_aversion) * costs + self.risk_aversion * shortfall
+
+    def in_table_units(self, costs: Floats) -> Floats:
+        """The costs as the summary's score counts them."""
+        return np.sqrt(costs) if self.rooted else costs
+
+    def remarks(self, periods: int) -> list[str]:
+        """Caveats on a test of this many periods."""
+        thin = (
+            f"The CVaR tail holds only {self.tail * periods:.3g} of the {periods} test periods, "
+            "so the scores and tests rest on very few losses."
+        )
+        few = self.risk_aversion > 0 and self.tail * periods < FEW_IN_TAIL
+        return [*self.caveats, *[thin] * few]
