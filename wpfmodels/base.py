@@ -2,13 +2,13 @@
 
 from abc import abstractmethod
 from dataclasses import dataclass, field
-from typing import Any, ClassVar
+from typing import Annotated, Any, ClassVar
 
 import numpy as np
 from numpy.typing import NDArray
-from pydantic import BaseModel, ConfigDict
+from pydantic import AfterValidator, BaseModel, BeforeValidator, ConfigDict, Field, PositiveInt
 
-from wpfmodels.arrays import Floats, Ints
+from wpfmodels.arrays import Bools, Floats, Ints
 from wpfmodels.scoring import Scoring
 from wpfmodels.series import Series
 
@@ -17,6 +17,23 @@ from wpfmodels.series import Series
 Results = dict[str, NDArray[Any]]
 # Scratch space shared by the cells of one series within a block. It may only save time.
 Memo = dict[Any, Any]
+UNWEIGHTED = "no weights"  # a key of the memo, where the variable "weights" will not be read
+# A metric's name to what each origin adds to its numerator, and to its denominator.
+Measures = dict[str, tuple[Floats, Floats]]
+
+
+def _as_list(given: Any) -> Any:
+    return given if isinstance(given, list) else [given]
+
+
+def _rising(values: list[Any]) -> list[Any]:
+    return sorted(set(values))
+
+
+Level = Annotated[float, Field(gt=0, lt=1)]
+_Listed = BeforeValidator(_as_list), AfterValidator(_rising), Field(min_length=1, max_length=1000)
+Levels = Annotated[list[Level], _Listed[0], _Listed[1], _Listed[2]]
+Horizons = Annotated[list[PositiveInt], _Listed[0], _Listed[1], _Listed[2]]
 
 
 class Settings(BaseModel):
@@ -62,11 +79,42 @@ class Intake:
     truth: bool = False
 
 
+@dataclass(frozen=True)
+class Inputs:
+    """What a model reads beside the targets, so that a change outdates only the cells that used it.
+
+    Attributes:
+        calendar: The places and dates of periods, coming ones included.
+        covariates: Their names, or None for all.
+        supplied: The sources of decisions made elsewhere.
+    """
+
+    calendar: bool = False
+    covariates: tuple[str, ...] | None = ()
+    supplied: tuple[str, ...] = ()
+
+    def __or__(self, other: "Inputs") -> "Inputs":
+        names = None
+        if self.covariates is not None and other.covariates is not None:
+            names = tuple(sorted({*self.covariates, *other.covariates}))
+        supplied = tuple(sorted({*self.supplied, *other.supplied}))
+        return Inputs(self.calendar or other.calendar, names, supplied)
+
+
 class Model(Settings):
     """A way of estimating from history. Subclass one of the families, not this class."""
 
     # Keys that accept "auto", each with a classmethod auto_<key>(observations, settings).
     automatic: ClassVar[tuple[str, ...]] = ()
+    # Keys whose value is a list, and so is not swept.
+    listed: ClassVar[tuple[str, ...]] = ()
+
+    def inputs_used(self) -> Inputs:
+        return Inputs()
+
+    def decides_at(self, problem: Any, series: Series, origins: Ints) -> Bools | None:
+        """The origins that it has a decision for; None for all."""
+        return None
 
     def min_history(self) -> int:
         """The fewest periods from which the model can estimate."""
@@ -130,6 +178,16 @@ class Problem(Settings):
     def observations(self, series: Series) -> Floats:
         """The points between which a weighting model measures distances."""
         return series.values
+
+    def points_weighed(self, model: Model, series: Series) -> Floats:
+        """The observations that this model would see."""
+        return self.observations(series)
+
+    def measures_at(
+        self, cells: Results, series: Series, origins: Ints, h: int, train: int
+    ) -> Measures:
+        """Metrics from the stored variables that `scoring` calls measured, at the h-th horizon."""
+        return {}
 
     def read_decision(
         self, cell: Results, columns: list[str], levels: Floats

@@ -18,9 +18,21 @@ MODELS = {
     "wkmeans": "wpfmodels.regimes.wkmeans:WKMeansModel",
     "mkmeans": "wpfmodels.regimes.mkmeans:MKMeans",
     "hmm": "wpfmodels.regimes.hmm:HMM",
+    "naive": "wpfmodels.rules.naive:Naive",
+    "column": "wpfmodels.rules.supplied:Supplied",
+    "blend": "wpfmodels.rules.blend:Blend",
+}
+REDUCTIONS = {"blend"}  # these have no cells of their own
+
+BASES = {
+    "last": "wpfmodels.bases.last:Last",
+    "holt_winters": "wpfmodels.bases.holt_winters:HoltWinters",
+    "structural": "wpfmodels.bases.structural:Structural",
+    "regressor": "wpfmodels.bases.regressor:Regressor",
 }
 
 PROBLEMS = {
+    "forecast": "wpfmodels.problems.forecast:Forecast",
     "regression": "wpfmodels.problems.regression:Regression",
     "portfolio": "wpfmodels.problems.portfolio:Portfolio",
     "newsvendor": "wpfmodels.problems.newsvendor:Newsvendor",

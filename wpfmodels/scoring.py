@@ -24,6 +24,7 @@ class Scoring:
         decision: The variable that holds the decision or forecast.
         in_data_units: Whether that is in the units of the prepared data.
         metrics: Stored variables whose means over the test stand beside the score.
+        measured: Stored variables from which the problem works out further metrics.
         pointwise: A cost is the mean of errors at many points, which the problem can give.
         caveats: What any reader of the summary should be told.
     """
@@ -39,6 +40,7 @@ class Scoring:
     decision: str = "decision"
     in_data_units: bool = False
     metrics: tuple[str, ...] = ()
+    measured: tuple[str, ...] = ()
     pointwise: bool = False
     caveats: tuple[str, ...] = ()
 

@@ -1,5 +1,6 @@
 """The prepared data of one series, by role."""
 
+from collections.abc import Sequence
 from dataclasses import dataclass, field, replace
 from functools import cached_property
 
@@ -22,6 +23,26 @@ class Timeline:
         later = self.calendar.after(self.labels[-1:].repeat(len(more)), more)
         return np.concatenate([self.labels[:count], later])
 
+    def places(self, season: int, count: int) -> Ints:
+        """Where each of that many periods stands in a season, by the calendar.
+
+        A season counts open periods, as 5 weekdays; or whole weeks or days, as 7 or 24 do.
+        """
+        if season == 1:
+            return np.zeros(count, np.int64)
+        if (season, count) not in self._places:
+            calendar, closed_too = self.calendar, False
+            if not calendar.always_open:
+                week = calendar.per_day * calendar.open_days.count("1")
+                whole = season * calendar.step % (7 * DAY) == 0 or season * calendar.step == DAY
+                closed_too = whole and season % week > 0 and season != calendar.per_day
+            self._places[season, count] = calendar.ticks(self.first(count), closed_too) % season
+        return self._places[season, count]
+
+    @cached_property
+    def _places(self) -> dict[tuple[int, int], Ints]:
+        return {}
+
     @cached_property
     def times(self) -> Floats:
         """The labels as numbers; dates as days."""
@@ -38,6 +59,17 @@ class Covariates:
     names: tuple[str, ...]
     categorical: tuple[bool, ...]
     values: Floats
+
+    def first(self, count: int) -> Floats:
+        """That many rows; beyond those given, all is unknown."""
+        more = np.full((max(count - len(self.values), 0), len(self.names)), np.nan)
+        return np.vstack([self.values[:count], more])
+
+    def only(self, names: Sequence[str] | None) -> "Covariates":
+        """Those with these names; or all."""
+        kept = [c for c, name in enumerate(self.names) if names is None or name in names]
+        names, kinds = tuple(self.names[c] for c in kept), tuple(self.categorical[c] for c in kept)
+        return Covariates(names, kinds, self.values[:, kept])
 
     def column(self, name: str) -> Floats:
         """One covariate; unknown throughout if there is none of that name."""
@@ -57,6 +89,7 @@ class Series:
         truth: A row per period that describes its true distribution or regime. It is for
             scoring; no model sees it.
         timeline: The periods on their calendar; `periods` stands in where there is none.
+        supplied: Decisions made elsewhere, in the row of the period after which each was made.
     """
 
     values: Floats
@@ -64,6 +97,7 @@ class Series:
     truth: Floats | None = None
     timeline: Timeline | None = None
     covariates: Covariates | None = None
+    supplied: Covariates | None = None
 
     @classmethod
     def on(

@@ -16,7 +16,9 @@ def init(
     ] = "sweep.toml",
     problem: Annotated[
         str | None,
-        Option(help="regression, portfolio, newsvendor, distribution, density or regimes."),
+        Option(
+            help="forecast, newsvendor, regression, portfolio, distribution, density or regimes."
+        ),
     ] = None,
     time: Annotated[
         list[str] | None, Option(help="The time column; repeat it for a year, a month and so on.")

@@ -29,7 +29,7 @@ class ReadOptions(BaseModel):
     layout: Literal["down", "across"] | None = None
     sentinels: list[float] | None = None
     encoding: str | None = None
-    delimiter: str | None = Field(None, min_length=1, max_length=1)
+    delimiter: str | None = Field(default=None, min_length=1, max_length=1)
     decimal: Literal[".", ","] | None = None
     header_row: NonNegativeInt | None = None
     sheet: str | None = None

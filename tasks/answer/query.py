@@ -7,7 +7,6 @@ from collections.abc import Sequence
 import numpy as np
 import pandas as pd
 
-from storage.cubes.cells import Cells
 from storage.cubes.groups import read_attrs, read_layout
 from storage.cubes.layout import Array, Layout, method_path
 from storage.cubes.status import Status, is_computed
@@ -15,6 +14,7 @@ from storage.errors import InputError, suggest
 from tasks.answer.selection import Selection
 from tasks.compute.repair import method_paths
 from tasks.reduce.results import Results
+from tasks.sweep.method import Method
 from wpfmodels.arrays import Ints
 
 MAX_VALUES = 100_000_000  # read for one method
@@ -26,6 +26,10 @@ def selected_layouts(results: Results, names: Sequence[str]) -> list[Layout]:
     """The sweep's methods; or the named ones, which may have left the sweep."""
     layouts = []
     for name in dict.fromkeys(names or [method.name for method in results.sweep.methods]):
+        blends = [m for m in results.sweep.methods if m.name == name and not m.stored]
+        if blends:
+            layouts.append(results.layout(blends[0]))
+            continue
         layout = read_layout(results.location, method_path(name)) if name.strip() else None
         if layout is None:
             held = [
@@ -100,10 +104,8 @@ def _rows(
     reduce: str | None,
     gone: list[str],
 ) -> pd.DataFrame:
-    cells, index = (
-        Cells(results.location, method_path(layout.attrs["name"])),
-        tuple(places.values()),
-    )
+    method = Method(layout.attrs["name"], layout.attrs["model"], {}, {})
+    cells, index = results.cells(method), tuple(places.values())
     status = cells.read("status", index[: len(layout.cell_dims)])
     values = cells.read(variable, index)
     status = np.broadcast_to(

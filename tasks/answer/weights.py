@@ -1,10 +1,13 @@
 """The weights behind a decision."""
 
+from dataclasses import replace
+
 import numpy as np
 import pandas as pd
 
 from storage.cubes.status import Status, is_computed
 from storage.errors import InputError, listing
+from tasks.answer.query import query
 from tasks.answer.selection import Selection
 from tasks.output import tell
 from tasks.reduce.results import Results
@@ -18,12 +21,20 @@ from wpfmodels.weighting.base import WeightingModel
 MAX_DECISIONS = 1000
 
 
-def weighs(results: Results, method: Method) -> bool:
-    """Whether the method's weights are stored, or can be worked out by built-in code."""
+def _solvable(results: Results, method: Method) -> bool:
+    """Whether built-in code alone can work out its weights."""
+    names = method.values("regressor")
     built_in = method.model in registry.MODELS and results.sweep.kind in registry.PROBLEMS
-    return "weights" in results.layout(method).variables or (
-        built_in and issubclass(catalog.model_class(method.model, "", None), WeightingModel)
+    return (
+        built_in
+        and issubclass(catalog.model_class(method.model, "", None), WeightingModel)
+        and all(name.startswith("sklearn.") for name in names)
     )
+
+
+def weighs(results: Results, method: Method) -> bool:
+    """Whether the method's weights are stored, or can be worked out."""
+    return "weights" in results.layout(method).variables or _solvable(results, method)
 
 
 def cell_weights(
@@ -31,20 +42,25 @@ def cell_weights(
 ) -> Floats | None:
     """A weight for each period known. A built-in model's are solved if absent or outdated."""
     layout, labels = results.layout(method), results.labels(row)[:known]
-    if "weights" in layout.variables:
-        column = np.searchsorted(layout.coords["origin"], labels[-1:])
-        status = results.read_setting(method, "status", row, setting, column)[0]
-        if status == Status.FAILED:
-            return None
-        if is_computed(status):
-            stored = results.read_setting(method, "weights", row, setting, column)[0]
-            if stored.any():
-                return stored[np.searchsorted(layout.coords["observation"], labels)]
-    if method.model not in registry.MODELS or results.sweep.kind not in registry.PROBLEMS:
+    column = np.searchsorted(layout.coords["origin"], labels[-1:])
+    status = results.read_setting(method, "status", row, setting, column)[0]
+    if status == Status.FAILED:
         return None
-    model = catalog.model_class(method.model, "", None)(**method.fixed, **method.setting(setting))
+    if "weights" in layout.variables and is_computed(status):
+        stored = results.read_setting(method, "weights", row, setting, column)[0]
+        if stored.any():
+            return stored[np.searchsorted(layout.coords["observation"], labels)]
+    if not _solvable(results, method):
+        return None
+    model = method.model_class(None)(**method.fixed, **method.setting(setting))
     series = results.member(row).series.head(known)
     return results.sweep.problem.evaluate(model, series, np.array([known]), {})["weights"][0]
+
+
+def _shares(results: Results, selection: Selection, blends: list[Method]) -> pd.DataFrame:
+    """A blend's weights are on methods, and are listed at every selected origin."""
+    frame = query(results, replace(selection, methods=[blend.name for blend in blends]), "share")
+    return frame.drop(columns="status").rename(columns={"share": "weight"})
 
 
 def _settings(
@@ -80,6 +96,8 @@ def decision_weights(results: Results, selection: Selection) -> pd.DataFrame:
     """The positive weights, with their dates, at the selection's last origin."""
     results.restrict(selection.series, selection.methods)
     selection.check_keys([results.layout(method) for method in results.sweep.methods])
+    if not results.sweep.stored_methods:
+        return _shares(results, selection, results.sweep.methods)
     results.sweep.methods = [method for method in results.sweep.methods if weighs(results, method)]
     rows = [results.row(name) for name in selection.series] or results.rows.tolist()
     if len(rows) * len(results.sweep.methods) > MAX_DECISIONS:
@@ -90,8 +108,8 @@ def decision_weights(results: Results, selection: Selection) -> pd.DataFrame:
         if selection.places(results, layout, layout.cell_dims) is None:
             continue
         for row in rows:
-            labels, origins = results.labels(row), results.schedule(row).origins
-            origins = origins[(origins > 0) & np.isin(labels[origins - 1], layout.coords["origin"])]
+            labels, origins = results.labels(row), results.origins(row)
+            origins = origins[np.isin(labels[origins - 1], layout.coords["origin"])]
             within = results.between(labels[origins - 1], selection.first, selection.last)
             for known in origins[
                 within & selection.matches(results, "origin", labels[origins - 1])

@@ -20,7 +20,7 @@ from tasks.prepare import stored
 from tasks.prepare.dataset import NamedSeries, label_text
 from tasks.sweep import catalog
 from wpfmodels.arrays import Ints
-from wpfmodels.base import Memo, Model, Problem, Results
+from wpfmodels.base import UNWEIGHTED, Memo, Model, Problem, Results
 from wpfmodels.scoring import Scoring
 
 T = TypeVar("T")
@@ -123,7 +123,7 @@ def run_block(job: Job, block: Block) -> BlockResult:
     members = patiently(lambda: _members(job, block.region[0]))
     values = patiently(lambda: _read(cells, block))
     problem = catalog.problem_class(job.kind, job.folder)(**job.settings)
-    cls = catalog.model_class(block.model, "model", job.folder)
+    cls = catalog.model_class(block.model, "model", job.folder, [*block.fixed, *block.grid])
     places = list(np.ndindex(block.status.shape[1:-1]))
     settings = [
         dict(zip(block.grid, own, strict=True)) for own in itertools.product(*block.grid.values())
@@ -135,7 +135,7 @@ def run_block(job: Job, block: Block) -> BlockResult:
     for row, member in enumerate(members):
         known = np.searchsorted(member.labels, block.origins) + 1
         observations = np.searchsorted(periods, member.labels)
-        memo: Memo = {}
+        memo: Memo = {} if "weights" in block.variables else {UNWEIGHTED: True}
         for k, place in enumerate(places):
             todo = np.flatnonzero(block.status[(row, *place)] == Status.PENDING)
             if not len(todo):
@@ -194,10 +194,11 @@ def _evaluate(
     try:
         results = problem.evaluate(model, member.series, known[todo], memo)
         closed = known[todo] + scoring.reach <= len(member.series) + scoring.in_sample
-        if not (
-            np.isfinite(results["cost"][closed]).all()
-            and np.isfinite(results[scoring.decision]).all()
-        ):
+        partial = (
+            not closed.all() and model.decides_at(problem, member.series, known[:1]) is not None
+        )
+        decided = results[scoring.decision][closed if partial else slice(None)]
+        if not (np.isfinite(results["cost"][closed]).all() and np.isfinite(decided).all()):
             raise ValueError("the decision or its cost is not a finite number")
     except Exception as error:  # a model may be a user's, and raise anything
         if len(todo) == 1:

@@ -1,5 +1,6 @@
 """Whether a sweep may extend an existing cube, and the layout that holds both."""
 
+from collections.abc import Iterable
 from dataclasses import replace
 from typing import Any
 
@@ -11,12 +12,13 @@ from storage.cubes.location import Location
 from storage.cubes.status import is_computed
 from storage.errors import InputError
 from storage.tables.sheet import ReadOptions, plain
+from tasks.compute.layouts import described_inputs, stored_inputs
 from tasks.compute.repair import Group
 from tasks.prepare.stage import Prepared
-from tasks.sweep import catalog
 from tasks.sweep.file import Sweep
 from tasks.sweep.method import Method, from_json
 from tasks.sweep.sections import GeneratedData
+from wpfmodels.scenarios.recipe import OPTION, recipe_defaults
 
 CALENDAR = ("frequency", "open_days", "open_hours")
 # How a file is read may change freely: what matters is the values, which are compared.
@@ -51,6 +53,8 @@ def check_sweep(location: Location, attrs: dict[str, Any], prepared: Prepared) -
     sweep, dataset = prepared.sweep, prepared.dataset
     old, new = from_json(attrs["sweep"]["problem"]), from_json(sweep.record()["problem"])
     added = {k: f.default for k, f in type(sweep.problem).model_fields.items() if k not in old}
+    if sweep.scoring.by_horizon and set(old.get("horizons", [0])) <= set(sweep.scoring.horizons):
+        old["horizons"] = new["horizons"]
     _refuse_changes(location, "problem", old | added if old["kind"] == sweep.kind else old, new)
     old, new = (
         _preparation(each, sweep.problem.pooled)
@@ -73,6 +77,16 @@ def check_sweep(location: Location, attrs: dict[str, Any], prepared: Prepared) -
     _refuse_changes(location, "data", {"time": kinds[0]}, {"time": kinds[1]})
 
 
+def key_defaults(method: Method, folder: str) -> dict[str, Any]:
+    """What a key was in a cube that has no record of it."""
+    fields = method.model_class(folder).model_fields
+    return recipe_defaults() | {key: info.default for key, info in fields.items()}
+
+
+def _swept(attrs: dict[str, Any], keys: Iterable[str]) -> list[str]:
+    return [key for key in attrs["layout"]["sizes"] if key in keys or key.startswith(OPTION)]
+
+
 def check_method(location: Location, method: Method, folder: str) -> None:
     """Refuse a method whose name now stands for something else."""
     attrs = read_attrs(location, method_path(method.name))
@@ -82,12 +96,13 @@ def check_method(location: Location, method: Method, folder: str) -> None:
     changed: Any = (
         ("model", attrs["model"], method.model) if attrs["model"] != method.model else None
     )
-    for key, info in catalog.model_class(method.model, "", folder).model_fields.items():
-        now = method.grid.get(key, method.fixed.get(key))
+    defaults = key_defaults(method, folder)
+    for key in dict.fromkeys([*method.fixed, *method.grid, *old, *_swept(attrs, defaults)]):
+        now = method.grid.get(key, method.values(key)[0])
         if key not in old and key in attrs["layout"]["sizes"]:
             before, fits = "a list", now is not None
         else:
-            before = old.get(key, info.default)
+            before = old.get(key, defaults.get(key))
             fits = before is not None if key in method.grid else before == now
         if not fits and not changed:
             changed = key, before, now
@@ -107,14 +122,20 @@ def merge_labels(old: Array, new: Array) -> Array:
     return np.sort(merged) if rising else merged
 
 
-def merged_layout(group: Group, new: Layout, notes: list[str]) -> Layout:
+def merged_layout(group: Group, new: Layout, defaults: dict[str, Any], notes: list[str]) -> Layout:
     """The wanted layout, widened to keep every computed cell of the old one."""
     old, coords = group.layout, dict(new.coords)
     before, fixed = from_json(old.attrs["parameters"]), dict(new.attrs["parameters"])
     keys = list(dict.fromkeys([*new.cell_dims[1:-1], *old.cell_dims[1:-1]]))
     for key in keys:
-        wanted = coords[key] if key in coords else np.array([from_json(fixed.pop(key))])
-        had = old.coords[key] if key in old.coords else np.array([before.get(key, wanted[0])])
+        wanted = (
+            coords[key]
+            if key in coords
+            else np.array([from_json(fixed.pop(key, defaults.get(key)))])
+        )
+        if key not in old.coords:  # where copying the cells will look for it
+            old.attrs["parameters"][key] = before.get(key, defaults.get(key))
+        had = old.coords[key] if key in old.coords else np.array([old.attrs["parameters"][key]])
         coords[key] = merge_labels(had, wanted)
     if set(keys) == set(old.cell_dims[1:-1]):
         keys = list(old.cell_dims[1:-1])
@@ -137,4 +158,5 @@ def merged_layout(group: Group, new: Layout, notes: list[str]) -> Layout:
                     coords[dim] = old.coords[dim]
     dims = {dim for variable in variables.values() for dim in variable.dims}
     attrs = {**new.attrs, "parameters": fixed, "weights_every": every}
+    attrs |= described_inputs(stored_inputs(old) | stored_inputs(new))
     return Layout({dim: own for dim, own in coords.items() if dim in dims}, variables, {}, attrs)

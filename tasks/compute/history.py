@@ -1,6 +1,7 @@
 """Comparing the data with what the cube holds, and marking the cells that a change outdates."""
 
 from dataclasses import replace
+from typing import Any
 
 import numpy as np
 
@@ -12,30 +13,71 @@ from storage.cubes.location import Location
 from storage.cubes.status import Status, is_computed
 from storage.errors import SHOWN
 from tasks.compute.compatibility import merge_labels
+from tasks.compute.layouts import stored_inputs
 from tasks.compute.repair import Group
 from tasks.prepare.dataset import Dataset, NamedSeries, check_size, label_text
 from tasks.prepare.stage import Prepared
 from tasks.prepare.stored import PATH, described, read_members, write_dataset
 from wpfmodels.arrays import Floats
+from wpfmodels.base import Inputs
+from wpfmodels.series import Covariates, Series
+
+NEVER = 1 << 40
 
 
 def _rows_differ(old: Floats | None, new: Floats | None, count: int) -> Array:
     if old is None or new is None:
         return np.full(count, (old is None) != (new is None))
-    padded = np.full((2, count, max(old.shape[1], new.shape[1])), np.nan)
-    padded[0, :, : old.shape[1]], padded[1, :, : new.shape[1]] = old[:count], new[:count]
-    return np.asarray(((padded[0] != padded[1]) & ~np.isnan(padded).all(axis=0)).any(axis=1))
+    if old.shape[1] != new.shape[1]:
+        width = max(old.shape[1], new.shape[1])
+        old, new = (
+            np.pad(own, ((0, 0), (0, width - own.shape[1])), constant_values=np.nan)
+            for own in (old, new)
+        )
+    old, new = old[:count], new[:count]
+    return np.asarray(((old != new) & ~(np.isnan(old) & np.isnan(new))).any(axis=1))
 
 
-def first_change(old: NamedSeries, new: NamedSeries) -> int | None:
-    """The first period that differs, or that only one of them has."""
+def _first(differs: Array) -> int:
+    return int(differs.argmax()) if differs.any() else NEVER
+
+
+def first_change(old: NamedSeries, new: NamedSeries) -> int:
+    """The first period that differs, or that only one of them has; or NEVER."""
     count = min(len(old.labels), len(new.labels))
     differs = old.labels[:count] != new.labels[:count]
     differs |= _rows_differ(old.series.values, new.series.values, count)
     differs |= _rows_differ(old.series.truth, new.series.truth, count)
-    if differs.any():
-        return int(differs.argmax())
-    return None if len(old.labels) == len(new.labels) else count
+    return min(_first(differs), NEVER if len(old.labels) == len(new.labels) else count)
+
+
+def _first_other(old: Covariates | None, new: Covariates | None, wanted: Any, rows: int) -> int:
+    """The first row that differs in the columns whose names are `wanted`."""
+    names = [name for own in (old, new) if own for name in own.names if wanted(name)]
+    blank = Covariates((), (), np.zeros((0, 0)))
+    pair = [replace(own or blank, values=(own or blank).first(rows)) for own in (old, new)]
+    tables = [np.reshape([own.column(name) for name in names], (-1, rows)).T for own in pair]
+    return _first(_rows_differ(tables[0], tables[1], rows))
+
+
+def _first_outdated(old: Series, new: Series, inputs: Inputs, reach: int) -> int:
+    """The place of the first origin that used something beside the targets which has changed."""
+    rows, change = len(old) + reach, NEVER
+    if not len(old) or not len(new):
+        return 0
+    if inputs.calendar and old.periods.calendar != new.periods.calendar:
+        return 0
+    if inputs.calendar:
+        change = _first(old.periods.first(rows) != new.periods.first(rows))
+    if inputs.covariates != ():
+        used = inputs.covariates.__contains__ if inputs.covariates else bool
+        change = min(change, _first_other(old.covariates, new.covariates, used, rows))
+    supplied = NEVER
+    if inputs.supplied:
+        supplied = _first_other(
+            old.supplied, new.supplied, lambda name: name.startswith(inputs.supplied), len(old)
+        )
+    return min(change - reach, supplied)
 
 
 def update_data(
@@ -43,8 +85,7 @@ def update_data(
 ) -> Dataset:
     """Store the new data, and return it together with the series that only the cube still has."""
     dataset = prepared.dataset
-    attrs = read_attrs(location, PATH) or {}
-    same = described(dataset).items() <= attrs.items()
+    same = described(dataset).items() <= (read_attrs(location, PATH) or {}).items()
     try:
         layout = read_layout(location, PATH)
         if layout is not None and integrity.inspect_whole(location, PATH, layout, thorough=False):
@@ -76,6 +117,18 @@ def update_data(
     return stored
 
 
+def mark_pending(location: Location, path: str, group: Group, stale: Array, wipe: bool) -> None:
+    """With `wipe` the costs go too, so that whoever reads them without the status sees none."""
+    cells, stale = Cells(location, path, writable=True), stale & is_computed(group.status)
+    group.status[stale] = Status.PENDING
+    for region in (region for region in group.layout.regions() if stale[region].any()):
+        cells.write_block(region, 0, {"status": group.status[region]})
+        if wipe:
+            cost = cells.read("cost", region)
+            cost[stale[region]] = np.nan
+            cells.write_block(region, 0, {"cost": cost})
+
+
 def _outdate(
     location: Location,
     prepared: Prepared,
@@ -84,31 +137,28 @@ def _outdate(
     new: dict[str, NamedSeries],
     notes: list[str],
 ) -> None:
-    """A cell is outdated if a changed or new period is in its history or among its outcomes."""
-    reach = prepared.sweep.scoring.reach
-    names, since, revised = [], [], []
-    for member in old:
-        change = first_change(member, new[member.name])
-        if change is not None:
-            names.append(member.name)
-            since.append(member.labels[max(change - reach, 0)])
-            if change < len(member.labels):
-                revised.append(f"{member.name!r} from {label_text(member.labels[change])}")
+    """A cell is outdated if something changed or new is in its history, inputs or outcomes."""
+    reach, changes = prepared.sweep.scoring.reach, [first_change(m, new[m.name]) for m in old]
+    pairs = list(zip(old, changes, strict=True))
+    revised = [f"{m.name!r} from {label_text(m.labels[k])}" for m, k in pairs if k < len(m.labels)]
     if revised:
         more = f" and {len(revised) - SHOWN} more" if len(revised) > SHOWN else ""
         notes.append(f"History was revised, and is recomputed: {', '.join(revised[:SHOWN])}{more}.")
-    for path, group in groups.items() if names else ():
-        layout, cells = group.layout, Cells(location, path, writable=True)
-        changed = positions(layout.coords["series"], np.array(names))
-        stale = (changed >= 0)[:, None] & (
-            layout.coords["origin"] >= np.array(since)[changed, None]
-        )
-        stale = stale.reshape(len(changed), *[1] * (group.status.ndim - 2), -1)
-        stale = stale & is_computed(group.status)
-        group.status[stale] = Status.PENDING
-        for region in (region for region in layout.regions() if stale[region].any()):
-            cells.write_block(region, 0, {"status": group.status[region]})
-            if revised:  # whoever reads costs without their status sees no outdated one
-                cost = cells.read("cost", region)
-                cost[stale[region]] = np.nan
-                cells.write_block(region, 0, {"cost": cost})
+    firsts = {Inputs(): np.array(changes) - reach}
+    for path, group in groups.items():
+        layout, inputs = group.layout, stored_inputs(group.layout)
+        if inputs not in firsts:
+            own = [_first_outdated(m.series, new[m.name].series, inputs, reach) for m in old]
+            firsts[inputs] = np.minimum(firsts[Inputs()], own)
+        hit = [
+            (m, max(k, 0)) for m, k in zip(old, firsts[inputs], strict=True) if k < len(m.labels)
+        ]
+        beyond = bool((firsts[inputs] < firsts[Inputs()].clip(max=NEVER // 2)).any())
+        if beyond:
+            notes.append(f"Inputs of {layout.attrs['name']!r} changed; their cells are recomputed.")
+        if hit:
+            changed = positions(layout.coords["series"], np.array([m.name for m, _ in hit]))
+            since = np.array([member.labels[k] for member, k in hit])
+            stale = (changed >= 0)[:, None] & (layout.coords["origin"] >= since[changed, None])
+            stale = stale.reshape(len(changed), *[1] * (group.status.ndim - 2), -1)
+            mark_pending(location, path, group, stale, bool(revised) or beyond)

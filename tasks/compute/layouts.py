@@ -1,6 +1,9 @@
 """The layout of a method's group, and the size of its blocks."""
 
 import math
+from dataclasses import asdict
+from functools import reduce
+from operator import or_
 from typing import Any
 
 import numpy as np
@@ -11,6 +14,7 @@ from storage.errors import InputError
 from tasks.prepare.dataset import Dataset
 from tasks.prepare.stage import Prepared
 from tasks.sweep.method import Method, to_json
+from wpfmodels.base import Inputs
 
 # docs/performance.md derives the first three.
 BLOCK_SECONDS = 2.0
@@ -18,8 +22,8 @@ LONG_BLOCK_SECONDS = 10.0
 ENOUGH_BLOCKS = 4000  # past this many, blocks grow longer before they grow in number
 BLOCK_BYTES = 32_000_000
 BLOCK_ORIGINS = 256
-CELL_OVERHEAD = 1e-5
-RUN_OVERHEAD = 5e-5  # for each series and setting in a block
+CELL_OVERHEAD = 3e-7
+RUN_OVERHEAD = 1e-4  # for each series and setting in a block
 MAX_CELLS = 200_000_000
 MAX_BYTES = 2e12
 
@@ -62,7 +66,18 @@ def wanted_layout(prepared: Prepared, method: Method, stored: Dataset, origins: 
         "parameters": to_json(method.fixed),
         "weights_every": every,
     }
-    return Layout(coords, variables, {}, described)
+    inputs = reduce(or_, {model.inputs_used() for model in prepared.models[method.name]})
+    return Layout(coords, variables, {}, described | described_inputs(inputs))
+
+
+def described_inputs(inputs: Inputs) -> dict[str, Any]:
+    """A group's attribute for what its cells used beside the targets, if they used anything."""
+    return {} if inputs == Inputs() else {"inputs": to_json(asdict(inputs))}
+
+
+def stored_inputs(layout: Layout) -> Inputs:
+    stored = layout.attrs.get("inputs", {}).items()
+    return Inputs(**{k: tuple(v) if isinstance(v, list) else v for k, v in stored})  # type: ignore[arg-type]
 
 
 def cell_seconds(prepared: Prepared, method: Method) -> float:

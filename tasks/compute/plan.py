@@ -13,7 +13,7 @@ from storage.cubes.reshape import reshape
 from storage.cubes.status import Status, is_computed
 from tasks.compute import history, layouts
 from tasks.compute.block import Block
-from tasks.compute.compatibility import check_method, check_sweep, merged_layout
+from tasks.compute.compatibility import check_method, check_sweep, key_defaults, merged_layout
 from tasks.compute.provenance import provenance
 from tasks.compute.repair import open_groups, tidy
 from tasks.prepare.stage import Prepared
@@ -51,25 +51,37 @@ def _chunked(prepared: Prepared, method: Method, layout: Layout) -> Layout:
     return layout
 
 
+def _asked(prepared: Prepared, method: Method, k: int) -> Array:
+    """(key, ..., origin): the cells that the k-th series asks for; one origin stands for all."""
+    member, models = prepared.dataset.members[k], prepared.models[method.name]
+    used = method.used_by(member.name)[..., None]
+    where = prepared.sweep.problem, member.series, prepared.schedules[k].origins
+    if models[0].decides_at(*where) is None:
+        return used
+    return used & np.reshape([own.decides_at(*where) for own in models], (*method.shape, -1))
+
+
+def _count(prepared: Prepared, method: Method, k: int) -> int:
+    asked = _asked(prepared, method, k)
+    return int(asked.sum()) * len(prepared.schedules[k].origins) // asked.shape[-1]
+
+
 def survey(prepared: Prepared, location: Location, start_over: bool) -> list[Extent]:
     """Check the limits, and that the sweep may write to this place. Nothing is written."""
     sweep, dataset = prepared.sweep, prepared.dataset
     origins = np.unique(np.concatenate(layouts.origin_labels(prepared)))
-    fresh = [layouts.wanted_layout(prepared, m, dataset, origins) for m in sweep.methods]
+    fresh = [layouts.wanted_layout(prepared, m, dataset, origins) for m in sweep.stored_methods]
     layouts.check_limits(fresh)
     attrs = root.peek(location)
     if attrs and "sweep" in attrs and not start_over:
         check_sweep(location, attrs, prepared)
-        for method in sweep.methods:
+        for method in sweep.stored_methods:
             check_method(location, method, sweep.folder)
     extents = []
-    for method, layout in zip(sweep.methods, fresh, strict=True):
+    for method, layout in zip(sweep.stored_methods, fresh, strict=True):
         chunk = _chunked(prepared, method, layout).chunk
         blocks = math.prod(-(-len(layout.coords[dim]) // chunk(dim)) for dim in layout.cell_dims)
-        cells = sum(
-            int(method.used_by(member.name).sum()) * len(schedule.origins)
-            for member, schedule in zip(dataset.members, prepared.schedules, strict=True)
-        )
+        cells = sum(_count(prepared, method, k) for k in range(len(dataset.members)))
         extents.append(Extent(method.name, cells, blocks, layout.nbytes()))
     return extents
 
@@ -90,12 +102,17 @@ def plan(prepared: Prepared, location: Location, start_over: bool) -> Plan:
     result = Plan(stored.fingerprint, notes=notes)
     own_origins = layouts.origin_labels(prepared)
     origins = np.unique(np.concatenate(own_origins))
-    for method in prepared.sweep.methods:
+    for method in prepared.sweep.stored_methods:
         path = method_path(method.name)
         old = groups.pop(path, None)
         layout = layouts.wanted_layout(prepared, method, stored, origins)
         if old is not None:
-            layout = merged_layout(old, layout, notes)
+            if len(old.layout.coords.get("horizon", ())) < len(layout.coords.get("horizon", ())):
+                notes.append(
+                    f"Method {method.name!r} has new horizons, so its cells are made again."
+                )
+                history.mark_pending(location, path, old, np.array(True), wipe=False)
+            layout = merged_layout(old, layout, key_defaults(method, prepared.sweep.folder), notes)
             layouts.check_limits([layout])
         layout = reshape(
             location, path, None if old is None else old.layout, _chunked(prepared, method, layout)
@@ -111,14 +128,14 @@ def _wanted(prepared: Prepared, method: Method, layout: Layout, origins: list[Ar
     """Which cells of the group this sweep asks for."""
     wanted = np.zeros(layout.shape("status"), bool)
     keys = layout.cell_dims[1:-1]
-    values = [method.grid[key] if key in method.grid else [method.fixed[key]] for key in keys]
+    values = [method.values(key) for key in keys]
     places = [
         positions(np.array(own), layout.coords[key]) for key, own in zip(keys, values, strict=True)
     ]
     order = [list(method.grid).index(key) for key in keys if key in method.grid]
     rows = positions(prepared.dataset.names, layout.coords["series"])
-    for row, member, own in zip(rows, prepared.dataset.members, origins, strict=True):
-        used = method.used_by(member.name).transpose(order).reshape([*map(len, places), 1])
+    for k, (row, own) in enumerate(zip(rows, origins, strict=True)):
+        used = _asked(prepared, method, k).transpose(*order, -1).reshape([*map(len, places), -1])
         wanted[row][np.ix_(*places, np.searchsorted(layout.coords["origin"], own))] = used
     return wanted
 

@@ -13,6 +13,7 @@ from storage.errors import listing
 from tasks.compute.layouts import origin_labels, wanted_layout
 from tasks.prepare import stored
 from tasks.prepare.stage import Prepared
+from tasks.sweep.file import Sweep
 
 
 @dataclass
@@ -76,7 +77,7 @@ def _layout_or_repair(location: Location, path: str, prepared: Prepared) -> Layo
     except DamagedError:
         recorded = (groups.read_attrs(location, path) or {})["layout"]["labels"]
     origins = np.unique(np.concatenate(origin_labels(prepared)))
-    for method in (m for m in prepared.sweep.methods if method_path(m.name) == path):
+    for method in (m for m in prepared.sweep.stored_methods if method_path(m.name) == path):
         layout = wanted_layout(prepared, method, prepared.dataset, origins)
         if layout.digest() == recorded:
             for dim in layout.coords:
@@ -93,7 +94,8 @@ def verify(location: Location) -> Verification:
     """Read every chunk against its checksum, and remove the faulty ones for a rerun to replace."""
     sweep, result = root.read_root(location)["sweep"], Verification()
     with exclusive(location):
-        expected = [stored.PATH, *(method_path(method["name"]) for method in sweep["methods"])]
+        names = [method.name for method in Sweep.from_record(sweep).stored_methods]
+        expected = [stored.PATH, *map(method_path, names)]
         summary = ["summary"] if location.children("summary") else []
         for path in dict.fromkeys([*expected, *method_paths(location), *summary]):
             result.groups += 1

@@ -12,6 +12,7 @@ from storage.errors import redact
 from tasks.compute.block import Block, BlockResult, Job, run_block
 from tasks.sweep import catalog
 from wpfmodels import registry
+from wpfmodels.scenarios.recipe import parts
 
 if TYPE_CHECKING:  # it brings in pandas, which a worker has no use for
     from tasks.prepare.stage import Prepared
@@ -80,8 +81,13 @@ def announcing_compilation(log: Callable[[str], None]) -> Iterator[None]:
 def compile_kernels(prepared: "Prepared", methods: set[str]) -> None:
     """Run each built-in model once on a few periods, so that workers find its kernels cached."""
     sweep, series = prepared.sweep, prepared.dataset.members[0].series
-    models = {m.model: prepared.models[m.name][0] for m in sweep.methods if m.name in methods}
-    for name, model in models.items():
+    models = {
+        (method.model, parts(model)[1].base, parts(model)[1].unlike_season < 1): model
+        for method in sweep.methods
+        if method.name in methods
+        for model in prepared.models[method.name]
+    }
+    for (name, *_), model in models.items():
         if name in registry.MODELS and sweep.kind in registry.PROBLEMS:
             known = min(sweep.problem.min_history(model) + 2, len(series))
             with suppress(Exception):  # a cell that fails is recorded when its block runs

@@ -96,6 +96,10 @@ class Dataset:
             if series.covariates is not None:
                 digest.update(repr(series.covariates.names).encode())
                 digest.update(series.periods.labels.tobytes() + series.covariates.values.tobytes())
+            if series.supplied is not None:
+                digest.update(
+                    repr(series.supplied.names).encode() + series.supplied.values.tobytes()
+                )
         return digest.hexdigest()[:32]
 
 

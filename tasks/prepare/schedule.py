@@ -53,15 +53,22 @@ def make_schedule(sweep: Sweep, labels: Array, earliest: int = 1) -> Schedule:
     if sweep.scoring.in_sample:
         return Schedule(np.array([periods]), periods, 0, periods)
     train = count_periods(backtest.train, labels, "train")
-    window = backtest.tuning_window or max(min(train // 4, LONGEST_DEFAULT_WINDOW), 1)
+    window = backtest.tuning_window or max(
+        min(train // (4 * backtest.step), LONGEST_DEFAULT_WINDOW), 1
+    )
     end = count_periods(backtest.holdout_end or backtest.train, labels, "holdout_end")
     if backtest.origins is not None:
         origins = np.unique([count_periods(split, labels, "origins") for split in backtest.origins])
     elif backtest.warm_up is not None:
         origins = np.arange(count_periods(backtest.warm_up, labels, "warm_up"), periods + 1)
+    elif backtest.lead_in is not None:
+        first = min(end, train) - backtest.lead_in * backtest.step
+        origins = np.arange(max(first, earliest), periods + 1)
     else:
-        first = min(end, train) - window - sweep.scoring.reach + 1
+        first = min(end, train) - window * backtest.step - sweep.scoring.reach + 1
         origins = np.arange(first if backtest.tuning_window else max(first, earliest), periods + 1)
+    if backtest.step > 1:  # the last stays, as its decision is the one to act on
+        origins = origins[((origins - train) % backtest.step == 0) | (origins == periods)]
     return Schedule(origins, train, window, end)
 
 
@@ -81,9 +88,13 @@ def shortfall(sweep: Sweep, plan: Schedule, periods: int, needed: int, why: str)
             "raise backtest.warm_up or backtest.train, or lower backtest.tuning_window"
         )
     tested = plan.origins[(plan.origins >= plan.train) & (plan.origins < periods)]
+    if len(tested) and tested[0] + sweep.scoring.reach > periods and not sweep.scoring.by_horizon:
+        return "the outcome of no decision in the test is known; lower backtest.train"
     if not len(tested) or plan.origins[0] > plan.train:
         return (
-            f"its origins do not cover the start of the test, {plan.train}; lower backtest.warm_up"
+            f"{why} needs {needed}, and the test starts at {plan.train}; raise backtest.train"
+            if needed > plan.train
+            else f"its origins do not cover the test's start, {plan.train}; lower backtest.warm_up"
         )
     if plan.holdout_end > plan.train:
         return "backtest.holdout_end lies in the test; lower it"

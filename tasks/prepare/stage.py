@@ -1,5 +1,6 @@
 """The prepare stage: series, their schedules, and the grids that depend on them."""
 
+import itertools
 import math
 import os
 from dataclasses import dataclass, replace
@@ -7,11 +8,13 @@ from dataclasses import dataclass, replace
 import numpy as np
 
 from storage.errors import InputError, listing
-from storage.tables.sheet import Ledger
+from storage.tables.sheet import Ledger, plain
+from storage.tables.table import table_of, trimmed_sheets
 from tasks.prepare.dataset import Dataset, NamedSeries, check_size
 from tasks.prepare.from_table import dataset_from_table
 from tasks.prepare.generate import generated_dataset
 from tasks.prepare.schedule import Schedule, make_schedule, shortfall
+from tasks.prepare.supplied import attach_supplied, supplied_columns, supplied_models
 from tasks.prepare.transforms import boxcox
 from tasks.sweep import catalog
 from tasks.sweep.file import Sweep
@@ -38,9 +41,10 @@ def load_dataset(sweep: Sweep, source: object = None) -> Dataset:
     if isinstance(data, GeneratedData):
         if source is not None:
             raise InputError("This sweep generates its data, so it takes no --data.")
-        return generated_dataset(sweep, data)
-    from storage.tables.table import read_table
-
+        dataset = generated_dataset(sweep, data)
+        if supplied_models(sweep):
+            attach_supplied(sweep, dataset, dataset.columns or [], [])
+        return dataset
     if source is None:
         if data.path is None:
             raise InputError("The sweep names no data; set data.path, or give --data.")
@@ -50,8 +54,23 @@ def load_dataset(sweep: Sweep, source: object = None) -> Dataset:
     else:
         path = os.fspath(source) if isinstance(source, str | os.PathLike) else None
         sweep.data = data.model_copy(update={"path": path})
-    ledger = Ledger()
-    return dataset_from_table(read_table(source, data, ledger), data, sweep.problem, ledger)
+    ledger, supplied, covariates = Ledger(), supplied_models(sweep), data.covariates
+    sheets = trimmed_sheets(source, data, ledger)
+    if supplied:
+        sheets = list(sheets)
+        given = {plain(name) for name in covariates}
+        more = [
+            name
+            for name in supplied_columns(supplied, sheets[0].header)
+            if plain(name) not in given
+        ]
+        data = data.model_copy(update={"covariates": [*covariates, *more]})
+    table = table_of(sheets, data, ledger)
+    dataset = dataset_from_table(table, data, sweep.problem, ledger)
+    if supplied:
+        targets = table.names if data.series_as_columns else table.columns
+        attach_supplied(sweep, dataset, targets, covariates)
+    return dataset
 
 
 def prepare(sweep: Sweep, source: object = None) -> Prepared:
@@ -63,7 +82,7 @@ def prepare_dataset(sweep: Sweep, dataset: Dataset) -> Prepared:
     """Check the sweep against its data, which stays as it is."""
     dataset, problem = replace(dataset, ledger=dataset.ledger.copy()), sweep.problem
     needs = []
-    for method in sweep.methods:
+    for method in sweep.stored_methods:
         trial = replace(method, grid={key: values or [1] for key, values in method.grid.items()})
         needed = max(problem.min_history(model) for model in trial.models(sweep.folder))
         needs.append((needed, f"method {method.name!r}"))
@@ -99,8 +118,10 @@ def prepare_dataset(sweep: Sweep, dataset: Dataset) -> Prepared:
     check_size(len(members), periods, len(members) * periods * dataset.width)
     for method in sweep.methods:
         _resolve_auto(sweep, method, dataset, schedules)
-    models = {method.name: method.models(sweep.folder) for method in sweep.methods}
+    models = {method.name: method.models(sweep.folder) for method in sweep.stored_methods}
     _check_models(sweep, dataset, models)
+    _note_unknown_covariates(sweep, dataset, models)
+    sweep.least_known = max(needs)[0]
     return Prepared(sweep, dataset, schedules, models)
 
 
@@ -129,15 +150,39 @@ def _resolve_auto(
     cls = catalog.model_class(method.model, "", sweep.folder)
     for key in [key for key, values in method.grid.items() if not values]:
         grids: dict[str, list[float]] = {}
+        firsts = {own: values[:1] or [1] for own, values in method.grid.items()}
+        (model,) = replace(method, grid=firsts).models(sweep.folder)
         for member, schedule in zip(dataset.members, schedules, strict=True):
             if member.group not in grids:
-                points = sweep.problem.observations(member.series.head(int(schedule.origins[0])))
+                points = sweep.problem.points_weighed(
+                    model, member.series.head(int(schedule.origins[0]))
+                )
                 grids[member.group] = getattr(cls, f"auto_{key}")(points, method.fixed)
         method.grid[key] = sorted(set().union(*grids.values()))
         for member in dataset.members:
             own = [value for value in grids[member.group] if math.isfinite(value)] or [0.0]
             if grids[member.group] != method.grid[key]:
                 method.bounds.setdefault(key, {})[member.name] = [own[0], own[-1]]
+
+
+def _note_unknown_covariates(
+    sweep: Sweep, dataset: Dataset, models: dict[str, list[Model]]
+) -> None:
+    """Say so now if the next decision must do without a covariate that it would use."""
+    used = {own.inputs_used().covariates for each in models.values() for own in each}
+    names = None if None in used else [name for own in used for name in own or ()]
+    lacking, series = set[str](), 0
+    for member in dataset.members if used != {()} and dataset.covariates else ():
+        assert member.series.covariates is not None
+        known, periods = member.series.covariates.only(names), len(member.labels)
+        unknown = np.isnan(known.first(periods + sweep.scoring.reach)[periods:]).any(axis=0)
+        lacking.update(itertools.compress(known.names, np.ravel(unknown)))
+        series += bool(unknown.any())
+    if lacking:
+        dataset.ledger.note(
+            f"In {series:,} series the coming period lacks {listing(sorted(lacking))}. "
+            "The next decision does without; add rows with the coming covariates."
+        )
 
 
 def _check_models(sweep: Sweep, dataset: Dataset, models: dict[str, list[Model]]) -> None:

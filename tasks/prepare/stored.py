@@ -1,6 +1,7 @@
 """The cube's `data` group, which holds the prepared series."""
 
 from collections import Counter
+from dataclasses import replace
 from typing import Any
 
 import numpy as np
@@ -76,7 +77,11 @@ def _layout(dataset: Dataset) -> Layout:
             "coming_period": Variable(("series", "ahead"), "int64", NO_LABEL),
             "coming_covariates": Variable(("series", "ahead", "covariate"), "float64", np.nan),
         }
-    width = len(entries) + len(dataset.covariates)
+    slots = {name: None for m in members if m.series.supplied for name in m.series.supplied.names}
+    if slots:
+        coords["slot"] = np.array(list(slots))
+        variables["supplied"] = Variable(("series", "period", "slot"), "float64", np.nan)
+    width = len(entries) + len(dataset.covariates) + len(slots)
     span = min(1 << len(periods).bit_length(), max(CHUNK_NUMBERS // width, 1))
     batch = min(max(CHUNK_NUMBERS // (span * width), 1), len(members))
     return Layout(coords, variables, {"series": batch, "period": span}, described(dataset))
@@ -88,6 +93,9 @@ def _place(blocks: dict[str, Array], k: int, member: NamedSeries, layout: Layout
     blocks["values"][k, rows, : series.values.shape[1]] = series.values
     if series.truth is not None:
         blocks["truth"][k, rows, : series.truth.shape[1]] = series.truth
+    if "supplied" in blocks and series.supplied is not None:
+        for c, name in enumerate(layout.coords["slot"].tolist()):
+            blocks["supplied"][k, rows, c] = series.supplied.column(name)
     if "covariates" in blocks and series.covariates is not None:
         coming = series.periods.labels[len(rows) :].view(np.int64)
         blocks["coming_period"][k, : len(coming)] = coming
@@ -147,5 +155,9 @@ def read_members(location: Location, layout: Layout, which: slice | Array) -> li
         values = rows("values", k, "reading" in layout.coords or group != name)
         truth = rows("truth", k, True) if "truth" in arrays else None
         series = Series.on(timeline, values, truth, covariates)
+        if "supplied" in arrays:
+            slots = tuple(layout.coords["slot"].tolist())
+            supplied = Covariates(slots, (False,) * len(slots), rows("supplied", k, False))
+            series = replace(series, supplied=supplied)
         members.append(NamedSeries(name, group, labels, series, key=series_key(layout, name)))
     return members

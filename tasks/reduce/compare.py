@@ -49,8 +49,9 @@ def _score(
             score=float(occasions(sample, costs, scoring.losses).mean()), periods=len(raw[name])
         )
         for metric, values in tuned.metrics.items():
-            own = values[rows, :, h][sample.shared]
-            records[name][metric] = None if np.isnan(own).all() else float(np.nanmean(own))
+            own = values[:, rows][..., h][:, sample.shared]
+            total, count = own[:, ~np.isnan(own).any(axis=0)].sum(axis=1)
+            records[name][metric] = float(total / count) if count else None
     for name in sample.methods if sweep.baseline in raw else ():
         records[name]["difference"] = records[name]["score"] - records[sweep.baseline]["score"]
         if name != sweep.baseline and len(raw[name]) > 1:

@@ -3,6 +3,7 @@
 import math
 import os
 from collections.abc import Iterator, Sequence
+from dataclasses import replace
 from functools import cached_property
 from typing import Any
 
@@ -39,13 +40,15 @@ class Results:
             self.sweep.backtest = validated(Backtest, merged, "backtest")
             check_backtest(self.sweep)
         self._layouts: dict[str, Layout] = {}
-        self._cells: dict[str, Cells] = {}
-        self._member: NamedSeries | None = None
+        self._cells: dict[str, Any] = {}
+        self._members: dict[int, NamedSeries] = {}
+        self._whole = replace(self.sweep)  # `restrict` leaves it as it is
         self.data = self._layout(stored.PATH)
         self.names: list[str] = self.data.coords["series"].tolist()
         self.periods = self.data.coords["period"]
         retired = set(self.attrs["retired_series"])
         self.rows = np.array([k for k, name in enumerate(self.names) if name not in retired])
+        self.live_rows = self.rows
 
     def _layout(self, path: str) -> Layout:
         if path not in self._layouts:
@@ -56,12 +59,24 @@ class Results:
         return self._layouts[path]
 
     def layout(self, method: Method) -> Layout:
+        """Of its group; a blend's is that of the group that it would have."""
+        if not method.stored and method_path(method.name) not in self._layouts:
+            from tasks.reduce.blend import blend_layout
+
+            self._layouts[method_path(method.name)] = blend_layout(self, method)
         return self._layout(method_path(method.name))
 
     def cells(self, method: Method) -> Cells:
-        if method.name not in self._cells:
+        if method.name not in self._cells and method.stored:
             self._cells[method.name] = Cells(self.location, method_path(method.name))
+        elif method.name not in self._cells:
+            from tasks.reduce.blend import BlendCells
+
+            self._cells[method.name] = BlendCells(self, method)
         return self._cells[method.name]
+
+    def members(self, blend: Method) -> list[Method]:
+        return self._whole.members(blend)
 
     @cached_property
     def _present(self) -> Array:
@@ -118,19 +133,27 @@ class Results:
         return self.periods[self._present[row]]
 
     def schedule(self, row: int) -> Schedule:
-        return make_schedule(self.sweep, self.labels(row))
+        return make_schedule(self.sweep, self.labels(row), self.sweep.least_known)
+
+    def origins(self, row: int) -> Ints:
+        """The periods known at each origin that the sweep asks for."""
+        origins = self.schedule(row).origins
+        return origins[(origins > 0) & (origins <= len(self.labels(row)))]
 
     def member(self, row: int) -> NamedSeries:
-        if self._member is None or self._member.name != self.names[row]:
-            self._member = stored.read_members(self.location, self.data, slice(row, row + 1))[0]
-        return self._member
+        """A chunk of series is read whole anyway, so the last is kept."""
+        if row not in self._members:
+            start = row - row % self.data.chunk("series")
+            chunk = slice(start, start + self.data.chunk("series"))
+            found = stored.read_members(self.location, self.data, chunk)
+            self._members = dict(enumerate(found, start))
+        return self._members[row]
 
     def grid_places(self, method: Method) -> list[Ints]:
         """For each swept dimension of the group, where the method's values stand."""
         layout, places = self.layout(method), []
         for key in layout.cell_dims[1:-1]:
-            values = method.grid[key] if key in method.grid else [method.fixed[key]]
-            places.append(positions(np.array(values), layout.coords[key]))
+            places.append(positions(np.array(method.values(key)), layout.coords[key]))
             if (places[-1] < 0).any():
                 raise DamagedError(
                     f"method {method.name!r} lacks values of {key} in {self.location}"
@@ -153,16 +176,21 @@ class Results:
         self, method: Method, name: str, row: int, setting: int, origins: Any = slice(None)
     ) -> Array:
         """A variable as (origin, ...) for one series and setting. It reads only those chunks."""
-        layout, values = self.layout(method), {**method.fixed, **method.setting(setting)}
-        wanted = {"series": self.names[row], **values}
+        layout = self.layout(method)
+        wanted = {key: method.values(key)[0] for key in layout.cell_dims[1:-1]}
+        wanted |= {"series": self.names[row], **method.setting(setting)}
         index = [positions(np.array([wanted[d]]), layout.coords[d]) for d in layout.cell_dims[:-1]]
         return self.cells(method).read(name, (*index, origins))[(0,) * len(index)]
 
-    def batches(self, method: Method) -> Iterator[Ints]:
-        """The rows, in runs whose costs fit in memory and share few chunks."""
+    def batch_size(self, method: Method) -> int:
+        """So many series' costs fit in memory, and share no chunk with others."""
         layout = self.layout(method)
         chunk = layout.chunk("series")
-        size = max(BATCH_NUMBERS // (math.prod(layout.shape("cost")[1:]) * chunk), 1) * chunk
+        return max(BATCH_NUMBERS // (math.prod(layout.shape("cost")[1:]) * chunk), 1) * chunk
+
+    def batches(self, method: Method) -> Iterator[Ints]:
+        """The rows, in runs of that size."""
+        size = self.batch_size(method)
         for start in range(0, len(self.names), size):
             rows = self.rows[(self.rows >= start) & (self.rows < start + size)]
             if len(rows):

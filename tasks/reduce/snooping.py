@@ -4,9 +4,10 @@ import math
 
 import numpy as np
 
+from tasks.reduce.paths import paths
 from tasks.reduce.results import Results
 from tasks.reduce.sample import Sample
-from tasks.reduce.tune import Tuning, paths
+from tasks.reduce.tune import Tuning
 from tasks.sweep.method import Method
 from wpfmodels.arrays import Floats
 from wpfmodels.stats import superior_predictive_ability

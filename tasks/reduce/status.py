@@ -8,8 +8,8 @@ from storage.cubes.lock import holder
 from storage.cubes.status import Status
 from tasks.compute.record import describe_failure, read_record
 from tasks.output import Grid
+from tasks.reduce.paths import paths
 from tasks.reduce.results import Results
-from tasks.reduce.tune import paths
 
 SHOWN_FAILURES = 10
 COUNTED = [status for status in Status if status != Status.ABSENT]
@@ -18,7 +18,7 @@ COUNTED = [status for status in Status if status != Status.ABSENT]
 def cube_status(results: Results) -> dict[str, Any]:
     """The cells of the latest sweep by method and status, and the record of the latest run."""
     methods = {}
-    for method in results.sweep.methods:
+    for method in results.sweep.stored_methods:
         counts = np.zeros(len(Status), int)
         for rows in results.batches(method):
             for path in paths(results, method, rows, priced=False):

@@ -1,41 +1,17 @@
 """The tune stage: for each method, series and test origin, a setting and its cost."""
 
-from collections.abc import Iterator
 from dataclasses import dataclass
 
 import numpy as np
 
-from storage.cubes.groups import DamagedError
-from storage.cubes.layout import Array, positions
-from storage.cubes.status import Status, is_computed
-from tasks.prepare.schedule import Schedule
+from storage.cubes.layout import Array
+from storage.cubes.status import Status
 from tasks.reduce.choose import best, criterion, rolling_scores
+from tasks.reduce.paths import Path, paths
 from tasks.reduce.results import Results
 from tasks.sweep.method import Method
 from wpfmodels.arrays import Bools, Floats, Ints
-
-
-@dataclass
-class Path:
-    """One series' cells of one method, on the origins that the cube holds."""
-
-    row: int
-    schedule: Schedule
-    known: Ints  # the periods known at each origin
-    labels: Array
-    columns: Ints  # the origins' places in the method's group
-    used: Bools  # (setting,)
-    status: Array  # (setting, origin)
-    costs: Floats  # (setting, origin, horizon); NaN unless computed
-
-    @property
-    def tested(self) -> Bools:
-        return self.known >= self.schedule.train
-
-    @property
-    def counts(self) -> Ints:
-        """The cells of each status."""
-        return np.bincount(self.status[self.used].ravel(), minlength=len(Status))
+from wpfmodels.base import Measures
 
 
 @dataclass
@@ -44,7 +20,7 @@ class Tuned:
 
     choice: Ints  # a point of the grid, or -1 outside the series' test
     cost: Floats
-    metrics: dict[str, Floats]
+    metrics: dict[str, Floats]  # with a first axis of two: numerators and denominators
     counts: Ints
     short_window: bool = False
 
@@ -60,35 +36,6 @@ class Tuning:
     def short_window(self) -> bool:
         """Whether some test starts before a whole tuning window of costs is there."""
         return any(tuned.short_window for tuned in self.methods.values())
-
-
-def paths(results: Results, method: Method, rows: Ints, priced: bool = True) -> Iterator[Path]:
-    """The status is read first, so that a cell finished meanwhile counts as pending."""
-    status = results.read(method, "status", rows)
-    costs = np.empty((*status.shape, 0))
-    if priced:
-        costs = results.read(method, "cost", rows).reshape(*status.shape, -1)
-        if (np.isnan(costs[..., 0]) & is_computed(status) & (status != Status.OPEN)).any():
-            raise DamagedError(f"some costs of {method.name!r} are missing from {results.location}")
-        costs[~is_computed(status)] = np.nan
-    origins = results.layout(method).coords["origin"]
-    for k, row in enumerate(rows.tolist()):
-        schedule, labels = results.schedule(row), results.labels(row)
-        known = schedule.origins[(schedule.origins > 0) & (schedule.origins <= len(labels))]
-        columns = positions(labels[known - 1], origins)
-        held = (columns >= 0) & (status[k] != Status.ABSENT).any(axis=0)[columns]
-        known, columns = known[held], columns[held]
-        used = method.used_by(results.names[row]).ravel()
-        yield Path(
-            row,
-            schedule,
-            known,
-            labels[known - 1],
-            columns,
-            used,
-            status[k][:, columns],
-            costs[k][:, columns],
-        )
 
 
 def _shape(method: Method) -> dict[str, int]:
@@ -135,16 +82,25 @@ def with_hindsight(results: Results, method: Method) -> dict[int, Ints]:
     return {row: choices[name] for row, name in group_of.items()}
 
 
+def _measures(
+    results: Results, path: Path, cells: dict[str, Array], stored: list[str], h: int
+) -> Measures:
+    found: Measures = {name: (cells[name], np.ones(len(cells[name]))) for name in stored}
+    if results.sweep.scoring.measured:
+        series, known = results.member(path.row).series, path.known[path.tested]
+        found |= results.sweep.problem.measures_at(cells, series, known, h, path.schedule.train)
+    return found
+
+
 def _tune_method(results: Results, method: Method, origins: Array) -> Tuned:
     scoring, layout = results.sweep.scoring, results.layout(method)
     shape = (len(results.names), len(origins), len(layout.coords.get("horizon", [1])))
     names = [name for name in scoring.metrics if name in layout.variables]
-    metrics = {name: np.full(shape, np.nan) for name in names}
-    tuned = Tuned(np.full(shape, -1), np.full(shape, np.nan), metrics, np.zeros(len(Status), int))
+    tuned = Tuned(np.full(shape, -1), np.full(shape, np.nan), {}, np.zeros(len(Status), int))
     single, ex_post = np.prod(method.shape) == 1, results.sweep.tuning == "ex_post"
     hindsight = with_hindsight(results, method) if ex_post and not single else {}
     for rows in results.batches(method):
-        stored = {name: results.read(method, name, rows) for name in names}
+        stored = {name: results.read(method, name, rows) for name in [*names, *scoring.measured]}
         for k, path in enumerate(paths(results, method, rows)):
             tuned.counts += path.counts
             tested = np.flatnonzero(path.tested)
@@ -157,9 +113,13 @@ def _tune_method(results: Results, method: Method, origins: Array) -> Tuned:
             horizons = np.arange(shape[2])
             tuned.choice[target] = choice
             tuned.cost[target] = path.costs[choice, tested[:, None], horizons]
-            for name, values in stored.items():
-                own = values[k].reshape(*values.shape[1:3], -1)
-                metrics[name][target] = own[choice, path.columns[tested, None], horizons]
+            for h in horizons.tolist():
+                place = (choice[:, h], path.columns[tested], *[h] * scoring.by_horizon)
+                cells = {name: values[k][place] for name, values in stored.items()}
+                for name, parts in _measures(results, path, cells, names, h).items():
+                    if name not in tuned.metrics:
+                        tuned.metrics[name] = np.full((2, *shape), np.nan)
+                    tuned.metrics[name][:, target[0], target[1], h] = parts
     return tuned
 
 

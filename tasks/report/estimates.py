@@ -115,6 +115,33 @@ def weights(results: Results, tuning: Tuning, row: int, ranking: list[Method]) -
     )
 
 
+def blend_shares(
+    results: Results, tuning: Tuning, row: int, ranking: list[Method]
+) -> Iterator[Picture]:
+    for method in _having(results, ranking, "share"):
+        layout = results.layout(method)
+        shares = results.read_setting(method, "share", row, 0)
+        shares = shares[:, 0] if results.sweep.scoring.by_horizon else shares
+        made, names = shares.sum(axis=1) > 0, [own.name for own in results.sweep.methods]
+        members = layout.coords["member"].tolist()
+        figure, (axes,) = panels(1, height=2.6)
+        colours = [stroke(names.index(name))["color"] for name in members]
+        layers = axes.stackplot(
+            layout.coords["origin"][made], shares[made].T, colors=colours, lw=0, rasterized=True
+        )
+        axes.axvline(
+            results.labels(row)[results.schedule(row).train - 1], color="white", linestyle="--"
+        )
+        axes.set(ylabel="share", ylim=(0, 1))
+        axes.margins(x=0)
+        legend(axes, list(zip(layers, members, strict=True))[::-1])
+        yield picture(
+            figure,
+            f"The weights of {short(method.name)} over time",
+            "Each method's share, learnt from costs already final. The dashes start the test.",
+        )
+
+
 def bands(results: Results, tuning: Tuning, row: int, ranking: list[Method]) -> Iterator[Picture]:
     methods, member = _having(results, ranking, "forecast")[:2], results.member(row)
     if not methods or len(tuning.origins) < 3:

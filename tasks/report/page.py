@@ -93,7 +93,13 @@ def _pictures(
         *costs.tuned_paths(results, tuning, rows[0]),
         *costs.cumulative_costs(results, tuning, rows[0]),
     ]
-    for draw in (estimates.regimes, estimates.densities, estimates.bands, estimates.weights):
+    for draw in (
+        estimates.regimes,
+        estimates.densities,
+        estimates.bands,
+        estimates.blend_shares,
+        estimates.weights,
+    ):
         found += draw(results, tuning, rows[0], ranking)
     return found
 

@@ -39,6 +39,7 @@ class Look:
     traded: bool  # so small that only the changes can matter, and with no daily rhythm
     returns: bool
     demand: bool  # by its name
+    large: bool
     unsold_days: bool  # small counts that are never 0, so a period without a row had no sale
 
     @classmethod
@@ -54,8 +55,11 @@ class Look:
         traded = bars or (steps < (0.2 if priced else 0.08) and not demand)
         traded &= bars or not _has_daily_rhythm(frame, table.times[own])
         positive = not (values <= 0).any()
+        large = bool(len(known) and np.median(known) > 100)
         unsold = whole and positive and (known == 1).sum() > 0.01 * len(known)
-        return cls(positive, whole, steps < 0.7, traded, centred and steps > 1, demand, unsold)
+        return cls(
+            positive, whole, steps < 0.7, traded, centred and steps > 1, demand, large, unsold
+        )
 
 
 def _has_daily_rhythm(frame: pd.DataFrame, times: Array) -> bool:
@@ -95,7 +99,16 @@ def guess_kind(table: Table, look: Look, reading: Reading) -> str:
     if (look.returns or "return" in keys.get("transform", "")) and len(table.columns) > 1:
         return "portfolio"
     counted = look.whole and not look.wandering and not reading.bars
-    return "newsvendor" if counted or (look.demand and not look.wandering) else "regression"
+    monthly = (
+        times.dtype.kind == "M"
+        and len(times) > 1
+        and np.diff(times).min() > np.timedelta64(27, "D")
+    )
+    if (counted or (look.demand and not look.wandering)) and not (monthly and look.large):
+        return "newsvendor"
+    return (
+        "regression" if reading.bars or 1 < len(table.columns) <= MOST_JOINT_COLUMNS else "forecast"
+    )
 
 
 def _transform(look: Look, kind: str, pooled: bool, bars: bool) -> str | None:
@@ -163,7 +176,7 @@ def guess_keys(
             keys |= {"duplicates": "sum", "gaps": "zero"}
         if problem.intake.assets:
             keys["series_as_columns"] = (len(table.keys) > 1 and len(table.columns) == 1) or None
-        elif len(table.columns) > MOST_JOINT_COLUMNS:
+        elif len(table.columns) > (1 if problem.scoring().measured else MOST_JOINT_COLUMNS):
             keys["each_column"] = True
         elif len(table.columns) > 1 and not reading.keys.get("each_column"):
             keys |= _without_ended(table, reading)

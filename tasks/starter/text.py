@@ -34,6 +34,15 @@ COMMENTS = {
     "mode": "in_sample labels with hindsight; walk_forward from the past alone",
     "train": "periods before the test: a count, a fraction or a date",
     "tuning_window": "each test origin takes the setting that was best over this many costs",
+    "lead_in": "up to so many decisions before the test, for tuning and the blend to learn from",
+    "lead_time": "an order covers the summed demand of this many periods",
+    "base": "a plain forecast; the model weighs its past errors",
+    "scale": "what those errors are measured in: none | root | base | volatility",
+    "season": "periods in a cycle",
+    "logs": "the base's effects multiply",
+    "yearly": "waves in the structural base's yearly cycle",
+    "unlike_season": "multiplies the weight of a period in another place of the season",
+    "unlike_covariate": "multiplies it for each covariate that differs",
     "baseline": "the method that the others are compared with",
     "weights": "they would be large; `query --weights` solves for any that you ask for",
     "size": "a list or a range is swept, and tuned",
@@ -55,11 +64,12 @@ def _toml(value: Any) -> str:
 def sweep_text(tables: dict[str, Any], offered: list[str]) -> str:
     """`offered` are flags that the user may add to the covariates."""
     lines = ["# A starter sweep. Its choices are guesses from the data: read them over."]
+    unsaid = {key: f"  # {text}" for key, text in COMMENTS.items()}
     methods = {f"methods.{name}": own for name, own in tables["methods"].items()}
     for name, table in {**tables, "methods": {}, **methods}.items():
         lines += ["", f"[{name}]"] if table else []
         for key, value in table.items():
-            comment = f"  # {COMMENTS[key]}" if key in COMMENTS else ""
+            comment = "" if (key, name) == ("scale", "data") else unsaid.pop(key, "")
             lines.append(f"{key} = {_toml(value)}{comment}")
         if name == "data" and offered:
             flags = _toml([*table.get("covariates", []), *offered])

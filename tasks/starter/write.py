@@ -16,7 +16,7 @@ from tasks.prepare.dataset import Dataset
 from tasks.prepare.from_table import dataset_from_table
 from tasks.prepare.stage import prepare_dataset
 from tasks.starter.guess import Look, guess_keys, guess_kind
-from tasks.starter.methods import starter_methods
+from tasks.starter.methods import Traits, starter_methods
 from tasks.starter.reading import Reading, read_for_starter
 from tasks.starter.text import COMMENTS, sweep_text
 from tasks.sweep import catalog
@@ -26,6 +26,8 @@ from wpfmodels import registry
 
 T = TypeVar("T")
 STORED_WEIGHTS = 3e7  # numbers; beyond it the starter leaves them out
+TRAINING = 0.7
+LEAD_IN = 300
 SETTABLE = ("data", "problem", "backtest", "output")
 
 
@@ -64,12 +66,14 @@ def _settling(
             lines.append(f"{cause}; the starter sets {error.key} = {table[error.key]!r}.")
 
 
-def _backtest(dataset: Dataset) -> tuple[dict[str, Any], int]:
+def _backtest(dataset: Dataset, traits: Traits, blended: bool) -> dict[str, Any]:
     """A count lets later rows extend the test; series of different lengths need a fraction."""
-    lengths = [len(member.labels) for member in dataset.members]
-    train = max(int(0.7 * np.median(lengths)), 1)
-    window = max(min(train // 4, 50), 1)
-    return {"train": train if len(set(lengths)) == 1 else 0.7, "tuning_window": window}, train
+    alike = len({len(member.labels) for member in dataset.members}) == 1
+    keys = {
+        "train": traits.train if alike else TRAINING,
+        "tuning_window": max(min(traits.train // 4, 50), 1),
+    }
+    return keys | ({"lead_in": LEAD_IN} if blended else {})
 
 
 def _by_table(given: dict[str, Any]) -> dict[str, dict[str, Any]]:
@@ -104,7 +108,11 @@ def starter(source: object, kind: str | None, given: dict[str, Any]) -> Starter:
     accepted = (
         n for n in registry.MODELS if issubclass(catalog.model_class(n, "", None), problem.accepts)
     )
-    settings = {k: v for k, v in problem.model_dump().items() if k in COMMENTS and v is not None}
+    settings = {
+        k: v
+        for k, v in problem.model_dump().items()
+        if k in COMMENTS and k != "season" and v is not None
+    }
     tables: dict[str, Any] = {
         "data": keys,
         "problem": {"kind": kind, **settings, **asked["problem"]},
@@ -123,14 +131,18 @@ def starter(source: object, kind: str | None, given: dict[str, Any]) -> Starter:
         keys["min_share"] = 0.8
         dataset = load(load_sweep(tables))
     problem = load_sweep(tables).problem
-    backtest, train = _backtest(dataset)
-    tables["methods"] = starter_methods(problem, dataset, train)
-    backtest = {} if problem.scoring().in_sample else backtest
-    tables["backtest"] = {
-        **backtest,
-        "baseline": next(iter(tables["methods"])),
-        **asked["backtest"],
-    }
+    if not any(len(member.labels) for member in dataset.members):
+        prepare_dataset(load_sweep(tables), dataset)  # it says why
+    traits = Traits.of(dataset, TRAINING, problem.pooled)
+    methods = tables["methods"] = starter_methods(problem, dataset, traits)
+    if traits.season > 1 and "blend" in methods:
+        lines.append(f"The training periods show a season of {traits.season}.")
+        if "season" in type(problem).model_fields:
+            tables["problem"].setdefault("season", traits.season)
+    backtest = {} if problem.scoring().in_sample else _backtest(dataset, traits, "blend" in methods)
+    if asked["backtest"].keys() & {"warm_up", "origins"}:
+        backtest.pop("lead_in", None)
+    tables["backtest"] = {**backtest, "baseline": next(iter(methods)), **asked["backtest"]}
     prepared = _settling(tables, policies, lines, lambda sweep: prepare_dataset(sweep, dataset))
     origins = sum(len(own.origins) for own in prepared.schedules)
     cells = sum(map(len, prepared.models.values())) * origins

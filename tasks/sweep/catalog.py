@@ -1,7 +1,7 @@
 """From the names in a sweep file to classes."""
 
 import sys
-from collections.abc import Mapping
+from collections.abc import Iterable, Mapping
 from typing import Any
 
 from storage.errors import InputError, suggest
@@ -9,6 +9,7 @@ from wpfmodels import registry
 from wpfmodels.base import Model, Problem
 from wpfmodels.generators.base import Generator
 from wpfmodels.lazy import load
+from wpfmodels.scenarios.recipe import conditioned
 
 
 def find_class(
@@ -37,8 +38,11 @@ def find_class(
     return found
 
 
-def model_class(name: object, where: str, folder: str | None) -> type[Model]:
-    return find_class(name, registry.MODELS, Model, where, folder)
+def model_class(
+    name: object, where: str, folder: str | None, keys: Iterable[str] = ()
+) -> type[Model]:
+    """With `keys` that are not a weighting model's own, the class that adds a base and context."""
+    return conditioned(find_class(name, registry.MODELS, Model, where, folder), keys)
 
 
 def problem_class(name: object, folder: str | None) -> type[Problem]:

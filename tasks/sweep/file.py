@@ -34,6 +34,7 @@ class Sweep:
     output: Storing = field(default_factory=Storing)
     cluster: Cluster | None = None
     folder: str = "."
+    least_known: int = 1  # the periods that its methods need, once it has been prepared
 
     @cached_property
     def scoring(self) -> Scoring:
@@ -46,6 +47,16 @@ class Sweep:
     @property
     def tuning(self) -> str:
         return self.backtest.tuning or ("ex_post" if self.scoring.in_sample else "rolling")
+
+    @property
+    def stored_methods(self) -> list[Method]:
+        """Those whose cells are computed."""
+        return [method for method in self.methods if method.stored]
+
+    def members(self, blend: Method) -> list[Method]:
+        """The methods that a blend mixes."""
+        names = blend.fixed["of"] or [method.name for method in self.stored_methods]
+        return [self.method(name) for name in dict.fromkeys(names)]
 
     def method(self, name: str) -> Method:
         for method in self.methods:
@@ -63,6 +74,7 @@ class Sweep:
             "data": data,
             "problem": {"kind": self.kind, **to_json(self.problem.model_dump())},
             "scoring": asdict(self.scoring),
+            "least_known": self.least_known,
             "backtest": self.backtest.model_dump(mode="json"),
             "methods": [to_json(asdict(method)) for method in self.methods],
             "output": self.output.model_dump(),
@@ -82,6 +94,7 @@ class Sweep:
         ]
         backtest, output = Backtest(**record["backtest"]), Storing(**record["output"])
         sweep = cls(data, kind, problem, backtest, methods, output)
+        sweep.least_known = record.get("least_known", 1)
         if "scoring" in record and not known:
             stored = record["scoring"].items()
             sweep.scoring = Scoring(**{k: tuple(v) if type(v) is list else v for k, v in stored})  # type: ignore[arg-type]
@@ -182,6 +195,12 @@ def _check_methods(sweep: Sweep) -> None:
                 f"methods.{method.name}: the model {method.model!r} does not serve a "
                 f"{sweep.kind} problem. {suggest('', fit)}"
             )
+    for blend in (method for method in sweep.methods if not method.stored):
+        members = sweep.members(blend)
+        if not members or not all(member.stored for member in members):
+            raise InputError(
+                f"methods.{blend.name} must mix other methods, and no blend; correct `of`."
+            )
 
 
 def _check_data(sweep: Sweep) -> None:
@@ -210,6 +229,12 @@ def check_backtest(sweep: Sweep) -> None:
         raise InputError('An in-sample problem has no past to tune on; use tuning = "ex_post".')
     if backtest.holdout_end is not None and sweep.tuning != "holdout":
         raise InputError('backtest.holdout_end needs tuning = "holdout"; set that, or remove it.')
+    if backtest.lead_in and (backtest.warm_up or backtest.origins):
+        raise InputError(
+            "backtest.lead_in and warm_up or origins both say where to start; give one."
+        )
+    if backtest.step > 1 and backtest.origins is not None:
+        raise InputError("backtest.step and backtest.origins both choose the origins; give one.")
     swept = {key for method in sweep.methods for key in method.grid}
     for key in (key for phase in backtest.phases for key in phase if key not in swept):
         raise InputError(

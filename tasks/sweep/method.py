@@ -12,7 +12,9 @@ from storage.errors import InputError
 from tasks.sweep import catalog
 from tasks.sweep.grids import expand, is_grid
 from tasks.sweep.validation import validated
+from wpfmodels import registry
 from wpfmodels.base import Model
+from wpfmodels.scenarios.recipe import Conditioned, idle_keys, recipe_defaults
 
 AUTO = "auto"
 MAX_SETTINGS = 100_000
@@ -58,6 +60,21 @@ class Method:
     def shape(self) -> tuple[int, ...]:
         return tuple(len(values) for values in self.grid.values())
 
+    @property
+    def stored(self) -> bool:
+        """Whether it has cells in the cube, and is no reduction of others'."""
+        return self.model not in registry.REDUCTIONS
+
+    def model_class(self, folder: str | None) -> type[Model]:
+        where = f"methods.{self.name}.model"
+        return catalog.model_class(self.model, where, folder, [*self.fixed, *self.grid])
+
+    def values(self, key: str) -> list[Any]:
+        """Those of any key, which a method with no base or context has at its default."""
+        if key in self.grid or key in self.fixed:
+            return self.grid[key] if key in self.grid else [self.fixed[key]]
+        return [recipe_defaults().get(key)]
+
     def settings(self) -> Iterator[dict[str, Any]]:
         """Each point of the grid; the last key varies fastest."""
         for values in itertools.product(*self.grid.values()):
@@ -85,7 +102,7 @@ class Method:
                 f"{where} has {math.prod(self.shape):,} settings; the limit is {MAX_SETTINGS:,}. "
                 "Thin the grid."
             )
-        cls = catalog.model_class(self.model, f"{where}.model", folder)
+        cls = self.model_class(folder)
         return [validated(cls, {**self.fixed, **setting}, where) for setting in self.settings()]
 
 
@@ -97,12 +114,12 @@ def read_method(name: str, table: object, folder: str) -> Method:
             f'{where} must be a named table, such as [methods.saa] with model = "saa".'
         )
     given = {key: value for key, value in table.items() if key != "model"}
-    cls = catalog.model_class(table.get("model"), f"{where}.model", folder)
+    cls = catalog.model_class(table.get("model"), f"{where}.model", folder, given)
     grid: dict[str, list[Any]] = {}
     for key, value in given.items():
         if isinstance(value, str) and value == AUTO and key in cls.automatic:
             grid[key] = []
-        elif is_grid(value):
+        elif is_grid(value) and key not in cls.listed:
             kind = cls.model_fields[key].annotation if key in cls.model_fields else None
             grid[key] = expand(value, f"{where}.{key}", _is_whole(kind))
     first = {**given, **{key: values[0] if values else 1 for key, values in grid.items()}}
@@ -116,9 +133,15 @@ def read_method(name: str, table: object, folder: str) -> Method:
         grid[key] = list(dict.fromkeys(values))
     fixed = {key: value for key, value in model.model_dump().items() if key not in grid}
     for key, value in fixed.items():
-        if not isinstance(value, str | int | float | None):
+        if not isinstance(value, str | int | float | None) and key not in cls.listed:
             raise InputError(f"{where}.{key} is {value!r}; a parameter is a number or a text.")
-    return Method(name, table["model"], fixed, grid)
+    method = Method(name, table["model"], fixed, grid)
+    if isinstance(model, Conditioned):
+        for key in idle_keys({key: method.values(key) for key in given}, model.plain.model_fields):
+            raise InputError(
+                f"{where}.{key} is a key of no base that it has; set base, or remove it."
+            )
+    return method
 
 
 def _is_whole(annotation: Any) -> bool:

@@ -105,6 +105,8 @@ class Backtest(Settings):
     train: Split = 0.7
     warm_up: Split | None = None
     origins: list[Split] | None = Field(None, min_length=1)
+    lead_in: PositiveInt | None = None
+    step: PositiveInt = 1
     short_series: Literal["error", "skip"] = "error"
     tuning: Literal["rolling", "ex_post", "holdout"] | None = None
     tuning_window: PositiveInt | None = None

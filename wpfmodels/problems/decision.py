@@ -1,53 +1,28 @@
-"""The family of problems that decide from weighted observations."""
+"""The family of problems that decide one number per column from weighted scenarios."""
 
 from abc import abstractmethod
-from collections.abc import Callable
-from typing import ClassVar
+from typing import Any, ClassVar
 
 import numpy as np
 
 from wpfmodels.arrays import Floats, Ints
-from wpfmodels.base import Memo, Model, Output, Problem, Results
+from wpfmodels.base import Memo, Model, Output, Results
+from wpfmodels.problems.weighed import WeighedProblem
+from wpfmodels.rules.naive import Naive
+from wpfmodels.rules.supplied import Entry, Supplied
+from wpfmodels.scenarios.weighing import Decider, Weighing
 from wpfmodels.scoring import Scoring
 from wpfmodels.series import Series
 from wpfmodels.weighting.base import Observations, WeightingModel
 
-WEIGHTS = Output("probability of each observation", {"observation": None}, fill=0.0)
 
-# From the weights on the first observations to the decision, and whether it is degenerate.
-Decider = Callable[[Floats], tuple[Floats, bool]]
+class DecisionProblem(WeighedProblem):
+    """To write one: declare its parameters as annotated fields, and define `decide` and `cost`.
 
+    Where a method has a base or a scale, the history that `decide` is given is its scenarios.
+    """
 
-def decide_from_weights(
-    model: WeightingModel, data: Observations, origins: Ints, memo: Memo, decider: Decider
-) -> Results:
-    """At each origin: the weights by period, the decision, and the model's diagnostics."""
-    weights = np.zeros((len(origins), origins[-1]))
-    decisions, diagnostics = [], []
-    for k, estimate in enumerate(model.weigh_origins(data, origins, memo)):
-        by_period = estimate.values
-        if data.counts is not None:
-            by_period = np.add.reduceat(by_period, (data.ends - data.counts)[: origins[k]])
-        weights[k, : len(by_period)] = by_period
-        decision, degenerate = decider(estimate.values)
-        decisions.append(decision)
-        diagnostics.append((degenerate, estimate.fallback, estimate.gap or 0.0))
-    degenerate_cells, fallback, gap = np.array(diagnostics).T
-    return {
-        "weights": weights,
-        "decision": np.array(decisions),
-        "degenerate": degenerate_cells > 0,
-        "fallback": fallback > 0,
-        "gap": gap,
-    }
-
-
-class DecisionProblem(Problem):
-    """To write one: declare its parameters as annotated fields, and define `decide` and `cost`."""
-
-    accepts: ClassVar[tuple[type[Model], ...]] = (WeightingModel,)
-    # How many periods pass before the first observation is complete.
-    lag: ClassVar[int] = 0
+    accepts: ClassVar[tuple[type[Model], ...]] = (WeightingModel, Naive, Supplied)
     _instead: ClassVar[dict[str, str]] = {"decide": "decider", "cost": "costs"}
 
     @abstractmethod
@@ -85,21 +60,39 @@ class DecisionProblem(Problem):
         pairs = zip(decisions, series.values[periods], strict=True)
         return np.array([self.cost(decision, outcome) for decision, outcome in pairs], float)
 
-    def min_history(self, model: Model) -> int:
-        return model.min_history() + self.lag
+    def decision_outputs(self) -> dict[str, Output]:
+        return {
+            "decision": Output("the decision for the period after the origin", {"column": None})
+        }
 
-    def outputs(self, model: Model) -> dict[str, Output]:
-        decision = Output("the decision for the period after the origin", {"column": None})
-        return {"decision": decision, "weights": WEIGHTS, **model.outputs()}
+    def decision_entries(self) -> list[Entry]:
+        """What must be supplied, for decisions made elsewhere."""
+        return [Entry("decision", (), self.decision_targets()[0])]
 
-    def evaluate(self, model: WeightingModel, series: Series, origins: Ints, memo: Memo) -> Results:
-        if Observations not in memo:
-            memo[Observations] = Observations(self.observations(series))
-        decider = self.decider(series, memo)
-        results = decide_from_weights(model, memo[Observations], origins - self.lag, memo, decider)
-        if self.lag:
-            results["weights"] = np.pad(results["weights"], ((0, 0), (self.lag, 0)))
-        closed = origins < len(series)
-        results["cost"] = np.full(len(origins), np.nan)
-        results["cost"][closed] = self.costs(results["decision"][closed], series, origins[closed])
-        return results
+    def decisions_at(self, model: Any, series: Series, origins: Ints, memo: Memo) -> Results:
+        weighing = Weighing.of(model, series, self.decision_targets()[0], memo)
+        scenarios, errors = weighing.scenarios, weighing.scenarios.as_series(series)
+        if Observations not in scenarios.memo:
+            scenarios.memo[Observations] = Observations(self.observations(errors))
+
+        def afresh(weights: Floats) -> tuple[Floats, bool]:  # each origin has scenarios of its own
+            history = scenarios.history(scenarios.start + self.lag + len(weights))
+            return self.decider(scenarios.as_series(series, history), {})(weights)
+
+        decider = self.decider(errors, scenarios.memo) if scenarios.centre is None else afresh
+        return weighing.decide(scenarios.memo[Observations], origins, decider, self.lag)
+
+    def rule_of_thumb(self, rule: Naive, series: Series, origins: Ints, memo: Memo) -> Results:
+        """The decision under equal weights on the last like periods."""
+        decider, decisions = self.decider(series, {}), []
+        alike = rule.like_periods(series, origins, self.decision_targets()[0], rule.size)
+        for known, own in zip(origins.tolist(), alike, strict=True):
+            weights = np.bincount(own[own >= 0], minlength=known)[self.lag :]
+            decisions.append(decider(weights / weights.sum())[0])
+        return {"decision": np.array(decisions)}
+
+    def costs_at(self, decisions: Results, series: Series, origins: Ints, memo: Memo) -> Results:
+        closed = origins + self.decision_targets()[0].reach <= len(series)
+        cost = np.full(len(origins), np.nan)
+        cost[closed] = self.costs(decisions["decision"][closed], series, origins[closed])
+        return {"cost": cost}

@@ -3,10 +3,10 @@
 from typing import Any, ClassVar, Literal
 
 import numpy as np
-from pydantic import Field, PositiveInt, field_validator
+from pydantic import Field, field_validator
 
 from wpfmodels.arrays import Floats, Ints
-from wpfmodels.base import Memo, Model, Output, Problem, Results
+from wpfmodels.base import Horizons, Memo, Model, Output, Problem, Results
 from wpfmodels.density.base import DensityModel
 from wpfmodels.density.reference import skew_normal_mixture, smoothed_histograms
 from wpfmodels.scoring import Scoring
@@ -28,16 +28,11 @@ class Density(Problem):
     pooled: ClassVar[bool] = True
     accepts: ClassVar[tuple[type[Model], ...]] = (DensityModel,)
 
-    horizons: list[PositiveInt] = Field([1], min_length=1, max_length=1000)
+    horizons: Horizons = [1]
     loss: Literal["log", "mae"] = "log"
     reference: Literal["truth", "histogram"] | None = None
     points: int = Field(200, ge=2, le=10_000)
     domain: list[float] | None = Field(None, min_length=2, max_length=2)
-
-    @field_validator("horizons", mode="before")
-    @classmethod
-    def _listed(cls, horizons: Any) -> Any:
-        return sorted(set(horizons), key=float) if isinstance(horizons, list) else [horizons]
 
     @field_validator("domain")
     @classmethod

@@ -1,14 +1,14 @@
 """Forecasting the next period's whole distribution."""
 
-from typing import Annotated, Any, ClassVar, Literal
+from typing import Any, ClassVar, Literal
 
 import numpy as np
 from pydantic import Field
 
 from wpfmodels.arrays import Floats, Ints
-from wpfmodels.base import Memo, Model, Output, Problem, Results
+from wpfmodels.base import Level, Memo, Model, Output, Results
 from wpfmodels.distributional.base import QuantileModel
-from wpfmodels.problems.decision import WEIGHTS, decide_from_weights
+from wpfmodels.problems.weighed import WeighedProblem
 from wpfmodels.quantiles import (
     at_levels,
     crps,
@@ -17,15 +17,18 @@ from wpfmodels.quantiles import (
     sample_quantiles,
     weighted_quantiles,
 )
+from wpfmodels.rules.blend import Blend, Feedback, Loss
+from wpfmodels.rules.naive import Naive
+from wpfmodels.scenarios.errors import Target
+from wpfmodels.scenarios.weighing import Weighing
 from wpfmodels.scoring import Scoring
 from wpfmodels.series import Series
 from wpfmodels.weighting.base import Observations, WeightingModel
 
-Level = Annotated[float, Field(gt=0, lt=1)]
 SCORES = {"w2": "MWPE", "w1": "mean W1 error", "crps": "mean CRPS", "pinball": "mean pinball loss"}
 
 
-class Distribution(Problem):
+class Distribution(WeighedProblem):
     """Each period is a sample; the forecast is its quantiles at `quantiles` midpoint levels.
 
     With loss "w2" the cost is the squared W₂ distance, which tuning and the tests use, and the
@@ -34,7 +37,7 @@ class Distribution(Problem):
     """
 
     pooled: ClassVar[bool] = True
-    accepts: ClassVar[tuple[type[Model], ...]] = (QuantileModel, WeightingModel)
+    accepts: ClassVar[tuple[type[Model], ...]] = (QuantileModel, WeightingModel, Naive, Blend)
 
     quantiles: int = Field(100, ge=2, le=10_000)
     loss: Literal["w2", "w1", "crps", "pinball"] = "w2"
@@ -62,58 +65,68 @@ class Distribution(Problem):
     def observations(self, series: Series) -> Floats:
         return series.sample(0, len(series))[:, None]
 
-    def outputs(self, model: Model) -> dict[str, Output]:
-        outputs = {
-            "forecast": Output(
-                "the next period's quantiles", {"quantile": midpoints(self.quantiles)}
-            ),
-            "coverage": Output(
-                f"share of its readings in the central {self.interval:.0%} interval"
-            ),
-        }
-        weights = {"weights": WEIGHTS} if isinstance(model, WeightingModel) else {}
-        return {**outputs, **weights, **model.outputs()}
+    def decision_outputs(self) -> dict[str, Output]:
+        axes: Any = {"quantile": midpoints(self.quantiles)}
+        return {"forecast": Output("the next period's quantiles", axes)}
 
-    def evaluate(
-        self, model: QuantileModel | WeightingModel, series: Series, origins: Ints, memo: Memo
-    ) -> Results:
+    def outputs(self, model: Model) -> dict[str, Output]:
+        coverage = Output(f"share of its readings in the central {self.interval:.0%} interval")
+        return self.decision_outputs() | {"coverage": coverage} | super().outputs(model)
+
+    def _observed(self, series: Series, memo: Memo) -> Floats:
         if Distribution not in memo:
             memo[Distribution] = sample_quantiles(series.values, series.counts, self.quantiles)
             memo[Distribution].flags.writeable = False
-        observed = memo[Distribution]
-        if isinstance(model, WeightingModel):
-            results = self._from_weights(model, series, observed, origins, memo)
-        else:
-            results = model.forecast_origins(series, observed, origins, memo)
-        forecasts = results["forecast"] = np.sort(results["forecast"], axis=1)
-        periods = origins[origins < len(series)]
-        closed, samples = forecasts[: len(periods)], series.values[periods]
-        low, high = at_levels(closed, 0.5 + self.interval * np.array([-0.5, 0.5])).T[:, :, None]
-        coverage = ((samples >= low) & (samples <= high)).sum(axis=1) / series.counts[periods]
-        for name, values in (
-            ("coverage", coverage),
-            ("cost", self._costs(closed, series, observed, periods)),
-        ):
-            results[name] = np.append(values, np.full(len(origins) - len(periods), np.nan))
-        return results
+        return np.asarray(memo[Distribution])
 
-    def _from_weights(
-        self, model: WeightingModel, series: Series, observed: Floats, origins: Ints, memo: Memo
-    ) -> Results:
+    def decisions_at(self, model: Any, series: Series, origins: Ints, memo: Memo) -> Results:
+        if isinstance(model, QuantileModel):
+            results = model.forecast_origins(series, self._observed(series, memo), origins, memo)
+        else:
+            results = self._from_weights(
+                Weighing.of(model, series, Target(), memo, True), series, origins
+            )
+        return results | {"forecast": np.sort(results["forecast"], axis=1)}
+
+    def _from_weights(self, weighing: Weighing, series: Series, origins: Ints) -> Results:
+        memo, levels = weighing.scenarios.memo, midpoints(self.quantiles)
         if Observations not in memo:
-            readings = series.sample(0, len(series))
-            order = np.argsort(readings, kind="stable")
-            memo[Observations] = Observations(observed, readings, series.counts), readings, order
-        (data, readings, order), levels = memo[Observations], midpoints(self.quantiles)
-        results = decide_from_weights(
-            model,
-            data,
-            origins,
-            memo,
-            lambda weights: (weighted_quantiles(readings, order, weights, levels), False),
+            errors = weighing.scenarios.as_series(series)
+            readings = errors.sample(0, len(errors))
+            data = Observations(self._observed(errors, memo), readings, errors.counts)
+            memo[Observations] = data, readings, np.argsort(readings, kind="stable")
+        data, readings, order = memo[Observations]
+        results = weighing.decide(
+            data, origins, lambda own: (weighted_quantiles(readings, order, own, levels), False)
         )
-        results["forecast"] = results.pop("decision")
-        return results
+        quantiles = results.pop("decision")[..., None]
+        return results | {"forecast": weighing.scenarios.placed(quantiles, origins)[..., 0]}
+
+    def rule_of_thumb(self, rule: Naive, series: Series, origins: Ints, memo: Memo) -> Results:
+        """The last like period's distribution."""
+        last = rule.like_periods(series, origins, Target(), 1)[:, 0]
+        return {"forecast": self._observed(series, memo)[last]}
+
+    def blend_feedback(self, series: Series, origins: Ints, h: int, memo: Memo) -> Feedback:
+        levels, gains = midpoints(self.quantiles), np.ones(self.quantiles)
+        if self.loss in ("w1", "w2"):
+            loss = Loss.SQUARED if self.loss == "w2" else Loss.PINBALL
+            outcomes = Target().after(self._observed(series, memo), origins)
+            return Feedback(int(loss), outcomes, gains / 2, gains)
+        if self.loss == "pinball":
+            gains = at_levels(np.eye(self.quantiles), np.array(self.levels)).sum(axis=1)
+        return Feedback(int(Loss.POOLED), Target().after(series.values, origins), levels, gains)
+
+    def costs_at(self, decisions: Results, series: Series, origins: Ints, memo: Memo) -> Results:
+        periods = origins[origins < len(series)]
+        closed, samples = decisions["forecast"][: len(periods)], series.values[periods]
+        low, high = at_levels(closed, 0.5 + self.interval * np.array([-0.5, 0.5])).T[:, :, None]
+        found = {
+            "coverage": ((samples >= low) & (samples <= high)).sum(axis=1) / series.counts[periods],
+            "cost": self._costs(closed, series, self._observed(series, memo), periods),
+        }
+        open_ones = np.full(len(origins) - len(periods), np.nan)
+        return {name: np.append(values, open_ones) for name, values in found.items()}
 
     def _costs(self, forecasts: Floats, series: Series, observed: Floats, periods: Ints) -> Floats:
         if self.loss in ("w1", "w2"):

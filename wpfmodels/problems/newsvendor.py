@@ -1,13 +1,18 @@
 """The newsvendor problem."""
 
+from typing import Any, ClassVar
+
 import numpy as np
-from pydantic import PositiveFloat
-from scipy.special import ndtr
+from pydantic import Field, PositiveFloat
 
 from wpfmodels.arrays import Floats, Ints
-from wpfmodels.base import Memo
-from wpfmodels.problems.decision import Decider, DecisionProblem
-from wpfmodels.quantiles import weighted_quantiles
+from wpfmodels.base import Measures, Memo, Model, Results
+from wpfmodels.problems.decision import DecisionProblem
+from wpfmodels.quantiles import REACHED, weighted_quantiles
+from wpfmodels.rules.blend import Blend, Feedback, Loss
+from wpfmodels.rules.naive import Naive
+from wpfmodels.scenarios.errors import Target
+from wpfmodels.scenarios.weighing import Weighing
 from wpfmodels.scoring import Scoring
 from wpfmodels.series import Series
 
@@ -15,38 +20,62 @@ from wpfmodels.series import Series
 class Newsvendor(DecisionProblem):
     """Order, of each good, the weighted quantile at underage / (underage + overage).
 
-    The cost is `underage` per unit short plus `overage` per unit left over, summed over goods.
-    On the multimodal generator it is the expected cost under the next period's true mixture.
+    An order covers the summed demand of `lead_time` periods. The cost is `underage` per unit short
+    plus `overage` per unit left over, summed over goods. On the multimodal generator, one period
+    ahead, it is the expected cost under the true mixture.
     """
+
+    accepts: ClassVar[tuple[type[Model], ...]] = (*DecisionProblem.accepts, Blend)
 
     underage: PositiveFloat = 4.0
     overage: PositiveFloat = 1.0
+    lead_time: int = Field(1, ge=1, le=1000)
+
+    @property
+    def _level(self) -> Floats:
+        return np.array([self.underage / (self.underage + self.overage)])
 
     def scoring(self) -> Scoring:
-        return Scoring(in_data_units=True)
+        lead = (self.lead_time,)
+        return Scoring(horizons=lead, delays=lead, in_data_units=True, measured=("decision",))
+
+    def decision_targets(self) -> list[Target]:
+        return [Target(self.lead_time, self.lead_time)]
 
     def seconds(self, periods: int, width: int) -> float:
-        return 5e-6 + (2e-6 + 2e-9 * periods) * width
+        return 2e-7 * width
 
-    def decider(self, series: Series, memo: Memo) -> Decider:
-        if Newsvendor not in memo:
-            goods = np.array(series.values.T, order="C")
-            memo[Newsvendor] = [(demand, np.argsort(demand, kind="stable")) for demand in goods]
-        level = np.array([self.underage / (self.underage + self.overage)])
+    def decide(self, history: Floats, weights: Floats) -> Floats:
+        goods = np.array(history.T, order="C")
+        return np.array(
+            [weighted_quantiles(x, x.argsort(), weights, self._level)[0] for x in goods]
+        )
 
-        def decide(weights: Floats) -> tuple[Floats, bool]:
-            orders = [
-                weighted_quantiles(x, order, weights, level)[0] for x, order in memo[Newsvendor]
-            ]
-            return np.array(orders), False
+    def decisions_at(self, model: Any, series: Series, origins: Ints, memo: Memo) -> Results:
+        weighing = Weighing.of(model, series, self.decision_targets()[0], memo)
+        results = weighing.statistics(origins, self._level)
+        orders = results["decision"][:, 0]
+        return results | {
+            "decision": orders if weighing.scenarios.centre is None else orders.clip(0)
+        }
 
-        return decide
+    def rule_of_thumb(self, rule: Naive, series: Series, origins: Ints, memo: Memo) -> Results:
+        """The quantile of the last like periods."""
+        (target,) = self.decision_targets()
+        alike = rule.like_periods(series, origins, target, rule.size)
+        demands = np.where((alike >= 0)[..., None], target.outcomes(series.values)[alike], np.inf)
+        ranks = np.ceil((self._level - REACHED) * (alike >= 0).sum(axis=1)).astype(int) - 1
+        return {"decision": np.sort(demands, axis=1)[np.arange(len(alike)), ranks.clip(0)].clip(0)}
 
     def costs(self, decisions: Floats, series: Series, periods: Ints) -> Floats:
-        if series.truth is None:
-            surplus = (decisions - series.values[periods])[:, None]
+        if series.truth is None or self.lead_time > 1:
+            surplus = (decisions - self.decision_targets()[0].after(series.values, periods))[
+                :, None
+            ]
             short = np.maximum(-surplus, 0)
         else:
+            from scipy.special import ndtr
+
             truth, goods = series.truth[periods], decisions.shape[1]
             spread = truth[:, :1, None]
             modes = truth[:, 1:].reshape(len(truth), (truth.shape[1] - 1) // goods, goods)
@@ -55,3 +84,19 @@ class Newsvendor(DecisionProblem):
             short = spread * (np.exp(-z * z / 2) / np.sqrt(2 * np.pi) - z * ndtr(-z))
         cost = self.underage * short + self.overage * (surplus + short)
         return np.asarray(cost.sum(axis=(1, 2)) / cost.shape[1])
+
+    def blend_feedback(self, series: Series, origins: Ints, h: int, memo: Memo) -> Feedback:
+        demands = self.decision_targets()[0].after(series.values, origins)
+        ones = np.ones(demands.shape[1])
+        return Feedback(int(Loss.PINBALL), demands, self._level * ones, ones)
+
+    def measures_at(
+        self, cells: Results, series: Series, origins: Ints, h: int, train: int
+    ) -> Measures:
+        """The share of demand that is met, and what is left over."""
+        demands = self.decision_targets()[0].after(series.values, origins).clip(0)
+        orders = cells["decision"][:, : demands.shape[1]]
+        return {
+            "fill_rate": (np.minimum(orders.clip(0), demands).sum(axis=1), demands.sum(axis=1)),
+            "mean_surplus": ((orders - demands).clip(0).sum(axis=1), np.ones(len(origins))),
+        }

@@ -6,8 +6,11 @@ import numpy as np
 from pydantic import Field
 
 from wpfmodels.arrays import Bools, Floats, Ints
-from wpfmodels.base import Intake, Memo
-from wpfmodels.problems.decision import Decider, DecisionProblem
+from wpfmodels.base import Intake, Memo, Model, Results
+from wpfmodels.problems.decision import DecisionProblem
+from wpfmodels.rules.blend import Blend, Feedback, Loss
+from wpfmodels.rules.naive import Naive
+from wpfmodels.scenarios.weighing import Decider
 from wpfmodels.scoring import Scoring
 from wpfmodels.series import Series
 
@@ -44,6 +47,7 @@ class Portfolio(DecisionProblem):
     period of its delisting, the holding earns 0.
     """
 
+    accepts: ClassVar[tuple[type[Model], ...]] = (*DecisionProblem.accepts, Blend)
     intake: ClassVar[Intake] = Intake(returns=True, assets=True)
 
     risk_aversion: float = Field(0.9, ge=0, le=1)
@@ -64,6 +68,16 @@ class Portfolio(DecisionProblem):
         program = CVaRProgram(-completed(series.values), self.risk_aversion, self.tail)
         allowed = traded(series.values)
         return lambda weights: (program.solve(weights, allowed[len(weights) - 1]), False)
+
+    def rule_of_thumb(self, rule: Naive, series: Series, origins: Ints, memo: Memo) -> Results:
+        """Equal weights."""
+        allowed = traded(series.values)[origins - 1]
+        return {"decision": allowed / allowed.sum(axis=1, keepdims=True)}
+
+    def blend_feedback(self, series: Series, origins: Ints, h: int, memo: Memo) -> Feedback:
+        returns = np.nan_to_num(self.decision_targets()[0].after(series.values, origins))
+        risk = np.array([self.risk_aversion, self.tail])
+        return Feedback(int(Loss.RETURNS), returns, risk, np.ones(returns.shape[1]))
 
     def costs(self, decisions: Floats, series: Series, periods: Ints) -> Floats:
         return np.asarray(-(decisions * np.nan_to_num(series.values[periods])).sum(axis=1))

@@ -5,9 +5,12 @@ from typing import ClassVar
 import numpy as np
 
 from wpfmodels.arrays import Floats, Ints
-from wpfmodels.base import Memo
+from wpfmodels.base import Memo, Model, Results
 from wpfmodels.jit import kernel
-from wpfmodels.problems.decision import Decider, DecisionProblem
+from wpfmodels.problems.decision import DecisionProblem
+from wpfmodels.rules.blend import Blend, Feedback, Loss
+from wpfmodels.rules.naive import Naive
+from wpfmodels.scenarios.weighing import Decider
 from wpfmodels.scoring import Scoring
 from wpfmodels.series import Series
 
@@ -57,6 +60,7 @@ class Regression(DecisionProblem):
     is the limit of adding a vanishing equal weight to every pair.
     """
 
+    accepts: ClassVar[tuple[type[Model], ...]] = (*DecisionProblem.accepts, Blend)
     lag: ClassVar[int] = 1
 
     def scoring(self) -> Scoring:
@@ -71,6 +75,16 @@ class Regression(DecisionProblem):
     def decider(self, series: Series, memo: Memo) -> Decider:
         values = np.array(series.values, order="C")
         return lambda weights: _forecast(values[: len(weights) + 1], weights)
+
+    def rule_of_thumb(self, rule: Naive, series: Series, origins: Ints, memo: Memo) -> Results:
+        """No change, or the same season's last value."""
+        last = rule.like_periods(series, origins, self.decision_targets()[0], 1)
+        return {"decision": series.values[last[:, 0]]}
+
+    def blend_feedback(self, series: Series, origins: Ints, h: int, memo: Memo) -> Feedback:
+        outcomes = self.decision_targets()[0].after(series.values, origins)
+        ones = np.ones(outcomes.shape[1])
+        return Feedback(int(Loss.SQUARED), outcomes, ones, ones)
 
     def costs(self, decisions: Floats, series: Series, periods: Ints) -> Floats:
         return np.asarray(((series.values[periods] - decisions) ** 2).sum(axis=1))

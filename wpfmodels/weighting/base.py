@@ -11,6 +11,8 @@ import numpy as np
 from wpfmodels.arrays import Floats, Ints
 from wpfmodels.base import Memo, Model
 
+ALL = 1 << 62
+
 
 @dataclass(frozen=True)
 class Observations:
@@ -65,7 +67,11 @@ class WeightingModel(Model):
 
 
 class FormulaModel(WeightingModel):
-    """A weighting model that costs next to nothing."""
+    """A weighting model whose weights go by age, so that all origins take one pass."""
+
+    @abstractmethod
+    def by_age(self) -> tuple[int, float]:
+        """How many of the latest periods count; or if that is ALL, their decay, under 1."""
 
     def seconds(self, periods: int, width: int, pooled: bool) -> float:
-        return 1e-5 + 4e-9 * periods * (width if pooled else 1)
+        return 1e-5 + 4e-9 * periods * width if pooled else 2e-7

@@ -3,7 +3,7 @@
 import numpy as np
 
 from wpfmodels.arrays import Floats
-from wpfmodels.weighting.base import FormulaModel
+from wpfmodels.weighting.base import ALL, FormulaModel
 
 
 class SAA(FormulaModel):
@@ -11,3 +11,6 @@ class SAA(FormulaModel):
 
     def weigh(self, history: Floats) -> Floats:
         return np.ones(len(history))
+
+    def by_age(self) -> tuple[int, float]:
+        return ALL, 0.0

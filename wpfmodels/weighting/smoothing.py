@@ -4,7 +4,7 @@ import numpy as np
 from pydantic import Field
 
 from wpfmodels.arrays import Floats
-from wpfmodels.weighting.base import FormulaModel
+from wpfmodels.weighting.base import ALL, FormulaModel
 
 
 class Smoothing(FormulaModel):
@@ -14,3 +14,6 @@ class Smoothing(FormulaModel):
 
     def weigh(self, history: Floats) -> Floats:
         return (1 - self.decay) ** np.arange(len(history) - 1.0, -1, -1)
+
+    def by_age(self) -> tuple[int, float]:
+        return (ALL, self.decay) if self.decay < 1 else (1, 0.0)

@@ -16,3 +16,6 @@ class Window(FormulaModel):
         weights = np.zeros(len(history))
         weights[-self.size :] = 1.0
         return weights
+
+    def by_age(self) -> tuple[int, float]:
+        return self.size, 0.0

@@ -5,7 +5,7 @@ from typing import NamedTuple
 import numpy as np
 
 from wpfmodels.arrays import Floats, Ints
-from wpfmodels.jit import kernel, summing_kernel
+from wpfmodels.jit import kernel, lean_kernel, summing_kernel
 
 NODES = 64
 PROBE = 1e-5  # the step of the finite differences
@@ -19,6 +19,12 @@ class Extras(NamedTuple):
     damping: float
     season: int
     seasonal: float
+    places: Ints  # of each period and the next in the season; if empty, periods are counted
+
+
+@lean_kernel
+def _place(extras: Extras, t: int) -> int:
+    return extras.places[t] if len(extras.places) else t % extras.season
 
 
 @summing_kernel
@@ -29,7 +35,7 @@ def run_filter(history: Floats, smoothing: float, extras: Extras, losses: Floats
     trend, seasonal = smoothing * extras.trend, (1 - smoothing) * extras.seasonal
     total = losses[0] = 0.0
     for t in range(1, len(history)):
-        squares, slot = 0.0, t % extras.season
+        squares, slot = 0.0, _place(extras, t)
         if extras.trend == 0 and extras.seasonal == 0:
             for i in range(width):
                 error = history[t, i] - level[i]
@@ -46,7 +52,7 @@ def run_filter(history: Floats, smoothing: float, extras: Extras, losses: Floats
         total += squares
         losses[t] = total
     for i in range(width):
-        level[i] += extras.damping * slope[i] + cycle[len(history) % extras.season, i]
+        level[i] += extras.damping * slope[i] + cycle[_place(extras, len(history)), i]
     return level
 
 

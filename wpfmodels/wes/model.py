@@ -1,10 +1,12 @@
 """WES as a model in a sweep."""
 
+from typing import Literal
+
 import numpy as np
 from pydantic import Field
 
 from wpfmodels.arrays import Floats, Ints
-from wpfmodels.base import Memo, Output, Results
+from wpfmodels.base import Inputs, Memo, Output, Results
 from wpfmodels.distributional.base import QuantileModel
 from wpfmodels.refit import anchor
 from wpfmodels.series import Series
@@ -19,6 +21,10 @@ class WESModel(QuantileModel):
     damping: float = Field(0.9, ge=0, le=1)
     season: int = Field(1, ge=1, le=100_000)
     seasonal: float = Field(0.05, ge=0, le=1)
+    cycle: Literal["count", "calendar"] = "count"
+
+    def inputs_used(self) -> Inputs:
+        return Inputs(calendar=self.cycle == "calendar")
 
     def outputs(self) -> dict[str, Output]:
         return {"fitted_smoothing": Output("the θ in use")}
@@ -26,12 +32,19 @@ class WESModel(QuantileModel):
     def seconds(self, periods: int, width: int, pooled: bool) -> float:
         return 1e-5 + 3e-10 * periods * width * (10 if self.smoothing is None else 1)
 
-    def extras(self) -> Extras:
-        return Extras(self.trend, self.damping, self.season, self.seasonal * (self.season > 1))
+    def extras(self, series: Series | None = None) -> Extras:
+        places = np.zeros(0, np.int64)
+        if series is not None and self.cycle == "calendar":
+            places = series.periods.places(self.season, len(series) + 1)
+        return Extras(
+            self.trend, self.damping, self.season, self.seasonal * (self.season > 1), places
+        )
 
-    def roll(self, quantiles: Floats, origins: Ints) -> tuple[Floats, Floats]:
+    def roll(
+        self, quantiles: Floats, origins: Ints, series: Series | None = None
+    ) -> tuple[Floats, Floats]:
         """θ and the forecast at each origin."""
-        history, extras = np.array(quantiles[: origins[-1]], order="C"), self.extras()
+        history, extras = np.array(quantiles[: origins[-1]], order="C"), self.extras(series)
         if self.smoothing is None:
             refits = [anchor(known, self.refit_every, 1) for known in origins.tolist()]
             distinct, which = np.unique(refits, return_inverse=True)
@@ -46,5 +59,5 @@ class WESModel(QuantileModel):
     def forecast_origins(
         self, series: Series, quantiles: Floats, origins: Ints, memo: Memo
     ) -> Results:
-        smoothing, forecasts = self.roll(quantiles, origins)
+        smoothing, forecasts = self.roll(quantiles, origins, series)
         return {"forecast": forecasts, "fitted_smoothing": smoothing}

@@ -70,7 +70,7 @@ class WPF(WeightingModel):
         size = self._in_play(periods, width, pooled)
         if self.solver == "conic":
             return 0.01 + 1e-5 * size**2
-        return (8e-7 * size + 1e-9 * size**2) * (width**0.8 if pooled else 1)
+        return 3e-5 + (8e-7 * size + 1e-9 * size**2) * (width**0.8 if pooled else 1)
 
     def weigh_origins(self, data: Observations, origins: Ints, memo: Memo) -> Iterator[Weights]:
         options = self.stickiness, self.solver, self.max_history

@@ -1,0 +1,206 @@
+"""Bringing decisions that were made elsewhere in line with each series' origins."""
+
+import os
+import re
+from dataclasses import replace
+from typing import Any
+
+import numpy as np
+
+from storage.errors import InputError, redact
+from storage.tables.cutoffs import Forecasts, read_forecasts
+from storage.tables.sheet import plain
+from tasks.prepare.dataset import Dataset, NamedSeries, label_text
+from tasks.sweep.file import Sweep
+from tasks.sweep.sections import FileData
+from wpfmodels.arrays import Floats
+from wpfmodels.rules.supplied import Entry, Supplied
+from wpfmodels.series import Covariates
+
+PLACEHOLDER = re.compile(r"\{(?:column|horizon|level)\}")
+
+
+def supplied_models(sweep: Sweep) -> list[Supplied]:
+    own = (m for m in sweep.methods if issubclass(m.model_class(sweep.folder), Supplied))
+    models: list[Any] = [model for method in own for model in method.models(sweep.folder)]
+    return list(dict.fromkeys(models))
+
+
+def supplied_columns(models: list[Supplied], header: list[str]) -> list[str]:
+    """The data's columns that hold decisions. They are read like covariates, and are no targets."""
+    found = []
+    for name in (model.column for model in models if model.path is None):
+        pattern = ".+".join(map(re.escape, PLACEHOLDER.split(plain(name))))
+        own = [title for title in header if re.fullmatch(pattern, plain(title))]
+        if not own:
+            raise InputError(
+                f"The data has no column {name!r}; correct that method's key `column`."
+            )
+        found += own
+    return list(dict.fromkeys(found))
+
+
+def _column_names(member: NamedSeries, targets: list[str]) -> list[str]:
+    """A series' columns as the file calls them."""
+    split = len(targets) > 1 and member.series.values.shape[1] == 1
+    return [member.key[-1]] if split else targets
+
+
+def _from_column(model: Supplied, entry: Entry, column: str, member: NamedSeries) -> Floats | None:
+    """A decision stands in the row of the first period that it is for."""
+    known, target = member.series.covariates, entry.target
+    level = "" if entry.level is None else f"{entry.level:g}"
+    words = {"{column}": column, "{horizon}": str(target.reach), "{level}": level}
+    name = plain(PLACEHOLDER.sub(lambda found: words[found[0]], model.column))
+    places = [c for c, own in enumerate(known.names if known else ()) if plain(own) == name]
+    if not entry.needed and not (places and "{level}" in model.column):
+        return None
+    if known is None or not places or known.categorical[places[0]]:
+        raise InputError(
+            f"The data has no column of numbers {name!r}; add it, or correct `column`."
+        )
+    ahead = target.reach - target.periods + 1
+    return known.first(len(member.labels) + ahead)[ahead:, places[0]]
+
+
+def _check_placeholders(model: Supplied, entries: list[Entry], targets: list[str]) -> None:
+    needed = [entry for entry in entries if entry.needed]
+    counts = {
+        "column": len(targets),
+        "horizon": len({entry.target for entry in needed}),
+        "level": len({entry.level for entry in needed}),
+    }
+    for word in (word for word, count in counts.items() if count > 1):
+        if f"{{{word}}}" not in model.column:
+            raise InputError(
+                f"The column {model.column!r} holds one decision a period, and there is one for "
+                f'each {word}; name them as in column = "{model.column}_{{{word}}}".'
+            )
+
+
+def _file_column(model: Supplied, entry: Entry) -> str:
+    """statsforecast calls a quantile the end of a central interval."""
+    if entry.level is None or entry.level == 0.5:
+        return model.column
+    side, width = "lo" if entry.level < 0.5 else "hi", round(abs(200 * entry.level - 100), 9)
+    return f"{model.column}-{side}-{width:g}"
+
+
+def _from_file(
+    forecasts: Forecasts, rows: Any, name: str, entry: Entry, member: NamedSeries
+) -> tuple[Floats, int | None]:
+    """The freshest forecast that each origin could have had; and a row that came too late."""
+    periods, target = len(member.labels), entry.target
+    labels = member.series.periods.first(periods + target.reach)
+    places = np.searchsorted(labels, forecasts.periods[rows]).clip(max=len(labels) - 1)
+    rows, places = (own[labels[places] == forecasts.periods[rows]] for own in (rows, places))
+    size, total = len(labels) + 2, np.zeros(periods)
+    keys = places * size + np.searchsorted(labels, forecasts.cutoffs[rows]) + 1
+    order, known = np.argsort(keys, kind="stable"), np.arange(1, periods + 1)
+    if not len(rows):
+        return total * np.nan, None
+    for step in range(target.reach - target.periods + 1, target.reach + 1):
+        wanted = known + step - 1
+        at = order[np.searchsorted(keys[order], wanted * size + known, "right") - 1]
+        usable = (places[at] == wanted) & (keys[at] <= wanted * size + known)
+        total += np.where(usable, forecasts.values[name][rows[at]], np.nan)
+    return total, int(rows[0])
+
+
+class _File:
+    """One model's forecasts in a file, and whether each needed entry was ever in time."""
+
+    def __init__(
+        self, model: Supplied, entries: list[Entry], folder: str, dataset: Dataset
+    ) -> None:
+        path = str(model.path)
+        if redact(path) != path:
+            raise InputError(
+                f"The address of {redact(path)} holds a credential; download the file."
+            )
+        source = path if "://" in path else os.path.join(folder, os.path.expanduser(path))
+        names = {_file_column(model, entry): False for entry in entries}
+        names |= {_file_column(model, entry): True for entry in entries if entry.needed}
+        self.model, self.forecasts = model, read_forecasts(source, names)
+        self.lone = len(dataset.members) == 1 == len(self.forecasts.rows)
+        self.late: dict[Entry, int | None] = {}
+        if self.forecasts.periods.dtype != dataset.periods.dtype:
+            raise InputError(f"{path} and the data differ in their kind of time; give both dates.")
+
+    def values(self, entry: Entry, column: str, member: NamedSeries) -> Floats | None:
+        name, rows = _file_column(self.model, entry), self.forecasts.rows
+        joint = member.series.values.shape[1] > 1
+        ids = [f"{member.name}/{column}", column] if joint else [member.name, *[*rows][: self.lone]]
+        found = next((rows[key] for key in ids if key in rows), None)
+        if found is None or name not in self.forecasts.values:
+            return None
+        values, row = _from_file(self.forecasts, found, name, entry, member)
+        if not np.isnan(values).all():
+            self.late[entry] = None
+        elif row is not None and entry.needed:
+            self.late.setdefault(entry, row)
+        return values
+
+    def check(self) -> None:
+        forecasts = self.forecasts
+        if not self.late:
+            raise InputError(
+                f"No row of {self.model.path} has the unique_id and ds of one of the data's; name "
+                "its series and label its periods as the data does."
+            )
+        for entry, row in self.late.items():
+            if row is not None:
+                raise InputError(
+                    f"{forecasts.where(row)}: the cutoff {label_text(forecasts.cutoffs[row])} is "
+                    f"later than the origin, {entry.target.reach} periods before its end, and no "
+                    "row has an earlier one; forecast further ahead, or shorten the horizon."
+                )
+
+
+def _in_prepared_units(values: Floats, sweep: Sweep) -> Floats:
+    """Levels are scaled and logged like the data. Returns and holdings are taken as they are."""
+    data = sweep.data
+    if not isinstance(data, FileData) or not sweep.scoring.in_data_units:
+        return values
+    if data.transform == "boxcox" or data.baseline_days:
+        raise InputError("Decisions made elsewhere cannot follow Box-Cox or a baseline; use logs.")
+    if data.transform == "log" and (values <= 0).any():
+        raise InputError('A supplied decision is 0 or less; mend it, or drop transform = "log".')
+    if data.transform in ("return", "log_return"):
+        return values
+    return np.log(values * data.scale) if data.transform == "log" else values * data.scale
+
+
+def attach_supplied(
+    sweep: Sweep, dataset: Dataset, targets: list[str], covariates: list[str]
+) -> None:
+    """Give each series its supplied decisions, and leave it only the true `covariates`."""
+    problem: Any = sweep.problem
+    entries, models = problem.decision_entries(), supplied_models(sweep)
+    files = {m: _File(m, entries, sweep.folder, dataset) for m in models if m.path is not None}
+    for model in (model for model in models if model not in files):
+        _check_placeholders(model, entries, targets)
+    for member in (member for member in dataset.members if len(member.labels)):
+        slots, series = {}, member.series
+        columns = _column_names(member, targets)[: series.values.shape[1]]
+        for model, entry, (c, column) in (
+            (model, entry, own)
+            for model in models
+            for entry in entries
+            for own in enumerate(columns)
+        ):
+            if model in files:
+                values = files[model].values(entry, column, member)
+            else:
+                values = _from_column(model, entry, column, member)
+            if values is not None:
+                slots[model.slot(entry, c)] = _in_prepared_units(values, sweep)
+        table = np.reshape(list(slots.values()), (len(slots), len(series))).T
+        series = replace(series, supplied=Covariates(tuple(slots), (False,) * len(slots), table))
+        if covariates and series.covariates is not None:
+            member.series = replace(series, covariates=series.covariates.only(covariates))
+        else:
+            timeline = replace(series.periods, labels=member.labels)
+            member.series = replace(series, covariates=None, timeline=timeline)
+    for file in files.values():
+        file.check()

@@ -1,0 +1,141 @@
+"""A blend's cells, which are worked out from the stored ones of other methods as they are read."""
+
+from typing import Any, cast
+
+import numpy as np
+
+from storage.cubes.layout import Array, Layout, Variable, positions
+from storage.cubes.status import STATUS_ATTRS, Status, is_computed
+from tasks.reduce.results import Results
+from tasks.sweep.method import Method, to_json
+from wpfmodels.arrays import Floats, Ints
+from wpfmodels.base import Memo
+from wpfmodels.problems.weighed import WeighedProblem
+from wpfmodels.rules.blend import Feedback, mix
+
+MEMBER = "member"
+
+
+def blend_layout(results: Results, method: Method) -> Layout:
+    """As a method's group would be, with each member's `share` beside the decisions."""
+    members, problem = results.members(method), results.sweep.problem
+    layouts = [results.layout(member) for member in members]
+    cell, first = ("series", "origin"), layouts[0]
+    variables = {"status": Variable(cell, "uint8", int(Status.PENDING), STATUS_ATTRS)}
+    for name in ("cost", *problem.outputs(method.model_class(None)())):
+        own = first.variables[name]
+        variables[name] = Variable((*cell, *own.dims[len(first.cell_dims) :]), own.dtype, own.fill)
+    variables["share"] = Variable((*variables["cost"].dims, MEMBER), "float64", np.nan)
+    coords = {
+        "series": results.data.coords["series"],
+        "origin": np.unique(np.concatenate([layout.coords["origin"] for layout in layouts])),
+        MEMBER: np.array([member.name for member in members]),
+    }
+    for dim in {dim for own in variables.values() for dim in own.dims} - coords.keys():
+        coords[dim] = first.coords[dim]
+    attrs = {"name": method.name, "model": method.model, "parameters": to_json({})}
+    return Layout(coords, variables, {"series": max(own.chunk("series") for own in layouts)}, attrs)
+
+
+class BlendCells:
+    """Reads like `Cells`. It keeps the series that were read last."""
+
+    def __init__(self, results: Results, method: Method) -> None:
+        self._results, self._members = results, results.members(method)
+        self._layout = results.layout(method)
+        self._problem = cast(WeighedProblem, results.sweep.problem)
+        self._mixed = list(self._problem.decision_outputs())
+        self._kept: dict[int, dict[str, Array]] = {}
+
+    def read(self, name: str, selection: tuple[Any, ...] = ()) -> Array:
+        rows = np.arange(len(self._results.names))[selection[0] if selection else slice(None)]
+        if any(row not in self._kept for row in rows.tolist()):
+            size = min(self._results.batch_size(member) for member in self._members)
+            self._kept = {}
+            for start in range(0, len(rows), size):
+                self._kept |= self._blend(rows[start : start + size])
+        values = np.array([self._kept[row][name] for row in rows.tolist()])
+        for axis, index in enumerate(selection[1:], 1):
+            values = values[(slice(None),) * axis + (index,)]
+        return values
+
+    def _blend(self, rows: Ints) -> dict[int, dict[str, Array]]:
+        results, live = self._results, rows[np.isin(rows, self._results.live_rows)]
+        found = {row: self._blank() for row in rows.tolist()}
+        stored = [
+            {name: results.read(member, name, live) for name in ("status", *self._mixed)}
+            for member in (self._members if len(live) else ())
+        ]
+        for k, row in enumerate(live.tolist()):
+            self._blend_series(
+                row, [{n: own[k] for n, own in each.items()} for each in stored], found[row]
+            )
+        return found
+
+    def _blank(self) -> dict[str, Array]:
+        layout = self._layout
+        blank = {
+            n: np.full(layout.shape(n)[1:], v.fill, v.dtype) for n, v in layout.variables.items()
+        }
+        blank["status"][:] = Status.ABSENT
+        return blank
+
+    def _offers(
+        self, member: Method, row: int, stored: dict[str, Array], labels: Array, width: int
+    ) -> Floats:
+        """(setting, origin, horizon, entry), NaN where the cell is not computed."""
+        results = self._results
+        columns = positions(labels, results.layout(member).coords["origin"])
+        used = member.used_by(results.names[row]).ravel()
+        parts = [stored[name][used][:, columns, ..., :width] for name in self._mixed]
+        shape = (*parts[0].shape[:2], len(results.sweep.scoring.horizons), -1)
+        offers = np.concatenate([part.reshape(shape) for part in parts], axis=-1)
+        offers[~(is_computed(stored["status"][used][:, columns]) & (columns >= 0))] = np.nan
+        return offers
+
+    def _blend_series(
+        self, row: int, stored: list[dict[str, Array]], cells: dict[str, Array]
+    ) -> None:
+        results, problem, scoring = self._results, self._problem, self._results.sweep.scoring
+        series, labels, known = (
+            results.member(row).series,
+            results.labels(row),
+            results.origins(row),
+        )
+        columns = positions(labels[known - 1], self._layout.coords["origin"])
+        known, columns, memo = known[columns >= 0], columns[columns >= 0], Memo()
+        if not len(known):
+            return
+        width = cells[self._mixed[0]].shape[-1] if problem.pooled else series.values.shape[1]
+        offers = [
+            self._offers(member, row, own, labels[known - 1], width)
+            for member, own in zip(self._members, stored, strict=True)
+        ]
+        outcomes = []
+        for h, delay in enumerate(scoring.delays):
+            final = np.searchsorted(known, known - delay, "right")
+            feedback = problem.blend_feedback(series, known, h, memo)
+            outcomes.append(_two_levels([own[:, :, h] for own in offers], feedback, final))
+        mixed, shares = (np.stack(own, axis=1) for own in zip(*outcomes, strict=True))
+        decisions, start = {}, 0
+        for name in self._mixed:
+            shape = (len(known), *cells[name].shape[1:-1], width)
+            stop = start + int(np.prod(shape[1:])) // len(scoring.horizons)
+            decisions[name], start = mixed[..., start:stop].reshape(shape), stop
+            cells[name][columns, ..., :width] = decisions[name]
+        for name, values in problem.costs_at(decisions, series, known, memo).items():
+            cells[name][columns] = values
+        cells["share"][columns] = shares.reshape(len(known), *cells["share"].shape[1:])
+        closed, made = known + scoring.reach <= len(series), (shares.sum(axis=2) > 0).any(axis=1)
+        status = np.where(closed, Status.DONE, Status.OPEN)
+        cells["status"][columns] = np.where(made, status, Status.ABSENT)
+
+
+def _two_levels(offers: list[Floats], feedback: Feedback, final: Ints) -> tuple[Floats, Floats]:
+    """Within each method, then across them, so that a lone rule is not drowned by a large grid."""
+    feedback = feedback._replace(outcomes=np.ascontiguousarray(feedback.outcomes, float))
+    within = [
+        own[0] if len(own) == 1 else mix(np.ascontiguousarray(own), feedback, final)[0]
+        for own in offers
+    ]
+    return mix(np.array(within), feedback, final)

@@ -1,0 +1,1 @@
+"""Bases: plain forecasts, whose past errors a weighting model weighs in place of past values."""

@@ -1,0 +1,84 @@
+"""What every base has in common."""
+
+from abc import abstractmethod
+from typing import ClassVar
+
+import numpy as np
+from pydantic import Field
+
+from wpfmodels.arrays import Floats, Ints
+from wpfmodels.base import Settings
+from wpfmodels.series import Series
+
+LINEAR_BELOW = 0.1  # of the first values' mean size
+LARGEST_LOG = 100.0
+
+
+class Base(Settings):
+    """To write one: declare its parameters as fields, define `forecasts`, add a registry line.
+
+    Its fields become keys of any weighting model's method. `season` and `covariates` are shared
+    with the context.
+    """
+
+    takes_covariates: ClassVar[bool] = False
+
+    season: int = Field(1, ge=1, le=100_000)
+
+    def least(self, step: int) -> int:
+        """The fewest periods from which a forecast this far ahead means anything."""
+        return self.season
+
+    @abstractmethod
+    def forecasts(self, series: Series, values: Floats, steps: Ints) -> Floats:
+        """(periods known, step): row n forecasts values[n + step - 1] from values[:n].
+
+        There is a row for each n from 0 to len(values); those before `least` are never used.
+        `series` gives the calendar and the covariates that the method may use.
+        """
+
+    def check(self, series: Series) -> None:
+        """Raise a ValueError, before any work, if the base cannot serve the series."""
+
+    def seconds(self, periods: int) -> float:
+        """A rough time for one pass."""
+        return 2e-5 + 2e-8 * periods
+
+
+class MaybeLogged(Base):
+    """A base that can work on logs, so that its effects multiply."""
+
+    logs: bool = False
+
+    def forecasts(self, series: Series, values: Floats, steps: Ints) -> Floats:
+        """The log is asinh(x / c), which is linear near 0, so zeros and negatives are no fault."""
+        if not self.logs:
+            return self.plain_forecasts(series, values, steps)
+        unit = LINEAR_BELOW * float(np.abs(values[: self.least(1)]).mean()) or 1.0
+        logged = self.plain_forecasts(series, np.arcsinh(values / unit), steps)
+        return np.asarray(unit * np.sinh(np.clip(logged, -LARGEST_LOG, LARGEST_LOG)))
+
+    @abstractmethod
+    def plain_forecasts(self, series: Series, values: Floats, steps: Ints) -> Floats:
+        """As `forecasts`, on whatever values it is given."""
+
+
+class Smoothed(MaybeLogged):
+    """A level, a damped trend and a season, each of which takes a share of every error."""
+
+    level_rate: float = Field(0.1, gt=0, le=1)
+    trend_rate: float = Field(0.0, ge=0, le=1)
+    season_rate: float = Field(0.1, ge=0, le=1)
+    damping: float = Field(0.95, ge=0, le=1)
+
+    @property
+    def cycle(self) -> int:
+        """The season's length; a rate of 0 switches it off."""
+        return self.season if self.season_rate else 1
+
+    def least(self, step: int) -> int:
+        return self.cycle
+
+    def trend_ahead(self, steps: Ints) -> Floats:
+        """How many times the trend counts at each step."""
+        return np.cumsum(self.damping ** np.arange(1.0, steps.max() + 1))[steps - 1]

@@ -1,0 +1,165 @@
+"""Point and quantile forecasts at several horizons."""
+
+from typing import Any, ClassVar, Literal
+
+import numpy as np
+from pydantic import Field
+
+from wpfmodels.arrays import Floats, Ints
+from wpfmodels.base import Horizons, Level, Levels, Measures, Memo, Model, Output, Results
+from wpfmodels.problems.weighed import WeighedProblem
+from wpfmodels.rules.blend import Blend, Feedback, Loss
+from wpfmodels.rules.naive import Naive
+from wpfmodels.rules.supplied import Entry, Supplied
+from wpfmodels.scenarios.errors import Target
+from wpfmodels.scenarios.recipe import conditioned
+from wpfmodels.scenarios.weighing import Weighing
+from wpfmodels.scoring import Scoring
+from wpfmodels.series import Series
+from wpfmodels.weighting.base import WeightingModel
+from wpfmodels.weighting.saa import SAA
+
+SCORES = {"squared": "mean squared error", "absolute": "mean absolute error"}
+
+
+class Forecast(WeighedProblem):
+    """Forecast each column at each of the `horizons`: the scenarios' mean, median or quantiles.
+
+    The cost is summed over columns, and for "pinball" it is the mean over `levels`. The central
+    `interval` of the scenarios stands beside the forecast. MASE divides the absolute error by the
+    mean change over `season` periods in the training data.
+    """
+
+    accepts: ClassVar[tuple[type[Model], ...]] = (WeightingModel, Naive, Supplied, Blend)
+
+    loss: Literal["squared", "absolute", "pinball"] = "absolute"
+    levels: Levels = [0.1, 0.5, 0.9]
+    horizons: Horizons = [1]
+    interval: Level = 0.9
+    season: int = Field(1, ge=1, le=100_000)
+
+    @property
+    def _ends(self) -> list[float]:
+        return [round(0.5 + sign * self.interval / 2, 12) for sign in (-1, 1)]
+
+    def scoring(self) -> Scoring:
+        return Scoring(
+            SCORES.get(self.loss, "mean pinball loss"),
+            tuple(self.horizons),
+            by_horizon=True,
+            delays=tuple(self.horizons),
+            in_data_units=True,
+            measured=("decision", "lower", "upper"),
+        )
+
+    def decision_targets(self) -> list[Target]:
+        return [Target(horizon) for horizon in self.horizons]
+
+    def seconds(self, periods: int, width: int) -> float:
+        return 4e-7 * width * len(self.horizons)
+
+    def decision_outputs(self) -> dict[str, Output]:
+        axes: Any = {"horizon": np.array(self.horizons), "column": None}
+        levels = {"level": np.array(self.levels)} if self.loss == "pinball" else {}
+        return {
+            "decision": Output(
+                "the forecast", {"horizon": axes["horizon"], **levels, "column": None}
+            ),
+            "lower": Output(f"the lower end of the central {self.interval:.0%} interval", axes),
+            "upper": Output("its upper end", axes),
+        }
+
+    def decision_entries(self) -> list[Entry]:
+        """What must be supplied, for forecasts made elsewhere."""
+        entries = []
+        for h, target in enumerate(self.decision_targets()):
+            if self.loss == "pinball":
+                entries += [Entry("decision", (h, k), target, q) for k, q in enumerate(self.levels)]
+            else:
+                entries.append(Entry("decision", (h,), target))
+            for name, level in zip(("lower", "upper"), self._ends, strict=True):
+                entries.append(Entry(name, (h,), target, level, needed=False))
+        return entries
+
+    def decisions_at(self, model: Any, series: Series, origins: Ints, memo: Memo) -> Results:
+        """The stored weights are those of the first horizon."""
+        wanted = self.levels if self.loss == "pinball" else [0.5]
+        levels, places = np.unique([*self._ends, *wanted], return_inverse=True)
+        each = [
+            Weighing.of(model, series, target, memo).statistics(origins, levels)
+            for target in self.decision_targets()
+        ]
+        results, found = each[0], np.stack([own["decision"] for own in each], axis=1)
+        for name in results.keys() & {"gap", "fallback"}:
+            results[name] = np.max([own[name] for own in each], axis=0)
+        decision: Any = {"squared": -1, "absolute": places[2], "pinball": places[2:]}[self.loss]
+        indices = {"decision": decision, "lower": places[0], "upper": places[1]}
+        return results | {name: found[:, :, index] for name, index in indices.items()}
+
+    def thumb_waits(self) -> int:
+        return self.horizons[-1]
+
+    def rule_of_thumb(self, rule: Naive, series: Series, origins: Ints, memo: Memo) -> Results:
+        """No change, or the same season's last value. Its own past errors give any quantiles."""
+        keys: dict[str, Any] = {"base": "last", "season": rule.season}
+        results = self.decisions_at(conditioned(SAA, keys)(**keys), series, origins, memo)
+        if self.loss != "pinball":
+            last = [rule.like_periods(series, origins, own, 1) for own in self.decision_targets()]
+            results["decision"] = series.values[np.hstack(last)]
+        return results
+
+    def _outcomes(self, series: Series, origins: Ints) -> Floats:
+        return np.stack([own.after(series.values, origins) for own in self.decision_targets()], 1)
+
+    def costs_at(self, decisions: Results, series: Series, origins: Ints, memo: Memo) -> Results:
+        if self.loss == "pinball":
+            surplus = decisions["decision"] - self._outcomes(series, origins)[:, :, None]
+            losses = (surplus * ((surplus > 0) - np.array(self.levels)[:, None])).mean(axis=2)
+        else:
+            errors = np.abs(decisions["decision"] - self._outcomes(series, origins))
+            losses = errors**2 if self.loss == "squared" else errors
+        return {"cost": losses.sum(axis=-1)}
+
+    def blend_feedback(self, series: Series, origins: Ints, h: int, memo: Memo) -> Feedback:
+        outcomes = Target(self.horizons[h]).after(series.values, origins)
+        levels = np.repeat(self.levels if self.loss == "pinball" else [0.5], outcomes.shape[1])
+        loss = Loss.SQUARED if self.loss == "squared" else Loss.PINBALL
+        outcomes = np.tile(outcomes, len(levels) // outcomes.shape[1])
+        return Feedback(int(loss), outcomes, levels, np.ones(len(levels)))
+
+    def measures_at(
+        self, cells: Results, series: Series, origins: Ints, h: int, train: int
+    ) -> Measures:
+        """A column that never changed in training has no MASE; of quantiles, the median has."""
+        outcomes, past = (
+            Target(self.horizons[h]).after(series.values, origins),
+            series.values[:train],
+        )
+        inside = (outcomes >= cells["lower"]) & (outcomes <= cells["upper"])
+        point = cells["decision"]
+        if self.loss == "pinball":
+            point = point[:, self.levels.index(0.5)] if 0.5 in self.levels else outcomes * np.nan
+        changes = np.abs(past[self.season :] - past[: -self.season])
+        usual = changes.sum(axis=0) / max(len(changes), 1)
+        scaled = np.abs(point - outcomes)[:, usual > 0] / usual[usual > 0]
+        return {
+            "mase": (scaled.sum(axis=1), np.full(len(origins), float(scaled.shape[1]))),
+            "coverage": (
+                inside.sum(axis=1),
+                (~np.isnan(cells["lower"] + cells["upper"])).sum(axis=1),
+            ),
+        }
+
+    def read_decision(
+        self, cell: Results, columns: list[str], levels: Floats
+    ) -> list[dict[str, Any]]:
+        kinds: Any = [{"level": level} for level in self.levels] if self.loss == "pinball" else [{}]
+        decision = cell["decision"].reshape(len(self.horizons), len(kinds), -1)
+        return [
+            {"horizon": horizon, "column": name, **kind, "value": float(decision[h, k, c])}
+            | {end: float(cell[end][h, c]) for end in ("lower", "upper")}
+            for h, horizon in enumerate(self.horizons)
+            for c, name in enumerate(columns)
+            for k, kind in enumerate(kinds)
+            if not np.isnan(decision[h, k, c])
+        ]

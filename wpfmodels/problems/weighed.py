@@ -1,0 +1,71 @@
+"""The family of problems that weighting models serve, and that have a rule of thumb."""
+
+from abc import abstractmethod
+from typing import Any, ClassVar
+
+from wpfmodels.arrays import Floats, Ints
+from wpfmodels.base import Memo, Model, Output, Problem, Results
+from wpfmodels.rules.base import Rule
+from wpfmodels.rules.blend import Feedback
+from wpfmodels.rules.naive import Naive
+from wpfmodels.scenarios.errors import Target
+from wpfmodels.scenarios.recipe import parts
+from wpfmodels.scenarios.weighing import WEIGHTS, Weighing, fewest_periods
+from wpfmodels.series import Series
+from wpfmodels.weighting.base import WeightingModel
+
+
+class WeighedProblem(Problem):
+    """Deciding is apart from pricing, so that decisions from anywhere are priced alike."""
+
+    # How many periods pass before the first observation is complete.
+    lag: ClassVar[int] = 0
+
+    @abstractmethod
+    def decision_outputs(self) -> dict[str, Output]:
+        """The variables that every method gives, and that a blend mixes."""
+
+    @abstractmethod
+    def decisions_at(self, model: Any, series: Series, origins: Ints, memo: Memo) -> Results:
+        """Those variables from a model, with its own."""
+
+    @abstractmethod
+    def rule_of_thumb(self, rule: Naive, series: Series, origins: Ints, memo: Memo) -> Results:
+        """Those variables with no model."""
+
+    @abstractmethod
+    def costs_at(self, decisions: Results, series: Series, origins: Ints, memo: Memo) -> Results:
+        """The variable "cost", and any stored metrics. NaN where the outcome is still to come."""
+
+    def decision_targets(self) -> list[Target]:
+        """What is decided on at each horizon."""
+        return [Target()]
+
+    def thumb_waits(self) -> int:
+        """The periods that the rule of thumb needs beyond a season."""
+        return self.decision_targets()[-1].periods - 1
+
+    def blend_feedback(self, series: Series, origins: Ints, h: int, memo: Memo) -> Feedback:
+        """What a blend learns from at the h-th horizon. Define it to accept blends."""
+        raise NotImplementedError
+
+    def min_history(self, model: Model) -> int:
+        if isinstance(model, Rule):
+            return model.fewest_periods(self)
+        return fewest_periods(model, self.decision_targets()[-1]) + self.lag
+
+    def outputs(self, model: Model) -> dict[str, Output]:
+        weights = {"weights": WEIGHTS} if isinstance(parts(model)[0], WeightingModel) else {}
+        return {**self.decision_outputs(), **weights, **model.outputs()}
+
+    def points_weighed(self, model: Model, series: Series) -> Floats:
+        """The observations that a weighting model would see: with a base, its errors."""
+        weighing = Weighing.of(model, series, self.decision_targets()[0], {}, self.pooled)
+        return self.observations(weighing.scenarios.as_series(series))
+
+    def evaluate(self, model: Any, series: Series, origins: Ints, memo: Memo) -> Results:
+        if isinstance(model, Rule):
+            results = model.decisions(self, series, origins, memo)
+        else:
+            results = self.decisions_at(model, series, origins, memo)
+        return results | self.costs_at(results, series, origins, memo)

@@ -1,0 +1,1 @@
+"""Methods that weigh nothing: rules of thumb, decisions made elsewhere, and blends."""

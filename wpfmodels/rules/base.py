@@ -1,0 +1,23 @@
+"""The family of methods that decide without weighing the past."""
+
+from abc import abstractmethod
+from typing import Any
+
+from wpfmodels.arrays import Ints
+from wpfmodels.base import Memo, Model, Results
+from wpfmodels.series import Series
+
+
+class Rule(Model):
+    """To write one: declare its parameters as fields, and define `decisions`."""
+
+    @abstractmethod
+    def decisions(self, problem: Any, series: Series, origins: Ints, memo: Memo) -> Results:
+        """The problem's variables at each origin, apart from the cost."""
+
+    def fewest_periods(self, problem: Any) -> int:
+        """That it needs under this problem."""
+        return 1
+
+    def seconds(self, periods: int, width: int, pooled: bool) -> float:
+        return 1e-6

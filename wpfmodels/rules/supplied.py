@@ -1,0 +1,69 @@
+"""Decisions or forecasts that were made elsewhere."""
+
+from typing import Any, NamedTuple
+
+import numpy as np
+
+from wpfmodels.arrays import Bools, Floats, Ints
+from wpfmodels.base import Inputs, Memo, Results
+from wpfmodels.rules.base import Rule
+from wpfmodels.scenarios.errors import Target
+from wpfmodels.series import Series
+
+
+class Entry(NamedTuple):
+    """A part of a decision that has one number per column.
+
+    Attributes:
+        variable: Where it is stored, at `place`.
+        level: The quantile that it stands for, if it is one of several.
+        needed: Whether there is no decision without it.
+    """
+
+    variable: str
+    place: tuple[int, ...]
+    target: Target
+    level: float | None = None
+    needed: bool = True
+
+
+class Supplied(Rule):
+    """`column` is one of the data's, or with `path` a model's in a file of forecasts."""
+
+    column: str
+    path: str | None = None
+
+    @property
+    def source(self) -> str:
+        return f"{self.path or ''}#{self.column}#"
+
+    def slot(self, entry: Entry, column: int) -> str:
+        """The name under which a series carries one of its numbers."""
+        return f"{self.source}{entry.variable} {entry.target.reach} {entry.level} {column}"
+
+    def inputs_used(self) -> Inputs:
+        return Inputs(supplied=(self.source,))
+
+    def _values(self, entry: Entry, series: Series, origins: Ints) -> Floats:
+        given, columns = series.supplied, range(series.values.shape[1])
+        if given is None:
+            return np.full((len(origins), len(columns)), np.nan)
+        return np.column_stack([given.column(self.slot(entry, c))[origins - 1] for c in columns])
+
+    def decides_at(self, problem: Any, series: Series, origins: Ints) -> Bools:
+        """Where something is supplied, and all that is needed for periods that have an outcome."""
+        some, every = np.zeros(len(origins), bool), np.ones(len(origins), bool)
+        for entry in (entry for entry in problem.decision_entries() if entry.needed):
+            known = ~np.isnan(self._values(entry, series, origins)).any(axis=1)
+            some |= known
+            every &= known | (origins + entry.target.reach > len(series))
+        return some & every
+
+    def decisions(self, problem: Any, series: Series, origins: Ints, memo: Memo) -> Results:
+        entries, results = problem.decision_entries(), {}
+        for name in dict.fromkeys(entry.variable for entry in entries):
+            own = [entry for entry in entries if entry.variable == name]
+            values = np.stack([self._values(entry, series, origins) for entry in own], axis=1)
+            shape = [last + 1 for last in own[-1].place]
+            results[name] = values.reshape(len(origins), *shape, -1)
+        return results

@@ -1,0 +1,127 @@
+"""A base's past errors, which stand for what may happen next."""
+
+from dataclasses import dataclass, field, replace
+from typing import NamedTuple
+
+import numpy as np
+
+from wpfmodels.arrays import Floats, Ints
+from wpfmodels.base import Memo
+from wpfmodels.bases.base import Base
+from wpfmodels.scenarios import scales
+from wpfmodels.scenarios.recipe import Recipe
+from wpfmodels.series import Series
+
+
+class Target(NamedTuple):
+    """What is decided on: the sum of `periods` periods, which ends `reach` after the origin."""
+
+    reach: int = 1
+    periods: int = 1
+
+    def outcomes(self, values: Floats) -> Floats:
+        """Its value, by its last period; NaN where it would start before the data."""
+        if self.periods == 1:
+            return values
+        sums = np.full(values.shape, np.nan)
+        if len(values) >= self.periods:
+            windows = np.lib.stride_tricks.sliding_window_view(values, self.periods, axis=0)
+            sums[self.periods - 1 :] = windows.sum(axis=-1)
+        return sums
+
+    def after(self, values: Floats, origins: Ints) -> Floats:
+        """Its value after each origin; NaN where that is not known yet."""
+        last = origins + self.reach - 1
+        known = self.outcomes(values)[np.minimum(last, len(values) - 1)]
+        return np.where((last < len(values))[:, None], known, np.nan)
+
+
+def first_error(recipe: Recipe, base: Base | None, target: Target) -> int:
+    """How many periods pass before the one that completes the first scenario."""
+    start = target.periods - 1 if base is None else base.least(target.reach) + target.reach - 1
+    return start + (scales.SETTLING + target.reach - 1) * (recipe.scale == "volatility")
+
+
+@dataclass(frozen=True)
+class Scenarios:
+    """With n periods known they are centre[n] + spread[n] * errors[: n - start], at least floor[n].
+
+    An error is labelled by the last period of its target, and never changes as the origin moves.
+    With no base and no scale, `centre` is None and the errors are the targets themselves.
+    """
+
+    start: int
+    errors: Floats
+    centre: Floats | None = None
+    spread: Floats = field(default_factory=lambda: np.ones((0, 1)))
+    floor: Floats = field(default_factory=lambda: np.ones((0, 1)))
+    memo: Memo = field(default_factory=dict)  # for what depends on these errors alone
+
+    def placed(self, errors: Floats, known: Ints) -> Floats:
+        """(origin, any, column) of errors, in the data's units."""
+        if self.centre is None:
+            return errors
+        values = self.centre[known, None] + self.spread[known, None] * errors
+        return np.maximum(values, self.floor[known, None])
+
+    def history(self, known: int) -> Floats:
+        return self.placed(self.errors[None, : known - self.start], np.array([known]))[0]
+
+    def as_series(self, series: Series, values: Floats | None = None) -> Series:
+        """The errors, or as many other values, in place of the series' own."""
+        if values is None and self.errors is series.values:
+            return series
+        values = self.errors if values is None else values
+        return Series(values, series.times[self.start :][: len(values)])
+
+
+def _centres(series: Series, levels: Floats, base: Base, target: Target) -> Floats:
+    steps = np.arange(target.reach - target.periods + 1, target.reach + 1)
+    columns = (base.forecasts(series, np.ascontiguousarray(own), steps) for own in levels.T)
+    return np.column_stack([own.sum(axis=1) for own in columns])
+
+
+def _build(
+    series: Series, recipe: Recipe, base: Base | None, target: Target, pooled: bool
+) -> Scenarios:
+    outcomes, start = target.outcomes(series.values), first_error(recipe, base, target)
+    if base is None and recipe.scale == "none":
+        return Scenarios(start, outcomes[start:] if start else outcomes)
+    values = np.nan_to_num(series.values)
+    levels = values.sum(axis=1, keepdims=True) / series.counts[:, None] if pooled else values
+    lowest = np.minimum.accumulate(values.min(axis=1, keepdims=True) if pooled else values)
+    floor = np.where(np.vstack([lowest[:1], lowest]) >= 0, 0.0, -np.inf)
+    centre = np.zeros(floor.shape)
+    if base is not None:
+        chosen = series.covariates and series.covariates.only(recipe.covariate_names)
+        centre = np.maximum(
+            _centres(replace(series, covariates=chosen), levels, base, target), floor
+        )
+    made = np.arange(len(series)) + 1 - target.reach  # the origin of each period's forecast
+    errors, spread = outcomes - centre[made.clip(0)], np.ones(floor.shape)
+    if recipe.scale == "volatility":
+        squares = errors**2
+        squares = (
+            np.nansum(squares, 1, keepdims=True) / series.counts[:, None] if pooled else squares
+        )
+        squares[: start - scales.SETTLING - target.reach + 1] = np.nan
+        spread = scales.volatility(squares, recipe.volatility_rate)
+    elif recipe.scale != "none":
+        spread = scales.level_scale(recipe.scale, centre, levels, target.periods)
+    errors = scales.scaled(errors[start:], spread[made[start:]], recipe.scale)
+    return Scenarios(start, errors, centre, spread, floor)
+
+
+def scenarios_of(
+    series: Series,
+    recipe: Recipe,
+    base: Base | None,
+    target: Target,
+    memo: Memo,
+    pooled: bool = False,
+) -> Scenarios:
+    """Built once for the settings that share them. A pooled period's base is that of its mean."""
+    key = Scenarios, base, recipe.scale, recipe.volatility_rate, recipe.covariates, target
+    if key not in memo:
+        memo[key] = _build(series, recipe, base, target, pooled)
+    return memo[key]

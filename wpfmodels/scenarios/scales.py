@@ -1,0 +1,35 @@
+"""What a base's errors are measured in."""
+
+import numpy as np
+
+from wpfmodels.arrays import Floats
+
+SETTLING = 5  # errors before a volatility means anything
+# No scaled error is larger. One made where the scale was near 0 would else be without bound.
+CAPS = {"base": 5.0, "volatility": 20.0}
+SIZE_SHARE = 0.1
+
+
+def volatility(squares: Floats, rate: float) -> Floats:
+    """Row n is the root of the weighted mean of the first n rows; NaN while there are too few."""
+    from scipy.signal import lfilter
+
+    known = np.vstack([np.zeros((1, squares.shape[1]), bool), ~np.isnan(squares)])
+    terms = np.vstack([np.zeros((1, squares.shape[1])), np.nan_to_num(squares)])
+    total, weight = (lfilter([1], [1, rate - 1], own, axis=0) for own in (terms, 1.0 * known))
+    settled = known.cumsum(axis=0) >= SETTLING
+    return np.asarray(np.sqrt(np.where(settled, total, np.nan) / np.maximum(weight, 1e-300)))
+
+
+def level_scale(name: str, centre: Floats, values: Floats, periods: int) -> Floats:
+    """A scale from the forecast of the sum of that many periods, for each count of them known."""
+    if name == "root":
+        return np.sqrt(np.abs(centre) + 1)
+    sizes = np.vstack([np.zeros((1, values.shape[1])), np.abs(values).cumsum(axis=0)])
+    return np.abs(centre) + SIZE_SHARE * periods * sizes / np.arange(len(sizes)).clip(1)[:, None]
+
+
+def scaled(errors: Floats, spread: Floats, name: str) -> Floats:
+    cap = CAPS.get(name, np.inf)
+    with np.errstate(over="ignore"):
+        return np.clip(errors / np.maximum(spread, 1e-300), -cap, cap)
