@@ -19,13 +19,15 @@ class Row:
 
     case: str
     figure: float
-    target: float
+    target: float | None
     detail: str
     at_most: bool = False
 
     def __str__(self) -> str:
+        figure = f"{self.figure:,.0f}" if self.figure >= 100 else f"{self.figure:.4g}"
+        if self.target is None:
+            return f"{self.case:<62}{figure:>8}{'':19}{self.detail}"
         met = self.figure <= self.target if self.at_most else self.figure >= self.target
-        figure = f"{self.figure:,.0f}" if self.figure >= 100 else f"{self.figure:.3g}"
         target = f"{'<=' if self.at_most else '>='} {self.target:,g}"
         return (
             f"{self.case:<62}{figure:>8}  {target:<9}{'met' if met else 'MISSED':<8}{self.detail}"

@@ -1,6 +1,9 @@
 """The studies of Anderson and Keehan, "Nonstationary Distribution Estimation via Wasserstein
 Probability Flows" (arXiv:2507.05893). The published figures are those of its first version."""
 
+from itertools import zip_longest
+from typing import Any
+
 import numpy as np
 
 from tasks.output import Grid
@@ -26,6 +29,7 @@ TABLE_4 = [
     (0.0772, 0.0037),
     (0.0644, 0.0040),
 ]
+NOT_THEIRS: Any = None, None
 NO_FIGURES = "The revised paper's figures are not at hand, so none stands beside ours."
 
 
@@ -40,11 +44,11 @@ def _beside(
         [
             record["method"],
             *map(_decimals, (record["score"], score)),
-            _decimals(record["score"]) == _decimals(score),
+            score and _decimals(record["score"]) == _decimals(score),
             *map(_decimals, (record["difference"], record["standard_error"], error)),
             *(_decimals(record[key], 3) for key in ("dm_pvalue", "mcs_pvalue")),
         ]
-        for record, (score, error) in zip(summary.records, published, strict=True)
+        for record, (score, error) in zip_longest(summary.records, published, fillvalue=NOT_THEIRS)
     ]
     header = [
         "Method",

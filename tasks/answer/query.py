@@ -104,7 +104,8 @@ def _rows(
     reduce: str | None,
     gone: list[str],
 ) -> pd.DataFrame:
-    method = Method(layout.attrs["name"], layout.attrs["model"], {}, {})
+    blends = (m for m in results.sweep.methods if m.name == layout.attrs["name"])
+    method = next(blends, Method(layout.attrs["name"], layout.attrs["model"], {}, {}))
     cells, index = results.cells(method), tuple(places.values())
     status = cells.read("status", index[: len(layout.cell_dims)])
     values = cells.read(variable, index)

@@ -12,7 +12,7 @@ from examples import PROBLEMS, data_for, sweep_for
 from flows.stages import Run
 from processes import faulty_sweep
 from support import DIRECT, ROOT, command, drifting, group, run, snapshot, sweep_of
-from wpfmodels import solve_wpf
+from wpfmodels import registry, solve_wpf
 from wpfmodels.stats import superior_predictive_ability
 
 
@@ -158,13 +158,14 @@ def test_the_forecast_is_the_tuned_last_decision(cli, cube):
 @pytest.mark.parametrize("problem", PROBLEMS)
 def test_every_problem_has_a_forecast(cli, problem):
     sweep = sweep_for(problem)
-    sweep["methods"] = dict(list(sweep["methods"].items())[:2])
+    kept = [*list(sweep["methods"])[:2], "naive", "blend"]
+    sweep["methods"] = {name: own for name, own in sweep["methods"].items() if name in kept}
     run(sweep, "cube", data_for(problem))
     frame = pd.DataFrame(rows(cli, "forecast", "cube", "--quantile", 0.1, "--quantile", 0.9))
     assert set(frame.method) == set(sweep["methods"])
     assert set(frame.origin) == {str(data_for(problem).index[-1].date())}
     if "level" in frame:
-        assert (frame.value.values[::2] < frame.value.values[1::2]).all()
+        assert (frame.value.values[::2] <= frame.value.values[1::2]).all()
 
 
 def test_another_summary_needs_no_new_cell(cli, cube):
@@ -264,9 +265,7 @@ def test_init_finds_long_files_and_states_its_policies(cli, tmp_path):
     assert {record["series"] for record in run("sweeps/a.toml", "cube").summary} == {"7", "9"}
 
 
-@pytest.mark.parametrize(
-    "problem", ["regression", "portfolio", "newsvendor", "distribution", "density", "regimes"]
-)
+@pytest.mark.parametrize("problem", registry.PROBLEMS)
 def test_init_writes_any_problem(cli, tmp_path, problem):
     drifting(200).to_csv(tmp_path / "data.csv")
     (tmp_path / "sweep.toml").write_text(

@@ -8,9 +8,10 @@ import pytest
 
 from support import DIRECT, group
 
+# The paper's six figures, then the rule of thumb's.
 PUBLISHED = {
-    "dairy": ("dairy-prices.csv", [0.0261, 0.0260, 0.0266, 0.0242, 0.0280, 0.0251]),
-    "portfolio": ("stock-returns.csv", [0.0707, 0.0829, 0.0908, 0.0630, 0.0772, 0.0644]),
+    "dairy": ("dairy-prices.csv", [0.0261, 0.0260, 0.0266, 0.0242, 0.0280, 0.0251, 0.0226]),
+    "portfolio": ("stock-returns.csv", [0.0707, 0.0829, 0.0908, 0.0630, 0.0772, 0.0644, 0.0610]),
 }
 
 
@@ -20,7 +21,7 @@ def test_the_papers_tables(cli, data, study):
     table = cli("reproduce", study, "--data", data / file, "--out", "cube", *DIRECT).out
     assert table.count(" yes ") == 6
     records = json.loads(cli("summary", "cube", "--format", "json").out)
-    assert [round(record["score"], 4) for record in records] == figures
+    assert [round(record["score"], 4) for record in records[:7]] == figures
     cells = group("cube", "methods/wpf_l1")
     assert cells.gap.max() < 1e-8 * cells.sizes["observation"]
     assert abs(cells.weights.sum("observation") - 1).max() < 1e-12

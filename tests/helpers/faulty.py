@@ -12,6 +12,13 @@ import numpy as np
 from wpfmodels import WeightingModel
 
 
+class Recent(WeightingModel):
+    """The one that behaves."""
+
+    def weigh(self, history):
+        return np.arange(1, len(history) + 1) / (1 + np.abs(history - history[-1]).sum(axis=1))
+
+
 class Slow(WeightingModel):
     """Slow enough to be caught in the act; its blocks hold a few cells each."""
 

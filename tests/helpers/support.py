@@ -13,6 +13,7 @@ import xarray as xr
 from flows import run_sweep
 from storage import open_cube
 from tasks.prepare.stage import load_dataset
+from tasks.reduce.results import Results
 from tasks.sweep.file import load_sweep
 
 ROOT = Path(__file__).parents[2]
@@ -102,6 +103,15 @@ def command(*arguments, code=0, **options):
 
 def group(cube, path):
     return open_cube(cube)[path].to_dataset().load()
+
+
+def cells_of(cube, name):
+    """A method's cells; a blend's as its readers work them out."""
+    results = Results(cube)
+    method = results.sweep.method(name)
+    layout, cells = results.layout(method), results.cells(method)
+    variables = {key: (own.dims, cells.read(key)) for key, own in layout.variables.items()}
+    return xr.Dataset(variables, layout.coords)
 
 
 def assert_same_cube(first, second):

@@ -7,9 +7,18 @@ import pandas as pd
 import pytest
 import xarray as xr
 
-from examples import PROBLEMS, data_for, sweep_for
+from examples import PROBLEMS, WEIGHED, data_for, informed, is_pooled, recipe_sweep, sweep_for
 from storage import InputError
 from support import assert_same_cube, drifting, group, run, snapshot, sweep_of
+
+WAITING = {
+    "log_score": 3,
+    "histogram": 6,
+    "in_sample": 0,
+    "lead_time": 3,
+    "forecast": 3,
+    "pinball": 2,
+}
 
 
 @pytest.fixture(scope="module")
@@ -33,10 +42,11 @@ def assert_fresh(cube, sweep, frame):
 def test_adding_rows_night_by_night(tmp_path, problem):
     sweep, frame, cube = sweep_for(problem), data_for(problem), tmp_path / "cube"
     days = frame.index.normalize().unique()
-    waiting = {"log_score": 3, "histogram": 6, "in_sample": 0}.get(problem, 1)
+    waiting = WAITING.get(problem, 1)
     first = run(sweep, cube, frame[frame.index < days[-2]])
     settings = sum(
-        group(cube, f"methods/{name}").status[0, ..., -1].size for name in sweep["methods"]
+        group(cube, f"methods/{name}").status[0, ..., -1].size
+        for name in sweep["methods"].keys() - {"blend"}
     )
     for end in (days[-1], pd.Timestamp.max):
         result = run(sweep, cube, frame[frame.index < end])
@@ -44,6 +54,50 @@ def test_adding_rows_night_by_night(tmp_path, problem):
     assert result.cells == first.cells + 2 * settings * (problem != "in_sample")
     assert run(sweep, cube, frame).computed == 0
     assert_fresh(cube, sweep, frame)
+
+
+@pytest.mark.parametrize("problem", WEIGHED)
+@pytest.mark.parametrize("coming", [0, 3])
+def test_bases_and_blends_night_by_night(tmp_path, problem, coming):
+    sweep, cube = recipe_sweep(problem), tmp_path / "cube"
+    for periods in (38, 39, 40):
+        frame = informed(periods, coming)
+        if is_pooled(problem):
+            frame = data_for(problem)[: f"2021-04-{periods - 31 - coming:02}"]
+        result = run(sweep, cube, frame)
+    assert result.reused > 2 * result.computed > 0
+    assert_fresh(cube, sweep, frame)
+
+
+def test_a_revised_covariate_outdates_only_the_cells_that_used_it(tmp_path):
+    methods = {
+        "blind": {"model": "saa", "base": "last"},
+        "flags": {"model": "saa", "unlike_covariate": 0.1, "covariates": "holiday"},
+        "prices": {"model": "saa", "base": "structural", "covariates": "price"},
+    }
+    sweep = sweep_of(methods=methods, data={"covariates": ["holiday", "price", "weather"]})
+    frame, cube = informed(40, 1), tmp_path / "cube"
+    run(sweep, cube, frame)
+    for column, value, row, outdated in [
+        ("weather", "hail", 5, 0),
+        ("price", 9, 35, 6),
+        ("holiday", 2, 40, 1),
+    ]:
+        frame.loc[frame.index[row], column] = value
+        assert run(sweep, cube, frame).computed == outdated
+        assert_fresh(cube, sweep, frame)
+
+
+def test_a_new_horizon_or_a_base_extends_the_cube(tmp_path):
+    sweep, cube = sweep_of(problem={"kind": "forecast", "horizons": [2]}), tmp_path / "cube"
+    run(sweep, cube, drifting())
+    sweep["methods"]["window"]["base"] = ["none", "last"]
+    assert run(sweep, cube, drifting()).computed == 2 * 27
+    sweep["problem"]["horizons"] = [1, 2, 4]
+    run(sweep, cube, drifting())
+    assert_fresh(cube, sweep, drifting())
+    with pytest.raises(InputError, match=r"problem.horizons.*--start-over"):
+        run(sweep_of(problem={"kind": "forecast", "horizons": [2]}), cube, drifting())
 
 
 def test_growing_past_the_chunks(cube):

@@ -1,0 +1,38 @@
+"""statsforecast's side of the benchmarks. It runs in an environment of its own.
+
+python benchmarks/peers.py accuracy PANEL.csv TRAIN SEASON [LEVEL]
+"""
+
+import json
+import sys
+from statistics import NormalDist
+
+import numpy as np
+import pandas as pd
+from statsforecast.models import AutoETS, SeasonalNaive
+
+
+def _scores(y: np.ndarray, fitted: np.ndarray, train: int, level: float | None) -> list[float]:
+    """The mean absolute error; or the cost of an order, by a normal and an empirical quantile."""
+    errors = y - fitted
+    if level is None:
+        return [np.abs(errors[train:]).mean()]
+    past = errors[:train][~np.isnan(errors[:train])]
+    margins = NormalDist().inv_cdf(level) * past.std(), np.quantile(past, level)
+    surplus = np.maximum(fitted[train:] + np.array(margins)[:, None], 0) - y[train:]
+    return np.maximum(surplus, -level / (1 - level) * surplus).mean(axis=1).tolist()
+
+
+def accuracy(path: str, train: str, season: str, level: str | None = None) -> dict[str, object]:
+    """Each series' scores one step ahead. AutoETS is fitted once, on the training periods."""
+    scores: dict[str, dict[str, list[float]]] = {"AutoETS": {}, "SeasonalNaive": {}}
+    for name, own in pd.read_csv(path, dtype={"unique_id": str}).groupby("unique_id").y:
+        y = own.to_numpy(float)
+        for model in (AutoETS(int(season)), SeasonalNaive(int(season))):
+            fitted = model.fit(y[: int(train)]).forward(y, 1, fitted=True)["fitted"]
+            scores[repr(model)][name] = _scores(y, fitted, int(train), level and float(level))
+    return scores
+
+
+if __name__ == "__main__":
+    print(json.dumps({"accuracy": accuracy}[sys.argv[1]](*sys.argv[2:])))
