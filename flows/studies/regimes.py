@@ -33,7 +33,7 @@ def _beside(
 ) -> list[Grid]:
     rows = []
     for name, figures in published.items():
-        ours = [_percent(tuning.methods[name].metrics[key][results.rows]) for key in ACCURACIES]
+        ours = [_percent(tuning.methods[name].metrics[key][0, results.rows]) for key in ACCURACIES]
         rows.append([name, *(cell for pair in zip(ours, figures, strict=True) for cell in pair)])
     header = ["Method", *(cell for heading in HEADINGS for cell in (heading, "Published"))]
     return [

@@ -242,7 +242,10 @@ def test_a_real_prefect_server_fires_the_schedule(tmp_path):
     }
 
     def ask(what):
-        return httpx.post(f"{api}/{what}/filter", json={}, trust_env=False, timeout=30).json()
+        try:
+            return httpx.post(f"{api}/{what}/filter", json={}, trust_env=False, timeout=30).json()
+        except httpx.TransportError as error:  # a busy server drops some; `wait_for` asks again
+            raise ConnectionError from error
 
     hour = datetime.now(ZoneInfo("Asia/Tokyo"))
     schedule = (

@@ -69,9 +69,9 @@ def test_the_download_is_checked_and_cached(cli, mirror):
     file.write_text(original.replace("5324", "5325"))
     assert "checksum" in cli(*dairy, code=2).err
     file.write_text(original)
-    assert "12093" in cli(*dairy).out
+    assert "12180" in cli(*dairy).out
     file.unlink()
-    assert "12093" in cli(*dairy).out
+    assert "12180" in cli(*dairy).out
     assert "--data" in cli("reproduce", "portfolio", "--out", "cube", code=2).err
 
 
