@@ -5,7 +5,7 @@ from importlib import import_module
 
 from tasks.compute.worker import one_thread
 
-GROUPS = ("accuracy", "solver", "models", "sweeps", "scale", "blocks", "reading")
+GROUPS = ("accuracy", "calibration", "solver", "models", "sweeps", "scale", "blocks", "reading")
 
 if unknown := set(sys.argv[1:]) - set(GROUPS):
     sys.exit(f"Unknown: {', '.join(unknown)}. The groups are {', '.join(GROUPS)}.")

@@ -16,7 +16,8 @@ from prefect.cache_policies import NO_CACHE
 from flows.signals import repeating_lost_signals
 from flows.stages import Run
 from tasks.output import markdown_text, tell
-from tasks.reduce.digest import main_table, verdict
+from tasks.reduce.digest import is_panel, leaderboard_table, main_table
+from tasks.reduce.verdict import verdict
 
 RETRY_SECONDS = [2.0, 10.0]
 PROGRESS_SECONDS = 5.0
@@ -65,7 +66,7 @@ def _compute(run: Run) -> None:
 
 def _compare(run: Run) -> None:
     run.compare()
-    table = main_table(run.summary)
+    table = (leaderboard_table if is_panel(run.summary) else main_table)(run.summary)
     rows = [
         dict(zip(table.header, map(markdown_text, row), strict=True))
         for row in table.rows[:ARTIFACT_ROWS]

@@ -18,10 +18,9 @@ from tasks.compute.record import RunRecord, describe_failure
 from tasks.compute.worker import announcing_compilation, compile_kernels
 from tasks.output import tell
 from tasks.prepare.stage import Prepared, prepare
-from tasks.reduce.compare import Summary, compare
 from tasks.reduce.results import Results
-from tasks.reduce.store import write_summary
-from tasks.reduce.tune import Tuning, tune
+from tasks.reduce.store import store_summary
+from tasks.reduce.summary import Summary, here, pooled_criteria
 from tasks.sweep.file import load_sweep
 
 if TYPE_CHECKING:
@@ -198,11 +197,10 @@ class Run:
 
     def tune(self) -> None:
         self.results = Results(self.location.url)
-        self.tuning: Tuning = tune(self.results)
+        self._pooled = pooled_criteria(self.results)
 
     def compare(self) -> None:
-        self.summary: Summary = compare(self.results, self.tuning)
-        write_summary(self.results, self.tuning, self.summary)
+        self.summary: Summary = store_summary(self.results, self._pooled, here)
         self.result.summary, self.result.notes = self.summary.records, self.summary.notes
 
     def report(self) -> None:
@@ -211,6 +209,6 @@ class Run:
             from tasks.report.page import report_page
 
             self.location.write(
-                REPORT, report_page(self.results, self.tuning, self.summary).encode()
+                REPORT, report_page(self.results, self.summary, self._pooled).encode()
             )
             self.log(f"Report: {self.location}/{REPORT}")

@@ -7,6 +7,7 @@ import numpy as np
 from wpfmodels.arrays import Floats, Ints
 
 FEW_IN_TAIL = 10
+DEEPER = 4  # losses beyond the tail's own from which the tests judge its spread
 
 
 @dataclass(frozen=True)
@@ -20,6 +21,8 @@ class Scoring:
         delays: For each horizon, the periods after an origin at which its cost is final.
         in_sample: There is one origin, the last, and it is scored on the data that it has seen.
         rooted: The score is the mean root of the cost, while the tests use the cost itself.
+        power: The cost is an error that grows as this power of the data's scale, and is divided
+            by it across series. 0 for costs that add up as they are, as money does.
         risk_aversion: The share ρ of the score that is the costs' CVaR, over the worst `tail`.
         decision: The variable that holds the decision or forecast.
         in_data_units: Whether that is in the units of the prepared data.
@@ -35,6 +38,7 @@ class Scoring:
     delays: tuple[int, ...] = (1,)
     in_sample: bool = False
     rooted: bool = False
+    power: int = 0
     risk_aversion: float = 0.0
     tail: float = 1.0
     decision: str = "decision"
@@ -61,11 +65,22 @@ class Scoring:
         """
         if not self.risk_aversion:
             return costs
+        return self._with_shortfall(costs, 0)
+
+    def _with_shortfall(self, costs: Floats, deeper: int) -> Floats:
         n = costs.shape[-1]
-        rank = n - min(int(self.tail * n + 1e-9), n - 1) - 1
+        rank = n - min(int(self.tail * n + 1e-9) + deeper, n - 1) - 1
         threshold = np.sort(costs, axis=-1)[..., rank : rank + 1]
-        shortfall = threshold + np.maximum(costs - threshold, 0) / self.tail
-        return (1 - self.risk_aversion) * costs + self.risk_aversion * shortfall
+        share = np.sqrt(self.tail * min(self.tail + deeper / n, 1)) if deeper else self.tail
+        shortfall = threshold + np.maximum(costs - threshold, 0) / share
+        return np.asarray((1 - self.risk_aversion) * costs + self.risk_aversion * shortfall)
+
+    def tested_losses(self, costs: Floats) -> Floats:
+        """With the same mean as `losses`. A tail of two losses cannot show its own spread."""
+        if not self.risk_aversion:
+            return costs
+        wider = self._with_shortfall(costs, DEEPER)
+        return np.asarray(wider + (self.losses(costs) - wider).mean(axis=-1, keepdims=True))
 
     def in_table_units(self, costs: Floats) -> Floats:
         """The costs as the summary's score counts them."""

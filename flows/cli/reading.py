@@ -23,29 +23,49 @@ def summary(
     spa: Annotated[
         bool | None, Option(help="Test the whole grid; by default if that is quick.")
     ] = None,
+    overall: Annotated[bool, Option("--overall", help="A leaderboard over all series.")] = False,
+    by: Annotated[
+        list[str] | None, Option(metavar="KEY", help="One for each value of a series key.")
+    ] = None,
+    tune_by: Annotated[
+        str | None, Option(metavar="KEY", help="Tune by series, panel or a series key instead.")
+    ] = None,
+    tests: Annotated[
+        Literal["calibrated", "classical"] | None, Option(help="Use these tests instead.")
+    ] = None,
 ) -> None:
     """Tune and compare the methods, from stored cells alone."""
     from tasks.output import as_csv, as_json, render, tell
     from tasks.prepare.dataset import label_text
-    from tasks.reduce.compare import compare
-    from tasks.reduce.digest import summary_grids
+    from tasks.reduce.compare import Question
+    from tasks.reduce.digest import leaderboard_grids, summary_grids
     from tasks.reduce.results import Results
-    from tasks.reduce.tune import tune
+    from tasks.reduce.summary import summarise, summarise_with_quick_spa
 
-    results = Results(cube, baseline=baseline, tuning_window=tuning_window, level=level)
+    results = Results(
+        cube,
+        baseline=baseline,
+        tuning_window=tuning_window,
+        level=level,
+        tune_by=tune_by,
+        tests=tests,
+    )
     results.restrict(series or ())
-    tuning = tune(results)
-    within = results.between(tuning.origins, first, last)
+    origins, overall = results.span.origins, overall or bool(by)
+    within = results.between(origins, first, last)
     if not within.any():
-        span = " to ".join(map(label_text, tuning.origins[[0, -1]]))
+        span = " to ".join(map(label_text, origins[[0, -1]]))
         raise InputError(f"No origin of the test lies in that range; the test runs from {span}.")
-    found = compare(results, tuning, within, spa=spa)
+    question = Question(within, spa=bool(spa) and not overall, by=tuple(dict.fromkeys(by or ())))
+    found = (summarise_with_quick_spa if spa is None and not overall else summarise)(
+        results, question
+    )
     if style in ("json", "csv"):
-        print((as_json if style == "json" else as_csv)(found.records))
-        for note in found.notes:
+        print((as_json if style == "json" else as_csv)(found.overall if overall else found.records))
+        for note in found.overall_notes if overall else found.notes:
             tell(note)
     else:
-        print(render(summary_grids(found), style))
+        print(render((leaderboard_grids if overall else summary_grids)(found), style))
 
 
 def report(
@@ -58,15 +78,14 @@ def report(
     """Write one HTML page, which works offline, with the verdict and its pictures."""
     from storage.cubes.root import REPORT
     from tasks.answer.frames import write_file
-    from tasks.reduce.compare import compare
+    from tasks.reduce.compare import Question
     from tasks.reduce.results import Results
-    from tasks.reduce.tune import tune
+    from tasks.reduce.summary import summarise_with_quick_spa
     from tasks.report.page import report_page
 
     results = Results(cube)
     results.restrict(series or ())
-    tuning = tune(results)
-    page = report_page(results, tuning, compare(results, tuning, spa=None)).encode()
+    page = report_page(results, summarise_with_quick_spa(results, Question())).encode()
     if out is None:
         results.location.write(REPORT, page)
     else:
@@ -94,6 +113,9 @@ def query(
     weights: Annotated[
         bool, Option("--weights", help="The weights behind the last selected decision.")
     ] = False,
+    everything: Annotated[
+        bool, Option("--all", help="Also the cells that only earlier sweeps asked for.")
+    ] = False,
     style: opt.Rows = None,
     out: opt.File = None,
 ) -> None:
@@ -105,7 +127,7 @@ def query(
 
     results, selection = (
         Results(cube),
-        Selection(methods or (), series or (), where or (), first, last),
+        Selection(methods or (), series or (), where or (), first, last, everything),
     )
     rank = rank or top is not None
     if weights:

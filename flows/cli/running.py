@@ -76,12 +76,13 @@ def reproduce(
     if out is None:
         raise InputError(f"--out is missing; name a cube, as in --out {study}.zarr.")
     from flows.stages import Run
+    from tasks.reduce.tune import tune
 
     source, caveats = found.source(data, quick)
     job = Run(found.tables(quick), out, source, workers, scheduler, start_over, direct)
     _carry_out(job, dry_run, show=False)
     if not dry_run:
-        grids = found.present(job.results, job.tuning, job.summary)
+        grids = found.present(job.results, tune(job.results), job.summary)
         grids[-1].notes += caveats
         print(render(grids))
 

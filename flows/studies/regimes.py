@@ -4,8 +4,8 @@ Wasserstein distance"."""
 import numpy as np
 
 from tasks.output import Grid
-from tasks.reduce.compare import Summary
 from tasks.reduce.results import Results
+from tasks.reduce.summary import Summary
 from tasks.reduce.tune import Tuning
 from wpfmodels.arrays import Floats
 from wpfmodels.regimes.scores import ACCURACIES
@@ -33,7 +33,7 @@ def _beside(
 ) -> list[Grid]:
     rows = []
     for name, figures in published.items():
-        ours = [_percent(tuning.methods[name].metrics[key][0, results.rows]) for key in ACCURACIES]
+        ours = [_percent(tuning.methods[name].metrics[key][0]) for key in ACCURACIES]
         rows.append([name, *(cell for pair in zip(ours, figures, strict=True) for cell in pair)])
     header = ["Method", *(cell for heading in HEADINGS for cell in (heading, "Published"))]
     return [

@@ -3,9 +3,9 @@
 import numpy as np
 
 from tasks.output import Grid
-from tasks.reduce.compare import Summary
 from tasks.reduce.pointwise import pointwise_errors, wilcoxon_pvalue
 from tasks.reduce.results import Results
+from tasks.reduce.summary import Summary
 from tasks.reduce.tune import Tuning
 
 LATENCIES = (1, 6, 12, 24)
@@ -23,7 +23,7 @@ def drift(results: Results, tuning: Tuning, summary: Summary) -> list[Grid]:
     errors, tests = [], []
     for name, (row,) in results.groups.items():
         stream = name.removeprefix("stream=").removesuffix("/0")
-        costs = {method: tuned.cost[row, -1] for method, tuned in tuning.methods.items()}
+        costs = {method: tuned.cost[tuning.at(row), -1] for method, tuned in tuning.methods.items()}
         for method, own in costs.items():
             shown = [*own[np.subtract(LATENCIES, 1)], own.mean()]
             errors.append([stream, method, *(f"{value:.4f}" for value in shown)])

@@ -5,10 +5,11 @@ from collections.abc import Mapping
 import numpy as np
 
 from tasks.output import Grid
-from tasks.reduce.compare import Summary
-from tasks.reduce.digest import comparisons, summary_grids
+from tasks.reduce.digest import summary_grids
 from tasks.reduce.results import Results
+from tasks.reduce.summary import Summary
 from tasks.reduce.tune import Tuning
+from tasks.reduce.verdict import comparisons
 
 # Out of 10 series: in the 90% MCS, and DM rejections against WES, where the paper's text says.
 EQUITY = {

@@ -7,10 +7,11 @@ from typing import Any
 import numpy as np
 
 from tasks.output import Grid
-from tasks.reduce.compare import Summary
-from tasks.reduce.digest import comparisons, describe_setting, verdict
+from tasks.reduce.digest import describe_setting
 from tasks.reduce.results import Results
+from tasks.reduce.summary import Summary
 from tasks.reduce.tune import Tuning
+from tasks.reduce.verdict import comparisons, verdict
 
 # Each method's score, and the standard error of its difference from SAA.
 TABLE_2 = [
@@ -73,7 +74,7 @@ def portfolio(results: Results, tuning: Tuning, summary: Summary) -> list[Grid]:
 
 
 def _percent_change(tuning: Tuning, rows: list[int], method: str, base: str) -> str:
-    own, other = (tuning.methods[name].cost[rows].ravel() for name in (method, base))
+    own, other = (tuning.methods[name].cost[tuning.at(rows)].ravel() for name in (method, base))
     change = 100 * (own - other) / other.mean()
     return f"{change.mean():+.1f} ± {change.std(ddof=1) / np.sqrt(len(change)):.1f}"
 
@@ -83,7 +84,7 @@ def newsvendor(results: Results, tuning: Tuning, summary: Summary) -> list[Grid]
     rows = []
     for record in summary.records:
         name = record["method"]
-        error = tuning.methods[name].cost[series].std(ddof=1) / np.sqrt(len(series))
+        error = tuning.methods[name].cost[tuning.at(series)].std(ddof=1) / np.sqrt(len(series))
         changes = [
             None if name == b else _percent_change(tuning, series, name, b)
             for b in ("saa", "smoothing")

@@ -6,7 +6,7 @@ from typing import Any
 import numpy as np
 
 from storage.cubes.groups import UNREADABLE, DamagedError, open_array
-from storage.cubes.layout import Array, Layout, Region
+from storage.cubes.layout import Array, Layout, Region, as_slice
 from storage.cubes.location import Location
 
 
@@ -41,7 +41,7 @@ class Cells:
         """Slices or index arrays along the first dimensions. Only their chunks are read."""
         try:
             array = self[name]
-            selection = (*map(_as_slice, selection), *[slice(None)] * (array.ndim - len(selection)))
+            selection = (*map(as_slice, selection), *[slice(None)] * (array.ndim - len(selection)))
             if all(isinstance(index, slice) for index in selection):
                 return np.asarray(array[selection])
             return np.asarray(array.get_orthogonal_selection(selection))
@@ -70,9 +70,3 @@ class Cells:
         """The status is written last: no cell is done before its values are complete."""
         for name in sorted(values, key=lambda name: name == "status"):
             self[name][self._span(name, region, observations)] = values[name]
-
-
-def _as_slice(index: Any) -> Any:
-    if isinstance(index, np.ndarray) and len(index) and (np.diff(index) == 1).all():
-        return slice(int(index[0]), int(index[-1]) + 1)
-    return index

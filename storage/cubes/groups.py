@@ -126,19 +126,24 @@ def read_layout(location: Location, path: str) -> Layout | None:
     return layout
 
 
+def add_variable(
+    location: Location, layout: Layout, name: str, variable: Variable
+) -> "zarr.Array[Any]":
+    """An empty array in the group that is being staged."""
+    layout.variables[name], chunks = variable, tuple(layout.chunk(dim) for dim in variable.dims)
+    return _create_array(
+        location.store(), f"{STAGING}/{name}", variable, layout.shape(name), chunks
+    )
+
+
 @contextmanager
 def replacing(location: Location, path: str, layout: Layout) -> Iterator[dict[str, Any]]:
     """Yield the empty arrays of a new group. Once filled, it takes the place of any old one."""
     location.clear(STAGING)
-    store = location.store()
     write_labels(location, STAGING, layout)
-    arrays = {}
-    for name, variable in layout.variables.items():
-        chunks = tuple(layout.chunk(dim) for dim in variable.dims)
-        arrays[name] = _create_array(
-            store, f"{STAGING}/{name}", variable, layout.shape(name), chunks
-        )
-    yield arrays
+    yield {
+        name: add_variable(location, layout, name, own) for name, own in layout.variables.items()
+    }
     seal(location, STAGING, layout)
     visible = read_attrs(location, path) is not None
     location.write(JOURNAL, json.dumps({"path": path, "visible": visible}).encode())

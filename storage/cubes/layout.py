@@ -80,6 +80,13 @@ def method_path(name: str) -> str:
     return f"methods/{escaped}"
 
 
+def as_slice(index: Any) -> Any:
+    """A run of successive places as a slice, which copies nothing; any other index as it is."""
+    if isinstance(index, np.ndarray) and len(index) and (np.diff(index) == 1).all():
+        return slice(int(index[0]), int(index[-1]) + 1)
+    return index
+
+
 def positions(labels: Array, within: Array) -> NDArray[np.int64]:
     """Where each label stands in `within`, or -1."""
     if not len(within) or (labels.dtype.kind == "M") != (within.dtype.kind == "M"):

@@ -1,26 +1,29 @@
 """The next period's decision, from the settings that are tuned now."""
 
-from collections.abc import Sequence
+import itertools
+from collections.abc import Iterator, Sequence
 from typing import Any
 
 import numpy as np
 import pandas as pd
 
-from storage.cubes.layout import Array
+from storage.cubes.layout import Array, positions
 from storage.cubes.status import is_computed
 from storage.errors import InputError, listing
-from tasks.reduce.compare import compare
+from tasks.reduce.compare import Question, Record, compare
+from tasks.reduce.criteria import Pooled
 from tasks.reduce.digest import describe_setting
-from tasks.reduce.results import Results
+from tasks.reduce.results import Portion, Results
+from tasks.reduce.summary import pooled_criteria
 from tasks.reduce.tune import Tuning, tune
 from tasks.sweep.method import Method
 from tasks.sweep.sections import FileData
-from wpfmodels.arrays import Floats
+from wpfmodels.arrays import Floats, Ints
+
+Cell = dict[str, Array]
 
 
-def read_cell(
-    results: Results, method: Method, row: int, setting: int, label: Any
-) -> dict[str, Array] | None:
+def read_cell(results: Results, method: Method, row: int, setting: int, label: Any) -> Cell | None:
     """A cell's variables, apart from those by observation; None unless it is computed."""
     layout = results.layout(method)
     column = np.flatnonzero(layout.coords["origin"] == label)
@@ -33,33 +36,64 @@ def read_cell(
     return {name: results.read_setting(method, name, row, setting, column)[0] for name in names}
 
 
+def _latest_cells(results: Results, method: Method, rows: Ints) -> Iterator[tuple[int, Any, Cell]]:
+    """Each series' last origin, with its variables as (setting, ...)."""
+    layout = results.layout(method)
+    names = [name for name, own in layout.variables.items() if "observation" not in own.dims]
+    for batch in results.batches(method, rows):
+        last = np.array(
+            [own.labels[own.known[-1] - 1] for own in map(results.cohort, batch.tolist())]
+        )
+        columns, which = np.unique(positions(last, layout.coords["origin"]), return_inverse=True)
+        values = {name: results.read(method, name, batch, columns.clip(0)) for name in names}
+        for k in np.flatnonzero(columns[which] >= 0):
+            yield (
+                int(batch[k]),
+                last[k],
+                {name: own[k, :, which[k]] for name, own in values.items()},
+            )
+
+
 def _decisions(
-    results: Results, tuning: Tuning, method: Method, row: int, levels: Floats
-) -> list[dict[str, Any]]:
-    """At the series' last origin. Each horizon has a setting of its own."""
-    choices, horizons = (
-        tuning.methods[method.name].choice[row],
-        results.sweep.scoring.labels,
-    )
-    records = []
-    for latest in np.flatnonzero(choices[:, 0] >= 0)[-1:]:
-        for setting in dict.fromkeys(choices[latest].tolist()):
-            cell = read_cell(results, method, row, setting, tuning.origins[latest])
-            if cell is None:
-                return []
-            own = [None] if horizons is None else horizons[choices[latest] == setting].tolist()
+    results: Results, tuning: Tuning, method: Method, levels: Floats
+) -> dict[int, list[Record]]:
+    """By row, unless a cell is not computed. Each horizon has a setting of its own."""
+    horizons, columns, found = results.sweep.scoring.labels, results.attrs["columns"] or [], {}
+    for row, origin, cells in _latest_cells(results, method, tuning.rows):
+        choices, records = (
+            tuning.choice(method.name, row)[np.searchsorted(tuning.origins, origin)],
+            [],
+        )
+        for setting in (
+            dict.fromkeys(choices.tolist()) if is_computed(cells["status"][choices]).all() else ()
+        ):
+            own = [None] if horizons is None else horizons[choices == setting].tolist()
+            cell = {name: values[setting] for name, values in cells.items()}
             records += [
-                {
-                    "origin": tuning.origins[latest],
-                    "setting": describe_setting(method.setting(setting)),
-                    **record,
-                }
-                for record in results.sweep.problem.read_decision(
-                    cell, results.attrs["columns"] or [], levels
-                )
+                {"origin": origin, "setting": describe_setting(method.setting(setting)), **record}
+                for record in results.sweep.problem.read_decision(cell, columns, levels)
                 if record.get("horizon") in own
             ]
-    return sorted(records, key=lambda record: record.get("horizon", 0))
+        found[row] = sorted(records, key=lambda record: record.get("horizon", 0))
+    return found
+
+
+def _of_portion(
+    results: Results, portion: Portion, pooled: Pooled, levels: Floats
+) -> Iterator[tuple[str, int, Record, list[Record]]]:
+    """Each comparison's series and methods, from the lowest test score up, with their decisions."""
+    tuning, scores = tune(results, portion.rows, pooled), dict[tuple[str, str], float]()
+    for record in compare(results, tuning, portion.groups, Question(tests=False)).records:
+        key = record["series"], record["method"]
+        if record["score"] is not None:
+            scores[key] = scores.get(key, 0.0) + record["score"]
+    found = {own.name: _decisions(results, tuning, own, levels) for own in results.sweep.methods}
+    for group, rows in portion.groups.items():
+        order = sorted(found, key=lambda name: scores.get((group, name), np.inf))
+        for row, name in itertools.product(rows, order):
+            best = name == order[0] and (group, name) in scores
+            cell = {"series": results.names[row], "method": name, "best": best}
+            yield group, row, cell, found[name].get(row, [])
 
 
 def forecast(
@@ -69,24 +103,12 @@ def forecast(
     if not all(0 < level < 1 for level in levels):
         raise InputError("--quantile takes probabilities between 0 and 1, such as 0.95.")
     results.restrict(series, methods)
-    tuning, scores = tune(results), dict[tuple[str, str], float]()
-    for record in compare(results, tuning, tests=False).records:
-        key = record["series"], record["method"]
-        if record["score"] is not None:
-            scores[key] = scores.get(key, 0.0) + record["score"]
-    records, missing, stale = [], [], False
-    for group, rows in results.groups.items():
-        order = sorted(results.sweep.methods, key=lambda m: scores.get((group, m.name), np.inf))
-        for row in (r for r in rows if not series or group in series or results.names[r] in series):
-            for method in order:
-                found = _decisions(results, tuning, method, row, np.array(levels))
-                cell = {
-                    "series": results.names[row],
-                    "method": method.name,
-                    "best": method is order[0] and (group, method.name) in scores,
-                }
+    records, missing, stale, pooled = [], [], False, pooled_criteria(results)
+    for portion in results.portions():
+        for group, row, cell, found in _of_portion(results, portion, pooled, np.array(levels)):
+            if not series or group in series or cell["series"] in series:
                 records += [{**cell, **record} for record in found]
-                missing += [] if found else [f"{method.name} on {results.names[row]}"]
+                missing += [] if found else [f"{cell['method']} on {cell['series']}"]
                 stale |= bool(found) and found[0]["origin"] != results.labels(row)[-1]
     if not records:
         raise InputError("The last origin has no computed cell; run the sweep to its end first.")

@@ -3,6 +3,7 @@
 import math
 import warnings
 from collections.abc import Sequence
+from typing import Any
 
 import numpy as np
 import pandas as pd
@@ -12,9 +13,9 @@ from storage.cubes.layout import Array, Layout, method_path
 from storage.cubes.status import Status, is_computed
 from storage.errors import InputError, suggest
 from tasks.answer.selection import Selection
+from tasks.answer.view import View, view_of
 from tasks.compute.repair import method_paths
 from tasks.reduce.results import Results
-from tasks.sweep.method import Method
 from wpfmodels.arrays import Ints
 
 MAX_VALUES = 100_000_000  # read for one method
@@ -49,7 +50,9 @@ def query(
     over: Sequence[str] = (),
 ) -> pd.DataFrame:
     """A row per value, with its cell's status; or per reduced value, with the count behind it."""
-    layouts = selected_layouts(results, selection.methods)
+    groups = {own.attrs["name"]: own for own in selected_layouts(results, selection.methods)}
+    views = {name: view_of(results, own, selection) for name, own in groups.items()}
+    layouts = [view.layout for view in views.values()]
     selection.check_keys(layouts)
     holding = [layout for layout in layouts if variable in layout.variables]
     if not holding:
@@ -66,7 +69,10 @@ def query(
         if places is not None:
             gone = [dim for dim in places if reduce and dim in (over or ["origin"])]
             _check_size(places, gone, sum(map(len, frames)))
-            frames.append(_rows(results, layout, variable, places, reduce, gone))
+            view, group = views[layout.attrs["name"]], groups[layout.attrs["name"]]
+            status, values = (_read(results, view, group, n, places) for n in ("status", variable))
+            status[~view.asked(results, places)] = Status.ABSENT
+            frames.append(_rows(layout, variable, places, status, values, reduce, gone))
     if not any(map(len, frames)):
         raise InputError(
             "No cell meets the selection; widen it. `wpfsweep status` counts the cells."
@@ -96,24 +102,28 @@ def _check_size(places: dict[str, Ints], gone: list[str], rows: int) -> None:
         )
 
 
+def _read(results: Results, view: View, group: Layout, name: str, places: dict[str, Ints]) -> Array:
+    """A variable at these places of the view, with the view's dimensions."""
+    stored, seen = group.variables[name].dims, view.layout.variables[name].dims
+    index = tuple(view.places[dim][places.get(dim, slice(None))] for dim in stored)
+    values = results.cells(view.method).read(name, index)
+    order = [stored.index(dim) for dim in dict.fromkeys([*seen, *stored])]
+    return np.ascontiguousarray(values.transpose(order).reshape([len(places[dim]) for dim in seen]))
+
+
 def _rows(
-    results: Results,
     layout: Layout,
     variable: str,
     places: dict[str, Ints],
+    status: Array,
+    values: Array,
     reduce: str | None,
     gone: list[str],
 ) -> pd.DataFrame:
-    blends = (m for m in results.sweep.methods if m.name == layout.attrs["name"])
-    method = next(blends, Method(layout.attrs["name"], layout.attrs["model"], {}, {}))
-    cells, index = results.cells(method), tuple(places.values())
-    status = cells.read("status", index[: len(layout.cell_dims)])
-    values = cells.read(variable, index)
     status = np.broadcast_to(
         status.reshape(status.shape + (1,) * (values.ndim - status.ndim)), values.shape
     )
-    if variable != "status":
-        values = np.where(is_computed(status), values, np.nan)
+    values = status if variable == "status" else np.where(is_computed(status), values, np.nan)
     columns: dict[str, Array]
     if reduce:
         axes = tuple(k for k, dim in enumerate(places) if dim in gone)
@@ -137,9 +147,16 @@ def _rows(
 
 
 def ranked(frame: pd.DataFrame, variable: str, top: int | None) -> pd.DataFrame:
-    """Lowest first, within each series."""
+    """Lowest first, within each series. Values that differ only by rounding keep their order."""
     keys = ["series"] * ("series" in frame)
-    frame = frame.sort_values([*keys, variable], kind="stable", ignore_index=True)
+
+    def rounded(column: pd.Series) -> Any:
+        if column.name != variable:
+            return column
+        share, power = np.frexp(column.to_numpy(float))
+        return np.ldexp(share.round(9), power)
+
+    frame = frame.sort_values([*keys, variable], kind="stable", ignore_index=True, key=rounded)
     groups = frame.groupby(keys or np.zeros(len(frame)))
     frame.insert(0, "rank", groups.cumcount() + 1)
     return frame if top is None else frame[frame["rank"] <= top]

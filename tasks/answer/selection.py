@@ -20,6 +20,7 @@ class Selection:
     where: Sequence[str] = ()
     first: str | None = None
     last: str | None = None
+    everything: bool = False  # also the cells that the latest sweep does not ask for
     conditions: dict[str, str] = field(init=False)
 
     def __post_init__(self) -> None:
@@ -31,6 +32,25 @@ class Selection:
                     f"--where {condition!r}: give each key once, as key=1, key=1,2 or key=1:5."
                 )
             self.conditions[key.strip()] = values
+
+    def names(self, results: Results, key: str, labels: Array, own: Ints) -> Bools:
+        """The labels asked for by value; or by a range, if it meets none of the sweep's `own`."""
+        found = self._meets(results, key, labels)
+        if not found[own].any():
+            return found
+        exact = (text for text in self.conditions.get(key, "").split(",") if ":" not in text)
+        found = Selection(where=[f"{key}={','.join(exact)}"]).matches(results, key, labels)
+        if labels.dtype.kind == "M":  # a year or a month is a range
+            return np.zeros(len(labels), bool)
+        return found | np.isin(labels, self.series) if key == "series" else found
+
+    def _meets(self, results: Results, key: str, labels: Array) -> Bools:
+        found = self.matches(results, key, labels)
+        if key == "origin":
+            found &= results.between(labels, self.first, self.last)
+        if key == "series" and self.series:
+            found &= np.isin(labels, [results.names[results.row(name)] for name in self.series])
+        return found
 
     def matches(self, results: Results, key: str, labels: Array) -> Bools:
         """Which labels meet the condition on a key: a list of values and low:high ranges."""
@@ -67,11 +87,7 @@ class Selection:
         for key in self.conditions.keys() - set(dims):
             if key not in fixed or not self.matches(results, key, np.array([fixed[key]])).any():
                 return None
-        found = {dim: self.matches(results, dim, layout.coords[dim]) for dim in dims}
-        found["origin"] &= results.between(layout.coords["origin"], self.first, self.last)
-        if self.series:
-            names = [results.names[results.row(name)] for name in self.series]
-            found["series"] &= np.isin(layout.coords["series"], names)
+        found = {dim: self._meets(results, dim, layout.coords[dim]) for dim in dims}
         return (
             {dim: np.flatnonzero(own) for dim, own in found.items()}
             if all(map(np.any, found.values()))

@@ -74,8 +74,8 @@ def _settings(
         if key not in selection.conditions and len(allowed[k]) > 1
     ]
     if open_keys:
-        choice = tuning.methods[method.name].choice[
-            row, tuning.origins == results.labels(row)[known - 1], 0
+        choice = tuning.choice(method.name, row)[
+            tuning.origins == results.labels(row)[known - 1], 0
         ]
         if not len(choice) or choice[0] < 0:
             key = list(method.grid)[open_keys[0]]
@@ -102,13 +102,13 @@ def decision_weights(results: Results, selection: Selection) -> pd.DataFrame:
     rows = [results.row(name) for name in selection.series] or results.rows.tolist()
     if len(rows) * len(results.sweep.methods) > MAX_DECISIONS:
         raise InputError(f"That is over {MAX_DECISIONS:,} decisions; choose --series or --method.")
-    tuning, frames, missing = tune(results), [], []
+    tuning, frames, missing = tune(results, rows), [], []
     for method in results.sweep.methods:
         layout = results.layout(method)
         if selection.places(results, layout, layout.cell_dims) is None:
             continue
         for row in rows:
-            labels, origins = results.labels(row), results.origins(row)
+            labels, origins = results.labels(row), results.cohort(row).known
             origins = origins[np.isin(labels[origins - 1], layout.coords["origin"])]
             within = results.between(labels[origins - 1], selection.first, selection.last)
             for known in origins[

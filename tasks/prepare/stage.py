@@ -14,6 +14,7 @@ from tasks.prepare.dataset import Dataset, NamedSeries, check_size
 from tasks.prepare.from_table import dataset_from_table
 from tasks.prepare.generate import generated_dataset
 from tasks.prepare.schedule import Schedule, make_schedule, shortfall
+from tasks.prepare.stored import key_places
 from tasks.prepare.supplied import attach_supplied, supplied_columns, supplied_models
 from tasks.prepare.transforms import boxcox
 from tasks.sweep import catalog
@@ -81,6 +82,7 @@ def prepare(sweep: Sweep, source: object = None) -> Prepared:
 def prepare_dataset(sweep: Sweep, dataset: Dataset) -> Prepared:
     """Check the sweep against its data, which stays as it is."""
     dataset, problem = replace(dataset, ledger=dataset.ledger.copy()), sweep.problem
+    key_places(dataset.key_names, sweep.backtest.tuning_keys or ())
     needs = []
     for method in sweep.stored_methods:
         trial = replace(method, grid={key: values or [1] for key, values in method.grid.items()})

@@ -1,6 +1,7 @@
 """The cube's `data` group, which holds the prepared series."""
 
 from collections import Counter
+from collections.abc import Sequence
 from dataclasses import replace
 from typing import Any
 
@@ -10,6 +11,7 @@ from storage.cubes.cells import Cells
 from storage.cubes.groups import replacing
 from storage.cubes.layout import Array, Layout, Variable
 from storage.cubes.location import Location
+from storage.errors import InputError, suggest
 from storage.tables.covariates import category_code
 from tasks.prepare.cadence import infer_calendar
 from tasks.prepare.dataset import Dataset, NamedSeries
@@ -53,6 +55,14 @@ def series_key(layout: Layout, name: str) -> tuple[str, ...]:
     """A series' text in each of the columns that the attribute "keys" lists."""
     other = layout.attrs.get("other_keys", {}).get(name)
     return _plain_key(name, len(layout.attrs.get("keys", []))) if other is None else tuple(other)
+
+
+def key_places(keys: Sequence[str], wanted: Sequence[str]) -> list[int]:
+    """Where some of the columns that name a series stand among them all."""
+    for name in (name for name in wanted if name not in keys):
+        hint = suggest(name, keys) if keys else "Name such columns in data.series."
+        raise InputError(f"No column {name!r} names the series. {hint}")
+    return [keys.index(name) for name in wanted]
 
 
 def _layout(dataset: Dataset) -> Layout:

@@ -97,11 +97,8 @@ class BlendCells:
         self, row: int, stored: list[dict[str, Array]], cells: dict[str, Array]
     ) -> None:
         results, problem, scoring = self._results, self._problem, self._results.sweep.scoring
-        series, labels, known = (
-            results.member(row).series,
-            results.labels(row),
-            results.origins(row),
-        )
+        series, cohort = results.member(row).series, results.cohort(row)
+        labels, known = cohort.labels, cohort.known
         columns = positions(labels[known - 1], self._layout.coords["origin"])
         known, columns, memo = known[columns >= 0], columns[columns >= 0], Memo()
         if not len(known):

@@ -1,37 +1,37 @@
 """What a reader of the summary should be told."""
 
+from collections import Counter
+
 import numpy as np
 
 from storage.cubes.status import Status
-from tasks.reduce.results import Results
+from tasks.reduce.judge import Judge
 from tasks.reduce.sample import Sample
-from tasks.reduce.tune import Tuning
-
-MIN_TESTED = 5
-SHORT_TEST = 30
+from tasks.sweep.file import Sweep
+from wpfmodels.arrays import Ints
 
 
-def sample_notes(results: Results, sample: Sample, count: int, horizon: int) -> list[str]:
-    scoring, remarks = results.sweep.scoring, []
-    unit = "replications" if sample.replicated else "test origins"
-    if scoring.in_sample and not sample.replicated:
-        pass  # there is nothing to test, as the problem's own remark says
-    elif count < max(MIN_TESTED, horizon + 1):
-        remarks.append(
-            f"There are too few {unit} for the Diebold-Mariano test and the MCS, "
-            f"which need {MIN_TESTED}, and more than the horizon."
-        )
-    elif count < SHORT_TEST:
-        remarks.append(f"A short test: with under {SHORT_TEST} {unit} the p-values are rough.")
-    if sample.left_out:
-        remarks.append(f"{sample.left_out:,} origins were left out, as not every method has them.")
-    absent = [m.name for m in results.sweep.methods if m.name not in sample.methods]
+def counted(remarks: Counter[str], total: int, things: str) -> list[str]:
+    """Each remark, with how often it holds if that is not always."""
+    return [
+        remark if times == total else f"In {times:,} of {total:,} {things}: {remark}"
+        for remark, times in sorted(remarks.items())
+        if remark
+    ]
+
+
+def sample_notes(sweep: Sweep, sample: Sample, h: int, count: int) -> Counter[str]:
+    """Each remark, and the number of the sample's comparisons that it is true of."""
+    remarks = sweep.scoring.remarks(int(sample.shared.sum(axis=1).max()))
+    if sample.replicated or not sweep.scoring.in_sample:  # else the problem's own remark says it
+        remarks.append(Judge.of(sweep, h, sample.replicated).remark(count))
+    absent = [method.name for method in sweep.methods if method.name not in sample.methods]
     if absent and sample.methods:
         remarks.append(f"Too few costs to be compared: {', '.join(absent)}.")
-    return remarks + scoring.remarks(int(sample.shared.sum(axis=1).max()))
+    return Counter(dict.fromkeys(remarks, len(sample.groups)))
 
 
-def cell_notes(tuning: Tuning) -> list[str]:
+def cell_notes(sweep: Sweep, counts: dict[str, Ints]) -> list[str]:
     meanings = {
         Status.FAILED: "failed, and are missing from tuning and the comparison",
         Status.PENDING: "are still pending, and are missing from tuning and the comparison",
@@ -40,18 +40,24 @@ def cell_notes(tuning: Tuning) -> list[str]:
     }
     notes = []
     for status, meaning in meanings.items():
-        counts = {name: int(t.counts[status]) for name, t in tuning.methods.items()}
-        if any(counts.values()):
-            parts = ", ".join(f"{name} {count:,}" for name, count in counts.items() if count)
-            notes.append(f"{sum(counts.values()):,} cells {meaning} ({parts}).")
+        found = {name: int(own[status]) for name, own in counts.items() if own[status]}
+        if found:
+            parts = ", ".join(f"{name} {count:,}" for name, count in found.items())
+            notes.append(f"{sum(found.values()):,} cells {meaning} ({parts}).")
+    swept = (counts[method.name] for method in sweep.methods if np.prod(method.shape) > 1)
+    if any(own[Status.FAILED] or own[Status.PENDING] for own in swept):
+        notes.append(
+            "Tuning compares settings on the origins that they share, and passes over a setting "
+            "that lacks most of them."
+        )
     return notes
 
 
-def tuning_notes(results: Results, tuning: Tuning) -> list[str]:
-    swept = any(np.prod(method.shape) > 1 for method in results.sweep.methods)
-    if results.sweep.tuning == "ex_post" and swept:
+def tuning_notes(sweep: Sweep, short_window: bool) -> list[str]:
+    swept = any(np.prod(method.shape) > 1 for method in sweep.methods)
+    if sweep.tuning == "ex_post" and swept:
         return ["Settings were chosen with hindsight (ex post), which flatters large grids."]
-    if results.sweep.tuning == "rolling" and tuning.short_window:
+    if sweep.tuning == "rolling" and short_window:
         return [
             "The cube has fewer origins before the test than the tuning window, so the first "
             "choices rest on fewer costs; a run with a lower backtest.warm_up adds them."

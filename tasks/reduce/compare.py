@@ -1,4 +1,4 @@
-"""The compare stage: scores, and whether their differences are real."""
+"""Comparing the tuned methods on some series: scores, and whether their differences are real."""
 
 from collections import Counter
 from dataclasses import dataclass, field
@@ -6,177 +6,196 @@ from typing import Any
 
 import numpy as np
 
-from tasks.reduce.caveats import MIN_TESTED, cell_notes, sample_notes, tuning_notes
+from tasks.reduce.caveats import sample_notes
+from tasks.reduce.judge import Judge, Verdicts
+from tasks.reduce.panel import Panel, Panels, tally
 from tasks.reduce.pointwise import pointwise_errors, wilcoxon_pvalue
 from tasks.reduce.results import Results
-from tasks.reduce.sample import Sample, common_sample, occasions
-from tasks.reduce.snooping import grid_test, is_quick
+from tasks.reduce.sample import Sample, samples
+from tasks.reduce.snooping import grid_tests
 from tasks.reduce.tune import Tuning
 from tasks.sweep.method import to_json
-from wpfmodels.arrays import Bools, Floats
-from wpfmodels.stats import diebold_mariano, model_confidence_set
+from wpfmodels.arrays import Bools, Floats, Ints
 
 Record = dict[str, Any]
 NUMBERS = ("score", "difference", "standard_error", "dm_statistic", "dm_pvalue", "mcs_pvalue")
+ADJUSTED = "dm_adjusted_pvalue"
+
+
+@dataclass(frozen=True)
+class Question:
+    """What a summary is asked for.
+
+    Attributes:
+        within: The test origins that count.
+        spa: Test the whole grid too.
+        by: The keys of the series by which the leaderboard is split.
+    """
+
+    within: Bools | bool = True
+    tests: bool = True
+    spa: bool = False
+    by: tuple[str, ...] = ()
 
 
 @dataclass
-class Summary:
-    """A record per series (or group of replications), horizon and method; None where undefined."""
+class Findings:
+    """What some series add to a summary. Findings of different series add up."""
 
-    score_name: str
-    baseline: str
-    level: float
     records: list[Record] = field(default_factory=list)
-    notes: list[str] = field(default_factory=list)
+    remarks: Counter[str] = field(default_factory=Counter)
+    counts: dict[str, Ints] = field(default_factory=dict)  # each method's cells, by status
+    short_window: bool = False
+    panels: Panels = field(default_factory=dict)
+
+    def add(self, other: "Findings") -> "Findings":
+        self.records += other.records
+        self.remarks += other.remarks
+        self.counts = {name: self.counts.get(name, 0) + own for name, own in other.counts.items()}
+        self.short_window |= other.short_window
+        for key, panel in other.panels.items():
+            self.add_panel(key, panel)
+        return self
+
+    def add_panel(self, key: Any, panel: Panel) -> None:
+        self.panels[key] = self.panels[key] + panel if key in self.panels else panel
 
 
-def _score(
-    results: Results,
-    tuning: Tuning,
-    rows: list[int],
-    h: int,
-    sample: Sample,
-    records: dict[str, Record],
-) -> None:
-    sweep, scoring = results.sweep, results.sweep.scoring
-    raw = {}
-    for name in sample.methods:
-        tuned = tuning.methods[name]
-        costs = scoring.in_table_units(tuned.cost[rows, :, h])
-        raw[name] = occasions(sample, costs, np.asarray)
-        records[name].update(
-            score=float(occasions(sample, costs, scoring.losses).mean()), periods=len(raw[name])
-        )
-        for metric, values in tuned.metrics.items():
-            own = values[:, rows][..., h][:, sample.shared]
-            total, count = own[:, ~np.isnan(own).any(axis=0)].sum(axis=1)
-            records[name][metric] = float(total / count) if count else None
-    for name in sample.methods if sweep.baseline in raw else ():
-        records[name]["difference"] = records[name]["score"] - records[sweep.baseline]["score"]
-        if name != sweep.baseline and len(raw[name]) > 1:
-            spread = np.std(raw[name] - raw[sweep.baseline], ddof=1)
-            records[name]["standard_error"] = float(spread / np.sqrt(len(raw[name])))
+def plain(values: Any) -> Any:
+    """As Python's own numbers, with None for what is undefined."""
+    return np.where(np.isfinite(values), np.asarray(values, object), np.array(None)).tolist()
 
 
-def _test(
-    results: Results,
-    losses: dict[str, Floats],
-    horizon: int,
-    replicated: bool,
-    records: dict[str, Record],
-) -> None:
-    backtest, baseline = results.sweep.backtest, results.sweep.baseline
-    for name in (name for name in losses if name != baseline and baseline in losses):
-        test = diebold_mariano(
-            losses[name],
-            losses[baseline],
-            0 if replicated else backtest.dm_lag,
-            horizon=horizon,
-            small_sample=backtest.small_sample,
-        )
-        statistic = test.statistic if np.isfinite(test.statistic) else None
-        records[name].update(dm_statistic=statistic, dm_pvalue=test.pvalue)
-    confidence = model_confidence_set(
-        np.column_stack(list(losses.values())),
-        backtest.seed,
-        level=backtest.level,
-        replications=backtest.bootstrap,
-        block_length=1 if replicated else backtest.block_length,
-    )
-    for name, pvalue, included in zip(losses, confidence.pvalues, confidence.included, strict=True):
-        records[name].update(mcs_pvalue=float(pvalue), in_mcs=bool(included))
+def tested_columns(verdicts: Verdicts, level: float) -> dict[str, Any]:
+    """The tests' fields of a record, each as [series][method]."""
+    kept = verdicts.mcs_pvalue > 1 - level + 1e-12
+    return {
+        **{name: plain(own) for name, own in verdicts._asdict().items()},
+        "in_mcs": kept.tolist(),
+    }
 
 
-def _test_pointwise(
-    results: Results,
-    tuning: Tuning,
-    rows: list[int],
-    h: int,
-    sample: Sample,
-    records: dict[str, Record],
-) -> None:
+def _scores(judge: Judge, sample: Sample, costs: Floats, baseline: int | None) -> dict[str, Floats]:
+    scoring = judge.scoring
+    scores = sample.occasions(scoring.in_table_units(costs), scoring.losses)
+    found = {"score": scores.mean(axis=-1), "periods": np.full(scores.shape[:2], scores.shape[2])}
+    if baseline is not None:
+        found["difference"] = found["score"] - found["score"][:, [baseline]]
+    if baseline is not None and scores.shape[2] > 1:
+        errors = sample.occasions(costs, judge.errors)
+        spread = (errors - errors[:, [baseline]]).std(axis=-1, ddof=1)
+        spread[:, baseline] = np.nan
+        found["standard_error"] = spread / np.sqrt(scores.shape[2])
+    return found
+
+
+def _metrics(tuning: Tuning, sample: Sample, h: int) -> dict[str, Floats]:
+    found: dict[str, Floats] = {}
+    for k, name in enumerate(sample.methods):
+        for metric, values in tuning.methods[name].metrics.items():
+            own = values[..., h][:, sample.places]
+            counted = sample.shared & ~np.isnan(own).any(axis=0)
+            total, count = (
+                own.sum(axis=-1, where=counted).reshape(2, len(sample.groups), -1).sum(-1)
+            )
+            blank = np.full((len(sample.groups), len(sample.methods)), np.nan)
+            found.setdefault(metric, blank)[:, k] = total / np.where(count == 0, np.nan, count)
+    return found
+
+
+def _pointwise(results: Results, tuning: Tuning, sample: Sample, h: int, baseline: int) -> Floats:
     """Wilcoxon's test against the baseline, at the latest origin of a single series."""
-    baseline = results.sweep.baseline
-    for record in records.values():
-        record["wilcoxon_pvalue"] = None
-    if not sample.replicated and baseline in sample.methods:
-        origin = int(np.flatnonzero(sample.shared[0])[-1])
-        errors = {
-            name: pointwise_errors(results, tuning, name, rows[0], origin, h)
-            for name in sample.methods
-        }
-        for name in errors.keys() - {baseline}:
-            records[name]["wilcoxon_pvalue"] = wilcoxon_pvalue(errors[name], errors[baseline])
+    origin, found = int(np.flatnonzero(sample.shared[0])[-1]), []
+    for row in tuning.rows[sample.places].tolist():
+        errors = [pointwise_errors(results, tuning, m, row, origin, h) for m in sample.methods]
+        own = errors[baseline]
+        found.append([np.nan if each is own else wilcoxon_pvalue(each, own) for each in errors])
+    return np.array(found)
 
 
 def _blank_records(
-    results: Results, tuning: Tuning, group: str, h: int, within: Bools
-) -> dict[str, Record]:
-    records, horizons = {}, results.sweep.scoring.labels
+    results: Results, tuning: Tuning, groups: dict[str, list[int]], h: int, question: Question
+) -> dict[str, dict[str, Record]]:
+    """By comparison and method."""
+    scoring, firsts = results.sweep.scoring, tuning.at([rows[0] for rows in groups.values()])
+    records: dict[str, dict[str, Record]] = {group: {} for group in groups}
     for method in results.sweep.methods:
         tuned = tuning.methods[method.name]
-        choices = tuned.choice[results.groups[group][0], within, h]
-        latest = choices[choices >= 0][-1:]
-        records[method.name] = {
-            "series": group,
-            "method": method.name,
-            **({} if horizons is None else {"horizon": int(horizons[h])}),
-            **dict.fromkeys([*NUMBERS, "in_mcs", "spa_pvalue", *tuned.metrics]),
-            "periods": 0,
-            "parameters": to_json(method.setting(int(latest[0]))) if len(latest) else {},
+        choices = np.where(question.within, tuned.choice[firsts, :, h], -1)[:, ::-1]
+        latest = choices[np.arange(len(firsts)), (choices >= 0).argmax(axis=1)].tolist()
+        settings: dict[int, Any] = {
+            k: to_json(method.setting(k)) if k >= 0 else {} for k in set(latest)
         }
+        blank = {
+            "series": None,
+            "method": method.name,
+            **({"horizon": scoring.horizons[h]} if scoring.by_horizon else {}),
+            **dict.fromkeys([*NUMBERS, "in_mcs", "spa_pvalue", ADJUSTED, *tuned.metrics]),
+            **({"wilcoxon_pvalue": None} if question.tests and scoring.pointwise else {}),
+            "periods": 0,
+        }
+        for group, k in zip(groups, latest, strict=True):
+            records[group][method.name] = {**blank, "series": group, "parameters": {**settings[k]}}
     return records
 
 
-def compare(
+def _compare(
     results: Results,
     tuning: Tuning,
-    within: Bools | None = None,
-    tests: bool = True,
-    spa: bool | None = False,
-) -> Summary:
-    """Compare the tuned methods on the test origins, or on those marked `within`.
+    h: int,
+    sample: Sample,
+    question: Question,
+    records: list[dict[str, Record]],
+    found: Findings,
+) -> int:
+    """Fill in the sample's records. Returns the number of its occasions."""
+    sweep, judge = results.sweep, Judge.of(results.sweep, h, sample.replicated)
+    baseline = sample.methods.index(sweep.baseline) if sweep.baseline in sample.methods else None
+    costs = sample.costs(tuning, h)
+    losses = sample.occasions(costs, judge.losses)
+    numbers = _scores(judge, sample, costs, baseline) | _metrics(tuning, sample, h)
+    if (
+        question.tests
+        and sweep.scoring.pointwise
+        and baseline is not None
+        and not sample.replicated
+    ):
+        numbers["wilcoxon_pvalue"] = _pointwise(results, tuning, sample, h, baseline)
+    columns = {name: plain(values) for name, values in numbers.items()}
+    if question.tests and losses.shape[-1] >= judge.needs()[0]:
+        columns |= tested_columns(judge.verdicts(losses, baseline), sweep.backtest.level)
+        if question.spa and baseline is not None:
+            tests = grid_tests(results, tuning, judge, sample, losses[:, baseline])
+            for own, (pvalue, remark) in zip(records, tests, strict=True):
+                found.remarks[remark] += 1
+                for record in own.values():
+                    record["spa_pvalue"] = pvalue
+    for own, *values in zip(records, *columns.values(), strict=True):
+        for name, *fields in zip(sample.methods, *values, strict=True):
+            own[name].update(zip(columns, fields, strict=True))
+    if question.tests:
+        rows = tuning.rows[sample.places]
+        for key, panel in tally(results, judge, sample, rows, costs, question.within, question.by):
+            found.add_panel((key, h, tuple(sample.methods)), panel)
+    return losses.shape[-1]
 
-    With `spa` as None, that test is run only if it will be quick.
-    """
-    sweep, scoring = results.sweep, results.sweep.scoring
-    summary = Summary(scoring.name, sweep.baseline, sweep.backtest.level)
-    within = np.ones(len(tuning.origins), bool) if within is None else within
-    remarks: Counter[str] = Counter()
-    unasked = spa is None and not is_quick(results, tuning)
-    spa = not unasked if spa is None else spa
-    for group, rows in results.groups.items():
-        for h, horizon in enumerate(scoring.horizons):
-            records = _blank_records(results, tuning, group, h, within)
-            sample = common_sample(tuning, rows, h, within)
-            _score(results, tuning, rows, h, sample, records)
-            losses = {
-                name: occasions(sample, tuning.methods[name].cost[rows, :, h], scoring.losses)
-                for name in sample.methods
-            }
-            count, steps = len(next(iter(losses.values()), [])), 1 if sample.replicated else horizon
-            if tests and count >= max(MIN_TESTED, steps + 1):
-                _test(results, losses, steps, sample.replicated, records)
-                if spa and sweep.baseline in losses:
-                    pvalue, remark = grid_test(
-                        results, tuning, rows, h, sample, losses[sweep.baseline]
-                    )
-                    records = {name: {**own, "spa_pvalue": pvalue} for name, own in records.items()}
-                    remarks[remark] += 1
-            if tests and scoring.pointwise:
-                _test_pointwise(results, tuning, rows, h, sample, records)
-            remarks.update(sample_notes(results, sample, count, steps))
-            summary.records += [
-                {**record, "left_out": sample.left_out} for record in records.values()
-            ]
-    total = len(summary.records) // len(sweep.methods)
-    summary.notes = cell_notes(tuning) + tuning_notes(results, tuning)
-    summary.notes += [
-        remark if times == total else f"In {times} of {total} comparisons: {remark}"
-        for remark, times in remarks.items()
-        if remark
-    ]
-    if unasked:
-        summary.notes.append("The SPA test of the whole grid would take a while; --spa runs it.")
-    return summary
+
+def compare(
+    results: Results, tuning: Tuning, groups: dict[str, list[int]], question: Question
+) -> Findings:
+    """A record for each of these comparisons, each horizon and each method, in that order."""
+    tuned, by_horizon = tuning.methods.items(), []
+    found = Findings(counts={name: own.counts for name, own in tuned})
+    found.short_window = any(own.short_window for _, own in tuned)
+    for h in range(len(results.sweep.scoring.horizons)):
+        by_horizon.append(records := _blank_records(results, tuning, groups, h, question))
+        for sample in samples(tuning, groups, h, question.within):
+            own, count = [records[group] for group in sample.groups], 0
+            if sample.methods:
+                count = _compare(results, tuning, h, sample, question, own, found)
+            found.remarks += sample_notes(results.sweep, sample, h, count)
+            for each, left_out in zip(own, sample.left_out.tolist(), strict=True):
+                for record in each.values():
+                    record["left_out"] = left_out
+    found.records = [r for group in groups for own in by_horizon for r in own[group].values()]
+    return found

@@ -5,10 +5,13 @@ from typing import Any
 import numpy as np
 
 from tasks.output import Grid
-from tasks.reduce.compare import NUMBERS, Record, Summary
+from tasks.reduce.compare import ADJUSTED, NUMBERS, Record
+from tasks.reduce.leaderboard import sign_of_finding
+from tasks.reduce.summary import Summary
+from tasks.reduce.verdict import comparisons, overall_verdict, series_count, verdict
 
-SIGNIFICANT = 0.05
 LONGEST_TABLE = 60
+FEW_SERIES = 5
 HEADINGS = {
     "series": "Series",
     "horizon": "Horizon",
@@ -17,10 +20,11 @@ HEADINGS = {
     "difference": "Difference",
     "standard_error": "± s.e.",
     "dm_pvalue": "DM p",
+    ADJUSTED: "Adjusted",
     "mcs_pvalue": "MCS p",
     "in_mcs": "In MCS",
 }
-PROPER = {"mmd": "MMD", "bouldin": "Bouldin", "pvalue": "p", "spa": "SPA"}
+PROPER = {"mmd": "MMD", "bouldin": "Bouldin", "pvalue": "p", "spa": "SPA", "mase": "MASE"}
 HIDDEN = {*NUMBERS, "periods", "left_out", "parameters"}
 
 
@@ -28,14 +32,6 @@ def describe_setting(setting: dict[str, Any]) -> str:
     return ", ".join(
         f"{k}={v:.4g}" if isinstance(v, float) else f"{k}={v}" for k, v in setting.items()
     )
-
-
-def comparisons(summary: Summary) -> dict[tuple[str, int | None], list[Record]]:
-    """The records of each series and horizon."""
-    found: dict[tuple[str, int | None], list[Record]] = {}
-    for record in summary.records:
-        found.setdefault((record["series"], record.get("horizon")), []).append(record)
-    return found
 
 
 def _heading(key: str) -> str:
@@ -48,15 +44,15 @@ def _shown(record: Record, key: str) -> Any:
     return float(f"{record[key]:.3g}") if rough else record.get(key)
 
 
-def main_table(summary: Summary) -> Grid:
-    """A row per record, without the columns that say nothing."""
-    records = summary.records
+def main_table(summary: Summary, most: int | None = None) -> Grid:
+    """A row per record, up to `most`, without the columns that say nothing."""
+    records = summary.records[:most]
     extra = {key: _heading(key) for key in records[0] if key not in HIDDEN}
     headings = {**extra, **HEADINGS}
     keys = [*HEADINGS, *(key for key in extra if key not in HEADINGS)]
     keys = [key for key in keys if key == "score" or any(r.get(key) is not None for r in records)]
     if len({record["series"] for record in records}) == 1:
-        keys.remove("series")
+        keys = [key for key in keys if key not in ("series", ADJUSTED)]
     if "spa_pvalue" in keys and len(comparisons(summary)) == 1:  # a note gives it
         keys.remove("spa_pvalue")
     grid = Grid(
@@ -74,79 +70,72 @@ def counts_table(summary: Summary) -> Grid | None:
     groups = list(comparisons(summary).values())
     if len(groups) < 2:
         return None
-    rows = []
+    rows, scores = [], np.array([[r["score"] for r in group] for group in groups], float)
+    lowest = (scores == np.nan_to_num(scores, nan=np.inf).min(axis=1, keepdims=True)).sum(axis=0)
     for k, first in enumerate(groups[0]):
         own = [group[k] for group in groups]
-        scores = [[np.inf if r["score"] is None else r["score"] for r in group] for group in groups]
         tested = [r for r in own if r["dm_pvalue"] is not None]
-        signs = [
-            r["dm_statistic"] or r["difference"] for r in tested if r["dm_pvalue"] < SIGNIFICANT
-        ]
+        signs = list(map(sign_of_finding, tested))
         judged = [r["in_mcs"] for r in own if r["in_mcs"] is not None]
         rows.append(
             [
                 first["method"],
-                f"{sum(each[k] == min(each) < np.inf for each in scores)}/{len(groups)}",
+                f"{lowest[k]}/{len(groups)}",
                 f"{sum(judged)}/{len(judged)}" if judged else None,
                 f"{sum(sign < 0 for sign in signs)}/{len(tested)}" if tested else None,
                 f"{sum(sign > 0 for sign in signs)}/{len(tested)}" if tested else None,
             ]
         )
     header = ["Method", "Lowest score", "In MCS", "DM: better", "DM: worse"]
-    return Grid(
-        header, rows, f"Counts over {len(groups)} comparisons; DM against {summary.baseline} at 5%"
+    against = f"DM against {summary.baseline}, at a false discovery rate of 5%"
+    return Grid(header, rows, f"Counts over {len(groups):,} comparisons; {against}")
+
+
+def _ranged(record: Record, key: str, style: str) -> list[str | None]:
+    """A figure, and its interval."""
+    value, low, high = (record[f"{key}{end}"] for end in ("", "_low", "_high"))
+    known = low is not None and low < high
+    return [
+        None if value is None else f"{value:{style}}",
+        f"{low:{style}} to {high:{style}}" if known else None,
+    ]
+
+
+def leaderboard_table(summary: Summary) -> Grid:
+    """Without the columns that say nothing."""
+    first = list(summary.overall[0])
+    labels, level = first[: first.index("series_count")], f"{summary.level:.0%} interval"
+    header = [*(HEADINGS.get(key, key) for key in labels), "Series", "Total", level, "Skill", level]
+    header += ["Win rate", level, "Scaled loss", "DM p", "MCS p", "In MCS", "Better in", "Worse in"]
+    rows = [
+        [
+            *(record[key] for key in (*labels, "series_count", "total")),
+            _ranged(record, "total", ".4g" if abs(record["total"] or 0) < 1e3 else ",.0f")[1],
+            *_ranged(record, "skill", ".1%"),
+            *_ranged(record, "win_rate", ".0%"),
+            *(_shown(record, key) for key in ("scaled_loss", "dm_pvalue", "mcs_pvalue", "in_mcs")),
+            *(record[key] for key in ("better_in", "worse_in")),
+        ]
+        for record in summary.overall
+    ]
+    kept = [k for k in range(len(header)) if any(row[k] is not None for row in rows)]
+    title = (
+        f"Over all series. Score: {summary.score_name}. Skill is the typical saving on "
+        f"{summary.baseline}; the last columns count series, at a false discovery rate of 5%"
     )
+    return Grid([header[k] for k in kept], [[row[k] for k in kept] for row in rows], title)
 
 
-def verdict(summary: Summary) -> str:
-    """The answer in a plain sentence."""
-    groups = [[r for r in own if r["score"] is not None] for own in comparisons(summary).values()]
-    groups = [group for group in groups if group]
-    if not groups:
-        return "There is no verdict yet: no origin of the test has a cost."
-    if len(groups) > 1:
-        return _verdict_over_many(summary, groups)
-    records = groups[0]
-    best = min(records, key=lambda record: record["score"])
-    lead = f"{best['method']} has the lowest {summary.score_name} ({best['score']:.4g})"
-    if len(records) == 1:
-        return (
-            f"{best['method']} is the only method compared; its {summary.score_name} is "
-            f"{best['score']:.4g}."
-        )
-    if best["periods"] == 1:
-        return f"{lead}; with a single cost for each method, the difference cannot be tested."
-    if best["in_mcs"] is None:
-        return f"{lead}, but there are too few origins to test whether the difference is real."
-    kept = [record["method"] for record in records if record["in_mcs"]]
-    level = f"at the {summary.level:.0%} level"
-    if len(kept) == len(records):
-        return f"No method is distinguishable from the others {level}; {lead}, which may be luck."
-    if kept == [best["method"]]:
-        return f"{lead}, and beats every other method {level}."
-    if len(kept) == 1:
-        return f"{lead}, but on the loss that is tested {kept[0]} beats every other method {level}."
-    return f"{lead}; {level} the best method is one of {', '.join(kept)}, and the others are worse."
+def leaderboard_grids(summary: Summary) -> list[Grid]:
+    """With its verdict and caveats."""
+    table = leaderboard_table(summary)
+    table.notes = [overall_verdict(summary), *summary.overall_notes]
+    return [table]
 
 
-def _verdict_over_many(summary: Summary, groups: list[list[Record]]) -> str:
-    winners = [min(group, key=lambda record: record["score"])["method"] for group in groups]
-    best = max(dict.fromkeys(winners), key=winners.count)
-    lead = (
-        f"{best} has the lowest {summary.score_name} in {winners.count(best)} of "
-        f"{len(groups)} comparisons"
-    )
-    tested = [group for group in groups if group[0]["in_mcs"] is not None]
-    if not tested:
-        return f"{lead}, but there are too few origins to test whether the differences are real."
-    sets = [[r["method"] for r in group if r["in_mcs"]] for group in tested]
-    level = f"at the {summary.level:.0%} level"
-    if all(len(kept) == len(group) for kept, group in zip(sets, tested, strict=True)):
-        return f"No method is distinguishable from the others {level}; {lead}, which may be luck."
-    return (
-        f"{lead}; {level} it is among the best in {sum(best in kept for kept in sets)} "
-        f"and beats every other method in {sets.count([best])}."
-    )
+def is_panel(summary: Summary) -> bool:
+    """Whether there are so many series that the leaderboard comes first."""
+    return series_count(summary) > FEW_SERIES
 
 
 def summary_grids(summary: Summary) -> list[Grid]:
@@ -159,7 +148,13 @@ def summary_grids(summary: Summary) -> list[Grid]:
 
 
 def brief_grids(summary: Summary) -> list[Grid]:
-    """As at the end of a run: a long table gives way to its counts."""
+    """As at the end of a run: a long table gives way to the leaderboard, or to its counts."""
+    if is_panel(summary):
+        grids = leaderboard_grids(summary)
+        grids[0].notes.append(
+            f"`wpfsweep summary` prints all {len(summary.records):,} rows, by series."
+        )
+        return grids
     grids = summary_grids(summary)
     if len(grids) == 1 or len(summary.records) <= LONGEST_TABLE:
         return grids

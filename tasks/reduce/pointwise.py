@@ -17,7 +17,7 @@ def pointwise_errors(
     scoring, method, member = results.sweep.scoring, results.sweep.method(name), results.member(row)
     label = tuning.origins[origin : origin + 1]
     column = np.searchsorted(results.layout(method).coords["origin"], label)
-    setting = int(tuning.methods[name].choice[row, origin, h])
+    setting = int(tuning.choice(name, row)[origin, h])
     forecast = results.read_setting(method, scoring.decision, row, setting, column)[0, h]
     known = int(np.searchsorted(member.labels, label[0])) + 1
     return problem.pointwise_errors(member.series, known, h, forecast)

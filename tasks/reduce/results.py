@@ -3,7 +3,7 @@
 import math
 import os
 from collections.abc import Iterator, Sequence
-from dataclasses import replace
+from dataclasses import dataclass
 from functools import cached_property
 from typing import Any
 
@@ -14,41 +14,50 @@ from storage.cubes.groups import DamagedError, read_layout
 from storage.cubes.layout import Array, Layout, method_path, positions
 from storage.cubes.location import Location
 from storage.cubes.root import read_root
-from storage.errors import InputError, suggest
+from storage.errors import InputError
 from tasks.prepare import stored
-from tasks.prepare.dataset import NamedSeries
-from tasks.prepare.schedule import Schedule, date_span, make_schedule
+from tasks.prepare.schedule import date_span
+from tasks.reduce.roster import Roster
 from tasks.sweep.file import Sweep, check_backtest
 from tasks.sweep.method import Method
-from tasks.sweep.sections import Backtest
+from tasks.sweep.sections import CLASSICAL_KEYS, Backtest
 from tasks.sweep.validation import validated
 from wpfmodels.arrays import Bools, Ints
 
-BATCH_NUMBERS = 4_000_000
+BATCH_NUMBERS = 2_000_000  # of one method's costs
+PORTION_NUMBERS = 500_000  # of all methods' tuned costs
 
 
-class Results:
-    """`backtest` overrides keys of the stored [backtest]. A series is known by its row."""
+@dataclass(frozen=True)
+class Portion:
+    """Whole comparisons that one task reduces. No other has a row in their `span` of rows."""
+
+    span: slice
+    groups: dict[str, list[int]]
+
+    @property
+    def rows(self) -> Ints:
+        return np.sort(np.concatenate(list(self.groups.values())))
+
+
+class Results(Roster):
+    """`backtest` overrides keys of the stored [backtest]."""
 
     def __init__(self, path: "str | os.PathLike[str]", **backtest: Any) -> None:
         self.location = Location.of(path)
         self.attrs = read_root(self.location)
-        self.sweep = Sweep.from_record(self.attrs["sweep"])
+        ran, sweep = (Sweep.from_record(self.attrs["sweep"]) for _ in range(2))
         changes = {key: value for key, value in backtest.items() if value is not None}
         if changes:
-            merged = {**self.sweep.backtest.model_dump(exclude_none=True), **changes}
-            self.sweep.backtest = validated(Backtest, merged, "backtest")
-            check_backtest(self.sweep)
+            dropped = set(CLASSICAL_KEYS) if changes.get("tests") == "calibrated" else None
+            merged = {**sweep.backtest.model_dump(exclude_none=True, exclude=dropped), **changes}
+            sweep.backtest = validated(Backtest, merged, "backtest")
+            check_backtest(sweep)
         self._layouts: dict[str, Layout] = {}
         self._cells: dict[str, Any] = {}
-        self._members: dict[int, NamedSeries] = {}
-        self._whole = replace(self.sweep)  # `restrict` leaves it as it is
-        self.data = self._layout(stored.PATH)
-        self.names: list[str] = self.data.coords["series"].tolist()
-        self.periods = self.data.coords["period"]
-        retired = set(self.attrs["retired_series"])
-        self.rows = np.array([k for k, name in enumerate(self.names) if name not in retired])
-        self.live_rows = self.rows
+        self._places: dict[str, Ints] = {}
+        data = self._layout(stored.PATH)
+        super().__init__(self.location, data, self.attrs["retired_series"], ran, sweep)
 
     def _layout(self, path: str) -> Layout:
         if path not in self._layouts:
@@ -76,34 +85,14 @@ class Results:
         return self._cells[method.name]
 
     def members(self, blend: Method) -> list[Method]:
-        return self._whole.members(blend)
-
-    @cached_property
-    def _present(self) -> Array:
-        return Cells(self.location, stored.PATH).read("present")
-
-    @cached_property
-    def groups(self) -> dict[str, list[int]]:
-        """The rows that are compared together: replications under ex-post tuning, else one."""
-        pooled = self.sweep.tuning == "ex_post"
-        names = Cells(self.location, stored.PATH).read("group").tolist() if pooled else self.names
-        groups: dict[str, list[int]] = {}
-        for row in self.rows.tolist():
-            groups.setdefault(names[row], []).append(row)
-        return groups
+        return self.ran.members(blend)
 
     def restrict(self, series: Sequence[str] = (), methods: Sequence[str] = ()) -> None:
         """Keep only these methods, and these series with the replications tuned beside them."""
         if methods:
             self.sweep.methods = [self.sweep.method(name) for name in dict.fromkeys(methods)]
         if series:
-            wanted = {self.row(name) for name in series if name not in self.groups}
-            kept = {n: rows for n, rows in self.groups.items() if n in series or wanted & set(rows)}
-            if not kept:
-                raise InputError(
-                    f"The latest sweep has no series {series[0]!r}; `query` still reads it."
-                )
-            self.groups, self.rows = kept, np.sort(np.concatenate(list(kept.values())))
+            self.keep_series(series)
 
     def label_span(self, text: str) -> tuple[Any, Any]:
         """The first and last label that a date or a period's number stands for."""
@@ -124,30 +113,11 @@ class Results:
             within &= labels <= self.label_span(last)[1]
         return within
 
-    def row(self, name: str) -> int:
-        if name not in self.names:
-            raise InputError(f"There is no series {name!r}. {suggest(name, self.names)}")
-        return self.names.index(name)
-
-    def labels(self, row: int) -> Array:
-        return self.periods[self._present[row]]
-
-    def schedule(self, row: int) -> Schedule:
-        return make_schedule(self.sweep, self.labels(row), self.sweep.least_known)
-
-    def origins(self, row: int) -> Ints:
-        """The periods known at each origin that the sweep asks for."""
-        origins = self.schedule(row).origins
-        return origins[(origins > 0) & (origins <= len(self.labels(row)))]
-
-    def member(self, row: int) -> NamedSeries:
-        """A chunk of series is read whole anyway, so the last is kept."""
-        if row not in self._members:
-            start = row - row % self.data.chunk("series")
-            chunk = slice(start, start + self.data.chunk("series"))
-            found = stored.read_members(self.location, self.data, chunk)
-            self._members = dict(enumerate(found, start))
-        return self._members[row]
+    def used(self, method: Method, rows: Ints) -> Bools:
+        """(series, setting): the points of the grid that each series uses."""
+        if not method.bounds:
+            return np.ones((len(rows), math.prod(method.shape)), bool)
+        return np.array([method.used_by(self.names[row]).ravel() for row in rows.tolist()])
 
     def grid_places(self, method: Method) -> list[Ints]:
         """For each swept dimension of the group, where the method's values stand."""
@@ -160,14 +130,18 @@ class Results:
                 )
         return places
 
-    def read(self, method: Method, name: str, rows: Ints) -> Array:
+    def read(self, method: Method, name: str, rows: Ints, origins: Any = slice(None)) -> Array:
         """A variable as (series, setting, origin, ...), with settings in the grid's order."""
         layout = self.layout(method)
         keys = layout.cell_dims[1:-1]
-        own = positions(self.data.coords["series"][rows], layout.coords["series"])
+        if method.name not in self._places:
+            self._places[method.name] = positions(
+                self.data.coords["series"], layout.coords["series"]
+            )
+        own = self._places[method.name][rows]
         if (own < 0).any():
             raise DamagedError(f"method {method.name!r} lacks some series in {self.location}")
-        values = self.cells(method).read(name, (own, *self.grid_places(method)))
+        values = self.cells(method).read(name, (own, *self.grid_places(method), origins))
         order = [1 + keys.index(key) for key in dict.fromkeys([*method.grid, *keys])]
         values = values.transpose(0, *order, *range(len(keys) + 1, values.ndim))
         return values.reshape(len(rows), -1, *values.shape[len(keys) + 1 :])
@@ -188,10 +162,29 @@ class Results:
         chunk = layout.chunk("series")
         return max(BATCH_NUMBERS // (math.prod(layout.shape("cost")[1:]) * chunk), 1) * chunk
 
-    def batches(self, method: Method) -> Iterator[Ints]:
-        """The rows, in runs of that size."""
-        size = self.batch_size(method)
-        for start in range(0, len(self.names), size):
-            rows = self.rows[(self.rows >= start) & (self.rows < start + size)]
-            if len(rows):
-                yield rows
+    def batches(self, method: Method, rows: Ints) -> Iterator[Ints]:
+        """Rising rows, in runs of that size."""
+        if len(rows):
+            yield from np.split(rows, np.flatnonzero(np.diff(rows // self.batch_size(method))) + 1)
+
+    @cached_property
+    def portion_size(self) -> int:
+        """A power of two, as the series in a chunk are, so that portions share no chunk."""
+        cells = len(self.ran.methods) * len(self.span.origins) * len(self.sweep.scoring.horizons)
+        costs = sum(math.prod(self.layout(m).shape("cost")[1:]) for m in self.ran.stored_methods)
+        most = min(PORTION_NUMBERS // cells, 8 * BATCH_NUMBERS // costs)
+        return 1 << (max(most, 1).bit_length() - 1)
+
+    def portions(self) -> list[Portion]:
+        size, found = self.portion_size, list[Portion]()
+        for name, rows in self.groups.items():
+            start, stop = (
+                rows[0] // size * size,
+                min((rows[-1] // size + 1) * size, len(self.names)),
+            )
+            if not found or found[-1].span.stop <= start:
+                found.append(Portion(slice(start, stop), {}))
+            elif found[-1].span.stop < stop:
+                found[-1] = Portion(slice(found[-1].span.start, stop), found[-1].groups)
+            found[-1].groups[name] = rows
+        return found

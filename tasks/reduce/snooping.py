@@ -4,13 +4,13 @@ import math
 
 import numpy as np
 
-from tasks.reduce.paths import paths
+from tasks.reduce.costs import all_costs
+from tasks.reduce.judge import Judge
 from tasks.reduce.results import Results
-from tasks.reduce.sample import Sample
+from tasks.reduce.sample import Measure, Sample
 from tasks.reduce.tune import Tuning
 from tasks.sweep.method import Method
 from wpfmodels.arrays import Floats
-from wpfmodels.stats import superior_predictive_ability
 
 QUICK_LOSSES = 100_000  # settings times occasions, over all comparisons
 QUICK_COMPARISONS = 5
@@ -18,59 +18,54 @@ MAX_LOSSES = 5_000_000  # in one comparison
 
 
 def setting_losses(
-    results: Results, tuning: Tuning, method: Method, rows: list[int], h: int, sample: Sample
+    results: Results, tuning: Tuning, method: Method, h: int, sample: Sample, measure: Measure
 ) -> Floats:
-    """(setting, occasion): the losses had each setting been kept throughout. NaN where missing."""
-    parts, shared = [], dict(zip(rows, sample.shared, strict=True))
-    for batch in results.batches(method):
-        batch = batch[np.isin(batch, rows)]
-        for path in paths(results, method, batch) if len(batch) else ():
-            kept = np.isin(path.labels, tuning.origins[shared[path.row]])
-            if kept.any():
-                losses = results.sweep.scoring.losses(path.costs[:, kept, h])
-                losses[~path.used] = np.nan
-                parts.append(losses.mean(axis=1, keepdims=True) if sample.replicated else losses)
-    return np.hstack(parts)
+    """(comparison, setting, occasion): had each setting been kept throughout. NaN where missing."""
+    rows = tuning.rows[sample.places]
+    values = np.full((len(rows), math.prod(method.shape), len(tuning.origins)), np.nan)
+    for costs in all_costs(results, method, rows):
+        own = np.where(costs.used[..., None], costs.values[:, :, costs.tested, h], np.nan)
+        places = np.searchsorted(rows, costs.cohort.rows), np.arange(values.shape[1])
+        values[np.ix_(*places, np.searchsorted(tuning.origins, costs.labels[costs.tested]))] = own
+    return sample.occasions(values, measure)
 
 
-def is_quick(results: Results, tuning: Tuning) -> bool:
+def is_quick(results: Results) -> bool:
     """Whether the test takes no more than seconds."""
-    costs = next(iter(tuning.methods.values())).cost
+    horizons = len(results.sweep.scoring.horizons)
     settings = sum(math.prod(method.shape) for method in results.sweep.methods)
     return bool(
-        len(results.groups) * costs.shape[2] <= QUICK_COMPARISONS
-        and settings * len(results.rows) * costs[0].size <= QUICK_LOSSES
+        len(results.groups) * horizons <= QUICK_COMPARISONS
+        and settings * len(results.rows) * len(results.span.origins) * horizons <= QUICK_LOSSES
     )
 
 
-def grid_test(
-    results: Results, tuning: Tuning, rows: list[int], h: int, sample: Sample, baseline: Floats
-) -> tuple[float | None, str]:
-    """The SPA p-value of every setting of every other method against the baseline, and a remark."""
-    sweep, backtest = results.sweep, results.sweep.backtest
+def grid_tests(
+    results: Results, tuning: Tuning, judge: Judge, sample: Sample, baselines: Floats
+) -> list[tuple[float | None, str]]:
+    """For each comparison: the SPA p-value of all other methods' settings, and a remark."""
+    sweep = results.sweep
     rivals = [m for m in sweep.methods if m.name in sample.methods and m.name != sweep.baseline]
     if not rivals:
-        return None, ""
-    if sum(math.prod(method.shape) for method in rivals) * len(baseline) > MAX_LOSSES:
-        return (
-            None,
-            f"The SPA test takes at most {MAX_LOSSES:,} settings times origins; narrow the dates.",
-        )
-    losses = np.vstack([setting_losses(results, tuning, m, rows, h, sample) for m in rivals])
-    losses = losses[np.isfinite(losses).all(axis=1)]
+        return [(None, "")] * len(baselines)
+    if sum(math.prod(method.shape) for method in rivals) * baselines.shape[1] > MAX_LOSSES:
+        limit = f"The SPA test takes at most {MAX_LOSSES:,} settings times origins"
+        return [(None, f"{limit}; narrow the dates.")] * len(baselines)
+    each = [setting_losses(results, tuning, m, judge.h, sample, judge.losses) for m in rivals]
+    pairs = zip(baselines, np.concatenate(each, axis=1), strict=True)
+    return [_grid_test(results, judge, *pair) for pair in pairs]
+
+
+def _grid_test(
+    results: Results, judge: Judge, baseline: Floats, losses: Floats
+) -> tuple[float | None, str]:
+    sweep, losses = results.sweep, losses[np.isfinite(losses).all(axis=1)]
     if not len(losses):
         return None, "No setting has every cost, so there is no SPA test."
-    block_length = 1 if sample.replicated else backtest.block_length
-    pvalue = superior_predictive_ability(
-        baseline,
-        losses.T,
-        backtest.seed,
-        replications=backtest.bootstrap,
-        block_length=block_length,
-    )
-    if len(results.groups) > 1 or sweep.scoring.by_horizon:
+    pvalue = judge.best_of_many(baseline, losses)
+    if len(results.groups) > 1 or len(sweep.scoring.horizons) > 1:
         return pvalue, ""
-    finding = "beats" if pvalue < 1 - backtest.level else "cannot be shown to beat"
+    finding = "beats" if pvalue < 1 - sweep.backtest.level else "cannot be shown to beat"
     return (
         pvalue,
         f"SPA test: allowing for luck, the best of {len(losses):,} fixed settings {finding} "

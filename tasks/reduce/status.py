@@ -8,7 +8,7 @@ from storage.cubes.lock import holder
 from storage.cubes.status import Status
 from tasks.compute.record import describe_failure, read_record
 from tasks.output import Grid
-from tasks.reduce.paths import paths
+from tasks.reduce.costs import all_costs
 from tasks.reduce.results import Results
 
 SHOWN_FAILURES = 10
@@ -20,9 +20,8 @@ def cube_status(results: Results) -> dict[str, Any]:
     methods = {}
     for method in results.sweep.stored_methods:
         counts = np.zeros(len(Status), int)
-        for rows in results.batches(method):
-            for path in paths(results, method, rows, priced=False):
-                counts += path.counts
+        for costs in all_costs(results, method, results.rows, priced=False):
+            counts += costs.counts
         methods[method.name] = {status.name.lower(): int(counts[status]) for status in COUNTED}
     running, record = holder(results.location), read_record(results.location)
     if record.get("state") == "running" and running is None:

@@ -1,59 +1,87 @@
-"""The cube's `summary` group."""
+"""The cube's `summary` group. Each portion of the series writes its own chunks."""
 
 import numpy as np
 
-from storage.cubes.groups import publish, write_group
+from storage.cubes.cells import Cells
+from storage.cubes.groups import STAGING, add_variable, publish, replacing
 from storage.cubes.layout import Array, Layout, Variable
-from tasks.reduce.compare import Summary
-from tasks.reduce.results import Results
+from tasks.reduce.criteria import Pooled
+from tasks.reduce.results import Portion, Results
+from tasks.reduce.summary import Mapper, Summary, summarise
 from tasks.reduce.tune import Tuning
 
 METHOD = "method_name"  # xarray's sel() has an argument called "method"
 NOT_NUMBERS = ("series", "method", "horizon", "parameters", "spa_pvalue")
 
 
-def _tuned_values(results: Results, tuning: Tuning, key: str) -> Array:
+def _swept(results: Results) -> dict[str, bool]:
+    """Each key that a method sweeps, and whether its values are text."""
+    keys: dict[str, bool] = {}
+    for key, values in (pair for method in results.sweep.methods for pair in method.grid.items()):
+        keys[key] = keys.get(key, False) or isinstance(values[0], str)
+    return keys
+
+
+def _tuned_values(results: Results, tuning: Tuning, key: str, text: bool) -> Array:
     """(series, method, origin, horizon): the value chosen for a key."""
-    methods = results.sweep.methods
-    text = any(isinstance(m.grid[key][0], str) for m in methods if key in m.grid)
     chosen = []
-    for method in methods:
+    for method in results.sweep.methods:
         values = [setting.get(key, "" if text else np.nan) for setting in method.settings()]
         lookup = np.array([*values, "" if text else np.nan], str if text else float)
         chosen.append(lookup[tuning.methods[method.name].choice])
     return np.stack(chosen, axis=1)
 
 
-def write_summary(results: Results, tuning: Tuning, summary: Summary) -> None:
-    """Store the tuned series, and the table with a row per `comparison`."""
+def _write_portion(results: Results, portion: Portion, tuning: Tuning) -> None:
+    cells, rows = Cells(results.location, STAGING, writable=True), portion.span
+    values = {"cost": np.stack([tuned.cost for tuned in tuning.methods.values()], axis=1)}
+    for key, text in _swept(results).items():
+        values[f"tuned_{key}"] = _tuned_values(results, tuning, key, text)
+    for name, own in values.items():
+        if len(own) < rows.stop - rows.start:
+            whole = np.full(
+                (rows.stop - rows.start, *own.shape[1:]), cells[name].fill_value, own.dtype
+            )
+            whole[tuning.rows - rows.start], own = own, whole
+        cells[name][rows] = own if results.sweep.scoring.by_horizon else own[..., 0]
+
+
+def store_summary(results: Results, pooled: Pooled, mapper: Mapper) -> Summary:
+    """Summarise; store the tuned series, and the table with a row per `comparison`."""
     methods, horizons = results.sweep.methods, results.sweep.scoring.labels
+    ahead = {} if horizons is None else {"horizon": horizons}
     coords = {
         "series": results.data.coords["series"],
         METHOD: np.array([method.name for method in methods]),
-        "origin": tuning.origins,
+        "origin": results.span.origins,
         "comparison": np.array(list(results.groups)),
     }
-    values = {"cost": np.stack([tuned.cost for tuned in tuning.methods.values()], axis=1)}
-    for key in dict.fromkeys(key for method in methods for key in method.grid):
-        values[f"tuned_{key}"] = _tuned_values(results, tuning, key)
-    dims = dict.fromkeys(values, ("series", METHOD, "origin"))
-    for name in (name for name in summary.records[0] if name not in NOT_NUMBERS):
-        table = np.array([record.get(name) for record in summary.records], float)
-        values[name] = table.reshape(len(results.groups), -1, len(methods)).transpose(0, 2, 1)
-        dims[name] = ("comparison", METHOD)  # type: ignore[assignment]
-    if horizons is None:
-        values = {name: array[..., 0] for name, array in values.items()}
-    else:
-        coords["horizon"] = horizons
-    variables = {
-        name: Variable(
-            (*dims[name], *["horizon"] * (horizons is not None)),
-            *(("str", "") if array.dtype.kind == "U" else ("float64", np.nan)),
-        )
-        for name, array in values.items()
-    }
-    attrs = {"score": summary.score_name, "baseline": summary.baseline, "notes": summary.notes}
-    chunks = {"series": max(500_000 // values["cost"][0].size, 1)}
-    chunks["series"] = min(chunks["series"], len(coords["series"]))
-    write_group(results.location, "summary", Layout(coords, variables, chunks, attrs), values)
+    dims = ("series", METHOD, "origin", *ahead)
+    variables = {"cost": Variable(dims, "float64", np.nan)}
+    for key, text in _swept(results).items():
+        variables[f"tuned_{key}"] = Variable(dims, *(("str", "") if text else ("float64", np.nan)))
+    chunks = {"series": min(results.portion_size, len(results.names))}
+    layout = Layout(coords | ahead, variables, chunks)
+    with replacing(results.location, "summary", layout) as arrays:
+        spans = [portion.span for portion in results.portions()]
+        for start, stop in zip(
+            [0, *(s.stop for s in spans)],
+            [*(s.start for s in spans), len(results.names)],
+            strict=True,
+        ):
+            for array in arrays.values() if start < stop else ():  # these have left the sweep
+                array[start:stop] = array.fill_value
+        summary = summarise(results, None, pooled, mapper, _write_portion)
+        for name in (name for name in summary.records[0] if name not in NOT_NUMBERS):
+            table = np.array([record.get(name) for record in summary.records], float)
+            table = table.reshape(len(results.groups), -1, len(methods)).transpose(0, 2, 1)
+            variable = Variable(("comparison", METHOD, *ahead), "float64", np.nan)
+            array = add_variable(results.location, layout, name, variable)
+            array[...] = table if ahead else table[..., 0]
+        layout.attrs = {
+            "score": summary.score_name,
+            "baseline": summary.baseline,
+            "notes": summary.notes,
+        }
     publish(results.location)
+    return summary

@@ -5,12 +5,12 @@ from typing import Any
 
 import numpy as np
 
-from tasks.reduce.compare import Summary
-from tasks.reduce.digest import comparisons
 from tasks.reduce.results import Results
-from tasks.reduce.sample import common_sample, occasions
+from tasks.reduce.sample import samples
 from tasks.reduce.snooping import setting_losses
+from tasks.reduce.summary import Summary
 from tasks.reduce.tune import Tuning
+from tasks.reduce.verdict import comparisons
 from tasks.report.canvas import (
     GREY,
     Picture,
@@ -76,19 +76,22 @@ def overview(results: Results, summary: Summary) -> Iterator[Picture]:
 
 def parameter_costs(results: Results, tuning: Tuning, rows: list[int]) -> Iterator[Picture]:
     """Each parameter's test loss had it been held fixed, with the others at their best."""
-    sample = common_sample(tuning, rows, 0, np.ones(len(tuning.origins), bool))
+    (sample,) = samples(tuning, {"": rows}, 0)
     swept = [entry for entry in _swept(results) if entry[1].name in sample.methods]
     if not swept:
         return
     sweep, base, losses = results.sweep, None, dict[str, Any]()
     if sweep.baseline in sample.methods:
-        base = occasions(
-            sample, tuning.methods[sweep.baseline].cost[rows, :, 0], sweep.scoring.losses
-        )
+        each = sample.occasions(sample.costs(tuning, 0), sweep.scoring.losses)
+        base = each[0, sample.methods.index(sweep.baseline)]
     figure, grid = panels(min(len(swept), MOST_PANELS), 3, 2.4)
     for axes, (k, method, key) in zip(grid, swept, strict=False):
         if method.name not in losses:
-            losses = {method.name: setting_losses(results, tuning, method, rows, 0, sample)}
+            losses = {
+                method.name: setting_losses(
+                    results, tuning, method, 0, sample, sweep.scoring.losses
+                )
+            }
         table = losses[method.name].reshape(*method.shape, -1)
         best = np.unravel_index(
             np.nan_to_num(table.mean(axis=-1), nan=np.inf).argmin(), method.shape
@@ -128,7 +131,7 @@ def tuned_paths(results: Results, tuning: Tuning, row: int) -> Iterator[Picture]
         return
     figure, grid = panels(min(len(swept), MOST_PANELS), 3, 2.0)
     for axes, (k, method, key) in zip(grid, swept, strict=False):
-        choice = tuning.methods[method.name].choice[row, :, 0]
+        choice = tuning.choice(method.name, row)[:, 0]
         places = np.unravel_index(choice[choice >= 0], method.shape)[list(method.grid).index(key)]
         ranks = np.argsort(np.argsort(method.grid[key]))
         axes.step(
@@ -145,16 +148,11 @@ def tuned_paths(results: Results, tuning: Tuning, row: int) -> Iterator[Picture]
 
 
 def cumulative_costs(results: Results, tuning: Tuning, row: int) -> Iterator[Picture]:
-    sweep, sample = (
-        results.sweep,
-        common_sample(tuning, [row], 0, np.ones(len(tuning.origins), bool)),
-    )
+    sweep, (sample,) = results.sweep, samples(tuning, {"": [row]}, 0)
     if sweep.baseline not in sample.methods or len(sample.methods) < 2 or sample.shared.sum() < 3:
         return
-    losses = {
-        name: sweep.scoring.losses(tuning.methods[name].cost[row, sample.shared[0], 0])
-        for name in sample.methods
-    }
+    each = sample.occasions(sample.costs(tuning, 0), sweep.scoring.losses)[0]
+    losses = dict(zip(sample.methods, each, strict=True))
     figure, (axes,) = panels(1, height=2.8)
     lines = [(axes.axhline(0, color=GREY, linestyle="--"), sweep.baseline)]
     for k, method in enumerate(sweep.methods):

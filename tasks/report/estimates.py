@@ -27,7 +27,7 @@ def _having(results: Results, ranking: list[Method], name: str) -> list[Method]:
 
 
 def _latest(tuning: Tuning, method: Method, row: int, h: int = 0) -> tuple[Any, int]:
-    choice = tuning.methods[method.name].choice[row, :, h]
+    choice = tuning.choice(method.name, row)[:, h]
     last = np.flatnonzero(choice >= 0)[-1]
     return tuning.origins[last], int(choice[last])
 
@@ -40,7 +40,7 @@ def _tuned_series(
     results: Results, tuning: Tuning, method: Method, row: int, name: str, most: int | None = None
 ) -> tuple[Array, Array]:
     """The labels of the latest test origins, and a variable at their tuned settings."""
-    choice = tuning.methods[method.name].choice[row, :, 0]
+    choice = tuning.choice(method.name, row)[:, 0]
     places = np.flatnonzero(choice >= 0)[-(most or len(choice)) :]
     columns = np.searchsorted(results.layout(method).coords["origin"], tuning.origins[places])
     values = np.full(
@@ -130,7 +130,9 @@ def blend_shares(
             layout.coords["origin"][made], shares[made].T, colors=colours, lw=0, rasterized=True
         )
         axes.axvline(
-            results.labels(row)[results.schedule(row).train - 1], color="white", linestyle="--"
+            results.labels(row)[results.cohort(row).schedule.train - 1],
+            color="white",
+            linestyle="--",
         )
         axes.set(ylabel="share", ylim=(0, 1))
         axes.margins(x=0)

@@ -9,10 +9,14 @@ import numpy as np
 
 from storage.tables.sheet import Ledger
 from tasks.output import cell_text, is_numeric, printable
-from tasks.reduce.compare import Summary
-from tasks.reduce.digest import counts_table, main_table, verdict
+from tasks.reduce.choose import best
+from tasks.reduce.costs import all_costs
+from tasks.reduce.criteria import Pooled, with_hindsight
+from tasks.reduce.digest import counts_table, leaderboard_table, main_table
 from tasks.reduce.results import Results
-from tasks.reduce.tune import Tuning, with_hindsight
+from tasks.reduce.summary import Summary
+from tasks.reduce.tune import Tuning, tune
+from tasks.reduce.verdict import verdict
 from tasks.report import costs, estimates
 from tasks.report.canvas import Picture, drawing
 
@@ -21,14 +25,19 @@ MOST_ROWS = 5000
 OPEN_ROWS = 24
 
 
-def edge_warnings(results: Results) -> list[str]:
+def edge_warnings(results: Results, groups: list[str]) -> list[str]:
     """Where a parameter's best value is the least or greatest of three or more, bar 0 and inf."""
     notes = []
     for method in (m for m in results.sweep.methods if max(m.shape, default=0) > 2):
-        best, edges = with_hindsight(results, method), Counter[tuple[str, str]]()
-        for rows in results.groups.values():
-            used = method.used_by(results.names[rows[0]])
-            for axis, (key, value) in enumerate(method.setting(int(best[rows[0]][0])).items()):
+        edges = Counter[tuple[str, str]]()
+        for rows in (results.groups[group] for group in groups):
+            used, each = (
+                method.used_by(results.names[rows[0]]),
+                all_costs(results, method, np.array(rows)),
+            )
+            scores = np.vstack([with_hindsight(results.sweep.scoring, own)[..., 0] for own in each])
+            setting = int(best(scores.sum(axis=0)[:, None], used.ravel(), {}, [])[0])
+            for axis, (key, value) in enumerate(method.setting(setting).items()):
                 own = np.array(method.grid[key])[
                     np.moveaxis(used, axis, 0).reshape(used.shape[axis], -1).any(axis=1)
                 ]
@@ -39,7 +48,7 @@ def edge_warnings(results: Results) -> list[str]:
                         if value == at
                     )
         for (key, end), count in edges.items():
-            where = f" in {count} of {len(results.groups)} series" * (len(results.groups) > 1)
+            where = f" in {count} of the {len(groups)} series drawn" * (len(results.groups) > 1)
             notes.append(
                 f"The best {key} of {method.name} is on the {end} edge of its grid{where}; a "
                 "wider grid may do better."
@@ -104,19 +113,21 @@ def _pictures(
     return found
 
 
-def report_page(results: Results, tuning: Tuning, summary: Summary) -> str:
+def report_page(results: Results, summary: Summary, pooled: Pooled | None = None) -> str:
     """It has no script and makes no request."""
     scores, sections = _mean_scores(summary), []
+    featured = _featured(scores, summary.baseline)
+    tuning = tune(results, [row for group in featured for row in results.groups[group]], pooled)
     with drawing():
         overview = list(costs.overview(results, summary))
-        for group, why in _featured(scores, summary.baseline).items():
+        for group, why in featured.items():
             count = len(results.groups[group])
             about = f"{count:,} replications; paths are the first one's" if count > 1 else why
             sections.append(
                 (group, about, _pictures(results, tuning, summary, group, scores[group]))
             )
-    table, read = main_table(summary), results.attrs["input"]
-    hidden, table.rows = max(len(table.rows) - MOST_ROWS, 0), table.rows[:MOST_ROWS]
+    table, read = main_table(summary, MOST_ROWS), results.attrs["input"]
+    panel = len(results.groups) > 1
     environment = jinja2.Environment(
         autoescape=True, trim_blocks=True, lstrip_blocks=True, undefined=jinja2.StrictUndefined
     )
@@ -131,9 +142,10 @@ def report_page(results: Results, tuning: Tuning, summary: Summary) -> str:
         kind=results.sweep.kind,
         table=table,
         folded=len(table.rows) > OPEN_ROWS and len(summary.records) > len(results.sweep.methods),
-        hidden=hidden,
+        hidden=len(summary.records) - len(table.rows),
+        leaderboard=leaderboard_table(summary) if panel else None,
         counts=counts_table(summary),
-        warnings=[*summary.notes, *edge_warnings(results)],
+        warnings=[*summary.notes, *edge_warnings(results, list(featured))],
         overview=overview,
         sections=sections,
         series=len(results.groups),

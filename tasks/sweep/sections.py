@@ -12,6 +12,7 @@ from wpfmodels.base import Settings
 from wpfmodels.calendars import Calendar
 
 PERIOD = re.compile(r"([1-9][0-9]{0,4})? ?(min|h|H|D|d|W|M|MS|ME|Q|QS|QE|Y|YS|YE)")
+CLASSICAL_KEYS = ("dm_variance", "dm_lag", "small_sample", "block_length")
 
 
 def _split(value: object) -> object:
@@ -111,14 +112,39 @@ class Backtest(Settings):
     tuning: Literal["rolling", "ex_post", "holdout"] | None = None
     tuning_window: PositiveInt | None = None
     holdout_end: Split | None = None
+    tune_by: str | list[str] = "series"
     phases: list[list[str]] = []
     baseline: str | None = None
     level: float = Field(0.9, gt=0, lt=1)
+    tests: Literal["calibrated", "classical"] | None = None
+    dm_variance: Literal["bartlett", "acf"] | None = None
     dm_lag: int | None = Field(None, ge=0)
     small_sample: bool = False
     bootstrap: int = Field(1000, ge=100, le=100_000)
     block_length: PositiveInt | None = None
     seed: int = Field(0, ge=0)
+
+    def _classical_keys(self) -> list[str]:
+        fields = type(self).model_fields
+        return [key for key in CLASSICAL_KEYS if getattr(self, key) is not fields[key].default]
+
+    @property
+    def classical(self) -> bool:
+        """A key that only the classical tests have asks for them."""
+        return self.tests == "classical" or bool(self._classical_keys())
+
+    @model_validator(mode="after")
+    def _one_kind_of_test(self) -> "Backtest":
+        for key in self._classical_keys() if self.tests == "calibrated" else ():
+            raise ValueError(f'{key} belongs to tests = "classical"; set that, or remove it')
+        return self
+
+    @property
+    def tuning_keys(self) -> list[str] | None:
+        """Series that agree in these keys are tuned together; None if each is tuned alone."""
+        if isinstance(self.tune_by, list):
+            return self.tune_by
+        return {"series": None, "panel": []}.get(self.tune_by, [self.tune_by])
 
 
 class Storing(Settings):

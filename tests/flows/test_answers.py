@@ -83,7 +83,7 @@ def test_query_reads_only_the_chunks_it_needs(cli, monkeypatch):
         == 1
     )
     read = [key.split("/")[-2] for key in keys if key.count(".") > 1 and "/c." in key]
-    assert read == ["status", "cost"]
+    assert read == ["present", "status", "cost"]
 
 
 @pytest.mark.parametrize(
@@ -193,9 +193,9 @@ def test_spa_covers_the_whole_grid(cli, cube):
         group(cube, f"methods/{name}").cost[0].values[..., 8:-1]
         for name in ("saa", "window", "smoothing", "wpf")
     ]
-    assert rows(cli, "summary", cube)[0]["spa_pvalue"] == superior_predictive_ability(
-        cells[0], np.vstack(cells[1:]).T
-    )
+    assert rows(cli, "summary", cube, "--tests", "classical")[0][
+        "spa_pvalue"
+    ] == superior_predictive_ability(cells[0], np.vstack(cells[1:]).T)
 
 
 def test_spa_tells_luck_from_skill():

@@ -100,7 +100,7 @@ def test_five_hundred_series_stay_readable(browser, tmp_path):
     sweep = sweep_of(methods=methods, data={"each_column": True}, backtest={"bootstrap": 100})
     run({**sweep, "output": {}}, tmp_path / "cube", frame)
     page = visit(browser, tmp_path / "cube")
-    assert "of 500 comparisons" in page.inner_text("h1")
+    assert "Over 500 series" in page.inner_text("h1")
     assert page.evaluate("document.body.scrollHeight") < 7000
     assert page.locator("details tbody tr").count() == 1000
 

@@ -12,7 +12,7 @@ def check_row(cli, tmp_path, keys, quantiles, thetas, scores, statistic):
     sweep = {
         "data": {"period": "1D", **keys},
         "problem": {"kind": "distribution", "quantiles": quantiles},
-        "backtest": {"train": 0.7, "warm_up": 0.7, "baseline": "wes"},
+        "backtest": {"train": 0.7, "warm_up": 0.7, "baseline": "wes", "tests": "classical"},
         "methods": METHODS,
         "output": {"report": False},
     }

@@ -1,9 +1,11 @@
 import numpy as np
+import pandas as pd
 import pytest
 
 from support import drifting, group, run, sweep_of
-from tasks.reduce.choose import best
+from tasks.reduce.choose import best, rolling_scores
 from tasks.sweep.grids import expand
+from wpfmodels.scoring import Scoring
 
 
 def test_rolling_tuning_against_a_plain_loop(tmp_path):
@@ -16,6 +18,31 @@ def test_rolling_tuning_against_a_plain_loop(tmp_path):
         assert now.tuned_penalty == penalty
         np.testing.assert_equal(now.cost.item(), costs.sel(penalty=penalty)[k].item())
     assert len(set(tuned.tuned_penalty.values)) > 1
+
+
+def test_a_failed_origin_leaves_the_settings_comparable(tmp_path):
+    (tmp_path / "marker").touch()
+    own = {"model": "faulty:Touchy", "marker": str(tmp_path / "marker"), "power": [0, 1, 30]}
+    rising = pd.DataFrame({"x": np.arange(45.0) ** 2})
+    result = run(sweep_of(methods={"own": own}), tmp_path / "cube", rising)
+    assert result.failed == 1
+    assert set(group(tmp_path / "cube", "summary").tuned_power.values.ravel()) == {30}
+    assert any("origins that they share" in note for note in result.notes)
+
+
+@pytest.mark.parametrize("aversion", [0, 0.9])
+def test_rolling_scores_are_on_shared_origins(aversion):
+    random, scoring = np.random.default_rng(0), Scoring(risk_aversion=aversion, tail=0.3)
+    costs = random.normal(size=(3, 4, 40))
+    costs[0, :, 11] = costs[1, 2, 20] = costs[2, 0] = np.nan
+    costs[1, 1, 3] = 1e30
+    scores = rolling_scores(scoring, costs, np.ones((3, 4), bool), np.arange(1, 41), 7)
+    assert np.isinf(scores[2, 0]).all()
+    for s, stop in np.ndindex(3, 40):
+        window = pd.DataFrame(costs[s, s // 2 :, max(stop - 6, 0) : stop + 1]).dropna(axis=1)
+        assert scores[s, s // 2 :, stop] == pytest.approx(
+            scoring.losses(window.values).mean(axis=1)
+        )
 
 
 def test_ex_post_tuning_pools_replications(tmp_path):

@@ -3,7 +3,7 @@ import pytest
 import statsmodels.api as sm
 from scipy import signal, stats
 
-from wpfmodels.stats import diebold_mariano, model_confidence_set
+from wpfmodels.stats import cosine, diebold_mariano, model_confidence_set
 
 
 def correlated(random, shape):
@@ -29,6 +29,41 @@ def test_the_small_sample_correction_gives_students_test():
         stats.ttest_rel(a, b).pvalue
     )
     assert diebold_mariano(a, b, horizon=8).lag == 7
+
+
+def test_the_unweighted_variance_is_that_of_r():
+    a, b = correlated(np.random.default_rng(3), (60, 2)).T
+    covariances = sm.tsa.acovf(a - b, nlag=3)
+    plain = (a - b).mean() / np.sqrt((2 * covariances.sum() - covariances[0]) / 60)
+    test = diebold_mariano(a, b, horizon=4, small_sample=True, variance="acf")
+    assert test.statistic == pytest.approx(plain * np.sqrt((61 - 8 + 12 / 60) / 60))
+    assert test.pvalue == pytest.approx(2 * stats.t.sf(abs(test.statistic), 59))
+    jagged = b + np.arange(60) % 2
+    assert diebold_mariano(jagged, b, horizon=2, variance="acf") == diebold_mariano(jagged, b, 0)
+
+
+def test_the_cosine_test_on_independent_occasions_is_students():
+    a = np.r_[np.arange(-5, 6), 0] + 1.5  # with no skew
+    found = cosine.contrast(a, 0 * a, cosine.term_count(12, independent=True))
+    assert (found.statistic, found.pvalue) == pytest.approx(stats.ttest_1samp(a, 0)[:2])
+
+
+@pytest.mark.parametrize("scale", [1e-150, 1, 1e150])
+def test_the_calibrated_tests_on_degenerate_losses(scale):
+    a, b = scale * np.random.default_rng(0).normal(size=(2, 40))
+
+    def kept(*losses):
+        return cosine.confidence_set(np.array([losses]), 5, 20_000, 0)[0].tolist()
+
+    assert kept(a) == [1]
+    assert kept(a + scale, a, a) == [0, 1, 1]
+    assert kept(0 * a, 0 * a) == [1, 1]
+    assert kept(a, b, a, b) == 2 * kept(a, b)
+    assert min(kept(a, b)) == pytest.approx(cosine.contrast(a, b, 5).pvalue, abs=0.01)
+    assert cosine.contrast(a + scale, a, 5)[:2] == (np.inf, 0)
+    assert cosine.contrast(a * (1 + 1e-13), a, 5)[:2] == (0, 1)
+    assert cosine.best_of_many(a, np.array([a, a + scale]), 5, 1000, 0) == 1
+    assert cosine.best_of_many(a, np.array([b, a - scale]), 5, 1000, 0) == 0
 
 
 def test_dm_has_about_its_nominal_size():

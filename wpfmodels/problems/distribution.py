@@ -48,6 +48,7 @@ class Distribution(WeighedProblem):
         return Scoring(
             SCORES[self.loss],
             rooted=self.loss == "w2",
+            power=1 + (self.loss == "w2"),
             decision="forecast",
             in_data_units=True,
             metrics=("coverage",),

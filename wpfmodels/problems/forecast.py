@@ -48,6 +48,7 @@ class Forecast(WeighedProblem):
             tuple(self.horizons),
             by_horizon=True,
             delays=tuple(self.horizons),
+            power=1 + (self.loss == "squared"),
             in_data_units=True,
             measured=("decision", "lower", "upper"),
         )

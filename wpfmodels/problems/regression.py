@@ -64,7 +64,7 @@ class Regression(DecisionProblem):
     lag: ClassVar[int] = 1
 
     def scoring(self) -> Scoring:
-        return Scoring("mean squared error", in_data_units=True)
+        return Scoring("mean squared error", power=2, in_data_units=True)
 
     def seconds(self, periods: int, width: int) -> float:
         return 2e-5 + 4e-9 * periods * (width + 3) * min(width + 3, periods)

@@ -1,6 +1,7 @@
 """The Diebold-Mariano test."""
 
 from dataclasses import dataclass
+from typing import Literal
 
 import numpy as np
 from numpy.typing import ArrayLike
@@ -26,10 +27,11 @@ def diebold_mariano(
     *,
     horizon: int = 1,
     small_sample: bool = False,
+    variance: Literal["bartlett", "acf"] = "bartlett",
 ) -> DieboldMariano:
     """Test whether two methods have the same expected loss.
 
-    The variance is Newey and West's, whose Bartlett weights keep it from going negative.
+    By default the variance is Newey and West's, whose Bartlett weights keep it from going negative.
     Identical losses give p = 1; a constant difference gives an infinite statistic and p = 0.
 
     Args:
@@ -39,6 +41,9 @@ def diebold_mariano(
             horizon - 1.
         horizon: How many periods ahead the forecasts look.
         small_sample: Apply the Harvey-Leybourne-Newbold correction, and use Student's t.
+        variance: "acf" sums the autocovariances unweighted, by default up to horizon - 1. With
+            `small_sample` that is R's forecast::dm.test. If the sum is not positive, the test is
+            made as for one period ahead, as R does.
     """
     a, b = as_finite(loss_a, "loss_a"), as_finite(loss_b, "loss_b")
     if a.ndim != 1 or a.shape != b.shape:
@@ -48,7 +53,11 @@ def diebold_mariano(
         raise ValueError("Give a horizon of at least 1 and a lag of at least 0.")
     if n <= horizon:
         raise ValueError(f"The test needs at least {horizon + 1} periods, and has {n}.")
-    lag = min(max(int(4 * (n / 100) ** (2 / 9)), horizon - 1) if lag is None else lag, n - 1)
+    if variance not in ("bartlett", "acf"):
+        raise ValueError(f'variance is {variance!r}; give "bartlett" or "acf".')
+    bartlett = variance == "bartlett"
+    usual = max(int(4 * (n / 100) ** (2 / 9)) * bartlett, horizon - 1)
+    lag = min(usual if lag is None else lag, n - 1)
     difference, floor = a - b, noise_floor(a, b)
     if np.abs(difference).max() <= floor:
         return DieboldMariano(0.0, 1.0, lag)
@@ -56,10 +65,12 @@ def diebold_mariano(
     if np.ptp(difference) <= floor:
         return DieboldMariano(float(np.copysign(np.inf, mean)), 0.0, lag)
     centred = difference - mean
-    variance = centred @ centred + 2 * sum(
-        (1 - k / (lag + 1)) * (centred[k:] @ centred[:-k]) for k in range(1, lag + 1)
+    spread = centred @ centred + 2 * sum(
+        (1 - bartlett * k / (lag + 1)) * (centred[k:] @ centred[:-k]) for k in range(1, lag + 1)
     )
-    statistic = n * mean / np.sqrt(variance)
+    if spread <= 0:
+        return diebold_mariano(a, b, 0, small_sample=small_sample)
+    statistic = n * mean / np.sqrt(spread)
     if small_sample:
         statistic *= np.sqrt((n + 1 - 2 * horizon + horizon * (horizon - 1) / n) / n)
     tail = stdtr(n - 1, -abs(statistic)) if small_sample else ndtr(-abs(statistic))

@@ -1,0 +1,149 @@
+"""The tests that [backtest] asks for, on losses of (series, method, occasion)."""
+
+import math
+from dataclasses import dataclass
+from typing import Any, NamedTuple
+
+import numpy as np
+
+from tasks.sweep.file import Sweep
+from tasks.sweep.sections import Backtest
+from wpfmodels.arrays import Floats
+from wpfmodels.scoring import Scoring
+from wpfmodels.stats import (
+    cosine,
+    diebold_mariano,
+    model_confidence_set,
+    superior_predictive_ability,
+)
+
+FEWEST_CLASSICAL = 5
+ASSURED = 20  # periods from which the calibrated tests hold their level under autocorrelation
+
+
+class Verdicts(NamedTuple):
+    """Each is (series, method). The first two are against the baseline, and NaN if it is absent."""
+
+    dm_statistic: Floats
+    dm_pvalue: Floats
+    mcs_pvalue: Floats
+
+
+@dataclass(frozen=True)
+class Judge:
+    """The calibrated tests at the h-th horizon. Occasions are origins, or else replications."""
+
+    backtest: Backtest
+    scoring: Scoring
+    h: int
+    replicated: bool
+
+    @staticmethod
+    def of(sweep: Sweep, h: int, replicated: bool = False) -> "Judge":
+        cls = Classical if sweep.backtest.classical else Judge
+        return cls(sweep.backtest, sweep.scoring, h, replicated)
+
+    @property
+    def overlap(self) -> int:
+        """How many successive losses share a period's outcome."""
+        return 1 if self.replicated else math.ceil(self.scoring.delays[self.h] / self.backtest.step)
+
+    def needs(self) -> tuple[int, str]:
+        """The fewest occasions, and the reason if that is more than usual."""
+        if self.scoring.risk_aversion and not self.replicated:
+            fewest = math.ceil(1 / self.scoring.tail - 1e-9)
+            if fewest > cosine.fewest_periods(self.overlap):
+                return fewest, ", for the CVaR's tail to hold one"
+        fewest = cosine.fewest_periods(self.overlap)
+        return fewest, f", as {self.overlap} at a time overlap" * (fewest > cosine.FEWEST_PERIODS)
+
+    def remark(self, count: int) -> str:
+        """What a reader should know of a test on that many occasions."""
+        (fewest, why), unit = self.needs(), "replications" if self.replicated else "test origins"
+        if count < fewest:
+            return (
+                f"There are too few {unit} for the Diebold-Mariano test and the MCS; about "
+                f"{fewest} would do{why}."
+            )
+        return self._roughness(count, unit)
+
+    def _roughness(self, count: int, unit: str) -> str:
+        short = f"A short test: with under {ASSURED} {unit} the p-values are rough."
+        return short * (count < ASSURED)
+
+    def losses(self, costs: Floats) -> Floats:
+        """What is tested, from costs along the last axis."""
+        return self.scoring.tested_losses(costs)
+
+    def errors(self, costs: Floats) -> Floats:
+        """The values whose differences give the score's standard error."""
+        return self.scoring.losses(self.scoring.in_table_units(costs))
+
+    def terms(self, count: int) -> int:
+        return cosine.term_count(count, self.overlap, self.replicated)
+
+    def verdicts(self, losses: Floats, baseline: int | None) -> Verdicts:
+        terms, backtest = self.terms(losses.shape[-1]), self.backtest
+        statistic, pvalue = np.full((2, *losses.shape[:2]), np.nan)
+        if baseline is not None:
+            rivals = np.arange(losses.shape[1]) != baseline
+            found = cosine.contrast(losses[:, rivals], losses[:, [baseline]], terms)
+            statistic[:, rivals], pvalue[:, rivals] = found.statistic, found.pvalue
+        kept = cosine.confidence_set(losses, terms, backtest.bootstrap, backtest.seed)
+        return Verdicts(statistic, pvalue, kept)
+
+    def best_of_many(self, baseline: Floats, rivals: Floats) -> float:
+        """The SPA p-value of (rival, occasion)."""
+        terms, backtest = self.terms(len(baseline)), self.backtest
+        return cosine.best_of_many(baseline, rivals, terms, backtest.bootstrap, backtest.seed)
+
+
+class Classical(Judge):
+    """The tests as the papers have them."""
+
+    @property
+    def overlap(self) -> int:
+        horizon = self.scoring.horizons[self.h]
+        return 1 if self.replicated else math.ceil(horizon / self.backtest.step)
+
+    def needs(self) -> tuple[int, str]:
+        return max(FEWEST_CLASSICAL, self.overlap + 1), ""
+
+    def _roughness(self, count: int, unit: str) -> str:
+        return (
+            "These are the classical tests, which find too many differences on short or "
+            "autocorrelated losses; `summary --tests calibrated` holds the level."
+        )
+
+    def losses(self, costs: Floats) -> Floats:
+        return self.scoring.losses(costs)
+
+    def errors(self, costs: Floats) -> Floats:
+        return self.scoring.in_table_units(costs)
+
+    def _bootstrap(self) -> dict[str, Any]:
+        length = 1 if self.replicated else self.backtest.block_length
+        return {"replications": self.backtest.bootstrap, "block_length": length}
+
+    def verdicts(self, losses: Floats, baseline: int | None) -> Verdicts:
+        backtest, found = self.backtest, Verdicts(*np.full((3, *losses.shape[:2]), np.nan))
+        for s, own in enumerate(losses):
+            for k in (k for k in range(len(own)) if baseline not in (k, None)):
+                test = diebold_mariano(
+                    own[k],
+                    own[baseline],
+                    0 if self.replicated else backtest.dm_lag,
+                    horizon=self.overlap,
+                    small_sample=backtest.small_sample,
+                    variance=backtest.dm_variance or "bartlett",
+                )
+                found.dm_statistic[s, k], found.dm_pvalue[s, k] = test.statistic, test.pvalue
+            found.mcs_pvalue[s] = model_confidence_set(
+                own.T, backtest.seed, **self._bootstrap()
+            ).pvalues
+        return found
+
+    def best_of_many(self, baseline: Floats, rivals: Floats) -> float:
+        return superior_predictive_ability(
+            baseline, rivals.T, self.backtest.seed, **self._bootstrap()
+        )
