@@ -95,7 +95,10 @@ class Judge:
     def best_of_many(self, baseline: Floats, rivals: Floats) -> float:
         """The SPA p-value of (rival, occasion)."""
         terms, backtest = self.terms(len(baseline)), self.backtest
-        return cosine.best_of_many(baseline, rivals, terms, backtest.bootstrap, backtest.seed)
+        biased = self.scoring.risk_aversion > 0  # a short sample's CVaR flatters the riskier
+        return cosine.best_of_many(
+            baseline, rivals, terms, backtest.bootstrap, backtest.seed, biased
+        )
 
 
 class Classical(Judge):

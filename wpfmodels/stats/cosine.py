@@ -17,6 +17,7 @@ from wpfmodels.stats.rounding import SAME
 
 FEWEST_PERIODS = 8
 MOST_TERMS = 200
+ONE_SIDED = 1.7  # times the sample's skew: a one-sided test has no other tail to make up for it
 WORKING_NUMBERS = 400_000
 
 
@@ -68,11 +69,12 @@ class Contrast(NamedTuple):
     direction: Floats
 
 
-def contrast(first: Floats, second: Floats, count: int) -> Contrast:
+def contrast(first: Floats, second: Floats, count: int, wary: float = 1.0) -> Contrast:
     """Diebold and Mariano's test, along the last axis.
 
     A sample that has missed its rare large losses has a mean that is too good and too sure. So a
-    result that goes against the differences' skew is weakened, by Hall's (1992) transformation.
+    result that goes against the differences' skew is weakened, by Hall's (1992) transformation,
+    with `wary` times the sample's skew.
     """
     difference, n = first - second, first.shape[-1]
     floor = SAME * np.minimum(np.abs(first).mean(axis=-1), np.abs(second).mean(axis=-1))
@@ -87,7 +89,7 @@ def contrast(first: Floats, second: Floats, count: int) -> Contrast:
     with np.errstate(divide="ignore", invalid="ignore"):
         statistic = np.where(same, 0.0, terms[..., 0] / spread)
         skew = np.nan_to_num((squares * centred).sum(axis=-1) / squares.sum(axis=-1) ** 1.5)
-        a = np.minimum(skew * np.sign(statistic), 0) * ~constant
+        a = wary * np.minimum(skew * np.sign(statistic), 0) * ~constant
         z = -ndtri(stdtr(count, -np.abs(statistic)))
         weakened = np.where(np.isinf(z), z, z + a * z**2 / 3 + a**2 * z**3 / 27 + a / 6)
         tail = ndtr(-weakened.clip(0))
@@ -139,15 +141,20 @@ def confidence_set(losses: Floats, count: int, replications: int, seed: int) -> 
 
 
 def best_of_many(
-    baseline: Floats, rivals: Floats, count: int, replications: int, seed: int
+    baseline: Floats, rivals: Floats, count: int, replications: int, seed: int, biased: bool = False
 ) -> float:
-    """The p-value of "none of these beats the baseline", allowing for their number (SPA)."""
-    found, draws = contrast(baseline, rivals, count), _rotations(count, replications, seed)
+    """The p-value of "none of these beats the baseline", allowing for their number (SPA).
+
+    If the losses may be `biased` towards a rival, the null counts both sides, which doubles it.
+    """
+    found = contrast(baseline, rivals, count, ONE_SIDED)
     if found.cosine.max() <= 0:
         return 1.0
+    draws = _rotations(count, replications, seed)
     largest, size = np.zeros(replications), max(WORKING_NUMBERS // replications, 1)
     for k in range(0, len(rivals), size):
-        largest = np.maximum(largest, (found.direction[k : k + size] @ draws).max(axis=0))
+        drawn = found.direction[k : k + size] @ draws
+        largest = np.maximum(largest, (np.abs(drawn) if biased else drawn).max(axis=0))
     return float((largest >= found.cosine.max()).mean())
 
 
