@@ -1,10 +1,12 @@
-"""The one executor: blocks run here, or as Dask futures."""
+"""The one executor: blocks and reductions run here, or as Dask futures."""
 
 import queue
 import time
 import uuid
 from collections import deque
-from collections.abc import Generator
+from collections.abc import Callable, Generator, Iterator
+from contextlib import closing
+from functools import partial
 from importlib import import_module
 from typing import TYPE_CHECKING, Any
 
@@ -13,7 +15,7 @@ from storage.cubes.lock import SupersededError
 from storage.errors import InputError
 from tasks.compute.block import Block, BlockResult, Job, run_block
 from tasks.compute.provenance import package_version
-from tasks.compute.worker import one_thread, preflight, settle_in, work
+from tasks.compute.worker import one_thread, preflight, reduce_part, settle_in, work
 
 if TYPE_CHECKING:
     from distributed import Client
@@ -71,13 +73,16 @@ def wake(client: "Client") -> None:
         )
 
 
-def run_on(client: "Client", job: Job, blocks: list[Block], later: list[str]) -> Outcomes:
-    """As futures, a bounded number at a time. Dask moves the blocks of a lost worker to others.
+def _as_futures(
+    client: "Client", call: Callable[[Any], Any], items: list[Any], later: list[str]
+) -> Generator[tuple[int, Any], None, None]:
+    """Each item's place and its result or error, with a bounded number of them in flight.
 
-    The modules that `later` stages need are imported while the workers are busy.
+    Dask moves the tasks of a lost worker to others. The modules that `later` stages need are
+    imported while the workers are busy.
     """
-    waiting, finished = deque(blocks), queue.SimpleQueue[Any]()
-    running: dict[Any, Block] = {}
+    waiting, finished = deque(range(len(items))), queue.SimpleQueue[Any]()
+    running: dict[Any, int] = {}
     threads, counted, manned = 1, 0.0, time.monotonic()
     try:
         while waiting or running:
@@ -87,11 +92,11 @@ def run_on(client: "Client", job: Job, blocks: list[Block], later: list[str]) ->
                 if counted - manned > DESERTED_SECONDS:
                     raise ConnectionError(f"the cluster has had no worker for {DESERTED_SECONDS} s")
             while waiting and len(running) < IN_FLIGHT * max(threads, 1):
-                block = waiting.popleft()
-                key = f"block-{uuid.uuid4().hex}"
-                future = client.submit(work, job, block, key=key, priority=len(waiting), retries=1)
+                k, key = waiting.popleft(), f"block-{uuid.uuid4().hex}"
+                task = partial(call, items[k])  # so that Dask does not search the item for keys
+                future = client.submit(task, key=key, priority=len(waiting), retries=1)
                 future.add_done_callback(finished.put)
-                running[future] = block
+                running[future] = k
             while later:
                 import_module(later.pop())
             try:
@@ -108,3 +113,23 @@ def run_on(client: "Client", job: Job, blocks: list[Block], later: list[str]) ->
     finally:
         for future in running:
             future.release()
+
+
+def run_on(client: "Client", job: Job, blocks: list[Block], later: list[str]) -> Outcomes:
+    """On the workers, as each is free."""
+    with closing(_as_futures(client, partial(work, job), blocks, later)) as outcomes:
+        for k, outcome in outcomes:
+            yield blocks[k], outcome
+
+
+def reduce_on(
+    client: "Client", job: Job, function: Callable[[Any, Any], Any], results: Any, items: list[Any]
+) -> Iterator[Any]:
+    """The workers' answers in the items' order. An item that fails there is tried here."""
+    early: dict[int, Any] = {}
+    with closing(_as_futures(client, partial(reduce_part, job, function), items, [])) as outcomes:
+        for k, item in enumerate(items):
+            while k not in early:
+                early.update([next(outcomes)])
+            outcome = early.pop(k)
+            yield function(results, item) if isinstance(outcome, BaseException) else outcome

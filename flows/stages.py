@@ -1,7 +1,8 @@
 """One run, stage by stage. The Prefect flow and --direct both call these."""
 
+import math
 import time
-from collections.abc import Callable, Iterator
+from collections.abc import Callable, Iterable, Iterator
 from contextlib import ExitStack, closing, contextmanager
 from dataclasses import dataclass, field
 from typing import TYPE_CHECKING, Any
@@ -13,9 +14,10 @@ from storage.cubes.lock import exclusive
 from storage.cubes.root import REPORT
 from storage.errors import InputError
 from tasks.compute.block import Block, BlockResult, Job, fail_block
-from tasks.compute.plan import Extent, plan, survey
+from tasks.compute.estimate import Extent
+from tasks.compute.plan import plan, survey
 from tasks.compute.record import RunRecord, describe_failure
-from tasks.compute.worker import announcing_compilation, compile_kernels
+from tasks.compute.worker import announcing_compilation, compile_kernels, one_thread
 from tasks.output import tell
 from tasks.prepare.stage import Prepared, prepare
 from tasks.reduce.results import Results
@@ -27,6 +29,7 @@ if TYPE_CHECKING:
     from distributed import Client
 
 SHOWN_FAILURES = 3
+FEW_PORTIONS = 16  # these are reduced sooner than workers start
 BRIEF_SECONDS = 3.0  # less work than this is done sooner than more workers start
 
 
@@ -121,15 +124,32 @@ class Run:
         return Job(self.location, str(self._token), fingerprint, sweep.kind, settings, sweep.folder)
 
     def _remote(self) -> "Client | None":
-        """The cluster that the user named, checked. It stays open until the cells are computed."""
+        """The cluster that the user named, checked. It stays open until the summary is made."""
         sweep = self.prepared.sweep
         spec = sweep.cluster if self.workers is None else None
         if self._client is None and (self.scheduler is not None or spec is not None):
             client = self._connection.enter_context(cluster.remote_client(self.scheduler, spec))
             execute.check_workers(client, self._job(), sorted({m.model for m in sweep.methods}))
-            self._client = client
-            self._connection.callback(setattr, self, "_client", None)
+            self._hold(client)
         return self._client
+
+    def _hold(self, client: "Client") -> None:
+        self._client = client
+        self._connection.callback(setattr, self, "_client", None)
+
+    def _worker_count(self, seconds: float, tasks: int) -> int:
+        return min(
+            self.workers or (1 if seconds < BRIEF_SECONDS else cluster.available_cores()), tasks
+        )
+
+    @contextmanager
+    def _leaving_on_error(self) -> Iterator[None]:
+        """A stage that is tried again starts with a new cluster."""
+        try:
+            yield
+        except BaseException:
+            self._connection.close()
+            raise
 
     def plan(self) -> None:
         """A cluster is tried before anything is discarded; none is started for no work."""
@@ -154,7 +174,7 @@ class Run:
         job = self._job(self._plan.fingerprint)
         total, done, left = sum(block.seconds for block in blocks), 0.0, {id(b): b for b in blocks}
         try:
-            with self._connection, ExitStack() as stack:
+            with self._leaving_on_error(), ExitStack() as stack:
                 stack.enter_context(announcing_compilation(self.log))
                 outcomes = self._outcomes(stack, job, blocks)
                 show = stack.enter_context(progress(self._plan.cells))
@@ -176,14 +196,13 @@ class Run:
     ) -> Iterator[execute.Outcome]:
         client = self._remote()
         if client is None:
-            brief = sum(block.seconds for block in blocks) < BRIEF_SECONDS
-            workers = min(self.workers or (1 if brief else cluster.available_cores()), len(blocks))
+            workers = self._worker_count(sum(block.seconds for block in blocks), len(blocks))
             if workers == 1 and self.in_process:
                 return stack.enter_context(closing(execute.run_here(job, blocks)))
-            client = stack.enter_context(cluster.local_client(workers))
+            self._hold(client := self._connection.enter_context(cluster.local_client(workers)))
         execute.wake(client)
         compile_kernels(self.prepared, {block.method for block in blocks})
-        later = ["arch.bootstrap", *["tasks.report.page"] * self.prepared.sweep.output.report]
+        later = ["tasks.report.page"] * self.prepared.sweep.output.report
         return stack.enter_context(closing(execute.run_on(client, job, blocks, later)))
 
     def _note(self, block: Block, outcome: BlockResult | BaseException) -> None:
@@ -195,12 +214,25 @@ class Run:
         self.result.failed += outcome.failed
         self.record.add(outcome.failures)
 
+    def _map(self, function: Any, results: Results, items: list[Any]) -> Iterable[Any]:
+        """On the cluster that computed the cells; local workers start for it if that pays."""
+        if self._client is None and len(items) > FEW_PORTIONS and self._remote() is None:
+            workers = self._worker_count(math.inf, len(items))
+            if workers > 1:
+                self._hold(self._connection.enter_context(cluster.local_client(workers)))
+        if self._client is None or len(items) < 2:
+            return here(function, results, items)
+        return execute.reduce_on(self._client, self._job(), function, results, items)
+
     def tune(self) -> None:
+        """Sum the criteria of series that are tuned together. Others wait for the comparison."""
         self.results = Results(self.location.url)
-        self._pooled = pooled_criteria(self.results)
+        with self._leaving_on_error(), one_thread():
+            self._pooled = pooled_criteria(self.results, self._map)
 
     def compare(self) -> None:
-        self.summary: Summary = store_summary(self.results, self._pooled, here)
+        with self._connection, one_thread():
+            self.summary: Summary = store_summary(self.results, self._pooled, self._map)
         self.result.summary, self.result.notes = self.summary.records, self.summary.notes
 
     def report(self) -> None:

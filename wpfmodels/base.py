@@ -152,6 +152,16 @@ class Problem(Settings):
         "cost" is NaN where the outcome is not in the series yet.
         """
 
+    def takes_columns_apart(self, model: Model) -> bool:
+        """Whether `side_by_side` serves this model."""
+        return False
+
+    def side_by_side(
+        self, model: Any, wide: Series, count: int, origins: Ints, memo: Memo
+    ) -> Results:
+        """As `evaluate` for `count` series whose columns are joined, with a first axis of them."""
+        raise NotImplementedError
+
     def scoring(self) -> Scoring:
         """How its costs are tuned on and compared."""
         return Scoring()

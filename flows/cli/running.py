@@ -16,14 +16,14 @@ if TYPE_CHECKING:
 def _carry_out(job: "Run", dry_run: bool = False, show: bool = True) -> None:
     """Run, print the comparison, and exit with 1 if cells failed."""
     from flows.api import execute
-    from tasks.output import Grid, render
+    from tasks.compute.estimate import estimate_grid
+    from tasks.output import render
     from tasks.reduce.digest import brief_grids
 
     if dry_run:
-        rows = [[e.method, e.cells, e.blocks, e.bytes / 1e6] for e in job.prepare()]
-        total = ["Total", *(sum(column) for column in list(zip(*rows, strict=True))[1:])]
-        header = ["Method", "Cells", "Blocks", "MB before compression"]
-        print(render([Grid(header, [*rows, total], notes=["A dry run: nothing was written."])]))
+        extents, sweep, dataset = job.prepare(), job.prepared.sweep, job.prepared.dataset
+        records = len(dataset.members) * len(sweep.methods) * len(sweep.scoring.horizons)
+        print(render([estimate_grid(extents, dataset, records)]))
         return
     execute(job)
     if show or job.result.failed:

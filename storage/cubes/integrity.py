@@ -1,15 +1,16 @@
 """Finding chunks that are missing or damaged. Zarr reads a missing one as fill, without a word."""
 
 import itertools
+from collections.abc import Iterator
 from dataclasses import dataclass
 
 import numpy as np
 
 from storage.cubes.cells import Cells, observations_stored
 from storage.cubes.groups import DamagedError
-from storage.cubes.layout import Array, Layout, Region
+from storage.cubes.layout import Array, Layout, Region, in_band
 from storage.cubes.location import Location
-from storage.cubes.status import Status, is_computed
+from storage.cubes.status import is_computed
 
 HEADER = 16  # of a Blosc frame, whose last four bytes give its length
 CHECKSUM = 4
@@ -17,9 +18,9 @@ CHECKSUM = 4
 
 @dataclass
 class Inspection:
-    """A method's status, with every cell of a faulty block counted as pending."""
+    """What is found in a method's group."""
 
-    status: Array
+    used: Array  # the origins at which a sound block has a computed cell
     faults: dict[str, str]  # a chunk's key, and what is wrong with it
     spoilt: list[Region]
 
@@ -50,6 +51,11 @@ def faulty_chunks(location: Location, path: str, thorough: bool) -> tuple[set[st
     return set(sizes), faults
 
 
+def checksums(location: Location, keys: list[str]) -> bytes:
+    """What each of these chunks says of its content, without reading that."""
+    return b"/".join(location.tails(keys, CHECKSUM))
+
+
 def chunk_keys(
     layout: Layout, path: str, name: str, region: Region = (), observations: int | None = None
 ) -> list[str]:
@@ -70,22 +76,34 @@ def inspect_whole(location: Location, path: str, layout: Layout, thorough: bool)
     return {key: "missing" for key in expected if key not in present} | faults
 
 
+def _statuses(
+    location: Location, path: str, layout: Layout
+) -> Iterator[tuple[Region, Array | None]]:
+    """Each block's status, or None if that is damaged."""
+    cells = Cells(location, path)
+
+    def read(region: Region) -> Array | None:
+        try:
+            return cells.read("status", region)
+        except DamagedError:
+            return None
+
+    for band in layout.bands():
+        status = read(layout.band_region(band))
+        for region in layout.regions(band):
+            yield region, read(region) if status is None else status[in_band(band, region)]
+
+
 def inspect_cells(location: Location, path: str, layout: Layout, thorough: bool) -> Inspection:
     """Check that every block with a computed cell has all its chunks."""
     present, faults = faulty_chunks(location, path, thorough)
-    cells, spoilt = Cells(location, path), []
-    everything = tuple(slice(0, size) for size in layout.shape("status"))
-    try:
-        status, readable = cells.read("status", everything), True
-    except DamagedError:
-        status, readable = np.zeros(layout.shape("status"), np.uint8), False
-    for region in layout.regions():
-        if not readable:
-            try:
-                status[region] = cells.read("status", region)
-            except DamagedError:
-                faults.setdefault(chunk_keys(layout, path, "status", region)[0], "damaged")
-        done = is_computed(status[region]).any(axis=tuple(range(len(region) - 1)))
+    used, spoilt = np.zeros(len(layout.coords["origin"]), bool), []
+    for region, status in _statuses(location, path, layout):
+        if status is None:
+            faults.setdefault(chunk_keys(layout, path, "status", region)[0], "damaged")
+            spoilt.append(region)
+            continue
+        done = is_computed(status).reshape(-1, status.shape[-1]).any(axis=0)
         last = region[-1].start + int(np.flatnonzero(done)[-1]) if done.any() else None
         reach = 0 if last is None else observations_stored(layout, last)
         keys = [key for name in layout.variables for key in chunk_keys(layout, path, name, region)]
@@ -97,8 +115,9 @@ def inspect_cells(location: Location, path: str, layout: Layout, thorough: bool)
                 faults.update({key: "missing" for key in needed if key not in present})
         if faults and any(key in faults for key in keys):
             spoilt.append(region)
-            status[region] = Status.PENDING
-    return Inspection(status, faults, spoilt)
+        else:
+            used[region[-1]] |= done
+    return Inspection(used, faults, spoilt)
 
 
 def discard(location: Location, path: str, layout: Layout, regions: list[Region]) -> None:

@@ -14,6 +14,7 @@ from numpy.typing import NDArray
 Array = NDArray[Any]
 Region = tuple[slice, ...]
 LONGEST_KEY = 100
+BAND_CELLS = 8_000_000
 
 
 @dataclass(frozen=True)
@@ -52,12 +53,25 @@ class Layout:
             for name, variable in self.variables.items()
         )
 
-    def regions(self) -> Iterator[Region]:
-        """The cells of each block."""
-        sizes = [(len(self.coords[dim]), self.chunk(dim)) for dim in self.cell_dims]
-        return itertools.product(
-            *([slice(k, min(k + step, n)) for k in range(0, n, step)] for n, step in sizes)
-        )
+    def _parts(self, dim: str, step: int, within: slice = slice(None)) -> list[slice]:
+        start, stop, _ = within.indices(len(self.coords[dim]))
+        return [slice(k, min(k + step, stop)) for k in range(start, stop, step)]
+
+    def regions(self, band: slice = slice(None)) -> Iterator[Region]:
+        """The cells of each block; or of those in a band."""
+        first, *rest = self.cell_dims
+        parts = (self._parts(dim, self.chunk(dim)) for dim in rest)
+        return itertools.product(self._parts(first, self.chunk(first), band), *parts)
+
+    def band_region(self, band: slice) -> Region:
+        """All its cells. An array may be longer than the labels, if a run stopped as it grew."""
+        return (band, *(slice(0, size) for size in self.shape("status")[1:]))
+
+    def bands(self) -> list[slice]:
+        """Runs of series that hold whole blocks, and whose status fits in memory."""
+        first, chunk = self.cell_dims[0], self.chunk(self.cell_dims[0])
+        cells = chunk * math.prod(self.shape("status")[1:])
+        return self._parts(first, chunk * max(BAND_CELLS // cells, 1))
 
     def digest(self) -> str:
         """A fingerprint of the labels."""
@@ -78,6 +92,16 @@ def method_path(name: str) -> str:
     if len(escaped) > LONGEST_KEY:
         escaped = f"{escaped[: LONGEST_KEY - 17]}~{hashlib.sha256(name.encode()).hexdigest()[:16]}"
     return f"methods/{escaped}"
+
+
+def in_band(band: slice, region: Region) -> Region:
+    """A block's cells, counted from the start of its band."""
+    return (slice(region[0].start - band.start, region[0].stop - band.start), *region[1:])
+
+
+def power_of_two(most: int) -> int:
+    """The largest that is no more than this, and at least 1."""
+    return 1 << (max(int(most), 1).bit_length() - 1)
 
 
 def as_slice(index: Any) -> Any:

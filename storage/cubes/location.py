@@ -3,6 +3,7 @@
 import os
 import shutil
 import uuid
+from contextlib import suppress
 from dataclasses import dataclass
 from functools import cached_property
 from pathlib import Path
@@ -94,6 +95,19 @@ class Location:
             with open(os.path.join(self.url, key), "rb") as file:
                 heads.append(file.read(size))
         return heads
+
+    def tails(self, keys: list[str], size: int) -> list[bytes]:
+        """The last bytes of each object; none of one that cannot be read."""
+        if not self.is_local:
+            fs, root = self._remote
+            found = fs.cat_ranges([f"{root}/{key}" for key in keys], -size, None, on_error="return")
+            return [own if isinstance(own, bytes) else b"" for own in found]
+        tails = dict.fromkeys(keys, b"")
+        for key in keys:
+            with suppress(OSError), open(os.path.join(self.url, key), "rb") as file:
+                file.seek(-size, os.SEEK_END)
+                tails[key] = file.read()
+        return list(tails.values())
 
     def write(self, key: str, content: bytes) -> None:
         """Write an object whole or not at all."""

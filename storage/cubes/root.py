@@ -79,7 +79,7 @@ def erase(location: Location) -> None:
     write_attrs(location, "", {"format": FORMAT, "format_version": FORMAT_VERSION})
     location.delete(JOURNAL)
     location.delete(REPORT)
-    for path in ("summary", "methods", "data"):
+    for path in ("summary", "methods", "data", f"{HOUSEKEEPING}/cache"):
         location.clear(path)
     write_attrs(location, "methods", {})
 

@@ -23,9 +23,9 @@ STATUS_ATTRS = {
     "flag_values": [int(status) for status in Status],
     "flag_meanings": " ".join(status.name.lower() for status in Status),
 }
-_COMPUTED = np.isin(np.arange(256), [Status.DONE, Status.OPEN, Status.DEGENERATE, Status.FALLBACK])
 
 
 def is_computed(status: NDArray[Any]) -> NDArray[np.bool_]:
     """Which cells hold values."""
-    return _COMPUTED[status]
+    early = (status >= int(Status.DONE)) & (status <= int(Status.DEGENERATE))
+    return np.asarray(early | (status == int(Status.FALLBACK)))

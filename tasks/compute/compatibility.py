@@ -9,7 +9,6 @@ import numpy as np
 from storage.cubes.groups import read_attrs
 from storage.cubes.layout import Array, Layout, method_path, positions
 from storage.cubes.location import Location
-from storage.cubes.status import is_computed
 from storage.errors import InputError
 from storage.tables.sheet import ReadOptions, plain
 from tasks.compute.layouts import described_inputs, stored_inputs
@@ -139,8 +138,7 @@ def merged_layout(group: Group, new: Layout, defaults: dict[str, Any], notes: li
         coords[key] = merge_labels(had, wanted)
     if set(keys) == set(old.cell_dims[1:-1]):
         keys = list(old.cell_dims[1:-1])
-    used = is_computed(group.status).any(axis=tuple(range(group.status.ndim - 1)))
-    coords["origin"] = np.union1d(coords["origin"], old.coords["origin"][used])
+    coords["origin"] = np.union1d(coords["origin"], old.coords["origin"][group.used])
     every, asked = old.attrs["weights_every"], new.attrs["weights_every"]
     if every != asked and "weights" in {**old.variables, **new.variables}:
         notes.append(

@@ -8,7 +8,7 @@ import numpy as np
 from storage.cubes import integrity
 from storage.cubes.cells import Cells
 from storage.cubes.groups import DamagedError, read_attrs, read_layout
-from storage.cubes.layout import Array, positions
+from storage.cubes.layout import Array, Layout, positions
 from storage.cubes.location import Location
 from storage.cubes.status import Status, is_computed
 from storage.errors import SHOWN
@@ -18,7 +18,7 @@ from tasks.compute.repair import Group
 from tasks.prepare.dataset import Dataset, NamedSeries, check_size, label_text
 from tasks.prepare.stage import Prepared
 from tasks.prepare.stored import PATH, described, read_members, write_dataset
-from wpfmodels.arrays import Floats
+from wpfmodels.arrays import Floats, Ints
 from wpfmodels.base import Inputs
 from wpfmodels.series import Covariates, Series
 
@@ -35,6 +35,8 @@ def _rows_differ(old: Floats | None, new: Floats | None, count: int) -> Array:
             for own in (old, new)
         )
     old, new = old[:count], new[:count]
+    if old.tobytes() == new.tobytes():
+        return np.zeros(count, bool)
     return np.asarray(((old != new) & ~(np.isnan(old) & np.isnan(new))).any(axis=1))
 
 
@@ -85,14 +87,15 @@ def update_data(
 ) -> Dataset:
     """Store the new data, and return it together with the series that only the cube still has."""
     dataset = prepared.dataset
-    same = described(dataset).items() <= (read_attrs(location, PATH) or {}).items()
+    attrs = described(dataset)
+    same = attrs.items() <= (read_attrs(location, PATH) or {}).items()
     try:
         layout = read_layout(location, PATH)
         if layout is not None and integrity.inspect_whole(location, PATH, layout, thorough=False):
             layout = None
         if layout is not None and same:
             return dataset
-        old = [] if layout is None else read_members(location, layout, slice(None))
+        old = [] if layout is None else read_members(Cells(location, PATH), layout, slice(None))
     except DamagedError:
         layout, old = None, []
     if layout is None:
@@ -108,8 +111,11 @@ def update_data(
     columns = dataset.columns
     if columns is not None and len(layout.coords["column"]) > len(columns):
         columns = layout.coords["column"].tolist()
-    stored = replace(dataset, members=[members[name] for name in names], columns=columns)
-    if described(stored) != layout.attrs:
+    stored = dataset
+    if (names, columns) != (dataset.names.tolist(), dataset.columns):
+        stored = replace(dataset, members=[members[name] for name in names], columns=columns)
+        attrs = described(stored)
+    if attrs != layout.attrs:
         periods = len(stored.periods)
         check_size(len(names), periods, len(names) * periods * stored.width)
         _outdate(location, prepared, groups, old, members, notes)
@@ -117,15 +123,24 @@ def update_data(
     return stored
 
 
-def mark_pending(location: Location, path: str, group: Group, stale: Array, wipe: bool) -> None:
-    """With `wipe` the costs go too, so that whoever reads them without the status sees none."""
-    cells, stale = Cells(location, path, writable=True), stale & is_computed(group.status)
-    group.status[stale] = Status.PENDING
-    for region in (region for region in group.layout.regions() if stale[region].any()):
-        cells.write_block(region, 0, {"status": group.status[region]})
-        if wipe:
+def mark_pending(location: Location, path: str, layout: Layout, firsts: Ints, wipe: bool) -> None:
+    """Each series' cells from that place among the origins on.
+
+    With `wipe` the costs go too, so that whoever reads them without the status sees none.
+    """
+    cells = Cells(location, path, writable=True)
+    for region in layout.regions():
+        later = np.arange(region[-1].start, region[-1].stop) >= firsts[region[0], None]
+        if not later.any():
+            continue
+        status = cells.read("status", region)
+        stale = is_computed(status) & later.reshape(len(later), *[1] * (status.ndim - 2), -1)
+        if stale.any():
+            status[stale] = Status.PENDING
+            cells.write_block(region, 0, {"status": status})
+        if wipe and stale.any():
             cost = cells.read("cost", region)
-            cost[stale[region]] = np.nan
+            cost[stale] = np.nan
             cells.write_block(region, 0, {"cost": cost})
 
 
@@ -159,6 +174,7 @@ def _outdate(
         if hit:
             changed = positions(layout.coords["series"], np.array([m.name for m, _ in hit]))
             since = np.array([member.labels[k] for member, k in hit])
-            stale = (changed >= 0)[:, None] & (layout.coords["origin"] >= since[changed, None])
-            stale = stale.reshape(len(changed), *[1] * (group.status.ndim - 2), -1)
-            mark_pending(location, path, group, stale, bool(revised) or beyond)
+            places = np.where(
+                changed < 0, NEVER, np.searchsorted(layout.coords["origin"], since)[changed]
+            )
+            mark_pending(location, path, layout, places, bool(revised) or beyond)

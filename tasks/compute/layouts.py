@@ -8,13 +8,15 @@ from typing import Any
 
 import numpy as np
 
-from storage.cubes.layout import Array, Layout, Variable
+from storage.cubes.layout import Array, Layout, Variable, power_of_two
 from storage.cubes.status import STATUS_ATTRS, Status
 from storage.errors import InputError
 from tasks.prepare.dataset import Dataset
 from tasks.prepare.stage import Prepared
 from tasks.sweep.method import Method, to_json
 from wpfmodels.base import Inputs
+from wpfmodels.scenarios.recipe import parts
+from wpfmodels.weighting.base import FormulaModel
 
 # docs/performance.md derives the first three.
 BLOCK_SECONDS = 2.0
@@ -22,23 +24,21 @@ LONG_BLOCK_SECONDS = 10.0
 ENOUGH_BLOCKS = 4000  # past this many, blocks grow longer before they grow in number
 BLOCK_BYTES = 32_000_000
 BLOCK_ORIGINS = 256
-CELL_OVERHEAD = 3e-7
+BLOCK_SERIES = (
+    256  # unless that is under FEW_CELLS; a reduction reads all origins of a block's series
+)
+FEW_CELLS = 1 << 17
+CELL_OVERHEAD = 5e-8
 RUN_OVERHEAD = 1e-4  # for each series and setting in a block
-MAX_CELLS = 200_000_000
+MAX_CELLS = 10_000_000_000
 MAX_BYTES = 2e12
 
 
-def origin_labels(prepared: Prepared) -> list[Array]:
-    """The labels of each series' origins."""
-    pairs = zip(prepared.dataset.members, prepared.schedules, strict=True)
-    return [member.labels[schedule.origins - 1] for member, schedule in pairs]
-
-
-def wanted_layout(prepared: Prepared, method: Method, stored: Dataset, origins: Array) -> Layout:
+def wanted_layout(prepared: Prepared, method: Method, stored: Dataset) -> Layout:
     """The group in a fresh cube whose `data` group holds `stored`. Its chunks are still unset."""
     sweep, problem = prepared.sweep, prepared.sweep.problem
     grid = {key: np.array(values) for key, values in method.grid.items()}
-    coords: dict[str, Array] = {"series": stored.names, **grid, "origin": origins}
+    coords: dict[str, Array] = {"series": stored.names, **grid, "origin": prepared.origins}
     cell, horizons = tuple(coords), sweep.scoring.labels
     variables = {
         "status": Variable(cell, "uint8", int(Status.PENDING), STATUS_ATTRS),
@@ -47,7 +47,9 @@ def wanted_layout(prepared: Prepared, method: Method, stored: Dataset, origins: 
     if horizons is not None:
         coords["horizon"] = horizons
     from_data = {"observation": stored.periods, "column": np.array(stored.columns or [])}
-    every = sweep.output.weights_every if sweep.output.weights else 0
+    formula = isinstance(parts(prepared.models[method.name][0])[0], FormulaModel)
+    kept = not formula if sweep.output.weights == "solved" else sweep.output.weights
+    every = sweep.output.weights_every if kept else 0
     for model in prepared.models[method.name]:
         for name, output in problem.outputs(model).items():
             if name == "weights" and not every:
@@ -88,13 +90,23 @@ def cell_seconds(prepared: Prepared, method: Method) -> float:
     width = prepared.dataset.width
     some = models[:: max(len(models) // 50, 1)]
     own = np.mean([model.seconds(periods, width, problem.pooled) for model in some])
-    fixed = CELL_OVERHEAD + RUN_OVERHEAD / len(origins[0])
+    together = len(origins) / len(np.unique(prepared.first_alike[: len(origins)]))
+    apart = (
+        problem.takes_columns_apart(some[0]) and prepared.dataset.members[0].series.truth is None
+    )
+    fixed = CELL_OVERHEAD + RUN_OVERHEAD / (
+        min(len(origins[0]), BLOCK_ORIGINS) * (together if apart else 1)
+    )
     return float(own + problem.seconds(periods, width) + fixed)
 
 
-def choose_chunks(layout: Layout, seconds: float, rolling: bool) -> dict[str, int]:
+def choose_chunks(
+    layout: Layout, seconds: float, rolling: bool, periods: int = 0
+) -> dict[str, int]:
     """Blocks of a few seconds: long in origins, for warm starts, then in settings.
 
+    Each block starts from the first of the `periods`, so a long history has long blocks. Their
+    series are a power of two, as those of the data's chunks and the reductions' portions are.
     Where origins roll, a chunk has room for more of them, and for more observations.
     """
     sizes = {dim: len(labels) for dim, labels in layout.coords.items()}
@@ -102,15 +114,17 @@ def choose_chunks(layout: Layout, seconds: float, rolling: bool) -> dict[str, in
     cell_bytes = layout.nbytes() / cells
     aim = min(max(cells * seconds / ENOUGH_BLOCKS, BLOCK_SECONDS), LONG_BLOCK_SECONDS)
     room = max(int(min(aim / seconds, BLOCK_BYTES / cell_bytes)), 1)
-    chunks = {"origin": _even(sizes["origin"], min(room, BLOCK_ORIGINS))}
+    chunks = {"origin": _even(sizes["origin"], min(room, max(BLOCK_ORIGINS, periods // 8)))}
     room //= chunks["origin"]
     if rolling and chunks["origin"] == sizes["origin"]:
         chunks["origin"] = (
             max(1 << sizes["origin"].bit_length(), 16) if room > 1 else sizes["origin"]
         )
-    for dim in layout.cell_dims[-2::-1]:
+    for dim in layout.cell_dims[-2:0:-1]:
         chunks[dim] = _even(sizes[dim], max(room, 1))
         room //= chunks[dim]
+    room = min(room, max(BLOCK_SERIES, FEW_CELLS // math.prod(chunks.values())))
+    chunks["series"] = sizes["series"] if room >= sizes["series"] else power_of_two(room)
     if "observation" in sizes:
         chunks["observation"] = min(-(-sizes["observation"] // 32) * 32, 16384)
     return chunks

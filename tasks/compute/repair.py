@@ -2,15 +2,13 @@
 
 from dataclasses import dataclass, field
 
-import numpy as np
-
 from storage.cubes import groups, integrity, root
 from storage.cubes.groups import DamagedError
 from storage.cubes.layout import Array, Layout, method_path
 from storage.cubes.location import PARTIAL, Location
 from storage.cubes.lock import exclusive
 from storage.errors import listing
-from tasks.compute.layouts import origin_labels, wanted_layout
+from tasks.compute.layouts import wanted_layout
 from tasks.prepare import stored
 from tasks.prepare.stage import Prepared
 from tasks.sweep.file import Sweep
@@ -21,7 +19,7 @@ class Group:
     """A method's group, all of whose computed cells have their chunks."""
 
     layout: Layout
-    status: Array
+    used: Array  # the origins that have a computed cell
 
 
 @dataclass
@@ -62,7 +60,7 @@ def open_groups(location: Location, prepared: Prepared, notes: list[str]) -> dic
                 f"Computing again the blocks of faulty chunks: {listing(inspection.faults)}."
             )
             integrity.discard(location, path, layout, inspection.spoilt)
-        found[path] = Group(layout, inspection.status)
+        found[path] = Group(layout, inspection.used)
     try:
         groups.read_layout(location, "summary")
     except DamagedError:
@@ -76,9 +74,8 @@ def _layout_or_repair(location: Location, path: str, prepared: Prepared) -> Layo
         return groups.read_layout(location, path)
     except DamagedError:
         recorded = (groups.read_attrs(location, path) or {})["layout"]["labels"]
-    origins = np.unique(np.concatenate(origin_labels(prepared)))
     for method in (m for m in prepared.sweep.stored_methods if method_path(m.name) == path):
-        layout = wanted_layout(prepared, method, prepared.dataset, origins)
+        layout = wanted_layout(prepared, method, prepared.dataset)
         if layout.digest() == recorded:
             for dim in layout.coords:
                 location.clear(f"{path}/{dim}")

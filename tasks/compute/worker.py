@@ -2,7 +2,7 @@
 
 from collections.abc import Callable, Iterator
 from contextlib import contextmanager, suppress
-from functools import cache
+from functools import cache, lru_cache
 from typing import TYPE_CHECKING, Any
 
 import numpy as np
@@ -36,6 +36,20 @@ def work(job: Job, block: Block) -> BlockResult:
     """Run a block on a Dask worker."""
     settle_in()
     return run_block(job, block)
+
+
+@lru_cache(maxsize=1)
+def _results(url: str, token: str) -> Any:
+    from tasks.reduce.results import Results
+
+    return Results(url)
+
+
+def reduce_part(job: Job, function: Callable[[Any, Any], Any], item: Any) -> Any:
+    """Run one task of a reduction on a Dask worker, which reads the cube as the run has left it."""
+    settle_in()
+    check_token(job.location, job.token)
+    return function(_results(job.location.url, job.token), item)
 
 
 def preflight(job: Job, models: list[str]) -> str | None:

@@ -1,12 +1,15 @@
 """The prepare stage: series, their schedules, and the grids that depend on them."""
 
+import hashlib
 import itertools
 import math
 import os
 from dataclasses import dataclass, replace
+from functools import cached_property
 
 import numpy as np
 
+from storage.cubes.layout import Array
 from storage.errors import InputError, listing
 from storage.tables.sheet import Ledger, plain
 from storage.tables.table import table_of, trimmed_sheets
@@ -21,6 +24,7 @@ from tasks.sweep import catalog
 from tasks.sweep.file import Sweep
 from tasks.sweep.method import Method
 from tasks.sweep.sections import FileData, GeneratedData
+from wpfmodels.arrays import Ints
 from wpfmodels.base import Model
 
 LARGEST = 1e100
@@ -34,6 +38,22 @@ class Prepared:
     dataset: Dataset
     schedules: list[Schedule]
     models: dict[str, list[Model]]  # by method, one per point of its grid
+
+    @cached_property
+    def first_alike(self) -> Ints:
+        """For each series, the place of the first that has the same periods and schedule."""
+        firsts: dict[int, int] = {}
+        return np.array([firsts.setdefault(id(own), k) for k, own in enumerate(self.schedules)])
+
+    def origin_labels(self, k: int) -> Array:
+        return self.dataset.members[k].labels[self.schedules[k].origins - 1]
+
+    @cached_property
+    def origins(self) -> Array:
+        """The labels of every series' origins."""
+        return np.unique(
+            np.concatenate([self.origin_labels(k) for k in np.unique(self.first_alike)])
+        )
 
 
 def load_dataset(sweep: Sweep, source: object = None) -> Dataset:
@@ -89,12 +109,16 @@ def prepare_dataset(sweep: Sweep, dataset: Dataset) -> Prepared:
         needed = max(problem.min_history(model) for model in trial.models(sweep.folder))
         needs.append((needed, f"method {method.name!r}"))
     members, schedules, skipped = [], [], list[str]()
+    checked: dict[object, tuple[Schedule, str | None]] = {}
     for member in dataset.members:
         if isinstance(sweep.data, FileData) and sweep.data.transform == "boxcox":
             member.learnt = max(member.learnt, (sweep.data.boxcox_periods or 0, "boxcox_periods"))
         needed, why = max(*needs, (member.learnt[0], f"data.{member.learnt[1]}"))
-        schedule = make_schedule(sweep, member.labels, needed)
-        fault = shortfall(sweep, schedule, len(member.labels), needed, why)
+        key = hashlib.sha1(member.labels.tobytes()).digest(), needed, why
+        if key not in checked:
+            schedule = make_schedule(sweep, member.labels, needed)
+            checked[key] = schedule, shortfall(sweep, schedule, len(member.labels), needed, why)
+        schedule, fault = checked[key]
         if fault is None:
             members.append(_finish(sweep, dataset, member, schedule))
             schedules.append(schedule)

@@ -9,7 +9,7 @@ import numpy as np
 
 from storage.cubes.cells import Cells
 from storage.cubes.groups import replacing
-from storage.cubes.layout import Array, Layout, Variable
+from storage.cubes.layout import Array, Layout, Variable, as_slice, power_of_two
 from storage.cubes.location import Location
 from storage.errors import InputError, suggest
 from storage.tables.covariates import category_code
@@ -20,7 +20,7 @@ from wpfmodels.calendars import Calendar
 from wpfmodels.series import Covariates, Series, Timeline
 
 PATH = "data"
-CHUNK_NUMBERS = 250_000
+CHUNK_NUMBERS = 1 << 18
 NO_LABEL = np.iinfo(np.int64).min
 
 
@@ -42,6 +42,7 @@ def described(dataset: Dataset) -> dict[str, Any]:
             for m in members
             if m.series.periods.calendar != usual
         },
+        "grouped": any(member.group != member.name for member in members),
         "keys": dataset.key_names,
         "other_keys": {m.name: list(m.key) for m in members if m.key != _plain_key(m.name, count)},
         "categories": {
@@ -93,12 +94,15 @@ def _layout(dataset: Dataset) -> Layout:
         variables["supplied"] = Variable(("series", "period", "slot"), "float64", np.nan)
     width = len(entries) + len(dataset.covariates) + len(slots)
     span = min(1 << len(periods).bit_length(), max(CHUNK_NUMBERS // width, 1))
-    batch = min(max(CHUNK_NUMBERS // (span * width), 1), len(members))
+    batch = min(power_of_two(CHUNK_NUMBERS // (span * width)), len(members))
     return Layout(coords, variables, {"series": batch, "period": span}, described(dataset))
 
 
 def _place(blocks: dict[str, Array], k: int, member: NamedSeries, layout: Layout) -> None:
-    rows, series = np.searchsorted(layout.coords["period"], member.labels), member.series
+    periods, series, count = layout.coords["period"], member.series, len(member.labels)
+    start = int(np.searchsorted(periods, member.labels[0]))
+    unbroken = periods[start + count - 1] == member.labels[-1]
+    rows = slice(start, start + count) if unbroken else np.searchsorted(periods, member.labels)
     blocks["present"][k, rows] = True
     blocks["values"][k, rows, : series.values.shape[1]] = series.values
     if series.truth is not None:
@@ -107,12 +111,12 @@ def _place(blocks: dict[str, Array], k: int, member: NamedSeries, layout: Layout
         for c, name in enumerate(layout.coords["slot"].tolist()):
             blocks["supplied"][k, rows, c] = series.supplied.column(name)
     if "covariates" in blocks and series.covariates is not None:
-        coming = series.periods.labels[len(rows) :].view(np.int64)
+        coming = series.periods.labels[count:].view(np.int64)
         blocks["coming_period"][k, : len(coming)] = coming
         for c, name in enumerate(layout.coords["covariate"].tolist()):
             own = series.covariates.column(name)
-            blocks["covariates"][k, rows, c] = own[: len(rows)]
-            blocks["coming_covariates"][k, : len(coming), c] = own[len(rows) :]
+            blocks["covariates"][k, rows, c] = own[:count]
+            blocks["coming_covariates"][k, : len(coming), c] = own[count:]
 
 
 def write_dataset(location: Location, dataset: Dataset) -> None:
@@ -140,22 +144,34 @@ def stored_calendar(layout: Layout, name: str, labels: Array) -> Calendar:
     return Calendar.of(**keys) if keys else infer_calendar(labels)
 
 
-def read_members(location: Location, layout: Layout, which: slice | Array) -> list[NamedSeries]:
+def read_members(cells: Cells, layout: Layout, which: slice | Array) -> list[NamedSeries]:
     """Some series of the `data` group, as they were prepared."""
-    cells = Cells(location, PATH)
-    arrays = {name: cells.read(name, (which,)) for name in layout.variables}
+    own = [
+        name for name in layout.variables if name != "group" or layout.attrs.get("grouped", True)
+    ]
+    arrays = {"group": layout.coords["series"][which]} | {n: cells.read(n, (which,)) for n in own}
     names = tuple(layout.coords["covariate"].tolist()) if "covariates" in arrays else ()
     kinds = tuple(name in layout.attrs["categories"] for name in names)
 
+    shared: dict[tuple[bytes, str], tuple[Any, Timeline]] = {}
+
     def rows(name: str, k: int, padded: bool) -> Floats:
-        own = arrays[name][k][arrays["present"][k]]
+        own = arrays[name][k][places]
         width = (~np.isnan(own)).sum(axis=1).max(initial=0) if padded else None
         return np.ascontiguousarray(own[:, :width])
 
     members = []
     for k, name in enumerate(layout.coords["series"][which].tolist()):
-        labels, group = layout.coords["period"][arrays["present"][k]], str(arrays["group"][k])
-        timeline, covariates = Timeline(labels, stored_calendar(layout, name, labels)), None
+        key = (
+            arrays["present"][k].tobytes(),
+            name * (name in layout.attrs.get("other_calendars", ())),
+        )
+        if key not in shared:
+            places = as_slice(np.flatnonzero(arrays["present"][k]))
+            labels = layout.coords["period"][places]
+            shared[key] = places, Timeline(labels, stored_calendar(layout, name, labels))
+        (places, timeline), covariates, group = shared[key], None, str(arrays["group"][k])
+        labels = timeline.labels
         if names:
             named = arrays["coming_period"][k] != NO_LABEL
             coming = arrays["coming_period"][k][named].view(labels.dtype)

@@ -6,6 +6,7 @@ import numpy as np
 
 from storage.cubes.status import Status
 from tasks.reduce.judge import Judge
+from tasks.reduce.roster import Roster
 from tasks.reduce.sample import Sample
 from tasks.sweep.file import Sweep
 from wpfmodels.arrays import Ints
@@ -53,11 +54,13 @@ def cell_notes(sweep: Sweep, counts: dict[str, Ints]) -> list[str]:
     return notes
 
 
-def tuning_notes(sweep: Sweep, short_window: bool) -> list[str]:
+def tuning_notes(roster: Roster) -> list[str]:
+    sweep, cohorts = roster.sweep, roster.cohorts(roster.rows)
     swept = any(np.prod(method.shape) > 1 for method in sweep.methods)
     if sweep.tuning == "ex_post" and swept:
         return ["Settings were chosen with hindsight (ex post), which flatters large grids."]
-    if sweep.tuning == "rolling" and short_window:
+    short = ((own.known < own.schedule.train).sum() < own.schedule.window for own in cohorts)
+    if sweep.tuning == "rolling" and swept and any(short):
         return [
             "The cube has fewer origins before the test than the tuning window, so the first "
             "choices rest on fewer costs; a run with a lower backtest.warm_up adds them."

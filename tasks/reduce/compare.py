@@ -45,14 +45,12 @@ class Findings:
     records: list[Record] = field(default_factory=list)
     remarks: Counter[str] = field(default_factory=Counter)
     counts: dict[str, Ints] = field(default_factory=dict)  # each method's cells, by status
-    short_window: bool = False
     panels: Panels = field(default_factory=dict)
 
     def add(self, other: "Findings") -> "Findings":
         self.records += other.records
         self.remarks += other.remarks
         self.counts = {name: self.counts.get(name, 0) + own for name, own in other.counts.items()}
-        self.short_window |= other.short_window
         for key, panel in other.panels.items():
             self.add_panel(key, panel)
         return self
@@ -186,7 +184,6 @@ def compare(
     """A record for each of these comparisons, each horizon and each method, in that order."""
     tuned, by_horizon = tuning.methods.items(), []
     found = Findings(counts={name: own.counts for name, own in tuned})
-    found.short_window = any(own.short_window for _, own in tuned)
     for h in range(len(results.sweep.scoring.horizons)):
         by_horizon.append(records := _blank_records(results, tuning, groups, h, question))
         for sample in samples(tuning, groups, h, question.within):

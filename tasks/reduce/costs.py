@@ -38,35 +38,47 @@ class Costs:
     @property
     def counts(self) -> Ints:
         """The cells of each status."""
-        status = self.status if self.used.all() else self.status[self.used]
-        return np.array([np.count_nonzero(status == each) for each in Status])
+        return self.counted(slice(None))
+
+    def counted(self, origins: slice) -> Ints:
+        status = (self.status if self.used.all() else self.status[self.used])[..., origins]
+        return np.array([np.count_nonzero(status == int(each)) for each in Status])
 
 
-def read_costs(
-    results: Results, method: Method, rows: Ints, priced: bool = True
+def read_cells(
+    results: Results, method: Method, rows: Ints, first: int = 0, priced: bool = True
+) -> tuple[Array, Floats]:
+    """The status and the costs, from that place among the group's origins on.
+
+    The status is read first, so that a cell finished meanwhile counts as pending.
+    """
+    origins = slice(first, len(results.layout(method).coords["origin"]))
+    status = results.read(method, "status", rows, origins)
+    if not priced:
+        return status, np.empty((*status.shape, 0))
+    costs = results.read(method, "cost", rows, origins).reshape(*status.shape, -1)
+    done = is_computed(status)
+    if (np.isnan(costs[..., 0]) & done & (status != int(Status.OPEN))).any():
+        raise DamagedError(f"some costs of {method.name!r} are missing from {results.location}")
+    costs[~done] = np.nan
+    return status, costs
+
+
+def by_cohort(
+    results: Results, method: Method, rows: Ints, status: Array, costs: Floats
 ) -> Iterator[Costs]:
-    """The status is read first, so that a cell finished meanwhile counts as pending."""
-    status = results.read(method, "status", rows)
-    costs = np.empty((*status.shape, 0))
-    if priced:
-        costs, done = (
-            results.read(method, "cost", rows).reshape(*status.shape, -1),
-            is_computed(status),
-        )
-        if (np.isnan(costs[..., 0]) & done & (status != Status.OPEN)).any():
-            raise DamagedError(f"some costs of {method.name!r} are missing from {results.location}")
-        costs[~done] = np.nan
+    """From these series' cells at the group's last origins."""
     origins = results.layout(method).coords["origin"]
+    first = len(origins) - status.shape[-1]
     for cohort in results.cohorts(rows):
         columns = positions(cohort.labels[cohort.known - 1], origins)
-        known, columns = cohort.known[columns >= 0], columns[columns >= 0]
-        places, along = as_slice(np.searchsorted(rows, cohort.rows)), as_slice(columns)
-        used = results.used(method, cohort.rows)
+        known, columns = cohort.known[columns >= first], columns[columns >= first]
+        places, along = as_slice(np.searchsorted(rows, cohort.rows)), as_slice(columns - first)
         own = (values[places][:, :, along] for values in (status, costs))
-        yield Costs(cohort, places, known, columns, used, *own)
+        yield Costs(cohort, places, known, columns, results.used(method, cohort.rows), *own)
 
 
 def all_costs(results: Results, method: Method, rows: Ints, priced: bool = True) -> Iterator[Costs]:
     """Of any number of series, a batch at a time."""
     for batch in results.batches(method, rows):
-        yield from read_costs(results, method, batch, priced)
+        yield from by_cohort(results, method, batch, *read_cells(results, method, batch, 0, priced))

@@ -40,12 +40,6 @@ def own_scores(results: Results, costs: Costs, now: Ints) -> Floats:
     return each[0][..., None] if len(each) == 1 else np.stack(each, axis=-1)
 
 
-def choosing_at(results: Results, costs: Costs) -> Ints:
-    """The periods known on each occasion on which these series choose."""
-    once = np.array([costs.cohort.schedule.holdout_end])
-    return costs.known[costs.tested] if results.sweep.tuning == "rolling" else once
-
-
 def pool_occasions(results: Results) -> Array:
     """The labels at which any series chooses. Ex post there is one, whichever it is."""
     if results.sweep.tuning == "holdout":

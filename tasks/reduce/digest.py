@@ -91,45 +91,48 @@ def counts_table(summary: Summary) -> Grid | None:
     return Grid(header, rows, f"Counts over {len(groups):,} comparisons; {against}")
 
 
-def _ranged(record: Record, key: str, style: str) -> list[str | None]:
-    """A figure, and its interval."""
+def _with_margin(record: Record, key: str, style: str) -> list[Any]:
+    """A figure, and half the width of its interval."""
     value, low, high = (record[f"{key}{end}"] for end in ("", "_low", "_high"))
-    known = low is not None and low < high
-    return [
-        None if value is None else f"{value:{style}}",
-        f"{low:{style}} to {high:{style}}" if known else None,
-    ]
+    margin = (high - low) / 2 or None if low is not None else None
+    if not style:
+        return [value, margin and float(f"{margin:.2g}")]
+    return [None if own is None else f"{own:{style}}" for own in (value, margin)]
 
 
 def leaderboard_table(summary: Summary) -> Grid:
     """Without the columns that say nothing."""
-    first = list(summary.overall[0])
-    labels, level = first[: first.index("series_count")], f"{summary.level:.0%} interval"
-    header = [*(HEADINGS.get(key, key) for key in labels), "Series", "Total", level, "Skill", level]
-    header += ["Win rate", level, "Scaled loss", "DM p", "MCS p", "In MCS", "Better in", "Worse in"]
+    records, first = summary.overall, list(summary.overall[0])
+    labels = first[: first.index("series_count") + bool(summary.by)]
+    if len({record.get("horizon") for record in records}) == 1:
+        labels = [key for key in labels if key != "horizon"]
+    header = [{**HEADINGS, "series_count": "Series"}.get(key, key) for key in labels]
+    header += ["Total", "±", "Skill", "±", "Win rate", "±", "Scaled", "DM p", "MCS p", "In MCS"]
+    header += ["Better", "Worse"]
     rows = [
         [
-            *(record[key] for key in (*labels, "series_count", "total")),
-            _ranged(record, "total", ".4g" if abs(record["total"] or 0) < 1e3 else ",.0f")[1],
-            *_ranged(record, "skill", ".1%"),
-            *_ranged(record, "win_rate", ".0%"),
+            *(record[key] for key in labels),
+            *_with_margin(record, "total", ""),
+            *_with_margin(record, "skill", ".1%"),
+            *_with_margin(record, "win_rate", ".0%"),
             *(_shown(record, key) for key in ("scaled_loss", "dm_pvalue", "mcs_pvalue", "in_mcs")),
             *(record[key] for key in ("better_in", "worse_in")),
         ]
-        for record in summary.overall
+        for record in records
     ]
     kept = [k for k in range(len(header)) if any(row[k] is not None for row in rows)]
-    title = (
-        f"Over all series. Score: {summary.score_name}. Skill is the typical saving on "
-        f"{summary.baseline}; the last columns count series, at a false discovery rate of 5%"
+    key = (
+        f"Skill is the typical saving on the baseline, and ± a {summary.level:.0%} interval. "
+        "Better and Worse count series, at a false discovery rate of 5%."
     )
-    return Grid([header[k] for k in kept], [[row[k] for k in kept] for row in rows], title)
+    title = f"Over all series. Score: {summary.score_name}. Baseline: {summary.baseline}."
+    return Grid([header[k] for k in kept], [[row[k] for k in kept] for row in rows], title, [key])
 
 
 def leaderboard_grids(summary: Summary) -> list[Grid]:
     """With its verdict and caveats."""
     table = leaderboard_table(summary)
-    table.notes = [overall_verdict(summary), *summary.overall_notes]
+    table.notes = [overall_verdict(summary), *table.notes, *summary.overall_notes]
     return [table]
 
 

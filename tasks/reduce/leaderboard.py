@@ -6,7 +6,7 @@ from operator import add
 from typing import Any
 
 import numpy as np
-from scipy.special import stdtrit
+from scipy.special import ndtr, stdtrit
 
 from tasks.reduce.caveats import counted
 from tasks.reduce.compare import ADJUSTED, Question, Record, plain, tested_columns
@@ -62,6 +62,9 @@ def _figures(panel: Panel, places: Ints, level: float, tested: bool) -> dict[str
     for draws in (panel.totals, -panel.logs / panel.series, rates):
         half = reach * draws[:, 1:].std(axis=1, ddof=1)
         found.append(np.array([draws[:, 0], draws[:, 0] - half, draws[:, 0] + half]))
+    if not np.isnan(reach):  # a win rate moves in steps, so its draws may lie all to one side
+        ends = np.quantile(rates[:, 1:], ndtr([-reach, reach]), axis=1)
+        found[2][1:] = np.minimum(found[2][1], ends[0]), np.maximum(found[2][2], ends[1])
     rows = [*found[0], *(1 - np.exp(-found[1])), *found[2].clip(0, 1)]
     return dict(zip(FIGURES, rows, strict=True))
 

@@ -11,7 +11,7 @@ import numpy as np
 
 from storage.cubes.cells import Cells
 from storage.cubes.groups import DamagedError, read_layout
-from storage.cubes.layout import Array, Layout, method_path, positions
+from storage.cubes.layout import Array, Layout, method_path, positions, power_of_two
 from storage.cubes.location import Location
 from storage.cubes.root import read_root
 from storage.errors import InputError
@@ -130,17 +130,21 @@ class Results(Roster):
                 )
         return places
 
+    def places(self, method: Method, rows: Ints) -> Ints:
+        """Where these series stand in the method's group."""
+        if method.name not in self._places:
+            held = self.layout(method).coords["series"]
+            self._places[method.name] = positions(self.data.coords["series"], held)
+        own = self._places[method.name][rows]
+        if (own < 0).any():
+            raise DamagedError(f"method {method.name!r} lacks some series in {self.location}")
+        return own
+
     def read(self, method: Method, name: str, rows: Ints, origins: Any = slice(None)) -> Array:
         """A variable as (series, setting, origin, ...), with settings in the grid's order."""
         layout = self.layout(method)
         keys = layout.cell_dims[1:-1]
-        if method.name not in self._places:
-            self._places[method.name] = positions(
-                self.data.coords["series"], layout.coords["series"]
-            )
-        own = self._places[method.name][rows]
-        if (own < 0).any():
-            raise DamagedError(f"method {method.name!r} lacks some series in {self.location}")
+        own = self.places(method, rows)
         values = self.cells(method).read(name, (own, *self.grid_places(method), origins))
         order = [1 + keys.index(key) for key in dict.fromkeys([*method.grid, *keys])]
         values = values.transpose(0, *order, *range(len(keys) + 1, values.ndim))
@@ -173,7 +177,8 @@ class Results(Roster):
         cells = len(self.ran.methods) * len(self.span.origins) * len(self.sweep.scoring.horizons)
         costs = sum(math.prod(self.layout(m).shape("cost")[1:]) for m in self.ran.stored_methods)
         most = min(PORTION_NUMBERS // cells, 8 * BATCH_NUMBERS // costs)
-        return 1 << (max(most, 1).bit_length() - 1)
+        chunk = max(self.layout(method).chunk("series") for method in self.ran.stored_methods)
+        return power_of_two(max(most, min(chunk, 4 * most)))
 
     def portions(self) -> list[Portion]:
         size, found = self.portion_size, list[Portion]()

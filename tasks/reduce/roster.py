@@ -54,6 +54,7 @@ class Roster:
         self.names: list[str] = data.coords["series"].tolist()
         self.periods = data.coords["period"]
         self.rows = self.live_rows = np.flatnonzero(~np.isin(data.coords["series"], retired))
+        self._data = Cells(location, stored.PATH)
         self._cohorts: dict[int, Cohort] = {}
         self._members: dict[int, list[NamedSeries]] = {}
 
@@ -73,13 +74,13 @@ class Roster:
             if len(self._members) * size * np.prod(self.data.shape("values")[1:]) > KEPT_NUMBERS:
                 del self._members[next(iter(self._members))]
             chunk = slice(row - row % size, row - row % size + size)
-            self._members[row // size] = stored.read_members(self.location, self.data, chunk)
+            self._members[row // size] = stored.read_members(self._data, self.data, chunk)
         return self._members[row // size][row % size]
 
     @cached_property
     def _presence(self) -> tuple[Ints, list[bytes]]:
         """Each row's pattern of periods; and the patterns, as bits."""
-        cells, step = Cells(self.location, stored.PATH), 16 * self.data.chunk("series")
+        cells, step = self._data, 16 * self.data.chunk("series")
         patterns: dict[bytes, int] = {}
         found = [
             patterns.setdefault(bits.tobytes(), len(patterns))
@@ -128,7 +129,7 @@ class Roster:
         """Replications are one comparison under ex-post tuning."""
         if self.sweep.tuning != "ex_post":
             return self.names
-        return list(Cells(self.location, stored.PATH).read("group").tolist())
+        return list(self._data.read("group").tolist())
 
     @cached_property
     def groups(self) -> dict[str, list[int]]:

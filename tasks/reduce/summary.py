@@ -59,7 +59,7 @@ def _reduce_portion(
     question: Question, keep: Keeper | None, results: Results, task: tuple[Portion, Pooled]
 ) -> Findings:
     portion, pooled = task
-    tuning = tune(results, portion.rows, pooled)
+    tuning = tune(results, portion.rows, pooled, keep is not None)
     if keep is not None:
         keep(results, portion, tuning)
     return compare(results, tuning, portion.groups, question)
@@ -103,7 +103,7 @@ def summarise(
     _adjust(found.records, len(results.groups))
     rules = [method.name for method in sweep.methods if method.model == "naive"]
     summary = Summary(sweep.scoring.name, sweep.baseline, sweep.backtest.level, rules, question.by)
-    common = cell_notes(sweep, found.counts) + tuning_notes(sweep, found.short_window)
+    common = cell_notes(sweep, found.counts) + tuning_notes(results)
     if left_out := sum(record["left_out"] for record in found.records[:: len(sweep.methods)]):
         common.append(f"{left_out:,} origins were left out, as not every method has them.")
     summary.records, total = found.records, len(found.records) // len(sweep.methods)

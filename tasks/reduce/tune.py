@@ -1,6 +1,5 @@
 """The tune stage: for each method, series and test origin, a setting and its cost."""
 
-import math
 from dataclasses import dataclass
 from typing import Any
 
@@ -9,9 +8,10 @@ import numpy as np
 from storage.cubes.layout import Array, as_slice
 from storage.cubes.status import Status
 from tasks.reduce.choose import best
-from tasks.reduce.costs import Costs, read_costs
-from tasks.reduce.criteria import Pooled, choosing_at, own_scores, pool_occasions, pooled_scores
+from tasks.reduce.costs import Costs, by_cohort, read_cells
+from tasks.reduce.criteria import Pooled, own_scores, pool_occasions, pooled_scores
 from tasks.reduce.results import Results
+from tasks.reduce.settled import settled
 from tasks.sweep.method import Method
 from wpfmodels.arrays import Floats, Ints
 from wpfmodels.base import Measures
@@ -25,7 +25,24 @@ class Tuned:
     cost: Floats
     metrics: dict[str, Floats]  # with a first axis of two: numerators and denominators
     counts: Ints
-    short_window: bool = False  # some test starts before a whole tuning window of costs is there
+
+    @classmethod
+    def blank(cls, shape: tuple[int, ...]) -> "Tuned":
+        return cls(np.full(shape, -1), np.full(shape, np.nan), {}, np.zeros(len(Status), int))
+
+    def part(self, index: Any) -> dict[str, Array]:
+        """Its arrays by name, at (series, origin)."""
+        found = {"choice": self.choice, "cost": self.cost}
+        found |= {f"{name} {k}": own[k] for name, own in self.metrics.items() for k in (0, 1)}
+        return {name: own[index] for name, own in found.items()}
+
+    def put(self, index: Any, arrays: dict[str, Array]) -> None:
+        """The inverse of `part`."""
+        for name, values in arrays.items():
+            metric, _, k = name.rpartition(" ")
+            if metric and metric not in self.metrics:
+                self.metrics[metric] = np.full((2, *self.cost.shape), np.nan)
+            (self.metrics[metric][int(k)] if metric else getattr(self, name))[index] = values
 
 
 @dataclass
@@ -45,11 +62,12 @@ class Tuning:
         return np.asarray(self.methods[method].choice[self.at(row)])
 
 
-def _choose(results: Results, method: Method, costs: Costs, pooled: Pooled) -> Ints:
-    """(series, test origin, horizon), or what broadcasts to it."""
+def _choose(results: Results, method: Method, costs: Costs, tested: Ints, pooled: Pooled) -> Ints:
+    """(series, origin of those `tested`, horizon), or what broadcasts to it."""
     if np.prod(method.shape) == 1:
         return np.zeros((1, 1, 1), np.int64)
-    now = choosing_at(results, costs)
+    rolling = results.sweep.tuning == "rolling"
+    now = costs.known[tested] if rolling else np.array([costs.cohort.schedule.holdout_end])
     if results.pools:
         occasions = pool_occasions(results)
         places = np.searchsorted(occasions, costs.cohort.labels[now - 1]).clip(
@@ -65,56 +83,80 @@ def _choose(results: Results, method: Method, costs: Costs, pooled: Pooled) -> I
     )
 
 
-def _measures(results: Results, costs: Costs, cells: dict[str, Array], h: int) -> Measures:
-    """Each is (series, test origin), from the cells at the tuned settings."""
-    scoring, each = results.sweep.scoring, []
-    found: Measures = {
-        name: (cells[name], np.ones(cells[name].shape)) for name in scoring.metrics if name in cells
+def _measures(
+    results: Results, costs: Costs, known: Ints, cells: dict[str, Array], h: int
+) -> dict[str, Floats]:
+    """Each metric's numerators and denominators, from the tuned cells as (series, origin, ...)."""
+    scoring, each, train = results.sweep.scoring, [], costs.cohort.schedule.train
+    for s, row in enumerate(costs.cohort.rows.tolist()):
+        own = {name: values[s] for name, values in cells.items()}
+        found: Measures = {n: (own[n], np.ones(len(known))) for n in scoring.metrics if n in own}
+        if scoring.measured:
+            found |= results.sweep.problem.measures_at(
+                own, results.member(row).series, known, h, train
+            )
+        each.append(found)
+    return {
+        f"{name} {k}": np.array([own[name][k] for own in each]) for name in each[0] for k in (0, 1)
     }
-    known, train = costs.known[costs.tested], costs.cohort.schedule.train
-    for s, row in enumerate(costs.cohort.rows.tolist()) if scoring.measured else ():
-        own, series = (
-            {name: values[s] for name, values in cells.items()},
-            results.member(row).series,
-        )
-        each.append(results.sweep.problem.measures_at(own, series, known, h, train))
-    for name in each[0] if each else ():
-        found[name] = tuple(np.array([own[name][k] for own in each]) for k in (0, 1))  # type: ignore[assignment]
-    return found
 
 
-def _tune_method(results: Results, method: Method, tuning: Tuning, pooled: Pooled) -> Tuned:
-    scoring, layout = results.sweep.scoring, results.layout(method)
-    shape = (len(tuning.rows), len(tuning.origins), len(scoring.horizons))
+def _tune_cohort(
+    results: Results,
+    method: Method,
+    costs: Costs,
+    stored: dict[str, Array],
+    first: int,
+    pooled: Pooled,
+) -> tuple[Array, dict[str, Array]]:
+    """The labels of the test origins from that place in the group on, and the arrays of `Tuned`."""
+    scoring, tested = results.sweep.scoring, np.flatnonzero(costs.tested & (costs.columns >= first))
+    series, each = np.arange(len(costs.used))[:, None], []
+    shape = len(series), len(tested), len(scoring.horizons)
+    choices = np.broadcast_to(_choose(results, method, costs, tested, pooled), shape)
+    for h, choice in enumerate(np.moveaxis(choices, -1, 0)):
+        place = (series, choice, costs.columns[tested] - first, *[h] * scoring.by_horizon)
+        cells = {name: values[costs.places][place] for name, values in stored.items()}
+        measures = _measures(results, costs, costs.known[tested], cells, h)
+        each.append({"choice": choice, "cost": costs.values[series, choice, tested, h], **measures})
+    return costs.labels[tested], {
+        name: np.stack([own[name] for own in each], -1) for name in each[0]
+    }
+
+
+def _tune_batch(
+    results: Results, method: Method, rows: Ints, tuning: Tuning, pooled: Pooled, keep: bool
+) -> None:
+    scoring, layout, tuned = (
+        results.sweep.scoring,
+        results.layout(method),
+        tuning.methods[method.name],
+    )
     names = [name for name in (*scoring.metrics, *scoring.measured) if name in layout.variables]
-    tuned = Tuned(np.full(shape, -1), np.full(shape, np.nan), {}, np.zeros(len(Status), int))
-    swept = math.prod(method.shape) > 1
-    for rows in results.batches(method, tuning.rows):
-        stored = {name: results.read(method, name, rows) for name in names}
-        for costs in read_costs(results, method, rows):
-            tested, series = np.flatnonzero(costs.tested), np.arange(len(costs.used))[:, None]
-            tuned.counts += costs.counts
-            tuned.short_window |= (
-                swept and len(costs.known) - len(tested) < costs.cohort.schedule.window
-            )
-            choice = _choose(results, method, costs, pooled)
-            choice = np.broadcast_to(choice, (len(series), len(tested), shape[2]))
-            target = (
-                tuning.at(costs.cohort.rows),
-                np.searchsorted(tuning.origins, costs.labels[tested]),
-            )
-            target = _outer(*target)
-            tuned.choice[target] = choice
-            for h in range(shape[2]):
-                tuned.cost[..., h][target] = costs.values[series, choice[..., h], tested, h]
-                place = (series, choice[..., h], costs.columns[tested], *[h] * scoring.by_horizon)
-                cells = {name: values[costs.places][place] for name, values in stored.items()}
-                for name, parts in _measures(results, costs, cells, h).items():
-                    if name not in tuned.metrics:
-                        tuned.metrics[name] = np.full((2, *shape), np.nan)
-                    for k, part in enumerate(parts):
-                        tuned.metrics[name][k, ..., h][target] = part
-    return tuned
+    old, origins = settled(results, method, rows, names), layout.coords["origin"]
+    first, start, stop = (0, 0, 0) if old is None else (0, old.start, old.stop)
+    early = as_slice(tuning.at(rows)), slice(np.searchsorted(tuning.origins, origins[stop]))
+    if old is not None and old.arrays is not None:
+        first, kept = stop, dict(old.arrays)
+    status, values = read_cells(results, method, rows, first)
+    stored = {name: results.read(method, name, rows, slice(first, len(origins))) for name in names}
+    counts = np.zeros(len(Status), int)
+    if first:
+        status = np.concatenate([kept.pop("status"), status], axis=2)
+        values, counts = np.concatenate([kept.pop("costs"), values], axis=2), kept.pop("counts")
+        tuned.put(early, kept)
+    for costs in by_cohort(results, method, rows, status, values):
+        split = int(np.searchsorted(costs.columns, stop))
+        counts = counts + (0 if first else costs.counted(slice(split)))
+        tuned.counts += costs.counted(slice(split, None))
+        labels, arrays = _tune_cohort(results, method, costs, stored, first, pooled)
+        tuned.put(
+            _outer(tuning.at(costs.cohort.rows), np.searchsorted(tuning.origins, labels)), arrays
+        )
+    tuned.counts += counts
+    if keep and old is not None and not first:
+        recent = {"status": status[:, :, start:stop], "costs": values[:, :, start:stop]}
+        old.keep({**tuned.part(early), **recent, "counts": counts})
 
 
 def _outer(rows: Ints, columns: Ints) -> Any:
@@ -122,11 +164,19 @@ def _outer(rows: Ints, columns: Ints) -> Any:
     return index if any(isinstance(own, slice) for own in index) else np.ix_(rows, columns)
 
 
-def tune(results: Results, rows: Any = None, pooled: Pooled | None = None) -> Tuning:
-    """Tune every method as [backtest] says, for these series or else for all."""
+def tune(
+    results: Results, rows: Any = None, pooled: Pooled | None = None, keep: bool = False
+) -> Tuning:
+    """Tune every method as [backtest] says, for these series or else for all.
+
+    With `keep`, what later nights will not change goes into the cube's cache.
+    """
     tuning = Tuning(np.unique(results.rows if rows is None else rows), results.span.origins, {})
     if pooled is None:
         pooled = pooled_scores(results, results.pooled_with(tuning.rows))
+    shape = (len(tuning.rows), len(tuning.origins), len(results.sweep.scoring.horizons))
     for method in results.sweep.methods:
-        tuning.methods[method.name] = _tune_method(results, method, tuning, pooled)
+        tuning.methods[method.name] = Tuned.blank(shape)
+        for batch in results.batches(method, tuning.rows):
+            _tune_batch(results, method, batch, tuning, pooled, keep)
     return tuning

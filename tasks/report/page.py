@@ -47,7 +47,7 @@ def edge_warnings(results: Results, groups: list[str]) -> list[str]:
                         for end, at in (("low", own.min()), ("high", own.max()))
                         if value == at
                     )
-        for (key, end), count in edges.items():
+        for (key, end), count in (pair for pair in edges.items() if 2 * pair[1] > len(groups)):
             where = f" in {count} of the {len(groups)} series drawn" * (len(results.groups) > 1)
             notes.append(
                 f"The best {key} of {method.name} is on the {end} edge of its grid{where}; a "

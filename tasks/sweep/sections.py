@@ -150,7 +150,7 @@ class Backtest(Settings):
 class Storing(Settings):
     """[output]."""
 
-    weights: bool = True
+    weights: bool | Literal["solved"] = True
     weights_every: PositiveInt = 1
     report: bool = True
 

@@ -14,6 +14,7 @@ from wpfmodels.calendars import Calendar
 from wpfmodels.problems.forecast import Forecast
 from wpfmodels.problems.newsvendor import Newsvendor
 from wpfmodels.problems.portfolio import Portfolio
+from wpfmodels.problems.regression import Regression
 from wpfmodels.rules.naive import Naive
 from wpfmodels.scenarios.recipe import conditioned
 from wpfmodels.series import Covariates, Series, Timeline
@@ -70,6 +71,27 @@ def test_one_pass_equals_origin_by_origin(seed):
     quick, slow = (problem.evaluate(model(c, **own), series, origins, {}) for c in (cls, Plain))
     for name in quick:
         np.testing.assert_allclose(quick[name], slow[name], atol=1e-10, err_msg=name)
+
+
+@pytest.mark.parametrize("seed", range(60))
+def test_the_regression_in_one_pass_equals_origin_by_origin(seed):
+    random = np.random.default_rng(seed)
+    values = 1e3 * (seed % 2) + random.normal(size=(300, 3)).cumsum(axis=0)
+    values[:, 2] = [values[:, 2], 7.0, 2 * values[:, 0], random.poisson(0.1, 300)][seed % 4]
+    values[40] *= 1 + 1e6 * (seed % 5 == 0)
+    cls, own = [
+        (SAA, {}),
+        (Window, {"size": int(random.choice([1, 4, 12, 50]))}),
+        (Smoothing, {"decay": float(random.choice([0.01, 0.2, 0.9, 1]))}),
+    ][seed % 3]
+    own |= random.choice([{}, {}, {"base": "last"}, {"base": "last", "scale": "volatility"}])
+    own |= random.choice([{}, {}, {"season": 7, "unlike_season": float(random.choice([0, 0.3]))}])
+    origins = np.sort(random.choice(np.arange(15, 301), 200, replace=False))
+    quick, slow = (
+        Regression().evaluate(model(c, **own), daily(values), origins, {}) for c in (cls, Plain)
+    )
+    for name in ("decision", "weights", "degenerate"):
+        np.testing.assert_allclose(quick[name], slow[name], rtol=1e-7, atol=1e-8, err_msg=name)
 
 
 def test_a_scenario_is_the_base_plus_a_scaled_error():

@@ -7,7 +7,7 @@ from pydantic import Field
 
 from wpfmodels.arrays import Floats, Ints
 from wpfmodels.base import Horizons, Level, Levels, Measures, Memo, Model, Output, Results
-from wpfmodels.problems.weighed import WeighedProblem
+from wpfmodels.problems.apart import ColumnsApart
 from wpfmodels.rules.blend import Blend, Feedback, Loss
 from wpfmodels.rules.naive import Naive
 from wpfmodels.rules.supplied import Entry, Supplied
@@ -22,7 +22,7 @@ from wpfmodels.weighting.saa import SAA
 SCORES = {"squared": "mean squared error", "absolute": "mean absolute error"}
 
 
-class Forecast(WeighedProblem):
+class Forecast(ColumnsApart):
     """Forecast each column at each of the `horizons`: the scenarios' mean, median or quantiles.
 
     The cost is summed over columns, and for "pinball" it is the mean over `levels`. The central
@@ -57,7 +57,7 @@ class Forecast(WeighedProblem):
         return [Target(horizon) for horizon in self.horizons]
 
     def seconds(self, periods: int, width: int) -> float:
-        return 4e-7 * width * len(self.horizons)
+        return 1e-7 * width * len(self.horizons)
 
     def decision_outputs(self) -> dict[str, Output]:
         axes: Any = {"horizon": np.array(self.horizons), "column": None}
@@ -112,14 +112,15 @@ class Forecast(WeighedProblem):
     def _outcomes(self, series: Series, origins: Ints) -> Floats:
         return np.stack([own.after(series.values, origins) for own in self.decision_targets()], 1)
 
-    def costs_at(self, decisions: Results, series: Series, origins: Ints, memo: Memo) -> Results:
+    def column_costs(self, decisions: Floats, series: Series, origins: Ints) -> Floats:
         if self.loss == "pinball":
-            surplus = decisions["decision"] - self._outcomes(series, origins)[:, :, None]
-            losses = (surplus * ((surplus > 0) - np.array(self.levels)[:, None])).mean(axis=2)
-        else:
-            errors = np.abs(decisions["decision"] - self._outcomes(series, origins))
-            losses = errors**2 if self.loss == "squared" else errors
-        return {"cost": losses.sum(axis=-1)}
+            surplus = decisions - self._outcomes(series, origins)[:, :, None]
+            return np.asarray((surplus * ((surplus > 0) - np.c_[self.levels])).mean(axis=2))
+        errors = np.abs(decisions - self._outcomes(series, origins))
+        return errors**2 if self.loss == "squared" else errors
+
+    def costs_at(self, decisions: Results, series: Series, origins: Ints, memo: Memo) -> Results:
+        return {"cost": self.column_costs(decisions["decision"], series, origins).sum(axis=-1)}
 
     def blend_feedback(self, series: Series, origins: Ints, h: int, memo: Memo) -> Feedback:
         outcomes = Target(self.horizons[h]).after(series.values, origins)

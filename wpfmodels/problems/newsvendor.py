@@ -7,6 +7,7 @@ from pydantic import Field, PositiveFloat
 
 from wpfmodels.arrays import Floats, Ints
 from wpfmodels.base import Measures, Memo, Model, Results
+from wpfmodels.problems.apart import ColumnsApart
 from wpfmodels.problems.decision import DecisionProblem
 from wpfmodels.quantiles import REACHED, weighted_quantiles
 from wpfmodels.rules.blend import Blend, Feedback, Loss
@@ -17,7 +18,7 @@ from wpfmodels.scoring import Scoring
 from wpfmodels.series import Series
 
 
-class Newsvendor(DecisionProblem):
+class Newsvendor(DecisionProblem, ColumnsApart):
     """Order, of each good, the weighted quantile at underage / (underage + overage).
 
     An order covers the summed demand of `lead_time` periods. The cost is `underage` per unit short
@@ -43,7 +44,7 @@ class Newsvendor(DecisionProblem):
         return [Target(self.lead_time, self.lead_time)]
 
     def seconds(self, periods: int, width: int) -> float:
-        return 2e-7 * width
+        return 5e-8 * width
 
     def decide(self, history: Floats, weights: Floats) -> Floats:
         goods = np.array(history.T, order="C")
@@ -67,21 +68,21 @@ class Newsvendor(DecisionProblem):
         ranks = np.ceil((self._level - REACHED) * (alike >= 0).sum(axis=1)).astype(int) - 1
         return {"decision": np.sort(demands, axis=1)[np.arange(len(alike)), ranks.clip(0)].clip(0)}
 
+    def column_costs(self, decisions: Floats, series: Series, origins: Ints) -> Floats:
+        surplus = decisions - self.decision_targets()[0].after(series.values, origins)
+        return np.maximum(self.overage * surplus, -self.underage * surplus) + 0.0
+
     def costs(self, decisions: Floats, series: Series, periods: Ints) -> Floats:
         if series.truth is None or self.lead_time > 1:
-            surplus = (decisions - self.decision_targets()[0].after(series.values, periods))[
-                :, None
-            ]
-            short = np.maximum(-surplus, 0)
-        else:
-            from scipy.special import ndtr
+            return np.asarray(self.column_costs(decisions, series, periods).sum(axis=1))
+        from scipy.special import ndtr
 
-            truth, goods = series.truth[periods], decisions.shape[1]
-            spread = truth[:, :1, None]
-            modes = truth[:, 1:].reshape(len(truth), (truth.shape[1] - 1) // goods, goods)
-            surplus = decisions[:, None] - modes
-            z = surplus / spread
-            short = spread * (np.exp(-z * z / 2) / np.sqrt(2 * np.pi) - z * ndtr(-z))
+        truth, goods = series.truth[periods], decisions.shape[1]
+        spread = truth[:, :1, None]
+        modes = truth[:, 1:].reshape(len(truth), (truth.shape[1] - 1) // goods, goods)
+        surplus = decisions[:, None] - modes
+        z = surplus / spread
+        short = spread * (np.exp(-z * z / 2) / np.sqrt(2 * np.pi) - z * ndtr(-z))
         cost = self.underage * short + self.overage * (surplus + short)
         return np.asarray(cost.sum(axis=(1, 2)) / cost.shape[1])
 

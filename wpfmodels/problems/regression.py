@@ -1,6 +1,6 @@
 """One-step forecasts from a weighted vector autoregression."""
 
-from typing import ClassVar
+from typing import Any, ClassVar
 
 import numpy as np
 
@@ -8,14 +8,18 @@ from wpfmodels.arrays import Floats, Ints
 from wpfmodels.base import Memo, Model, Results
 from wpfmodels.jit import kernel
 from wpfmodels.problems.decision import DecisionProblem
+from wpfmodels.problems.running_fit import running_fits
 from wpfmodels.rules.blend import Blend, Feedback, Loss
 from wpfmodels.rules.naive import Naive
-from wpfmodels.scenarios.weighing import Decider
+from wpfmodels.scenarios.context import no_context
+from wpfmodels.scenarios.weighing import Decider, Weighing
 from wpfmodels.scoring import Scoring
 from wpfmodels.series import Series
+from wpfmodels.weighting.base import FormulaModel
 
 NEGLIGIBLE = 1e-13  # smaller weights count as zero
 RANK = 1e-9  # singular values under this share of the largest count as zero
+MOST_COLUMNS = 30  # with more, few fits are clear enough for one pass
 
 
 @kernel
@@ -75,6 +79,25 @@ class Regression(DecisionProblem):
     def decider(self, series: Series, memo: Memo) -> Decider:
         values = np.array(series.values, order="C")
         return lambda weights: _forecast(values[: len(weights) + 1], weights)
+
+    def decisions_at(self, model: Any, series: Series, origins: Ints, memo: Memo) -> Results:
+        """In one pass where the weights go by age, and the fit is clear."""
+        weighing = Weighing.of(model, series, self.decision_targets()[0], memo)
+        scenarios, first = weighing.scenarios, weighing.scenarios.start + self.lag
+        if not isinstance(weighing.model, FormulaModel) or series.values.shape[1] > MOST_COLUMNS:
+            return super().decisions_at(model, series, origins, memo)
+        pairs = np.ascontiguousarray(self.observations(scenarios.as_series(series)))
+        context = weighing.context or no_context()
+        fits = running_fits(pairs, origins - first, *weighing.model.by_age(), context, first)
+        results = weighing.formula_weights(origins, self.lag) if weighing.stores_weights else {}
+        results["decision"] = scenarios.fitted(fits, origins)
+        results["degenerate"] = np.zeros(len(origins), bool)
+        unclear = np.isnan(results["decision"]).any(axis=1)
+        if unclear.any():
+            plain = super().decisions_at(model, series, origins[unclear], memo)
+            for name in ("decision", "degenerate"):
+                results[name][unclear] = plain[name]
+        return results
 
     def rule_of_thumb(self, rule: Naive, series: Series, origins: Ints, memo: Memo) -> Results:
         """No change, or the same season's last value."""

@@ -63,9 +63,12 @@ class WeighedProblem(Problem):
         weighing = Weighing.of(model, series, self.decision_targets()[0], {}, self.pooled)
         return self.observations(weighing.scenarios.as_series(series))
 
-    def evaluate(self, model: Any, series: Series, origins: Ints, memo: Memo) -> Results:
+    def decisions_of(self, model: Any, series: Series, origins: Ints, memo: Memo) -> Results:
+        """A model's or a rule's variables, apart from the cost."""
         if isinstance(model, Rule):
-            results = model.decisions(self, series, origins, memo)
-        else:
-            results = self.decisions_at(model, series, origins, memo)
+            return model.decisions(self, series, origins, memo)
+        return self.decisions_at(model, series, origins, memo)
+
+    def evaluate(self, model: Any, series: Series, origins: Ints, memo: Memo) -> Results:
+        results = self.decisions_of(model, series, origins, memo)
         return results | self.costs_at(results, series, origins, memo)

@@ -20,4 +20,4 @@ class Rule(Model):
         return 1
 
     def seconds(self, periods: int, width: int, pooled: bool) -> float:
-        return 1e-6
+        return 4e-7

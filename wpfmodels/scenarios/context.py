@@ -42,6 +42,11 @@ class Context(NamedTuple):
 NOTHING = 1e-200
 
 
+def no_context() -> Context:
+    """For a kernel that takes one."""
+    return Context(np.zeros(0, np.int64), np.zeros((0, 0)), np.zeros((0, 0)), np.zeros(0))
+
+
 @kernel
 def likeness(context: Context, target: int, alike: Floats) -> Floats:
     """Fill in each kind's factor. A feature that either lacks makes no difference."""

@@ -64,6 +64,16 @@ class Scenarios:
         values = self.centre[known, None] + self.spread[known, None] * errors
         return np.maximum(values, self.floor[known, None])
 
+    def fitted(self, forecasts: Floats, known: Ints) -> Floats:
+        """A linear fit to the errors, in the data's units; NaN if the floor bends the scenarios."""
+        if self.centre is None:
+            return forecasts
+        centre, spread = self.centre[known], self.spread[known]
+        lowest = centre + spread * np.minimum.accumulate(self.errors)[known - self.start - 1]
+        return np.where(
+            (lowest >= self.floor[known]) & (spread > 0), centre + spread * forecasts, np.nan
+        )
+
     def history(self, known: int) -> Floats:
         return self.placed(self.errors[None, : known - self.start], np.array([known]))[0]
 

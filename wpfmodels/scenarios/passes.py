@@ -1,17 +1,47 @@
 """Quantiles and means at a whole path of origins in one pass, under weights that go by age.
 
-The latest `size` values count, each (1 - decay) times the one after it. Values are ranked among
-the distinct ones, and a result has a row per origin: the quantiles at the levels, then the mean.
+The latest `size` values count, each (1 - decay) times the one after it. A result is (column,
+origin, statistic): the quantiles at the levels, then the mean.
 """
+
+from typing import NamedTuple
 
 import numpy as np
 
 from wpfmodels.arrays import Floats, Ints
-from wpfmodels.jit import kernel, lean_kernel
+from wpfmodels.jit import inner_kernel, kernel, lean_kernel
 from wpfmodels.quantiles import REACHED
 from wpfmodels.scenarios.context import NOTHING, Context, likeness
 
 LARGE = 1e100
+FORGOTTEN = 1e-30  # a weight that is no part of any sum
+
+
+class Ranked(NamedTuple):
+    """Column c is distinct[c, ranks[c]], and the first sizes[c] of its distinct values rise."""
+
+    distinct: Floats
+    ranks: Ints
+    sizes: Ints
+
+
+def ranked(values: Floats) -> Ranked:
+    """Of (period, column). Small counts are their own ranks, and need no sorting."""
+    columns = np.ascontiguousarray(values.T)
+    low, high = columns.min(axis=1, keepdims=True), columns.max(axis=1, keepdims=True)
+    sizes = np.minimum(high - low + 1, len(values)).ravel().astype(np.int64)
+    counted = ((high - low).ravel() < len(values)) & (np.rint(columns) == columns).all(axis=1)
+    ranks = np.where(counted[:, None], columns - low, 0).astype(np.int64)
+    distinct = low + np.arange(sizes.max() if counted.all() else len(values))
+    for c in np.flatnonzero(~counted).tolist():
+        own, ranks[c] = np.unique(columns[c], return_inverse=True)
+        distinct[c, : len(own)], sizes[c] = own, len(own)
+    return Ranked(distinct, ranks, sizes)
+
+
+def lasting(size: int, decay: float) -> int:
+    """How many of the latest values have any weight."""
+    return size if decay < 1e-9 else min(size, int(np.log(FORGOTTEN) / np.log1p(-decay)) + 2)
 
 
 @lean_kernel
@@ -26,18 +56,24 @@ def _walk(mass: Floats, at: int, below: float, need: float) -> tuple[int, float]
     return at, below
 
 
-@kernel
-def running_pass(
-    distinct: Floats, ranks: Ints, counts: Ints, size: int, decay: float, levels: Floats
-) -> Floats:
+@inner_kernel
+def _running(
+    distinct: Floats,
+    ranks: Ints,
+    counts: Ints,
+    size: int,
+    decay: float,
+    levels: Floats,
+    result: Floats,
+) -> None:
     """Weights need no renewal: each new one is larger instead, and a pointer follows each level."""
-    result, mass = np.empty((len(counts), len(levels) + 1)), np.zeros(len(distinct))
+    mass, growth = np.zeros(len(distinct)), 1 / (1 - decay)
     at, below = np.zeros(len(levels), np.int64), np.zeros(len(levels))
     newest, total, moment, done = 1.0, 0.0, 0.0, max(counts[0] - size, 0)
     first, centre = done, distinct[ranks[counts[0] - 1]]
     for k in range(len(counts)):
         for t in range(done, counts[k]):
-            gone = ranks[t - size] if t - size >= first else -1  # only a window, which has no decay
+            gone = ranks[t - size] if t - size >= first and decay == 0 else -1
             mass[ranks[t]] += newest
             moment += newest * (distinct[ranks[t]] - centre)
             total += newest
@@ -47,7 +83,7 @@ def running_pass(
                 total -= 1.0
             for j in range(len(levels)):
                 below[j] += newest * (ranks[t] <= at[j]) - (0 <= gone <= at[j])
-            newest /= 1 - decay
+            newest *= growth
             if newest > LARGE:
                 for i in range(len(mass)):
                     mass[i] /= newest
@@ -60,6 +96,22 @@ def running_pass(
             at[j], below[j] = _walk(mass, at[j], below[j], need)
             result[k, j] = distinct[at[j]]
         result[k, -1] = centre + moment / total
+
+
+@kernel
+def running_pass(values: Ranked, counts: Ints, size: int, decay: float, levels: Floats) -> Floats:
+    """With a decay, values beyond `size` only need not count."""
+    result = np.empty((len(values.sizes), len(counts), len(levels) + 1))
+    for c in range(len(result)):
+        _running(
+            values.distinct[c, : values.sizes[c]],
+            values.ranks[c],
+            counts,
+            size,
+            decay,
+            levels,
+            result[c],
+        )
     return result
 
 
@@ -74,7 +126,7 @@ def context_pass(
     first: int,
     reach: int,
 ) -> Floats:
-    """`ages` has the weight of each age from 0. The first value is that of period `first`."""
+    """For one column, whose first value is that of period `first`. `ages` has each age's weight."""
     result, mass = np.empty((len(counts), len(levels) + 1)), np.empty(len(distinct))
     alike, kinds = np.empty(len(context.features)), context.kinds[first:]
     for k in range(len(counts)):

@@ -11,7 +11,7 @@ from wpfmodels.base import UNWEIGHTED, Memo, Output, Results
 from wpfmodels.quantiles import weighted_quantiles
 from wpfmodels.scenarios.context import Context, context_of
 from wpfmodels.scenarios.errors import Scenarios, Target, first_error, scenarios_of
-from wpfmodels.scenarios.passes import context_pass, running_pass
+from wpfmodels.scenarios.passes import Ranked, context_pass, lasting, ranked, running_pass
 from wpfmodels.scenarios.recipe import parts
 from wpfmodels.series import Series
 from wpfmodels.weighting.base import FormulaModel, Observations, WeightingModel
@@ -119,21 +119,14 @@ class Weighing:
 
     def _in_one_pass(self, model: FormulaModel, counts: Ints, levels: Floats) -> Floats:
         memo, errors, (size, decay) = self.scenarios.memo, self.scenarios.errors, model.by_age()
-        if np.unique not in memo:
-            memo[np.unique] = [np.unique(own, return_inverse=True) for own in errors.T]
-        found, size = (
-            np.empty((len(counts), len(levels) + 1, errors.shape[1])),
-            min(size, len(errors)),
+        if Ranked not in memo:
+            memo[Ranked] = ranked(errors)
+        values, size = memo[Ranked], min(lasting(size, decay), len(errors))
+        if self.context is None:
+            return np.moveaxis(running_pass(values, counts, size, decay, levels), 0, -1)
+        ages = np.float64(1 - decay) ** np.arange(float(size))
+        rest = ages, levels, self.context, self.scenarios.start, self.target.reach
+        columns = zip(*values, strict=True)
+        return np.stack(
+            [context_pass(own[:n], ranks, counts, *rest) for own, ranks, n in columns], -1
         )
-        for c, (distinct, ranks) in enumerate(memo[np.unique]):
-            if self.context is None:
-                found[..., c] = running_pass(distinct, ranks, counts, size, decay, levels)
-            else:
-                ages, place = (
-                    np.float64(1 - decay) ** np.arange(float(size)),
-                    (self.scenarios.start, self.target.reach),
-                )
-                found[..., c] = context_pass(
-                    distinct, ranks, counts, ages, levels, self.context, *place
-                )
-        return found

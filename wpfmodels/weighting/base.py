@@ -74,4 +74,4 @@ class FormulaModel(WeightingModel):
         """How many of the latest periods count; or if that is ALL, their decay, under 1."""
 
     def seconds(self, periods: int, width: int, pooled: bool) -> float:
-        return 1e-5 + 4e-9 * periods * width if pooled else 2e-7
+        return 1e-5 + 4e-9 * periods * width if pooled else 3e-8

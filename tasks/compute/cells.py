@@ -1,0 +1,157 @@
+"""Filling a block's pending cells, in memory."""
+
+from collections.abc import Iterator
+from contextlib import suppress
+from dataclasses import dataclass, field
+from functools import cached_property
+from typing import Any
+
+import numpy as np
+
+from storage.cubes.layout import Array, as_slice
+from storage.cubes.status import Status
+from storage.errors import redact
+from tasks.prepare.dataset import NamedSeries
+from wpfmodels.arrays import Ints
+from wpfmodels.base import UNWEIGHTED, Memo, Model, Problem, Results
+from wpfmodels.scoring import Scoring
+from wpfmodels.series import Series
+
+PENDING = int(Status.PENDING)  # NumPy would widen the array to compare it with the member
+TOGETHER_NUMBERS = 4_000_000  # values times settings, in series that are computed side by side
+
+
+@dataclass
+class Filling:
+    """The variables of a block, each as (series, setting, origin, ...).
+
+    Attributes:
+        models: By setting; those that have a pending cell.
+        periods: The labels of the cube's observations.
+        failures: The series, setting and origin of each cell that raised, and its error.
+    """
+
+    problem: Problem
+    models: dict[int, Model]
+    origins: Array
+    periods: Array
+    values: dict[str, Array]
+    weights_every: int
+    by_observation: set[str]
+    failures: list[tuple[int, int, int, str]] = field(default_factory=list)
+
+    @cached_property
+    def _scoring(self) -> Scoring:
+        return self.problem.scoring()
+
+    def _memo(self) -> Memo:
+        return {} if "weights" in self.values else {UNWEIGHTED: True}
+
+    def fill(self, members: list[NamedSeries]) -> None:
+        if all(map(self.problem.takes_columns_apart, self.models.values())):
+            for rows in self._alike(members):
+                with suppress(Exception):  # one by one, the cells to blame are found
+                    self._side_by_side([members[row] for row in rows], rows)
+        left = (self.values["status"] == PENDING).any(axis=(1, 2))
+        for row in np.flatnonzero(left).tolist():
+            self._one(members[row], row)
+
+    def _alike(self, members: list[NamedSeries]) -> Iterator[Ints]:
+        """Runs of series that have the same periods and pending cells."""
+        found: dict[Any, list[int]] = {}
+        for row, (member, status) in enumerate(zip(members, self.values["status"], strict=True)):
+            series = member.series
+            if series.truth is None:
+                timeline = (
+                    id(series.periods)
+                    if series.covariates is None
+                    else series.periods.labels.tobytes()
+                )
+                key = timeline, series.periods.calendar, series.values.shape
+                found.setdefault((key, np.packbits(status == PENDING).tobytes()), []).append(row)
+        for rows in (rows for rows in found.values() if len(rows) > 1):
+            size = members[rows[0]].series.values.size * len(self.models)
+            yield from np.array_split(
+                np.array(rows), min(len(rows) * size // TOGETHER_NUMBERS + 1, len(rows))
+            )
+
+    def _pending(self, row: int) -> Iterator[tuple[int, Model, Ints]]:
+        for k, model in self.models.items():
+            todo = np.flatnonzero(self.values["status"][row, k] == PENDING)
+            if len(todo):
+                yield k, model, todo
+
+    def _side_by_side(self, members: list[NamedSeries], rows: Ints) -> None:
+        first, memo = members[0], self._memo()
+        wide = Series.on(
+            first.series.periods, np.vstack([own.series.values.T for own in members]).T
+        )
+        known = np.searchsorted(first.labels, self.origins) + 1
+        for k, model, todo in self._pending(rows[0]):
+            results = self.problem.side_by_side(model, wide, len(rows), known[todo], memo)
+            self._store(
+                first, rows, k, todo, known[todo], self._checked(results, model, wide, known[todo])
+            )
+
+    def _one(self, member: NamedSeries, row: int) -> None:
+        known, memo = np.searchsorted(member.labels, self.origins) + 1, self._memo()
+        for k, model, todo in self._pending(row):
+            for part, outcome in self._evaluate(model, member.series, known, todo, memo):
+                if isinstance(outcome, str):
+                    self.values["status"][row, k, part] = Status.FAILED
+                    self.failures.append((row, k, int(part[0]), outcome))
+                else:
+                    self._store(member, np.array([row]), k, part, known[part], outcome)
+
+    def _evaluate(
+        self, model: Model, series: Series, known: Ints, todo: Ints, memo: Memo
+    ) -> Iterator[tuple[Ints, Results | str]]:
+        """For runs of origins. One that raises is halved until the cells to blame are alone."""
+        try:
+            found = self.problem.evaluate(model, series, known[todo], memo)
+            results = self._checked(
+                {k: own[None] for k, own in found.items()}, model, series, known[todo]
+            )
+        except Exception as error:  # a model may be a user's, and raise anything
+            if len(todo) == 1:
+                yield todo, redact(f"{type(error).__name__}: {error}")
+            else:
+                for half in np.array_split(todo, 2):
+                    yield from self._evaluate(model, series, known, half, memo)
+        else:
+            yield todo, results
+
+    def _checked(self, results: Results, model: Model, series: Series, known: Ints) -> Results:
+        """(series, origin, ...), with their status."""
+        scoring = self._scoring
+        closed = int(np.count_nonzero(known + scoring.reach <= len(series) + scoring.in_sample))
+        partial = (
+            closed < len(known) and model.decides_at(self.problem, series, known[:1]) is not None
+        )
+        decided = results[scoring.decision][:, : closed if partial else None]
+        if not (np.isfinite(results["cost"][:, :closed]).all() and np.isfinite(decided).all()):
+            raise ValueError("the decision or its cost is not a finite number")
+        status = np.full(results["cost"].shape[:2], Status.DONE, np.uint8)
+        for flag in (Status.FALLBACK, Status.DEGENERATE):
+            if flag.name.lower() in results:
+                status[results[flag.name.lower()]] = flag
+        status[:, closed:] = Status.OPEN
+        return {**results, "status": status}
+
+    def _store(
+        self, member: NamedSeries, rows: Ints, k: int, part: Ints, known: Ints, results: Results
+    ) -> None:
+        """Results may be shorter than the cube's axes, and count their own observations."""
+        if self.weights_every > 1 and "weights" in results:
+            results["weights"][:, known % self.weights_every > 0] = 0.0
+        runs = as_slice(rows), as_slice(part)
+        sliced = isinstance(runs[0], slice) and isinstance(runs[1], slice)
+        for name in (name for name in self.values if name in results):
+            result, target = results[name], self.values[name][:, k]
+            index: list[Any] = [*(runs if sliced else (rows[:, None], part))]
+            index += [slice(size) for size in result.shape[2:]]
+            if name in self.by_observation:
+                places = np.searchsorted(self.periods, member.labels[: result.shape[2]])
+                if places[-1] >= len(places):
+                    index[:3] = np.ix_(rows, part, places)
+            target[tuple(index)] = result

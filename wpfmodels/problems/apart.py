@@ -1,0 +1,38 @@
+"""Problems in which each column is decided and priced alone, so that series can go side by side."""
+
+from abc import abstractmethod
+from typing import Any
+
+import numpy as np
+
+from wpfmodels.arrays import Floats, Ints
+from wpfmodels.base import Memo, Model, Results
+from wpfmodels.problems.weighed import WeighedProblem
+from wpfmodels.rules.naive import Naive
+from wpfmodels.scenarios.recipe import parts
+from wpfmodels.series import Series
+from wpfmodels.weighting.base import FormulaModel
+
+
+class ColumnsApart(WeighedProblem):
+    """Every variable of a decision ends in the dimension "column"."""
+
+    @abstractmethod
+    def column_costs(self, decisions: Floats, series: Series, origins: Ints) -> Floats:
+        """(origin, ..., column), NaN where the outcome is still to come."""
+
+    def takes_columns_apart(self, model: Model) -> bool:
+        blind = isinstance(parts(model)[0], FormulaModel | Naive)
+        return blind and model.inputs_used().covariates == ()
+
+    def side_by_side(
+        self, model: Any, wide: Series, count: int, origins: Ints, memo: Memo
+    ) -> Results:
+        results = self.decisions_of(model, wide, origins, memo)
+        results["cost"] = self.column_costs(results["decision"], wide, origins)
+        for name, own in results.items():
+            if name == "weights":  # they go by age and the calendar, which the series share
+                results[name] = own[None]
+            else:
+                results[name] = np.moveaxis(own.reshape(*own.shape[:-1], count, -1), -2, 0)
+        return results | {"cost": results["cost"].sum(axis=-1)}

@@ -1,0 +1,91 @@
+"""The regression's forecasts at a whole path of origins, under weights that go by age.
+
+The weighted means and covariances of the pairs are kept up to date by Welford's steps. That squares
+the fit's condition, so an origin that is not clearly determined gets NaN, and the plain fit.
+"""
+
+import numpy as np
+
+from wpfmodels.arrays import Floats, Ints
+from wpfmodels.jit import kernel, lean_kernel
+from wpfmodels.scenarios.context import Context, likeness
+
+CLEAR = 1e-4  # a pivot's least share of the largest variance that has been summed
+FLAT = 1e-10  # and of the squared range
+
+
+@lean_kernel
+def _add(
+    pair: Floats, weight: float, total: float, mean: Floats, sums: Floats, step: Floats
+) -> float:
+    """`sums` stays the weighted products about the mean. A negative weight takes a pair out."""
+    if weight != 0:
+        for i in range(len(pair)):
+            step[i] = pair[i] - mean[i]
+            mean[i] += step[i] * (weight / (total + weight))
+        for i in range(len(sums)):
+            for j in range(len(pair)):
+                sums[i, j] += weight * total / (total + weight) * step[i] * step[j]
+    return total + weight
+
+
+@lean_kernel
+def _predict(
+    latest: Floats, mean: Floats, sums: Floats, least: Floats, work: Floats, forecast: Floats
+) -> None:
+    """By elimination, with the latest values as one more row."""
+    p = len(sums)
+    for j in range(2 * p):
+        for i in range(p):
+            work[i, j] = sums[i, j]
+        work[p, j] = latest[j] - mean[j] if j < p else -mean[j]
+    for c in range(p):
+        if not work[c, c] > least[c]:
+            return
+        for i in range(c + 1, p + 1):
+            share = work[i, c] / work[c, c]
+            for j in range(c + 1, 2 * p):
+                work[i, j] -= share * work[c, j]
+    for c in range(p):
+        forecast[c] = -work[p, p + c]
+
+
+@kernel
+def running_fits(
+    pairs: Floats, counts: Ints, size: int, decay: float, context: Context, first: int
+) -> Floats:
+    """(origin, column), from so many pairs at each. The first pair ends in period `first`."""
+    p = pairs.shape[1] // 2
+    forecasts, work = np.full((len(counts), p), np.nan), np.empty((p + 1, 2 * p))
+    mean, sums, step = np.zeros(2 * p), np.zeros((p, 2 * p)), np.empty(2 * p)
+    peak, least, reach, alike = (
+        np.zeros(p),
+        np.zeros(p),
+        np.zeros(p),
+        np.ones(len(context.features)),
+    )
+    total, done, built, seen = 0.0, 0, -1, 0
+    for k in range(len(counts)):
+        if len(context.factors):
+            likeness(context, first + counts[k], alike)
+        if built < 0 or len(context.factors) or counts[k] - built > size:  # so no rounding lingers
+            total, done = 0.0, max(counts[k] - size, 0)
+            built, mean[:], sums[:], peak[:] = counts[k], 0.0, 0.0, 0.0
+        for t in range(done, counts[k]):
+            for i in range(p):
+                peak[i] = (1 - decay) * max(peak[i], sums[i, i])
+                for j in range(2 * p):
+                    sums[i, j] *= 1 - decay
+            weight = alike[context.kinds[first + t]] if len(context.factors) else 1.0
+            total = _add(pairs[t], weight, total * (1 - decay), mean, sums, step)
+            if t >= max(built, size):
+                for i in range(p):
+                    peak[i] = max(peak[i], sums[i, i])
+                total = _add(pairs[t - size], -1.0, total, mean, sums, step)
+        for c in range(p):
+            for t in range(seen, counts[k]):
+                reach[c] = max(reach[c], (pairs[t, c] - pairs[0, c]) ** 2)
+            least[c] = max(CLEAR * max(peak[c], sums[c, c]), FLAT * total * reach[c])
+        done = seen = counts[k]
+        _predict(pairs[done - 1, p:], mean, sums, least, work, forecasts[k])
+    return forecasts
