@@ -1,4 +1,4 @@
-"""python -m benchmarks [GROUP ...]"""
+"""python -m benchmarks [GROUP or GROUP.CASE ...]"""
 
 import sys
 from importlib import import_module
@@ -7,11 +7,12 @@ from tasks.compute.worker import one_thread
 
 GROUPS = ("accuracy", "calibration", "solver", "models", "sweeps", "scale", "blocks", "reading")
 
-if unknown := set(sys.argv[1:]) - set(GROUPS):
+if unknown := {name.partition(".")[0] for name in sys.argv[1:]} - set(GROUPS):
     sys.exit(f"Unknown: {', '.join(unknown)}. The groups are {', '.join(GROUPS)}.")
 one_thread()
 print(f"{'Case':<62}{'Figure':>8}  Target")
-for group in sys.argv[1:] or GROUPS:
-    for case in import_module(f"benchmarks.{group}").CASES:
+for group, _, name in (own.partition(".") for own in sys.argv[1:] or GROUPS):
+    module = import_module(f"benchmarks.{group}")
+    for case in [getattr(module, name)] if name else module.CASES:
         for row in case():
             print(row, flush=True)

@@ -11,11 +11,11 @@ from unittest.mock import patch
 import numpy as np
 
 from benchmarks.commands import write_sweep
-from benchmarks.harness import Row, check_equal, show, within
+from benchmarks.harness import Row, check_equal, show, timed, within
 from flows.stages import Run
 from tasks.compute import layouts
 
-CORES, WORKERS, BLOCKS = 1000, 2, 1000
+CORES, WORKERS, BLOCKS, SERIES = 1000, 2, 1000, 8192
 
 
 def overheads() -> Iterator[Row]:
@@ -43,4 +43,26 @@ def overheads() -> Iterator[Row]:
     yield within(case, WORKERS * wall, layouts.BLOCK_SECONDS, 0.05)
 
 
-CASES = [overheads]
+def reductions() -> Iterator[Row]:
+    """What a portion costs the process that merges it, beside what it costs a worker."""
+    with tempfile.TemporaryDirectory() as folder, redirect_stderr(io.StringIO()):
+        grid = '[methods.windowing]\nmodel = "window"\nsize = { start = 5, stop = 100, step = 5 }'
+        run = Run(
+            write_sweep(Path(folder, "sweep.toml"), SERIES, grid, weights=False),
+            Path(folder, "cube"),
+            workers=WORKERS,
+        )
+        run.prepare()
+        with run.holding():
+            for stage in (run.plan, run.compute, run.tune):
+                stage()
+            central = time.process_time()
+            wall, _ = timed(run.compare)
+            central = time.process_time() - central
+    detail = f"{show(central / SERIES)} a series here, {show((WORKERS * wall - central) / SERIES)} on workers"
+    yield Row(
+        "The reductions: share that stays in one process", central / (WORKERS * wall), None, detail
+    )
+
+
+CASES = [overheads, reductions]

@@ -16,25 +16,6 @@ WPF = """
 model = "wpf"
 penalty = { start = 0.001, stop = 1, num = 28, scale = "log" }
 """
-LIGHT = """
-[methods.wpf]
-model = "wpf"
-penalty = [0.03, 0.1]
-[methods.windowing]
-model = "window"
-size = { start = 5, stop = 240, step = 5 }
-[methods.smoothing]
-model = "smoothing"
-decay = { start = 1e-4, stop = 1, num = 49, scale = "log" }
-"""
-RIVALS = """
-[methods.windowing]
-model = "window"
-size = { start = 5, stop = 180, step = 5 }
-[methods.smoothing]
-model = "smoothing"
-decay = { start = 1e-4, stop = 1, num = 35, scale = "log" }
-"""
 
 
 @dataclass(frozen=True)
@@ -66,7 +47,7 @@ def measure(*command: object, env: dict[str, str] | None = None) -> Usage:
     )
     while True:
         with suppress(psutil.TimeoutExpired):
-            if process.wait(3):
+            if process.wait(0.5):
                 raise SystemExit(f"This failed: {command}")
             return Usage(time.perf_counter() - started, peak)
         with suppress(psutil.Error, OSError, IndexError):

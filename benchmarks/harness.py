@@ -2,8 +2,8 @@
 
 import os
 import time
-from collections.abc import Callable
-from dataclasses import dataclass
+from collections.abc import Callable, Iterable
+from dataclasses import dataclass, replace
 from pathlib import Path
 from typing import Any, TypeVar
 
@@ -51,6 +51,14 @@ def show(seconds: float) -> str:
 
 def faster(case: str, baseline: float, ours: float, target: float) -> Row:
     return Row(case, baseline / ours, target, f"{show(ours)} against {show(baseline)}")
+
+
+def faster_in_rounds(case: str, rounds: Iterable[tuple[float, float]], target: float) -> Row:
+    """From the baseline's time and ours in each round. The figure is the lowest ratio."""
+    rows = sorted((faster(case, *times, target) for times in rounds), key=lambda row: row.figure)
+    return replace(
+        rows[0], detail=f"{rows[0].detail}; up to {rows[-1].figure:,.1f} in {len(rows)} rounds"
+    )
 
 
 def within(case: str, ours: float, baseline: float, target: float) -> Row:

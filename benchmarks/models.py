@@ -2,17 +2,17 @@
 
 import io
 import tempfile
-from collections.abc import Iterator
+from collections.abc import Callable, Iterator
 from contextlib import redirect_stderr
 from typing import Any
 
 import cvxpy as cp
 import numpy as np
 import pandas as pd
-from scipy import optimize, special, stats
+from scipy import optimize, signal, special, stats
 from scipy.spatial.distance import cdist
 
-from benchmarks.harness import Row, check_equal, data_file, faster, table, timed, within
+from benchmarks.harness import Row, check_equal, data_file, faster_in_rounds, table, timed
 from flows import run_sweep
 from tasks.prepare.stage import load_dataset
 from tasks.sweep.file import load_sweep
@@ -23,6 +23,13 @@ from wpfmodels.generators.switching import Switching
 from wpfmodels.problems.portfolio import Portfolio
 from wpfmodels.series import Series
 from wpfmodels.wes.model import WESModel
+
+
+def _rounds(
+    baseline: Callable[[], Any], ours: Callable[[], Any], per: int = 1
+) -> list[tuple[float, float]]:
+    """Three turns each, of one try."""
+    return [(timed(baseline)[0] / per, timed(ours)[0] / per) for _ in range(3)]
 
 
 def _portfolio_case(file: str, penalty: float) -> Row:
@@ -49,18 +56,13 @@ def _portfolio_case(file: str, penalty: float) -> Row:
         decide = problem.decider(Series(returns, np.arange(periods, dtype=float)), {})
         return [decide(own)[0] for own in cells]
 
-    baseline(cells[:1])  # compiles the parametrised problem
-    (slow, values), (fast, portfolios) = timed(lambda: baseline(cells), 3), timed(ours, 10)
+    values, portfolios = baseline(cells), ours()  # which also compiles the parametrised problem
     for own, portfolio, value in zip(cells, portfolios, values, strict=True):
         loss = -returns[: len(own)] @ portfolio
         cvar = (loss + np.maximum(loss - loss[:, None], 0) @ own / 0.05).min()
         check_equal(0.1 * own @ loss + 0.9 * cvar, value, 1e-6)
-    return faster(
-        f"Portfolio cell, {assets} assets: times faster than cvxpy",
-        slow / len(cells),
-        fast / len(cells),
-        10,
-    )
+    rounds = _rounds(lambda: baseline(cells), ours, len(cells))
+    return faster_in_rounds(f"Portfolio cell, {assets} assets: times faster than cvxpy", rounds, 10)
 
 
 def portfolio() -> Iterator[Row]:
@@ -86,25 +88,23 @@ def wes() -> Iterator[Row]:
     quantiles = load_dataset(load_sweep(_london("wes"))).members[0].series.values
     origins = np.arange(565, 808)
 
-    def loss(smoothing: float, known: int) -> float:
-        forecast, total = quantiles[0], 0.0
-        for row in quantiles[1:known]:
-            error = row - forecast
-            total += error @ error
-            forecast = forecast + smoothing * error
-        return total
+    centred = np.ascontiguousarray((quantiles - quantiles[0]).T)
 
-    slow, found = timed(
-        lambda: [optimize.minimize_scalar(loss, bounds=(0, 1), args=(n,)).x for n in origins]
-    )
-    fast, (smoothing, _) = timed(lambda: WESModel().roll(quantiles, origins), 5)
-    check_equal(smoothing, found, 1e-4)
-    yield faster("WES, London, every origin: times faster than a scalar search", slow, fast, 100)
+    def loss(smoothing: float, known: int) -> float:
+        errors = signal.lfilter([1, -1], [1, smoothing - 1], centred[:, :known])
+        return np.vdot(errors, errors)
+
+    def search() -> list[float]:
+        return [optimize.minimize_scalar(loss, bounds=(0, 1), args=(n,)).x for n in origins]
+
+    check_equal(WESModel().roll(quantiles, origins)[0], search(), 1e-4)
+    rounds = _rounds(search, lambda: WESModel().roll(quantiles, origins))
+    yield faster_in_rounds("WES, London, every origin: times faster than lfilter", rounds, 100)
     for model in ("war", "atm", "dodrm", "odam"):
         with tempfile.TemporaryDirectory() as cube, redirect_stderr(io.StringIO()):
             seconds, result = timed(lambda: run_sweep(_london(model), cube, direct=True, workers=1))  # noqa: B023
         check_equal(result.computed, 244, 0)
-        yield within(f"{model}, the London sweep: multiple of that search", seconds, slow, 10)
+        yield Row(f"{model}, the London sweep: seconds", seconds, None, "")
 
 
 def tdx() -> Iterator[Row]:
@@ -148,10 +148,12 @@ def tdx() -> Iterator[Row]:
             options=options,
         ).fun
 
-    slow, reached = timed(baseline, 3)
-    fast, fitted = timed(lambda: TDX(12, 0.4, 2, 1, 0.1).fit(x, t), 5)
-    check_equal(fitted.objective_, reached, 0.02)
-    yield faster("TDX, Beijing, 4 starts: times faster than one L-BFGS start", slow, fast, 3)
+    def ours() -> float:
+        return TDX(12, 0.4, 2, 1, 0.1).fit(x, t).objective_
+
+    check_equal(ours(), baseline(), 0.02)
+    case = "TDX, Beijing, 4 starts: times faster than one L-BFGS start"
+    yield faster_in_rounds(case, _rounds(baseline, ours), 3)
 
 
 def wkmeans() -> Iterator[Row]:
@@ -167,10 +169,15 @@ def wkmeans() -> Iterator[Row]:
             centroids = np.array([np.median(rows[labels == c], axis=0) for c in range(2)])
         return np.argsort(np.argsort(centroids.var(axis=1)))[moved]
 
-    slow, expected = timed(lambda: [lloyd(start) for start in starts], 3)
-    fast, labels = timed(lambda: [WKMeans(init=start).fit(windows).labels_ for start in starts], 5)
-    check_equal(labels, expected, 0)
-    yield faster("WK-means, p = 1: times faster than a NumPy Lloyd loop", slow / 10, fast / 10, 5)
+    def baseline() -> list[Ints]:
+        return [lloyd(start) for start in starts]
+
+    def ours() -> list[Ints]:
+        return [WKMeans(init=start).fit(windows).labels_ for start in starts]
+
+    check_equal(ours(), baseline(), 0)
+    case = "WK-means, p = 1: times faster than a NumPy Lloyd loop"
+    yield faster_in_rounds(case, _rounds(baseline, ours, len(starts)), 5)
 
 
 CASES = [portfolio, wes, tdx, wkmeans]

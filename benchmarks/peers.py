@@ -1,15 +1,18 @@
 """statsforecast's side of the benchmarks. It runs in an environment of its own.
 
 python benchmarks/peers.py accuracy PANEL.csv TRAIN SEASON [LEVEL]
+python benchmarks/peers.py speed SALES.csv ORIGINS SIZES DECAYS
 """
 
 import json
 import sys
+import time
 from statistics import NormalDist
 
 import numpy as np
 import pandas as pd
-from statsforecast.models import AutoETS, SeasonalNaive
+from statsforecast import StatsForecast
+from statsforecast.models import AutoETS, SeasonalNaive, SimpleExponentialSmoothing, WindowAverage
 
 
 def _scores(y: np.ndarray, fitted: np.ndarray, train: int, level: float | None) -> list[float]:
@@ -34,5 +37,21 @@ def accuracy(path: str, train: str, season: str, level: str | None = None) -> di
     return scores
 
 
+def speed(path: str, origins: str, sizes: str, decays: str) -> list[float]:
+    """The least and most seconds for a cell of `cross_validation`, over three rounds on one core."""
+    sales = pd.read_csv(path, parse_dates=["date"])
+    frame = pd.DataFrame(
+        {"unique_id": sales.item_id + sales.store_id, "ds": sales.date, "y": 1.0 * sales.sales}
+    )
+    models = [WindowAverage(size, alias=f"w{size}") for size in json.loads(sizes)]
+    models += [SimpleExponentialSmoothing(rate, alias=f"s{rate}") for rate in json.loads(decays)]
+    times = []
+    for windows in (2, *[int(origins)] * 3):
+        started = time.perf_counter()
+        found = StatsForecast(models, "D", n_jobs=1).cross_validation(1, frame, windows)
+        times.append((time.perf_counter() - started) / (len(found) * len(models)))
+    return [min(times[1:]), max(times[1:])]
+
+
 if __name__ == "__main__":
-    print(json.dumps({"accuracy": accuracy}[sys.argv[1]](*sys.argv[2:])))
+    print(json.dumps({"accuracy": accuracy, "speed": speed}[sys.argv[1]](*sys.argv[2:])))

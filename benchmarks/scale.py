@@ -1,52 +1,95 @@
-"""One million cells against ten million, and one more period. Weights are not stored."""
+"""Whole commands on a catalogue of M5's shape, with its summary and report."""
 
+import shutil
 import tempfile
 from collections.abc import Iterator
 from pathlib import Path
 
-from benchmarks.commands import LIGHT, PERIODS, RIVALS, WPF, Usage, run, write_sweep
-from benchmarks.harness import Row, check_equal, within
+import numpy as np
+
+from benchmarks.catalogue import DAYS, SERIES, write_catalogue
+from benchmarks.commands import Usage, run
+from benchmarks.environments import peer
+from benchmarks.harness import Row, check_equal, faster, show, timed, within
 from storage import open_cube
+from wpfmodels.stats import cosine
 
-SERIES = 50  # by 100 settings and 200 origins
+SIZES = [7, 14, 28, 56, 112, 224, 365, 730]
+DECAYS = [0.002, 0.005, 0.01, 0.02, 0.05, 0.1, 0.2]
+ORIGINS, SAMPLE = 365, 60
+ONE = "--direct", "--workers", 1
 
 
-def _run(cube: Path, series: int, methods: str, periods: int) -> Usage:
-    sweep = write_sweep(cube.with_suffix(".toml"), series, methods, periods, weights=False)
-    return run(sweep, cube, "--direct")
+def _run(cube: Path, series: int, days: int, new: int = 0, sizes: list[int] = SIZES) -> Usage:
+    """The test is the same share of any history. A night adds `new` days."""
+    data = write_catalogue(cube.with_suffix(".csv"), False, series, days + new)
+    sweep = cube.with_suffix(".toml")
+    sweep.write_text(f"""
+data.path = "{data.name}"
+problem.kind = "newsvendor"
+backtest = {{ train = {days - ORIGINS * days // DAYS}, tuning_window = 50 }}
+output.weights = false
+methods.windowing = {{ model = "window", size = {sizes} }}
+methods.smoothing = {{ model = "smoothing", decay = {DECAYS} }}
+""")
+    return run(sweep, cube, *ONE)
 
 
-def millions() -> Iterator[Row]:
+def catalogue() -> Iterator[Row]:
+    """Our time is divided by the test's cells alone, though we also compute a warm-up."""
     with tempfile.TemporaryDirectory() as name:
-        light, heavy, large, first = (
-            Path(name, each) for each in ("light", "heavy", "large", "first")
-        )
-        _run(first, 2, WPF + RIVALS, PERIODS + 1)  # compiles
-        for cube, methods, share in ((heavy, WPF + RIVALS, 28), (light, LIGHT, 2)):
-            full, night = (
-                _run(cube, SERIES, methods, periods) for periods in (PERIODS, PERIODS + 1)
-            )
-            case = f"Appending to 1M cells, {share}% of them WPF: share of the full run"
-            yield within(case, night.seconds, full.seconds, 0.1)
-        ten = _run(large, 10 * SERIES, LIGHT, PERIODS + 1)
-        for grown, fresh in ((heavy, first), (light, large)):
-            for path in ("methods/wpf", "methods/smoothing", "summary"):
-                check_equal(
-                    *(open_cube(cube)[path].cost[:2].values for cube in (grown, fresh)), 1e-9
-                )
+        _run(Path(name, "first"), 3, DAYS)  # compiles
+        sample = write_catalogue(Path(name, "sample.csv"), True, SAMPLE)
+        theirs = peer("speed", sample, ORIGINS, SIZES, DECAYS)
+        full, night = (_run(Path(name, "m5"), SERIES, DAYS, new) for new in (0, 1))
+        fresh = Path(name, "fresh")
+        _run(fresh, SERIES, DAYS, 1)
+        for path in ("methods/smoothing", "summary"):
+            pair = (open_cube(cube)[path].cost[::1000].values for cube in (Path(name, "m5"), fresh))
+            check_equal(*pair, 1e-9)
+        shutil.rmtree(fresh)
+        tenth, long = (_run(Path(name, str(k)), SERIES // 10, k * DAYS) for k in (1, 10))
+    cells = SERIES * ORIGINS * len(SIZES + DECAYS)
+    ours = full.seconds / cells
+    detail = f"{show(ours)} a cell, {show(full.seconds)} in all, against {' to '.join(map(show, theirs))}"
+    yield Row("M5's shape: times faster than statsforecast", theirs[0] / ours, 10, detail)
+    peak = max(full.peak_bytes, night.peak_bytes) / 1e9
+    yield Row("M5's shape: peak GB", peak, 4, f"{full.peak_bytes / 1e9:.2f} in the full run", True)
     yield within(
-        "10M cells: time per cell, as a multiple of 1M's",
-        ten.seconds / 10.05e6,
-        full.seconds / 1e6,
-        1.2,
+        "M5's shape, one more day: share of the full run", night.seconds, full.seconds, 0.2
     )
-    yield Row(
-        "10M cells: peak GB of any process",
-        ten.peak_bytes / 1e9,
-        1,
-        f"{full.peak_bytes / 1e9:.2f} at 1M",
-        True,
-    )
+    yield within("Ten times the series: time per cell", full.seconds / 10, tenth.seconds, 1.2)
+    memory = f"{tenth.peak_bytes / 1e9:.2f} GB at a tenth"
+    yield Row("Ten times the series: memory", full.peak_bytes / tenth.peak_bytes, 1.2, memory, True)
+    yield within("Ten times the history: time per cell", long.seconds / 10, tenth.seconds, 1.2)
 
 
-CASES = [millions]
+def confidence_sets() -> Iterator[Row]:
+    """They are different tests of one hypothesis, so only their clear findings must agree."""
+    from arch.bootstrap import MCS
+
+    losses = np.random.default_rng(0).normal([[0], [0], [1]], size=(1000, 3, ORIGINS))
+
+    def one_by_one() -> np.ndarray:
+        tests = [MCS(own.T, 0.1, 1000, 7, "R", seed=0) for own in losses]
+        return np.array([test.compute() or test.pvalues.Pvalue.sort_index() for test in tests])
+
+    slow, theirs = timed(one_by_one)
+    fast, ours = timed(
+        lambda: cosine.confidence_set(losses, cosine.term_count(ORIGINS), 1000, 0), 3
+    )
+    check_equal((ours > 0.1).mean(axis=0), (theirs > 0.1).mean(axis=0), 0.03)
+    yield faster("The MCS of 1,000 series: times faster than arch", slow, fast, 30)
+
+
+def billion() -> Iterator[Row]:
+    with tempfile.TemporaryDirectory() as name:
+        cube, sizes = Path(name, "cube"), list(range(7, 7 * 73, 7))
+        usage = _run(cube, SERIES, DAYS, sizes=sizes)
+        files = [path.stat().st_size for path in cube.rglob("*") if path.is_file()]
+        cells = sum(group.status.size for group in open_cube(cube)["methods"].values())
+    detail = f"{usage.peak_bytes / 1e9:.1f} GB of memory, {sum(files) / 1e9:.2f} GB in {len(files):,} files"
+    yield Row(f"{cells:,} cells to their summary: seconds", usage.seconds, None, detail)
+
+
+CASES = [catalogue, confidence_sets, billion]

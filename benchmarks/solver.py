@@ -2,6 +2,7 @@
 
 import subprocess
 import sys
+import tempfile
 from collections import deque
 from collections.abc import Iterator
 from functools import cache, partial
@@ -13,13 +14,24 @@ import numpy as np
 from scipy import sparse
 from scipy.spatial.distance import pdist
 
-from benchmarks.harness import Row, check_equal, faster, show, table, timed, within
+from benchmarks.environments import RELEASE, released
+from benchmarks.harness import (
+    Row,
+    check_equal,
+    faster,
+    faster_in_rounds,
+    show,
+    table,
+    timed,
+    within,
+)
 from flows.studies.catalog import STUDIES
 from tasks.sweep.file import load_sweep
 from wpfmodels import rolling_wpf, solve_wpf, wpf_path
 from wpfmodels.arrays import Floats
 from wpfmodels.generators.multimodal import Multimodal
 
+ROUNDS = 3
 INDEX_PENALTIES = (10, 100, 1e3, 1e4, 1e5)
 
 
@@ -61,63 +73,94 @@ def dairy() -> Floats:
 
 @cache
 def indices() -> Floats:
-    prices = [source.load()["Adj Close"] for source in (arch.data.sp500, arch.data.nasdaq)]
+    """Daily returns of two indices' closes, then of their highs: four correlated columns."""
+    frames = [source.load() for source in (arch.data.sp500, arch.data.nasdaq)]
+    prices = [frame[name] for name in ("Adj Close", "High") for frame in frames]
     return np.diff(np.log(np.column_stack(prices)), axis=0)[:2000]
 
 
 @cache
-def conic_time(name: str, size: int, penalty: float) -> float:
+def conic_time(name: str, size: int, penalty: float, columns: int | None = None) -> float:
     """The time that Clarabel takes, to an answer that agrees with ours or to its failure."""
-    x = {"dairy": dairy, "indices": indices}[name]()[:size]
-    seconds, objective = timed(lambda: conic(x, penalty), 2 if size < 200 else 1)
+    x = {"dairy": dairy, "indices": indices}[name]()[:size, :columns]
+    seconds, objective = timed(lambda: conic(x, penalty))
     check_objective(solve_wpf(x, penalty).objective, objective, size)
     return seconds
 
 
+def _warm_round(penalty: float) -> tuple[float, float]:
+    """Clarabel's mean over the origins T = 82 to 166, by Simpson's rule, and ours. One try each."""
+    solutions = rolling_wpf(dairy(), penalty, start=81)
+    next(solutions)
+    seconds, (last,) = timed(partial(deque, solutions, 1))
+    check_equal(last.weights, solve_wpf(dairy(), penalty).weights, 1e-9)
+    tries = [timed(partial(conic, dairy()[:n], penalty)) for n in (82, 124, 166)]
+    check_objective(last.objective, tries[-1][1], 166)
+    return np.dot([1, 4, 1], [own[0] for own in tries]) / 6, seconds / 85
+
+
 def warm_origins() -> Iterator[Row]:
-    """Ours is the mean over the origins T = 82 to 166; so is Clarabel's, by Simpson's rule."""
-    ours, theirs = [], []
-    for penalty in penalties_of("dairy"):
-        tries = []
-        for _ in range(5):
-            solutions = rolling_wpf(dairy(), penalty, start=81)
-            next(solutions)
-            seconds, (last,) = timed(partial(deque, solutions, 1))
-            tries.append(seconds / 85)
-        check_equal(last.weights, solve_wpf(dairy(), penalty).weights, 1e-9)
-        ours.append(min(tries))
-        theirs.append(
-            np.dot([1, 4, 1], [conic_time("dairy", n, penalty) for n in (82, 124, 166)]) / 6
-        )
-    yield faster(
-        "WPF, warm origin, dairy grid: times faster than conic",
-        np.mean(theirs),
-        np.mean(ours),
-        2000,
+    penalties = penalties_of("dairy")
+    rounds = np.array([[_warm_round(penalty) for penalty in penalties] for _ in range(ROUNDS)])
+    uneven = np.array([np.ptp(solve_wpf(dairy(), own).weights) > 1e-9 for own in penalties])
+    yield faster_in_rounds(
+        "WPF, warm, dairy grid: times faster than conic", rounds.mean(axis=1), 3000
+    )
+    case = f"The same at the {uneven.sum()} penalties whose weights are not uniform"
+    yield faster_in_rounds(case, rounds[:, uneven].mean(axis=1), 3000)
+
+
+SLIDING = """
+import sys, time, numpy, wpfmodels
+x = numpy.load(sys.argv[1])
+wpfmodels.solve_wpf(x[:9], 1)
+started = time.perf_counter()
+last = [list(wpfmodels.rolling_wpf(x, p, start=300, max_history=300))[-1] for p in %r]
+print((time.perf_counter() - started) / len(last) / (len(x) - 299), sum(s.objective for s in last))
+"""
+
+
+def sliding() -> Iterator[Row]:
+    with tempfile.NamedTemporaryFile(suffix=".npy") as file:
+        np.save(file.name, indices()[:800, :2])
+        command = [sys.executable, "-c", SLIDING % (INDEX_PENALTIES,), file.name]
+        pairs = [
+            [subprocess.check_output(command, env=env).split() for env in (released(), None)]
+            for _ in range(ROUNDS)
+        ]
+    rounds = np.array(pairs, float)
+    check_equal(*rounds[:, :, 1].T, 1e-6)
+    yield faster_in_rounds(
+        f"WPF, sliding window of 300: times faster than {RELEASE}", rounds[:, :, 0], 3
     )
 
 
 def along_penalties() -> Iterator[Row]:
-    penalties, ours, theirs = penalties_of("newsvendor")[1:-1], 0.0, 0.0
-    for seed in range(3):
+    penalties, rounds = penalties_of("newsvendor")[1:-1], np.zeros((ROUNDS, 2))
+    for seed in range(ROUNDS):
         x = Multimodal(periods=100).draw(np.random.default_rng(seed)).values
-        seconds, path = timed(partial(wpf_path, x, penalties), 5)
-        ours += seconds / 3
+        seconds, path = timed(partial(wpf_path, x, penalties))
+        rounds[seed, 1] = seconds
         for penalty, solution in zip(penalties, path, strict=True):
             seconds, objective = timed(partial(conic, x, penalty))
             check_objective(solution.objective, objective, 100)
-            theirs += seconds / 3
-    yield faster(f"WPF along {len(penalties)} penalties, T = 100: times faster", theirs, ours, 100)
+            rounds[seed, 0] += seconds
+    yield faster_in_rounds(
+        f"WPF along {len(penalties)} penalties, T = 100: times faster", rounds, 100
+    )
 
 
 def cold() -> Iterator[Row]:
-    cases = ("dairy", dairy(), penalties_of("dairy")), ("indices", indices()[:500], INDEX_PENALTIES)
+    cases = (
+        ("dairy", dairy(), penalties_of("dairy")),
+        ("indices", indices()[:500, :2], INDEX_PENALTIES),
+    )
     for name, x, penalties in cases:
         rows = [
             faster(
                 f"WPF, cold, T = {len(x)}: times faster at the worst penalty, {penalty:g}",
-                conic_time(name, len(x), penalty),
-                timed(partial(solve_wpf, x, penalty), 5)[0],
+                conic_time(name, len(x), penalty, x.shape[1]),
+                timed(partial(solve_wpf, x, penalty))[0],
                 20,
             )
             for penalty in penalties
@@ -126,15 +169,14 @@ def cold() -> Iterator[Row]:
 
 
 def prefixes() -> Iterator[Row]:
-    for penalty in INDEX_PENALTIES:
-        seconds, (last,) = timed(partial(deque, rolling_wpf(indices(), penalty), 1))
-        check_equal(last.weights, solve_wpf(indices(), penalty).weights, 1e-9)
-        yield within(
-            f"WPF, 2,000 prefixes, penalty {penalty:g}: conic solves at T = 500",
-            seconds,
-            conic_time("indices", 500, penalty),
-            3,
-        )
+    for columns in (1, 2, 4):
+        x, rows = indices()[:, :columns], []
+        for penalty in INDEX_PENALTIES:
+            seconds, (last,) = timed(partial(deque, rolling_wpf(x, penalty), 1))
+            check_equal(last.weights, solve_wpf(x, penalty).weights, 1e-9)
+            case = f"WPF, 2,000 prefixes, {columns} columns, worst penalty {penalty:g}: solves"
+            rows.append(within(case, seconds, conic_time("indices", 500, penalty, columns), 2))
+        yield max(rows, key=lambda row: row.figure)
 
 
 LONG = """
@@ -161,4 +203,4 @@ def long_history() -> Iterator[Row]:
     )
 
 
-CASES = [warm_origins, along_penalties, cold, prefixes, long_history]
+CASES = [warm_origins, sliding, along_penalties, cold, prefixes, long_history]

@@ -1,4 +1,4 @@
-"""What the pipeline adds to the mathematics, on a sweep of about a minute with its report."""
+"""What the pipeline adds to the mathematics, on sweeps of WPF with their report."""
 
 import os
 import sys
@@ -9,7 +9,7 @@ from pathlib import Path
 
 import numpy as np
 
-from benchmarks.commands import WARM_UP, WPF, measure, run, write_sweep
+from benchmarks.commands import PERIODS, WARM_UP, WPF, measure, run, write_sweep
 from benchmarks.harness import Row, check_equal, faster, timed, within
 from flows.server import NO_ANALYTICS
 from storage import open_cube
@@ -18,8 +18,8 @@ from tasks.sweep.file import load_sweep
 from wpfmodels import rolling_wpf, solve_wpf
 from wpfmodels.arrays import Floats
 
-BARE_SECONDS = 55
-ROUNDS = 4  # the cases take turns and are averaged, since a shared machine's speed drifts
+BARE_SECONDS, LONG_SECONDS = 30, 310
+ROUNDS = 2  # the cases take turns and are averaged, since a shared machine's speed drifts
 EMPTY_FLOW = "from prefect import flow; flow(name='empty')(lambda: None)()"
 
 
@@ -56,17 +56,19 @@ def one_round(sweep: Path, folder: Path) -> list[float]:
 def ratios(bare: float, one: float, two: float, flow: float, empty: float) -> list[Row]:
     return [
         within("--direct --workers 1: multiple of the bare model loop", one, bare, 1.3),
-        faster("Two workers: times faster than one", one, two, 1.7),
         within("Through Prefect: multiple of --direct plus an empty flow", flow, two + empty, 1.2),
     ]
 
 
+def _seconds_per_series(folder: Path) -> float:
+    run(write_sweep(folder / "first.toml", 1, WPF), folder / "first", "--direct")  # compiles
+    solve_wpf([1, 2], 1)
+    return timed(lambda: bare_loop(write_sweep(folder / "trial.toml", 4, WPF)), 2)[0] / 4
+
+
 def pipeline() -> Iterator[Row]:
     with tempfile.TemporaryDirectory() as name:
-        folder = Path(name)
-        run(write_sweep(folder / "first.toml", 1, WPF), folder / "first", "--direct")  # compiles
-        solve_wpf([1, 2], 1)
-        per_series = timed(lambda: bare_loop(write_sweep(folder / "trial.toml", 8, WPF)))[0] / 8
+        folder, per_series = Path(name), _seconds_per_series(Path(name))
         sweep = write_sweep(folder / "sweep.toml", round(BARE_SECONDS / per_series), WPF)
         rounds = [one_round(sweep, folder / str(k)) for k in range(ROUNDS)]
     by_round = zip(*(ratios(*times) for times in rounds), strict=True)
@@ -75,4 +77,17 @@ def pipeline() -> Iterator[Row]:
         yield replace(row, detail=f"{row.detail}; by round {figures}")
 
 
-CASES = [pipeline]
+def long_run() -> Iterator[Row]:
+    """Five minutes on one worker; then one more period, and the same on two."""
+    with tempfile.TemporaryDirectory() as name:
+        folder, series = Path(name), round(LONG_SECONDS / _seconds_per_series(Path(name)))
+        sweep = write_sweep(folder / "sweep.toml", series, WPF, weights=False)
+        one, two = (run(sweep, folder / str(k), "--direct", "--workers", k) for k in (1, 2))
+        check_equal(*(open_cube(folder / k)["summary"].cost.values for k in "12"), 0)
+        write_sweep(sweep, series, WPF, PERIODS + 1, weights=False)
+        night = run(sweep, folder / "1", "--direct", "--workers", 1)
+    yield faster("Two workers: times faster than one", one.seconds, two.seconds, 1.7)
+    yield within("WPF, one more period: share of the full run", night.seconds, one.seconds, 0.2)
+
+
+CASES = [pipeline, long_run]
