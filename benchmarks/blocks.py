@@ -59,7 +59,8 @@ def reductions() -> Iterator[Row]:
             central = time.process_time()
             wall, _ = timed(run.compare)
             central = time.process_time() - central
-    detail = f"{show(central / SERIES)} a series here, {show((WORKERS * wall - central) / SERIES)} on workers"
+    elsewhere = WORKERS * wall - central
+    detail = f"{show(central / SERIES)} a series here, {show(elsewhere / SERIES)} on workers"
     yield Row(
         "The reductions: share that stays in one process", central / (WORKERS * wall), None, detail
     )

@@ -38,7 +38,7 @@ def accuracy(path: str, train: str, season: str, level: str | None = None) -> di
 
 
 def speed(path: str, origins: str, sizes: str, decays: str) -> list[float]:
-    """The least and most seconds for a cell of `cross_validation`, over three rounds on one core."""
+    """The least and most seconds for a cell of `cross_validation`, in three rounds on one core."""
     sales = pd.read_csv(path, parse_dates=["date"])
     frame = pd.DataFrame(
         {"unique_id": sales.item_id + sales.store_id, "ds": sales.date, "y": 1.0 * sales.sales}

@@ -51,7 +51,8 @@ def catalogue() -> Iterator[Row]:
         tenth, long = (_run(Path(name, str(k)), SERIES // 10, k * DAYS) for k in (1, 10))
     cells = SERIES * ORIGINS * len(SIZES + DECAYS)
     ours = full.seconds / cells
-    detail = f"{show(ours)} a cell, {show(full.seconds)} in all, against {' to '.join(map(show, theirs))}"
+    against = " to ".join(map(show, theirs))
+    detail = f"{show(ours)} a cell, {show(full.seconds)} in all, against {against}"
     yield Row("M5's shape: times faster than statsforecast", theirs[0] / ours, 10, detail)
     peak = max(full.peak_bytes, night.peak_bytes) / 1e9
     yield Row("M5's shape: peak GB", peak, 4, f"{full.peak_bytes / 1e9:.2f} in the full run", True)
@@ -88,7 +89,8 @@ def billion() -> Iterator[Row]:
         usage = _run(cube, SERIES, DAYS, sizes=sizes)
         files = [path.stat().st_size for path in cube.rglob("*") if path.is_file()]
         cells = sum(group.status.size for group in open_cube(cube)["methods"].values())
-    detail = f"{usage.peak_bytes / 1e9:.1f} GB of memory, {sum(files) / 1e9:.2f} GB in {len(files):,} files"
+    disk = f"{sum(files) / 1e9:.2f} GB in {len(files):,} files"
+    detail = f"{usage.peak_bytes / 1e9:.1f} GB of memory, {disk}"
     yield Row(f"{cells:,} cells to their summary: seconds", usage.seconds, None, detail)
 
 

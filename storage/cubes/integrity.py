@@ -20,7 +20,6 @@ CHECKSUM = 4
 class Inspection:
     """What is found in a method's group."""
 
-    used: Array  # the origins at which a sound block has a computed cell
     faults: dict[str, str]  # a chunk's key, and what is wrong with it
     spoilt: list[Region]
 
@@ -97,7 +96,7 @@ def _statuses(
 def inspect_cells(location: Location, path: str, layout: Layout, thorough: bool) -> Inspection:
     """Check that every block with a computed cell has all its chunks."""
     present, faults = faulty_chunks(location, path, thorough)
-    used, spoilt = np.zeros(len(layout.coords["origin"]), bool), []
+    spoilt = []
     for region, status in _statuses(location, path, layout):
         if status is None:
             faults.setdefault(chunk_keys(layout, path, "status", region)[0], "damaged")
@@ -115,9 +114,7 @@ def inspect_cells(location: Location, path: str, layout: Layout, thorough: bool)
                 faults.update({key: "missing" for key in needed if key not in present})
         if faults and any(key in faults for key in keys):
             spoilt.append(region)
-        else:
-            used[region[-1]] |= done
-    return Inspection(used, faults, spoilt)
+    return Inspection(faults, spoilt)
 
 
 def discard(location: Location, path: str, layout: Layout, regions: list[Region]) -> None:

@@ -14,7 +14,7 @@ if TYPE_CHECKING:
     import xarray as xr
 
 FORMAT = "wpfsweep"
-FORMAT_VERSION = 1
+FORMAT_VERSION = 2
 REPORT = "report.html"
 LITTER = {HOUSEKEEPING, ".DS_Store", "Thumbs.db", "lost+found"}
 

@@ -6,13 +6,14 @@ from typing import Any
 
 import numpy as np
 
+from storage.cubes.cells import Cells
 from storage.cubes.groups import read_attrs
 from storage.cubes.layout import Array, Layout, method_path, positions
 from storage.cubes.location import Location
+from storage.cubes.status import is_computed
 from storage.errors import InputError
 from storage.tables.sheet import ReadOptions, plain
 from tasks.compute.layouts import described_inputs, stored_inputs
-from tasks.compute.repair import Group
 from tasks.prepare.stage import Prepared
 from tasks.sweep.file import Sweep
 from tasks.sweep.method import Method, from_json
@@ -121,9 +122,21 @@ def merge_labels(old: Array, new: Array) -> Array:
     return np.sort(merged) if rising else merged
 
 
-def merged_layout(group: Group, new: Layout, defaults: dict[str, Any], notes: list[str]) -> Layout:
+def _used_origins(cells: Cells, layout: Layout, wanted: Array) -> Array:
+    """The group's origins that are not wanted, but have a computed cell."""
+    places = np.flatnonzero(positions(layout.coords["origin"], wanted) < 0)
+    used = np.zeros(len(places), bool)
+    for band in layout.bands() if len(places) else ():
+        status = cells.read("status", (*layout.band_region(band)[:-1], places))
+        used |= is_computed(status).reshape(-1, len(places)).any(axis=0)
+    return layout.coords["origin"][places[used]]
+
+
+def merged_layout(
+    cells: Cells, old: Layout, new: Layout, defaults: dict[str, Any], notes: list[str]
+) -> Layout:
     """The wanted layout, widened to keep every computed cell of the old one."""
-    old, coords = group.layout, dict(new.coords)
+    coords = dict(new.coords)
     before, fixed = from_json(old.attrs["parameters"]), dict(new.attrs["parameters"])
     keys = list(dict.fromkeys([*new.cell_dims[1:-1], *old.cell_dims[1:-1]]))
     for key in keys:
@@ -138,7 +151,7 @@ def merged_layout(group: Group, new: Layout, defaults: dict[str, Any], notes: li
         coords[key] = merge_labels(had, wanted)
     if set(keys) == set(old.cell_dims[1:-1]):
         keys = list(old.cell_dims[1:-1])
-    coords["origin"] = np.union1d(coords["origin"], old.coords["origin"][group.used])
+    coords["origin"] = np.union1d(coords["origin"], _used_origins(cells, old, coords["origin"]))
     every, asked = old.attrs["weights_every"], new.attrs["weights_every"]
     if every != asked and "weights" in {**old.variables, **new.variables}:
         notes.append(

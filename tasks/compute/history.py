@@ -14,7 +14,6 @@ from storage.cubes.status import Status, is_computed
 from storage.errors import SHOWN
 from tasks.compute.compatibility import merge_labels
 from tasks.compute.layouts import stored_inputs
-from tasks.compute.repair import Group
 from tasks.prepare.dataset import Dataset, NamedSeries, check_size, label_text
 from tasks.prepare.stage import Prepared
 from tasks.prepare.stored import PATH, described, read_members, write_dataset
@@ -83,7 +82,7 @@ def _first_outdated(old: Series, new: Series, inputs: Inputs, reach: int) -> int
 
 
 def update_data(
-    location: Location, prepared: Prepared, groups: dict[str, Group], notes: list[str]
+    location: Location, prepared: Prepared, groups: dict[str, Layout], notes: list[str]
 ) -> Dataset:
     """Store the new data, and return it together with the series that only the cube still has."""
     dataset = prepared.dataset
@@ -147,7 +146,7 @@ def mark_pending(location: Location, path: str, layout: Layout, firsts: Ints, wi
 def _outdate(
     location: Location,
     prepared: Prepared,
-    groups: dict[str, Group],
+    groups: dict[str, Layout],
     old: list[NamedSeries],
     new: dict[str, NamedSeries],
     notes: list[str],
@@ -160,8 +159,8 @@ def _outdate(
         more = f" and {len(revised) - SHOWN} more" if len(revised) > SHOWN else ""
         notes.append(f"History was revised, and is recomputed: {', '.join(revised[:SHOWN])}{more}.")
     firsts = {Inputs(): np.array(changes) - reach}
-    for path, group in groups.items():
-        layout, inputs = group.layout, stored_inputs(group.layout)
+    for path, layout in groups.items():
+        inputs = stored_inputs(layout)
         if inputs not in firsts:
             own = [_first_outdated(m.series, new[m.name].series, inputs, reach) for m in old]
             firsts[inputs] = np.minimum(firsts[Inputs()], own)

@@ -88,17 +88,16 @@ def plan(prepared: Prepared, location: Location, start_over: bool) -> Plan:
         old = groups.pop(path, None)
         layout = layouts.wanted_layout(prepared, method, stored)
         if old is not None:
-            if len(old.layout.coords.get("horizon", ())) < len(layout.coords.get("horizon", ())):
+            if len(old.coords.get("horizon", ())) < len(layout.coords.get("horizon", ())):
                 notes.append(
                     f"Method {method.name!r} has new horizons, so its cells are made again."
                 )
-                firsts = np.zeros(len(old.layout.coords["series"]), np.int64)
-                history.mark_pending(location, path, old.layout, firsts, wipe=False)
-            layout = merged_layout(old, layout, key_defaults(method, prepared.sweep.folder), notes)
+                firsts = np.zeros(len(old.coords["series"]), np.int64)
+                history.mark_pending(location, path, old, firsts, wipe=False)
+            defaults = key_defaults(method, prepared.sweep.folder)
+            layout = merged_layout(Cells(location, path), old, layout, defaults, notes)
             layouts.check_limits([layout])
-        layout = reshape(
-            location, path, None if old is None else old.layout, _chunked(prepared, method, layout)
-        )
+        layout = reshape(location, path, old, _chunked(prepared, method, layout))
         _add_blocks(result, location, layout, prepared, method)
     root.write_root(location, provenance(prepared, stored))
     result.blocks.sort(key=lambda b: (-b.seconds * (b.seconds > SHORT), b.region[0].start))

@@ -4,7 +4,7 @@ from dataclasses import dataclass, field
 
 from storage.cubes import groups, integrity, root
 from storage.cubes.groups import DamagedError
-from storage.cubes.layout import Array, Layout, method_path
+from storage.cubes.layout import Layout, method_path
 from storage.cubes.location import PARTIAL, Location
 from storage.cubes.lock import exclusive
 from storage.errors import listing
@@ -12,14 +12,6 @@ from tasks.compute.layouts import wanted_layout
 from tasks.prepare import stored
 from tasks.prepare.stage import Prepared
 from tasks.sweep.file import Sweep
-
-
-@dataclass
-class Group:
-    """A method's group, all of whose computed cells have their chunks."""
-
-    layout: Layout
-    used: Array  # the origins that have a computed cell
 
 
 @dataclass
@@ -45,8 +37,8 @@ def tidy(location: Location) -> None:
     groups.finish_replacing(location)
 
 
-def open_groups(location: Location, prepared: Prepared, notes: list[str]) -> dict[str, Group]:
-    """Every method's group, less the blocks that fail the quick check."""
+def open_groups(location: Location, prepared: Prepared, notes: list[str]) -> dict[str, Layout]:
+    """Every method's layout. Its group loses the blocks that fail the quick check."""
     found = {}
     for path in method_paths(location):
         layout = _layout_or_repair(location, path, prepared)
@@ -60,7 +52,7 @@ def open_groups(location: Location, prepared: Prepared, notes: list[str]) -> dic
                 f"Computing again the blocks of faulty chunks: {listing(inspection.faults)}."
             )
             integrity.discard(location, path, layout, inspection.spoilt)
-        found[path] = Group(layout, inspection.used)
+        found[path] = layout
     try:
         groups.read_layout(location, "summary")
     except DamagedError:

@@ -95,8 +95,9 @@ def test_series_of_different_lengths_are_independent(tmp_path):
     )
     for name, frame in frames.items():
         alone = run(sweep_of(methods=methods, data={"gaps": "ignore"}), tmp_path / name, frame)
-        assert [r for r in together.summary if r["series"] == name] == [
-            {**r, "series": name} for r in alone.summary
+        apart = {"series": None, "dm_adjusted_pvalue": None}  # which counts the series
+        assert [r | apart for r in together.summary if r["series"] == name] == [
+            r | apart for r in alone.summary
         ]
         own = group(tmp_path / name, "methods/wpf").squeeze("series", drop=True)
         shared = group(tmp_path / "all", "methods/wpf").sel(series=name, drop=True)

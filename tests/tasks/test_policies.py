@@ -113,10 +113,10 @@ def test_the_sweep_files_folder_is_no_pattern(tmp_path, path):
 
 def test_too_many_cells_are_refused_before_any_is_laid_out(tmp_path):
     methods = {"w": {"model": "window", "size": {"start": 1, "stop": 9000, "step": 1}}}
-    with pytest.raises(InputError, match="cells, and the limit is 200,000,000"):
+    with pytest.raises(InputError, match="cells, and the limit is 10,000,000,000"):
         run(
-            sweep_of(methods=methods),
+            sweep_of(methods=methods, data={"each_column": True}),
             tmp_path / "cube",
-            pd.DataFrame({"x": np.arange(50_000.0) % 7}),
+            pd.DataFrame(np.ones((50_000, 25))).add_prefix("x"),
         )
     assert not (tmp_path / "cube").exists()
