@@ -1,10 +1,12 @@
 """Running a sweep from Python."""
 
 import os
+import sys
 from collections.abc import Mapping
+from contextlib import nullcontext
 from typing import Any
 
-from flows.signals import repeating_lost_signals
+from flows.signals import check_stop, repeating_lost_signals
 from flows.stages import Run, RunResult
 
 __all__ = ["RunResult", "run_sweep"]
@@ -45,18 +47,28 @@ def run_sweep(
     return run.result
 
 
+def _within_a_flow() -> bool:
+    """Then the run is a subflow, on the server that the caller's flow has."""
+    context = sys.modules.get("prefect.context")
+    return context is not None and any(
+        own.get() is not None for own in (context.FlowRunContext, context.TaskRunContext)
+    )
+
+
 @repeating_lost_signals()
 def execute(run: Run) -> None:
     """Bad input and a busy cube are refused before Prefect starts."""
     run.prepare()
+    check_stop()
     with run.holding():
         if run.in_process:
             for stage in (run.plan, run.compute, run.tune, run.compare, run.report):
+                check_stop()
                 stage()
             return
         from flows.server import prefect_api
 
-        with prefect_api():
+        with nullcontext() if _within_a_flow() else prefect_api():
             from flows.flow import run_as_flow
 
             run_as_flow(run)

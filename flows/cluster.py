@@ -137,7 +137,12 @@ def remote_client(address: str | None, spec: Cluster | None) -> Iterator["Client
             client = stack.enter_context(
                 Client(target, timeout=CONNECT_SECONDS, set_as_default=False)
             )
-        except (OSError, ValueError):
+        except (OSError, ValueError, TypeError):
+            if str(address).startswith(("tls:", "wss:")):
+                raise InputError(
+                    f"Cannot reach {redact(str(address))} over TLS; check the address, and give "
+                    "Dask its settings distributed.comm.tls: ca-file, client.cert and client.key."
+                ) from None
             raise InputError(
                 f"No Dask scheduler answers at {redact(str(address))}; check the address, "
                 "which looks like tcp://host:8786."

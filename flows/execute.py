@@ -11,7 +11,7 @@ from importlib import import_module
 from typing import TYPE_CHECKING, Any
 
 from storage.cubes.groups import DamagedError
-from storage.cubes.lock import SupersededError
+from storage.cubes.location import SupersededError
 from storage.errors import InputError
 from tasks.compute.block import Block, BlockResult, Job, run_block
 from tasks.compute.provenance import package_version
@@ -87,6 +87,8 @@ def _as_futures(
     try:
         while waiting or running:
             if time.monotonic() - counted > 5:
+                if client.status != "running":
+                    raise ConnectionError("the Dask scheduler was lost")
                 threads, counted = sum(client.nthreads().values()), time.monotonic()
                 manned = counted if threads else manned
                 if counted - manned > DESERTED_SECONDS:

@@ -13,7 +13,7 @@ from prefect.artifacts import (
 )
 from prefect.cache_policies import NO_CACHE
 
-from flows.signals import repeating_lost_signals
+from flows.signals import check_stop, repeating_lost_signals
 from flows.stages import Run
 from tasks.output import markdown_text, tell
 from tasks.reduce.digest import is_panel, leaderboard_table, main_table
@@ -44,24 +44,30 @@ def _stage(name: str, step: Callable[[], object]) -> None:
         persist_result=False,
     )
     def stage() -> None:
+        check_stop()
         step()
 
     stage()
 
 
+def _publish(function: Callable[..., Any], *arguments: Any, **options: Any) -> Any:
+    """The sweep matters more than its artifacts, so a server that does not answer stops nothing."""
+    with suppress(Exception):
+        return function(*arguments, **options)
+
+
 def _compute(run: Run) -> None:
-    artifact: Any = create_progress_artifact(0.0, description="Cells computed")
+    artifact = _publish(create_progress_artifact, 0.0, description="Cells computed")
     shown = time.monotonic()
 
     def report(share: float) -> None:
         nonlocal shown
         if time.monotonic() - shown > PROGRESS_SECONDS:
-            with suppress(Exception):  # the sweep matters more than its progress bar
-                update_progress_artifact(artifact, 100 * share)
+            _publish(update_progress_artifact, artifact, 100 * share)
             shown = time.monotonic()
 
     run.compute(report)
-    update_progress_artifact(artifact, 100.0)
+    _publish(update_progress_artifact, artifact, 100.0)
 
 
 def _compare(run: Run) -> None:
@@ -71,8 +77,11 @@ def _compare(run: Run) -> None:
         dict(zip(table.header, map(markdown_text, row), strict=True))
         for row in table.rows[:ARTIFACT_ROWS]
     ]
-    create_table_artifact(
-        rows, key="wpfsweep-summary", description=markdown_text(verdict(run.summary))
+    _publish(
+        create_table_artifact,
+        rows,
+        key="wpfsweep-summary",
+        description=markdown_text(verdict(run.summary)),
     )
 
 
@@ -104,5 +113,11 @@ def run_as_flow(run: Run) -> None:
     def sweep(cube: str) -> None:
         run_stages(run)
 
-    with suppress(CellsFailedError):
+    try:
         sweep(str(run.location))
+    except CellsFailedError:
+        pass
+    except Exception as error:
+        if not run.finished:
+            raise
+        tell(f"The run is complete, but Prefect could not be told ({type(error).__name__}).")

@@ -38,7 +38,8 @@ def next_run(cron: str, timezone: str) -> datetime:
 def serve_sweep(run: Run, cron: str, timezone: str, name: str | None) -> None:
     """Check the sweep now, then start a process for it whenever the schedule says.
 
-    A run that comes due during another is cancelled; the next one catches up.
+    A run that comes due during another finds the cube held; the next one catches up. A limit in
+    Prefect would do the same, but stays taken after a reboot.
     """
     first, data = next_run(cron, timezone), None if run.data is None else str(run.data)
     if data is not None and redact(data) != data:
@@ -62,7 +63,6 @@ def serve_sweep(run: Run, cron: str, timezone: str, name: str | None) -> None:
         TemporaryDirectory(prefix="wpfsweep-") as empty,
         chdir(empty),  # Prefect imports from the working folder, which may hold a flows/
     ):
-        from prefect.client.schemas.objects import ConcurrencyLimitConfig, ConcurrencyLimitStrategy
         from prefect.schedules import Cron
         from prefect.types.entrypoint import EntrypointType
 
@@ -73,9 +73,6 @@ def serve_sweep(run: Run, cron: str, timezone: str, name: str | None) -> None:
             name=name,
             schedule=Cron(cron, timezone=timezone),
             parameters=parameters,
-            global_limit=ConcurrencyLimitConfig(
-                limit=1, collision_strategy=ConcurrencyLimitStrategy.CANCEL_NEW
-            ),
             entrypoint_type=EntrypointType.MODULE_PATH,
             print_starting_message=False,
         )

@@ -9,16 +9,20 @@ from typing import TYPE_CHECKING, Any
 
 from flows import cluster, execute
 from flows.progress import progress
+from flows.signals import check_stop
+from storage.cubes import root
+from storage.cubes.groups import read_attrs
 from storage.cubes.location import Location
 from storage.cubes.lock import exclusive
-from storage.cubes.root import REPORT
 from storage.errors import InputError
 from tasks.compute.block import Block, BlockResult, Job, fail_block
+from tasks.compute.code import code_of
 from tasks.compute.estimate import Extent
 from tasks.compute.plan import plan, survey
 from tasks.compute.record import RunRecord, describe_failure
 from tasks.compute.worker import announcing_compilation, compile_kernels, one_thread
 from tasks.output import tell
+from tasks.prepare import stored
 from tasks.prepare.stage import Prepared, prepare
 from tasks.reduce.results import Results
 from tasks.reduce.store import store_summary
@@ -78,15 +82,16 @@ class Run:
             )
         self.location = Location.of(self.out)
         self.result = RunResult(str(self.location))
+        self.finished = False
         self._prepared: Prepared | None = None
-        self._token: str | None = None
         self._client: Client | None = None
         self._connection = ExitStack()
 
     def prepare(self) -> list[Extent]:
         """Read and check everything, once. Nothing is written."""
         if self._prepared is None:
-            prepared = prepare(load_sweep(self.sweep), self.data)
+            prepared = prepare(load_sweep(self.sweep), self.data, self._exponents)
+            self._code = code_of(prepared.sweep.classes)
             if prepared.sweep.cluster is not None:
                 cluster.cluster_class(prepared.sweep.cluster)
             self.extents = survey(prepared, self.location, self.start_over)
@@ -96,13 +101,19 @@ class Run:
         self.prepared = self._prepared
         return self.extents
 
+    def _exponents(self) -> dict[str, list[float]]:
+        """What Box-Cox learnt for the cube's data."""
+        attrs = read_attrs(self.location, stored.PATH) if root.peek(self.location) else None
+        return {} if self.start_over or attrs is None else dict(attrs.get("exponents", {}))
+
     @contextmanager
     def holding(self) -> Iterator[None]:
         """Hold the cube, and leave a record of how the run ended."""
-        if self._token is not None:
+        if self.location.token:
             yield
             return
-        with exclusive(self.location) as self._token, self._connection:
+        with exclusive(self.location) as token, self._connection:
+            self.location = self.location.held_by(token)
             self.record = RunRecord(self.location)
             try:
                 yield
@@ -113,7 +124,7 @@ class Run:
             else:
                 self.record.finish(self._counts(), None)
             finally:
-                self._token = None
+                self.location = self.location.held_by("")
 
     def _counts(self) -> dict[str, int]:
         return {key: getattr(self.result, key) for key in ("cells", "computed", "reused", "failed")}
@@ -121,7 +132,7 @@ class Run:
     def _job(self, fingerprint: str = "") -> Job:
         sweep = self.prepared.sweep
         settings = sweep.problem.model_dump()
-        return Job(self.location, str(self._token), fingerprint, sweep.kind, settings, sweep.folder)
+        return Job(self.location, fingerprint, sweep.kind, settings, sweep.folder, self._code)
 
     def _remote(self) -> "Client | None":
         """The cluster that the user named, checked. It stays open until the summary is made."""
@@ -181,6 +192,7 @@ class Run:
                 for block, outcome in outcomes:
                     self._note(block, outcome)
                     done += left.pop(id(block)).seconds
+                    check_stop()
                     show(done / total)
                     report(done / total)
         finally:
@@ -226,7 +238,7 @@ class Run:
 
     def tune(self) -> None:
         """Sum the criteria of series that are tuned together. Others wait for the comparison."""
-        self.results = Results(self.location.url)
+        self.results = Results(self.location)
         with self._leaving_on_error(), one_thread():
             self._pooled = pooled_criteria(self.results, self._map)
 
@@ -236,11 +248,12 @@ class Run:
         self.result.summary, self.result.notes = self.summary.records, self.summary.notes
 
     def report(self) -> None:
-        self.location.delete(REPORT)
+        self.location.delete(root.REPORT)
         if self.prepared.sweep.output.report:
             from tasks.report.page import report_page
 
             self.location.write(
-                REPORT, report_page(self.results, self.summary, self._pooled).encode()
+                root.REPORT, report_page(self.results, self.summary, self._pooled).encode()
             )
-            self.log(f"Report: {self.location}/{REPORT}")
+            self.log(f"Report: {self.location}/{root.REPORT}")
+        self.finished = True

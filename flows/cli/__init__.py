@@ -2,15 +2,14 @@
 
 import atexit
 import gc
-import signal
 import sys
-from types import FrameType
 from typing import Annotated
 
 import typer
 
 from flows.cli import reading, running, starting, upkeep
 from flows.environment import GC_THRESHOLD
+from flows.signals import stopping_on_signals
 from storage.errors import InputError, redact
 
 app = typer.Typer(
@@ -53,23 +52,19 @@ def _options(
     pass
 
 
-def _stop(number: int, frame: FrameType | None) -> None:
-    raise SystemExit(128 + number)
-
-
 def main() -> None:
     """Exit with 0 when done, 1 when cells failed or the run was cut short, and 2 on bad input."""
-    signal.signal(signal.SIGTERM, _stop)
     gc.set_threshold(GC_THRESHOLD)
     atexit.register(gc.freeze)  # or the libraries' objects are searched for garbage at exit
     for stream in (sys.stdout, sys.stderr):
         if hasattr(stream, "reconfigure"):
             stream.reconfigure(errors="backslashreplace")
     try:
-        app(prog_name="wpfsweep")
+        with stopping_on_signals():
+            app(prog_name="wpfsweep")
     except Exception as error:
         from storage.cubes.groups import DamagedError
-        from storage.cubes.lock import SupersededError
+        from storage.cubes.location import SupersededError
         from tasks.output import tell
 
         if isinstance(error, InputError | DamagedError):

@@ -7,6 +7,7 @@ import typer
 from typer import Argument, Option
 
 from flows.cli import options as opt
+from flows.signals import be_patient, check_stop
 from storage.errors import InputError
 
 if TYPE_CHECKING:
@@ -26,6 +27,7 @@ def _carry_out(job: "Run", dry_run: bool = False, show: bool = True) -> None:
         print(render([estimate_grid(extents, dataset, records)]))
         return
     execute(job)
+    check_stop()
     if show or job.result.failed:
         print(render(brief_grids(job.summary)), flush=True)
     if job.result.failed:
@@ -124,4 +126,5 @@ def serve(
     from flows.serve import serve_sweep
     from flows.stages import Run
 
+    be_patient()
     serve_sweep(Run(sweep, out, data, workers, scheduler), cron, timezone, name)

@@ -23,15 +23,12 @@ def save(location: Location, name: str, key: str, arrays: dict[str, Array]) -> N
         for (n, own), part in zip(arrays.items(), parts, strict=True)
     }
     body = b"".join([json.dumps([key, forms]).encode(), b"\n", *parts])
-    location.write(f"{FOLDER}/{name}", google_crc32c.value(body).to_bytes(4) + body)
+    location.write(name, google_crc32c.value(body).to_bytes(4) + body)
 
 
 def load(location: Location, name: str, key: str) -> dict[str, Array] | None:
     """What was saved under this name, if that was with this key."""
-    try:
-        content = location.read(f"{FOLDER}/{name}") or b""
-    except OSError:
-        return None
+    content = location.read(name) or b""
     if len(content) < 5 or google_crc32c.value(content[4:]) != int.from_bytes(content[:4]):
         return None
     start = content.index(b"\n", 4) + 1

@@ -8,6 +8,7 @@ import numpy as np
 from storage.cubes.groups import UNREADABLE, DamagedError, open_array
 from storage.cubes.layout import Array, Layout, Region, as_slice
 from storage.cubes.location import Location
+from storage.cubes.store import CubeStore
 
 
 def observations_stored(layout: Layout, last_origin: int) -> int:
@@ -26,7 +27,7 @@ class Cells:
         self, location: Location, path: str, writable: bool = False, arrays: Any = None
     ) -> None:
         self._location, self._path = location, path
-        self._store = location.store(read_only=not writable)
+        self._store = CubeStore(location, read_only=not writable)
         self._arrays: dict[str, Any] = arrays or {}
 
     def __getitem__(self, name: str) -> Any:

@@ -12,14 +12,16 @@ from zarr.codecs import BloscCodec, Crc32cCodec
 
 from storage.cubes.layout import Array, Layout, Variable
 from storage.cubes.location import HOUSEKEEPING, Location
+from storage.cubes.store import CubeStore
 
 STAGING = f"{HOUSEKEEPING}/staging"
 JOURNAL = f"{HOUSEKEEPING}/staged.json"
 LABEL_CHUNK = 16384  # fixed, so that longer labels still suit a reader's older metadata
 TIME = "datetime64[us]"
 TIME_ATTRS = {"units": "microseconds since 1970-01-01", "calendar": "proleptic_gregorian"}
-# What reading a missing array or a damaged chunk raises.
-UNREADABLE = (ValueError, RuntimeError, KeyError, TypeError, FileNotFoundError)
+# What a failed checksum, or metadata that is missing or makes no sense, raises. A failure to read
+# is an OSError, and no damage.
+UNREADABLE = (ValueError, KeyError, TypeError, FileNotFoundError)
 
 
 class DamagedError(ValueError):
@@ -37,8 +39,9 @@ def open_array(store: Any, path: str) -> "zarr.Array[Any]":
 
 def read_attrs(location: Location, path: str) -> dict[str, Any] | None:
     """A group's attributes, or None if it is missing or unreadable."""
+    content = location.read(f"{path}/zarr.json".lstrip("/"))
     try:
-        return dict(json.loads(location.read(f"{path}/zarr.json".lstrip("/")) or b"")["attributes"])
+        return dict(json.loads(content or b"")["attributes"])
     except UNREADABLE:
         return None
 
@@ -52,6 +55,8 @@ def write_attrs(location: Location, path: str, attrs: Mapping[str, Any]) -> None
 def _create_array(
     store: Any, path: str, variable: Variable, shape: tuple[int, ...], chunks: tuple[int, ...]
 ) -> "zarr.Array[Any]":
+    # LZ4 takes a third of the time and twice the room; weights are most of the room.
+    codec: Any = ("zstd", 1) if "observation" in variable.dims else ("lz4", 5)
     return zarr.create_array(
         store,
         name=path,
@@ -61,7 +66,7 @@ def _create_array(
         fill_value=variable.fill,
         attributes=variable.attrs,
         dimension_names=variable.dims,
-        compressors=[BloscCodec(cname="zstd", clevel=1, shuffle="shuffle"), Crc32cCodec()],
+        compressors=[BloscCodec(cname=codec[0], clevel=codec[1], shuffle="shuffle"), Crc32cCodec()],
         chunk_key_encoding={"name": "default", "separator": "."},
         config={"write_empty_chunks": True},
         overwrite=False,
@@ -70,7 +75,7 @@ def _create_array(
 
 def write_labels(location: Location, path: str, layout: Layout) -> None:
     """Write the coordinates, over any that are there."""
-    store = location.store()
+    store = CubeStore(location)
     for dim, labels in layout.coords.items():
         kind = labels.dtype.kind
         values = labels.astype(TIME).astype(np.int64) if kind == "M" else labels
@@ -108,7 +113,7 @@ def read_layout(location: Location, path: str) -> Layout | None:
     attrs = read_attrs(location, path)
     if attrs is None or "layout" not in attrs:
         return None
-    record, store = attrs.pop("layout"), location.store(read_only=True)
+    record, store = attrs.pop("layout"), CubeStore(location, read_only=True)
     layout = Layout({}, {}, {}, attrs)
     try:
         for dim, size in record["sizes"].items():
@@ -132,7 +137,7 @@ def add_variable(
     """An empty array in the group that is being staged."""
     layout.variables[name], chunks = variable, tuple(layout.chunk(dim) for dim in variable.dims)
     return _create_array(
-        location.store(), f"{STAGING}/{name}", variable, layout.shape(name), chunks
+        CubeStore(location), f"{STAGING}/{name}", variable, layout.shape(name), chunks
     )
 
 
@@ -153,7 +158,10 @@ def replacing(location: Location, path: str, layout: Layout) -> Iterator[dict[st
 def finish_replacing(location: Location) -> None:
     """Complete a replacement that was ready, and discard one that was not."""
     location.delete(f"{HOUSEKEEPING}/zarr.json")  # Zarr makes a group of every parent
-    journal = json.loads(location.read(JOURNAL) or b"null")
+    try:
+        journal = json.loads(location.read(JOURNAL) or b"null")
+    except ValueError:
+        journal = None
     if journal is not None:
         parent, _, name = journal["path"].rpartition("/")
         if parent not in ("", "methods") or not name.strip("."):
@@ -161,7 +169,7 @@ def finish_replacing(location: Location) -> None:
         location.swap(STAGING, journal["path"])
         if journal["visible"]:
             publish(location)
-        location.delete(JOURNAL)
+    location.delete(JOURNAL)
     location.clear(STAGING)
 
 
@@ -176,4 +184,4 @@ def publish(location: Location) -> None:
     """Show readers the present metadata of the whole cube, in one write."""
     with warnings.catch_warnings():
         warnings.simplefilter("ignore")  # about the housekeeping folder, and Zarr's specification
-        zarr.consolidate_metadata(location.store(), zarr_format=3)
+        zarr.consolidate_metadata(CubeStore(location), zarr_format=3)

@@ -10,7 +10,7 @@ from storage.cubes.cells import Cells, observations_stored
 from storage.cubes.groups import DamagedError
 from storage.cubes.layout import Array, Layout, Region, in_band
 from storage.cubes.location import Location
-from storage.cubes.status import is_computed
+from storage.cubes.status import is_computed, lacks_costs
 
 HEADER = 16  # of a Blosc frame, whose last four bytes give its length
 CHECKSUM = 4
@@ -112,14 +112,18 @@ def inspect_cells(location: Location, path: str, layout: Layout, thorough: bool)
             for name in ["status"] if last is None else layout.variables:
                 needed = chunk_keys(layout, path, name, region, reach)
                 faults.update({key: "missing" for key in needed if key not in present})
+        if thorough and last is not None and not any(key in faults for key in keys):
+            cost = Cells(location, path).read("cost", region).reshape(*status.shape, -1)
+            if lacks_costs(status, cost):
+                faults[chunk_keys(layout, path, "cost", region)[0]] = "older than its status"
         if faults and any(key in faults for key in keys):
             spoilt.append(region)
     return Inspection(faults, spoilt)
 
 
 def discard(location: Location, path: str, layout: Layout, regions: list[Region]) -> None:
-    """Remove these blocks, so that the next run computes them again."""
+    """Set these blocks aside, so that the next run computes them again."""
     for region in regions:
         for name in sorted(layout.variables, key=lambda name: name != "status"):
             for key in chunk_keys(layout, path, name, region):
-                location.delete(key)
+                location.set_aside(key)

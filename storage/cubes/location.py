@@ -1,48 +1,65 @@
-"""Where a cube lives: a folder, or a prefix in an object store."""
+"""Where a cube lives. Every read and write of a run goes through here."""
 
 import os
-import shutil
 import uuid
-from contextlib import suppress
-from dataclasses import dataclass
-from functools import cached_property
+from abc import ABC, abstractmethod
+from dataclasses import dataclass, replace
 from pathlib import Path
-from typing import Any
+from typing import Any, ClassVar
 
 from storage.errors import InputError, redact
 
 # The cube's own folder for locks, staging and the record of the last run.
 HOUSEKEEPING = "_run"
+LEASE = f"{HOUSEKEEPING}/lease.json"
 PARTIAL = ".partial"
 
 
+class SupersededError(RuntimeError):
+    """The run that asked for this write no longer holds the cube."""
+
+
 @dataclass(frozen=True)
-class Location:
-    """Keys are paths below the cube's root. None is ever read as a glob."""
+class Location(ABC):
+    """Keys are paths below the cube's root. None is ever read as a glob.
+
+    What cannot be reached raises an OSError, and is never taken for missing. With a `token`,
+    nothing is changed once the run that it names has lost the cube.
+    """
+
+    is_local: ClassVar[bool]
 
     url: str
+    token: str = ""
 
-    @classmethod
-    def of(cls, path: "str | os.PathLike[str]") -> "Location":
+    @staticmethod
+    def of(path: "str | os.PathLike[str] | Location") -> "Location":
         """From what the user typed."""
+        from storage.cubes.bucket import Bucket
+        from storage.cubes.folder import Folder
+
+        if isinstance(path, Location):
+            return path
         text = os.fspath(path).removeprefix("file://")
         if "://" not in text:
-            return cls(str(Path(text).expanduser().resolve()))
+            return Folder(str(Path(text).expanduser().resolve()))
         if redact(text) != text:
             raise InputError(
                 f"The address of {redact(text)} holds a credential; put it in the environment."
             )
-        return cls(text.rstrip("/"))
+        return Bucket(text.rstrip("/"))
 
     def __str__(self) -> str:
         return self.url
 
-    def __reduce__(self) -> tuple[type["Location"], tuple[str]]:
-        return Location, (self.url,)  # without the file system, which may hold credentials
+    def __reduce__(self) -> tuple[type["Location"], tuple[str, str]]:
+        return type(self), (self.url, self.token)  # a file system may hold credentials
 
-    @property
-    def is_local(self) -> bool:
-        return "://" not in self.url
+    def held_by(self, token: str) -> "Location":
+        return replace(self, token=token)
+
+    def superseded(self) -> SupersededError:
+        return SupersededError(f"The run no longer holds {self}")
 
     def writable(self) -> bool:
         """Whether this process can add an object."""
@@ -54,145 +71,53 @@ class Location:
             return False
         return True
 
-    @cached_property
-    def _remote(self) -> tuple[Any, str]:
-        import fsspec
+    def set_aside(self, prefix: str) -> None:
+        """Move a damaged part out of the cube's way. A later one of that name replaces it."""
+        self.move(prefix, f"{HOUSEKEEPING}/damaged/{prefix.replace('/', '--')}")
 
-        try:
-            return fsspec.url_to_fs(self.url, use_listings_cache=False)
-        except (ImportError, ValueError) as error:
-            raise InputError(
-                f"Cannot open {self.url}: {error}. For S3, install wpfsweep with its s3 extra."
-            ) from None
+    def check_container(self) -> None:  # noqa: B027  (a folder's parents are made as needed)
+        """Refuse a place in which no cube could be."""
 
-    def store(self, read_only: bool = False) -> Any:
-        """The Zarr store."""
-        from fsspec.implementations.asyn_wrapper import AsyncFileSystemWrapper
-        from zarr.storage import FsspecStore, LocalStore
+    @abstractmethod
+    def plain_store(self) -> Any:
+        """One of Zarr's own stores, for reading."""
 
-        if self.is_local:
-            return LocalStore(self.url, read_only=read_only)
-        fs, root = self._remote  # wrapped, so that Zarr shares its connections and their clean-up
-        return FsspecStore(AsyncFileSystemWrapper(fs, asynchronous=True), read_only, root)
-
+    @abstractmethod
     def read(self, key: str) -> bytes | None:
         """The object's content, or None if there is none."""
-        try:
-            if self.is_local:
-                return Path(self.url, key).read_bytes()
-            fs, root = self._remote
-            return bytes(fs.cat_file(f"{root}/{key}"))
-        except (FileNotFoundError, NotADirectoryError):
-            return None
 
+    @abstractmethod
     def heads(self, keys: list[str], size: int) -> list[bytes]:
         """The first bytes of each object."""
-        if not self.is_local:
-            fs, root = self._remote
-            return list(fs.cat_ranges([f"{root}/{key}" for key in keys], 0, size, on_error="raise"))
-        heads = []
-        for key in keys:
-            with open(os.path.join(self.url, key), "rb") as file:
-                heads.append(file.read(size))
-        return heads
 
+    @abstractmethod
     def tails(self, keys: list[str], size: int) -> list[bytes]:
         """The last bytes of each object; none of one that cannot be read."""
-        if not self.is_local:
-            fs, root = self._remote
-            found = fs.cat_ranges([f"{root}/{key}" for key in keys], -size, None, on_error="return")
-            return [own if isinstance(own, bytes) else b"" for own in found]
-        tails = dict.fromkeys(keys, b"")
-        for key in keys:
-            with suppress(OSError), open(os.path.join(self.url, key), "rb") as file:
-                file.seek(-size, os.SEEK_END)
-                tails[key] = file.read()
-        return list(tails.values())
 
+    @abstractmethod
     def write(self, key: str, content: bytes) -> None:
-        """Write an object whole or not at all."""
-        if not self.is_local:
-            fs, root = self._remote
-            fs.pipe_file(f"{root}/{key}", content)
-            return
-        path = Path(self.url, key)
-        path.parent.mkdir(parents=True, exist_ok=True)
-        partial = path.with_name(f"{path.name}.{uuid.uuid4().hex}{PARTIAL}")
-        try:
-            partial.write_bytes(content)
-            partial.replace(path)
-        finally:
-            partial.unlink(missing_ok=True)
+        """Write an object whole or not at all. It outlasts a power cut once this returns."""
 
-    def claim(self, key: str, content: bytes) -> bool:
-        """Create a remote object unless it exists. Of two rivals, one gets True."""
-        fs, root = self._remote
-        try:
-            fs.pipe_file(f"{root}/{key}", content, mode="create")
-        except FileExistsError:
-            return False
-        return True
-
+    @abstractmethod
     def children(self, prefix: str = "") -> list[str]:
         """The names directly below a prefix."""
-        try:
-            if self.is_local:
-                return sorted(os.listdir(Path(self.url, prefix)))
-            fs, root = self._remote
-            paths = fs.ls(f"{root}/{prefix}".rstrip("/"), detail=False)
-        except FileNotFoundError:
-            return []
-        return sorted(name for path in paths if (name := path.rpartition("/")[2]))
 
+    @abstractmethod
     def sizes(self, prefix: str) -> dict[str, int]:
         """The size of every object below a prefix, by its key."""
-        if self.is_local:
-            return {
-                Path(folder, name).relative_to(self.url).as_posix(): _size(Path(folder, name))
-                for folder, _, names in os.walk(Path(self.url, prefix))
-                for name in names
-            }
-        fs, root = self._remote
-        found = fs.find(f"{root}/{prefix}".rstrip("/"), detail=True)
-        return {path[len(root) + 1 :]: info["size"] for path, info in found.items()}
 
+    @abstractmethod
     def delete(self, key: str) -> None:
         """Remove one object, if it is there."""
-        if self.is_local:
-            Path(self.url, key).unlink(missing_ok=True)
-        else:
-            fs, root = self._remote
-            fs.rm_file(f"{root}/{key}")
 
+    @abstractmethod
     def clear(self, prefix: str) -> None:
         """Remove everything below a prefix."""
-        if not self.is_local:
-            for key in self.sizes(prefix):
-                self.delete(key)
-        elif Path(self.url, prefix).exists():
-            shutil.rmtree(Path(self.url, prefix))
 
+    @abstractmethod
+    def move(self, source: str, target: str) -> None:
+        """Give an object, or all below a prefix, another name, if it is there."""
+
+    @abstractmethod
     def swap(self, source: str, target: str) -> None:
         """Put what is below `source` in the place of `target`. Safe to repeat after a crash."""
-        if self.is_local:
-            new, old = Path(self.url, source), Path(self.url, target)
-            if new.exists():
-                self.clear(f"{source}.old")
-                if old.exists():
-                    old.rename(f"{new}.old")
-                old.parent.mkdir(exist_ok=True)
-                new.rename(old)
-            self.clear(f"{source}.old")
-            return
-        fs, root = self._remote
-        for key in sorted(self.sizes(target), key=lambda key: "/status/" not in key):
-            self.delete(key)  # status goes first and comes last, so no cell is falsely done
-        for key in sorted(self.sizes(source), key=lambda key: "/status/" in key):
-            fs.cp_file(f"{root}/{key}", f"{root}/{target}{key[len(source) :]}")
-
-
-def _size(path: Path) -> int:
-    try:
-        return path.stat().st_size
-    except FileNotFoundError:  # a writer has just renamed it
-        return 0

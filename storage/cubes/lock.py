@@ -2,6 +2,7 @@
 
 import json
 import os
+import shutil
 import socket
 import threading
 import time
@@ -13,16 +14,13 @@ from typing import Any
 
 import psutil
 
-from storage.cubes.location import HOUSEKEEPING, Location
+from storage.cubes.bucket import Bucket
+from storage.cubes.folder import WRITES
+from storage.cubes.location import HOUSEKEEPING, LEASE, Location, SupersededError
 from storage.errors import InputError
 
-LEASE = f"{HOUSEKEEPING}/lease.json"
 HEARTBEAT = 20  # seconds between renewals of a lease in an object store
 EXPIRY = 180
-
-
-class SupersededError(RuntimeError):
-    """The run that asked for this write no longer holds the cube."""
 
 
 def _read_lease(location: Location) -> dict[str, Any]:
@@ -51,9 +49,9 @@ def holder(location: Location) -> str | None:
 
 
 def check_token(location: Location, token: str) -> None:
-    """Raise unless the run with this token holds the cube. It fences off a dead run's workers."""
+    """Raise unless the run with this token holds the cube."""
     if _read_lease(location).get("token") != token:
-        raise SupersededError(f"The run no longer holds {location}.")
+        raise location.superseded()
 
 
 def _busy(location: Location) -> InputError:
@@ -88,11 +86,14 @@ def exclusive(location: Location) -> Iterator[str]:
 
     with ExitStack() as stack:
         try:
-            if location.is_local:
-                stack.enter_context(_file_lock(location))
-                location.write(LEASE, lease())
-            else:
+            if isinstance(location, Bucket):
                 _take_lease(location, lease())
+            else:
+                stack.enter_context(_file_lock(location))
+                _end_writes(location)
+                Path(location.url, WRITES, token).mkdir(parents=True)
+                stack.callback(_end_writes, location)
+                location.write(LEASE, lease())
         except OSError as error:
             raise InputError(
                 f"Cannot write to {location} ({error}); choose a place that you can write to."
@@ -107,6 +108,15 @@ def exclusive(location: Location) -> Iterator[str]:
             with suppress(OSError, SupersededError):
                 check_token(location, token)
                 location.delete(LEASE)
+
+
+def _end_writes(location: Location) -> None:
+    """The rename is the fence: a straggler might add a file to a folder that is being emptied."""
+    ended = Path(location.url, f"{WRITES}-ended")
+    shutil.rmtree(ended, ignore_errors=True)
+    with suppress(FileNotFoundError):
+        Path(location.url, WRITES).rename(ended)
+    shutil.rmtree(ended, ignore_errors=True)
 
 
 @contextmanager
@@ -126,7 +136,7 @@ def _file_lock(location: Location) -> Iterator[None]:
         lock.release()
 
 
-def _take_lease(location: Location, lease: bytes) -> None:
+def _take_lease(location: Bucket, lease: bytes) -> None:
     if location.claim(LEASE, lease):
         return
     dead = _read_lease(location).get("token")

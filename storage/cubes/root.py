@@ -6,6 +6,7 @@ import time
 from collections.abc import Mapping
 from typing import TYPE_CHECKING, Any
 
+from storage.cubes import cache, spare
 from storage.cubes.groups import JOURNAL, publish, read_attrs, write_attrs
 from storage.cubes.location import HOUSEKEEPING, PARTIAL, Location
 from storage.errors import InputError, listing
@@ -22,13 +23,15 @@ LITTER = {HOUSEKEEPING, ".DS_Store", "Thumbs.db", "lost+found"}
 def peek(location: Location) -> dict[str, Any] | None:
     """The root's attributes, or None if the place is free. Anything else is refused."""
     try:
-        attrs = read_attrs(location, "")
+        attrs: Any = read_attrs(location, "") or spare.root_attrs(location)
         others = [n for n in location.children() if n not in LITTER and not n.endswith(PARTIAL)]
+        if attrs is None and not others:
+            location.check_container()
     except NotADirectoryError:
         raise InputError(f"{location} is a file, or lies below one; name a folder.") from None
     except InputError:
         raise
-    except Exception as error:  # each remote file system has errors of its own
+    except OSError as error:
         raise InputError(
             f"Cannot read {location} ({type(error).__name__}: {error}); "
             "check the address, the permissions and the credentials."
@@ -55,7 +58,7 @@ def read_root(location: Location) -> dict[str, Any]:
         attrs = peek(location)
         if attrs is None:
             raise InputError(f"There is no cube at {location}; make one with `wpfsweep run`.")
-        if "sweep" in attrs and location.read(JOURNAL) is None:
+        if "sweep" in attrs and not location.read(JOURNAL):
             return attrs
         time.sleep(0.1)
     raise InputError(
@@ -76,10 +79,11 @@ def write_root(location: Location, attrs: Mapping[str, Any]) -> None:
 
 def erase(location: Location) -> None:
     """Leave an empty cube. The root is blanked first: a cube without a sweep holds nothing."""
+    location.delete(spare.KEY)
     write_attrs(location, "", {"format": FORMAT, "format_version": FORMAT_VERSION})
     location.delete(JOURNAL)
     location.delete(REPORT)
-    for path in ("summary", "methods", "data", f"{HOUSEKEEPING}/cache"):
+    for path in ("summary", "methods", "data", cache.FOLDER):
         location.clear(path)
     write_attrs(location, "methods", {})
 
@@ -95,7 +99,7 @@ def open_cube(path: "str | os.PathLike[str]") -> "xr.DataTree":
 
     location = Location.of(path)
     read_root(location)
-    tree = xr.open_datatree(location.store(read_only=True), engine="zarr", chunks=None)
+    tree = xr.open_datatree(location.plain_store(), engine="zarr", chunks=None)
 
     def plain_names(group: xr.Dataset) -> xr.Dataset:  # idxmin and the like fail on StringDType
         names = {dim: own for dim, own in group.coords.items() if own.dtype.kind == "T"}

@@ -29,3 +29,10 @@ def is_computed(status: NDArray[Any]) -> NDArray[np.bool_]:
     """Which cells hold values."""
     early = (status >= int(Status.DONE)) & (status <= int(Status.DEGENERATE))
     return np.asarray(early | (status == int(Status.FALLBACK)))
+
+
+def lacks_costs(status: NDArray[Any], costs: NDArray[Any]) -> bool:
+    """Whether a cell is done, but has no cost at its first horizon."""
+    return bool(
+        (np.isnan(costs[..., 0]) & is_computed(status) & (status != int(Status.OPEN))).any()
+    )

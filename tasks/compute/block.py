@@ -13,10 +13,10 @@ from storage.cubes.cells import Cells
 from storage.cubes.groups import DamagedError, read_layout
 from storage.cubes.layout import Array, Layout, Region, method_path
 from storage.cubes.location import Location
-from storage.cubes.lock import check_token
 from storage.cubes.status import Status, is_computed
 from storage.errors import redact
 from tasks.compute.cells import Filling
+from tasks.compute.code import Code
 from tasks.prepare import stored
 from tasks.prepare.dataset import NamedSeries, label_text
 from tasks.sweep import catalog
@@ -30,11 +30,11 @@ class Job:
     """What all the blocks of a run share. The data itself is read from the cube."""
 
     location: Location
-    token: str
     fingerprint: str
     kind: str
     settings: dict[str, Any]
     folder: str
+    code: Code = field(default_factory=dict)
 
 
 @dataclass(frozen=True)
@@ -74,7 +74,7 @@ def patiently(action: Callable[[], T]) -> T:
 
 
 @lru_cache(maxsize=1)
-def _data_layout(location: Location, token: str, fingerprint: str) -> Layout:
+def _data_layout(location: Location, fingerprint: str) -> Layout:
     layout = read_layout(location, stored.PATH)
     if layout is None or layout.attrs["fingerprint"] != fingerprint:
         raise DamagedError(f"the data in {location} is not the data of this run")
@@ -82,26 +82,26 @@ def _data_layout(location: Location, token: str, fingerprint: str) -> Layout:
 
 
 @lru_cache(maxsize=2)
-def _data_chunk(location: Location, token: str, fingerprint: str, number: int) -> list[NamedSeries]:
-    layout = _data_layout(location, token, fingerprint)
+def _data_chunk(location: Location, fingerprint: str, number: int) -> list[NamedSeries]:
+    layout = _data_layout(location, fingerprint)
     size = layout.chunk("series")
     return stored.read_members(
-        _cells(location, token, stored.PATH), layout, slice(number * size, (number + 1) * size)
+        _cells(location, stored.PATH), layout, slice(number * size, (number + 1) * size)
     )
 
 
 def _members(job: Job, rows: slice) -> list[NamedSeries]:
     """A chunk of the data is read whole anyway, and the next block is likely to need it too."""
-    size = _data_layout(job.location, job.token, job.fingerprint).chunk("series")
+    size = _data_layout(job.location, job.fingerprint).chunk("series")
     return [
-        _data_chunk(job.location, job.token, job.fingerprint, row // size)[row % size]
+        _data_chunk(job.location, job.fingerprint, row // size)[row % size]
         for row in range(rows.start, rows.stop)
     ]
 
 
 @lru_cache(maxsize=16)
-def _cells(location: Location, token: str, path: str) -> Cells:
-    """The arrays keep their shapes from the plan to the end of the run that `token` names."""
+def _cells(location: Location, path: str) -> Cells:
+    """The arrays keep their shapes from the plan to the end of the run that holds `location`."""
     return Cells(location, path, writable=True)
 
 
@@ -118,7 +118,7 @@ def _read(cells: Cells, block: Block) -> dict[str, Array]:
 
 def run_block(job: Job, block: Block) -> BlockResult:
     """Safe to repeat: a block owns its chunks, and each is replaced whole."""
-    cells = _cells(job.location, job.token, method_path(block.method))
+    cells = _cells(job.location, method_path(block.method))
     members = patiently(lambda: _members(job, block.region[0]))
     values = patiently(lambda: _read(cells, block))
     status, dims = values["status"], len(block.region)
@@ -131,7 +131,7 @@ def run_block(job: Job, block: Block) -> BlockResult:
         catalog.problem_class(job.kind, job.folder)(**job.settings),
         {k: cls(**settings[k]) for k in wanted.tolist()},
         block.origins,
-        _data_layout(job.location, job.token, job.fingerprint).coords["period"],
+        _data_layout(job.location, job.fingerprint).coords["period"],
         {
             n: own.reshape(len(own), len(settings), *own.shape[dims - 1 :])
             for n, own in values.items()
@@ -142,7 +142,6 @@ def run_block(job: Job, block: Block) -> BlockResult:
     filling.fill(members)
 
     def write() -> None:
-        check_token(job.location, job.token)
         filled = {name: own.reshape(values[name].shape) for name, own in filling.values.items()}
         cells.write_block(block.region, block.observations, filled)
 

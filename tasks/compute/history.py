@@ -14,17 +14,21 @@ from storage.cubes.status import Status, is_computed
 from storage.errors import SHOWN
 from tasks.compute.compatibility import merge_labels
 from tasks.compute.layouts import stored_inputs
+from tasks.compute.salvage import old_members
 from tasks.prepare.dataset import Dataset, NamedSeries, check_size, label_text
 from tasks.prepare.stage import Prepared
-from tasks.prepare.stored import PATH, described, read_members, write_dataset
+from tasks.prepare.stored import PATH, described, write_dataset
 from wpfmodels.arrays import Floats, Ints
 from wpfmodels.base import Inputs
 from wpfmodels.series import Covariates, Series
 
 NEVER = 1 << 40
+ROUNDING = 1e-12  # of a column's size: logs and powers differ by less between processors
 
 
-def _rows_differ(old: Floats | None, new: Floats | None, count: int) -> Array:
+def _rows_differ(
+    old: Floats | None, new: Floats | None, count: int, rounding: float = 0.0
+) -> Array:
     if old is None or new is None:
         return np.full(count, (old is None) != (new is None))
     if old.shape[1] != new.shape[1]:
@@ -36,18 +40,19 @@ def _rows_differ(old: Floats | None, new: Floats | None, count: int) -> Array:
     old, new = old[:count], new[:count]
     if old.tobytes() == new.tobytes():
         return np.zeros(count, bool)
-    return np.asarray(((old != new) & ~(np.isnan(old) & np.isnan(new))).any(axis=1))
+    close = np.abs(old - new) <= rounding * np.nan_to_num(np.abs(old)).max(axis=0)
+    return np.asarray((~close & ~(np.isnan(old) & np.isnan(new))).any(axis=1))
 
 
 def _first(differs: Array) -> int:
     return int(differs.argmax()) if differs.any() else NEVER
 
 
-def first_change(old: NamedSeries, new: NamedSeries) -> int:
+def first_change(old: NamedSeries, new: NamedSeries, rounding: float = 0.0) -> int:
     """The first period that differs, or that only one of them has; or NEVER."""
     count = min(len(old.labels), len(new.labels))
     differs = old.labels[:count] != new.labels[:count]
-    differs |= _rows_differ(old.series.values, new.series.values, count)
+    differs |= _rows_differ(old.series.values, new.series.values, count, rounding)
     differs |= _rows_differ(old.series.truth, new.series.truth, count)
     return min(_first(differs), NEVER if len(old.labels) == len(new.labels) else count)
 
@@ -82,7 +87,11 @@ def _first_outdated(old: Series, new: Series, inputs: Inputs, reach: int) -> int
 
 
 def update_data(
-    location: Location, prepared: Prepared, groups: dict[str, Layout], notes: list[str]
+    location: Location,
+    prepared: Prepared,
+    groups: dict[str, Layout],
+    digests: Array | None,
+    notes: list[str],
 ) -> Dataset:
     """Store the new data, and return it together with the series that only the cube still has."""
     dataset = prepared.dataset
@@ -90,23 +99,28 @@ def update_data(
     same = attrs.items() <= (read_attrs(location, PATH) or {}).items()
     try:
         layout = read_layout(location, PATH)
-        if layout is not None and integrity.inspect_whole(location, PATH, layout, thorough=False):
-            layout = None
-        if layout is not None and same:
-            return dataset
-        old = [] if layout is None else read_members(Cells(location, PATH), layout, slice(None))
     except DamagedError:
-        layout, old = None, []
-    if layout is None:
-        if groups:
-            notes.append("The cube's copy of the data was damaged, and is written again.")
+        layout = None
+    faults = set(integrity.inspect_whole(location, PATH, layout, thorough=False) if layout else ())
+    if layout is not None and same and not faults:
+        return dataset
+    old, damaged = (
+        ([], True)
+        if layout is None or same
+        else old_members(location, layout, faults, dataset, digests)
+    )
+    if damaged and groups:
+        notes.append("The cube's copy of the data was damaged, and is written again.")
+    if layout is None or same:
         for path in [] if same else list(groups):  # nothing says which data their cells came from
-            location.clear(path)
+            location.set_aside(path)
             del groups[path]
         write_dataset(location, dataset)
         return dataset
     members = {member.name: member for member in [*old, *dataset.members]}
-    names = merge_labels(layout.coords["series"], dataset.names).tolist()
+    names = [
+        n for n in merge_labels(layout.coords["series"], dataset.names).tolist() if n in members
+    ]
     columns = dataset.columns
     if columns is not None and len(layout.coords["column"]) > len(columns):
         columns = layout.coords["column"].tolist()
@@ -114,7 +128,7 @@ def update_data(
     if (names, columns) != (dataset.names.tolist(), dataset.columns):
         stored = replace(dataset, members=[members[name] for name in names], columns=columns)
         attrs = described(stored)
-    if attrs != layout.attrs:
+    if damaged or attrs != layout.attrs:
         periods = len(stored.periods)
         check_size(len(names), periods, len(names) * periods * stored.width)
         _outdate(location, prepared, groups, old, members, notes)
@@ -152,7 +166,9 @@ def _outdate(
     notes: list[str],
 ) -> None:
     """A cell is outdated if something changed or new is in its history, inputs or outcomes."""
-    reach, changes = prepared.sweep.scoring.reach, [first_change(m, new[m.name]) for m in old]
+    rounding = ROUNDING * (getattr(prepared.sweep.data, "transform", "generated") != "none")
+    reach = prepared.sweep.scoring.reach
+    changes = [first_change(m, new[m.name], rounding) for m in old]
     pairs = list(zip(old, changes, strict=True))
     revised = [f"{m.name!r} from {label_text(m.labels[k])}" for m, k in pairs if k < len(m.labels)]
     if revised:

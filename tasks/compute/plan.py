@@ -4,20 +4,24 @@ from dataclasses import dataclass, field
 
 import numpy as np
 
-from storage.cubes import root
+from storage.cubes import root, spare
 from storage.cubes.cells import Cells, observations_stored
 from storage.cubes.layout import Layout, Region, in_band, method_path, positions
 from storage.cubes.location import Location
 from storage.cubes.reshape import reshape
 from storage.cubes.status import Status, is_computed
+from storage.errors import listing
 from tasks.compute import history, layouts
 from tasks.compute.block import Block
+from tasks.compute.code import code_of, versions
 from tasks.compute.compatibility import check_method, check_sweep, key_defaults, merged_layout
 from tasks.compute.estimate import Extent
 from tasks.compute.provenance import provenance
-from tasks.compute.repair import open_groups, tidy
+from tasks.compute.repair import drop_damaged_summary, method_paths, open_groups, tidy
+from tasks.compute.salvage import digests
 from tasks.compute.wanted import Wanted
 from tasks.prepare.stage import Prepared
+from tasks.prepare.stored import PATH as DATA
 from tasks.sweep.method import Method, from_json
 
 SHORT = 1.0  # seconds
@@ -75,13 +79,19 @@ def plan(prepared: Prepared, location: Location, start_over: bool) -> Plan:
     Outdated cells are marked before the data changes, and the root is written last. A crash
     between any two steps therefore leaves a cube that the next run can finish.
     """
+    restored, kept = spare.restore(location)
+    notes = [f"Restored from their copies: {listing(restored)}."] * bool(restored)
     check_cube(prepared, location, start_over)
-    notes: list[str] = []
     if start_over or "sweep" not in (root.peek(location) or {}):
         root.erase(location)
+    drop_damaged_summary(location)
     tidy(location)
     groups = open_groups(location, prepared, notes)
-    stored = history.update_data(location, prepared, groups, notes)
+    code = versions(
+        code_of(prepared.sweep.classes), (root.peek(location) or {}).get("code", {}), notes
+    )
+    location.delete(spare.KEY)
+    stored = history.update_data(location, prepared, groups, kept.get("digests"), notes)
     result = Plan(stored.fingerprint, notes=notes)
     for method in prepared.sweep.stored_methods:
         path = method_path(method.name)
@@ -99,7 +109,8 @@ def plan(prepared: Prepared, location: Location, start_over: bool) -> Plan:
             layouts.check_limits([layout])
         layout = reshape(location, path, old, _chunked(prepared, method, layout))
         _add_blocks(result, location, layout, prepared, method)
-    root.write_root(location, provenance(prepared, stored))
+    root.write_root(location, provenance(prepared, stored) | {"code": code})
+    spare.keep(location, [DATA, *method_paths(location)], {"digests": digests(stored)})
     result.blocks.sort(key=lambda b: (-b.seconds * (b.seconds > SHORT), b.region[0].start))
     return result
 

@@ -5,7 +5,7 @@ from contextlib import suppress
 from datetime import UTC, datetime
 from typing import Any
 
-from storage.cubes.location import HOUSEKEEPING, Location
+from storage.cubes.location import HOUSEKEEPING, Location, SupersededError
 from storage.errors import redact
 from tasks.sweep.method import to_json
 
@@ -63,7 +63,7 @@ class RunRecord:
             else "interrupted"
         )
         reason = redact(f"{type(error).__name__}: {error}") if state == "stopped" else None
-        with suppress(OSError):  # the disk may be full
+        with suppress(OSError, SupersededError):  # the disk may be full
             self._write(state=state, ended=_now(), error=reason, **counts)
 
     def _write(self, **changes: Any) -> None:

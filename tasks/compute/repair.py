@@ -1,8 +1,9 @@
 """Taking stock of a cube, and clearing away what is damaged so that it is computed again."""
 
+from contextlib import suppress
 from dataclasses import dataclass, field
 
-from storage.cubes import groups, integrity, root
+from storage.cubes import groups, integrity, root, spare
 from storage.cubes.groups import DamagedError
 from storage.cubes.layout import Layout, method_path
 from storage.cubes.location import PARTIAL, Location
@@ -37,6 +38,14 @@ def tidy(location: Location) -> None:
     groups.finish_replacing(location)
 
 
+def drop_damaged_summary(location: Location) -> None:
+    """Every run makes a new one, but Zarr reads its metadata before then."""
+    with suppress(DamagedError):
+        if groups.read_layout(location, "summary") is not None:
+            return
+    location.clear("summary")
+
+
 def open_groups(location: Location, prepared: Prepared, notes: list[str]) -> dict[str, Layout]:
     """Every method's layout. Its group loses the blocks that fail the quick check."""
     found = {}
@@ -44,7 +53,7 @@ def open_groups(location: Location, prepared: Prepared, notes: list[str]) -> dic
         layout = _layout_or_repair(location, path, prepared)
         if layout is None:
             notes.append(f"{path} was damaged beyond repair, and is computed afresh.")
-            location.clear(path)
+            location.set_aside(path)
             continue
         inspection = integrity.inspect_cells(location, path, layout, thorough=False)
         if inspection.spoilt:
@@ -53,10 +62,6 @@ def open_groups(location: Location, prepared: Prepared, notes: list[str]) -> dic
             )
             integrity.discard(location, path, layout, inspection.spoilt)
         found[path] = layout
-    try:
-        groups.read_layout(location, "summary")
-    except DamagedError:
-        location.clear("summary")
     return found
 
 
@@ -80,9 +85,11 @@ def _layout_or_repair(location: Location, path: str, prepared: Prepared) -> Layo
 
 
 def verify(location: Location) -> Verification:
-    """Read every chunk against its checksum, and remove the faulty ones for a rerun to replace."""
+    """Check every chunk's checksum, and set aside the faulty ones for a rerun to replace."""
     sweep, result = root.read_root(location)["sweep"], Verification()
-    with exclusive(location):
+    with exclusive(location) as token:
+        location = location.held_by(token)
+        result.faults |= dict.fromkeys(spare.restore(location)[0], "restored from its copy")
         names = [method.name for method in Sweep.from_record(sweep).stored_methods]
         expected = [stored.PATH, *map(method_path, names)]
         summary = ["summary"] if location.children("summary") else []
@@ -101,6 +108,6 @@ def verify(location: Location) -> Verification:
             else:
                 faults = integrity.inspect_whole(location, path, layout, thorough=True)
                 for key in (key for key, fault in faults.items() if fault != "missing"):
-                    location.delete(key)
+                    location.set_aside(key)
                 result.faults |= faults
     return result

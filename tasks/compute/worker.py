@@ -7,9 +7,11 @@ from typing import TYPE_CHECKING, Any
 
 import numpy as np
 
-from storage.cubes.lock import SupersededError, check_token
+from storage.cubes.location import Location, SupersededError
+from storage.cubes.lock import check_token
 from storage.errors import redact
 from tasks.compute.block import Block, BlockResult, Job, run_block
+from tasks.compute.code import load_afresh
 from tasks.sweep import catalog
 from wpfmodels import registry
 from wpfmodels.scenarios.recipe import parts
@@ -32,30 +34,39 @@ def settle_in() -> None:
     one_thread()
 
 
+_loaded_for: list[str] = []  # the run whose code this worker has
+
+
+def _take_code(job: Job) -> None:
+    if _loaded_for != [job.location.token]:
+        load_afresh(job.code, job.folder)
+        _loaded_for[:] = [job.location.token]
+
+
 def work(job: Job, block: Block) -> BlockResult:
     """Run a block on a Dask worker."""
     settle_in()
+    _take_code(job)
     return run_block(job, block)
 
 
 @lru_cache(maxsize=1)
-def _results(url: str, token: str) -> Any:
+def _results(location: Location) -> Any:
     from tasks.reduce.results import Results
 
-    return Results(url)
+    return Results(location)
 
 
 def reduce_part(job: Job, function: Callable[[Any, Any], Any], item: Any) -> Any:
     """Run one task of a reduction on a Dask worker, which reads the cube as the run has left it."""
     settle_in()
-    check_token(job.location, job.token)
-    return function(_results(job.location.url, job.token), item)
+    return function(_results(job.location), item)
 
 
 def preflight(job: Job, models: list[str]) -> str | None:
     """Why this worker cannot take part, if it cannot."""
     try:
-        check_token(job.location, job.token)
+        check_token(job.location, job.location.token)
     except (SupersededError, OSError, ValueError):
         return (
             f"cannot reach {job.location}; put the cube on a file system or object store that "
@@ -64,6 +75,7 @@ def preflight(job: Job, models: list[str]) -> str | None:
     if not job.location.writable():
         return f"cannot write to {job.location}; give it permission"
     try:
+        _take_code(job)
         catalog.problem_class(job.kind, job.folder)
         for model in models:
             catalog.model_class(model, "model", job.folder)

@@ -37,6 +37,7 @@ class NamedSeries:
     series: Series
     learnt: tuple[int, str] = (0, "")  # periods that the preparation learnt from, and its key
     key: tuple[str, ...] = ()  # its text in each column that names a series
+    exponents: list[float] = field(default_factory=list)  # of Box-Cox
 
 
 @dataclass

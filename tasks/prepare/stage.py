@@ -4,6 +4,7 @@ import hashlib
 import itertools
 import math
 import os
+from collections.abc import Callable
 from dataclasses import dataclass, replace
 from functools import cached_property
 
@@ -19,7 +20,7 @@ from tasks.prepare.generate import generated_dataset
 from tasks.prepare.schedule import Schedule, make_schedule, shortfall
 from tasks.prepare.stored import key_places
 from tasks.prepare.supplied import attach_supplied, supplied_columns, supplied_models
-from tasks.prepare.transforms import boxcox
+from tasks.prepare.transforms import boxcox, boxcox_exponents
 from tasks.sweep import catalog
 from tasks.sweep.file import Sweep
 from tasks.sweep.method import Method
@@ -28,6 +29,7 @@ from wpfmodels.arrays import Ints
 from wpfmodels.base import Model
 
 LARGEST = 1e100
+Learnt = Callable[[], dict[str, list[float]]]  # gives each series' Box-Cox exponents in the cube
 
 
 @dataclass
@@ -94,16 +96,16 @@ def load_dataset(sweep: Sweep, source: object = None) -> Dataset:
     return dataset
 
 
-def prepare(sweep: Sweep, source: object = None) -> Prepared:
+def prepare(sweep: Sweep, source: object = None, learnt: Learnt = dict) -> Prepared:
     """Read and check everything. Nothing is written."""
-    return prepare_dataset(sweep, load_dataset(sweep, source))
+    return prepare_dataset(sweep, load_dataset(sweep, source), learnt)
 
 
-def prepare_dataset(sweep: Sweep, dataset: Dataset) -> Prepared:
+def prepare_dataset(sweep: Sweep, dataset: Dataset, learnt: Learnt = dict) -> Prepared:
     """Check the sweep against its data, which stays as it is."""
     dataset, problem = replace(dataset, ledger=dataset.ledger.copy()), sweep.problem
     key_places(dataset.key_names, sweep.backtest.tuning_keys or ())
-    needs = []
+    needs, earlier = [], learnt() if getattr(sweep.data, "transform", "") == "boxcox" else {}
     for method in sweep.stored_methods:
         trial = replace(method, grid={key: values or [1] for key, values in method.grid.items()})
         needed = max(problem.min_history(model) for model in trial.models(sweep.folder))
@@ -120,7 +122,7 @@ def prepare_dataset(sweep: Sweep, dataset: Dataset) -> Prepared:
             checked[key] = schedule, shortfall(sweep, schedule, len(member.labels), needed, why)
         schedule, fault = checked[key]
         if fault is None:
-            members.append(_finish(sweep, dataset, member, schedule))
+            members.append(_finish(sweep, dataset, member, schedule, earlier.get(member.name)))
             schedules.append(schedule)
         elif sweep.backtest.short_series == "skip" and len(skipped) + 1 < len(dataset.members):
             skipped.append(member.name)
@@ -151,12 +153,22 @@ def prepare_dataset(sweep: Sweep, dataset: Dataset) -> Prepared:
     return Prepared(sweep, dataset, schedules, models)
 
 
-def _finish(sweep: Sweep, dataset: Dataset, member: NamedSeries, schedule: Schedule) -> NamedSeries:
+def _finish(
+    sweep: Sweep,
+    dataset: Dataset,
+    member: NamedSeries,
+    schedule: Schedule,
+    earlier: list[float] | None,
+) -> NamedSeries:
     data, series = sweep.data, member.series
     if isinstance(data, FileData) and data.transform == "boxcox":
         periods = data.boxcox_periods or int(schedule.origins[0])
-        values = boxcox(series.values, periods, sweep.problem.pooled, member.name, dataset.ledger)
-        member = replace(member, series=replace(series, values=values))
+        sample = series.values[:periods]
+        exponents = boxcox_exponents(sample, sweep.problem.pooled, member.name, earlier)
+        shown = ", ".join(f"{exponent:.6g}" for exponent in exponents)
+        dataset.ledger.note(f"Box-Cox exponent of {member.name!r}: {shown}.")
+        values = boxcox(series.values, exponents)
+        member = replace(member, series=replace(series, values=values), exponents=exponents)
     if max(np.nanmax(member.series.values), -np.nanmin(member.series.values)) > LARGEST:
         raise InputError(
             f"Series {member.name!r} has a value beyond ±{LARGEST:g}, whose costs would overflow; "

@@ -43,6 +43,7 @@ def described(dataset: Dataset) -> dict[str, Any]:
             if m.series.periods.calendar != usual
         },
         "grouped": any(member.group != member.name for member in members),
+        "exponents": {member.name: member.exponents for member in members if member.exponents},
         "keys": dataset.key_names,
         "other_keys": {m.name: list(m.key) for m in members if m.key != _plain_key(m.name, count)},
         "categories": {
@@ -186,4 +187,5 @@ def read_members(cells: Cells, layout: Layout, which: slice | Array) -> list[Nam
             supplied = Covariates(slots, (False,) * len(slots), rows("supplied", k, False))
             series = replace(series, supplied=supplied)
         members.append(NamedSeries(name, group, labels, series, key=series_key(layout, name)))
+        members[-1].exponents = layout.attrs.get("exponents", {}).get(name, [])
     return members

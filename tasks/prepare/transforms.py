@@ -11,6 +11,7 @@ from tasks.prepare.rows import Rows, carried_forward
 from wpfmodels.arrays import Floats
 
 DIFFERENCING = ("return", "log_return", "diff")
+SAME_EXPONENT = 1e-5  # versions of the search stop this far apart
 
 
 def transform(rows: Rows, name: str, periods: Array | None, ledger: Ledger) -> tuple[Rows, Array]:
@@ -62,12 +63,14 @@ def remove_baseline(rows: Rows, clock: Array, days: int) -> tuple[Rows, Array]:
     return replace(rows, values=rows.values - means[found]), clock[learnt].max()
 
 
-def boxcox(values: Floats, periods: int, pooled: bool, name: str, ledger: Ledger) -> Floats:
-    """The Box-Cox transform whose exponent is the most likely one on the first periods."""
-    from scipy import special, stats
+def boxcox_exponents(
+    first: Floats, pooled: bool, name: str, earlier: list[float] | None
+) -> list[float]:
+    """The most likely on the first periods; or the `earlier` ones, if the search ends there."""
+    from scipy import stats
 
-    exponents = []
-    for sample in [values[:periods].ravel()] if pooled else values[:periods].T:
+    exponents, periods = [], len(first)
+    for sample in [first.ravel()] if pooled else first.T:
         sample = sample[~np.isnan(sample)]
         if not len(sample) or np.ptp(sample) == 0:
             raise InputError(
@@ -75,5 +78,12 @@ def boxcox(values: Floats, periods: int, pooled: bool, name: str, ledger: Ledger
                 "be fitted; raise data.boxcox_periods or choose another transform."
             )
         exponents.append(float(np.clip(stats.boxcox_normmax(sample, method="mle"), -5, 5)))
-    ledger.note(f"Box-Cox exponent of {name!r}: {', '.join(f'{e:.6g}' for e in exponents)}.")
+    if earlier is None or len(earlier) != len(exponents):
+        return exponents
+    return earlier if np.allclose(earlier, exponents, 0, SAME_EXPONENT) else exponents
+
+
+def boxcox(values: Floats, exponents: list[float]) -> Floats:
+    from scipy import special
+
     return np.asarray(special.boxcox(values, np.array(exponents)))

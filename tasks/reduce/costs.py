@@ -8,7 +8,7 @@ import numpy as np
 
 from storage.cubes.groups import DamagedError
 from storage.cubes.layout import Array, as_slice, positions
-from storage.cubes.status import Status, is_computed
+from storage.cubes.status import Status, is_computed, lacks_costs
 from tasks.reduce.results import Results
 from tasks.reduce.roster import Cohort
 from tasks.sweep.method import Method
@@ -57,10 +57,9 @@ def read_cells(
     if not priced:
         return status, np.empty((*status.shape, 0))
     costs = results.read(method, "cost", rows, origins).reshape(*status.shape, -1)
-    done = is_computed(status)
-    if (np.isnan(costs[..., 0]) & done & (status != int(Status.OPEN))).any():
+    if lacks_costs(status, costs):
         raise DamagedError(f"some costs of {method.name!r} are missing from {results.location}")
-    costs[~done] = np.nan
+    costs[~is_computed(status)] = np.nan
     return status, costs
 
 

@@ -43,7 +43,7 @@ class Portion:
 class Results(Roster):
     """`backtest` overrides keys of the stored [backtest]."""
 
-    def __init__(self, path: "str | os.PathLike[str]", **backtest: Any) -> None:
+    def __init__(self, path: "str | os.PathLike[str] | Location", **backtest: Any) -> None:
         self.location = Location.of(path)
         self.attrs = read_root(self.location)
         ran, sweep = (Sweep.from_record(self.attrs["sweep"]) for _ in range(2))

@@ -102,6 +102,6 @@ def settled(results: Results, method: Method, rows: Ints, names: list[str]) -> S
     start, stop = _bounds(results, method, rows)
     if not stop:
         return None
-    name = f"{method_path(method.name).partition('/')[2]}-{rows[0]}"
+    name = f"{cache.FOLDER}/{method_path(method.name).partition('/')[2]}-{rows[0]}"
     key = _key(results, method, rows, names, start, stop)
     return Settled(results, name, key, start, stop, cache.load(results.location, name, key))

@@ -63,7 +63,7 @@ def _mean_scores(summary: Summary) -> dict[str, dict[str, float]]:
             record["score"]
         )
     return {
-        group: {m: float(np.mean(own)) for m, own in methods.items()}
+        group: {m: sum(own) / len(own) for m, own in methods.items()}
         for group, methods in scores.items()
     }
 

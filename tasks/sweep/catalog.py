@@ -11,6 +11,14 @@ from wpfmodels.generators.base import Generator
 from wpfmodels.lazy import load
 from wpfmodels.scenarios.recipe import conditioned
 
+_FOLDERS: set[str] = set()  # that were added to the path
+
+
+def forget_folders() -> None:
+    """Another sweep's folder may have a module of the same name."""
+    sys.path[:] = [folder for folder in sys.path if folder not in _FOLDERS]
+    _FOLDERS.clear()
+
 
 def find_class(
     name: object, known: Mapping[str, str], base: type, where: str, folder: str | None = None
@@ -23,6 +31,7 @@ def find_class(
     if ":" not in name or folder is None:
         raise InputError(f"{where} is {name!r}, which is unknown. {suggest(name, known)}")
     if folder not in sys.path:
+        _FOLDERS.add(folder)
         sys.path.append(folder)  # last, so that a user's tasks.py does not hide this package
     try:
         found = load(name)

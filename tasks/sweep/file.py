@@ -53,6 +53,11 @@ class Sweep:
         """Those whose cells are computed."""
         return [method for method in self.methods if method.stored]
 
+    @property
+    def classes(self) -> list[str]:
+        """The names of its problem and its models."""
+        return [self.kind, *(method.model for method in self.methods)]
+
     def members(self, blend: Method) -> list[Method]:
         """The methods that a blend mixes."""
         names = blend.fixed["of"] or [method.name for method in self.stored_methods]

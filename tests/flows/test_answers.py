@@ -6,11 +6,11 @@ import sys
 import numpy as np
 import pandas as pd
 import pytest
-from zarr.storage import LocalStore
 
 from examples import PROBLEMS, data_for, sweep_for
 from flows.stages import Run
 from processes import faulty_sweep
+from storage.cubes.store import CubeStore
 from support import DIRECT, ROOT, command, drifting, group, run, snapshot, sweep_of
 from wpfmodels import registry, solve_wpf
 from wpfmodels.stats import superior_predictive_ability
@@ -62,9 +62,9 @@ def test_query_writes_every_format(cli, cube):
 def test_query_reads_only_the_chunks_it_needs(cli, monkeypatch):
     monkeypatch.setattr("tasks.compute.layouts.BLOCK_SECONDS", 1e-3)
     run(sweep_of(), "cube", drifting(60))
-    get, keys = LocalStore.get, []
+    get, keys = CubeStore.get, []
     monkeypatch.setattr(
-        LocalStore, "get", lambda self, key, *a, **k: keys.append(key) or get(self, key, *a, **k)
+        CubeStore, "get", lambda self, key, *a, **k: keys.append(key) or get(self, key, *a, **k)
     )
     assert (
         len(

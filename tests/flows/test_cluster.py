@@ -20,6 +20,7 @@ from support import (
     assert_same_cube,
     command,
     drifting,
+    group,
     run,
     snapshot,
     sweep_of,
@@ -54,14 +55,19 @@ def test_separately_started_scheduler_and_workers(tmp_path):
             wait_for(lambda: blocks_done(tmp_path / "cube") >= 2)
             doomed.kill()
             assert process.wait(240) == 0
-    run(sweep, tmp_path / "undisturbed")
-    assert_same_cube(tmp_path / "cube", tmp_path / "undisturbed")
+            run(sweep, tmp_path / "undisturbed")
+            assert_same_cube(tmp_path / "cube", tmp_path / "undisturbed")
+            with (tmp_path / "faulty.py").open("a") as file:  # which the worker has imported
+                file.write("Slow.weigh = lambda self, history: [1] * len(history)\n")
+            command(*arguments, "--start-over", cwd=tmp_path)
+    own, saa = (group(tmp_path / "cube", f"methods/{name}").cost for name in ("own", "saa"))
+    assert abs(own - saa).max() == 0
 
 
 def test_a_worker_that_cannot_see_the_cube_says_so(tmp_path):
     with lock.exclusive(Location.of(tmp_path / "cube")) as token:
         jobs = [
-            Job(Location.of(tmp_path / name), token, "", "newsvendor", {}, ".")
+            Job(Location.of(tmp_path / name).held_by(token), "", "newsvendor", {}, ".")
             for name in ("cube", "elsewhere")
         ]
         assert preflight(jobs[0], ["saa"]) is None
@@ -91,6 +97,35 @@ def test_no_scheduler_is_bad_input(cli, tmp_path, monkeypatch, unheard, flags):
     arguments = ("run", sweep, "--out", "cube", "--direct", "--scheduler", f"tcp://{unheard}")
     assert "No Dask scheduler" in cli(*arguments, *flags, code=2).err
     assert stored("cube") == before
+
+
+def test_tls_without_its_settings_is_bad_input(cli, tmp_path, unheard):
+    sweep = write_sweep(tmp_path / "sweep.toml", sweep_of(), drifting())
+    arguments = ("run", sweep, "--out", "cube", "--direct", "--scheduler", f"tls://{unheard}")
+    assert "distributed.comm.tls" in cli(*arguments, code=2).err
+
+
+def test_within_a_users_flow_it_is_a_subflow_that_outlives_its_artifacts(tmp_path):
+    write_sweep(tmp_path / "sweep.toml", sweep_of(), drifting())
+    (tmp_path / "script.py").write_text(
+        "import flows, flows.flow, prefect\n"
+        "flows.flow.update_progress_artifact = flows.flow.create_table_artifact = None\n"
+        "@prefect.flow\n"
+        "def nightly():\n"
+        "    print(flows.run_sweep('sweep.toml', 'cube', workers=1).computed)\n"
+        "    runs = prefect.get_client(sync_client=True).read_flow_runs()\n"
+        "    print(sorted(run.parent_task_run_id is None for run in runs))\n"
+        "nightly()\n"
+    )
+    env = {
+        "PREFECT_HOME": str(tmp_path / "home"),
+        "PREFECT_SERVER_ANALYTICS_ENABLED": "false",
+        "PREFECT_SERVER_EPHEMERAL_ENABLED": "true",
+        "PREFECT_SERVER_EPHEMERAL_STARTUP_TIMEOUT_SECONDS": "300",
+    }
+    with started("python", "script.py", cwd=tmp_path, env=env) as process:
+        assert process.wait(400) == 0
+        assert "216\n[False, True]\n" in process.output()
 
 
 def test_a_cluster_that_does_not_start_loses_nothing(cli, tmp_path):
@@ -197,7 +232,8 @@ def test_a_cube_on_s3(cli, tmp_path, bucket):
     refusal = cli("run", sweep, "--out", "s3://id:hunter2@cubes/other", *DIRECT, code=2).err
     assert "credential" in refusal
     assert "hunter2" not in refusal
-    assert "Cannot" in cli("run", sweep, "--out", "s3://no-bucket/cube", *DIRECT, code=2).err
+    assert "find the bucket" in cli("run", sweep, "--out", "s3://none/cube", *DIRECT, code=2).err
+    assert "find the bucket" in cli("summary", "s3://none/cube", code=2).err
 
 
 def test_a_lease_on_s3(bucket):
@@ -290,7 +326,7 @@ def test_a_real_prefect_server_fires_the_schedule(tmp_path):
             serving.wait(60)
             wait_for(lambda: not serving.family(), 20)
         (deployment,) = ask("deployments")
-        assert deployment["global_concurrency_limit"]["limit"] == 1
+        assert deployment["global_concurrency_limit"] is None  # a reboot would leave it taken
         artifacts = {artifact["type"]: artifact["data"] for artifact in ask("artifacts")}
         assert artifacts["progress"] == 100
         assert [row["Method"] for row in json.loads(artifacts["table"])] == [

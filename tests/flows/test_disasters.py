@@ -73,6 +73,13 @@ def test_a_signal_that_lands_in_a_finaliser_is_not_lost(tmp_path, number):
         assert "Traceback" not in process.output()
 
 
+@pytest.mark.parametrize("hang", [False, True])
+def test_a_stop_does_not_depend_on_its_exception(tmp_path, hang):
+    sweep = faulty_sweep(tmp_path, {"model": "faulty:Deaf", "hang": hang})
+    command("run", sweep, "--out", tmp_path / "cube", *DIRECT, code=143)
+    assert blocks_done(tmp_path / "cube") == (not hang)
+
+
 @pytest.mark.parametrize("log", ["closed pipe", "full disk"])
 def test_a_run_outlives_its_log(tmp_path, log):
     sweep = write_sweep(tmp_path / "sweep.toml", sweep_of(), drifting())

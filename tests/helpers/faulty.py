@@ -1,5 +1,6 @@
 """Models that misbehave on purpose. A sweep file's folder gets a copy of this module."""
 
+import contextlib
 import os
 import signal
 import subprocess
@@ -9,6 +10,7 @@ from pathlib import Path
 
 import numpy as np
 
+from flows import signals
 from wpfmodels import WeightingModel
 
 
@@ -59,6 +61,19 @@ class Stuck(Slow):
         child = subprocess.Popen(["sleep", "1000"])
         Path(f"stuck-{os.getpid()}").touch()
         child.wait()
+
+
+class Deaf(Slow):
+    """Gets SIGTERM, and swallows its exception; then goes on, or hangs."""
+
+    hang: bool
+
+    def weigh(self, history):
+        signals.GRACE_SECONDS = 1 if self.hang else 1000
+        with contextlib.suppress(BaseException):
+            signal.raise_signal(signal.SIGTERM)
+        time.sleep(1000 if self.hang else 0.05)
+        return np.ones(len(history))
 
 
 class Signalled(Slow):

@@ -1,0 +1,116 @@
+"""A cube in an object store."""
+
+import json
+from functools import cached_property
+from typing import Any
+
+from storage.cubes.location import LEASE, Location
+from storage.errors import InputError, redact
+
+
+class Bucket(Location):
+    """Through fsspec. The lease is read before each change."""
+
+    is_local = False
+
+    @cached_property
+    def _remote(self) -> tuple[Any, str]:
+        import fsspec
+
+        try:
+            return fsspec.url_to_fs(self.url, use_listings_cache=False)
+        except (ImportError, ValueError) as error:
+            raise InputError(
+                f"Cannot open {self.url}: {error}. For S3, install wpfsweep with its s3 extra."
+            ) from None
+
+    def _path(self, key: str) -> str:
+        return f"{self._remote[1]}/{key}".rstrip("/")
+
+    def _call(self, method: str, *arguments: Any, **options: Any) -> Any:
+        """Each client library has errors of its own for a lost connection or a bad credential."""
+        function = getattr(self._remote[0], method)
+        try:
+            return function(*arguments, **options)
+        except OSError:
+            raise
+        except Exception as error:
+            raise ConnectionError(redact(f"{type(error).__name__}: {error}")) from None
+
+    def _fence(self) -> None:
+        if self.token and json.dumps(self.token).encode() not in (self.read(LEASE) or b""):
+            raise self.superseded()
+
+    def check_container(self) -> None:
+        name = self._remote[1].partition("/")[0]
+        if self.url.startswith("s3") and not self._call("exists", name):
+            raise InputError(f"Cannot find the bucket {name!r}; create it, or correct its name.")
+
+    def plain_store(self) -> Any:
+        from fsspec.implementations.asyn_wrapper import AsyncFileSystemWrapper
+        from zarr.storage import FsspecStore
+
+        fs, root = self._remote  # wrapped, so that Zarr shares its connections and their clean-up
+        return FsspecStore(AsyncFileSystemWrapper(fs, asynchronous=True), True, root)
+
+    def read(self, key: str) -> bytes | None:
+        try:
+            return bytes(self._call("cat_file", self._path(key)))
+        except FileNotFoundError:
+            return None
+
+    def _ranges(self, keys: list[str], start: int, stop: int | None) -> list[Any]:
+        return list(
+            self._call("cat_ranges", [*map(self._path, keys)], start, stop, on_error="return")
+        )
+
+    def heads(self, keys: list[str], size: int) -> list[bytes]:
+        found = self._ranges(keys, 0, size)
+        for error in (own for own in found if isinstance(own, BaseException)):
+            raise ConnectionError(redact(f"{type(error).__name__}: {error}"))
+        return found
+
+    def tails(self, keys: list[str], size: int) -> list[bytes]:
+        return [own if isinstance(own, bytes) else b"" for own in self._ranges(keys, -size, None)]
+
+    def write(self, key: str, content: bytes) -> None:
+        self._fence()
+        self._call("pipe_file", self._path(key), content)
+
+    def claim(self, key: str, content: bytes) -> bool:
+        """Create an object unless it exists. Of two rivals, one gets True."""
+        try:
+            self._call("pipe_file", self._path(key), content, mode="create")
+        except FileExistsError:
+            return False
+        return True
+
+    def children(self, prefix: str = "") -> list[str]:
+        try:
+            paths = self._call("ls", self._path(prefix), detail=False)
+        except FileNotFoundError:
+            return []
+        return sorted(name for path in paths if (name := path.rpartition("/")[2]))
+
+    def sizes(self, prefix: str) -> dict[str, int]:
+        found = self._call("find", self._path(prefix), detail=True)
+        return {path[len(self._remote[1]) + 1 :]: info["size"] for path, info in found.items()}
+
+    def delete(self, key: str) -> None:
+        self._fence()
+        self._call("rm_file", self._path(key))
+
+    def clear(self, prefix: str) -> None:
+        for key in sorted(self.sizes(prefix), key=lambda key: "/status/" not in key):
+            self.delete(key)  # status goes first and comes last, so no cell is falsely done
+
+    def swap(self, source: str, target: str) -> None:
+        self.clear(target)
+        for key in sorted(self.sizes(source), key=lambda key: "/status/" in key):
+            self._fence()
+            self._call("cp_file", self._path(key), self._path(f"{target}{key[len(source) :]}"))
+
+    def move(self, source: str, target: str) -> None:
+        if self.sizes(source):
+            self.swap(source, target)
+            self.clear(source)

@@ -1,0 +1,145 @@
+"""A cube in a folder."""
+
+import errno
+import os
+import shutil
+import uuid
+from contextlib import suppress
+from pathlib import Path
+from typing import Any
+
+from storage.cubes.location import HOUSEKEEPING, PARTIAL, Location
+
+# A run writes each file in a folder of its own here, then renames it. The next run removes that
+# folder, after which even a write that was stalled half way cannot land.
+WRITES = f"{HOUSEKEEPING}/writes"
+ABSENT = (FileNotFoundError, NotADirectoryError)
+NO_SYNC = (errno.EINVAL, errno.ENOTSUP)
+
+
+def _sync(descriptor: int) -> None:
+    try:
+        os.fsync(descriptor)
+    except OSError as error:
+        if error.errno not in NO_SYNC:
+            raise
+
+
+def _sync_folder(path: Path) -> None:
+    if os.name == "posix":
+        descriptor = os.open(path, os.O_RDONLY)
+        try:
+            _sync(descriptor)
+        finally:
+            os.close(descriptor)
+
+
+def _make_folder(path: Path) -> None:
+    if not path.is_dir():
+        _make_folder(path.parent)
+        path.mkdir(exist_ok=True)
+        _sync_folder(path.parent)
+
+
+def _raise_unless_absent(error: OSError) -> None:
+    if not isinstance(error, ABSENT):
+        raise error
+
+
+class Folder(Location):
+    """Each change is synced before the next, so a power cut keeps their order."""
+
+    is_local = True
+
+    def _fence(self) -> None:
+        if self.token and not Path(self.url, WRITES, self.token).is_dir():
+            raise self.superseded()
+
+    def plain_store(self) -> Any:
+        from zarr.storage import LocalStore
+
+        return LocalStore(self.url, read_only=True)
+
+    def read(self, key: str) -> bytes | None:
+        try:
+            return Path(self.url, key).read_bytes()
+        except ABSENT:
+            return None
+
+    def heads(self, keys: list[str], size: int) -> list[bytes]:
+        heads = []
+        for key in keys:
+            with open(os.path.join(self.url, key), "rb") as file:
+                heads.append(file.read(size))
+        return heads
+
+    def tails(self, keys: list[str], size: int) -> list[bytes]:
+        tails = dict.fromkeys(keys, b"")
+        for key in keys:
+            with suppress(OSError), open(os.path.join(self.url, key), "rb") as file:
+                file.seek(-size, os.SEEK_END)
+                tails[key] = file.read()
+        return list(tails.values())
+
+    def write(self, key: str, content: bytes) -> None:
+        self._fence()
+        path = Path(self.url, key)
+        _make_folder(path.parent)
+        folder = Path(self.url, WRITES, self.token) if self.token else path.parent
+        partial = folder / f"{path.name}.{uuid.uuid4().hex}{PARTIAL}"
+        try:
+            with partial.open("wb") as file:
+                file.write(content)
+                file.flush()
+                _sync(file.fileno())
+            partial.replace(path)
+        except BaseException:
+            partial.unlink(missing_ok=True)
+            self._fence()
+            raise
+        _sync_folder(path.parent)
+
+    def children(self, prefix: str = "") -> list[str]:
+        try:
+            return sorted(os.listdir(Path(self.url, prefix)))
+        except FileNotFoundError:
+            return []
+
+    def sizes(self, prefix: str) -> dict[str, int]:
+        found = {}
+        for folder, _, names in os.walk(Path(self.url, prefix), onerror=_raise_unless_absent):
+            within = Path(folder).relative_to(self.url)
+            for name in names:
+                with suppress(FileNotFoundError):  # a writer has just renamed it
+                    found[(within / name).as_posix()] = os.stat(os.path.join(folder, name)).st_size
+        return found
+
+    def delete(self, key: str) -> None:
+        self._fence()
+        with suppress(*ABSENT):
+            Path(self.url, key).unlink()
+            _sync_folder(Path(self.url, key).parent)
+
+    def clear(self, prefix: str) -> None:
+        path = Path(self.url, prefix)
+        if not path.is_dir():
+            self.delete(prefix)
+            return
+        self._fence()
+        shutil.rmtree(path)
+        _sync_folder(path.parent)
+
+    def move(self, source: str, target: str) -> None:
+        old, new = Path(self.url, source), Path(self.url, target)
+        if old.exists():
+            self.clear(target)
+            _make_folder(new.parent)
+            old.rename(new)
+            _sync_folder(new.parent)
+            _sync_folder(old.parent)
+
+    def swap(self, source: str, target: str) -> None:
+        if Path(self.url, source).exists():
+            self.move(target, f"{source}.old")
+            self.move(source, target)
+        self.clear(f"{source}.old")

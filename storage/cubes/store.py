@@ -1,0 +1,62 @@
+"""Zarr's view of a location, so that its writes are synced and fenced like all others."""
+
+import asyncio
+from collections.abc import AsyncIterator, Callable
+from typing import Any
+
+from zarr.abc.store import Store
+
+from storage.cubes.location import Location
+
+
+class CubeStore(Store):
+    """Whole objects only: a cube has no shards."""
+
+    supports_writes = supports_deletes = supports_listing = True
+
+    def __init__(self, location: Location, read_only: bool = False) -> None:
+        super().__init__(read_only=read_only)
+        self._location = location
+
+    def __eq__(self, other: object) -> bool:
+        return isinstance(other, CubeStore) and other._location == self._location
+
+    def with_read_only(self, read_only: bool = False) -> "CubeStore":
+        return CubeStore(self._location, read_only)
+
+    async def _do(self, action: Callable[..., Any], *arguments: Any) -> Any:
+        """A local file is done with sooner than a thread could take it."""
+        if self._location.is_local:
+            return action(*arguments)
+        return await asyncio.to_thread(action, *arguments)
+
+    async def get(self, key: str, prototype: Any, byte_range: Any = None) -> Any:
+        if byte_range is not None:
+            raise NotImplementedError
+        content = await self._do(self._location.read, key)
+        return None if content is None else prototype.buffer.from_bytes(content)
+
+    async def get_partial_values(self, prototype: Any, key_ranges: Any) -> Any:
+        return [await self.get(key, prototype, part) for key, part in key_ranges]
+
+    async def exists(self, key: str) -> bool:
+        return await self._do(self._location.read, key) is not None
+
+    async def set(self, key: str, value: Any) -> None:
+        self._check_writable()
+        await self._do(self._location.write, key, value.to_bytes())
+
+    async def delete(self, key: str) -> None:
+        self._check_writable()
+        await self._do(self._location.delete, key)
+
+    async def list_prefix(self, prefix: str) -> AsyncIterator[str]:
+        for key in await self._do(self._location.sizes, prefix):
+            yield key
+
+    def list(self) -> AsyncIterator[str]:
+        return self.list_prefix("")
+
+    async def list_dir(self, prefix: str) -> AsyncIterator[str]:
+        for name in await self._do(self._location.children, prefix):
+            yield name

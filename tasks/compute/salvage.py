@@ -1,0 +1,67 @@
+"""Which data the cells came from, where the cube's copy of it is damaged."""
+
+from contextlib import suppress
+from dataclasses import replace
+
+import google_crc32c
+import numpy as np
+
+from storage.cubes.cells import Cells
+from storage.cubes.groups import DamagedError
+from storage.cubes.layout import Array, Layout
+from storage.cubes.location import Location
+from tasks.prepare.dataset import Dataset, NamedSeries
+from tasks.prepare.stored import PATH, read_members, stored_calendar
+from wpfmodels.series import Series, Timeline
+
+
+def _digest(member: NamedSeries, periods: int) -> int:
+    series, digest = member.series, google_crc32c.value(member.labels[:periods].tobytes())
+    values = series.values[:periods]
+    if np.isnan(values[:, -1]).all():  # a later period has more readings
+        values = values[:, : np.flatnonzero(~np.isnan(values).all(axis=0)).max(initial=0) + 1]
+    beside = (own.values for own in (series.covariates, series.supplied) if own is not None)
+    for own in (values, *[series.truth] * (series.truth is not None), *beside):
+        digest = google_crc32c.extend(digest, np.asarray(own)[:periods].tobytes())
+    return int(digest)
+
+
+def digests(dataset: Dataset) -> Array:
+    """For each series, its periods and a checksum of them."""
+    return np.array([(len(m.labels), _digest(m, len(m.labels))) for m in dataset.members])
+
+
+def _as_it_was(layout: Layout, member: NamedSeries, recorded: Array | None) -> NamedSeries:
+    """Its first periods, if they are those on record; else one that differs from the start."""
+    known = recorded is not None and _digest(member, recorded[0]) == recorded[1]
+    series, count = member.series, int(recorded[0]) if known and recorded is not None else 1
+    labels, values = member.labels[:count], series.values[:count] * (1 if known else np.nan)
+    covariates, supplied = (
+        own and replace(own, values=own.values[:count])
+        for own in (series.covariates, series.supplied)
+    )
+    timeline = Timeline(labels, stored_calendar(layout, member.name, labels))
+    old = Series.on(
+        timeline, values, None if series.truth is None else series.truth[:count], covariates
+    )
+    return replace(member, labels=labels, series=replace(old, supplied=supplied))
+
+
+def old_members(
+    location: Location, layout: Layout, faults: set[str], dataset: Dataset, recorded: Array | None
+) -> tuple[list[NamedSeries], bool]:
+    """The cube's series, and whether any had to be made from the new data and the digests."""
+    size, names, cells = layout.chunk("series"), layout.coords["series"], Cells(location, PATH)
+    new, found, damaged = {member.name: member for member in dataset.members}, [], False
+    spoilt = {int(key.rpartition("/c.")[2].partition(".")[0]) for key in faults}
+    for start in range(0, len(names), size):
+        with suppress(DamagedError):
+            if start // size not in spoilt:
+                found += read_members(cells, layout, slice(start, start + size))
+                continue
+        damaged = True
+        for k, name in enumerate(names[start : start + size].tolist(), start):
+            if name in new:
+                own = recorded[k] if recorded is not None and len(recorded) == len(names) else None
+                found.append(_as_it_was(layout, new[name], own))
+    return found, damaged
