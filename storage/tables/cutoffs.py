@@ -27,13 +27,13 @@ class Forecasts:
         return f"{self.sheet.name}, row {self.sheet.rows[row]}"
 
 
-def _times(sheet: Sheet, name: str) -> Array:
-    times = take_times(sheet, [], ReadOptions(time=name), Ledger())
+def _times(sheet: Sheet, name: str, day_first: bool | None) -> Array:
+    times = take_times(sheet, [], ReadOptions(time=name, day_first=day_first), Ledger())
     assert times is not None
     return times.values
 
 
-def read_forecasts(path: str, columns: dict[str, bool]) -> Forecasts:
+def read_forecasts(path: str, columns: dict[str, bool], day_first: bool | None = None) -> Forecasts:
     """`columns` says of each whether it must be there. One that saw its own period is refused."""
     ledger = Ledger()
     sheet, *more = trimmed_sheets(path, ReadOptions(), ledger)
@@ -52,8 +52,8 @@ def read_forecasts(path: str, columns: dict[str, bool]) -> Forecasts:
     forecasts = Forecasts(
         sheet,
         dict(zip(names, rows, strict=True)),
-        _times(sheet, "ds"),
-        _times(sheet, "cutoff"),
+        _times(sheet, "ds", day_first),
+        _times(sheet, "cutoff", day_first),
         {name: numbers[c].values for name, c in found.items()},
     )
     if forecasts.cutoffs.dtype != forecasts.periods.dtype:

@@ -77,7 +77,7 @@ def view_of(results: Results, layout: Layout, selection: Selection) -> View:
         named = np.setdiff1d(
             np.flatnonzero(selection.names(results, dim, labels, places[dim])), places[dim]
         )
-        if dim == "observation" and not own["series"].all():
+        if dim in ("origin", "observation") and not own["series"].all():
             named = np.setdiff1d(np.arange(len(labels)), places[dim])
         merged = np.concatenate([places[dim], named])
         merged = np.sort(merged) if dim in ("origin", "observation") else merged

@@ -111,17 +111,18 @@ class _File:
     """One model's forecasts in a file, and whether each needed entry was ever in time."""
 
     def __init__(
-        self, model: Supplied, entries: list[Entry], folder: str, dataset: Dataset
+        self, model: Supplied, entries: list[Entry], sweep: Sweep, dataset: Dataset
     ) -> None:
         path = str(model.path)
         if redact(path) != path:
             raise InputError(
                 f"The address of {redact(path)} holds a credential; download the file."
             )
-        source = path if "://" in path else os.path.join(folder, os.path.expanduser(path))
+        source = path if "://" in path else os.path.join(sweep.folder, os.path.expanduser(path))
         names = {_file_column(model, entry): False for entry in entries}
         names |= {_file_column(model, entry): True for entry in entries if entry.needed}
-        self.model, self.forecasts = model, read_forecasts(source, names)
+        day_first = getattr(sweep.data, "day_first", None)
+        self.model, self.forecasts = model, read_forecasts(source, names, day_first)
         self.lone = len(dataset.members) == 1 == len(self.forecasts.rows)
         self.late: dict[Entry, int | None] = {}
         if self.forecasts.periods.dtype != dataset.periods.dtype:
@@ -177,7 +178,7 @@ def attach_supplied(
     """Give each series its supplied decisions, and leave it only the true `covariates`."""
     problem: Any = sweep.problem
     entries, models = problem.decision_entries(), supplied_models(sweep)
-    files = {m: _File(m, entries, sweep.folder, dataset) for m in models if m.path is not None}
+    files = {m: _File(m, entries, sweep, dataset) for m in models if m.path is not None}
     for model in (model for model in models if model not in files):
         _check_placeholders(model, entries, targets)
     for member in (member for member in dataset.members if len(member.labels)):

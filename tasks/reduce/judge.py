@@ -77,7 +77,7 @@ class Judge:
 
     def errors(self, costs: Floats) -> Floats:
         """The values whose differences give the score's standard error."""
-        return self.scoring.losses(self.scoring.in_table_units(costs))
+        return self.scoring.tested_losses(self.scoring.in_table_units(costs))
 
     def terms(self, count: int) -> int:
         return cosine.term_count(count, self.overlap, self.replicated)

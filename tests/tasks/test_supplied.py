@@ -73,11 +73,13 @@ def cross_validation(steps=(1, 2)):
     return pd.concat(parts)
 
 
-def from_file(tmp_path, forecasts, column="Same", **problem):
+def from_file(tmp_path, forecasts, column="Same", day_first=None, **problem):
     forecasts.to_csv(tmp_path / "cv.csv", index=False)
     theirs = {"model": "column", "column": column, "path": str(tmp_path / "cv.csv")}
     methods = {"naive": {"model": "naive"}, "theirs": theirs}
-    sweep = sweep_of("forecast", methods, data={"series": "shop"}, problem=problem)
+    sweep = sweep_of(
+        "forecast", methods, data={"series": "shop", "day_first": day_first}, problem=problem
+    )
     return run(sweep, tmp_path / "cube", panel())
 
 
@@ -88,6 +90,17 @@ def test_a_file_of_cross_validation(tmp_path):
     errors = np.abs(np.diff(values))
     assert theirs.coverage.iloc[0] == pytest.approx((errors[21:] <= 2).mean())
     assert theirs.mase.iloc[0] == pytest.approx(errors[21:].mean() / errors[:21].mean())
+
+
+def test_ambiguous_dates_in_the_file_follow_the_key_that_is_suggested(tmp_path):
+    forecasts = cross_validation()
+    for name in ("ds", "cutoff"):
+        forecasts[name] = forecasts[name].dt.strftime("%d/%m/%Y")
+    with pytest.raises(InputError, match=r"data\.day_first"):
+        from_file(tmp_path, forecasts)
+    assert from_file(tmp_path, forecasts, day_first=True).summary[1]["difference"] == pytest.approx(
+        0
+    )
 
 
 def test_an_origin_takes_the_freshest_forecast_that_it_could_have_had(tmp_path):
