@@ -93,14 +93,13 @@ def test_a_file_of_cross_validation(tmp_path):
 
 
 def test_ambiguous_dates_in_the_file_follow_the_key_that_is_suggested(tmp_path):
-    forecasts = cross_validation()
+    forecasts = cross_validation().query("'2017' <= cutoff and ds < '2018'").copy()
     for name in ("ds", "cutoff"):
         forecasts[name] = forecasts[name].dt.strftime("%d/%m/%Y")
     with pytest.raises(InputError, match=r"data\.day_first"):
         from_file(tmp_path, forecasts)
-    assert from_file(tmp_path, forecasts, day_first=True).summary[1]["difference"] == pytest.approx(
-        0
-    )
+    naive, theirs = from_file(tmp_path, forecasts, day_first=True).summary[:2]
+    assert (theirs["periods"], theirs["score"]) == (11, pytest.approx(naive["score"]))
 
 
 def test_an_origin_takes_the_freshest_forecast_that_it_could_have_had(tmp_path):
