@@ -165,6 +165,8 @@ class _Samples(_Preparer):
         if not len(own.times):
             return self.member(name, Timeline(own.times), own.values, own.known)
         everything = self._labels(own)
+        if data.covariates:  # counted periods start at the first row that is kept
+            whole = whole.take(whole.times >= own.times[0])
         own, kept = transforms.transform(own, data.transform, everything, ledger)
         labels = everything[kept]
         if not len(labels) or (own.values.shape[1] == 1 and (labels[1:] != labels[:-1]).all()):

@@ -91,3 +91,10 @@ def test_many_series_in_one_long_file_are_counted(cli, tmp_path):
     )
     assert counts.split()[2:] == [f"{kept}/3", "0/3", f"{worse}/3"]
     assert np.sqrt(group("cube", "summary").cost[0, 1]).mean() == pytest.approx(means[0]["score"])
+
+
+def test_counted_periods_keep_their_covariates_when_the_first_rows_are_empty():
+    frame = pd.DataFrame({"x": np.arange(20.0), "z": np.arange(20)})
+    frame.loc[:2, "x"] = np.nan
+    (member,) = prepared(frame, period=4, covariates=["z"]).members
+    assert member.series.covariates.values.ravel().tolist() == [3, 7, 11, 15, 19]
