@@ -31,6 +31,7 @@ INTERVAL = (
     r"^\[?(.*\d.*\d\S*(?: [AaPp][Mm])?)(?: \([A-Z/]+\))?"
     r"(?: +(?:[-\N{EN DASH}~]|to|bis) +.*\d|/(?:\d{4}-\d\d-|P).*|, \d{4}-\d\d-.*[)\]]$).*"
 )
+LONGEST_INTERVAL = 120  # characters; matching takes time as the cube of the length
 # Names under which a number may be a date; the rest of TIME_NAMES may only count periods.
 DATE_NAMES = {"", "date", "time", "timestamp", "datetime", "ds", "month", "day", "week", "year"}
 TIME_NAMES = DATE_NAMES | {"period", "t", "index", "quarter", "step"}
@@ -81,7 +82,7 @@ def _instants(utc: NDArray[Any], clock: NDArray[Any], valid: NDArray[np.bool_]) 
 
 def _starts(texts: "pd.Series[str]") -> "pd.Series[str]":
     """Where the stamps are intervals, their starts."""
-    interval = re.compile(INTERVAL)
+    interval = re.compile(rf"(?=[\s\S]{{0,{LONGEST_INTERVAL}}}\Z){INTERVAL}")
     if not any(interval.match(text) for text in texts[:5]):
         return texts
     return texts.str.replace(interval, r"\1", regex=True)

@@ -193,3 +193,7 @@ def test_a_long_file_is_read_in_parts(read, monkeypatch, tail):
 def test_the_fuzzer_gets_a_result_or_an_input_error(tmp_path, first):
     outcomes = [trial(seed, tmp_path) for seed in range(first, first + 150)]
     assert set(outcomes) == {0, 1, 2}
+
+
+def test_a_quote_that_swallows_the_file_does_not_stall_the_reader(tmp_path):
+    assert trial(32894, tmp_path) == 0
