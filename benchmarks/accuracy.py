@@ -14,7 +14,7 @@ import pandas as pd
 from benchmarks.environments import peer
 from benchmarks.harness import Row, data_file, timed
 from flows import run_sweep
-from flows.demo import DATA
+from flows.studies.demo import DATA
 from tasks.prepare.stage import load_dataset
 from tasks.starter.write import starter
 from tasks.sweep.file import load_sweep

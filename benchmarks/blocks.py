@@ -12,7 +12,7 @@ import numpy as np
 
 from benchmarks.commands import write_sweep
 from benchmarks.harness import Row, check_equal, show, timed, within
-from flows.stages import Run
+from flows.stages.run import Run
 from tasks.compute import layouts
 
 CORES, WORKERS, BLOCKS, SERIES = 1000, 2, 1000, 8192

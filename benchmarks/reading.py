@@ -47,7 +47,7 @@ import pandas as pd
 from tasks.prepare.stage import load_dataset
 from tasks.sweep.file import load_sweep
 import storage.tables.table
-from flows.environment import GC_THRESHOLD
+from flows.process.environment import GC_THRESHOLD
 gc.set_threshold(GC_THRESHOLD)  # as the command does
 path, started = sys.argv[1], time.perf_counter()
 sweep = {{"problem": {{"kind": "newsvendor"}}, "methods": {{"saa": {{"model": "saa"}}}}}}

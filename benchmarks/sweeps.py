@@ -11,7 +11,7 @@ import numpy as np
 
 from benchmarks.commands import PERIODS, WARM_UP, WPF, measure, run, write_sweep
 from benchmarks.harness import Row, check_equal, faster, timed, within
-from flows.server import NO_ANALYTICS
+from flows.orchestration.server import NO_ANALYTICS
 from storage import open_cube
 from tasks.prepare.stage import load_dataset
 from tasks.sweep.file import load_sweep

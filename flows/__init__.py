@@ -4,7 +4,7 @@ from typing import TYPE_CHECKING, Any
 
 if TYPE_CHECKING:
     from flows.api import run_sweep
-    from flows.stages import RunResult
+    from flows.stages.result import RunResult
 
 __all__ = ["RunResult", "run_sweep"]
 

@@ -6,8 +6,9 @@ from collections.abc import Mapping
 from contextlib import nullcontext
 from typing import Any
 
-from flows.signals import check_stop, repeating_lost_signals
-from flows.stages import Run, RunResult
+from flows.process.signals import check_stop, repeating_lost_signals
+from flows.stages.result import RunResult
+from flows.stages.run import Run
 
 __all__ = ["RunResult", "run_sweep"]
 
@@ -66,9 +67,9 @@ def execute(run: Run) -> None:
                 check_stop()
                 stage()
             return
-        from flows.server import prefect_api
+        from flows.orchestration.server import prefect_api
 
         with nullcontext() if _within_a_flow() else prefect_api():
-            from flows.flow import run_as_flow
+            from flows.orchestration.flow import run_as_flow
 
             run_as_flow(run)

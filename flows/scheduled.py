@@ -2,11 +2,11 @@
 
 from prefect import flow
 
-from flows.flow import run_stages
-from flows.stages import Run
+from flows.orchestration.flow import run_stages
+from flows.stages.run import Run
 from storage.errors import redact
 from tasks.output import render, tell
-from tasks.reduce.digest import brief_grids
+from tasks.reduce.digest import brief_printouts
 
 __all__ = ["scheduled_sweep"]
 
@@ -26,4 +26,4 @@ def scheduled_sweep(
     except Exception as error:
         tell(f"Error: {redact(str(error))}")
         raise
-    print(render(brief_grids(run.summary)), flush=True)
+    print(render(brief_printouts(run.summary)), flush=True)

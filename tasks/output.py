@@ -30,7 +30,7 @@ LATEX = {
 
 
 @dataclass
-class Grid:
+class Printout:
     """A table for people."""
 
     header: list[str]
@@ -54,29 +54,33 @@ def cell_text(value: Any) -> str:
     return f"{value:.5g}" if isinstance(value, float) else printable(str(value))
 
 
-def is_numeric(grid: Grid) -> list[bool]:
+def is_numeric(printout: Printout) -> list[bool]:
     """Which columns hold numbers, and so are aligned right."""
     return [
-        any(isinstance(row[k], int | float) for row in grid.rows) for k in range(len(grid.header))
+        any(isinstance(row[k], int | float) for row in printout.rows)
+        for k in range(len(printout.header))
     ]
 
 
-def as_table(grid: Grid) -> str:
+def as_table(printout: Printout) -> str:
     """Aligned columns that no terminal's width cuts short."""
     from rich.cells import cell_len
 
-    lines = [[cell_text(value) for value in row] for row in [grid.header, *grid.rows]]
-    widths = [max(cell_len(line[k]) for line in lines) for k in range(len(grid.header))]
+    lines = [[cell_text(value) for value in row] for row in [printout.header, *printout.rows]]
+    widths = [max(cell_len(line[k]) for line in lines) for k in range(len(printout.header))]
     lines.insert(1, ["-" * width for width in widths])
-    right = is_numeric(grid)
+    right = is_numeric(printout)
 
     def pad(k: int, text: str) -> str:
         space = " " * (widths[k] - cell_len(text))
         return space + text if right[k] else text + space
 
     body = ["  ".join(pad(k, text) for k, text in enumerate(line)).rstrip() for line in lines]
-    above, below = [printable(grid.title), ""] * bool(grid.title), [""] * bool(grid.notes)
-    return "\n".join([*above, *body, *below, *map(printable, grid.notes)])
+    above, below = (
+        [printable(printout.title), ""] * bool(printout.title),
+        [""] * bool(printout.notes),
+    )
+    return "\n".join([*above, *body, *below, *map(printable, printout.notes)])
 
 
 def markdown_text(value: Any) -> str:
@@ -84,23 +88,23 @@ def markdown_text(value: Any) -> str:
     return re.sub(r"[\\`*\[\]|$~#]|(?<!\w)_|_(?![^\W_])", r"\\\g<0>", text)
 
 
-def as_markdown(grid: Grid) -> str:
-    rule = ["---:" if right else "---" for right in is_numeric(grid)]
-    lines = [list(map(markdown_text, row)) for row in [grid.header, *grid.rows]]
+def as_markdown(printout: Printout) -> str:
+    rule = ["---:" if right else "---" for right in is_numeric(printout)]
+    lines = [list(map(markdown_text, row)) for row in [printout.header, *printout.rows]]
     table = "\n".join(f"| {' | '.join(line)} |" for line in [lines[0], rule, *lines[1:]])
     return "\n\n".join(
-        filter(None, [markdown_text(grid.title), table, *map(markdown_text, grid.notes)])
+        filter(None, [markdown_text(printout.title), table, *map(markdown_text, printout.notes)])
     )
 
 
-def as_latex(grid: Grid) -> str:
+def as_latex(printout: Printout) -> str:
     def line(row: Iterable[Any]) -> str:
         cells = ("".join(LATEX.get(char, char) for char in cell_text(value)) for value in row)
         return " & ".join(cells) + r" \\"
 
-    columns = "".join("r" if right else "l" for right in is_numeric(grid))
-    comments = [f"% {printable(text)}" for text in [grid.title, *grid.notes] if text]
-    body = [line(grid.header), r"\hline", *map(line, grid.rows)]
+    columns = "".join("r" if right else "l" for right in is_numeric(printout))
+    comments = [f"% {printable(text)}" for text in [printout.title, *printout.notes] if text]
+    body = [line(printout.header), r"\hline", *map(line, printout.rows)]
     return "\n".join([*comments, rf"\begin{{tabular}}{{{columns}}}", *body, r"\end{tabular}"])
 
 
@@ -130,8 +134,8 @@ def as_json(records: Any) -> str:
 RENDERERS = {"table": as_table, "markdown": as_markdown, "latex": as_latex}
 
 
-def render(grids: Iterable[Grid], style: str = "table") -> str:
-    return "\n\n".join(RENDERERS[style](grid) for grid in grids)
+def render(printouts: Iterable[Printout], style: str = "table") -> str:
+    return "\n\n".join(RENDERERS[style](printout) for printout in printouts)
 
 
 def tell(text: str) -> None:

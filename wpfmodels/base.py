@@ -14,7 +14,7 @@ from wpfmodels.series import Series
 
 # Variable name to array, with one row per origin. The flags "degenerate" and "fallback" go into
 # the cell's status.
-Results = dict[str, NDArray[Any]]
+Variables = dict[str, NDArray[Any]]
 # Scratch space shared by the cells of one series within a block. It may only save time.
 Memo = dict[Any, Any]
 UNWEIGHTED = "no weights"  # a key of the memo, where the variable "weights" will not be read
@@ -146,7 +146,7 @@ class Problem(Settings):
     accepts: ClassVar[tuple[type[Model], ...]] = ()
 
     @abstractmethod
-    def evaluate(self, model: Any, series: Series, origins: Ints, memo: Memo) -> Results:
+    def evaluate(self, model: Any, series: Series, origins: Ints, memo: Memo) -> Variables:
         """The cells at these origins, each a rising count of periods known.
 
         "cost" is NaN where the outcome is not in the series yet.
@@ -158,7 +158,7 @@ class Problem(Settings):
 
     def side_by_side(
         self, model: Any, wide: Series, count: int, origins: Ints, memo: Memo
-    ) -> Results:
+    ) -> Variables:
         """As `evaluate` for `count` series whose columns are joined, with a first axis of them."""
         raise NotImplementedError
 
@@ -194,13 +194,13 @@ class Problem(Settings):
         return self.observations(series)
 
     def measures_at(
-        self, cells: Results, series: Series, origins: Ints, h: int, train: int
+        self, cells: Variables, series: Series, origins: Ints, h: int, train: int
     ) -> Measures:
         """Metrics from the stored variables that `scoring` calls measured, at the h-th horizon."""
         return {}
 
     def read_decision(
-        self, cell: Results, columns: list[str], levels: Floats
+        self, cell: Variables, columns: list[str], levels: Floats
     ) -> list[dict[str, Any]]:
         """A stored cell's decision as records for people; `levels` are the quantiles asked for."""
         pairs = zip(columns, cell["decision"].tolist(), strict=False)
@@ -210,5 +210,5 @@ class Problem(Settings):
 class UnloadedProblem(Problem):
     """Stands for a user's problem where a cube is read, which runs no code that it names."""
 
-    def evaluate(self, model: Any, series: Series, origins: Ints, memo: Memo) -> Results:
+    def evaluate(self, model: Any, series: Series, origins: Ints, memo: Memo) -> Variables:
         raise ValueError("The problem's own code is not loaded.")

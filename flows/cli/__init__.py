@@ -8,8 +8,8 @@ from typing import Annotated
 import typer
 
 from flows.cli import reading, running, starting, upkeep
-from flows.environment import GC_THRESHOLD
-from flows.signals import stopping_on_signals
+from flows.process.environment import GC_THRESHOLD
+from flows.process.signals import stopping_on_signals
 from storage.errors import InputError, redact
 
 app = typer.Typer(

@@ -38,7 +38,7 @@ def summary(
     from tasks.output import as_csv, as_json, render, tell
     from tasks.prepare.dataset import label_text
     from tasks.reduce.compare import Question
-    from tasks.reduce.digest import leaderboard_grids, summary_grids
+    from tasks.reduce.digest import leaderboard_printouts, summary_printouts
     from tasks.reduce.results import Results
     from tasks.reduce.summary import summarise, summarise_with_quick_spa
 
@@ -65,7 +65,7 @@ def summary(
         for note in found.overall_notes if overall else found.notes:
             tell(note)
     else:
-        print(render((leaderboard_grids if overall else summary_grids)(found), style))
+        print(render((leaderboard_printouts if overall else summary_printouts)(found), style))
 
 
 def report(

@@ -7,29 +7,29 @@ import typer
 from typer import Argument, Option
 
 from flows.cli import options as opt
-from flows.signals import be_patient, check_stop
+from flows.process.signals import be_patient, check_stop
 from storage.errors import InputError
 
 if TYPE_CHECKING:
-    from flows.stages import Run
+    from flows.stages.run import Run
 
 
 def _carry_out(job: "Run", dry_run: bool = False, show: bool = True) -> None:
     """Run, print the comparison, and exit with 1 if cells failed."""
     from flows.api import execute
-    from tasks.compute.estimate import estimate_grid
+    from tasks.compute.estimate import estimate_printout
     from tasks.output import render
-    from tasks.reduce.digest import brief_grids
+    from tasks.reduce.digest import brief_printouts
 
     if dry_run:
         extents, sweep, dataset = job.prepare(), job.prepared.sweep, job.prepared.dataset
         records = len(dataset.members) * len(sweep.methods) * len(sweep.scoring.horizons)
-        print(render([estimate_grid(extents, dataset, records)]))
+        print(render([estimate_printout(extents, dataset, records)]))
         return
     execute(job)
     check_stop()
     if show or job.result.failed:
-        print(render(brief_grids(job.summary)), flush=True)
+        print(render(brief_printouts(job.summary)), flush=True)
     if job.result.failed:
         raise typer.Exit(1)
 
@@ -45,7 +45,7 @@ def run(
     start_over: opt.StartOver = False,
 ) -> None:
     """Compute what the cube lacks, then print the comparison."""
-    from flows.stages import Run
+    from flows.stages.run import Run
 
     _carry_out(Run(sweep, out, data, workers, scheduler, start_over, direct), dry_run)
 
@@ -66,10 +66,12 @@ def reproduce(
 ) -> None:
     """Run a published study, and print ours beside the published figures."""
     from flows.studies.catalog import STUDIES, find_study
-    from tasks.output import Grid, render
+    from tasks.output import Printout, render
 
     if study is None:
-        print(render([Grid(["Study", "What it is"], [[n, s.about] for n, s in STUDIES.items()])]))
+        print(
+            render([Printout(["Study", "What it is"], [[n, s.about] for n, s in STUDIES.items()])])
+        )
         return
     found = find_study(study)
     if show:
@@ -77,16 +79,16 @@ def reproduce(
         return
     if out is None:
         raise InputError(f"--out is missing; name a cube, as in --out {study}.zarr.")
-    from flows.stages import Run
+    from flows.stages.run import Run
     from tasks.reduce.tune import tune
 
     source, caveats = found.source(data, quick)
     job = Run(found.tables(quick), out, source, workers, scheduler, start_over, direct)
     _carry_out(job, dry_run, show=False)
     if not dry_run:
-        grids = found.present(job.results, tune(job.results), job.summary)
-        grids[-1].notes += caveats
-        print(render(grids))
+        printouts = found.present(job.results, tune(job.results), job.summary)
+        printouts[-1].notes += caveats
+        print(render(printouts))
 
 
 def demo(
@@ -97,9 +99,9 @@ def demo(
     direct: opt.Direct = False,
 ) -> None:
     """Run small sweeps on real data that ships with arch. It needs no network."""
-    from flows.demo import write_demo
-    from flows.server import prefect_api
-    from flows.stages import Run
+    from flows.orchestration.server import prefect_api
+    from flows.stages.run import Run
+    from flows.studies.demo import write_demo
 
     parts = write_demo(out)
     with nullcontext() if direct else prefect_api():  # one server for all the parts
@@ -123,8 +125,8 @@ def serve(
     scheduler: opt.Scheduler = None,
 ) -> None:
     """Run a sweep on a schedule until stopped. Runs never overlap."""
-    from flows.serve import serve_sweep
-    from flows.stages import Run
+    from flows.orchestration.serve import serve_sweep
+    from flows.stages.run import Run
 
     be_patient()
     serve_sweep(Run(sweep, out, data, workers, scheduler), cron, timezone, name)

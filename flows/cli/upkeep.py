@@ -17,10 +17,10 @@ def status(
     """Count the cells by status, and say how the last run went. Exits with 1 if any failed."""
     from tasks.output import as_json, render
     from tasks.reduce.results import Results
-    from tasks.reduce.status import cube_status, status_grid
+    from tasks.reduce.status import cube_status, status_printout
 
     found = cube_status(Results(cube))
-    print(as_json(found) if style == "json" else render([status_grid(found)]))
+    print(as_json(found) if style == "json" else render([status_printout(found)]))
     if any(counts["failed"] for counts in found["methods"].values()):
         raise typer.Exit(1)
 
@@ -29,7 +29,7 @@ def verify(cube: opt.Cube) -> None:
     """Find missing or damaged chunks, so that a rerun repairs them. Exits with 1 on finding any."""
     from storage.cubes.location import Location
     from tasks.compute import repair
-    from tasks.output import Grid, render
+    from tasks.output import Printout, render
 
     found = repair.verify(Location.of(cube))
     if not found.faults:
@@ -39,7 +39,7 @@ def verify(cube: opt.Cube) -> None:
     print(
         render(
             [
-                Grid(
+                Printout(
                     ["Object", "Fault"],
                     [list(pair) for pair in found.faults.items()],
                     notes=[advice],

@@ -3,7 +3,7 @@ Wasserstein distance"."""
 
 import numpy as np
 
-from tasks.output import Grid
+from tasks.output import Printout
 from tasks.reduce.results import Results
 from tasks.reduce.summary import Summary
 from tasks.reduce.tune import Tuning
@@ -30,14 +30,14 @@ def _percent(values: Floats) -> str:
 
 def _beside(
     results: Results, tuning: Tuning, published: dict[str, tuple[float, float, float]]
-) -> list[Grid]:
+) -> list[Printout]:
     rows = []
     for name, figures in published.items():
         ours = [_percent(tuning.methods[name].metrics[key][0]) for key in ACCURACIES]
         rows.append([name, *(cell for pair in zip(ours, figures, strict=True) for cell in pair)])
     header = ["Method", *(cell for heading in HEADINGS for cell in (heading, "Published"))]
     return [
-        Grid(
+        Printout(
             header,
             rows,
             f"In-sample accuracy in percent, with 95% intervals, over {len(results.rows)} paths",
@@ -45,15 +45,15 @@ def _beside(
     ]
 
 
-def gbm(results: Results, tuning: Tuning, summary: Summary) -> list[Grid]:
+def gbm(results: Results, tuning: Tuning, summary: Summary) -> list[Printout]:
     return _beside(results, tuning, TABLE_3)
 
 
-def merton(results: Results, tuning: Tuning, summary: Summary) -> list[Grid]:
+def merton(results: Results, tuning: Tuning, summary: Summary) -> list[Printout]:
     return _beside(results, tuning, TABLE_4)
 
 
-def window(results: Results, tuning: Tuning, summary: Summary) -> list[Grid]:
+def window(results: Results, tuning: Tuning, summary: Summary) -> list[Printout]:
     method = results.sweep.method("wkmeans")
     scores = [results.read(method, name, results.rows) for name in ACCURACIES]
     rows = [
@@ -62,7 +62,7 @@ def window(results: Results, tuning: Tuning, summary: Summary) -> list[Grid]:
     ]
     note = "The paper gives a figure only: past a certain length, accuracy levels off."
     return [
-        Grid(
+        Printout(
             ["Window", *HEADINGS], rows, "In-sample accuracy in percent, with 95% intervals", [note]
         )
     ]

@@ -2,7 +2,7 @@
 
 import numpy as np
 
-from tasks.output import Grid
+from tasks.output import Printout
 from tasks.reduce.pointwise import pointwise_errors, wilcoxon_pvalue
 from tasks.reduce.results import Results
 from tasks.reduce.summary import Summary
@@ -19,7 +19,7 @@ PUBLISHED = {
 }
 
 
-def drift(results: Results, tuning: Tuning, summary: Summary) -> list[Grid]:
+def drift(results: Results, tuning: Tuning, summary: Summary) -> list[Printout]:
     errors, tests = [], []
     for name, (row,) in results.groups.items():
         stream = name.removeprefix("stream=").removesuffix("/0")
@@ -52,8 +52,8 @@ def drift(results: Results, tuning: Tuning, summary: Summary) -> list[Grid]:
     ]
     note = "The paper gives neither the streams' parameters nor its errors as numbers."
     return [
-        Grid(
+        Printout(
             ["Stream", "Method", *map(str, LATENCIES), "Mean"], errors, "MAE by latency, in periods"
         ),
-        Grid(header, tests, "TDX's MAE over the 24 latencies; Wilcoxon tests at 1%", [note]),
+        Printout(header, tests, "TDX's MAE over the 24 latencies; Wilcoxon tests at 1%", [note]),
     ]

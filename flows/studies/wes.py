@@ -4,8 +4,8 @@ from collections.abc import Mapping
 
 import numpy as np
 
-from tasks.output import Grid
-from tasks.reduce.digest import summary_grids
+from tasks.output import Printout
+from tasks.reduce.digest import summary_printouts
 from tasks.reduce.results import Results
 from tasks.reduce.summary import Summary
 from tasks.reduce.tune import Tuning
@@ -22,7 +22,7 @@ EQUITY = {
 ELECTRICITY = {"war": (4, 5), "atm": (1, 8), "odam": (1, 9), "dodrm": (0, 9), "wes": (10, None)}
 
 
-def consistency(results: Results, tuning: Tuning, summary: Summary) -> list[Grid]:
+def consistency(results: Results, tuning: Tuning, summary: Summary) -> list[Printout]:
     method, rows = results.sweep.method("wes"), []
     for group, series in results.groups.items():
         estimates = results.read(method, "fitted_smoothing", np.array(series))[:, 0]
@@ -32,13 +32,15 @@ def consistency(results: Results, tuning: Tuning, summary: Summary) -> list[Grid
             )
     note = "The paper gives box plots only: centred on the true θ, and narrower as T grows."
     return [
-        Grid(
+        Printout(
             ["Process", "T", "Mean estimate", "Standard deviation"], rows, "Estimates of θ", [note]
         )
     ]
 
 
-def _beside(summary: Summary, published: Mapping[str, tuple[int | None, int | None]]) -> list[Grid]:
+def _beside(
+    summary: Summary, published: Mapping[str, tuple[int | None, int | None]]
+) -> list[Printout]:
     count, rows = len(comparisons(summary)), []
     for name, (kept, rejected) in published.items():
         own = [record for record in summary.records if record["method"] == name]
@@ -54,14 +56,14 @@ def _beside(summary: Summary, published: Mapping[str, tuple[int | None, int | No
         )
     header = ["Method", "In MCS", "Published", "DM rejects against WES", "Published"]
     return [
-        *summary_grids(summary),
-        Grid(header, rows, "Counts beside the paper's, on its ten series"),
+        *summary_printouts(summary),
+        Printout(header, rows, "Counts beside the paper's, on its ten series"),
     ]
 
 
-def equity(results: Results, tuning: Tuning, summary: Summary) -> list[Grid]:
+def equity(results: Results, tuning: Tuning, summary: Summary) -> list[Printout]:
     return _beside(summary, EQUITY)
 
 
-def electricity(results: Results, tuning: Tuning, summary: Summary) -> list[Grid]:
+def electricity(results: Results, tuning: Tuning, summary: Summary) -> list[Printout]:
     return _beside(summary, ELECTRICITY)

@@ -6,7 +6,7 @@ from typing import Any
 
 import numpy as np
 
-from tasks.output import Grid
+from tasks.output import Printout
 from tasks.reduce.digest import describe_setting
 from tasks.reduce.results import Results
 from tasks.reduce.summary import Summary
@@ -40,7 +40,7 @@ def _decimals(value: float | None, places: int = 4) -> str | None:
 
 def _beside(
     summary: Summary, published: list[tuple[float, float | None]], title: str
-) -> list[Grid]:
+) -> list[Printout]:
     rows = [
         [
             record["method"],
@@ -62,14 +62,14 @@ def _beside(
         "DM p",
         "MCS p",
     ]
-    return [Grid(header, rows, title, [verdict(summary), *summary.notes])]
+    return [Printout(header, rows, title, [verdict(summary), *summary.notes])]
 
 
-def dairy(results: Results, tuning: Tuning, summary: Summary) -> list[Grid]:
+def dairy(results: Results, tuning: Tuning, summary: Summary) -> list[Printout]:
     return _beside(summary, TABLE_2, "Table 2: mean squared error of log prices")
 
 
-def portfolio(results: Results, tuning: Tuning, summary: Summary) -> list[Grid]:
+def portfolio(results: Results, tuning: Tuning, summary: Summary) -> list[Printout]:
     return _beside(summary, TABLE_4, "Table 4: mean-CVaR of realised losses")
 
 
@@ -79,7 +79,7 @@ def _percent_change(tuning: Tuning, rows: list[int], method: str, base: str) -> 
     return f"{change.mean():+.1f} ± {change.std(ddof=1) / np.sqrt(len(change)):.1f}"
 
 
-def newsvendor(results: Results, tuning: Tuning, summary: Summary) -> list[Grid]:
+def newsvendor(results: Results, tuning: Tuning, summary: Summary) -> list[Printout]:
     (series,) = results.groups.values()
     rows = []
     for record in summary.records:
@@ -99,10 +99,10 @@ def newsvendor(results: Results, tuning: Tuning, summary: Summary) -> list[Grid]
         )
     header = ["Method", "Expected cost", "% from SAA", "% from smoothing", "Best setting"]
     title = f"Ex-post best expected cost over {len(series):,} replications"
-    return [Grid(header, rows, title, [verdict(summary), NO_FIGURES])]
+    return [Printout(header, rows, title, [verdict(summary), NO_FIGURES])]
 
 
-def newsvendor_grid(results: Results, tuning: Tuning, summary: Summary) -> list[Grid]:
+def newsvendor_grid(results: Results, tuning: Tuning, summary: Summary) -> list[Printout]:
     rows = [
         [
             group,
@@ -112,4 +112,4 @@ def newsvendor_grid(results: Results, tuning: Tuning, summary: Summary) -> list[
         for (group, _), records in comparisons(summary).items()
     ]
     header = ["Setting", *tuning.methods, "wpf_l1, % from smoothing"]
-    return [Grid(header, rows, "Ex-post best expected cost", [NO_FIGURES])]
+    return [Printout(header, rows, "Ex-post best expected cost", [NO_FIGURES])]

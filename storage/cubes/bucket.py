@@ -1,10 +1,9 @@
 """A cube in an object store."""
 
-import json
 from functools import cached_property
 from typing import Any
 
-from storage.cubes.location import LEASE, Location
+from storage.cubes.location import Location
 from storage.errors import InputError, redact
 
 
@@ -38,8 +37,8 @@ class Bucket(Location):
             raise ConnectionError(redact(f"{type(error).__name__}: {error}")) from None
 
     def _fence(self) -> None:
-        if self.token and json.dumps(self.token).encode() not in (self.read(LEASE) or b""):
-            raise self.superseded()
+        if self.token:
+            self.check_lease()
 
     def check_container(self) -> None:
         name = self._remote[1].partition("/")[0]

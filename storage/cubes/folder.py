@@ -4,7 +4,8 @@ import errno
 import os
 import shutil
 import uuid
-from contextlib import suppress
+from collections.abc import Iterator
+from contextlib import contextmanager, suppress
 from pathlib import Path
 from typing import Any
 
@@ -54,6 +55,24 @@ class Folder(Location):
     def _fence(self) -> None:
         if self.token and not Path(self.url, WRITES, self.token).is_dir():
             raise self.superseded()
+
+    @contextmanager
+    def writing(self) -> Iterator[None]:
+        """For a while this token's writes can land, and no other's."""
+        self._end_writes()
+        Path(self.url, WRITES, self.token).mkdir(parents=True)
+        try:
+            yield
+        finally:
+            self._end_writes()
+
+    def _end_writes(self) -> None:
+        """The rename is the fence: a straggler might add to a folder that is being emptied."""
+        ended = Path(self.url, f"{WRITES}-ended")
+        shutil.rmtree(ended, ignore_errors=True)
+        with suppress(FileNotFoundError):
+            Path(self.url, WRITES).rename(ended)
+        shutil.rmtree(ended, ignore_errors=True)
 
     def plain_store(self) -> Any:
         from zarr.storage import LocalStore

@@ -1,5 +1,6 @@
 """Where a cube lives. Every read and write of a run goes through here."""
 
+import json
 import os
 import uuid
 from abc import ABC, abstractmethod
@@ -60,6 +61,18 @@ class Location(ABC):
 
     def superseded(self) -> SupersededError:
         return SupersededError(f"The run no longer holds {self}")
+
+    def lease(self) -> dict[str, Any]:
+        """Who holds the cube, or last did; empty if nothing says."""
+        try:
+            return dict(json.loads(self.read(LEASE) or b"{}"))
+        except ValueError:
+            return {}
+
+    def check_lease(self) -> None:
+        """Raise unless the run with this token holds the cube."""
+        if self.lease().get("token") != self.token:
+            raise self.superseded()
 
     def writable(self) -> bool:
         """Whether this process can add an object."""

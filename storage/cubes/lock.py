@@ -2,7 +2,6 @@
 
 import json
 import os
-import shutil
 import socket
 import threading
 import time
@@ -10,12 +9,11 @@ import uuid
 from collections.abc import Iterator
 from contextlib import ExitStack, contextmanager, suppress
 from pathlib import Path
-from typing import Any
 
 import psutil
 
 from storage.cubes.bucket import Bucket
-from storage.cubes.folder import WRITES
+from storage.cubes.folder import Folder
 from storage.cubes.location import HOUSEKEEPING, LEASE, Location, SupersededError
 from storage.errors import InputError
 
@@ -23,16 +21,9 @@ HEARTBEAT = 20  # seconds between renewals of a lease in an object store
 EXPIRY = 180
 
 
-def _read_lease(location: Location) -> dict[str, Any]:
-    try:
-        return dict(json.loads(location.read(LEASE) or b"{}"))
-    except ValueError:
-        return {}
-
-
 def holder(location: Location) -> str | None:
     """A description of the live run that holds the cube, if the lease shows one."""
-    lease = _read_lease(location)
+    lease = location.lease()
     if not lease:
         return None
     if lease["host"] == socket.gethostname():
@@ -46,12 +37,6 @@ def holder(location: Location) -> str | None:
     elif time.time() - lease["renewed"] > EXPIRY:
         return None
     return f"process {lease['pid']} on {lease['host']}"
-
-
-def check_token(location: Location, token: str) -> None:
-    """Raise unless the run with this token holds the cube."""
-    if _read_lease(location).get("token") != token:
-        raise location.superseded()
 
 
 def _busy(location: Location) -> InputError:
@@ -69,6 +54,7 @@ def exclusive(location: Location) -> Iterator[str]:
     store a lease decides: it lapses when its process is seen to be gone, or is not renewed.
     """
     token = uuid.uuid4().hex
+    held = location.held_by(token)
     owner = {
         "host": socket.gethostname(),
         "pid": os.getpid(),
@@ -81,18 +67,16 @@ def exclusive(location: Location) -> Iterator[str]:
     def renew() -> None:
         while not stopped.wait(HEARTBEAT):
             with suppress(OSError, SupersededError):
-                check_token(location, token)
-                location.write(LEASE, lease())
+                held.write(LEASE, lease())
 
     with ExitStack() as stack:
         try:
             if isinstance(location, Bucket):
                 _take_lease(location, lease())
             else:
+                assert isinstance(held, Folder)
                 stack.enter_context(_file_lock(location))
-                _end_writes(location)
-                Path(location.url, WRITES, token).mkdir(parents=True)
-                stack.callback(_end_writes, location)
+                stack.enter_context(held.writing())
                 location.write(LEASE, lease())
         except OSError as error:
             raise InputError(
@@ -106,17 +90,7 @@ def exclusive(location: Location) -> Iterator[str]:
             stopped.set()
             heart.join()
             with suppress(OSError, SupersededError):
-                check_token(location, token)
-                location.delete(LEASE)
-
-
-def _end_writes(location: Location) -> None:
-    """The rename is the fence: a straggler might add a file to a folder that is being emptied."""
-    ended = Path(location.url, f"{WRITES}-ended")
-    shutil.rmtree(ended, ignore_errors=True)
-    with suppress(FileNotFoundError):
-        Path(location.url, WRITES).rename(ended)
-    shutil.rmtree(ended, ignore_errors=True)
+                held.delete(LEASE)
 
 
 @contextmanager
@@ -139,7 +113,7 @@ def _file_lock(location: Location) -> Iterator[None]:
 def _take_lease(location: Bucket, lease: bytes) -> None:
     if location.claim(LEASE, lease):
         return
-    dead = _read_lease(location).get("token")
+    dead = location.lease().get("token")
     if holder(location) is not None:
         raise _busy(location)
     # Of the runs that find the same lapsed lease in the same spell, only one may take it over.

@@ -7,7 +7,7 @@ from typing import Any
 import pandas as pd
 
 from storage.errors import InputError
-from tasks.output import Grid, as_csv, as_json, render, tell
+from tasks.output import Printout, as_csv, as_json, render, tell
 from tasks.prepare.dataset import label_text
 
 SHOWN_ROWS = 1000
@@ -36,7 +36,9 @@ def emit(
         shown = frame.head(SHOWN_ROWS) if out is None else frame
         more = [f"The first {len(shown):,} of {len(frame):,} rows; --format csv gives all."]
         rows = [list(record.values()) for record in as_records(shown)]
-        text = render([Grid(list(frame), rows, notes=[*notes, *more * (len(shown) < len(frame))])])
+        text = render(
+            [Printout(list(frame), rows, notes=[*notes, *more * (len(shown) < len(frame))])]
+        )
     else:
         text = (
             "" if style == "parquet" else (as_csv if style == "csv" else as_json)(as_records(frame))

@@ -13,7 +13,7 @@ from storage.cubes.status import Status
 from storage.errors import redact
 from tasks.prepare.dataset import NamedSeries
 from wpfmodels.arrays import Ints
-from wpfmodels.base import UNWEIGHTED, Memo, Model, Problem, Results
+from wpfmodels.base import UNWEIGHTED, Memo, Model, Problem, Variables
 from wpfmodels.scoring import Scoring
 from wpfmodels.series import Series
 
@@ -105,7 +105,7 @@ class Filling:
 
     def _evaluate(
         self, model: Model, series: Series, known: Ints, todo: Ints, memo: Memo
-    ) -> Iterator[tuple[Ints, Results | str]]:
+    ) -> Iterator[tuple[Ints, Variables | str]]:
         """For runs of origins. One that raises is halved until the cells to blame are alone."""
         try:
             found = self.problem.evaluate(model, series, known[todo], memo)
@@ -121,7 +121,7 @@ class Filling:
         else:
             yield todo, results
 
-    def _checked(self, results: Results, model: Model, series: Series, known: Ints) -> Results:
+    def _checked(self, results: Variables, model: Model, series: Series, known: Ints) -> Variables:
         """(series, origin, ...), with their status."""
         scoring = self._scoring
         closed = int(np.count_nonzero(known + scoring.reach <= len(series) + scoring.in_sample))
@@ -139,7 +139,7 @@ class Filling:
         return {**results, "status": status}
 
     def _store(
-        self, member: NamedSeries, rows: Ints, k: int, part: Ints, known: Ints, results: Results
+        self, member: NamedSeries, rows: Ints, k: int, part: Ints, known: Ints, results: Variables
     ) -> None:
         """Results may be shorter than the cube's axes, and count their own observations."""
         if self.weights_every > 1 and "weights" in results:

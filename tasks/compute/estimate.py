@@ -4,7 +4,7 @@ import math
 from dataclasses import dataclass
 
 from storage.cubes.layout import Layout
-from tasks.output import Grid
+from tasks.output import Printout
 from tasks.prepare.dataset import Dataset
 
 REDUCING_SECONDS = 1.5e-7  # for each cell
@@ -36,7 +36,7 @@ class Extent:
         )
 
 
-def estimate_grid(extents: list[Extent], dataset: Dataset, records: int) -> Grid:
+def estimate_printout(extents: list[Extent], dataset: Dataset, records: int) -> Printout:
     """For a dry run whose summary would have so many records."""
     rows = [
         [e.method, e.cells, e.blocks, e.bytes / 1e6, e.files, math.ceil(e.seconds)] for e in extents
@@ -57,4 +57,4 @@ def estimate_grid(extents: list[Extent], dataset: Dataset, records: int) -> Grid
         f"worker, and under {disk / 1e9:,.2f} GB of disk."
     )
     header = ["Method", "Cells", "Blocks", "MB before compression", "Files", "Core seconds"]
-    return Grid(header, [*rows, total], notes=[note])
+    return Printout(header, [*rows, total], notes=[note])

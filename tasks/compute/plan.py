@@ -13,7 +13,7 @@ from storage.cubes.status import Status, is_computed
 from storage.errors import listing
 from tasks.compute import history, layouts
 from tasks.compute.block import Block
-from tasks.compute.code import code_of, versions
+from tasks.compute.code import Code, versions
 from tasks.compute.compatibility import check_method, check_sweep, key_defaults, merged_layout
 from tasks.compute.estimate import Extent
 from tasks.compute.provenance import provenance
@@ -41,10 +41,9 @@ class Plan:
         return sum(block.cells for block in self.blocks)
 
 
-def _chunked(prepared: Prepared, method: Method, layout: Layout) -> Layout:
-    sweep = prepared.sweep
+def _chunked(prepared: Prepared, layout: Layout, seconds: float) -> Layout:
+    sweep, periods = prepared.sweep, len(prepared.dataset.periods)
     rolling = sweep.backtest.origins is None and not sweep.scoring.in_sample
-    seconds, periods = layouts.cell_seconds(prepared, method), len(prepared.dataset.periods)
     layout.chunks = layouts.choose_chunks(layout, seconds, rolling, periods)
     return layout
 
@@ -55,14 +54,11 @@ def survey(prepared: Prepared, location: Location, start_over: bool) -> list[Ext
     fresh = [layouts.wanted_layout(prepared, method, dataset) for method in sweep.stored_methods]
     layouts.check_limits(fresh)
     check_cube(prepared, location, start_over)
-    return [
-        Extent.of(
-            _chunked(prepared, m, layout),
-            Wanted(prepared, m).count(),
-            layouts.cell_seconds(prepared, m),
-        )
-        for m, layout in zip(sweep.stored_methods, fresh, strict=True)
-    ]
+    extents = []
+    for method, layout in zip(sweep.stored_methods, fresh, strict=True):
+        seconds, cells = layouts.cell_seconds(prepared, method), Wanted(prepared, method).count()
+        extents.append(Extent.of(_chunked(prepared, layout, seconds), cells, seconds))
+    return extents
 
 
 def check_cube(prepared: Prepared, location: Location, start_over: bool) -> None:
@@ -73,7 +69,7 @@ def check_cube(prepared: Prepared, location: Location, start_over: bool) -> None
             check_method(location, method, prepared.sweep.folder)
 
 
-def plan(prepared: Prepared, location: Location, start_over: bool) -> Plan:
+def plan(prepared: Prepared, code: Code, location: Location, start_over: bool) -> Plan:
     """Bring the cube, which the caller holds, in line with the sweep.
 
     Outdated cells are marked before the data changes, and the root is written last. A crash
@@ -87,9 +83,7 @@ def plan(prepared: Prepared, location: Location, start_over: bool) -> Plan:
     drop_damaged_summary(location)
     tidy(location)
     groups = open_groups(location, prepared, notes)
-    code = versions(
-        code_of(prepared.sweep.classes), (root.peek(location) or {}).get("code", {}), notes
-    )
+    seen = versions(code, (root.peek(location) or {}).get("code", {}), notes)
     location.delete(spare.KEY)
     stored = history.update_data(location, prepared, groups, kept.get("digests"), notes)
     result = Plan(stored.fingerprint, notes=notes)
@@ -107,9 +101,10 @@ def plan(prepared: Prepared, location: Location, start_over: bool) -> Plan:
             defaults = key_defaults(method, prepared.sweep.folder)
             layout = merged_layout(Cells(location, path), old, layout, defaults, notes)
             layouts.check_limits([layout])
-        layout = reshape(location, path, old, _chunked(prepared, method, layout))
-        _add_blocks(result, location, layout, prepared, method)
-    root.write_root(location, provenance(prepared, stored) | {"code": code})
+        seconds = layouts.cell_seconds(prepared, method)
+        layout = reshape(location, path, old, _chunked(prepared, layout, seconds))
+        _add_blocks(result, location, layout, prepared, method, seconds)
+    root.write_root(location, provenance(prepared, stored) | {"code": seen})
     spare.keep(location, [DATA, *method_paths(location)], {"digests": digests(stored)})
     result.blocks.sort(key=lambda b: (-b.seconds * (b.seconds > SHORT), b.region[0].start))
     return result
@@ -133,12 +128,16 @@ def _block(layout: Layout, region: Region, cells: int, seconds: float) -> Block:
 
 
 def _add_blocks(
-    result: Plan, location: Location, layout: Layout, prepared: Prepared, method: Method
+    result: Plan,
+    location: Location,
+    layout: Layout,
+    prepared: Prepared,
+    method: Method,
+    seconds: float,
 ) -> None:
     """Every cell that is not computed becomes pending, or absent if it is not asked for."""
     cells, wanted = Cells(location, method_path(method.name), True), Wanted(prepared, method)
     members = positions(layout.coords["series"], prepared.dataset.names)
-    seconds = layouts.cell_seconds(prepared, method)
     for band in layout.bands():
         stored, asked = (
             cells.read("status", layout.band_region(band)),

@@ -8,7 +8,6 @@ from typing import TYPE_CHECKING, Any
 import numpy as np
 
 from storage.cubes.location import Location, SupersededError
-from storage.cubes.lock import check_token
 from storage.errors import redact
 from tasks.compute.block import Block, BlockResult, Job, run_block
 from tasks.compute.code import load_afresh
@@ -66,7 +65,7 @@ def reduce_part(job: Job, function: Callable[[Any, Any], Any], item: Any) -> Any
 def preflight(job: Job, models: list[str]) -> str | None:
     """Why this worker cannot take part, if it cannot."""
     try:
-        check_token(job.location, job.location.token)
+        job.location.check_lease()
     except (SupersededError, OSError, ValueError):
         return (
             f"cannot reach {job.location}; put the cube on a file system or object store that "

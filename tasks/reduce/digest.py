@@ -4,7 +4,7 @@ from typing import Any
 
 import numpy as np
 
-from tasks.output import Grid
+from tasks.output import Printout
 from tasks.reduce.compare import ADJUSTED, NUMBERS, Record
 from tasks.reduce.leaderboard import sign_of_finding
 from tasks.reduce.summary import Summary
@@ -44,7 +44,7 @@ def _shown(record: Record, key: str) -> Any:
     return float(f"{record[key]:.3g}") if rough else record.get(key)
 
 
-def main_table(summary: Summary, most: int | None = None) -> Grid:
+def main_table(summary: Summary, most: int | None = None) -> Printout:
     """A row per record, up to `most`, without the columns that say nothing."""
     records = summary.records[:most]
     extra = {key: _heading(key) for key in records[0] if key not in HIDDEN}
@@ -55,7 +55,7 @@ def main_table(summary: Summary, most: int | None = None) -> Grid:
         keys = [key for key in keys if key not in ("series", ADJUSTED)]
     if "spa_pvalue" in keys and len(comparisons(summary)) == 1:  # a note gives it
         keys.remove("spa_pvalue")
-    grid = Grid(
+    grid = Printout(
         [headings[key] for key in keys], [[_shown(r, key) for key in keys] for r in records]
     )
     if any(record["parameters"] for record in records):
@@ -65,7 +65,7 @@ def main_table(summary: Summary, most: int | None = None) -> Grid:
     return grid
 
 
-def counts_table(summary: Summary) -> Grid | None:
+def counts_table(summary: Summary) -> Printout | None:
     """Over many comparisons: how often each method is best, in the MCS, and unlike the baseline."""
     groups = list(comparisons(summary).values())
     if len(groups) < 2:
@@ -88,7 +88,7 @@ def counts_table(summary: Summary) -> Grid | None:
         )
     header = ["Method", "Lowest score", "In MCS", "DM: better", "DM: worse"]
     against = f"DM against {summary.baseline}, at a false discovery rate of 5%"
-    return Grid(header, rows, f"Counts over {len(groups):,} comparisons; {against}")
+    return Printout(header, rows, f"Counts over {len(groups):,} comparisons; {against}")
 
 
 def _with_margin(record: Record, key: str, style: str) -> list[Any]:
@@ -100,7 +100,7 @@ def _with_margin(record: Record, key: str, style: str) -> list[Any]:
     return [None if own is None else f"{own:{style}}" for own in (value, margin)]
 
 
-def leaderboard_table(summary: Summary) -> Grid:
+def leaderboard_table(summary: Summary) -> Printout:
     """Without the columns that say nothing."""
     records, first = summary.overall, list(summary.overall[0])
     labels = first[: first.index("series_count") + bool(summary.by)]
@@ -126,10 +126,12 @@ def leaderboard_table(summary: Summary) -> Grid:
         "Better and Worse count series, at a false discovery rate of 5%."
     )
     title = f"Over all series. Score: {summary.score_name}. Baseline: {summary.baseline}."
-    return Grid([header[k] for k in kept], [[row[k] for k in kept] for row in rows], title, [key])
+    return Printout(
+        [header[k] for k in kept], [[row[k] for k in kept] for row in rows], title, [key]
+    )
 
 
-def leaderboard_grids(summary: Summary) -> list[Grid]:
+def leaderboard_printouts(summary: Summary) -> list[Printout]:
     """With its verdict and caveats."""
     table = leaderboard_table(summary)
     table.notes = [overall_verdict(summary), *table.notes, *summary.overall_notes]
@@ -141,25 +143,25 @@ def is_panel(summary: Summary) -> bool:
     return series_count(summary) > FEW_SERIES
 
 
-def summary_grids(summary: Summary) -> list[Grid]:
+def summary_printouts(summary: Summary) -> list[Printout]:
     """The tables, with the verdict and the caveats under the last."""
     table, counts = main_table(summary), counts_table(summary)
     table.title = f"Score: {summary.score_name}. Baseline: {summary.baseline}."
-    grids = [table] if counts is None else [table, counts]
-    grids[-1].notes = [verdict(summary), *summary.notes]
-    return grids
+    printouts = [table] if counts is None else [table, counts]
+    printouts[-1].notes = [verdict(summary), *summary.notes]
+    return printouts
 
 
-def brief_grids(summary: Summary) -> list[Grid]:
+def brief_printouts(summary: Summary) -> list[Printout]:
     """As at the end of a run: a long table gives way to the leaderboard, or to its counts."""
     if is_panel(summary):
-        grids = leaderboard_grids(summary)
-        grids[0].notes.append(
+        printouts = leaderboard_printouts(summary)
+        printouts[0].notes.append(
             f"`wpfsweep summary` prints all {len(summary.records):,} rows, by series."
         )
-        return grids
-    grids = summary_grids(summary)
-    if len(grids) == 1 or len(summary.records) <= LONGEST_TABLE:
-        return grids
-    grids[1].notes.append(f"`wpfsweep summary` prints all {len(summary.records):,} rows.")
-    return grids[1:]
+        return printouts
+    printouts = summary_printouts(summary)
+    if len(printouts) == 1 or len(summary.records) <= LONGEST_TABLE:
+        return printouts
+    printouts[1].notes.append(f"`wpfsweep summary` prints all {len(summary.records):,} rows.")
+    return printouts[1:]

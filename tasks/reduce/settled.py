@@ -28,7 +28,8 @@ class Settled:
 
     Attributes:
         start: From this origin on, later ones are tuned on their costs.
-        arrays: The entry, if it was found.
+        arrays: The entry, if it was found: the tuning, the status and costs from `start`, and
+            the count of cells by status.
     """
 
     results: Results
@@ -38,7 +39,16 @@ class Settled:
     stop: int
     arrays: dict[str, Array] | None
 
-    def keep(self, arrays: dict[str, Array]) -> None:
+    def recall(self, status: Array, costs: Array) -> tuple[Array, Array, Array, dict[str, Array]]:
+        """Later cells with the kept ones before them, then the counts and the tuning."""
+        kept = dict(self.arrays or {})
+        status = np.concatenate([kept.pop("status"), status], axis=2)
+        return status, np.concatenate([kept.pop("costs"), costs], axis=2), kept.pop("counts"), kept
+
+    def keep(self, status: Array, costs: Array, counts: Array, tuned: dict[str, Array]) -> None:
+        """From the cells of every origin."""
+        recent = np.s_[:, :, self.start : self.stop]
+        arrays = {**tuned, "status": status[recent], "costs": costs[recent], "counts": counts}
         with suppress(OSError):
             cache.save(self.results.location, self.name, self.key, arrays)
 

@@ -7,7 +7,7 @@ import numpy as np
 from storage.cubes.lock import holder
 from storage.cubes.status import Status
 from tasks.compute.record import describe_failure, read_record
-from tasks.output import Grid
+from tasks.output import Printout
 from tasks.reduce.costs import all_costs
 from tasks.reduce.results import Results
 
@@ -29,9 +29,11 @@ def cube_status(results: Results) -> dict[str, Any]:
     return {"methods": methods, "running": running, "last_run": record}
 
 
-def status_grid(status: dict[str, Any]) -> Grid:
+def status_printout(status: dict[str, Any]) -> Printout:
     header = ["Method", *(each.name.capitalize() for each in COUNTED)]
-    grid = Grid(header, [[name, *counts.values()] for name, counts in status["methods"].items()])
+    grid = Printout(
+        header, [[name, *counts.values()] for name, counts in status["methods"].items()]
+    )
     record = status["last_run"]
     if status["running"]:
         grid.notes.append(f"A run is writing to the cube: {status['running']}.")

@@ -134,16 +134,14 @@ def _tune_batch(
     )
     names = [name for name in (*scoring.metrics, *scoring.measured) if name in layout.variables]
     old, origins = settled(results, method, rows, names), layout.coords["origin"]
-    first, start, stop = (0, 0, 0) if old is None else (0, old.start, old.stop)
+    stop = 0 if old is None else old.stop
+    first = stop if old is not None and old.arrays is not None else 0
     early = as_slice(tuning.at(rows)), slice(np.searchsorted(tuning.origins, origins[stop]))
-    if old is not None and old.arrays is not None:
-        first, kept = stop, dict(old.arrays)
     status, values = read_cells(results, method, rows, first)
     stored = {name: results.read(method, name, rows, slice(first, len(origins))) for name in names}
     counts = np.zeros(len(Status), int)
-    if first:
-        status = np.concatenate([kept.pop("status"), status], axis=2)
-        values, counts = np.concatenate([kept.pop("costs"), values], axis=2), kept.pop("counts")
+    if old is not None and first:
+        status, values, counts, kept = old.recall(status, values)
         tuned.put(early, kept)
     for costs in by_cohort(results, method, rows, status, values):
         split = int(np.searchsorted(costs.columns, stop))
@@ -155,8 +153,7 @@ def _tune_batch(
         )
     tuned.counts += counts
     if keep and old is not None and not first:
-        recent = {"status": status[:, :, start:stop], "costs": values[:, :, start:stop]}
-        old.keep({**tuned.part(early), **recent, "counts": counts})
+        old.keep(status, values, counts, tuned.part(early))
 
 
 def _outer(rows: Ints, columns: Ints) -> Any:

@@ -8,7 +8,7 @@ import pandas as pd
 import pytest
 
 from examples import PROBLEMS, data_for, sweep_for
-from flows.stages import Run
+from flows.stages.run import Run
 from processes import faulty_sweep
 from storage.cubes.store import CubeStore
 from support import DIRECT, ROOT, command, drifting, group, run, snapshot, sweep_of

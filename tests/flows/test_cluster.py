@@ -74,7 +74,7 @@ def test_a_worker_that_cannot_see_the_cube_says_so(tmp_path):
         assert "cannot load 'nowhere:Model'" in preflight(jobs[0], ["nowhere:Model"])
         assert "cannot reach" in preflight(jobs[1], ["saa"])
     with pytest.raises(lock.SupersededError):  # nor may a dead run's workers write
-        lock.check_token(jobs[0].location, token)
+        jobs[0].location.check_lease()
 
 
 @pytest.fixture
@@ -91,7 +91,7 @@ def stored(cube):
 
 @pytest.mark.parametrize("flags", [(), ("--start-over",)])
 def test_no_scheduler_is_bad_input(cli, tmp_path, monkeypatch, unheard, flags):
-    monkeypatch.setattr("flows.cluster.CONNECT_SECONDS", 1)
+    monkeypatch.setattr("flows.clusters.remote.CONNECT_SECONDS", 1)
     run(sweep_of(), "cube", drifting())
     sweep, before = write_sweep(tmp_path / "sweep.toml", sweep_of(), drifting() + 1), stored("cube")
     arguments = ("run", sweep, "--out", "cube", "--direct", "--scheduler", f"tcp://{unheard}")
@@ -108,8 +108,8 @@ def test_tls_without_its_settings_is_bad_input(cli, tmp_path, unheard):
 def test_within_a_users_flow_it_is_a_subflow_that_outlives_its_artifacts(tmp_path):
     write_sweep(tmp_path / "sweep.toml", sweep_of(), drifting())
     (tmp_path / "script.py").write_text(
-        "import flows, flows.flow, prefect\n"
-        "flows.flow.update_progress_artifact = flows.flow.create_table_artifact = None\n"
+        "import flows, flows.orchestration.flow as own, prefect\n"
+        "own.update_progress_artifact = own.create_table_artifact = None\n"
         "@prefect.flow\n"
         "def nightly():\n"
         "    print(flows.run_sweep('sweep.toml', 'cube', workers=1).computed)\n"
@@ -170,7 +170,7 @@ def test_a_cluster_class_in_the_sweep_file(tmp_path):
 def test_the_slurm_example_makes_a_job_script():
     from dask_jobqueue.slurm import SLURMJob
 
-    from flows.cluster import cluster_class
+    from flows.clusters.remote import cluster_class
     from tasks.sweep.sections import Cluster
 
     spec = Cluster(**tomllib.loads((ROOT / "deploy/slurm.toml").read_text())["cluster"])

@@ -10,7 +10,7 @@ from pathlib import Path
 
 import numpy as np
 
-from flows import signals
+from flows.process import signals
 from wpfmodels import WeightingModel
 
 

@@ -8,7 +8,7 @@ import numpy as np
 from pydantic import Field, NonNegativeInt, PositiveFloat, PositiveInt
 
 from wpfmodels.arrays import Floats, Ints
-from wpfmodels.base import Memo, Results
+from wpfmodels.base import Memo, Variables
 from wpfmodels.density.base import DensityForecast, DensityModel
 from wpfmodels.density.mixture import Mixture, fit_mixture
 from wpfmodels.distributional.base import QuantileModel
@@ -80,7 +80,7 @@ class BasisModel(DensityModel, QuantileModel):
 
     def forecast_origins(
         self, series: Series, quantiles: Floats, origins: Ints, memo: Memo
-    ) -> Results:
+    ) -> Variables:
         fits, levels = list(self._fits(series, origins)), midpoints(quantiles.shape[1])
         return {
             "forecast": np.array([mixture.quantiles(levels, clock(1)) for mixture, clock in fits]),

@@ -6,7 +6,7 @@ from typing import Any, ClassVar
 import numpy as np
 
 from wpfmodels.arrays import Floats, Ints
-from wpfmodels.base import Memo, Results
+from wpfmodels.base import Memo, Variables
 from wpfmodels.refit import Refitted
 from wpfmodels.series import Series
 
@@ -29,7 +29,7 @@ class QuantileModel(Refitted):
 
     def forecast_origins(
         self, series: Series, quantiles: Floats, origins: Ints, memo: Memo
-    ) -> Results:
+    ) -> Variables:
         """The variable "forecast", and the model's outputs, at each origin."""
         stored: dict[str, list[Any]] = {name: [] for name in self.outputs()}
         forecasts = np.empty((len(origins), quantiles.shape[1]))

@@ -6,7 +6,7 @@ from typing import Any
 import numpy as np
 
 from wpfmodels.arrays import Floats, Ints
-from wpfmodels.base import Memo, Model, Results
+from wpfmodels.base import Memo, Model, Variables
 from wpfmodels.problems.weighed import WeighedProblem
 from wpfmodels.rules.naive import Naive
 from wpfmodels.scenarios.recipe import parts
@@ -27,7 +27,7 @@ class ColumnsApart(WeighedProblem):
 
     def side_by_side(
         self, model: Any, wide: Series, count: int, origins: Ints, memo: Memo
-    ) -> Results:
+    ) -> Variables:
         results = self.decisions_of(model, wide, origins, memo)
         results["cost"] = self.column_costs(results["decision"], wide, origins)
         for name, own in results.items():

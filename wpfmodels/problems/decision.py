@@ -6,7 +6,7 @@ from typing import Any, ClassVar
 import numpy as np
 
 from wpfmodels.arrays import Floats, Ints
-from wpfmodels.base import Memo, Model, Output, Results
+from wpfmodels.base import Memo, Model, Output, Variables
 from wpfmodels.problems.weighed import WeighedProblem
 from wpfmodels.rules.naive import Naive
 from wpfmodels.rules.supplied import Entry, Supplied
@@ -69,7 +69,7 @@ class DecisionProblem(WeighedProblem):
         """What must be supplied, for decisions made elsewhere."""
         return [Entry("decision", (), self.decision_targets()[0])]
 
-    def decisions_at(self, model: Any, series: Series, origins: Ints, memo: Memo) -> Results:
+    def decisions_at(self, model: Any, series: Series, origins: Ints, memo: Memo) -> Variables:
         weighing = Weighing.of(model, series, self.decision_targets()[0], memo)
         scenarios, errors = weighing.scenarios, weighing.scenarios.as_series(series)
         if Observations not in scenarios.memo:
@@ -82,7 +82,7 @@ class DecisionProblem(WeighedProblem):
         decider = self.decider(errors, scenarios.memo) if scenarios.centre is None else afresh
         return weighing.decide(scenarios.memo[Observations], origins, decider, self.lag)
 
-    def rule_of_thumb(self, rule: Naive, series: Series, origins: Ints, memo: Memo) -> Results:
+    def rule_of_thumb(self, rule: Naive, series: Series, origins: Ints, memo: Memo) -> Variables:
         """The decision under equal weights on the last like periods."""
         decider, decisions = self.decider(series, {}), []
         alike = rule.like_periods(series, origins, self.decision_targets()[0], rule.size)
@@ -91,7 +91,9 @@ class DecisionProblem(WeighedProblem):
             decisions.append(decider(weights / weights.sum())[0])
         return {"decision": np.array(decisions)}
 
-    def costs_at(self, decisions: Results, series: Series, origins: Ints, memo: Memo) -> Results:
+    def costs_at(
+        self, decisions: Variables, series: Series, origins: Ints, memo: Memo
+    ) -> Variables:
         closed = origins + self.decision_targets()[0].reach <= len(series)
         cost = np.full(len(origins), np.nan)
         cost[closed] = self.costs(decisions["decision"][closed], series, origins[closed])

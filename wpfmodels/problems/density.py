@@ -6,7 +6,7 @@ import numpy as np
 from pydantic import Field, field_validator
 
 from wpfmodels.arrays import Floats, Ints
-from wpfmodels.base import Horizons, Memo, Model, Output, Problem, Results
+from wpfmodels.base import Horizons, Memo, Model, Output, Problem, Variables
 from wpfmodels.density.base import DensityModel
 from wpfmodels.density.reference import skew_normal_mixture, smoothed_histograms
 from wpfmodels.scoring import Scoring
@@ -99,7 +99,7 @@ class Density(Problem):
         )
 
     def read_decision(
-        self, cell: Results, columns: list[str], levels: Floats
+        self, cell: Variables, columns: list[str], levels: Floats
     ) -> list[dict[str, Any]]:
         """Quantiles of the stored density, which is cut off at the ends of its points."""
         x, records = np.linspace(cell["lower"], cell["upper"], self.points), []
@@ -115,7 +115,7 @@ class Density(Problem):
             ]
         return records
 
-    def evaluate(self, model: DensityModel, series: Series, origins: Ints, memo: Memo) -> Results:
+    def evaluate(self, model: DensityModel, series: Series, origins: Ints, memo: Memo) -> Variables:
         horizons, grids = np.array(self.horizons), np.array([self.grid(series, n) for n in origins])
         density = np.empty((len(origins), len(horizons), self.points))
         cost, degenerate = np.full(density.shape[:2], np.nan), np.zeros(len(origins), bool)

@@ -6,7 +6,7 @@ import numpy as np
 from pydantic import Field
 
 from wpfmodels.arrays import Floats, Ints
-from wpfmodels.base import Level, Memo, Model, Output, Results
+from wpfmodels.base import Level, Memo, Model, Output, Variables
 from wpfmodels.distributional.base import QuantileModel
 from wpfmodels.problems.weighed import WeighedProblem
 from wpfmodels.quantiles import (
@@ -58,7 +58,7 @@ class Distribution(WeighedProblem):
         return 2e-5 + 1e-9 * periods * width
 
     def read_decision(
-        self, cell: Results, columns: list[str], levels: Floats
+        self, cell: Variables, columns: list[str], levels: Floats
     ) -> list[dict[str, Any]]:
         pairs = zip(levels.tolist(), at_levels(cell["forecast"], levels).tolist(), strict=True)
         return [{"level": level, "value": value} for level, value in pairs]
@@ -80,7 +80,7 @@ class Distribution(WeighedProblem):
             memo[Distribution].flags.writeable = False
         return np.asarray(memo[Distribution])
 
-    def decisions_at(self, model: Any, series: Series, origins: Ints, memo: Memo) -> Results:
+    def decisions_at(self, model: Any, series: Series, origins: Ints, memo: Memo) -> Variables:
         if isinstance(model, QuantileModel):
             results = model.forecast_origins(series, self._observed(series, memo), origins, memo)
         else:
@@ -89,7 +89,7 @@ class Distribution(WeighedProblem):
             )
         return results | {"forecast": np.sort(results["forecast"], axis=1)}
 
-    def _from_weights(self, weighing: Weighing, series: Series, origins: Ints) -> Results:
+    def _from_weights(self, weighing: Weighing, series: Series, origins: Ints) -> Variables:
         memo, levels = weighing.scenarios.memo, midpoints(self.quantiles)
         if Observations not in memo:
             errors = weighing.scenarios.as_series(series)
@@ -103,7 +103,7 @@ class Distribution(WeighedProblem):
         quantiles = results.pop("decision")[..., None]
         return results | {"forecast": weighing.scenarios.placed(quantiles, origins)[..., 0]}
 
-    def rule_of_thumb(self, rule: Naive, series: Series, origins: Ints, memo: Memo) -> Results:
+    def rule_of_thumb(self, rule: Naive, series: Series, origins: Ints, memo: Memo) -> Variables:
         """The last like period's distribution."""
         last = rule.like_periods(series, origins, Target(), 1)[:, 0]
         return {"forecast": self._observed(series, memo)[last]}
@@ -118,7 +118,9 @@ class Distribution(WeighedProblem):
             gains = at_levels(np.eye(self.quantiles), np.array(self.levels)).sum(axis=1)
         return Feedback(int(Loss.POOLED), Target().after(series.values, origins), levels, gains)
 
-    def costs_at(self, decisions: Results, series: Series, origins: Ints, memo: Memo) -> Results:
+    def costs_at(
+        self, decisions: Variables, series: Series, origins: Ints, memo: Memo
+    ) -> Variables:
         periods = origins[origins < len(series)]
         closed, samples = decisions["forecast"][: len(periods)], series.values[periods]
         low, high = at_levels(closed, 0.5 + self.interval * np.array([-0.5, 0.5])).T[:, :, None]

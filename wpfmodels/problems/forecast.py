@@ -6,7 +6,7 @@ import numpy as np
 from pydantic import Field
 
 from wpfmodels.arrays import Floats, Ints
-from wpfmodels.base import Horizons, Level, Levels, Measures, Memo, Model, Output, Results
+from wpfmodels.base import Horizons, Level, Levels, Measures, Memo, Model, Output, Variables
 from wpfmodels.problems.apart import ColumnsApart
 from wpfmodels.rules.blend import Blend, Feedback, Loss
 from wpfmodels.rules.naive import Naive
@@ -82,7 +82,7 @@ class Forecast(ColumnsApart):
                 entries.append(Entry(name, (h,), target, level, needed=False))
         return entries
 
-    def decisions_at(self, model: Any, series: Series, origins: Ints, memo: Memo) -> Results:
+    def decisions_at(self, model: Any, series: Series, origins: Ints, memo: Memo) -> Variables:
         """The stored weights are those of the first horizon."""
         wanted = self.levels if self.loss == "pinball" else [0.5]
         levels, places = np.unique([*self._ends, *wanted], return_inverse=True)
@@ -100,7 +100,7 @@ class Forecast(ColumnsApart):
     def thumb_waits(self) -> int:
         return self.horizons[-1]
 
-    def rule_of_thumb(self, rule: Naive, series: Series, origins: Ints, memo: Memo) -> Results:
+    def rule_of_thumb(self, rule: Naive, series: Series, origins: Ints, memo: Memo) -> Variables:
         """No change, or the same season's last value. Its own past errors give any quantiles."""
         keys: dict[str, Any] = {"base": "last", "season": rule.season}
         results = self.decisions_at(conditioned(SAA, keys)(**keys), series, origins, memo)
@@ -119,7 +119,9 @@ class Forecast(ColumnsApart):
         errors = np.abs(decisions - self._outcomes(series, origins))
         return errors**2 if self.loss == "squared" else errors
 
-    def costs_at(self, decisions: Results, series: Series, origins: Ints, memo: Memo) -> Results:
+    def costs_at(
+        self, decisions: Variables, series: Series, origins: Ints, memo: Memo
+    ) -> Variables:
         return {"cost": self.column_costs(decisions["decision"], series, origins).sum(axis=-1)}
 
     def blend_feedback(self, series: Series, origins: Ints, h: int, memo: Memo) -> Feedback:
@@ -130,7 +132,7 @@ class Forecast(ColumnsApart):
         return Feedback(int(loss), outcomes, levels, np.ones(len(levels)))
 
     def measures_at(
-        self, cells: Results, series: Series, origins: Ints, h: int, train: int
+        self, cells: Variables, series: Series, origins: Ints, h: int, train: int
     ) -> Measures:
         """A column that never changed in training has no MASE; of quantiles, the median has."""
         outcomes, past = (
@@ -153,7 +155,7 @@ class Forecast(ColumnsApart):
         }
 
     def read_decision(
-        self, cell: Results, columns: list[str], levels: Floats
+        self, cell: Variables, columns: list[str], levels: Floats
     ) -> list[dict[str, Any]]:
         kinds: Any = [{"level": level} for level in self.levels] if self.loss == "pinball" else [{}]
         decision = cell["decision"].reshape(len(self.horizons), len(kinds), -1)

@@ -6,7 +6,7 @@ import numpy as np
 from pydantic import Field, PositiveFloat
 
 from wpfmodels.arrays import Floats, Ints
-from wpfmodels.base import Measures, Memo, Model, Results
+from wpfmodels.base import Measures, Memo, Model, Variables
 from wpfmodels.problems.apart import ColumnsApart
 from wpfmodels.problems.decision import DecisionProblem
 from wpfmodels.quantiles import REACHED, weighted_quantiles
@@ -52,7 +52,7 @@ class Newsvendor(DecisionProblem, ColumnsApart):
             [weighted_quantiles(x, x.argsort(), weights, self._level)[0] for x in goods]
         )
 
-    def decisions_at(self, model: Any, series: Series, origins: Ints, memo: Memo) -> Results:
+    def decisions_at(self, model: Any, series: Series, origins: Ints, memo: Memo) -> Variables:
         weighing = Weighing.of(model, series, self.decision_targets()[0], memo)
         results = weighing.statistics(origins, self._level)
         orders = results["decision"][:, 0]
@@ -60,7 +60,7 @@ class Newsvendor(DecisionProblem, ColumnsApart):
             "decision": orders if weighing.scenarios.centre is None else orders.clip(0)
         }
 
-    def rule_of_thumb(self, rule: Naive, series: Series, origins: Ints, memo: Memo) -> Results:
+    def rule_of_thumb(self, rule: Naive, series: Series, origins: Ints, memo: Memo) -> Variables:
         """The quantile of the last like periods."""
         (target,) = self.decision_targets()
         alike = rule.like_periods(series, origins, target, rule.size)
@@ -92,7 +92,7 @@ class Newsvendor(DecisionProblem, ColumnsApart):
         return Feedback(int(Loss.PINBALL), demands, self._level * ones, ones)
 
     def measures_at(
-        self, cells: Results, series: Series, origins: Ints, h: int, train: int
+        self, cells: Variables, series: Series, origins: Ints, h: int, train: int
     ) -> Measures:
         """The share of demand that is met, and what is left over."""
         demands = self.decision_targets()[0].after(series.values, origins).clip(0)

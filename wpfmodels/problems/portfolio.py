@@ -6,7 +6,7 @@ import numpy as np
 from pydantic import Field
 
 from wpfmodels.arrays import Bools, Floats, Ints
-from wpfmodels.base import Intake, Memo, Model, Results
+from wpfmodels.base import Intake, Memo, Model, Variables
 from wpfmodels.problems.decision import DecisionProblem
 from wpfmodels.rules.blend import Blend, Feedback, Loss
 from wpfmodels.rules.naive import Naive
@@ -69,7 +69,7 @@ class Portfolio(DecisionProblem):
         allowed = traded(series.values)
         return lambda weights: (program.solve(weights, allowed[len(weights) - 1]), False)
 
-    def rule_of_thumb(self, rule: Naive, series: Series, origins: Ints, memo: Memo) -> Results:
+    def rule_of_thumb(self, rule: Naive, series: Series, origins: Ints, memo: Memo) -> Variables:
         """Equal weights."""
         allowed = traded(series.values)[origins - 1]
         return {"decision": allowed / allowed.sum(axis=1, keepdims=True)}

@@ -6,7 +6,7 @@ import numpy as np
 from pydantic import Field, PositiveFloat
 
 from wpfmodels.arrays import Floats, Ints
-from wpfmodels.base import Intake, Memo, Model, Output, Problem, Results
+from wpfmodels.base import Intake, Memo, Model, Output, Problem, Variables
 from wpfmodels.quantiles import at_levels, crps, midpoints
 from wpfmodels.regimes.base import RegimeModel, Regimes
 from wpfmodels.regimes.scores import ACCURACIES, INDICES, accuracies, cluster_indices, mmd_scores
@@ -62,7 +62,7 @@ class RegimeProblem(Problem):
         )
 
     def read_decision(
-        self, cell: Results, columns: list[str], levels: Floats
+        self, cell: Variables, columns: list[str], levels: Floats
     ) -> list[dict[str, Any]]:
         """The present regime, and the quantiles of its centroid."""
         regime = int(cell["regime"])
@@ -94,7 +94,7 @@ class RegimeProblem(Problem):
         names = {"error": ACCURACIES, "silhouette": INDICES}.get(str(self.loss), ())
         return {**outputs, **{name: Output(name.replace("_", " ")) for name in names}}
 
-    def evaluate(self, model: RegimeModel, series: Series, origins: Ints, memo: Memo) -> Results:
+    def evaluate(self, model: RegimeModel, series: Series, origins: Ints, memo: Memo) -> Variables:
         def fit(known: int) -> Regimes:
             return model.find_regimes(series.values[:known], self.quantiles)
 

@@ -5,7 +5,7 @@ from typing import Any, ClassVar
 import numpy as np
 
 from wpfmodels.arrays import Floats, Ints
-from wpfmodels.base import Memo, Model, Results
+from wpfmodels.base import Memo, Model, Variables
 from wpfmodels.jit import kernel
 from wpfmodels.problems.decision import DecisionProblem
 from wpfmodels.problems.running_fit import running_fits
@@ -80,7 +80,7 @@ class Regression(DecisionProblem):
         values = np.array(series.values, order="C")
         return lambda weights: _forecast(values[: len(weights) + 1], weights)
 
-    def decisions_at(self, model: Any, series: Series, origins: Ints, memo: Memo) -> Results:
+    def decisions_at(self, model: Any, series: Series, origins: Ints, memo: Memo) -> Variables:
         """In one pass where the weights go by age, and the fit is clear."""
         weighing = Weighing.of(model, series, self.decision_targets()[0], memo)
         scenarios, first = weighing.scenarios, weighing.scenarios.start + self.lag
@@ -99,7 +99,7 @@ class Regression(DecisionProblem):
                 results[name][unclear] = plain[name]
         return results
 
-    def rule_of_thumb(self, rule: Naive, series: Series, origins: Ints, memo: Memo) -> Results:
+    def rule_of_thumb(self, rule: Naive, series: Series, origins: Ints, memo: Memo) -> Variables:
         """No change, or the same season's last value."""
         last = rule.like_periods(series, origins, self.decision_targets()[0], 1)
         return {"decision": series.values[last[:, 0]]}

@@ -4,7 +4,7 @@ from abc import abstractmethod
 from typing import Any, ClassVar
 
 from wpfmodels.arrays import Floats, Ints
-from wpfmodels.base import Memo, Model, Output, Problem, Results
+from wpfmodels.base import Memo, Model, Output, Problem, Variables
 from wpfmodels.rules.base import Rule
 from wpfmodels.rules.blend import Feedback
 from wpfmodels.rules.naive import Naive
@@ -26,15 +26,17 @@ class WeighedProblem(Problem):
         """The variables that every method gives, and that a blend mixes."""
 
     @abstractmethod
-    def decisions_at(self, model: Any, series: Series, origins: Ints, memo: Memo) -> Results:
+    def decisions_at(self, model: Any, series: Series, origins: Ints, memo: Memo) -> Variables:
         """Those variables from a model, with its own."""
 
     @abstractmethod
-    def rule_of_thumb(self, rule: Naive, series: Series, origins: Ints, memo: Memo) -> Results:
+    def rule_of_thumb(self, rule: Naive, series: Series, origins: Ints, memo: Memo) -> Variables:
         """Those variables with no model."""
 
     @abstractmethod
-    def costs_at(self, decisions: Results, series: Series, origins: Ints, memo: Memo) -> Results:
+    def costs_at(
+        self, decisions: Variables, series: Series, origins: Ints, memo: Memo
+    ) -> Variables:
         """The variable "cost", and any stored metrics. NaN where the outcome is still to come."""
 
     def decision_targets(self) -> list[Target]:
@@ -63,12 +65,12 @@ class WeighedProblem(Problem):
         weighing = Weighing.of(model, series, self.decision_targets()[0], {}, self.pooled)
         return self.observations(weighing.scenarios.as_series(series))
 
-    def decisions_of(self, model: Any, series: Series, origins: Ints, memo: Memo) -> Results:
+    def decisions_of(self, model: Any, series: Series, origins: Ints, memo: Memo) -> Variables:
         """A model's or a rule's variables, apart from the cost."""
         if isinstance(model, Rule):
             return model.decisions(self, series, origins, memo)
         return self.decisions_at(model, series, origins, memo)
 
-    def evaluate(self, model: Any, series: Series, origins: Ints, memo: Memo) -> Results:
+    def evaluate(self, model: Any, series: Series, origins: Ints, memo: Memo) -> Variables:
         results = self.decisions_of(model, series, origins, memo)
         return results | self.costs_at(results, series, origins, memo)

@@ -4,7 +4,7 @@ from abc import abstractmethod
 from typing import Any
 
 from wpfmodels.arrays import Ints
-from wpfmodels.base import Memo, Model, Results
+from wpfmodels.base import Memo, Model, Variables
 from wpfmodels.series import Series
 
 
@@ -12,7 +12,7 @@ class Rule(Model):
     """To write one: declare its parameters as fields, and define `decisions`."""
 
     @abstractmethod
-    def decisions(self, problem: Any, series: Series, origins: Ints, memo: Memo) -> Results:
+    def decisions(self, problem: Any, series: Series, origins: Ints, memo: Memo) -> Variables:
         """The problem's variables at each origin, apart from the cost."""
 
     def fewest_periods(self, problem: Any) -> int:

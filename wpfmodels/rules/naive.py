@@ -6,7 +6,7 @@ import numpy as np
 from pydantic import Field
 
 from wpfmodels.arrays import Ints
-from wpfmodels.base import Inputs, Memo, Results
+from wpfmodels.base import Inputs, Memo, Variables
 from wpfmodels.rules.base import Rule
 from wpfmodels.scenarios.errors import Target
 from wpfmodels.series import Series
@@ -22,7 +22,7 @@ class Naive(Rule):
     season: int = Field(1, ge=1, le=100_000)
     size: int = Field(12, ge=1, le=10_000)
 
-    def decisions(self, problem: Any, series: Series, origins: Ints, memo: Memo) -> Results:
+    def decisions(self, problem: Any, series: Series, origins: Ints, memo: Memo) -> Variables:
         return dict(problem.rule_of_thumb(self, series, origins, memo))
 
     def fewest_periods(self, problem: Any) -> int:

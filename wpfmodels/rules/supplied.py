@@ -5,7 +5,7 @@ from typing import Any, NamedTuple
 import numpy as np
 
 from wpfmodels.arrays import Bools, Floats, Ints
-from wpfmodels.base import Inputs, Memo, Results
+from wpfmodels.base import Inputs, Memo, Variables
 from wpfmodels.rules.base import Rule
 from wpfmodels.scenarios.errors import Target
 from wpfmodels.series import Series
@@ -59,7 +59,7 @@ class Supplied(Rule):
             every &= known | (origins + entry.target.reach > len(series))
         return some & every
 
-    def decisions(self, problem: Any, series: Series, origins: Ints, memo: Memo) -> Results:
+    def decisions(self, problem: Any, series: Series, origins: Ints, memo: Memo) -> Variables:
         entries, results = problem.decision_entries(), {}
         for name in dict.fromkeys(entry.variable for entry in entries):
             own = [entry for entry in entries if entry.variable == name]

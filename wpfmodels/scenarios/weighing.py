@@ -7,7 +7,7 @@ from typing import Any
 import numpy as np
 
 from wpfmodels.arrays import Floats, Ints
-from wpfmodels.base import UNWEIGHTED, Memo, Output, Results
+from wpfmodels.base import UNWEIGHTED, Memo, Output, Variables
 from wpfmodels.quantiles import weighted_quantiles
 from wpfmodels.scenarios.context import Context, context_of
 from wpfmodels.scenarios.errors import Scenarios, Target, first_error, scenarios_of
@@ -47,7 +47,9 @@ class Weighing:
         context = context_of(series, recipe, target, memo)
         return cls(weighting, scenarios, context, target, UNWEIGHTED not in memo)
 
-    def decide(self, data: Observations, origins: Ints, decider: Decider, lag: int = 0) -> Results:
+    def decide(
+        self, data: Observations, origins: Ints, decider: Decider, lag: int = 0
+    ) -> Variables:
         """At each origin, one by one: the weights by period, the decision, and diagnostics.
 
         `lag` is how many errors pass before the first observation is complete.
@@ -77,7 +79,7 @@ class Weighing:
             "gap": gap,
         }
 
-    def statistics(self, origins: Ints, levels: Floats) -> Results:
+    def statistics(self, origins: Ints, levels: Floats) -> Variables:
         """As `decide`, whose decision is each column's quantiles at rising levels, and its mean."""
         scenarios = self.scenarios
         if isinstance(self.model, FormulaModel):
@@ -89,7 +91,7 @@ class Weighing:
         results["decision"] = scenarios.placed(results["decision"], origins)
         return results
 
-    def formula_weights(self, origins: Ints, lag: int = 0) -> Results:
+    def formula_weights(self, origins: Ints, lag: int = 0) -> Variables:
         """The variable "weights" of a model whose weights go by age."""
         assert isinstance(self.model, FormulaModel)
         first, weights = self.scenarios.start + lag, np.zeros((len(origins), origins[-1]))

@@ -6,7 +6,7 @@ import numpy as np
 from pydantic import Field
 
 from wpfmodels.arrays import Floats, Ints
-from wpfmodels.base import Inputs, Memo, Output, Results
+from wpfmodels.base import Inputs, Memo, Output, Variables
 from wpfmodels.distributional.base import QuantileModel
 from wpfmodels.refit import anchor
 from wpfmodels.series import Series
@@ -58,6 +58,6 @@ class WESModel(QuantileModel):
 
     def forecast_origins(
         self, series: Series, quantiles: Floats, origins: Ints, memo: Memo
-    ) -> Results:
+    ) -> Variables:
         smoothing, forecasts = self.roll(quantiles, origins, series)
         return {"forecast": forecasts, "fitted_smoothing": smoothing}

@@ -4,12 +4,13 @@ import math
 import time
 from collections.abc import Callable, Iterable, Iterator
 from contextlib import ExitStack, closing, contextmanager
-from dataclasses import dataclass, field
+from dataclasses import dataclass
 from typing import TYPE_CHECKING, Any
 
-from flows import cluster, execute
-from flows.progress import progress
-from flows.signals import check_stop
+from flows.clusters import execute, local, remote
+from flows.process.signals import check_stop
+from flows.stages.progress import progress
+from flows.stages.result import RunResult
 from storage.cubes import root
 from storage.cubes.groups import read_attrs
 from storage.cubes.location import Location
@@ -35,29 +36,6 @@ if TYPE_CHECKING:
 SHOWN_FAILURES = 3
 FEW_PORTIONS = 16  # these are reduced sooner than workers start
 BRIEF_SECONDS = 3.0  # less work than this is done sooner than more workers start
-
-
-@dataclass
-class RunResult:
-    """What a run did.
-
-    Attributes:
-        cube: Where the cube is.
-        cells: How many cells the sweep has.
-        computed: How many of them this run computed.
-        reused: How many it found done.
-        failed: How many raised an error; the next run tries them again.
-        summary: The records of `wpfsweep summary --format json`; empty after a dry run.
-        notes: The caveats printed under the summary.
-    """
-
-    cube: str
-    cells: int = 0
-    computed: int = 0
-    reused: int = 0
-    failed: int = 0
-    summary: list[dict[str, Any]] = field(default_factory=list)
-    notes: list[str] = field(default_factory=list)
 
 
 @dataclass
@@ -93,7 +71,7 @@ class Run:
             prepared = prepare(load_sweep(self.sweep), self.data, self._exponents)
             self._code = code_of(prepared.sweep.classes)
             if prepared.sweep.cluster is not None:
-                cluster.cluster_class(prepared.sweep.cluster)
+                remote.cluster_class(prepared.sweep.cluster)
             self.extents = survey(prepared, self.location, self.start_over)
             self._prepared, self.result.cells = prepared, sum(e.cells for e in self.extents)
             for line in [prepared.dataset.describe(), *prepared.dataset.ledger.lines()]:
@@ -139,7 +117,7 @@ class Run:
         sweep = self.prepared.sweep
         spec = sweep.cluster if self.workers is None else None
         if self._client is None and (self.scheduler is not None or spec is not None):
-            client = self._connection.enter_context(cluster.remote_client(self.scheduler, spec))
+            client = self._connection.enter_context(remote.remote_client(self.scheduler, spec))
             execute.check_workers(client, self._job(), sorted({m.model for m in sweep.methods}))
             self._hold(client)
         return self._client
@@ -150,7 +128,7 @@ class Run:
 
     def _worker_count(self, seconds: float, tasks: int) -> int:
         return min(
-            self.workers or (1 if seconds < BRIEF_SECONDS else cluster.available_cores()), tasks
+            self.workers or (1 if seconds < BRIEF_SECONDS else local.available_cores()), tasks
         )
 
     @contextmanager
@@ -166,7 +144,7 @@ class Run:
         """A cluster is tried before anything is discarded; none is started for no work."""
         if self.start_over or self.scheduler is not None:
             self._remote()
-        self._plan = plan(self.prepared, self.location, self.start_over)
+        self._plan = plan(self.prepared, self._code, self.location, self.start_over)
         self.start_over = False
         self.result.reused = self._plan.reused
         self.record.begin(self._plan.notes)
@@ -211,7 +189,7 @@ class Run:
             workers = self._worker_count(sum(block.seconds for block in blocks), len(blocks))
             if workers == 1 and self.in_process:
                 return stack.enter_context(closing(execute.run_here(job, blocks)))
-            self._hold(client := self._connection.enter_context(cluster.local_client(workers)))
+            self._hold(client := self._connection.enter_context(local.local_client(workers)))
         execute.wake(client)
         compile_kernels(self.prepared, {block.method for block in blocks})
         later = ["tasks.report.page"] * self.prepared.sweep.output.report
@@ -231,7 +209,7 @@ class Run:
         if self._client is None and len(items) > FEW_PORTIONS and self._remote() is None:
             workers = self._worker_count(math.inf, len(items))
             if workers > 1:
-                self._hold(self._connection.enter_context(cluster.local_client(workers)))
+                self._hold(self._connection.enter_context(local.local_client(workers)))
         if self._client is None or len(items) < 2:
             return here(function, results, items)
         return execute.reduce_on(self._client, self._job(), function, results, items)

@@ -13,8 +13,8 @@ from prefect.artifacts import (
 )
 from prefect.cache_policies import NO_CACHE
 
-from flows.signals import check_stop, repeating_lost_signals
-from flows.stages import Run
+from flows.process.signals import check_stop, repeating_lost_signals
+from flows.stages.run import Run
 from tasks.output import markdown_text, tell
 from tasks.reduce.digest import is_panel, leaderboard_table, main_table
 from tasks.reduce.verdict import verdict

@@ -18,7 +18,7 @@ from collections.abc import Iterator
 from contextlib import ExitStack, contextmanager, suppress
 from pathlib import Path
 
-from flows.environment import environment_defaults
+from flows.process.environment import environment_defaults
 from storage.errors import InputError, redact
 
 START_SECONDS = 600  # a first start compiles byte code, and a busy machine may be slow

@@ -10,9 +10,9 @@ from zoneinfo import ZoneInfo
 
 from cronsim import CronSim, CronSimError
 
-from flows.environment import environment_defaults
-from flows.server import prefect_api
-from flows.stages import Run
+from flows.orchestration.server import prefect_api
+from flows.process.environment import environment_defaults
+from flows.stages.run import Run
 from storage.errors import InputError, redact
 from tasks.output import tell
 

@@ -1,0 +1,1 @@
+"""Dask: starting and reaching clusters, and handing them work."""

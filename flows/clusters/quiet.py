@@ -1,0 +1,34 @@
+"""Keeping Dask from what it would do unasked."""
+
+import logging
+import sys
+from collections.abc import Iterator
+from contextlib import contextmanager
+from typing import Any
+
+
+@contextmanager
+def without_main_module() -> Iterator[None]:
+    """Keep new workers from running the user's script again, as multiprocessing would."""
+    main = sys.modules["__main__"].__dict__
+    saved: dict[str, Any] = {key: main[key] for key in ("__file__", "__spec__") if key in main}
+    main.pop("__file__", None)
+    main["__spec__"] = None
+    try:
+        yield
+    finally:
+        main.update(saved)
+
+
+@contextmanager
+def quiet_logs() -> Iterator[None]:
+    """What goes wrong with a block is reported by the run, not by Dask's logs."""
+    loggers = [logging.getLogger(name) for name in ("distributed", "tornado.application")]
+    levels = [logger.level for logger in loggers]
+    for logger in loggers:
+        logger.setLevel(logging.CRITICAL)
+    try:
+        yield
+    finally:
+        for logger, level in zip(loggers, levels, strict=True):
+            logger.setLevel(level)

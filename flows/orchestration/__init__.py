@@ -1,0 +1,1 @@
+"""Prefect: the flow, its server and its schedule."""

@@ -1,0 +1,1 @@
+"""A run, stage by stage. It knows nothing of Prefect."""
