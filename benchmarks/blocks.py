@@ -4,14 +4,16 @@ import io
 import tempfile
 import time
 from collections.abc import Iterator
-from contextlib import redirect_stderr
+from contextlib import nullcontext, redirect_stderr
+from functools import partial
 from pathlib import Path
 from unittest.mock import patch
 
 import numpy as np
 
-from benchmarks.commands import write_sweep
+from benchmarks.commands import WPF, write_sweep
 from benchmarks.harness import Row, check_equal, show, timed, within
+from flows import run_sweep
 from flows.stages.run import Run
 from tasks.compute import layouts
 
@@ -66,4 +68,19 @@ def reductions() -> Iterator[Row]:
     )
 
 
-CASES = [overheads, reductions]
+def syncing() -> Iterator[Row]:
+    """Whole runs in this process, with and without fsync, in turns."""
+    for case, series, methods in (("WPF", 4, WPF), ("SAA alone, weights stored", 1000, "")):
+        times = {True: [], False: []}
+        with tempfile.TemporaryDirectory() as folder, redirect_stderr(io.StringIO()):
+            sweep = write_sweep(Path(folder, "sweep.toml"), series, methods)
+            for k, synced in enumerate([True, False] * 3):
+                with nullcontext() if synced else patch("os.fsync", lambda descriptor: None):
+                    night = partial(run_sweep, sweep, Path(folder, str(k)), direct=True, workers=1)
+                    times[synced].append(timed(night)[0])
+        ours, plain = min(times[True]), min(times[False])
+        detail = f"{show(ours)} against {show(plain)}"
+        yield Row(f"Syncing, {case}: multiple of no syncing", ours / plain, None, detail)
+
+
+CASES = [overheads, reductions, syncing]

@@ -59,17 +59,18 @@ def _within_a_flow() -> bool:
 @repeating_lost_signals()
 def execute(run: Run) -> None:
     """Bad input and a busy cube are refused before Prefect starts."""
-    run.prepare()
-    check_stop()
-    with run.holding():
-        if run.in_process:
-            for stage in (run.plan, run.compute, run.tune, run.compare, run.report):
-                check_stop()
-                stage()
-            return
-        from flows.orchestration.server import prefect_api
+    with run.notifying():
+        run.prepare()
+        check_stop()
+        with run.holding():
+            if run.in_process:
+                for stage in (run.plan, run.compute, run.tune, run.compare, run.report):
+                    check_stop()
+                    stage()
+                return
+            from flows.orchestration.server import prefect_api
 
-        with nullcontext() if _within_a_flow() else prefect_api():
-            from flows.orchestration.flow import run_as_flow
+            with nullcontext() if _within_a_flow() else prefect_api():
+                from flows.orchestration.flow import run_as_flow
 
-            run_as_flow(run)
+                run_as_flow(run)

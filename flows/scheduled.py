@@ -2,7 +2,7 @@
 
 from prefect import flow
 
-from flows.orchestration.flow import run_stages
+from flows.orchestration.flow import check_cells, run_stages
 from flows.stages.run import Run
 from storage.errors import redact
 from tasks.output import render, tell
@@ -22,7 +22,9 @@ def scheduled_sweep(
     """Read the sweep file and its data afresh, and compute what the cube lacks."""
     try:
         run = Run(sweep, out, data, workers, scheduler)
-        run_stages(run)
+        with run.notifying():
+            run_stages(run)
+        check_cells(run)
     except Exception as error:
         tell(f"Error: {redact(str(error))}")
         raise

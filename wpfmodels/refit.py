@@ -5,6 +5,7 @@ from typing import TypeVar
 
 from pydantic import PositiveInt
 
+from wpfmodels import pulse
 from wpfmodels.arrays import Ints
 from wpfmodels.base import Model
 
@@ -28,6 +29,7 @@ class Refitted(Model):
         """Each origin, with the result of `fit` on the periods known at its latest refit."""
         last = None
         for known in origins.tolist():
+            pulse.beat()
             latest = anchor(known, self.refit_every, least)
             if last is None or last[0] != latest:
                 last = latest, fit(latest)

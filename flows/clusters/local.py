@@ -44,7 +44,7 @@ def available_cores() -> int:
 
 @contextmanager
 def local_client(workers: int) -> Iterator["Client"]:
-    """Single-threaded worker processes on loopback."""
+    """Single-threaded worker processes on loopback, whose certificates die with the run."""
     import dask
     from distributed import Client, LocalCluster
 
@@ -61,6 +61,7 @@ def local_client(workers: int) -> Iterator["Client"]:
                 n_workers=workers,
                 threads_per_worker=1,
                 host="127.0.0.1",
+                security=True,
                 dashboard_address="127.0.0.1:0",
                 worker_dashboard_address=None,
                 scheduler_kwargs={"dashboard": False},

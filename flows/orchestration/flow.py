@@ -13,6 +13,7 @@ from prefect.artifacts import (
 )
 from prefect.cache_policies import NO_CACHE
 
+from flows.process.deadlines import OverdueError
 from flows.process.signals import check_stop, repeating_lost_signals
 from flows.stages.run import Run
 from tasks.output import markdown_text, tell
@@ -29,7 +30,7 @@ class CellsFailedError(RuntimeError):
 
 
 def _may_pass(task: Any, task_run: Any, state: Any) -> bool:
-    return isinstance(state.data, OSError)
+    return isinstance(state.data, OSError) and not isinstance(state.data, OverdueError)
 
 
 def _stage(name: str, step: Callable[[], object]) -> None:
@@ -102,6 +103,10 @@ def run_stages(run: Run) -> None:
         _stage("tune", run.tune)
         _stage("compare", lambda: _compare(run))
         _stage("report", run.report)
+
+
+def check_cells(run: Run) -> None:
+    """The last step of a flow."""
     if run.result.failed:
         raise CellsFailedError(f"{run.result.failed:,} cells failed; see `wpfsweep status`.")
 
@@ -112,6 +117,7 @@ def run_as_flow(run: Run) -> None:
     @flow(name="wpfsweep", persist_result=False)
     def sweep(cube: str) -> None:
         run_stages(run)
+        check_cells(run)
 
     try:
         sweep(str(run.location))

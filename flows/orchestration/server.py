@@ -1,11 +1,13 @@
 """A Prefect server of the run's own, for when none is configured.
 
-It runs in a child process with a fresh home, listens on loopback only, and ends when its
-parent's end of the pipe closes, so that even a killed run leaves no server behind.
+It runs in a child process with a fresh home, listens on loopback only, wants a password that only
+the run knows, and ends when its parent's end of the pipe closes, so that even a killed run leaves
+no server behind.
 """
 
 import http.client
 import os
+import secrets
 import shutil
 import socket
 import subprocess
@@ -55,6 +57,7 @@ class TemporaryServer:
         self.home = Path(tempfile.mkdtemp(prefix="wpfsweep-prefect-"))
         inherited = {k: v for k, v in os.environ.items() if not k.startswith("PREFECT_")}
         settings = {**NO_ANALYTICS, "PREFECT_HOME": str(self.home), "PREFECT_UI_ENABLED": "false"}
+        self.password = settings["PREFECT_SERVER_API_AUTH_STRING"] = f"run:{secrets.token_hex()}"
         with (self.home / "server.log").open("wb") as log:
             self._process = subprocess.Popen(
                 [sys.executable, "-P", "-m", __name__, "scheduling" if scheduling else "ephemeral"],
@@ -102,12 +105,13 @@ def prefect_api(scheduling: bool = False) -> Iterator[str]:
             stack.callback(server.stop)
         stack.enter_context(environment_defaults(defaults))
         import prefect.flow_engine  # noqa: F401  (slow, so done while the server starts)
-        from prefect.settings import PREFECT_API_URL, temporary_settings
+        from prefect.settings import PREFECT_API_AUTH_STRING, PREFECT_API_URL, temporary_settings
 
         stack.enter_context(temporary_settings({PREFECT_API_URL: url}))
         if server is None:
             _check_answers(url)
         else:
+            stack.enter_context(temporary_settings({PREFECT_API_AUTH_STRING: server.password}))
             server.wait()
             stack.callback(_send_what_is_queued)
         yield url

@@ -3,17 +3,21 @@
 import math
 import time
 from collections.abc import Callable, Iterable, Iterator
-from contextlib import ExitStack, closing, contextmanager
+from contextlib import AbstractContextManager, ExitStack, closing, contextmanager
 from dataclasses import dataclass
+from pathlib import Path
 from typing import TYPE_CHECKING, Any
 
-from flows.clusters import execute, local, remote
+from flows.clusters import execute, local, managed, remote
+from flows.clusters.watch import DESERTED_SECONDS, Watch, answering
+from flows.process.deadlines import within
 from flows.process.signals import check_stop
+from flows.stages.notify import check_notifications, notifying
 from flows.stages.progress import progress
 from flows.stages.result import RunResult
 from storage.cubes import root
 from storage.cubes.groups import read_attrs
-from storage.cubes.location import Location
+from storage.cubes.location import HOUSEKEEPING, Location
 from storage.cubes.lock import exclusive
 from storage.errors import InputError
 from tasks.compute.block import Block, BlockResult, Job, fail_block
@@ -28,6 +32,7 @@ from tasks.prepare.stage import Prepared, prepare
 from tasks.reduce.results import Results
 from tasks.reduce.store import store_summary
 from tasks.reduce.summary import Summary, here, pooled_criteria
+from tasks.reduce.verdict import verdict
 from tasks.sweep.file import load_sweep
 
 if TYPE_CHECKING:
@@ -60,7 +65,7 @@ class Run:
             )
         self.location = Location.of(self.out)
         self.result = RunResult(str(self.location))
-        self.finished = False
+        self.finished, self._started = False, time.monotonic()
         self._prepared: Prepared | None = None
         self._client: Client | None = None
         self._connection = ExitStack()
@@ -68,10 +73,11 @@ class Run:
     def prepare(self) -> list[Extent]:
         """Read and check everything, once. Nothing is written."""
         if self._prepared is None:
+            check_notifications()
             prepared = prepare(load_sweep(self.sweep), self.data, self._exponents)
             self._code = code_of(prepared.sweep.classes)
             if prepared.sweep.cluster is not None:
-                remote.cluster_class(prepared.sweep.cluster)
+                managed.cluster_class(prepared.sweep.cluster)
             self.extents = survey(prepared, self.location, self.start_over)
             self._prepared, self.result.cells = prepared, sum(e.cells for e in self.extents)
             for line in [prepared.dataset.describe(), *prepared.dataset.ledger.lines()]:
@@ -84,6 +90,18 @@ class Run:
         attrs = read_attrs(self.location, stored.PATH) if root.peek(self.location) else None
         return {} if self.start_over or attrs is None else dict(attrs.get("exponents", {}))
 
+    def notifying(self) -> AbstractContextManager[None]:
+        def outcome() -> tuple[bool, str]:
+            counts = ", ".join(f"{count:,} {key}" for key, count in self._counts().items())
+            return not self.result.failed, f"{counts}.\n{verdict(self.summary)}"
+
+        return notifying(self.location, outcome)
+
+    def _in_time(self) -> AbstractContextManager[None]:
+        seconds = self.prepared.sweep.limits.deadline_seconds
+        left = None if seconds is None else seconds - (time.monotonic() - self._started)
+        return within(left, f"the run has passed run.deadline_seconds, {seconds or 0:g}")
+
     @contextmanager
     def holding(self) -> Iterator[None]:
         """Hold the cube, and leave a record of how the run ended."""
@@ -94,7 +112,8 @@ class Run:
             self.location = self.location.held_by(token)
             self.record = RunRecord(self.location)
             try:
-                yield
+                with self._in_time():
+                    yield
             except BaseException as error:
                 if self.record.begun or not isinstance(error, InputError):
                     self.record.finish(self._counts(), error)
@@ -117,14 +136,22 @@ class Run:
         sweep = self.prepared.sweep
         spec = sweep.cluster if self.workers is None else None
         if self._client is None and (self.scheduler is not None or spec is not None):
-            client = self._connection.enter_context(remote.remote_client(self.scheduler, spec))
-            execute.check_workers(client, self._job(), sorted({m.model for m in sweep.methods}))
+            own = Path(self.location.url, HOUSEKEEPING) if self.location.is_local else Path.cwd()
+            client = self._connection.enter_context(remote.remote_client(self.scheduler, spec, own))
+            with answering(sweep.limits.stall_seconds):
+                execute.check_workers(client, self._job(), sorted({m.model for m in sweep.methods}))
             self._hold(client)
         return self._client
 
     def _hold(self, client: "Client") -> None:
         self._client = client
         self._connection.callback(setattr, self, "_client", None)
+
+    def _watch(self, client: "Client") -> Watch:
+        """A queue may take as long over a lost worker's successor as over the first."""
+        sweep = self.prepared.sweep
+        patience = max(DESERTED_SECONDS, sweep.cluster.timeout if sweep.cluster else 0)
+        return Watch(client, sweep.limits.stall_seconds, patience)
 
     def _worker_count(self, seconds: float, tasks: int) -> int:
         return min(
@@ -184,16 +211,17 @@ class Run:
     def _outcomes(
         self, stack: ExitStack, job: Job, blocks: list[Block]
     ) -> Iterator[execute.Outcome]:
-        client = self._remote()
+        client, stall_seconds = self._remote(), self.prepared.sweep.limits.stall_seconds
         if client is None:
             workers = self._worker_count(sum(block.seconds for block in blocks), len(blocks))
             if workers == 1 and self.in_process:
-                return stack.enter_context(closing(execute.run_here(job, blocks)))
+                return stack.enter_context(closing(execute.run_here(job, blocks, stall_seconds)))
             self._hold(client := self._connection.enter_context(local.local_client(workers)))
-        execute.wake(client)
+        with answering(stall_seconds):
+            execute.wake(client)
         compile_kernels(self.prepared, {block.method for block in blocks})
         later = ["tasks.report.page"] * self.prepared.sweep.output.report
-        return stack.enter_context(closing(execute.run_on(client, job, blocks, later)))
+        return stack.enter_context(closing(execute.run_on(self._watch(client), job, blocks, later)))
 
     def _note(self, block: Block, outcome: BlockResult | BaseException) -> None:
         if isinstance(outcome, BaseException):
@@ -212,7 +240,7 @@ class Run:
                 self._hold(self._connection.enter_context(local.local_client(workers)))
         if self._client is None or len(items) < 2:
             return here(function, results, items)
-        return execute.reduce_on(self._client, self._job(), function, results, items)
+        return execute.reduce_on(self._watch(self._client), self._job(), function, results, items)
 
     def tune(self) -> None:
         """Sum the criteria of series that are tuned together. Others wait for the comparison."""

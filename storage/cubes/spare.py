@@ -9,11 +9,10 @@ import numpy as np
 
 from storage.cubes import cache
 from storage.cubes.groups import LABEL_CHUNK, read_attrs
-from storage.cubes.layout import Array
 from storage.cubes.location import HOUSEKEEPING, Location
 
 KEY = f"{HOUSEKEEPING}/spare"
-NOTE = ":"  # starts the name of what is kept with the files, and is none
+CONTENT = "files"
 
 
 def _small_files(location: Location, path: str) -> list[str]:
@@ -23,7 +22,7 @@ def _small_files(location: Location, path: str) -> list[str]:
     return [f"{path}/{key}" for key in ("zarr.json", *(f"{a}/zarr.json" for a in arrays), *chunks)]
 
 
-def keep(location: Location, paths: list[str], notes: dict[str, Array]) -> None:
+def keep(location: Location, paths: list[str]) -> None:
     """Copy those of the root and these groups."""
     keys = [
         "zarr.json",
@@ -31,7 +30,7 @@ def keep(location: Location, paths: list[str], notes: dict[str, Array]) -> None:
         *(k for p in paths for k in _small_files(location, p)),
     ]
     files = {key: np.frombuffer(own, np.uint8) for key in keys if (own := location.read(key))}
-    cache.save(location, KEY, KEY, files | {NOTE + name: own for name, own in notes.items()})
+    cache.save(location, KEY, CONTENT, files)
 
 
 def _metadata(content: bytes | None) -> dict[str, object] | None:
@@ -43,20 +42,18 @@ def _metadata(content: bytes | None) -> dict[str, object] | None:
 
 def root_attrs(location: Location) -> object:
     """As the copy has them, or None."""
-    content = (cache.load(location, KEY, KEY) or {}).get("zarr.json")
+    content = (cache.load(location, KEY, CONTENT) or {}).get("zarr.json")
     return None if content is None else (_metadata(content.tobytes()) or {}).get("attributes")
 
 
-def restore(location: Location) -> tuple[list[str], dict[str, Array]]:
-    """Write again each file that is lost or unreadable. Returns their keys, and the notes."""
-    restored, notes = [], {}
-    for key, saved in (cache.load(location, KEY, KEY) or {}).items():
-        if key.startswith(NOTE):
-            notes[key.removeprefix(NOTE)] = saved
-        elif ".." not in key.split("/") and not key.startswith("/"):
+def restore(location: Location) -> list[str]:
+    """Write again each file that is lost or unreadable. Returns their keys."""
+    restored = []
+    for key, saved in (cache.load(location, KEY, CONTENT) or {}).items():
+        if ".." not in key.split("/") and not key.startswith("/"):
             content = location.read(key)
             if not (_metadata(content) if key.endswith(".json") else content == saved.tobytes()):
                 location.set_aside(key)
                 location.write(key, saved.tobytes())
                 restored.append(key)
-    return restored, notes
+    return restored

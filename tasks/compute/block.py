@@ -20,6 +20,7 @@ from tasks.compute.code import Code
 from tasks.prepare import stored
 from tasks.prepare.dataset import NamedSeries, label_text
 from tasks.sweep import catalog
+from wpfmodels import pulse
 
 T = TypeVar("T")
 PAUSES = (0.2, 1.0, 4.0)  # seconds between tries at reading or writing
@@ -118,6 +119,7 @@ def _read(cells: Cells, block: Block) -> dict[str, Array]:
 
 def run_block(job: Job, block: Block) -> BlockResult:
     """Safe to repeat: a block owns its chunks, and each is replaced whole."""
+    pulse.beat()
     cells = _cells(job.location, method_path(block.method))
     members = patiently(lambda: _members(job, block.region[0]))
     values = patiently(lambda: _read(cells, block))

@@ -12,6 +12,7 @@ from storage.cubes.layout import Array, as_slice
 from storage.cubes.status import Status
 from storage.errors import redact
 from tasks.prepare.dataset import NamedSeries
+from wpfmodels import pulse
 from wpfmodels.arrays import Ints
 from wpfmodels.base import UNWEIGHTED, Memo, Model, Problem, Variables
 from wpfmodels.scoring import Scoring
@@ -79,6 +80,7 @@ class Filling:
         for k, model in self.models.items():
             todo = np.flatnonzero(self.values["status"][row, k] == PENDING)
             if len(todo):
+                pulse.beat()
                 yield k, model, todo
 
     def _side_by_side(self, members: list[NamedSeries], rows: Ints) -> None:

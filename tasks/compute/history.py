@@ -90,7 +90,6 @@ def update_data(
     location: Location,
     prepared: Prepared,
     groups: dict[str, Layout],
-    digests: Array | None,
     notes: list[str],
 ) -> Dataset:
     """Store the new data, and return it together with the series that only the cube still has."""
@@ -105,9 +104,7 @@ def update_data(
     if layout is not None and same and not faults:
         return dataset
     old, damaged = (
-        ([], True)
-        if layout is None or same
-        else old_members(location, layout, faults, dataset, digests)
+        ([], True) if layout is None or same else old_members(location, layout, faults, dataset)
     )
     if damaged and groups:
         notes.append("The cube's copy of the data was damaged, and is written again.")

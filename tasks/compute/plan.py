@@ -18,7 +18,7 @@ from tasks.compute.compatibility import check_method, check_sweep, key_defaults,
 from tasks.compute.estimate import Extent
 from tasks.compute.provenance import provenance
 from tasks.compute.repair import drop_damaged_summary, method_paths, open_groups, tidy
-from tasks.compute.salvage import digests
+from tasks.compute.salvage import keep_digests
 from tasks.compute.wanted import Wanted
 from tasks.prepare.stage import Prepared
 from tasks.prepare.stored import PATH as DATA
@@ -75,7 +75,7 @@ def plan(prepared: Prepared, code: Code, location: Location, start_over: bool) -
     Outdated cells are marked before the data changes, and the root is written last. A crash
     between any two steps therefore leaves a cube that the next run can finish.
     """
-    restored, kept = spare.restore(location)
+    restored = spare.restore(location)
     notes = [f"Restored from their copies: {listing(restored)}."] * bool(restored)
     check_cube(prepared, location, start_over)
     if start_over or "sweep" not in (root.peek(location) or {}):
@@ -85,7 +85,8 @@ def plan(prepared: Prepared, code: Code, location: Location, start_over: bool) -
     groups = open_groups(location, prepared, notes)
     seen = versions(code, (root.peek(location) or {}).get("code", {}), notes)
     location.delete(spare.KEY)
-    stored = history.update_data(location, prepared, groups, kept.get("digests"), notes)
+    stored = history.update_data(location, prepared, groups, notes)
+    keep_digests(location, stored)
     result = Plan(stored.fingerprint, notes=notes)
     for method in prepared.sweep.stored_methods:
         path = method_path(method.name)
@@ -105,7 +106,7 @@ def plan(prepared: Prepared, code: Code, location: Location, start_over: bool) -
         layout = reshape(location, path, old, _chunked(prepared, layout, seconds))
         _add_blocks(result, location, layout, prepared, method, seconds)
     root.write_root(location, provenance(prepared, stored) | {"code": seen})
-    spare.keep(location, [DATA, *method_paths(location)], {"digests": digests(stored)})
+    spare.keep(location, [DATA, *method_paths(location)])
     result.blocks.sort(key=lambda b: (-b.seconds * (b.seconds > SHORT), b.region[0].start))
     return result
 

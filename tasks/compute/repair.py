@@ -89,7 +89,7 @@ def verify(location: Location) -> Verification:
     sweep, result = root.read_root(location)["sweep"], Verification()
     with exclusive(location) as token:
         location = location.held_by(token)
-        result.faults |= dict.fromkeys(spare.restore(location)[0], "restored from its copy")
+        result.faults |= dict.fromkeys(spare.restore(location), "restored from its copy")
         names = [method.name for method in Sweep.from_record(sweep).stored_methods]
         expected = [stored.PATH, *map(method_path, names)]
         summary = ["summary"] if location.children("summary") else []

@@ -6,13 +6,16 @@ from dataclasses import replace
 import google_crc32c
 import numpy as np
 
+from storage.cubes import cache
 from storage.cubes.cells import Cells
 from storage.cubes.groups import DamagedError
 from storage.cubes.layout import Array, Layout
-from storage.cubes.location import Location
+from storage.cubes.location import HOUSEKEEPING, Location
 from tasks.prepare.dataset import Dataset, NamedSeries
 from tasks.prepare.stored import PATH, read_members, stored_calendar
 from wpfmodels.series import Series, Timeline
+
+DIGESTS = f"{HOUSEKEEPING}/digests"
 
 
 def _digest(member: NamedSeries, periods: int) -> int:
@@ -26,9 +29,10 @@ def _digest(member: NamedSeries, periods: int) -> int:
     return int(digest)
 
 
-def digests(dataset: Dataset) -> Array:
-    """For each series, its periods and a checksum of them."""
-    return np.array([(len(m.labels), _digest(m, len(m.labels))) for m in dataset.members])
+def keep_digests(location: Location, dataset: Dataset) -> None:
+    """For each series of the cube's data, its periods and a checksum of them."""
+    digests = [(len(m.labels), _digest(m, len(m.labels))) for m in dataset.members]
+    cache.save(location, DIGESTS, dataset.fingerprint, {"digests": np.array(digests)})
 
 
 def _as_it_was(layout: Layout, member: NamedSeries, recorded: Array | None) -> NamedSeries:
@@ -48,11 +52,12 @@ def _as_it_was(layout: Layout, member: NamedSeries, recorded: Array | None) -> N
 
 
 def old_members(
-    location: Location, layout: Layout, faults: set[str], dataset: Dataset, recorded: Array | None
+    location: Location, layout: Layout, faults: set[str], dataset: Dataset
 ) -> tuple[list[NamedSeries], bool]:
     """The cube's series, and whether any had to be made from the new data and the digests."""
     size, names, cells = layout.chunk("series"), layout.coords["series"], Cells(location, PATH)
     new, found, damaged = {member.name: member for member in dataset.members}, [], False
+    recorded = (cache.load(location, DIGESTS, layout.attrs["fingerprint"]) or {}).get("digests")
     spoilt = {int(key.rpartition("/c.")[2].partition(".")[0]) for key in faults}
     for start in range(0, len(names), size):
         with suppress(DamagedError):

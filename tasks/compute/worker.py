@@ -12,7 +12,7 @@ from storage.errors import redact
 from tasks.compute.block import Block, BlockResult, Job, run_block
 from tasks.compute.code import load_afresh
 from tasks.sweep import catalog
-from wpfmodels import registry
+from wpfmodels import pulse, registry
 from wpfmodels.scenarios.recipe import parts
 
 if TYPE_CHECKING:  # it brings in pandas, which a worker has no use for
@@ -59,6 +59,7 @@ def _results(location: Location) -> Any:
 def reduce_part(job: Job, function: Callable[[Any, Any], Any], item: Any) -> Any:
     """Run one task of a reduction on a Dask worker, which reads the cube as the run has left it."""
     settle_in()
+    pulse.beat()
     return function(_results(job.location), item)
 
 

@@ -55,14 +55,14 @@ def main_table(summary: Summary, most: int | None = None) -> Printout:
         keys = [key for key in keys if key not in ("series", ADJUSTED)]
     if "spa_pvalue" in keys and len(comparisons(summary)) == 1:  # a note gives it
         keys.remove("spa_pvalue")
-    grid = Printout(
+    printout = Printout(
         [headings[key] for key in keys], [[_shown(r, key) for key in keys] for r in records]
     )
     if any(record["parameters"] for record in records):
-        grid.header.append("Latest setting")
-        for row, record in zip(grid.rows, records, strict=True):
+        printout.header.append("Latest setting")
+        for row, record in zip(printout.rows, records, strict=True):
             row.append(describe_setting(record["parameters"]))
-    return grid
+    return printout
 
 
 def counts_table(summary: Summary) -> Printout | None:

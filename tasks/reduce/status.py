@@ -31,25 +31,27 @@ def cube_status(results: Results) -> dict[str, Any]:
 
 def status_printout(status: dict[str, Any]) -> Printout:
     header = ["Method", *(each.name.capitalize() for each in COUNTED)]
-    grid = Printout(
+    printout = Printout(
         header, [[name, *counts.values()] for name, counts in status["methods"].items()]
     )
     record = status["last_run"]
     if status["running"]:
-        grid.notes.append(f"A run is writing to the cube: {status['running']}.")
+        printout.notes.append(f"A run is writing to the cube: {status['running']}.")
     elif record:
-        grid.notes.append(f"The last run started at {record['started']}; state: {record['state']}.")
+        printout.notes.append(
+            f"The last run started at {record['started']}; state: {record['state']}."
+        )
     if "computed" in record:
-        grid.notes.append(
+        printout.notes.append(
             f"It computed {record['computed']:,} cells and reused {record['reused']:,}; "
             f"{record['failed']:,} failed."
         )
     failures = record.get("failures", [])
-    grid.notes += [*filter(None, [record.get("error")]), *record.get("notes", [])]
-    grid.notes += [f"Failed: {describe_failure(each)}" for each in failures[:SHOWN_FAILURES]]
+    printout.notes += [*filter(None, [record.get("error")]), *record.get("notes", [])]
+    printout.notes += [f"Failed: {describe_failure(each)}" for each in failures[:SHOWN_FAILURES]]
     if len(failures) > SHOWN_FAILURES:
-        grid.notes.append(f"--format json lists all {len(failures):,} failures.")
+        printout.notes.append(f"--format json lists all {len(failures):,} failures.")
     left = sum(counts["pending"] + counts["failed"] for counts in status["methods"].values())
     if left and not status["running"]:
-        grid.notes.append(f"Run the sweep again to compute the {left:,} cells that are left.")
-    return grid
+        printout.notes.append(f"Run the sweep again to compute the {left:,} cells that are left.")
+    return printout

@@ -12,13 +12,13 @@ from storage.errors import InputError, redact, suggest
 from tasks.sweep import catalog
 from tasks.sweep.grids import expand, is_grid
 from tasks.sweep.method import Method, from_json, read_method, to_json
-from tasks.sweep.sections import Backtest, Cluster, FileData, GeneratedData, Storing
+from tasks.sweep.sections import Backtest, Cluster, FileData, GeneratedData, Limits, Storing
 from tasks.sweep.validation import validated
 from wpfmodels import registry
 from wpfmodels.base import Problem, UnloadedProblem
 from wpfmodels.scoring import Scoring
 
-TABLES = ("data", "problem", "backtest", "methods", "output", "cluster")
+TABLES = ("data", "problem", "backtest", "methods", "output", "run", "cluster")
 POOLING_KEYS = ("period", "min_share")
 
 
@@ -34,6 +34,7 @@ class Sweep:
     output: Storing = field(default_factory=Storing)
     cluster: Cluster | None = None
     folder: str = "."
+    limits: Limits = field(default_factory=Limits.model_construct)
     least_known: int = 1  # the periods that its methods need, once it has been prepared
 
     @cached_property
@@ -153,6 +154,7 @@ def _parse(tables: Mapping[str, Any], folder: str) -> Sweep:
         validated(Storing, tables.get("output", {}), "output"),
         validated(Cluster, tables["cluster"], "cluster") if "cluster" in tables else None,
         folder,
+        validated(Limits, tables.get("run", {}), "run"),
     )
     _check_methods(sweep)
     known = _has_truth(sweep.data)

@@ -155,6 +155,13 @@ class Storing(Settings):
     report: bool = True
 
 
+class Limits(Settings):
+    """[run]. It affects no result, so it is not stored in the cube."""
+
+    stall_seconds: float = Field(1800.0, gt=0)
+    deadline_seconds: float | None = Field(None, gt=0)
+
+
 class Cluster(Settings):
     """[cluster]. It may hold secrets, so it is never stored in the cube."""
 

@@ -2,15 +2,26 @@ import json
 import os
 import signal
 import socket
+import ssl
 import time
 import tomllib
+from collections import Counter
 from datetime import datetime, timedelta
 from zoneinfo import ZoneInfo
 
 import httpx
 import pytest
 
-from processes import blocks_done, faulty_sweep, free_port, started, wait_for, wait_for_port
+from processes import (
+    LOOPBACK,
+    blocks_done,
+    faulty_sweep,
+    free_port,
+    object_store,
+    started,
+    wait_for,
+    wait_for_port,
+)
 from storage import InputError
 from storage.cubes import lock
 from storage.cubes.location import Location
@@ -28,8 +39,6 @@ from support import (
 )
 from tasks.compute.block import Job
 from tasks.compute.worker import preflight
-
-LOOPBACK = ("--host", "127.0.0.1", "--no-dashboard", "--dashboard-address", "127.0.0.1:0")
 
 
 def test_separately_started_scheduler_and_workers(tmp_path):
@@ -170,12 +179,98 @@ def test_a_cluster_class_in_the_sweep_file(tmp_path):
 def test_the_slurm_example_makes_a_job_script():
     from dask_jobqueue.slurm import SLURMJob
 
-    from flows.clusters.remote import cluster_class
+    from flows.clusters.managed import cluster_class
     from tasks.sweep.sections import Cluster
 
     spec = Cluster(**tomllib.loads((ROOT / "deploy/slurm.toml").read_text())["cluster"])
     assert cluster_class(spec).job_cls is SLURMJob
     assert "--nthreads 1 " in SLURMJob("tcp://127.0.0.1:1", name="job", **spec.options).job_script()
+
+
+def test_a_job_that_the_queue_refuses_stops_the_run_at_once(tmp_path):
+    sbatch = tmp_path / "sbatch"
+    sbatch.write_text(f"#!/bin/sh\ncp $1 {tmp_path}/job\necho invalid partition >&2\nexit 1\n")
+    sbatch.chmod(0o755)
+    options = {"cores": 1, "memory": "1GB", "scheduler_options": {"host": "127.0.0.1"}}
+    cluster = {"class": "dask_jobqueue.SLURMCluster", "timeout": 3600, "options": options}
+    sweep = write_sweep(tmp_path / "sweep.toml", sweep_of(cluster=cluster), drifting())
+    env = {**os.environ, "PATH": f"{tmp_path}:{os.environ['PATH']}"}
+    error = command("run", sweep, "--out", tmp_path / "cube", "--direct", env=env, code=2).stderr
+    assert "invalid partition" in error
+    assert "Traceback" not in error
+    for part in ("tls://127.0.0.1", "--tls-key", "--dashboard-address 127.0.0.1:0"):
+        assert part in (tmp_path / "job").read_text()
+    assert not list(tmp_path.rglob(".keys-*"))
+
+
+def test_what_a_run_starts_wants_a_certificate_or_a_password(tmp_path):
+    sweep = faulty_sweep(tmp_path, {"model": "faulty:Stuck"})
+    with started(
+        "wpfsweep", "run", sweep, "--out", "cube", "--workers", 1, cwd=tmp_path
+    ) as process:
+        wait_for(lambda: list(tmp_path.glob("stuck-*")))
+        listening = {
+            own.laddr: member
+            for member in process.family()
+            for own in member.net_connections()
+            if own.status == "LISTEN"
+        }
+        answers = Counter()
+        for (host, port), member in listening.items():
+            assert host == "127.0.0.1"
+            url = f"http://{host}:{port}/api/flows/filter"
+            try:
+                status = httpx.post(url, json={}, trust_env=False, timeout=30).status_code
+            except httpx.TransportError:
+                unchecked = ssl._create_unverified_context()
+                with (
+                    pytest.raises(ssl.SSLError, match=r"(?i)certificate|eof"),
+                    unchecked.wrap_socket(
+                        socket.create_connection((host, port), 30), suppress_ragged_eofs=False
+                    ) as link,
+                ):
+                    link.recv(1)
+                status = "TLS"
+            answers[status, "flows.orchestration.server" in member.cmdline()] += 1
+    assert answers.keys() - {(404, False)} == {(401, True), ("TLS", False)}
+
+
+def test_a_standing_cluster_with_tls(tmp_path):
+    from distributed import Security
+
+    keys, env, port = Security.temporary(), {}, free_port()
+    names = [
+        "ca_file",
+        *(f"{r}_{k}" for r in ("scheduler", "worker", "client") for k in ("cert", "key")),
+    ]
+    for name in names:
+        (tmp_path / name).write_text(getattr(keys, f"tls_{name}"))
+        key = name if name == "ca_file" else name.replace("_", "__")
+        env[f"DASK_DISTRIBUTED__COMM__TLS__{key.upper()}"] = str(tmp_path / name)
+    sweep = write_sweep(tmp_path / "sweep.toml", sweep_of(), drifting())
+    address, where = f"tls://127.0.0.1:{port}", {"cwd": tmp_path, "env": {**os.environ, **env}}
+    with (
+        started("dask", "scheduler", "--protocol", "tls", "--port", port, *LOOPBACK, **where),
+        started("dask", "worker", address, "--nthreads", 1, "--no-nanny", *LOOPBACK, **where),
+    ):
+        wait_for_port(port)
+        done = command("run", sweep, "--out", "cube", "--direct", "--scheduler", address, **where)
+    assert "Computed 216" in done.stderr
+
+
+def test_a_prefect_outage_fails_no_run(tmp_path):
+    sweep = faulty_sweep(tmp_path, {"model": "faulty:Slow", "pause": 0.1})
+    env = {"PREFECT_CLIENT_MAX_RETRIES": "0"}
+    with started(
+        "wpfsweep", "run", sweep, "--out", "cube", "--workers", 1, cwd=tmp_path, env=env
+    ) as process:
+        wait_for(lambda: "to compute" in process.output())
+        for member in process.family():
+            if "flows.orchestration.server" in member.cmdline():
+                member.kill()
+        assert process.wait(300) == 0
+        assert "Prefect could not be told" in process.output()
+        assert "Traceback" not in process.output()
 
 
 def test_the_compose_file_publishes_only_on_loopback():
@@ -188,27 +283,8 @@ def test_the_compose_file_publishes_only_on_loopback():
 
 
 @pytest.fixture
-def bucket(tmp_path, monkeypatch):
-    import s3fs
-
-    port = free_port()
-    for name in [name for name in os.environ if name.startswith(("AWS_", "FSSPEC_"))]:
-        monkeypatch.delenv(name)
-    settings = {
-        "AWS_ENDPOINT_URL": f"http://127.0.0.1:{port}",
-        "AWS_ACCESS_KEY_ID": "test-key-id",
-        "AWS_SECRET_ACCESS_KEY": "test-secret-key",
-        "AWS_DEFAULT_REGION": "us-east-1",
-        "AWS_EC2_METADATA_DISABLED": "true",
-        "AWS_CONFIG_FILE": os.devnull,
-    }
-    for name, value in settings.items():
-        monkeypatch.setenv(name, value)
-    with started("moto_server", "-H", "127.0.0.1", "-p", port, cwd=tmp_path):
-        wait_for_port(port)
-        s3fs.S3FileSystem.clear_instance_cache()
-        files = s3fs.S3FileSystem(use_listings_cache=False)
-        files.mkdir("cubes")
+def bucket(tmp_path):
+    with object_store(tmp_path) as files:
         yield files
 
 

@@ -11,6 +11,7 @@ from processes import blocks_done, faulty_sweep, started, wait_for
 from storage import open_cube
 from support import (
     DIRECT,
+    ROOT,
     WPFSWEEP,
     assert_same_cube,
     command,
@@ -28,6 +29,13 @@ SLOW = {"model": "faulty:Slow", "power": [1, 2, 3], "pause": 0.05}
 def test_a_killed_run_loses_nothing(tmp_path, seed):
     result = drill(tmp_path, seed)
     assert result.computed + result.reused == result.cells
+
+
+@pytest.mark.parametrize(("arguments", "code"), [((50, 62), 0), ((1, 6, "--no-sync"), 1)])
+def test_mixed_faults_lose_nothing_unless_syncs_do_not_hold(tmp_path, arguments, code):
+    with started("python", ROOT / "tests/helpers/fault_drill.py", *arguments, cwd=tmp_path) as own:
+        assert own.wait(600) == code
+        assert "cases passed" in own.output()
 
 
 @pytest.mark.parametrize(("how", "code"), [("die once", 0), ("die always", 1)])

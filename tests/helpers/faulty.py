@@ -48,6 +48,11 @@ class Touchy(WeightingModel):
                 Path(self.marker).unlink()
             if self.how.startswith("die"):
                 os.kill(os.getpid(), signal.SIGKILL)
+            if self.how == "freeze":
+                os.kill(os.getpid(), signal.SIGSTOP)
+            while self.how == "loop":
+                with contextlib.suppress(Exception):
+                    time.sleep(0.01)
             if self.how == "nan":
                 return np.full(len(history), np.nan)
             raise ZeroDivisionError("no weights today")

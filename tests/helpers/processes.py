@@ -9,11 +9,13 @@ import time
 import uuid
 from contextlib import contextmanager, suppress
 from pathlib import Path
+from unittest.mock import patch
 
 import psutil
 
 from support import ROOT, drifting, sweep_of, write_sweep
 
+LOOPBACK = ("--host", "127.0.0.1", "--no-dashboard", "--dashboard-address", "127.0.0.1:0")
 MARK = "WPFSWEEP_TEST_FAMILY"
 
 
@@ -74,7 +76,32 @@ def started(program, *arguments, cwd, env=()):
             with suppress(psutil.Error):
                 member.kill()
         process.wait()
-        print(process.output()[-3000:])
+        print(process.output()[-3000:], file=sys.stderr)
+
+
+@contextmanager
+def object_store(folder):
+    """A moto S3 server with the bucket "cubes", and an environment that points to it alone."""
+    import s3fs
+
+    port = free_port()
+    settings = {k: v for k, v in os.environ.items() if not k.startswith(("AWS_", "FSSPEC_"))} | {
+        "AWS_ENDPOINT_URL": f"http://127.0.0.1:{port}",
+        "AWS_ACCESS_KEY_ID": "test-key-id",
+        "AWS_SECRET_ACCESS_KEY": "test-secret-key",
+        "AWS_DEFAULT_REGION": "us-east-1",
+        "AWS_EC2_METADATA_DISABLED": "true",
+        "AWS_CONFIG_FILE": os.devnull,
+    }
+    with (
+        patch.dict(os.environ, settings, clear=True),
+        started("moto_server", "-H", "127.0.0.1", "-p", port, cwd=folder),
+    ):
+        wait_for_port(port)
+        s3fs.S3FileSystem.clear_instance_cache()
+        files = s3fs.S3FileSystem(use_listings_cache=False)
+        files.mkdir("cubes")
+        yield files
 
 
 def faulty_sweep(folder, method, periods=40, **others):

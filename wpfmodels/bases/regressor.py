@@ -6,6 +6,7 @@ import numpy as np
 from numpy.lib.stride_tricks import sliding_window_view
 from pydantic import Field, PositiveInt
 
+from wpfmodels import pulse
 from wpfmodels.arrays import Floats, Ints
 from wpfmodels.bases.base import MaybeLogged
 from wpfmodels.bases.design import check_yearly, covariate_columns, yearly_waves
@@ -81,6 +82,7 @@ class Regressor(MaybeLogged):
                 [anchor(n, self.refit_every, self.least(step)) for n in origins.tolist()]
             )
             for known in np.unique(refits).tolist():
+                pulse.beat()
                 past, own = features[first : known - step + 1], origins[refits == known]
                 varies = np.append(True, np.ptp(past[:, 1:], axis=0) > 0)
                 fitted = self._estimator().fit(past[:, varies], values[first + step - 1 : known])

@@ -6,6 +6,7 @@ from typing import Any
 
 import numpy as np
 
+from wpfmodels import pulse
 from wpfmodels.arrays import Floats, Ints
 from wpfmodels.base import UNWEIGHTED, Memo, Output, Variables
 from wpfmodels.quantiles import weighted_quantiles
@@ -59,6 +60,7 @@ class Weighing:
         estimates = self.model.weigh_origins(data, origins - first, self.scenarios.memo)
         decisions, diagnostics = [], []
         for k, (known, estimate) in enumerate(zip(origins.tolist(), estimates, strict=True)):
+            pulse.beat()
             own = estimate.values
             if self.context is not None:
                 own = self.context.apply(own, first, known + self.target.reach - 1, data.counts)
