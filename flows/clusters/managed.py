@@ -120,7 +120,8 @@ def _replacing_lost(cluster: Any, workers: int) -> Iterator[None]:
             if any(f"{name}{suffix}" in present for suffix in job.get("group", [""])):
                 seen[name] = now
             elif now - seen.get(name, now) > LOST_SECONDS and cluster.new_spec:
-                del cluster.worker_spec[name]
+                del cluster.worker_spec[name], seen[name]
+                await cluster  # which closes the old job, whose name the new one may take
                 tell("A job's workers have gone; another is submitted.")
                 await _submit(cluster, workers)
 

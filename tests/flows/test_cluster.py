@@ -203,6 +203,20 @@ def test_a_job_that_the_queue_refuses_stops_the_run_at_once(tmp_path):
     assert not list(tmp_path.rglob(".keys-*"))
 
 
+def test_a_lost_job_is_replaced(tmp_path, monkeypatch):
+    from flows.clusters import managed
+    from tasks.sweep.sections import Cluster
+
+    monkeypatch.setattr(managed, "LOST_SECONDS", 0.5)
+    options = {"n_workers": 0, "processes": False, "host": "127.0.0.1", "protocol": "tcp://"}
+    spec = Cluster(**{"class": "distributed.LocalCluster", "options": options})
+    with managed.managed_cluster(spec, tmp_path) as cluster:
+        (first,) = cluster.workers.values()
+        time.sleep(3)  # for it to be seen
+        cluster.sync(first.close)
+        wait_for(lambda: set(cluster.scheduler.workers) - {first.address}, 12)
+
+
 def test_what_a_run_starts_wants_a_certificate_or_a_password(tmp_path):
     sweep = faulty_sweep(tmp_path, {"model": "faulty:Stuck"})
     with started(
