@@ -21,6 +21,7 @@ from wpfmodels.arrays import Floats, Ints
 from wpfmodels.density.likelihood import ilr_basis
 from wpfmodels.generators.switching import Switching
 from wpfmodels.problems.portfolio import Portfolio
+from wpfmodels.problems.robust_program import RobustProgram
 from wpfmodels.series import Series
 from wpfmodels.wes.model import WESModel
 
@@ -63,6 +64,41 @@ def _portfolio_case(file: str, penalty: float) -> Row:
         check_equal(0.1 * own @ loss + 0.9 * cvar, value, 1e-6)
     rounds = _rounds(lambda: baseline(cells), ours, len(cells))
     return faster_in_rounds(f"Portfolio cell, {assets} assets: times faster than cvxpy", rounds, 10)
+
+
+def _robust_case(file: str, penalty: float, radius: float, start: int) -> Row:
+    returns = table(file).to_numpy()
+    cells = [solution.weights for solution in rolling_wpf(returns, penalty, start=start)]
+    periods, assets = returns.shape
+    weights, x = cp.Parameter(periods, nonneg=True), cp.Variable(assets, nonneg=True)
+    threshold, price, worst = cp.Variable(), cp.Variable(nonneg=True), cp.Variable(periods)
+    limits = [cp.sum(x) == 1]
+    for slope, share in ((0.1, 0.9), (18.1, -17.1)):
+        cut = cp.Variable(assets, nonneg=True)
+        loss = share * threshold - slope * returns @ x + (returns + 1) @ cut
+        limits += [cut >= slope * x - price, worst >= loss]
+    program = cp.Problem(cp.Minimize(radius * price + weights @ worst), limits)
+
+    def baseline() -> list[Floats]:
+        found = []
+        for own in cells:
+            weights.value = np.pad(own, (0, periods - len(own)))
+            program.solve(cp.CLARABEL)
+            found.append(x.value)
+        return found
+
+    def ours() -> list[Floats]:
+        warm = RobustProgram(-returns, 0.9, 0.05, radius)
+        return [warm.solve(own, np.ones(assets, bool)) for own in cells]
+
+    check_equal(np.median(np.abs(np.subtract(ours(), baseline())).max(axis=1)), 0, 1e-4)
+    case = f"Robust portfolio cell, {assets} assets: times faster than cvxpy"
+    return faster_in_rounds(case, _rounds(baseline, ours, len(cells)), 10)
+
+
+def robust() -> Iterator[Row]:
+    yield _robust_case("stock-returns.csv", 100, 0.001, 58)
+    yield _robust_case("sp500-379-returns.csv", 3, 0.001, 118)  # cvxpy takes seconds for each
 
 
 def portfolio() -> Iterator[Row]:
@@ -180,4 +216,4 @@ def wkmeans() -> Iterator[Row]:
     yield faster_in_rounds(case, _rounds(baseline, ours, len(starts)), 5)
 
 
-CASES = [portfolio, wes, tdx, wkmeans]
+CASES = [portfolio, robust, wes, tdx, wkmeans]

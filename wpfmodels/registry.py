@@ -5,6 +5,8 @@ MODELS = {
     "window": "wpfmodels.weighting.window:Window",
     "smoothing": "wpfmodels.weighting.smoothing:Smoothing",
     "wpf": "wpfmodels.wpf.model:WPF",
+    "drift_optimal": "wpfmodels.weighting.drift_optimal:DriftOptimal",
+    "analogue": "wpfmodels.rules.analogue:Analogue",
     "wes": "wpfmodels.wes.model:WESModel",
     "war": "wpfmodels.distributional.war:WAR",
     "atm": "wpfmodels.distributional.atm:ATM",

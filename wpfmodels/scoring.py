@@ -29,6 +29,7 @@ class Scoring:
         metrics: Stored variables whose means over the test stand beside the score.
         measured: Stored variables from which the problem works out further metrics.
         pointwise: A cost is the mean of errors at many points, which the problem can give.
+        trading_cost: Where decisions are holdings and costs their losses, the price of a trade.
         caveats: What any reader of the summary should be told.
     """
 
@@ -46,6 +47,7 @@ class Scoring:
     metrics: tuple[str, ...] = ()
     measured: tuple[str, ...] = ()
     pointwise: bool = False
+    trading_cost: float | None = None
     caveats: tuple[str, ...] = ()
 
     @property

@@ -19,6 +19,7 @@ class Study:
     Attributes:
         presenter: A function in this package, from results, tuning and summary to tables.
         quick: What --quick changes, by "table.key".
+        stand_in: One of the demo's files, for when there is no --data.
         needs: What --data must be, where the paper's own data is not at hand.
     """
 
@@ -28,6 +29,7 @@ class Study:
     quick: dict[str, Any] = field(default_factory=dict)
     download: Download | None = None
     needs: str | None = None
+    stand_in: str | None = None
 
     def text(self) -> str:
         return resources.files("flows.studies").joinpath(self.file).read_text("utf-8")
@@ -42,11 +44,16 @@ class Study:
             table[key] = value
         return tables
 
-    def source(self, data: str | None, quick: bool) -> tuple[str | Path | None, list[str]]:
+    def source(self, data: str | None, quick: bool) -> tuple[object, list[str]]:
         """The data to run on, and the caveats on comparing the result with the paper."""
         caveats = ["--quick ran a smaller study, so its figures differ."] * (
             quick and bool(self.quick)
         )
+        if self.stand_in is not None and data is None:
+            from flows.studies.demo import DATA
+
+            caveats.append(f"The paper's own data is not at hand: this is arch's {self.stand_in}.")
+            return DATA[self.stand_in](), caveats
         if self.needs is not None:
             if data is None:
                 raise InputError(f"The paper's own data is not at hand; give --data: {self.needs}.")
@@ -83,23 +90,68 @@ FEWER_BASES = {
     for model, keys in QUICK_GRIDS.items()
     for key, values in keys.items()
 }
+DAIRY = Download(
+    "dairy-prices.csv", "65fecfa6fb8e1074ff0852f9beb17290460a7dc53fc3224fe5f5a80c1f81e292"
+)
+STOCKS = Download(
+    "stock-returns.csv", "b018fcc7e010e0560700f64fe976952de75739dcd655c46878fe563edd17a7da"
+)
 STUDIES = {
     "dairy": Study(
         "dairy.toml",
         "WPF paper, Table 2: forecasting dairy prices",
         "wpf:dairy",
         _thinner_penalties([30, 100, 300, 1000]),
-        Download(
-            "dairy-prices.csv", "65fecfa6fb8e1074ff0852f9beb17290460a7dc53fc3224fe5f5a80c1f81e292"
-        ),
+        DAIRY,
     ),
     "portfolio": Study(
         "portfolio.toml",
         "WPF paper, Table 4: mean-CVaR portfolios of ten stocks",
         "wpf:portfolio",
         _thinner_penalties([3, 10, 30, 100]),
+        STOCKS,
+    ),
+    "dairy-revised": Study(
+        "dairy-revised.toml",
+        "Revised WPF paper, Tables 4 and 5: dairy prices",
+        "wpf_later:dairy_revised",
+        _thinner_penalties([30, 100, 300, 1000]),
+        DAIRY,
+    ),
+    "portfolio-revised": Study(
+        "portfolio-revised.toml",
+        "Revised WPF paper, Tables 6 and 7: ten stocks",
+        "wpf_later:portfolio_revised",
+        _thinner_penalties([3, 10, 30, 100]),
+        STOCKS,
+    ),
+    "dairy-newest": Study(
+        "dairy-newest.toml",
+        "WPF authors' newest protocol: dairy prices, with robust regression",
+        "wpf_later:from_saa",
+        {"methods.robust.ratio": [0, 0.01, 0.1], "methods.robust.radius": [0, 0.1, 1]},
+        DAIRY,
+    ),
+    "portfolio-newest": Study(
+        "portfolio-newest.toml",
+        "WPF authors' newest protocol: ten stocks, with robust portfolios",
+        "wpf_later:from_saa",
+        {"methods.robust.ratio": [0, 0.01, 0.1], "methods.robust.radius": [0, 1e-4, 1e-3]},
+        STOCKS,
+    ),
+    "portfolio-379": Study(
+        "portfolio-379.toml",
+        "WPF authors' newest protocol: 379 stocks",
+        "wpf_later:from_saa",
+        {
+            "methods.windowing.size": [12, 60],
+            "methods.smoothing.decay": [0.01, 0.1],
+            "methods.wpf_l1.penalty": [0.3, 1, 3],
+            "methods.robust_saa.radius": [0, 1e-3],
+        },
         Download(
-            "stock-returns.csv", "b018fcc7e010e0560700f64fe976952de75739dcd655c46878fe563edd17a7da"
+            "stock-returns-S&P-500-2014-survivors.csv",
+            "7cfa550c123795741e6f8b6af031f64c0f2630bfa09935d04d112cc17357d10d",
         ),
     ),
     "newsvendor": Study(
@@ -139,6 +191,20 @@ STUDIES = {
         "TDX paper, Figures 4 and 5: four drifting streams",
         "tdx:drift",
         FEWER_BASES,
+    ),
+    "tdx-port": Study(
+        "tdx-port.toml",
+        "TDX paper, Figures 4 and 5, with the streams of its Python port",
+        "tdx:port",
+        FEWER_BASES | {f"methods.tdx_{window}.ridge": [0.5] for window in (36, 24, 12)},
+    ),
+    "regimes-prices": Study(
+        "regimes-prices.toml",
+        "WK-means paper, Figures 1 to 4 and Tables 1 and 2: the S&P 500, or your --data",
+        "regimes:prices",
+        {f"methods.{name}.n_init": 2 for name in ("wkmeans", "mkmeans")},
+        needs="a time column and a column of prices per asset",
+        stand_in="sp500.csv",
     ),
     "regimes-gbm": Study(
         "regimes-gbm.toml",

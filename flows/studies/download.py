@@ -4,6 +4,7 @@ import hashlib
 import http.client
 import os
 import tempfile
+import urllib.parse
 import urllib.request
 from contextlib import suppress
 from dataclasses import dataclass
@@ -36,7 +37,7 @@ class Download:
         with suppress(OSError):
             if self.matches((cache / self.name).read_bytes()):
                 return cache / self.name
-        url = f"{os.environ.get(MIRROR, AUTHORS).rstrip('/')}/{self.name}"
+        url = f"{os.environ.get(MIRROR, AUTHORS).rstrip('/')}/{urllib.parse.quote(self.name)}"
         try:
             with urllib.request.urlopen(url, timeout=30) as response:
                 content = response.read(MAX_BYTES)

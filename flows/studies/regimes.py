@@ -1,4 +1,4 @@
-"""The synthetic studies of Horvath, Issa and Muguruza, "Clustering market regimes using the
+"""The studies of Horvath, Issa and Muguruza, "Clustering market regimes using the
 Wasserstein distance"."""
 
 import numpy as np
@@ -8,7 +8,7 @@ from tasks.reduce.results import Results
 from tasks.reduce.summary import Summary
 from tasks.reduce.tune import Tuning
 from wpfmodels.arrays import Floats
-from wpfmodels.regimes.scores import ACCURACIES
+from wpfmodels.regimes.scores import ACCURACIES, INDICES
 
 # Total, regime-on and regime-off accuracy, in percent.
 TABLE_3 = {
@@ -51,6 +51,31 @@ def gbm(results: Results, tuning: Tuning, summary: Summary) -> list[Printout]:
 
 def merton(results: Results, tuning: Tuning, summary: Summary) -> list[Printout]:
     return _beside(results, tuning, TABLE_4)
+
+
+def prices(results: Results, tuning: Tuning, summary: Summary) -> list[Printout]:
+    header = [
+        "Series",
+        "Method",
+        "Silhouette",
+        "Davies-Bouldin",
+        "Dunn",
+        "MMD within",
+        "MMD between",
+    ]
+    rows = [[r["series"], r["method"], *(r[key] for key in INDICES)] for r in summary.records]
+    published = [
+        ["wkmeans", 0.5093, 1.1075, 0.0073, "0.0395, 0.2304"],
+        ["mkmeans", 0.8008, 0.8604, 0.0092, "0.0631, 1.1961"],
+    ]
+    notes = [
+        "The paper measures each method in its own space, and we all under W1: compare the order.",
+        "The report draws the regimes over the price, the mean-variance plot and the MMDs.",
+    ]
+    return [
+        Printout(header, rows, "In-sample regimes"),
+        Printout(header[1:-1], published, "The paper's Tables 1 and 2, on hourly SPY", notes),
+    ]
 
 
 def window(results: Results, tuning: Tuning, summary: Summary) -> list[Printout]:

@@ -3,6 +3,7 @@
 import numpy as np
 
 from tasks.output import Printout
+from tasks.reduce.costs import all_costs
 from tasks.reduce.pointwise import pointwise_errors, wilcoxon_pvalue
 from tasks.reduce.results import Results
 from tasks.reduce.summary import Summary
@@ -57,3 +58,18 @@ def drift(results: Results, tuning: Tuning, summary: Summary) -> list[Printout]:
         ),
         Printout(header, tests, "TDX's MAE over the 24 latencies; Wilcoxon tests at 1%", [note]),
     ]
+
+
+def port(results: Results, tuning: Tuning, summary: Summary) -> list[Printout]:
+    """Each static model is held to the basis that TDX chose on the same window."""
+    for static in (m for m in results.sweep.methods if m.model == "static_basis"):
+        tdx, tuned = (
+            results.sweep.method(static.name.replace("static", "tdx")),
+            tuning.methods[static.name],
+        )
+        for costs in all_costs(results, static, tuning.rows):
+            for row, own in zip(costs.cohort.rows.tolist(), costs.values, strict=True):
+                chosen = tdx.setting(int(tuning.choice(tdx.name, row)[-1, 0]))
+                k = list(static.settings()).index({key: chosen[key] for key in static.grid})
+                tuned.choice[tuning.at(row)], tuned.cost[tuning.at(row)] = k, own[k, costs.tested]
+    return drift(results, tuning, summary)

@@ -34,7 +34,7 @@ NOT_THEIRS: Any = None, None
 NO_FIGURES = "The revised paper's figures are not at hand, so none stands beside ours."
 
 
-def _decimals(value: float | None, places: int = 4) -> str | None:
+def decimals(value: float | None, places: int = 4) -> str | None:
     return None if value is None else f"{value:.{places}f}"
 
 
@@ -44,10 +44,10 @@ def _beside(
     rows = [
         [
             record["method"],
-            *map(_decimals, (record["score"], score)),
-            score and _decimals(record["score"]) == _decimals(score),
-            *map(_decimals, (record["difference"], record["standard_error"], error)),
-            *(_decimals(record[key], 3) for key in ("dm_pvalue", "mcs_pvalue")),
+            *map(decimals, (record["score"], score)),
+            score and decimals(record["score"]) == decimals(score),
+            *map(decimals, (record["difference"], record["standard_error"], error)),
+            *(decimals(record[key], 3) for key in ("dm_pvalue", "mcs_pvalue")),
         ]
         for record, (score, error) in zip_longest(summary.records, published, fillvalue=NOT_THEIRS)
     ]
@@ -106,7 +106,7 @@ def newsvendor_grid(results: Results, tuning: Tuning, summary: Summary) -> list[
     rows = [
         [
             group,
-            *(_decimals(record["score"], 1) for record in records),
+            *(decimals(record["score"], 1) for record in records),
             _percent_change(tuning, results.groups[group], "wpf_l1", "smoothing"),
         ]
         for (group, _), records in comparisons(summary).items()

@@ -55,6 +55,8 @@ def check_sweep(location: Location, attrs: dict[str, Any], prepared: Prepared) -
     added = {k: f.default for k, f in type(sweep.problem).model_fields.items() if k not in old}
     if sweep.scoring.by_horizon and set(old.get("horizons", [0])) <= set(sweep.scoring.horizons):
         old["horizons"] = new["horizons"]
+    if sweep.scoring.trading_cost is not None and "trading_cost" in new:  # no cell depends on it
+        added["trading_cost"] = new["trading_cost"]
     _refuse_changes(location, "problem", old | added if old["kind"] == sweep.kind else old, new)
     old, new = (
         _preparation(each, sweep.problem.pooled)

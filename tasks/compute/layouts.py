@@ -15,7 +15,7 @@ from tasks.prepare.dataset import Dataset
 from tasks.prepare.stage import Prepared
 from tasks.sweep.method import Method, to_json
 from wpfmodels.base import Inputs
-from wpfmodels.scenarios.recipe import parts
+from wpfmodels.scenarios.recipe import RADIUS, parts
 from wpfmodels.weighting.base import FormulaModel
 
 # docs/performance.md derives the first three.
@@ -114,13 +114,18 @@ def choose_chunks(
     cell_bytes = layout.nbytes() / cells
     aim = min(max(cells * seconds / ENOUGH_BLOCKS, BLOCK_SECONDS), LONG_BLOCK_SECONDS)
     room = max(int(min(aim / seconds, BLOCK_BYTES / cell_bytes)), 1)
-    chunks = {"origin": _even(sizes["origin"], min(room, max(BLOCK_ORIGINS, periods // 8)))}
+    radii = {RADIUS: sizes[RADIUS]} if RADIUS in layout.cell_dims else {}  # they share weights
+    room = max(room // math.prod(radii.values()), 1)
+    chunks = {
+        **radii,
+        "origin": _even(sizes["origin"], min(room, max(BLOCK_ORIGINS, periods // 8))),
+    }
     room //= chunks["origin"]
     if rolling and chunks["origin"] == sizes["origin"]:
         chunks["origin"] = (
             max(1 << sizes["origin"].bit_length(), 16) if room > 1 else sizes["origin"]
         )
-    for dim in layout.cell_dims[-2:0:-1]:
+    for dim in (dim for dim in layout.cell_dims[-2:0:-1] if dim not in radii):
         chunks[dim] = _even(sizes[dim], max(room, 1))
         room //= chunks[dim]
     room = min(room, max(BLOCK_SERIES, FEW_CELLS // math.prod(chunks.values())))

@@ -108,10 +108,11 @@ def compile_kernels(prepared: "Prepared", methods: set[str]) -> None:
     """Run each built-in model once on a few periods, so that workers find its kernels cached."""
     sweep, series = prepared.sweep, prepared.dataset.members[0].series
     models = {
-        (method.model, parts(model)[1].base, parts(model)[1].unlike_season < 1): model
+        (method.model, recipe.base, recipe.unlike_season < 1, recipe.radius > 0): model
         for method in sweep.methods
         if method.name in methods
         for model in prepared.models[method.name]
+        for recipe in [parts(model)[1]]
     }
     for (name, *_), model in models.items():
         if name in registry.MODELS and sweep.kind in registry.PROBLEMS:

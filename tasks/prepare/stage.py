@@ -27,6 +27,8 @@ from tasks.sweep.method import Method
 from tasks.sweep.sections import FileData, GeneratedData
 from wpfmodels.arrays import Ints
 from wpfmodels.base import Model
+from wpfmodels.problems.robust import RobustProblem
+from wpfmodels.scenarios.recipe import parts
 
 LARGEST = 1e100
 Learnt = Callable[[], dict[str, list[float]]]  # gives each series' Box-Cox exponents in the cube
@@ -223,10 +225,25 @@ def _note_unknown_covariates(
         )
 
 
+def _check_radius(sweep: Sweep, dataset: Dataset, name: str) -> None:
+    if not isinstance(sweep.problem, RobustProblem):
+        raise InputError(
+            f"methods.{name}.radius: a {sweep.kind} problem has no robust form; remove the key. "
+            "The portfolio, the newsvendor and the regression have one."
+        )
+    for member in dataset.members:
+        try:
+            sweep.problem.check_radius(member.series)
+        except ValueError as error:
+            raise InputError(f"methods.{name} on series {member.name!r}: {error}") from None
+
+
 def _check_models(sweep: Sweep, dataset: Dataset, models: dict[str, list[Model]]) -> None:
     shapes = {member.series.values.shape: member for member in dataset.members}
     extremes = {max(shapes), max(shapes, key=math.prod), max(shapes, key=lambda shape: shape[1])}
     for name, own in models.items():
+        if any(parts(model)[1].radius for model in own):
+            _check_radius(sweep, dataset, name)
         for member in (shapes[shape] for shape in extremes):
             try:
                 for model in own:

@@ -16,10 +16,12 @@ from tasks.reduce.snooping import grid_tests
 from tasks.reduce.tune import Tuning
 from tasks.sweep.method import to_json
 from wpfmodels.arrays import Bools, Floats, Ints
+from wpfmodels.problems.trading import largest_drawdown, wealth
 
 Record = dict[str, Any]
 NUMBERS = ("score", "difference", "standard_error", "dm_statistic", "dm_pvalue", "mcs_pvalue")
 ADJUSTED = "dm_adjusted_pvalue"
+WEALTH = ("final_wealth", "largest_drawdown")
 
 
 @dataclass(frozen=True)
@@ -77,6 +79,10 @@ def _scores(judge: Judge, sample: Sample, costs: Floats, baseline: int | None) -
     scoring = judge.scoring
     scores = sample.occasions(scoring.in_table_units(costs), scoring.losses)
     found = {"score": scores.mean(axis=-1), "periods": np.full(scores.shape[:2], scores.shape[2])}
+    if scoring.trading_cost is not None:
+        paths = wealth(np.where(sample.shared[:, None], costs, 0))
+        for name, own in zip(WEALTH, (paths[..., -1], largest_drawdown(paths)), strict=True):
+            found[name] = own.reshape(len(scores), -1, own.shape[1]).mean(axis=1)
     if baseline is not None:
         found["difference"] = found["score"] - found["score"][:, [baseline]]
     if baseline is not None and scores.shape[2] > 1:
@@ -129,6 +135,7 @@ def _blank_records(
             "method": method.name,
             **({"horizon": scoring.horizons[h]} if scoring.by_horizon else {}),
             **dict.fromkeys([*NUMBERS, "in_mcs", "spa_pvalue", ADJUSTED, *tuned.metrics]),
+            **dict.fromkeys(WEALTH * (scoring.trading_cost is not None)),
             **({"wilcoxon_pvalue": None} if question.tests and scoring.pointwise else {}),
             "periods": 0,
         }

@@ -13,6 +13,8 @@ from tasks.reduce.results import Results
 from tasks.reduce.roster import Cohort
 from tasks.sweep.method import Method
 from wpfmodels.arrays import Bools, Floats, Ints
+from wpfmodels.problems.trading import net_losses, turnover
+from wpfmodels.scenarios.errors import Target
 
 
 @dataclass
@@ -26,6 +28,7 @@ class Costs:
     used: Bools  # (series, setting)
     status: Array  # (series, setting, origin)
     values: Floats  # (series, setting, origin, horizon); NaN unless computed
+    gross: Floats  # the same, without the trades that keeping each setting would take
 
     @property
     def labels(self) -> Array:
@@ -73,8 +76,24 @@ def by_cohort(
         columns = positions(cohort.labels[cohort.known - 1], origins)
         known, columns = cohort.known[columns >= first], columns[columns >= first]
         places, along = as_slice(np.searchsorted(rows, cohort.rows)), as_slice(columns - first)
-        own = (values[places][:, :, along] for values in (status, costs))
-        yield Costs(cohort, places, known, columns, results.used(method, cohort.rows), *own)
+        own, gross = (values[places][:, :, along] for values in (status, costs))
+        found = Costs(
+            cohort, places, known, columns, results.used(method, cohort.rows), own, gross, gross
+        )
+        if results.sweep.scoring.trading_cost and gross.size:
+            found.values = _after_trades(results, method, found)
+        yield found
+
+
+def _after_trades(results: Results, method: Method, costs: Costs) -> Floats:
+    found, rate = [], results.sweep.scoring.trading_cost or 0.0
+    for k, row in enumerate(costs.cohort.rows.tolist()):
+        returns = Target().after(results.member(row).series.values, costs.known)
+        held = results.read(method, "decision", np.array([row]), costs.columns)[0]
+        held[~is_computed(costs.status[k])] = np.nan
+        traded = turnover(held[..., : returns.shape[1]], returns)
+        found.append(net_losses(costs.gross[k], traded[..., None], rate))
+    return np.array(found)
 
 
 def all_costs(results: Results, method: Method, rows: Ints, priced: bool = True) -> Iterator[Costs]:

@@ -15,6 +15,7 @@ from tasks.reduce.settled import settled
 from tasks.sweep.method import Method
 from wpfmodels.arrays import Floats, Ints
 from wpfmodels.base import Measures
+from wpfmodels.problems.trading import net_losses
 
 
 @dataclass
@@ -118,7 +119,10 @@ def _tune_cohort(
         place = (series, choice, costs.columns[tested] - first, *[h] * scoring.by_horizon)
         cells = {name: values[costs.places][place] for name, values in stored.items()}
         measures = _measures(results, costs, costs.known[tested], cells, h)
-        each.append({"choice": choice, "cost": costs.values[series, choice, tested, h], **measures})
+        cost = costs.gross[series, choice, tested, h]
+        if scoring.trading_cost:  # a change of setting is a trade too
+            cost = net_losses(cost, measures["turnover 0"], scoring.trading_cost)
+        each.append({"choice": choice, "cost": cost, **measures})
     return costs.labels[tested], {
         name: np.stack([own[name] for own in each], -1) for name in each[0]
     }

@@ -14,7 +14,7 @@ from tasks.sweep.grids import expand, is_grid
 from tasks.sweep.validation import validated
 from wpfmodels import registry
 from wpfmodels.base import Model
-from wpfmodels.scenarios.recipe import Conditioned, idle_keys, recipe_defaults
+from wpfmodels.scenarios.recipe import RADIUS, Conditioned, idle_keys, recipe_defaults
 
 AUTO = "auto"
 MAX_SETTINGS = 100_000
@@ -137,6 +137,8 @@ def read_method(name: str, table: object, folder: str) -> Method:
             raise InputError(f"{where}.{key} is {value!r}; a parameter is a number or a text.")
     method = Method(name, table["model"], fixed, grid)
     if isinstance(model, Conditioned):
+        if RADIUS in grid and RADIUS not in model.plain.model_fields:
+            grid[RADIUS] = grid.pop(RADIUS)  # last, so that its values follow the same weights
         for key in idle_keys({key: method.values(key) for key in given}, model.plain.model_fields):
             raise InputError(
                 f"{where}.{key} is a key of no base that it has; set base, or remove it."

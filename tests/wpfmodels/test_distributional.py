@@ -212,9 +212,48 @@ def test_every_forecast_is_a_quantile_function(name, kind):
         "wild": random.standard_cauchy((14, 9)),
     }[kind]
     required = {"window": {"size": 3}, "smoothing": {"decay": 0.2}, "wpf": {"penalty": 3}}
+    required["drift_optimal"] = {"ratio": 0.1}
     model = load(registry.MODELS[name])(**required.get(name, {}))
     forecasts = evaluate(model, samples, range(model.min_history(), 15), quantiles=12)["forecast"]
     assert np.isfinite(forecasts).all()
     assert (np.diff(forecasts) >= 0).all()
     if kind == "constant":
         assert forecasts == pytest.approx(2.5, abs=0.01)
+
+
+def shifted(coefficients, periods=3000):
+    """Normal quantiles whose location is autoregressive, so that every map is a shift."""
+    from scipy.signal import lfilter
+
+    noise = np.random.default_rng(0).normal(size=periods)
+    return lfilter([1], [1, *np.negative(coefficients)], noise)[:, None] + np.linspace(-2, 2, 9)
+
+
+def test_atm_of_higher_order_finds_an_autoregression():
+    fitted = ATM(order=2, bounded=False).fit(shifted([1.3, -0.6]))
+    np.testing.assert_allclose(fitted["coefficients"], [1.3, -0.6], atol=0.04)
+
+
+def test_an_unbounded_atm_follows_a_growing_shift():
+    history = 1.5 ** np.arange(12)[:, None] + np.linspace(-2, 2, 9)
+    assert ATM(reference="previous").fit(history)["coefficient"] == 1
+    model = ATM(reference="previous", bounded=False)
+    np.testing.assert_allclose(model.forecast(history[:-1], model.fit(history[:-1])), history[-1])
+
+
+def test_the_pointwise_atm_has_a_coefficient_for_each_level():
+    history = np.column_stack([shifted([0.2])[:, 0] - 50, shifted([0.8])[:, 0] + 50])
+    fitted = ATM(pointwise=True).fit(history)
+    np.testing.assert_allclose(fitted["coefficients"][0], [0.2, 0.8], atol=0.04)
+
+
+def test_atm_beside_its_source_on_london(data):
+    from support import prepared
+
+    days = prepared(data / "london-MAC000060.csv", "distribution", period="1D", baseline_days=120)
+    history = days.members[0].series.values[:-1]
+    found = [
+        ATM(**keys).fit(history)["coefficient"]
+        for keys in ({}, {"integrate": "x", "bounded": False})
+    ]
+    assert found == pytest.approx([0.547, 0.486], abs=1e-3)

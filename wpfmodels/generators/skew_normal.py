@@ -1,6 +1,6 @@
-"""The four drifting streams of the TDX paper. It gives no parameters; these are our own."""
+"""The four drifting streams of the TDX paper. It gives no parameters."""
 
-from typing import ClassVar, Literal
+from typing import Any, ClassVar, Literal
 
 import numpy as np
 from pydantic import PositiveInt
@@ -8,7 +8,7 @@ from pydantic import PositiveInt
 from wpfmodels.generators.base import Generator
 from wpfmodels.series import Series
 
-# Each component's weight, location, scale and shape at t = 0, and its change by t = 1.
+# Our own. Each component's weight, location, scale and shape at t = 0, and its change by t = 1.
 STREAMS = {
     "meandrift": [
         ((0.25, 1.5, 0.7, 2), (0, 0, 0, 0)),
@@ -33,16 +33,43 @@ STREAMS = {
         ((0.25, 10.2, 0.9, -2), (0, 0, 0, 0)),
     ],
 }
+# Those of the Python port stsauter/TDX. It also truncates the components, and we do not.
+PORT_STREAMS = {
+    "meandrift": [
+        ((0.25, 1, 1, 3), (0, 0, 0, -3)),
+        ((0.25, 4, 0.7, 2), (0, -1.5, 0, -3)),
+        ((0.25, 6, 1, 0.8), (0, 2, 0, 0)),
+        ((0.25, 9, 1, 2), (0, -0.5, 0, 0)),
+    ],
+    "weightdrift": [
+        ((0.1, 1, 0.7, 1), (0.35, 0, 0, 0)),
+        ((0.7, 4, 0.6, -0.5), (-0.6, 0, 0, 0)),
+        ((0.2, 5, 1, 1.5), (0.25, 0, 0, 0)),
+    ],
+    "sigmachange": [
+        ((1 / 3, 1, 0.5, 2), (0, 0, 1, 0)),
+        ((1 / 3, 4, 1.7, 1), (0, 0, -1, 0)),
+        ((1 / 3, 7.5, 0.5, -0.8), (0, 0, 1.1, 0)),
+    ],
+    "staticskewnormals": [
+        ((0.25, location, 1, shape), (0, 0, 0, 0))
+        for location, shape in ((1, 3), (4, 2), (6, 0.8), (9, 2))
+    ],
+}
 LAST_PERIOD = 119  # where t reaches 1, and the drift stops
 
 
 class SkewNormal(Generator):
-    """A mixture of skew-normals, all but 1e-4 of it in [0, 12], whose parameters move linearly."""
+    """A mixture of skew-normals whose parameters move linearly.
+
+    With our own `parameters`, all but 1e-4 of it is in [0, 12].
+    """
 
     serves: ClassVar[tuple[str, ...]] = ("density", "distribution")
     gives_truth: ClassVar[bool] = True
 
     stream: Literal["meandrift", "weightdrift", "sigmachange", "staticskewnormals"] = "weightdrift"
+    parameters: Literal["own", "port"] = "own"
     periods: PositiveInt = 120
     readings: PositiveInt = 208
 
@@ -50,7 +77,8 @@ class SkewNormal(Generator):
         return self.periods * (self.readings + 16)
 
     def draw(self, random: np.random.Generator) -> Series:
-        start, change = np.array(STREAMS[self.stream], float).transpose(1, 0, 2)
+        streams: Any = STREAMS if self.parameters == "own" else PORT_STREAMS
+        start, change = np.array(streams[self.stream], float).transpose(1, 0, 2)
         times = np.arange(self.periods, dtype=float)
         truth = start + np.minimum(times / LAST_PERIOD, 1)[:, None, None] * change
         values = np.empty((self.periods, self.readings))

@@ -1,49 +1,11 @@
 """The mean-CVaR linear program on a warm HiGHS model."""
 
-import highspy
 import numpy as np
 
 from wpfmodels.arrays import Bools, Floats
+from wpfmodels.problems.highs import INF, add_columns, add_rows, leaning, new_model, solution_of
 
-TOLERANCE = 1e-10
 AT_BOUND = 1e-9
-INF = highspy.kHighsInf
-
-
-def _new_model() -> highspy.Highs:
-    model = highspy.Highs()
-    model.setOptionValue("output_flag", False)
-    model.setOptionValue("presolve", "off")
-    model.setOptionValue("solver", "simplex")
-    model.setOptionValue("simplex_scale_strategy", 0)
-    model.setOptionValue("small_matrix_value", 1e-12)
-    model.setOptionValue("primal_feasibility_tolerance", TOLERANCE)
-    model.setOptionValue("dual_feasibility_tolerance", TOLERANCE)
-    return model
-
-
-def _add_rows(model: highspy.Highs, lower: Floats, upper: Floats) -> None:
-    none = np.zeros(0, np.int32)
-    model.addRows(len(lower), lower, upper, 0, np.zeros(len(lower), np.int32), none, np.zeros(0))
-
-
-def _add_columns(model: highspy.Highs, costs: Floats, lower: Floats, columns: Floats) -> None:
-    count, rows = columns.shape
-    starts = np.arange(count, dtype=np.int32) * rows
-    index = np.tile(np.arange(rows, dtype=np.int32), count)
-    model.addCols(
-        count, costs, lower, np.full(count, INF), index.size, starts, index, columns.ravel()
-    )
-
-
-def _run(model: highspy.Highs) -> highspy.HighsSolution:
-    for _ in range(2):
-        model.run()
-        status = model.getModelStatus()
-        if status == highspy.HighsModelStatus.kOptimal:
-            return model.getSolution()
-        model.clearSolver()
-    raise RuntimeError(f"HiGHS ended with {model.modelStatusToString(status)}.")
 
 
 class CVaRProgram:
@@ -58,10 +20,10 @@ class CVaRProgram:
         self._losses, self._assets = losses, losses.shape[1]
         self._least, self._most = 1 - risk_aversion, 1 - risk_aversion + risk_aversion / tail
         self._scenarios, self._scale = np.zeros(0, np.int32), 1.0
-        self._model, self._allowed = _new_model(), np.ones(self._assets, bool)
+        self._model, self._allowed = new_model(), np.ones(self._assets, bool)
         zeros = np.zeros(self._assets)
-        _add_rows(self._model, np.append(zeros, 1), np.append(zeros + INF, 1))
-        _add_columns(self._model, -np.ones(1), np.full(1, -INF), np.append(zeros - 1, 0)[None])
+        add_rows(self._model, np.append(zeros, 1), np.append(zeros + INF, 1))
+        add_columns(self._model, -np.ones(1), np.full(1, -INF), np.append(zeros - 1, 0)[None])
 
     def solve(self, weights: Floats, allowed: Bools) -> Floats:
         """The best mix of the allowed assets, under weights on no fewer scenarios than before."""
@@ -74,11 +36,11 @@ class CVaRProgram:
                 self._scale = float(np.abs(self._losses[:known]).mean()) or 1.0
             columns = np.ones((known - old, self._assets + 1))
             columns[:, :-1] = self._losses[old:known] / self._scale
-            _add_columns(self._model, np.zeros(known - old), np.zeros(known - old), columns)
+            add_columns(self._model, np.zeros(known - old), np.zeros(known - old), columns)
             self._scenarios = np.arange(1, known + 1, dtype=np.int32)
         lower, upper = self._least * weights, self._most * weights
         self._model.changeColsBounds(known, self._scenarios, lower, upper)
-        solution = _run(self._model)
+        solution = solution_of(self._model)
         worst = np.array(solution.col_value)[1:]
         usable = allowed & (np.array(solution.row_value)[:-1] < AT_BOUND)
         raised, lowered = worst > lower + AT_BOUND, worst < upper - AT_BOUND
@@ -98,9 +60,9 @@ class CVaRProgram:
         columns = np.ones((np.count_nonzero(usable) + 1, len(binding) + 1))
         columns[:-1, :-1] = self._losses[binding][:, usable].T / self._scale
         columns[-1] = np.append(-np.ones(len(binding)), 0)
-        model = _new_model()
+        model = new_model()
         lower, upper = np.where(raised[binding], 0, -INF), np.where(lowered[binding], 0, INF)
-        _add_rows(model, np.append(lower, 1), np.append(upper, 1))
-        leaning = np.sqrt(np.flatnonzero(usable) + np.pi)  # no rational relation can tie again
-        _add_columns(model, np.append(leaning, 0), np.append(0 * leaning, -INF), columns)
-        return np.array(_run(model).col_value)[:-1]
+        add_rows(model, np.append(lower, 1), np.append(upper, 1))
+        costs = leaning(np.flatnonzero(usable))
+        add_columns(model, np.append(costs, 0), np.append(0 * costs, -INF), columns)
+        return np.array(solution_of(model).col_value)[:-1]

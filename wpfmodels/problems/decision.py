@@ -55,6 +55,9 @@ class DecisionProblem(WeighedProblem):
 
         return decide
 
+    def _decider_for(self, model: Model, series: Series, memo: Memo) -> Decider:
+        return self.decider(series, memo)
+
     def costs(self, decisions: Floats, series: Series, periods: Ints) -> Floats:
         """The cost of each decision in the period that followed it."""
         pairs = zip(decisions, series.values[periods], strict=True)
@@ -77,9 +80,10 @@ class DecisionProblem(WeighedProblem):
 
         def afresh(weights: Floats) -> tuple[Floats, bool]:  # each origin has scenarios of its own
             history = scenarios.history(scenarios.start + self.lag + len(weights))
-            return self.decider(scenarios.as_series(series, history), {})(weights)
+            return self._decider_for(model, scenarios.as_series(series, history), {})(weights)
 
-        decider = self.decider(errors, scenarios.memo) if scenarios.centre is None else afresh
+        plain = scenarios.centre is None
+        decider = self._decider_for(model, errors, scenarios.memo) if plain else afresh
         return weighing.decide(scenarios.memo[Observations], origins, decider, self.lag)
 
     def rule_of_thumb(self, rule: Naive, series: Series, origins: Ints, memo: Memo) -> Variables:

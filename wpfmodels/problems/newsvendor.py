@@ -9,21 +9,25 @@ from wpfmodels.arrays import Floats, Ints
 from wpfmodels.base import Measures, Memo, Model, Variables
 from wpfmodels.problems.apart import ColumnsApart
 from wpfmodels.problems.decision import DecisionProblem
+from wpfmodels.problems.robust import RobustProblem
 from wpfmodels.quantiles import REACHED, weighted_quantiles
 from wpfmodels.rules.blend import Blend, Feedback, Loss
 from wpfmodels.rules.naive import Naive
 from wpfmodels.scenarios.errors import Target
+from wpfmodels.scenarios.recipe import parts
 from wpfmodels.scenarios.weighing import Weighing
 from wpfmodels.scoring import Scoring
 from wpfmodels.series import Series
 
 
-class Newsvendor(DecisionProblem, ColumnsApart):
+class Newsvendor(DecisionProblem, ColumnsApart, RobustProblem):
     """Order, of each good, the weighted quantile at underage / (underage + overage).
 
     An order covers the summed demand of `lead_time` periods. The cost is `underage` per unit short
     plus `overage` per unit left over, summed over goods. On the multimodal generator, one period
     ahead, it is the expected cost under the true mixture.
+
+    Within a W₂ ball of radius e, each of g goods' orders rises by e (u - o) / (2 √(g u o)).
     """
 
     accepts: ClassVar[tuple[type[Model], ...]] = (*DecisionProblem.accepts, Blend)
@@ -46,6 +50,9 @@ class Newsvendor(DecisionProblem, ColumnsApart):
     def seconds(self, periods: int, width: int) -> float:
         return 5e-8 * width
 
+    def takes_columns_apart(self, model: Model) -> bool:
+        return super().takes_columns_apart(model) and not parts(model)[1].radius
+
     def decide(self, history: Floats, weights: Floats) -> Floats:
         goods = np.array(history.T, order="C")
         return np.array(
@@ -55,7 +62,9 @@ class Newsvendor(DecisionProblem, ColumnsApart):
     def decisions_at(self, model: Any, series: Series, origins: Ints, memo: Memo) -> Variables:
         weighing = Weighing.of(model, series, self.decision_targets()[0], memo)
         results = weighing.statistics(origins, self._level)
-        orders = results["decision"][:, 0]
+        spread = 2 * np.sqrt(series.values.shape[1] * self.underage * self.overage)
+        margin = parts(model)[1].radius * (self.underage - self.overage) / spread
+        orders = results["decision"][:, 0] + margin
         return results | {
             "decision": orders if weighing.scenarios.centre is None else orders.clip(0)
         }

@@ -6,10 +6,13 @@ import numpy as np
 from pydantic import Field
 
 from wpfmodels.arrays import Bools, Floats, Ints
-from wpfmodels.base import Intake, Memo, Model, Variables
+from wpfmodels.base import Intake, Measures, Memo, Model, Variables
 from wpfmodels.problems.decision import DecisionProblem
+from wpfmodels.problems.robust import RobustProblem
+from wpfmodels.problems.trading import turnover
 from wpfmodels.rules.blend import Blend, Feedback, Loss
 from wpfmodels.rules.naive import Naive
+from wpfmodels.scenarios.recipe import parts
 from wpfmodels.scenarios.weighing import Decider
 from wpfmodels.scoring import Scoring
 from wpfmodels.series import Series
@@ -37,7 +40,7 @@ def completed(returns: Floats) -> Floats:
     return np.where(np.logical_or.accumulate(known), filled, typical)
 
 
-class Portfolio(DecisionProblem):
+class Portfolio(DecisionProblem, RobustProblem):
     """Minimise (1 - ρ) E[loss] + ρ CVaR_β[loss], with ρ = `risk_aversion` and β = `tail`.
 
     The columns are returns, and the cost is the realised loss. Tuning and the score use the same
@@ -45,6 +48,10 @@ class Portfolio(DecisionProblem):
 
     Only an asset that has a return in the latest period is held. If it then has none, as in the
     period of its delisting, the holding earns 0.
+
+    `trading_cost` is the share of each purchase and sale that is lost. Cells know nothing of it;
+    tuning and the score count it. A radius is that of a W₁ ball, under the L1 distance, of
+    returns of at least -100%.
     """
 
     accepts: ClassVar[tuple[type[Model], ...]] = (*DecisionProblem.accepts, Blend)
@@ -52,9 +59,16 @@ class Portfolio(DecisionProblem):
 
     risk_aversion: float = Field(0.9, ge=0, le=1)
     tail: float = Field(0.05, gt=0, le=1)
+    trading_cost: float = Field(0.0, ge=0, lt=0.5)
 
     def scoring(self) -> Scoring:
-        return Scoring("mean-CVaR", risk_aversion=self.risk_aversion, tail=self.tail)
+        return Scoring(
+            "mean-CVaR",
+            risk_aversion=self.risk_aversion,
+            tail=self.tail,
+            measured=("decision",),
+            trading_cost=self.trading_cost,
+        )
 
     def seconds(self, periods: int, width: int) -> float:
         return 2e-4 + 4e-8 * periods * width
@@ -68,6 +82,29 @@ class Portfolio(DecisionProblem):
         program = CVaRProgram(-completed(series.values), self.risk_aversion, self.tail)
         allowed = traded(series.values)
         return lambda weights: (program.solve(weights, allowed[len(weights) - 1]), False)
+
+    def check_radius(self, series: Series) -> None:
+        if (lowest := np.nanmin(series.values)) < -1:
+            raise ValueError(
+                f"a radius needs returns of at least -1, and one is {lowest:g}; if they are in "
+                "percent, set data.scale = 0.01."
+            )
+
+    def _decider_for(self, model: Model, series: Series, memo: Memo) -> Decider:
+        if not (radius := parts(model)[1].radius):
+            return self.decider(series, memo)
+        from wpfmodels.problems.robust_program import RobustProgram
+
+        program = RobustProgram(-completed(series.values), self.risk_aversion, self.tail, radius)
+        allowed = traded(series.values)
+        return lambda weights: (program.solve(weights, allowed[len(weights) - 1]), False)
+
+    def measures_at(
+        self, cells: Variables, series: Series, origins: Ints, h: int, train: int
+    ) -> Measures:
+        returns = self.decision_targets()[0].after(series.values, origins)
+        sold = turnover(cells["decision"][:, : returns.shape[1]], returns)
+        return {"turnover": (sold, np.append(0.0, np.ones(len(sold)))[:-1])}
 
     def rule_of_thumb(self, rule: Naive, series: Series, origins: Ints, memo: Memo) -> Variables:
         """Equal weights."""

@@ -7,11 +7,15 @@ import numpy as np
 from wpfmodels.arrays import Floats, Ints
 from wpfmodels.base import Memo, Model, Variables
 from wpfmodels.jit import kernel
+from wpfmodels.problems import robust_fit
 from wpfmodels.problems.decision import DecisionProblem
+from wpfmodels.problems.robust import RobustProblem
 from wpfmodels.problems.running_fit import running_fits
+from wpfmodels.rules.analogue import Analogue
 from wpfmodels.rules.blend import Blend, Feedback, Loss
 from wpfmodels.rules.naive import Naive
 from wpfmodels.scenarios.context import no_context
+from wpfmodels.scenarios.recipe import parts
 from wpfmodels.scenarios.weighing import Decider, Weighing
 from wpfmodels.scoring import Scoring
 from wpfmodels.series import Series
@@ -56,15 +60,16 @@ def _forecast(history: Floats, weights: Floats) -> tuple[Floats, bool]:
     return history[-1] + design[pairs] @ coefficients, degenerate
 
 
-class Regression(DecisionProblem):
+class Regression(DecisionProblem, RobustProblem):
     """Forecast x_{T+1} as μ + A x_T, fitted by weighted least squares to the pairs (x_t, x_{t+1}).
 
     An observation is a pair, labelled by its later period. The cost is the squared Euclidean
     error. Where the weighted pairs do not determine μ and A the cell is degenerate, and the fit
-    is the limit of adding a vanishing equal weight to every pair.
+    is the limit of adding a vanishing equal weight to every pair. A radius is that of a W₂ ball
+    about the joined pairs.
     """
 
-    accepts: ClassVar[tuple[type[Model], ...]] = (*DecisionProblem.accepts, Blend)
+    accepts: ClassVar[tuple[type[Model], ...]] = (*DecisionProblem.accepts, Blend, Analogue)
     lag: ClassVar[int] = 1
 
     def scoring(self) -> Scoring:
@@ -80,11 +85,30 @@ class Regression(DecisionProblem):
         values = np.array(series.values, order="C")
         return lambda weights: _forecast(values[: len(weights) + 1], weights)
 
+    def check_radius(self, series: Series) -> None:
+        if series.values.shape[1] > robust_fit.MOST_COLUMNS:
+            raise ValueError(
+                f"a robust regression takes at most {robust_fit.MOST_COLUMNS} columns; choose "
+                "fewer in data.columns, or remove radius."
+            )
+
+    def _decider_for(self, model: Model, series: Series, memo: Memo) -> Decider:
+        if not (radius := parts(model)[1].radius):
+            return self.decider(series, memo)
+        pairs = self.observations(series)
+
+        def decide(weights: Floats) -> tuple[Floats, bool]:
+            intercept, slopes = robust_fit.robust_fit(pairs[: len(weights)], weights, radius)
+            return intercept + slopes @ series.values[len(weights)], False
+
+        return decide
+
     def decisions_at(self, model: Any, series: Series, origins: Ints, memo: Memo) -> Variables:
         """In one pass where the weights go by age, and the fit is clear."""
         weighing = Weighing.of(model, series, self.decision_targets()[0], memo)
         scenarios, first = weighing.scenarios, weighing.scenarios.start + self.lag
-        if not isinstance(weighing.model, FormulaModel) or series.values.shape[1] > MOST_COLUMNS:
+        clear = series.values.shape[1] <= MOST_COLUMNS and not parts(model)[1].radius
+        if not (clear and isinstance(weighing.model, FormulaModel)):
             return super().decisions_at(model, series, origins, memo)
         pairs = np.ascontiguousarray(self.observations(scenarios.as_series(series)))
         context = weighing.context or no_context()

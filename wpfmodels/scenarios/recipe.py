@@ -1,4 +1,4 @@
-"""The keys that put a base, a scale and a context around any weighting model."""
+"""The keys that put a base, a scale, a context and a ball around any weighting model."""
 
 from collections.abc import Iterable
 from functools import cache, cached_property
@@ -13,6 +13,7 @@ from wpfmodels.lazy import load
 from wpfmodels.series import Series
 from wpfmodels.weighting.base import WeightingModel
 
+RADIUS = "radius"
 OPTION = "regressor_"  # a key that starts so goes to the base's estimator
 
 
@@ -23,6 +24,7 @@ class Recipe(Settings):
         unlike_season: Multiplies the weight of a period in another place of the season.
         unlike_covariate: Multiplies it for each covariate that differs.
         covariates: Those that the base and the context use, between commas; by default all.
+        radius: The decision is the best in the worst case within this Wasserstein distance.
     """
 
     base: str = "none"
@@ -32,6 +34,7 @@ class Recipe(Settings):
     unlike_season: float = Field(1.0, ge=0, le=1)
     unlike_covariate: float = Field(1.0, ge=0, le=1)
     covariates: str = "*"
+    radius: float = Field(0.0, ge=0)
 
     @field_validator("base")
     @classmethod
@@ -118,6 +121,7 @@ class Conditioned(Model):
             self.weighting.seconds(periods, width, pooled)
             + own * (1 if pooled else width)
             + context
+            + 1e-4 * (self.recipe.radius > 0)
         )
 
 

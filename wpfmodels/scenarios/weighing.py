@@ -1,6 +1,6 @@
 """A model's weights on scenarios, and the decisions or statistics that follow from them."""
 
-from collections.abc import Callable
+from collections.abc import Callable, Iterator
 from dataclasses import dataclass
 from typing import Any
 
@@ -15,7 +15,7 @@ from wpfmodels.scenarios.errors import Scenarios, Target, first_error, scenarios
 from wpfmodels.scenarios.passes import Ranked, context_pass, lasting, ranked, running_pass
 from wpfmodels.scenarios.recipe import parts
 from wpfmodels.series import Series
-from wpfmodels.weighting.base import FormulaModel, Observations, WeightingModel
+from wpfmodels.weighting.base import FormulaModel, Observations, WeightingModel, Weights
 
 WEIGHTS = Output("probability of each observation", {"observation": None}, fill=0.0)
 
@@ -38,6 +38,7 @@ class Weighing:
     context: Context | None
     target: Target
     stores_weights: bool
+    recent: Memo | None  # keeps the latest estimates, where settings may differ only in their use
 
     @classmethod
     def of(
@@ -46,7 +47,21 @@ class Weighing:
         weighting, recipe, base = parts(model)
         scenarios = scenarios_of(series, recipe, base, target, memo, pooled)
         context = context_of(series, recipe, target, memo)
-        return cls(weighting, scenarios, context, target, UNWEIGHTED not in memo)
+        recent = None if weighting is model else memo
+        return cls(weighting, scenarios, context, target, UNWEIGHTED not in memo, recent)
+
+    def _estimates(self, data: Observations, counts: Ints) -> Iterator[Weights]:
+        if self.recent is None:
+            return self.model.weigh_origins(data, counts, self.scenarios.memo)
+        key = self.model, id(self.scenarios), counts.tobytes()
+        last, found = self.recent.get(Weights, (None, []))
+        if last != key:
+            found = []
+            for estimate in self.model.weigh_origins(data, counts, self.scenarios.memo):
+                pulse.beat()
+                found.append(estimate)
+            self.recent[Weights] = key, found
+        return (own._replace(values=own.values.copy()) for own in found)
 
     def decide(
         self, data: Observations, origins: Ints, decider: Decider, lag: int = 0
@@ -57,7 +72,7 @@ class Weighing:
         """
         first = self.scenarios.start + lag
         weights = np.zeros((len(origins), origins[-1] * self.stores_weights))
-        estimates = self.model.weigh_origins(data, origins - first, self.scenarios.memo)
+        estimates = self._estimates(data, origins - first)
         decisions, diagnostics = [], []
         for k, (known, estimate) in enumerate(zip(origins.tolist(), estimates, strict=True)):
             pulse.beat()

@@ -1,0 +1,85 @@
+"""Anderson and Keehan's later protocols: those of the revised paper, and of their repository."""
+
+import numpy as np
+
+from flows.studies.wpf import decimals
+from tasks.output import Printout
+from tasks.reduce.compare import WEALTH, Record
+from tasks.reduce.costs import all_costs
+from tasks.reduce.results import Results
+from tasks.reduce.summary import Summary
+from tasks.reduce.tune import Tuning
+from tasks.reduce.verdict import verdict
+
+# By penalty, as read off the vector figures in their repository.
+FIGURE_5 = {
+    10: 0.02836,
+    20: 0.03009,
+    30: 0.02054,
+    50: 0.01647,
+    70: 0.01599,
+    100: 0.01669,
+    400: 0.01858,
+    np.inf: 0.01797,
+}
+FIGURE_8 = {
+    1: 0.20548,
+    4: 0.14042,
+    6: 0.07389,
+    20: 0.12531,
+    50: 0.08913,
+    200: 0.05458,
+    np.inf: 0.08024,
+}
+MONTHS = 24
+
+
+def _percent(record: Record) -> str | None:
+    if record["standard_error"] is None:
+        return None
+    scale = 100 / abs(record["score"] - record["difference"])
+    return f"{scale * record['difference']:+.1f} ± {scale * record['standard_error']:.1f}"
+
+
+def from_saa(results: Results, tuning: Tuning, summary: Summary) -> list[Printout]:
+    more = [key for key in (*WEALTH, "turnover") if key in summary.records[0]]
+    header = [
+        "Method",
+        "Score",
+        "% from SAA ± s.e.",
+        *(k.replace("_", " ").capitalize() for k in more),
+    ]
+    rows = [
+        [r["method"], decimals(r["score"], 6), _percent(r), *(decimals(r[k], 3) for k in more)]
+        for r in summary.records
+    ]
+    return [
+        Printout(header, rows, f"Score: {summary.score_name}", [verdict(summary), *summary.notes])
+    ]
+
+
+def _by_penalty(
+    results: Results, published: dict[float, float], skipped: int, title: str
+) -> Printout:
+    """Over the last months that have a cost, but for the `skipped` latest."""
+    method = results.sweep.method("wpf_l1")
+    costs = next(all_costs(results, method, results.rows[:1])).values[0, :, : -1 - skipped, 0]
+    scores = results.sweep.scoring.losses(costs[:, -MONTHS:]).mean(axis=1)
+    rows = [
+        [penalty, decimals(score, 5), decimals(published[penalty], 5)]
+        for penalty, score in zip(method.grid["penalty"], scores, strict=True)
+        if penalty in published
+    ]
+    return Printout(["Penalty", "Ours", "Their figure"], rows, title)
+
+
+def dairy_revised(results: Results, tuning: Tuning, summary: Summary) -> list[Printout]:
+    figure = _by_penalty(results, FIGURE_5, 0, "Figure 5: WPF L1 over the last 24 months")
+    return [figure, *from_saa(results, tuning, summary)]
+
+
+def portfolio_revised(results: Results, tuning: Tuning, summary: Summary) -> list[Printout]:
+    figure = _by_penalty(
+        results, FIGURE_8, 1, "Figure 8: WPF L1 over the 24 months before the last"
+    )
+    return [figure, *from_saa(results, tuning, summary)]

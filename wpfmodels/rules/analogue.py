@@ -1,0 +1,49 @@
+"""The kernel analogue, a benchmark of Anderson and Keehan's."""
+
+from typing import Any
+
+import numpy as np
+from pydantic import PositiveFloat
+from scipy.spatial.distance import pdist
+
+from wpfmodels import pulse
+from wpfmodels.arrays import Ints
+from wpfmodels.base import Memo, Variables
+from wpfmodels.rules.base import Rule
+from wpfmodels.series import Series
+
+MAX_PERIODS = 5000
+
+
+class Analogue(Rule):
+    """Forecast x_T + Σ w_t (x_{t+1} - x_t), with w_t ∝ exp(-|x_T - x_t|² / 2 (c s)²).
+
+    c is `bandwidth`, and s the median distance among the earlier periods, or 1 if that is 0.
+    """
+
+    bandwidth: PositiveFloat = 1.0
+
+    def fewest_periods(self, problem: Any) -> int:
+        return 3
+
+    def check(self, series: Series, pooled: bool) -> None:
+        if len(series) > MAX_PERIODS:
+            raise ValueError(
+                f"it compares every pair of periods, and takes at most {MAX_PERIODS:,}; "
+                "use less of the data, or another model."
+            )
+
+    def seconds(self, periods: int, width: int, pooled: bool) -> float:
+        return 5e-5 + 2e-9 * periods**2
+
+    def decisions(self, problem: Any, series: Series, origins: Ints, memo: Memo) -> Variables:
+        forecasts, changes = [], np.diff(series.values, axis=0)
+        for known in origins.tolist():
+            pulse.beat()
+            past, now = series.values[: known - 1], series.values[known - 1]
+            if (Analogue, known) not in memo:
+                memo[Analogue, known] = float(np.median(pdist(past))) or 1.0
+            apart = (((past - now) / memo[Analogue, known]) ** 2).sum(axis=1)
+            weights = np.exp((apart.min() - apart) / self.bandwidth / self.bandwidth / 2)
+            forecasts.append(now + weights @ changes[: known - 1] / weights.sum())
+        return {"decision": np.array(forecasts)}
