@@ -5,7 +5,17 @@ from importlib import import_module
 
 from tasks.compute.worker import one_thread
 
-GROUPS = ("accuracy", "calibration", "solver", "models", "sweeps", "scale", "blocks", "reading")
+GROUPS = (
+    "accuracy",
+    "calibration",
+    "solver",
+    "models",
+    "sweeps",
+    "scale",
+    "blocks",
+    "reading",
+    "waiting",
+)
 
 if unknown := {name.partition(".")[0] for name in sys.argv[1:]} - set(GROUPS):
     sys.exit(f"Unknown: {', '.join(unknown)}. The groups are {', '.join(GROUPS)}.")

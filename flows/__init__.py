@@ -1,17 +1,29 @@
-"""Running sweeps: the Prefect flow, the Dask cluster and the command line."""
+"""Running sweeps and reading their answers. Each name is imported on first use."""
 
 from typing import TYPE_CHECKING, Any
 
+from wpfmodels.lazy import load
+
 if TYPE_CHECKING:
     from flows.api import run_sweep
+    from flows.reading import read_forecast, read_query, read_summary, report_figures
     from flows.stages.result import RunResult
+    from flows.starting import starter_sweep
 
-__all__ = ["RunResult", "run_sweep"]
+__all__ = [
+    "RunResult",
+    "read_forecast",
+    "read_query",
+    "read_summary",
+    "report_figures",
+    "run_sweep",
+    "starter_sweep",
+]
+
+_HOMES = {"RunResult": "stages.result", "run_sweep": "api", "starter_sweep": "starting"}
 
 
 def __getattr__(name: str) -> Any:
     if name not in __all__:
         raise AttributeError(f"module 'flows' has no attribute {name!r}")
-    from flows import api
-
-    return getattr(api, name)
+    return load(f"flows.{_HOMES.get(name, 'reading')}:{name}")

@@ -6,6 +6,7 @@ from collections.abc import Mapping
 from contextlib import nullcontext
 from typing import Any
 
+from flows.orchestration.server import prefect_api
 from flows.process.signals import check_stop, repeating_lost_signals
 from flows.stages.result import RunResult
 from flows.stages.run import Run
@@ -29,7 +30,7 @@ def run_sweep(
     Args:
         sweep: A sweep file, or a dictionary of its tables.
         out: The cube: a folder or an fsspec address.
-        data: In place of data.path: a path, a glob, a DataFrame or a DataArray.
+        data: In place of data.path: a path, a glob, a pandas or Polars frame, or a DataArray.
         workers: Local worker processes; by default one per core.
         scheduler: The address of a Dask scheduler, to use its workers instead.
         direct: Run the same stages without Prefect; with one worker, without Dask too.
@@ -40,6 +41,7 @@ def run_sweep(
         storage.InputError: For bad input, before any work. Cells that fail raise nothing, and
             are counted in the result.
     """
+    data = getattr(sweep, "data", None) if data is None and isinstance(sweep, dict) else data
     run = Run(sweep, out, data, workers, scheduler, start_over, in_process=direct)
     if dry_run:
         run.prepare()
@@ -58,8 +60,9 @@ def _within_a_flow() -> bool:
 
 @repeating_lost_signals()
 def execute(run: Run) -> None:
-    """Bad input and a busy cube are refused before Prefect starts."""
-    with run.notifying():
+    """Bad input and a busy cube are refused before the flow starts."""
+    own_server = not (run.in_process or _within_a_flow())
+    with run.notifying(), prefect_api() if own_server else nullcontext(str) as connect:
         run.prepare()
         check_stop()
         with run.holding():
@@ -68,9 +71,7 @@ def execute(run: Run) -> None:
                     check_stop()
                     stage()
                 return
-            from flows.orchestration.server import prefect_api
+            connect()
+            from flows.orchestration.flow import run_as_flow
 
-            with nullcontext() if _within_a_flow() else prefect_api():
-                from flows.orchestration.flow import run_as_flow
-
-                run_as_flow(run)
+            run_as_flow(run)

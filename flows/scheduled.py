@@ -6,7 +6,6 @@ from flows.orchestration.flow import check_cells, run_stages
 from flows.stages.run import Run
 from storage.errors import redact
 from tasks.output import render, tell
-from tasks.reduce.digest import brief_printouts
 
 __all__ = ["scheduled_sweep"]
 
@@ -28,4 +27,4 @@ def scheduled_sweep(
     except Exception as error:
         tell(f"Error: {redact(str(error))}")
         raise
-    print(render(brief_printouts(run.summary)), flush=True)
+    print(render(run.result.printouts), flush=True)

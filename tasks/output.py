@@ -1,6 +1,7 @@
 """Tables as text, in which a user's words stay words."""
 
 import csv
+import html
 import io
 import json
 import math
@@ -108,6 +109,16 @@ def as_latex(printout: Printout) -> str:
     return "\n".join([*comments, rf"\begin{{tabular}}{{{columns}}}", *body, r"\end{tabular}"])
 
 
+def as_html(printout: Printout) -> str:
+    def tagged(tag: str, values: Iterable[Any]) -> str:
+        texts = (html.escape(cell_text(value)).replace("$", "<span>$</span>") for value in values)
+        return "".join(f"<{tag}>{text}</{tag}>" for text in texts)  # a notebook typesets $...$
+
+    rows = [tagged("th", printout.header), *(tagged("td", row) for row in printout.rows)]
+    table = f"<table>{''.join(f'<tr>{row}</tr>' for row in rows)}</table>"
+    return tagged("p", filter(None, [printout.title])) + table + tagged("p", printout.notes)
+
+
 def spreadsheet_text(value: Any) -> Any:
     """A leading apostrophe keeps a spreadsheet from running text as a formula."""
     risky = isinstance(value, str) and value.lstrip(" ")[:1] in tuple("=+-@\t\r\n")
@@ -131,7 +142,7 @@ def as_json(records: Any) -> str:
     return json.dumps(to_json(records), indent=1, allow_nan=False)
 
 
-RENDERERS = {"table": as_table, "markdown": as_markdown, "latex": as_latex}
+RENDERERS = {"table": as_table, "markdown": as_markdown, "latex": as_latex, "html": as_html}
 
 
 def render(printouts: Iterable[Printout], style: str = "table") -> str:

@@ -5,7 +5,6 @@ from typing import Annotated, Literal
 from typer import Option
 
 from flows.cli import options as opt
-from storage.errors import InputError
 
 
 def summary(
@@ -35,12 +34,10 @@ def summary(
     ] = None,
 ) -> None:
     """Tune and compare the methods, from stored cells alone."""
+    from tasks.answer.summary import asked_summary
     from tasks.output import as_csv, as_json, render, tell
-    from tasks.prepare.dataset import label_text
-    from tasks.reduce.compare import Question
     from tasks.reduce.digest import leaderboard_printouts, summary_printouts
     from tasks.reduce.results import Results
-    from tasks.reduce.summary import summarise, summarise_with_quick_spa
 
     results = Results(
         cube,
@@ -50,16 +47,8 @@ def summary(
         tune_by=tune_by,
         tests=tests,
     )
-    results.restrict(series or ())
-    origins, overall = results.span.origins, overall or bool(by)
-    within = results.between(origins, first, last)
-    if not within.any():
-        span = " to ".join(map(label_text, origins[[0, -1]]))
-        raise InputError(f"No origin of the test lies in that range; the test runs from {span}.")
-    question = Question(within, spa=bool(spa) and not overall, by=tuple(dict.fromkeys(by or ())))
-    found = (summarise_with_quick_spa if spa is None and not overall else summarise)(
-        results, question
-    )
+    overall = overall or bool(by)
+    found = asked_summary(results, series or (), first, last, spa, overall, by or ())
     if style in ("json", "csv"):
         print((as_json if style == "json" else as_csv)(found.overall if overall else found.records))
         for note in found.overall_notes if overall else found.notes:
@@ -78,14 +67,12 @@ def report(
     """Write one HTML page, which works offline, with the verdict and its pictures."""
     from storage.cubes.root import REPORT
     from tasks.answer.frames import write_file
-    from tasks.reduce.compare import Question
+    from tasks.answer.summary import asked_summary
     from tasks.reduce.results import Results
-    from tasks.reduce.summary import summarise_with_quick_spa
     from tasks.report.page import report_page
 
     results = Results(cube)
-    results.restrict(series or ())
-    page = report_page(results, summarise_with_quick_spa(results, Question())).encode()
+    page = report_page(results, asked_summary(results, series or ())).encode()
     if out is None:
         results.location.write(REPORT, page)
     else:
@@ -120,27 +107,25 @@ def query(
     out: opt.File = None,
 ) -> None:
     """Select, reduce and rank stored cells, or print the weights behind a decision."""
+    from flows.reading import read_query
     from tasks.answer.frames import emit
-    from tasks.answer.query import query, ranked
-    from tasks.answer.selection import Selection
-    from tasks.reduce.results import Results
 
-    results, selection = (
-        Results(cube),
-        Selection(methods or (), series or (), where or (), first, last, everything),
+    frame = read_query(
+        cube,
+        method=methods,
+        series=series,
+        where=where,
+        first=first,
+        last=last,
+        variable=variable,
+        reduce=reduce,
+        over=over,
+        rank=rank,
+        top=top,
+        weights=weights,
+        all=everything,
     )
-    rank = rank or top is not None
-    if weights:
-        from tasks.answer.weights import decision_weights
-
-        if reduce or over or rank or variable != "cost":
-            raise InputError("--weights lists one decision's; to reduce, use --variable weights.")
-        frame = decision_weights(results, selection)
-    else:
-        frame = query(
-            results, selection, variable, reduce or ("mean" if rank or over else None), over or ()
-        )
-    emit(ranked(frame, variable, top) if rank else frame, style, out)
+    emit(frame, style, out)
 
 
 def forecast(
@@ -151,14 +136,21 @@ def forecast(
         list[float] | None,
         Option("--quantile", help="May be repeated; by default 0.05, 0.25, 0.5, 0.75, 0.95."),
     ] = None,
+    recommended: Annotated[
+        bool,
+        Option(
+            "--recommended",
+            help="Only the recommendation: a row per series and period, with your key columns.",
+        ),
+    ] = False,
     style: opt.Rows = None,
     out: opt.File = None,
 ) -> None:
-    """The next period's decision or quantiles, from the currently tuned settings."""
-    from tasks.answer.forecast import forecast
+    """The coming periods' forecasts or decisions, dated and in the data's own units."""
+    from flows.reading import read_forecast
     from tasks.answer.frames import emit
-    from tasks.reduce.results import Results
 
-    levels = quantiles or [0.05, 0.25, 0.5, 0.75, 0.95]
-    frame, notes = forecast(Results(cube), series or (), methods or (), levels)
-    emit(frame, style, out, notes)
+    frame = read_forecast(
+        cube, method=methods, series=series, quantile=quantiles, recommended=recommended
+    )
+    emit(frame, style, out, frame.attrs.pop("notes"))

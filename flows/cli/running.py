@@ -19,7 +19,6 @@ def _carry_out(job: "Run", dry_run: bool = False, show: bool = True) -> None:
     from flows.api import execute
     from tasks.compute.estimate import estimate_printout
     from tasks.output import render
-    from tasks.reduce.digest import brief_printouts
 
     if dry_run:
         extents, sweep, dataset = job.prepare(), job.prepared.sweep, job.prepared.dataset
@@ -29,7 +28,7 @@ def _carry_out(job: "Run", dry_run: bool = False, show: bool = True) -> None:
     execute(job)
     check_stop()
     if show or job.result.failed:
-        print(render(brief_printouts(job.summary)), flush=True)
+        print(render(job.result.printouts), flush=True)
     if job.result.failed:
         raise typer.Exit(1)
 
@@ -104,7 +103,8 @@ def demo(
     from flows.studies.demo import write_demo
 
     parts = write_demo(out)
-    with nullcontext() if direct else prefect_api():  # one server for all the parts
+    with nullcontext(str) if direct else prefect_api() as connect:  # one server for all the parts
+        connect()
         for title, sweep, cube in parts:
             print(f"\n== {title} ==\n$ wpfsweep run {sweep} --out {cube}\n", flush=True)
             _carry_out(Run(sweep, cube, workers=workers, in_process=direct))

@@ -58,11 +58,12 @@ def serve_sweep(run: Run, cron: str, timezone: str, name: str | None) -> None:
         "scheduler": run.scheduler,
     }
     with (
-        prefect_api(scheduling=True) as url,
+        prefect_api(scheduling=True) as connect,
         environment_defaults({"PYTHONSAFEPATH": "1"}),
         TemporaryDirectory(prefix="wpfsweep-") as empty,
         chdir(empty),  # Prefect imports from the working folder, which may hold a flows/
     ):
+        url = connect()
         from prefect.schedules import Cron
         from prefect.types.entrypoint import EntrypointType
 

@@ -5,6 +5,8 @@ the run knows, and ends when its parent's end of the pipe closes, so that even a
 no server behind.
 """
 
+import asyncio
+import gc
 import http.client
 import os
 import secrets
@@ -16,8 +18,9 @@ import tempfile
 import threading
 import time
 import tomllib
-from collections.abc import Iterator
+from collections.abc import Callable, Iterator
 from contextlib import ExitStack, contextmanager, suppress
+from functools import cached_property
 from pathlib import Path
 
 from flows.process.environment import environment_defaults
@@ -28,6 +31,11 @@ NO_ANALYTICS = {
     "DO_NOT_TRACK": "1",
     "PREFECT_SERVER_ANALYTICS_ENABLED": "false",
     "PREFECT_CLOUD_ENABLE_ORCHESTRATION_TELEMETRY": "false",
+}
+BARE = {
+    "PREFECT_API_DATABASE_MIGRATE_ON_START": "false",
+    "PREFECT_API_BLOCKS_REGISTER_ON_START": "false",
+    "PREFECT_MEMOIZE_BLOCK_AUTO_REGISTRATION": "false",
 }
 
 
@@ -57,6 +65,7 @@ class TemporaryServer:
         self.home = Path(tempfile.mkdtemp(prefix="wpfsweep-prefect-"))
         inherited = {k: v for k, v in os.environ.items() if not k.startswith("PREFECT_")}
         settings = {**NO_ANALYTICS, "PREFECT_HOME": str(self.home), "PREFECT_UI_ENABLED": "false"}
+        settings |= {} if scheduling else BARE
         self.password = settings["PREFECT_SERVER_API_AUTH_STRING"] = f"run:{secrets.token_hex()}"
         with (self.home / "server.log").open("wb") as log:
             self._process = subprocess.Popen(
@@ -68,9 +77,11 @@ class TemporaryServer:
                 cwd=self.home,
                 start_new_session=True,  # Ctrl-C is for the run, which still has to report to it
             )
+
+    @cached_property
+    def port(self) -> int:
         assert self._process.stdout is not None
-        self.port = int(self._process.stdout.readline())
-        self.url = f"http://127.0.0.1:{self.port}/api"
+        return int(self._process.stdout.readline() or 0)
 
     def wait(self) -> None:
         deadline = time.monotonic() + START_SECONDS
@@ -92,21 +103,23 @@ class TemporaryServer:
 
 
 @contextmanager
-def prefect_api(scheduling: bool = False) -> Iterator[str]:
-    """Point Prefect at the configured server, or else at a temporary one. Yields the address."""
+def prefect_api(scheduling: bool = False) -> Iterator[Callable[[], str]]:
+    """Start a temporary server, unless one is configured.
+
+    Yields a function that waits for it, points Prefect at it, and returns its address. What is
+    done before calling that overlaps the server's start.
+    """
     configured = configured_api()
     server = None if configured else TemporaryServer(scheduling)
-    url = configured or server.url  # type: ignore[union-attr]
     defaults = {**NO_ANALYTICS, "PREFECT_LOGGING_HANDLERS_CONSOLE_LEVEL": "CRITICAL"}
-    if server is not None:
-        defaults["PREFECT_HOME"] = str(server.home)
-    with ExitStack() as stack:
-        if server is not None:
-            stack.callback(server.stop)
-        stack.enter_context(environment_defaults(defaults))
+
+    def connect() -> str:
+        home = {} if server is None else {"PREFECT_HOME": str(server.home)}
+        stack.enter_context(environment_defaults(defaults | home))
         import prefect.flow_engine  # noqa: F401  (slow, so done while the server starts)
         from prefect.settings import PREFECT_API_AUTH_STRING, PREFECT_API_URL, temporary_settings
 
+        url = str(configured) if server is None else f"http://127.0.0.1:{server.port}/api"
         stack.enter_context(temporary_settings({PREFECT_API_URL: url}))
         if server is None:
             _check_answers(url)
@@ -114,7 +127,12 @@ def prefect_api(scheduling: bool = False) -> Iterator[str]:
             stack.enter_context(temporary_settings({PREFECT_API_AUTH_STRING: server.password}))
             server.wait()
             stack.callback(_send_what_is_queued)
-        yield url
+        return url
+
+    with ExitStack() as stack:
+        if server is not None:
+            stack.callback(server.stop)
+        yield connect
 
 
 def _check_answers(url: str) -> None:
@@ -138,6 +156,21 @@ def _send_what_is_queued() -> None:
         worker.drain_all(timeout=10)
 
 
+async def _create_tables() -> None:
+    """At once as they are now. Replaying every migration would take half of the start."""
+    from prefect.server.database import provide_database_interface
+    from sqlalchemy.schema import CreateIndex, CreateTable
+
+    database = provide_database_interface()
+    engine = await database.engine()
+    async with engine.begin() as connection:
+        for table in database.Base.metadata.tables.values():
+            await connection.execute(CreateTable(table))
+            for index in sorted(table.indexes, key=lambda own: not own.unique):  # a name may recur
+                await connection.execute(CreateIndex(index, if_not_exists=True))
+    await engine.dispose()
+
+
 def _serve(scheduling: bool) -> None:
     listener = socket.create_server(("127.0.0.1", 0))
     print(listener.getsockname()[1], flush=True)
@@ -149,10 +182,15 @@ def _serve(scheduling: bool) -> None:
         os._exit(0)
 
     threading.Thread(target=follow_parent, daemon=True).start()
+    gc.disable()  # while the libraries load
     import uvicorn
     from prefect.server.api.server import create_app
 
     app = create_app(ephemeral=not scheduling, final=True)
+    if not scheduling:
+        asyncio.run(_create_tables())
+    gc.freeze()
+    gc.enable()
     uvicorn.Server(uvicorn.Config(app, log_level="error", lifespan="on")).run([listener])
 
 

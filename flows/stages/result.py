@@ -1,12 +1,15 @@
 """What a run hands back."""
 
+import html
 from dataclasses import dataclass, field
 from typing import Any
+
+from tasks.output import Printout, render
 
 
 @dataclass
 class RunResult:
-    """What a run did.
+    """What a run did. A notebook shows it as the table that `wpfsweep run` prints.
 
     Attributes:
         cube: Where the cube is.
@@ -25,3 +28,12 @@ class RunResult:
     failed: int = 0
     summary: list[dict[str, Any]] = field(default_factory=list)
     notes: list[str] = field(default_factory=list)
+
+    def __post_init__(self) -> None:
+        self.printouts: list[Printout] = []
+
+    def _repr_html_(self) -> str:
+        counts = (
+            f"{self.computed:,} cells computed, {self.reused:,} reused, {self.failed:,} failed."
+        )
+        return f"<p>{html.escape(self.cube)}. {counts}</p>{render(self.printouts, 'html')}"

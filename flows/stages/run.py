@@ -23,12 +23,14 @@ from storage.errors import InputError
 from tasks.compute.block import Block, BlockResult, Job, fail_block
 from tasks.compute.code import code_of
 from tasks.compute.estimate import Extent
+from tasks.compute.kernels import announcing_compilation, compile_kernels, compile_on_two_cores
 from tasks.compute.plan import plan, survey
 from tasks.compute.record import RunRecord, describe_failure
-from tasks.compute.worker import announcing_compilation, compile_kernels, one_thread
+from tasks.compute.worker import one_thread
 from tasks.output import tell
 from tasks.prepare import stored
 from tasks.prepare.stage import Prepared, prepare
+from tasks.reduce.digest import brief_printouts
 from tasks.reduce.results import Results
 from tasks.reduce.store import store_summary
 from tasks.reduce.summary import Summary, here, pooled_criteria
@@ -212,15 +214,19 @@ class Run:
         self, stack: ExitStack, job: Job, blocks: list[Block]
     ) -> Iterator[execute.Outcome]:
         client, stall_seconds = self._remote(), self.prepared.sweep.limits.stall_seconds
+        methods = {block.method for block in blocks}
+        later = ["tasks.report.page"] * self.prepared.sweep.output.report
+        if local.available_cores() > 1:
+            compile_on_two_cores(self.prepared, methods, later)
         if client is None:
             workers = self._worker_count(sum(block.seconds for block in blocks), len(blocks))
-            if workers == 1 and self.in_process:
+            # A worker would shield the run from a crash, but only a user's code needs that.
+            if workers == 1 and (self.in_process or not (self.workers or self._code)):
                 return stack.enter_context(closing(execute.run_here(job, blocks, stall_seconds)))
             self._hold(client := self._connection.enter_context(local.local_client(workers)))
         with answering(stall_seconds):
             execute.wake(client)
-        compile_kernels(self.prepared, {block.method for block in blocks})
-        later = ["tasks.report.page"] * self.prepared.sweep.output.report
+        compile_kernels(self.prepared, methods)
         return stack.enter_context(closing(execute.run_on(self._watch(client), job, blocks, later)))
 
     def _note(self, block: Block, outcome: BlockResult | BaseException) -> None:
@@ -252,6 +258,7 @@ class Run:
         with self._connection, one_thread():
             self.summary: Summary = store_summary(self.results, self._pooled, self._map)
         self.result.summary, self.result.notes = self.summary.records, self.summary.notes
+        self.result.printouts = brief_printouts(self.summary)
 
     def report(self) -> None:
         self.location.delete(root.REPORT)

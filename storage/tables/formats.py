@@ -210,6 +210,9 @@ def _from_array(array: Any, keys: list[str]) -> pd.DataFrame:
 
 def read_sheets(source: object, options: ReadOptions, ledger: Ledger) -> Iterator[Sheet]:
     """One sheet per file. The format is told from the content, not the name."""
+    if type(source).__module__.startswith("polars."):
+        polars: Any = source
+        source = (polars.collect() if hasattr(polars, "collect") else polars).to_pandas()
     if isinstance(source, pd.DataFrame | pd.Series):
         frame = source.to_frame(source.name or "value") if isinstance(source, pd.Series) else source
         yield _from_frame(frame, "the DataFrame")

@@ -1,6 +1,5 @@
 """The next period's decision, from the settings that are tuned now."""
 
-import itertools
 from collections.abc import Iterator, Sequence
 from typing import Any
 
@@ -10,6 +9,8 @@ import pandas as pd
 from storage.cubes.layout import Array, positions
 from storage.cubes.status import is_computed
 from storage.errors import InputError, listing
+from tasks.answer.dated import Dating
+from tasks.answer.recommend import recommendation, recommended
 from tasks.reduce.compare import Question, Record, compare
 from tasks.reduce.criteria import Pooled
 from tasks.reduce.digest import describe_setting
@@ -21,6 +22,7 @@ from tasks.sweep.sections import FileData
 from wpfmodels.arrays import Floats, Ints
 
 Cell = dict[str, Array]
+QUANTILES = [0.05, 0.25, 0.5, 0.75, 0.95]
 
 
 def read_cell(results: Results, method: Method, row: int, setting: int, label: Any) -> Cell | None:
@@ -80,8 +82,8 @@ def _decisions(
 
 def _of_portion(
     results: Results, portion: Portion, pooled: Pooled, levels: Floats
-) -> Iterator[tuple[str, int, Record, list[Record]]]:
-    """Each comparison's series and methods, from the lowest test score up, with their decisions."""
+) -> Iterator[tuple[str, int, str | None, dict[str, list[Record]]]]:
+    """Each comparison's series, its best method, and all decisions from the best score on."""
     tuning, scores = tune(results, portion.rows, pooled), dict[tuple[str, str], float]()
     for record in compare(results, tuning, portion.groups, Question(tests=False)).records:
         key = record["series"], record["method"]
@@ -90,44 +92,64 @@ def _of_portion(
     found = {own.name: _decisions(results, tuning, own, levels) for own in results.sweep.methods}
     for group, rows in portion.groups.items():
         order = sorted(found, key=lambda name: scores.get((group, name), np.inf))
-        for row, name in itertools.product(rows, order):
-            best = name == order[0] and (group, name) in scores
-            cell = {"series": results.names[row], "method": name, "best": best}
-            yield group, row, cell, found[name].get(row, [])
+        best = order[0] if (group, order[0]) in scores else None
+        for row in rows:
+            yield group, row, best, {name: found[name].get(row, []) for name in order}
+
+
+def _prepared_note(results: Results, frame: pd.DataFrame) -> list[str]:
+    data = results.sweep.data
+    if not isinstance(data, FileData) or not results.sweep.scoring.in_data_units:
+        return []
+    steps = [
+        f"{k} = {getattr(data, k)}"
+        for k in ("scale", "transform", "baseline_days")
+        if getattr(data, k) != FileData.model_fields[k].default
+    ]
+    if steps == ["transform = log"]:
+        frame.insert(list(frame).index("period"), "exp_value", np.exp(frame["value"]))
+    return [f"Values are in prepared units: {', '.join(steps)}."] * bool(steps)
 
 
 def forecast(
-    results: Results, series: Sequence[str], methods: Sequence[str], levels: Sequence[float]
+    results: Results,
+    series: Sequence[str],
+    methods: Sequence[str],
+    levels: Sequence[float],
+    only_recommended: bool = False,
+    pooled: Pooled | None = None,
 ) -> tuple[pd.DataFrame, list[str]]:
     """Every method's decision, and notes. `best` marks the method with the lowest test score."""
-    if not all(0 < level < 1 for level in levels):
+    if not all(isinstance(level, float) and 0 < level < 1 for level in levels):
         raise InputError("--quantile takes probabilities between 0 and 1, such as 0.95.")
     results.restrict(series, methods)
-    records, missing, stale, pooled = [], [], False, pooled_criteria(results)
+    pooled = pooled_criteria(results) if pooled is None else pooled
+    wanted = np.unique([*levels, 0.5]) if only_recommended else np.array(levels)
+    records, missing, stale, dating = [], [], False, Dating(results)
     for portion in results.portions():
-        for group, row, cell, found in _of_portion(results, portion, pooled, np.array(levels)):
-            if not series or group in series or cell["series"] in series:
-                records += [{**cell, **record} for record in found]
-                missing += [] if found else [f"{cell['method']} on {cell['series']}"]
-                stale |= bool(found) and found[0]["origin"] != results.labels(row)[-1]
+        for group, row, best, found in _of_portion(results, portion, pooled, wanted):
+            name = results.names[row]
+            if series and group not in series and name not in series:
+                continue
+            made = [method for method, own in found.items() if own]
+            missing += [f"{method} on {name}" for method, own in found.items() if not own]
+            for method in [recommended(results.sweep, made)] if made and only_recommended else made:
+                dating.add(row, found[method])
+                cell = {"series": name, "method": method, "best": method == best}
+                records += [{**cell, **record} for record in found[method]]
+                stale |= found[method][0]["origin"] != results.labels(row)[-1]
     if not records:
         raise InputError("The last origin has no computed cell; run the sweep to its end first.")
-    frame, notes = pd.DataFrame(records), ["Each is for the period after its origin."]
+    frame, notes = (
+        pd.DataFrame(records),
+        [f"Some forecasts are empty: {why}." for why in dating.gaps],
+    )
     if missing:
         notes.append(f"No forecast, as the cell failed or is pending: {listing(missing)}.")
     if stale:
         notes.append(
             "backtest.origins ends before the data does, so these are not the next period's."
         )
-    data = results.sweep.data
-    if isinstance(data, FileData) and results.sweep.scoring.in_data_units:
-        steps = [
-            f"{k} = {getattr(data, k)}"
-            for k in ("scale", "transform", "baseline_days")
-            if getattr(data, k) != FileData.model_fields[k].default
-        ]
-        if steps == ["transform = log"]:
-            frame["exp_value"] = np.exp(frame["value"])
-        if steps:
-            notes.append(f"Values are in prepared units: {', '.join(steps)}.")
-    return frame, notes
+    if only_recommended:
+        return recommendation(results, frame), notes
+    return frame, notes + _prepared_note(results, frame)

@@ -1,22 +1,15 @@
 """What is asked of a worker beside its blocks."""
 
-from collections.abc import Callable, Iterator
-from contextlib import contextmanager, suppress
+from collections.abc import Callable
 from functools import cache, lru_cache
-from typing import TYPE_CHECKING, Any
-
-import numpy as np
+from typing import Any
 
 from storage.cubes.location import Location, SupersededError
 from storage.errors import redact
 from tasks.compute.block import Block, BlockResult, Job, run_block
 from tasks.compute.code import load_afresh
 from tasks.sweep import catalog
-from wpfmodels import pulse, registry
-from wpfmodels.scenarios.recipe import parts
-
-if TYPE_CHECKING:  # it brings in pandas, which a worker has no use for
-    from tasks.prepare.stage import Prepared
+from wpfmodels import pulse
 
 
 def one_thread() -> Any:
@@ -82,40 +75,3 @@ def preflight(job: Job, models: list[str]) -> str | None:
     except ValueError as error:
         return redact(f"fails on {error}").rstrip(".")
     return None
-
-
-@contextmanager
-def announcing_compilation(log: Callable[[str], None]) -> Iterator[None]:
-    """Say once why nothing seems to happen, if a kernel is not in Numba's cache."""
-    from numba.core import event
-
-    class Announcer(event.Listener):
-        said = False
-
-        def on_start(self, started: Any) -> None:
-            if not self.said:
-                self.said = True
-                log("Compiling kernels for their first use; this can take a minute.")
-
-        def on_end(self, ended: Any) -> None:
-            pass
-
-    with event.install_listener("numba:compile", Announcer()):
-        yield
-
-
-def compile_kernels(prepared: "Prepared", methods: set[str]) -> None:
-    """Run each built-in model once on a few periods, so that workers find its kernels cached."""
-    sweep, series = prepared.sweep, prepared.dataset.members[0].series
-    models = {
-        (method.model, recipe.base, recipe.unlike_season < 1, recipe.radius > 0): model
-        for method in sweep.methods
-        if method.name in methods
-        for model in prepared.models[method.name]
-        for recipe in [parts(model)[1]]
-    }
-    for (name, *_), model in models.items():
-        if name in registry.MODELS and sweep.kind in registry.PROBLEMS:
-            known = min(sweep.problem.min_history(model) + 2, len(series))
-            with suppress(Exception):  # a cell that fails is recorded when its block runs
-                sweep.problem.evaluate(model, series.head(known + 1), np.array([known]), {})

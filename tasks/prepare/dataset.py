@@ -3,6 +3,7 @@
 import hashlib
 from dataclasses import dataclass, field
 from functools import cached_property
+from typing import Any
 
 import numpy as np
 
@@ -38,6 +39,8 @@ class NamedSeries:
     learnt: tuple[int, str] = (0, "")  # periods that the preparation learnt from, and its key
     key: tuple[str, ...] = ()  # its text in each column that names a series
     exponents: list[float] = field(default_factory=list)  # of Box-Cox
+    # The way back to the data's units: the last "level", and the "baseline" by time of the week.
+    undo: dict[str, Any] = field(default_factory=dict)
 
 
 @dataclass

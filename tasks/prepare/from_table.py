@@ -1,6 +1,7 @@
 """A user's table as prepared series."""
 
 from dataclasses import replace
+from typing import Any
 
 import numpy as np
 
@@ -120,17 +121,32 @@ class _Vectors(_Preparer):
         own, learnt = self.kept_and_scaled(cleaned.rows), list[tuple[Array, str]]()
         if self.data.truth:
             own, truth = replace(own, values=own.values[:, :-1]), own.values[:, -1:]
+        undo: dict[str, Any] = {}
+        if (
+            len(own.times)
+            and self.data.transform in transforms.DIFFERENCING
+            and not self.problem.intake.assets
+        ):
+            undo["level"] = own.values[-1].tolist()
         if len(own.times) and self.data.transform != "none":
             own, kept = transforms.transform(own, self.data.transform, None, self.ledger)
             truth = None if truth is None else truth[kept]
         if len(own.times):
-            own, learnt = self.without_baseline(own, own.times)
+            whole, (own, learnt) = own.values, self.without_baseline(own, own.times)
+            if learnt:
+                week = own.times > own.times[-1] - np.timedelta64(14, "D")
+                slots = map(str, transforms.week_slots(own.times[week]).tolist())
+                undo["baseline"] = dict(
+                    zip(slots, np.nan_to_num(whole - own.values)[week].tolist(), strict=True)
+                )
         labels, known = own.times, own.known
         if cleaned.coming is not None:
             labels = np.concatenate([labels, cleaned.coming.times])
             known = np.concatenate([known, cleaned.coming.known])
         values = np.ascontiguousarray(own.values)
-        return self.member(name, Timeline(labels, cleaned.calendar), values, known, truth, learnt)
+        member = self.member(name, Timeline(labels, cleaned.calendar), values, known, truth, learnt)
+        member.undo = undo
+        return member
 
 
 class _Samples(_Preparer):

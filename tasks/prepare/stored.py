@@ -44,6 +44,7 @@ def described(dataset: Dataset) -> dict[str, Any]:
         },
         "grouped": any(member.group != member.name for member in members),
         "exponents": {member.name: member.exponents for member in members if member.exponents},
+        "undo": {member.name: member.undo for member in members if member.undo},
         "keys": dataset.key_names,
         "other_keys": {m.name: list(m.key) for m in members if m.key != _plain_key(m.name, count)},
         "categories": {
@@ -188,4 +189,5 @@ def read_members(cells: Cells, layout: Layout, which: slice | Array) -> list[Nam
             series = replace(series, supplied=supplied)
         members.append(NamedSeries(name, group, labels, series, key=series_key(layout, name)))
         members[-1].exponents = layout.attrs.get("exponents", {}).get(name, [])
+        members[-1].undo = layout.attrs.get("undo", {}).get(name, {})
     return members

@@ -41,6 +41,11 @@ def transform(rows: Rows, name: str, periods: Array | None, ledger: Ledger) -> t
     return replace(rows, values=changes).take(kept), kept
 
 
+def week_slots(times: Array) -> Array:
+    """Equal for the same weekday and time of day."""
+    return times.astype(np.int64) % (7 * 86_400_000_000)
+
+
 def remove_baseline(rows: Rows, clock: Array, days: int) -> tuple[Rows, Array]:
     """Subtract the mean of each weekday and time of day over the first days.
 
@@ -50,7 +55,7 @@ def remove_baseline(rows: Rows, clock: Array, days: int) -> tuple[Rows, Array]:
     if len(dates) <= days:
         raise InputError(f"data.baseline_days is {days}, and the data has {len(dates)}; lower it.")
     learnt = clock < dates[days]
-    slots = clock.astype(np.int64) % (7 * 86_400_000_000)
+    slots = week_slots(clock)
     known, index, counts = np.unique(slots[learnt], return_inverse=True, return_counts=True)
     columns = np.nan_to_num(rows.values[learnt].T)
     means = np.column_stack([np.bincount(index, column) / counts for column in columns])

@@ -19,6 +19,12 @@ DRAWS = 100
 RATIOS = 0.01, 100  # as in fev, so that no one series decides the skill
 
 
+def score_ratios(scores: Floats, base: Floats) -> Floats:
+    """Under 1 is better than the baseline, whatever the sign of its score."""
+    with np.errstate(over="ignore"):
+        return np.asarray((1 + (scores - base) / np.abs(base).clip(1e-300)).clip(*RATIOS))
+
+
 @dataclass
 class Panel:
     """Sums over some series that compare the same methods.
@@ -125,7 +131,7 @@ def tally(
     if baseline in sample.methods:
         base = scores[:, [sample.methods.index(baseline)]]
         with np.errstate(over="ignore"):
-            logs = np.log((1 + (scores - base) / np.abs(base).clip(1e-300)).clip(*RATIOS))
+            logs = np.log(score_ratios(scores, base))
     losses, sizes = _at_each_origin(results, judge, sample, rows, costs)
     shared, members = sample.shared[0] & (not sample.replicated), dict[tuple[str, ...], list[int]]()
     for k, row in enumerate(rows[: len(sample.groups)].tolist()):

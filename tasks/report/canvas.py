@@ -10,13 +10,15 @@ from dataclasses import dataclass
 from typing import Any, cast
 
 import matplotlib
-from matplotlib import dates
+import numpy as np
+from matplotlib import dates, ticker
 from matplotlib.figure import Figure
 from matplotlib.layout_engine import LayoutEngine
 
 from tasks.output import printable
 
 WIDTH = 9.5
+MOST_TICKS = 5
 # Okabe and Ito's colours, which stay apart for most colour-blind readers.
 COLOURS = ["#0072B2", "#D55E00", "#009E73", "#CC79A7", "#E69F00", "#56B4E9", "#000000", "#999933"]
 GREY = "#777777"
@@ -29,19 +31,35 @@ STYLE: Any = {
     "axes.titlesize": 10,
     "axes.spines.top": False,
     "axes.spines.right": False,
-    "date.converter": "concise",
+    "axes.formatter.useoffset": False,
+    "axes.formatter.limits": (-6, 10),
     "legend.frameon": False,
     "lines.linewidth": 1.3,
 }
 
 
+class Drawing(Figure):
+    """A figure that a notebook shows without pyplot."""
+
+    def _repr_svg_(self) -> str:
+        image = io.StringIO()
+        with drawing():
+            blank = dict.fromkeys(("Date", "Creator", "Type", "Format"))
+            self.savefig(image, format="svg", dpi=130, metadata=blank)
+        return image.getvalue()
+
+
 @dataclass(frozen=True)
 class Picture:
-    """`source` is a data address."""
-
     title: str
     caption: str
-    source: str
+    figure: Drawing
+
+    @property
+    def source(self) -> str:
+        """A data address."""
+        image = base64.b64encode(self.figure._repr_svg_().encode())
+        return f"data:image/svg+xml;base64,{image.decode()}"
 
 
 @contextmanager
@@ -54,14 +72,16 @@ def drawing() -> Iterator[None]:
 
 def panels(
     count: int, across: int = 1, height: float = 2.6, **sharing: Any
-) -> tuple[Figure, list[Any]]:
+) -> tuple[Drawing, list[Any]]:
     """A figure with this many axes."""
     across = min(across, count)
     down = math.ceil(count / across)
-    figure = Figure(figsize=(WIDTH, height * down), layout="constrained")
+    figure = Drawing(figsize=(WIDTH, height * down), layout="constrained")
     axes = list(figure.subplots(down, across, squeeze=False, **sharing).ravel())
     for unused in axes[count:]:
         unused.remove()
+    for own in axes[:count]:
+        own.locator_params(steps=[1, 2, 5, 10])
     return figure, axes[:count]
 
 
@@ -86,27 +106,52 @@ def legend(axes: Any, entries: Sequence[tuple[Any, object]]) -> None:
     )
 
 
+def _round_values(low: float, high: float, whole: bool) -> list[float]:
+    """A few round numbers in a range: from 1, 2, 5 and their like, if it is wide."""
+    if low > 0 and high > 8 * low:
+        for digits in ((1, 2, 5), (1, 3), (1,)):
+            decades = range(math.floor(math.log10(low)), math.ceil(math.log10(high)) + 1)
+            found = [v for k in decades for d in digits if low <= (v := float(f"{d}e{k}")) <= high]
+            if len(found) <= MOST_TICKS:
+                break
+        return found[:: math.ceil(len(found) / MOST_TICKS)]
+    evenly = ticker.MaxNLocator(MOST_TICKS, steps=[1, 2, 5, 10], integer=whole).tick_values(
+        low, high
+    )
+    return [value for value in evenly if low <= value <= high]
+
+
 def value_ticks(axis: Any, values: list[Any]) -> None:
-    """Label some of the places 0, 1, ... with a grid's values, which may be 0, inf or text."""
-    texts = [f"{float(f'{v:.3g}'):g}" if isinstance(v, float) else short(v, 9) for v in values]
-    step = math.ceil(len(values) / (5 if max(map(len, texts)) <= 6 else 4))
-    axis.set_ticks(range(0, len(values), step), texts[::step])
+    """Label the places 0, 1, ... of a grid's rising values. Many get round numbers among them."""
+    numbers = [(k, v) for k, v in enumerate(values) if type(v) in (int, float) and 0 < v < math.inf]
+    if len(numbers) < 2 or (
+        len(values) <= MOST_TICKS and all(v == float(f"{v:.2g}") for _, v in numbers)
+    ):
+        texts = [f"{v:.3g}" if isinstance(v, float) else short(v, 12) for v in values]
+        step = math.ceil(len(values) / MOST_TICKS)
+        axis.set_ticks(range(0, len(values), step), texts[::step])
+        return
+    places, known = zip(*numbers, strict=True)
+    ticks = {float(k): v for k, v in enumerate(values) if v in (0, math.inf)}
+    for value in _round_values(known[0], known[-1], type(known[0]) is int):
+        place = float(np.interp(math.log(value), np.log(known), places))
+        if all(abs(place - other) > len(values) / 9 for other in ticks):
+            ticks[place] = value
+    axis.set_ticks(list(ticks), [f"{value:g}" for value in ticks.values()])
 
 
-def few_dates(axes: Any, labels: Any) -> None:
-    """Keep the time axis of a small panel legible."""
-    if labels.dtype.kind == "M":
-        locator = dates.AutoDateLocator(minticks=2, maxticks=5)
-        axes.xaxis.set(major_locator=locator, major_formatter=dates.ConciseDateFormatter(locator))
+def time_axis(axes: Any, labels: Any, most: int = 7) -> None:
+    """Whole dates, each with its year; or whole numbers of periods."""
+    if labels.dtype.kind != "M":
+        axes.xaxis.set_major_locator(ticker.MaxNLocator(most, steps=[1, 2, 5, 10], integer=True))
+        return
+    locator = dates.AutoDateLocator(minticks=2, maxticks=most + 1)
+    formatter = dates.AutoDateFormatter(locator)
+    formatter.scaled = {365.0: "%Y", 30.0: "%b %Y", 1.0: "%d %b %Y", 1 / 24: "%d %b %Y\n%H:%M"}
+    axes.xaxis.set(major_locator=locator, major_formatter=formatter)
 
 
-def picture(figure: Figure, title: str, caption: str) -> Picture:
-    image, layout = io.BytesIO(), cast(LayoutEngine, figure.get_layout_engine())
-    layout.execute(figure)
+def picture(figure: Drawing, title: str, caption: str) -> Picture:
+    cast(LayoutEngine, figure.get_layout_engine()).execute(figure)
     figure.set_layout_engine(None)  # or savefig would draw everything twice
-    figure.savefig(
-        image, format="svg", dpi=130, metadata=dict.fromkeys(("Date", "Creator", "Type", "Format"))
-    )
-    return Picture(
-        title, caption, f"data:image/svg+xml;base64,{base64.b64encode(image.getvalue()).decode()}"
-    )
+    return Picture(title, caption, figure)

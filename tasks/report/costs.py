@@ -10,16 +10,15 @@ from tasks.reduce.sample import samples
 from tasks.reduce.snooping import setting_losses
 from tasks.reduce.summary import Summary
 from tasks.reduce.tune import Tuning
-from tasks.reduce.verdict import comparisons
 from tasks.report.canvas import (
     GREY,
     Picture,
-    few_dates,
     legend,
     panels,
     picture,
     short,
     stroke,
+    time_axis,
     value_ticks,
 )
 from tasks.sweep.method import Method
@@ -36,44 +35,6 @@ def _cut(count: int) -> str:
     return f" The first {MOST_PANELS} of {count} parameters are shown." * (count > MOST_PANELS)
 
 
-def overview(results: Results, summary: Summary) -> Iterator[Picture]:
-    """Every series as a dot."""
-    groups, names = list(comparisons(summary).values()), [m.name for m in results.sweep.methods]
-    scores = np.array([[record["score"] for record in group] for group in groups], float)
-    base = scores[:, [names.index(summary.baseline)]]
-    usable = np.abs(base[:, 0]) > 0
-    if len(results.groups) < 2 or len(names) < 2 or not usable.any():
-        return
-    change = 100 * (scores - base)[usable] / np.abs(base[usable])
-    rivals = [k for k, name in enumerate(names) if name != summary.baseline]
-    figure, (axes,) = panels(1, height=0.9 + 0.45 * len(rivals))
-    jitter = np.random.default_rng(0).uniform(-0.25, 0.25, len(change))
-    for place, k in enumerate(rivals):
-        known = ~np.isnan(change[:, k])
-        axes.plot(
-            change[known, k],
-            place + jitter[known],
-            ".",
-            color=stroke(k)["color"],
-            alpha=0.5,
-            rasterized=True,
-        )
-        if known.any():
-            axes.vlines(np.median(change[known, k]), place - 0.4, place + 0.4, "k")
-    axes.axvline(0, color=GREY, linestyle="--")
-    if np.nanmax(np.abs(change)) > 300:
-        axes.set_xscale("symlog", linthresh=10)
-        axes.xaxis.set_major_formatter("{x:g}")
-    axes.set_yticks(range(len(rivals)), [short(names[k]) for k in rivals])
-    axes.set(xlabel=f"score against {short(summary.baseline)}, %", ylim=(len(rivals) - 0.5, -0.5))
-    yield picture(
-        figure,
-        "All series",
-        "A dot per comparison, and a bar at the median. Left of the dashed line is better than "
-        "the baseline.",
-    )
-
-
 def parameter_costs(results: Results, tuning: Tuning, rows: list[int]) -> Iterator[Picture]:
     """Each parameter's test loss had it been held fixed, with the others at their best."""
     (sample,) = samples(tuning, {"": rows}, 0)
@@ -82,10 +43,10 @@ def parameter_costs(results: Results, tuning: Tuning, rows: list[int]) -> Iterat
         return
     sweep, base, losses = results.sweep, None, dict[str, Any]()
     if sweep.baseline in sample.methods:
-        each = sample.occasions(sample.costs(tuning, 0), sweep.scoring.losses)
-        base = each[0, sample.methods.index(sweep.baseline)]
-    figure, grid = panels(min(len(swept), MOST_PANELS), 3, 2.4)
-    for axes, (k, method, key) in zip(grid, swept, strict=False):
+        tuned = sample.occasions(sample.costs(tuning, 0), sweep.scoring.losses)
+        base = tuned[0, sample.methods.index(sweep.baseline)]
+    figure, each = panels(min(len(swept), MOST_PANELS), 3, 2.4)
+    for axes, (k, method, key) in zip(each, swept, strict=False):
         if method.name not in losses:
             losses = {
                 method.name: setting_losses(
@@ -115,7 +76,7 @@ def parameter_costs(results: Results, tuning: Tuning, rows: list[int]) -> Iterat
             axes.set_ylim(0.8 * low, 2 * typical)
         value_ticks(axes.xaxis, values)
         axes.set(title=short(method.name), xlabel=short(key))
-    grid[0].set_ylabel("mean test loss")
+    each[0].set_ylabel("mean test loss")
     horizon = " At the first horizon." * sweep.scoring.by_horizon
     caption = (
         "The test loss had the value been kept throughout, with any other parameters at their "
@@ -129,8 +90,8 @@ def tuned_paths(results: Results, tuning: Tuning, row: int) -> Iterator[Picture]
     swept = _swept(results)
     if not swept or results.sweep.tuning != "rolling" or len(tuning.origins) < 3:
         return
-    figure, grid = panels(min(len(swept), MOST_PANELS), 3, 2.0)
-    for axes, (k, method, key) in zip(grid, swept, strict=False):
+    figure, each = panels(min(len(swept), MOST_PANELS), 3, 2.0)
+    for axes, (k, method, key) in zip(each, swept, strict=False):
         choice = tuning.choice(method.name, row)[:, 0]
         places = np.unravel_index(choice[choice >= 0], method.shape)[list(method.grid).index(key)]
         ranks = np.argsort(np.argsort(method.grid[key]))
@@ -139,7 +100,7 @@ def tuned_paths(results: Results, tuning: Tuning, row: int) -> Iterator[Picture]
         )
         value_ticks(axes.yaxis, sorted(method.grid[key]))
         axes.set(title=short(method.name), ylabel=short(key), ylim=(-0.5, len(ranks) - 0.5))
-        few_dates(axes, tuning.origins)
+        time_axis(axes, tuning.origins, 3)
     yield picture(
         figure,
         "The tuned parameter over time",
@@ -162,6 +123,7 @@ def cumulative_costs(results: Results, tuning: Tuning, row: int) -> Iterator[Pic
                 (axes.plot(tuning.origins[sample.shared[0]], excess, **stroke(k))[0], method.name)
             )
     axes.set_ylabel("loss beyond the baseline's")
+    time_axis(axes, tuning.origins)
     legend(axes, lines)
     yield picture(
         figure,

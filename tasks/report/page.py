@@ -1,4 +1,4 @@
-"""The page: the verdict, the table, the warnings, then the pictures."""
+"""The page, with its tables and warnings."""
 
 import math
 from collections import Counter
@@ -7,20 +7,20 @@ from importlib import resources
 import jinja2
 import numpy as np
 
+from storage.errors import InputError
 from storage.tables.sheet import Ledger
-from tasks.output import cell_text, is_numeric, printable
+from tasks.answer.forecast import QUANTILES, forecast
+from tasks.answer.frames import as_records
+from tasks.output import Printout, cell_text, is_numeric, printable
 from tasks.reduce.choose import best
 from tasks.reduce.costs import all_costs
 from tasks.reduce.criteria import Pooled, with_hindsight
 from tasks.reduce.digest import counts_table, leaderboard_table, main_table
 from tasks.reduce.results import Results
 from tasks.reduce.summary import Summary
-from tasks.reduce.tune import Tuning, tune
 from tasks.reduce.verdict import verdict
-from tasks.report import costs, estimates
-from tasks.report.canvas import Picture, drawing
+from tasks.report.contents import contents
 
-MOST_SERIES = 3
 MOST_ROWS = 5000
 OPEN_ROWS = 24
 
@@ -56,76 +56,22 @@ def edge_warnings(results: Results, groups: list[str]) -> list[str]:
     return notes
 
 
-def _mean_scores(summary: Summary) -> dict[str, dict[str, float]]:
-    scores: dict[str, dict[str, list[float]]] = {}
-    for record in (r for r in summary.records if r["score"] is not None):
-        scores.setdefault(record["series"], {}).setdefault(record["method"], []).append(
-            record["score"]
-        )
-    return {
-        group: {m: sum(own) / len(own) for m, own in methods.items()}
-        for group, methods in scores.items()
-    }
-
-
-def _featured(scores: dict[str, dict[str, float]], baseline: str) -> dict[str, str]:
-    """The series to draw, and why each: all of a few; of many, the two extremes and the middle."""
-    if len(scores) <= MOST_SERIES:
-        return dict.fromkeys(scores, "")
-
-    def gain(group: str) -> float:
-        own = scores[group]
-        base, rivals = (
-            own.get(baseline, 0),
-            [score for name, score in own.items() if name != baseline],
-        )
-        return (min(rivals) - base) / abs(base) if base and rivals else 0
-
-    order = sorted(scores, key=gain)
-    return {
-        order[0]: "where the baseline does worst",
-        order[len(order) // 2]: "a typical one",
-        order[-1]: "where the baseline does best",
-    }
-
-
-def _pictures(
-    results: Results, tuning: Tuning, summary: Summary, group: str, scores: dict[str, float]
-) -> list[Picture]:
-    rows, ranking = (
-        results.groups[group],
-        [results.sweep.method(name) for name in sorted(scores, key=scores.__getitem__)],
-    )
-    found = [
-        *costs.latency(results, summary, group),
-        *costs.parameter_costs(results, tuning, rows),
-        *costs.tuned_paths(results, tuning, rows[0]),
-        *costs.cumulative_costs(results, tuning, rows[0]),
-    ]
-    for draw in (
-        estimates.regimes,
-        estimates.densities,
-        estimates.bands,
-        estimates.blend_shares,
-        estimates.weights,
-    ):
-        found += draw(results, tuning, rows[0], ranking)
-    return found
+def _next_periods(results: Results, pooled: Pooled | None) -> Printout | None:
+    """The recommendation of a single series, as `forecast --recommended` gives it."""
+    try:
+        frame, notes = forecast(results, (), (), QUANTILES, True, pooled)
+    except InputError:  # the run has not got that far
+        return None
+    if results.sweep.scoring.trading_cost is not None:
+        frame = frame[frame["forecast"] > 0].sort_values("forecast", ascending=False)
+    rows = [list(record.values()) for record in as_records(frame.head(OPEN_ROWS))]
+    more = [f"The first {OPEN_ROWS} of {len(frame):,} rows."] * (len(frame) > OPEN_ROWS)
+    return Printout(list(frame), rows, "The recommendation", [*notes, *more])
 
 
 def report_page(results: Results, summary: Summary, pooled: Pooled | None = None) -> str:
     """It has no script and makes no request."""
-    scores, sections = _mean_scores(summary), []
-    featured = _featured(scores, summary.baseline)
-    tuning = tune(results, [row for group in featured for row in results.groups[group]], pooled)
-    with drawing():
-        overview = list(costs.overview(results, summary))
-        for group, why in featured.items():
-            count = len(results.groups[group])
-            about = f"{count:,} replications; paths are the first one's" if count > 1 else why
-            sections.append(
-                (group, about, _pictures(results, tuning, summary, group, scores[group]))
-            )
+    shown = contents(results, summary, pooled)
     table, read = main_table(summary, MOST_ROWS), results.attrs["input"]
     panel = len(results.groups) > 1
     environment = jinja2.Environment(
@@ -145,9 +91,9 @@ def report_page(results: Results, summary: Summary, pooled: Pooled | None = None
         hidden=len(summary.records) - len(table.rows),
         leaderboard=leaderboard_table(summary) if panel else None,
         counts=counts_table(summary),
-        warnings=[*summary.notes, *edge_warnings(results, list(featured))],
-        overview=overview,
-        sections=sections,
+        warnings=[*summary.notes, *edge_warnings(results, [own.name for own in shown.sections])],
+        shown=shown,
+        coming=_next_periods(results, pooled) if len(results.rows) == 1 else None,
         series=len(results.groups),
         inputs=Ledger(Counter(read["counts"]), read["notes"]).lines(),
         tuning=results.sweep.tuning.replace("_", " "),

@@ -17,6 +17,7 @@ from tasks.starter.reading import Reading, repeats
 from tasks.starter.vocabulary import says
 from wpfmodels.base import Problem
 from wpfmodels.calendars import DAY, Calendar
+from wpfmodels.problems.apart import ColumnsApart
 
 MIN_READINGS = 8
 MIN_PERIODS = 30
@@ -176,7 +177,7 @@ def guess_keys(
             keys |= {"duplicates": "sum", "gaps": "zero"}
         if problem.intake.assets:
             keys["series_as_columns"] = (len(table.keys) > 1 and len(table.columns) == 1) or None
-        elif len(table.columns) > (1 if problem.scoring().measured else MOST_JOINT_COLUMNS):
+        elif len(table.columns) > (1 if isinstance(problem, ColumnsApart) else MOST_JOINT_COLUMNS):
             keys["each_column"] = True
         elif len(table.columns) > 1 and not reading.keys.get("each_column"):
             keys |= _without_ended(table, reading)

@@ -12,7 +12,7 @@ from wpfmodels.base import Problem
 from wpfmodels.bases.structural import LONGEST_SEASON
 from wpfmodels.calendars import DAY
 from wpfmodels.density.base import DensityModel
-from wpfmodels.distributional.base import QuantileModel
+from wpfmodels.problems.apart import ColumnsApart
 from wpfmodels.regimes.base import RegimeModel
 from wpfmodels.series import Series
 from wpfmodels.wpf.model import WPF
@@ -189,7 +189,7 @@ def starter_methods(problem: Problem, dataset: Dataset, traits: Traits) -> Table
             "edd": {"model": "edd", **recent},
         }
     scoring = problem.scoring()
-    if not scoring.measured or QuantileModel in problem.accepts or traits.train < 16:
+    if not isinstance(problem, ColumnsApart) or traits.train < 16:
         methods = _on_values(problem, series, traits)
     else:
         methods = _on_bases(traits, traits.naive_season if scoring.by_horizon else traits.season)

@@ -122,3 +122,27 @@ def test_the_demo_shows_every_family(cli, tmp_path):
     shown = cli("demo", "--out", "demo", *DIRECT).out
     assert all(f"\n{name} " in shown for name in ("wpf", "wes", "tdx", "wkmeans", "hmm"))
     assert "holds something else" in cli("demo", "--out", tmp_path, code=2).err
+
+
+def test_regimes_on_real_prices_need_no_data(cli):
+    table = cli("reproduce", "regimes-prices", "--quick", "--out", "cube", *DIRECT).out
+    scores = group("cube", "summary").silhouette.squeeze(drop=True).to_series()
+    assert scores["mkmeans"] > scores["wkmeans"] > 0.4  # as in the paper's Table 1
+    assert "arch's sp500.csv" in table
+    regimes = group("cube", "methods/wkmeans").membership.squeeze().sel(cluster=1).to_series()
+    assert regimes["2008-10"].min() == 1
+    assert regimes["2005"].max() == 0
+
+
+def test_tdx_on_the_ports_streams(cli, monkeypatch):
+    from flows.studies.catalog import STUDIES
+
+    monkeypatch.setitem(STUDIES["tdx-port"].quick, "data.stream", ["weightdrift"])
+    table = cli("reproduce", "tdx-port", "--quick", "--out", "cube", *DIRECT).out
+    rows = [
+        line.split()
+        for line in table.partition("TDX's MAE")[0].splitlines()
+        if line.startswith("weightdrift")
+    ]
+    tdx, static, edd = (min(float(row[-1]) for row in rows[k : k + 3]) for k in (0, 3, 6))
+    assert (tdx, static, edd) == pytest.approx((0.0099, 0.0162, 0.0181), abs=0.002)

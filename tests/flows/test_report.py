@@ -25,17 +25,27 @@ NAMES = [
 ]
 PICTURES = {
     "regression": [
+        "Outcomes and forecasts",
+        "The recommendation",
         "Cost against each parameter",
         "The tuned parameter over time",
         "Cumulative cost against the baseline",
         "Weights under the data",
     ],
-    "portfolio": ["Weights under the data"],
-    "newsvendor": ["Weights under the data", "The weights of blend over time"],
-    "forecast": ["Error by latency", "The weights of blend over time"],
+    "portfolio": ["Wealth", "Holdings", "Weights under the data"],
+    "newsvendor": [
+        "Outcomes and orders",
+        "Weights under the data",
+        "The weights of blend over time",
+    ],
+    "forecast": ["Outcomes and forecasts", "Error by latency", "The weights of blend over time"],
     "distribution": ["Forecast bands", "Weights under the data"],
     "log_score": ["Error by latency", "Density paths"],
-    "in_sample": ["The path, coloured by regime"],
+    "in_sample": [
+        "The path, coloured by regime",
+        "Windows by mean and spread",
+        "MMD within and between regimes",
+    ],
     "walk_forward": ["The path, coloured by regime"],
 }
 
@@ -77,6 +87,8 @@ def test_every_problem_has_its_pictures(browser, tmp_path, problem):
     page = visit(browser, tmp_path / "cube")
     assert page.eval_on_selector("body", "body => body.firstElementChild.tagName") == "H1"
     assert set(PICTURES[problem]) <= set(page.locator("h3").all_inner_texts())
+    page.set_viewport_size({"width": 360, "height": 700})
+    assert page.evaluate("document.documentElement.scrollWidth <= window.innerWidth")
 
 
 def test_the_verdict_and_the_warnings(browser, tmp_path):
@@ -103,6 +115,10 @@ def test_five_hundred_series_stay_readable(browser, tmp_path):
     assert "Over 500 series" in page.inner_text("h1")
     assert page.evaluate("document.body.scrollHeight") < 7000
     assert page.locator("details tbody tr").count() == 1000
+    assert page.locator("h3").all_inner_texts()[:2] == [
+        "Skill over the series",
+        "Where window does worst",
+    ]
 
 
 def test_names_stay_text_everywhere(browser, cli, tmp_path):
@@ -141,3 +157,20 @@ def test_names_stay_text_everywhere(browser, cli, tmp_path):
         cells = {cell for row in csv.reader(io.StringIO(text)) for cell in row}
         assert "'=SUM(A1)" in cells
         assert not any(cell.startswith("=") for cell in cells)
+
+
+@pytest.mark.parametrize(
+    ("values", "labels"),
+    [
+        ([0.0, *np.geomspace(1e-4, 0.9, 30).tolist()], ["0", "0.001", "0.01", "0.1"]),
+        ([13, 17, 23, 29, 37, 47], ["20", "30", "40"]),
+        ([2.0, 10.0, float("inf")], ["2", "10", "inf"]),
+        (["l1", "l2"], ["l1", "l2"]),
+    ],
+)
+def test_ticks_are_round(values, labels):
+    from tasks.report.canvas import panels, value_ticks
+
+    (axes,) = panels(1)[1]
+    value_ticks(axes.xaxis, values)
+    assert [label.get_text() for label in axes.get_xticklabels()] == labels

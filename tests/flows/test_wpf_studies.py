@@ -1,6 +1,7 @@
 import functools
 import http.server
 import json
+import re
 import shutil
 import threading
 
@@ -27,6 +28,46 @@ def test_the_papers_tables(cli, data, study):
     assert abs(cells.weights.sum("observation") - 1).max() < 1e-12
     assert (cells.cost.isnull() == (cells.status == 2)).all()
     assert ("97 cells are degenerate" in table) == (study == "dairy")
+
+
+# Of SAA, windowing, smoothing and WPF L1, then others; from independent scripts.
+LATER = {
+    "dairy-revised": (
+        "dairy-prices.csv",
+        [0.026149, 0.027669, 0.026686, 0.024189],
+        {"analogue": 0.02308},
+    ),
+    "portfolio-revised": (
+        "stock-returns.csv",
+        [0.070659, 0.092971, 0.089587, 0.063006],
+        {"naive": 0.06098},
+    ),
+    "dairy-newest": (
+        "dairy-prices.csv",
+        [0.025134, 0.028482, 0.027197, 0.022899],
+        {"analogue": 0.02168},
+    ),
+    "portfolio-newest": (
+        "stock-returns.csv",
+        [0.097263, 0.084838, 0.089473, 0.067875],
+        {"robust_saa": 0.08951},
+    ),
+    "portfolio-379": ("sp500-379-returns.csv", [0.076370], {"naive": 0.11568}),
+}
+
+
+@pytest.mark.parametrize("study", LATER)
+def test_the_later_protocols(cli, data, study):
+    file, first, others = LATER[study]
+    quick = ["--quick"] * (not study.endswith("revised"))
+    table = cli("reproduce", study, "--data", data / file, "--out", "cube", *quick, *DIRECT).out
+    scores = group("cube", "summary").score.squeeze(drop=True).to_series()
+    assert scores.values[: len(first)] == pytest.approx(first, abs=6e-7)
+    assert scores[list(others)].to_dict() == pytest.approx(others, abs=6e-6)
+    assert "% from SAA" in table
+    figure = re.findall(r"^ *(?:\d+|inf) +(0\.\d+) +(0\.\d+)$", table, re.M)
+    assert len(figure) >= 7 * (not quick)
+    assert all(float(ours) == pytest.approx(float(theirs), abs=2e-5) for ours, theirs in figure)
 
 
 def test_newsvendor_within_sampling_error(cli, tmp_path):

@@ -26,32 +26,36 @@ RANK = 1e-9  # singular values under this share of the largest count as zero
 MOST_COLUMNS = 30  # with more, few fits are clear enough for one pass
 
 
-@kernel
 def _fit(design: Floats, targets: Floats, floor: float) -> tuple[Floats, Floats]:
     """The least-squares solution of least norm, and the directions that it determines."""
     left, values, right = np.linalg.svd(design, full_matrices=False)
-    rank = (values > max(RANK * values[0], floor)).sum()
-    span = np.ascontiguousarray(right[:rank])
-    scores = np.ascontiguousarray(left[:, :rank].T) @ targets
-    for k in range(rank):
-        scores[k] /= values[k]
-    return span.T @ scores, span
+    rank = np.count_nonzero(values > max(RANK * values[0], floor))
+    return (right[:rank].T / values[:rank]) @ (left[:, :rank].T @ targets), right[:rank]
 
 
 @kernel
+def _standardise(history: Floats, design: Floats) -> None:
+    """Into the design's later columns, by all but the last row, so that rank ignores units."""
+    pairs = len(history) - 1
+    for c in range(history.shape[1]):
+        mean = squares = 0.0
+        for t in range(pairs):
+            mean += (history[t, c] - history[0, c]) / pairs
+        for t in range(pairs):
+            squares += (history[t, c] - history[0, c] - mean) ** 2 / pairs
+        scale = 1 / np.sqrt(squares) if squares > 0 else 0.0
+        for t in range(pairs + 1):
+            design[t, c + 1] = (history[t, c] - history[0, c] - mean) * scale
+
+
 def _forecast(history: Floats, weights: Floats) -> tuple[Floats, bool]:
     """Weighted least squares; what that leaves free is fitted to all pairs with equal weights."""
     pairs, columns = len(weights), history.shape[1]
-    design = np.ones((pairs + 1, columns + 1))
-    for c in range(columns):  # standardised, so that rank does not depend on units
-        column = history[:, c] - history[0, c]
-        column -= column[:pairs].mean()
-        spread = np.sqrt((column[:pairs] ** 2).mean())
-        design[:, c + 1] = column / spread if spread > 0 else 0.0 * column
-    targets = history[1:] - history[-1]
-    used = np.flatnonzero(weights > NEGLIGIBLE)
-    roots = np.sqrt(weights[used]).reshape(-1, 1)
-    coefficients, span = _fit(design[used] * roots, targets[used] * roots, 0.0)
+    design, targets = np.ones((pairs + 1, columns + 1)), history[1:] - history[-1]
+    _standardise(history, design)
+    used = (weights > NEGLIGIBLE).nonzero()[0]
+    roots = np.sqrt(weights[used])[:, None]
+    coefficients, span = _fit(design.take(used, 0) * roots, targets.take(used, 0) * roots, 0.0)
     degenerate = len(span) <= columns
     if degenerate:
         past = design[:pairs]

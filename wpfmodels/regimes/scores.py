@@ -58,28 +58,31 @@ def mean_kernel(windows: Floats, first: Ints, second: Ints, bandwidth: float) ->
     return means
 
 
-def _median_mmd(windows: Floats, first: Ints, second: Ints, bandwidth: float) -> float:
+def _mmd(windows: Floats, first: Ints, second: Ints, bandwidth: float) -> Floats:
     pairs = (first, first), (second, second), (first, second)
     own, other, cross = (mean_kernel(windows, a, b, bandwidth) for a, b in pairs)
-    return float(np.median(np.maximum(own + other - 2 * cross, 0)))
+    return np.maximum(own + other - 2 * cross, 0)
 
 
-def mmd_scores(windows: Floats, labels: Ints, bandwidth: float | None) -> dict[str, float]:
-    """The median biased squared MMD of seeded pairs: within clusters (their mean), and between."""
+def mmd_samples(windows: Floats, labels: Ints, bandwidth: float | None) -> tuple[Floats, Floats]:
+    """The biased squared MMD of seeded pairs: within each cluster, and between any two."""
     windows, random = np.array(windows, order="C"), np.random.default_rng(0)
     bandwidth = bandwidth or math.sqrt(windows.var(axis=(0, 1)).sum()) or 1.0
     members = [np.flatnonzero(labels == label) for label in np.unique(labels)]
     draws = np.array([random.choice(own, (2, MMD_PAIRS)) for own in members])
-    scores = {
-        "mmd_within": float(np.mean([_median_mmd(windows, a, b, bandwidth) for a, b in draws]))
-    }
-    if len(members) > 1:
-        pair, one = np.arange(MMD_PAIRS), random.integers(len(members), size=MMD_PAIRS)
-        other = (one + random.integers(1, len(members), size=MMD_PAIRS)) % len(members)
-        scores["mmd_between"] = _median_mmd(
-            windows, draws[one, 0, pair], draws[other, 1, pair], bandwidth
-        )
-    return scores
+    within = np.array([_mmd(windows, a, b, bandwidth) for a, b in draws])
+    if len(members) == 1:
+        return within, np.zeros(0)
+    pair, one = np.arange(MMD_PAIRS), random.integers(len(members), size=MMD_PAIRS)
+    other = (one + random.integers(1, len(members), size=MMD_PAIRS)) % len(members)
+    return within, _mmd(windows, draws[one, 0, pair], draws[other, 1, pair], bandwidth)
+
+
+def mmd_scores(windows: Floats, labels: Ints, bandwidth: float | None) -> dict[str, float]:
+    """Their medians; within clusters, the mean of those."""
+    within, between = mmd_samples(windows, labels, bandwidth)
+    scores = {"mmd_within": float(np.median(within, axis=1).mean())}
+    return scores | ({"mmd_between": float(np.median(between))} if len(between) else {})
 
 
 def cluster_indices(windows: Floats, labels: Ints) -> dict[str, float]:

@@ -134,3 +134,7 @@ def mix(offers: Floats, feedback: Feedback, final: Ints) -> tuple[Floats, Floats
             if weight > 0:
                 mixed[t, e] = total / weight
     return mixed, shares
+
+
+def compile_mix() -> None:
+    mix(np.zeros((2, 2, 2)), Feedback(0, np.zeros((2, 2)), np.ones(2), np.ones(2)), np.arange(2))

@@ -1,7 +1,7 @@
 """The solver's main loop: Newton steps on a forest, with arcs entering and leaving."""
 
 from wpfmodels.arrays import Floats
-from wpfmodels.jit import inner_kernel, kernel
+from wpfmodels.jit import kernel
 from wpfmodels.wpf import forest, newton, pricing
 from wpfmodels.wpf.forest import HI, LO, Forest
 from wpfmodels.wpf.geometry import Geometry, tabulate
@@ -20,29 +20,30 @@ RESCAN = 0.1  # scan again once the worst violation has fallen to this share
 PATIENCE = 8  # steps without progress before arcs move one at a time
 
 
-@inner_kernel
+@kernel
+def _restart(f: Forest, g: Geometry, s: Shortlist, penalty: float, lo: int, hi: int) -> None:
+    forest.clear(f, lo)
+    tabulate(g, lo, lo, hi)
+    forest.admit(f, hi)
+    for j in range(lo, hi):
+        s.size[j] = 0
+    start_from_chains(f, g, penalty)
+
+
 def slide(
     f: Forest, g: Geometry, s: Shortlist, scratch: Floats, penalty: float, lo: int, hi: int
 ) -> bool:
-    """Make the flow a feasible one on observations lo..hi. True if none of it could be kept."""
-    old = f.counts[HI]
-    if (lo, hi) == (f.counts[LO], old):
-        return False
-    cold = not f.counts[LO] <= lo < old <= hi or hi - old > old - lo
-    if cold:
-        forest.clear(f, lo)
-        old = lo
-    elif lo > f.counts[LO]:
+    """Make the flow a feasible one from observation lo on. True if none of it could be kept.
+
+    It is not compiled, so that a history that only grows never compiles `retire`.
+    """
+    first, old = f.counts[LO], f.counts[HI]
+    if not first <= lo < old <= hi or hi - old > old - lo:
+        _restart(f, g, s, penalty, lo, hi)
+        return True
+    if lo > first:
         forest.retire(f, lo, scratch)
-    tabulate(g, lo, old, hi)
-    forest.admit(f, hi)
-    if cold:
-        for j in range(lo, hi):
-            s.size[j] = 0
-        start_from_chains(f, g, penalty)
-    else:
-        pricing.scan(f, g, s, penalty, old)
-    return cold
+    return False
 
 
 @kernel
@@ -61,12 +62,17 @@ def optimise(
 ) -> tuple[int, int]:
     """Improve the flow on lo..hi for at most `budget` steps. Returns the outcome and the steps.
 
-    The flow stays feasible throughout, so a call can take up where another stopped. Against
-    cycling: steps that get nowhere tighten the tolerance for entering, then make arcs enter and
-    leave one at a time; when `careful`, the first violated arc enters, as in Bland's rule.
+    Later observations enter first. The flow stays feasible throughout, so a call can take up where
+    another stopped. Against cycling: steps that get nowhere tighten the tolerance for entering,
+    then make arcs enter and leave one at a time; when `careful`, the first violated arc enters,
+    as in Bland's rule.
     `stale` says that the shortlists are empty or belong to another penalty.
     """
-    stale |= slide(f, g, s, target.mass, penalty, lo, hi)
+    old = f.counts[HI]
+    if old < hi:
+        tabulate(g, lo, old, hi)
+        forest.admit(f, hi)
+        pricing.scan(f, g, s, penalty, old)
     sink, stalled = 2 * len(f.mass) + 1, 0
     tolerance = CONVERGED if careful else ROUGH
     trees, changed, scanned = 0, True, 0.0

@@ -1,6 +1,6 @@
-"""The paper's exponential-cone formulation, through cvxpy and Clarabel."""
+"""The paper's exponential-cone formulation, on Clarabel."""
 
-import warnings
+from typing import Any
 
 import numpy as np
 
@@ -14,6 +14,7 @@ MAX_OBSERVATIONS = 1000
 # No optimal arc costs more than T. Those far beyond it would only spoil the scaling.
 HOPELESS = 1000
 USED = 1e-5
+USABLE = ("Solved", "AlmostSolved", "MaxIterations")  # the certificate says how accurate it is
 
 
 def all_arcs(g: Geometry, lo: int, hi: int, penalty: float) -> tuple[Ints, Ints, Floats]:
@@ -33,27 +34,41 @@ def all_arcs(g: Geometry, lo: int, hi: int, penalty: float) -> tuple[Ints, Ints,
 
 
 def solve_cone(size: int, tail: Ints, head: Ints, cost: Floats) -> tuple[Floats, Floats]:
-    """The flow on each arc, and its slack."""
-    import cvxpy as cp
-    from scipy.sparse import csr_array
+    """The flow on each arc, and its slack.
 
-    def incidence(nodes: Ints) -> csr_array:
-        return csr_array((np.ones(len(cost)), (nodes, np.arange(len(cost)))), (size + 1, len(cost)))
+    The variables are the flows, then for each observation a t with (t, 1, mass) in the cone.
+    """
+    import clarabel
+    from scipy import sparse
 
-    into, out_of = incidence(head), incidence(tail)
-    flow = cp.Variable(len(cost))
-    mass = into[:size] @ flow
-    constraints = [flow >= 0, mass == out_of[:size] @ flow, out_of[[size]] @ flow == 1]
-    problem = cp.Problem(cp.Maximize(cp.sum(cp.log(mass)) - cost @ flow), constraints)
+    arcs, nodes = len(cost), np.arange(size)
+
+    def entries(rows: Ints, columns: Ints, height: int) -> Any:
+        return sparse.csr_array((np.ones(len(rows)), (rows, columns)), (height, arcs + size))
+
+    every, inner = np.arange(arcs), np.flatnonzero(head < size)
+    balance = entries(tail, every, size + 1) - entries(head[inner], inner, size + 1)
+    logs = entries(
+        np.append(3 * nodes, 3 * head[inner] + 2), np.append(arcs + nodes, inner), 3 * size
+    )
+    program = (
+        sparse.csc_array((arcs + size, arcs + size)),
+        np.append(cost, -np.ones(size)),
+        sparse.vstack([balance, -entries(every, every, arcs), -logs], "csc"),
+        np.concatenate([np.zeros(size), [1], np.zeros(arcs), np.tile([0, 1, 0], size)]),
+        [
+            clarabel.ZeroConeT(size + 1),
+            clarabel.NonnegativeConeT(arcs),
+            *(clarabel.ExponentialConeT() for _ in nodes),
+        ],
+    )
+    settings = clarabel.DefaultSettings()
+    settings.verbose = False
     for step in (0.99, 0.9, 0.7):  # Clarabel's default first; shorter steps stall less often
-        try:
-            with warnings.catch_warnings():
-                warnings.simplefilter("ignore")  # the certificate says how accurate it is
-                problem.solve(solver=cp.CLARABEL, max_step_fraction=step)
-        except cp.SolverError:
-            continue
-        if flow.value is not None:
-            return np.maximum(flow.value, 0), np.asarray(constraints[0].dual_value)
+        settings.max_step_fraction = step
+        solution = clarabel.DefaultSolver(*program, settings).solve()
+        if str(solution.status) in USABLE:
+            return np.maximum(solution.x[:arcs], 0), np.array(solution.z[size + 1 :][:arcs])
     raise RuntimeError(f"Clarabel could not solve WPF on {size} observations; use the forest.")
 
 

@@ -50,6 +50,7 @@ class Solver:
         self.size = n = len(self._geometry.before)
         self._forest, self._shortlist = forest.empty_forest(n), empty_shortlist(n)
         self._laplacian, self._target = empty_laplacian(n + 2, 2 * n), empty_target(n)
+        self.state = self._forest, self._geometry, self._shortlist
         self._penalty = np.nan
         self._bookmark: tuple[float, list[np.ndarray]] | None = None
 
@@ -88,19 +89,25 @@ class Solver:
             self._shortlist.size[:] = 0
             tabulate(self._geometry, lo, lo, hi)
 
-    def _on_forest(self, penalty: float, lo: int, hi: int, careful: bool) -> WPFSolution | None:
-        state = self._forest, self._geometry, self._shortlist
+    def improve(self, penalty: float, lo: int, hi: int, careful: bool) -> bool:
+        """Whether the flow on lo..hi became optimal in the steps allowed."""
         stale, self._penalty = penalty != self._penalty, penalty
+        stale |= active_set.slide(*self.state, self._target.mass, penalty, lo, hi)
         left = (1000 if careful else 50) * (hi - lo + 20)
         while left > 0:
             budget = min(left, WORK_PER_CALL // (hi - lo) + 100)
             outcome, steps = active_set.optimise(
-                *state, self._laplacian, self._target, penalty, lo, hi, budget, careful, stale
+                *self.state, self._laplacian, self._target, penalty, lo, hi, budget, careful, stale
             )
             if outcome == active_set.OPTIMAL:
-                tail, head, flow, weights, objective, gap = read_flow(*state, penalty)
-                return WPFSolution(weights, objective, gap, "optimal", lo, (tail, head, flow))
+                return True
             if outcome == active_set.NO_ROOM:
                 self._laplacian = empty_laplacian(self.size + 2, len(self._laplacian.weight))
             left, stale = left - steps, True
-        return None
+        return False
+
+    def _on_forest(self, penalty: float, lo: int, hi: int, careful: bool) -> WPFSolution | None:
+        if not self.improve(penalty, lo, hi, careful):
+            return None
+        tail, head, flow, weights, objective, gap = read_flow(*self.state, penalty)
+        return WPFSolution(weights, objective, gap, "optimal", lo, (tail, head, flow))

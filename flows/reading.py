@@ -1,0 +1,187 @@
+"""A cube's answers as DataFrames and figures."""
+
+import os
+from collections.abc import Iterable, Mapping, Sequence
+from typing import TYPE_CHECKING, Any, Literal, get_args
+
+import pandas as pd
+
+from storage.errors import InputError, suggest
+from tasks.answer.forecast import QUANTILES, forecast
+from tasks.answer.query import query, ranked
+from tasks.answer.selection import Selection
+from tasks.answer.summary import asked_summary
+from tasks.answer.weights import decision_weights
+from tasks.reduce.results import Results
+from tasks.reduce.verdict import overall_verdict, verdict
+
+if TYPE_CHECKING:
+    from matplotlib.figure import Figure
+
+Cube = str | os.PathLike[str]
+Names = str | Sequence[str] | None
+Reduction = Literal["mean", "median", "sum", "min", "max", "std"]
+
+
+def _listed(given: Any) -> list[Any]:
+    if given is None:
+        return []
+    return list(given) if isinstance(given, Iterable) and not isinstance(given, str) else [given]
+
+
+def _texts(given: Any) -> list[str]:
+    return [str(own).removesuffix(" 00:00:00") for own in _listed(given)]
+
+
+def _label(given: object) -> str | None:
+    return None if given is None else _texts(given)[0]
+
+
+def read_summary(
+    cube: Cube,
+    *,
+    baseline: str | None = None,
+    tuning_window: int | None = None,
+    level: float | None = None,
+    first: object = None,
+    last: object = None,
+    series: Names = None,
+    spa: bool | None = None,
+    overall: bool = False,
+    by: Names = None,
+    tune_by: str | None = None,
+    tests: Literal["calibrated", "classical"] | None = None,
+) -> pd.DataFrame:
+    """Each method's score, and whether the differences are real: `wpfsweep summary`.
+
+    The frame's `attrs` hold the "verdict" and its "notes". Nothing is computed again.
+
+    Args:
+        cube: A folder, or an address such as s3://...
+        baseline: Compare with this method instead.
+        tuning_window: Tune on this many costs instead.
+        level: The level of the Model Confidence Set, such as 0.95.
+        first: The first origin that counts, as a date or its start, such as "2015".
+        last: The last.
+        series: Only these series.
+        spa: Test the whole grid; by default if that is quick.
+        overall: The leaderboard over all series, in place of a row for each.
+        by: A leaderboard for each value of these series keys.
+        tune_by: Tune by "series", "panel" or a series key instead.
+        tests: Use these tests instead.
+    """
+    results = Results(
+        cube,
+        baseline=baseline,
+        tuning_window=tuning_window,
+        level=level,
+        tune_by=tune_by,
+        tests=tests,
+    )
+    overall = overall or bool(_listed(by))
+    found = asked_summary(
+        results, _texts(series), _label(first), _label(last), spa, overall, _texts(by)
+    )
+    frame = pd.DataFrame(found.overall if overall else found.records)
+    empty = [name for name in frame if frame[name].isna().all()]
+    frame = frame.astype(dict.fromkeys(empty, float))
+    frame.attrs["verdict"] = (overall_verdict if overall else verdict)(found)
+    frame.attrs["notes"] = found.overall_notes if overall else found.notes
+    return frame
+
+
+def read_forecast(
+    cube: Cube,
+    *,
+    method: Names = None,
+    series: Names = None,
+    quantile: float | Sequence[float] | None = None,
+    recommended: bool = False,
+) -> pd.DataFrame:
+    """The coming periods' forecasts or decisions: `wpfsweep forecast`.
+
+    `period` is the date that is forecast, and `forecast` is in the data's own units. The frame's
+    `attrs` hold its "notes".
+
+    Args:
+        cube: A folder, or an address such as s3://...
+        method: Only these methods.
+        series: Only these series.
+        quantile: The levels at which a distribution is given; by default five from 0.05 to 0.95.
+        recommended: Only the recommendation, in a row per series and period, with your key columns.
+    """
+    levels = _listed(quantile) or QUANTILES
+    frame, notes = forecast(Results(cube), _texts(series), _texts(method), levels, recommended)
+    frame.attrs["notes"] = notes
+    return frame
+
+
+def read_query(
+    cube: Cube,
+    *,
+    method: Names = None,
+    series: Names = None,
+    where: Names | Mapping[str, Any] = None,
+    first: object = None,
+    last: object = None,
+    variable: str = "cost",
+    reduce: Reduction | None = None,
+    over: Names = None,
+    rank: bool = False,
+    top: int | None = None,
+    weights: bool = False,
+    all: bool = False,
+) -> pd.DataFrame:
+    """Stored cells, selected, reduced and ranked: `wpfsweep query`.
+
+    Args:
+        cube: A folder, or an address such as s3://...
+        method: Only these methods.
+        series: Only these series.
+        where: Such as {"penalty": [10, 20]}, or "size=12:48" for a range.
+        first: The first origin, as a date or its start, such as "2015".
+        last: The last.
+        variable: What to read, such as "decision" or "gap".
+        reduce: "mean", "median", "sum", "min", "max" or "std", over the origins.
+        over: Reduce over these dimensions instead.
+        rank: Lowest first, by default by the mean.
+        top: Rank, and keep this many for each series.
+        weights: The weights behind the last selected decision.
+        all: Also the cells that only earlier sweeps asked for.
+    """
+    if reduce is not None and reduce not in get_args(Reduction):
+        raise InputError(f"reduce is {reduce!r}. {suggest(str(reduce), get_args(Reduction))}")
+    if top is not None and top < 1:
+        raise InputError(f"top is {top}; give 1 or more.")
+    if isinstance(where, Mapping):
+        where = [f"{key}={','.join(_texts(values))}" for key, values in where.items()]
+    selection = Selection(
+        _texts(method), _texts(series), _texts(where), _label(first), _label(last), all
+    )
+    results, rank, over = Results(cube), rank or top is not None, _texts(over)
+    if weights:
+        if reduce or over or rank or variable != "cost":
+            raise InputError("--weights lists one decision's; to reduce, use --variable weights.")
+        return decision_weights(results, selection)
+    frame = query(results, selection, variable, reduce or ("mean" if rank or over else None), over)
+    return ranked(frame, variable, top) if rank else frame
+
+
+def report_figures(cube: Cube, *, series: Names = None) -> dict[str, "Figure"]:
+    """The report's pictures as Matplotlib figures, by title.
+
+    Where several series are drawn, a series' titles start with its name.
+
+    Args:
+        cube: A folder, or an address such as s3://...
+        series: Draw these series; by default the report's own choice of up to three.
+    """
+    from tasks.report.contents import contents
+
+    results = Results(cube)
+    found = contents(results, asked_summary(results, _texts(series), spa=False))
+    figures: dict[str, Figure] = {own.title: own.figure for own in found.overview}
+    for section in found.sections:
+        start = f"{section.name}: " * (len(found.sections) > 1)
+        figures |= {start + own.title: own.figure for own in (*section.first, *section.rest)}
+    return figures

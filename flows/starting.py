@@ -1,0 +1,63 @@
+"""A first sweep, from Python."""
+
+import os
+from collections.abc import Mapping, Sequence
+from typing import Any
+
+from tasks.output import tell
+from tasks.starter.write import starter
+
+
+class StarterSweep(dict[str, Any]):
+    """A sweep's tables, which remember the frame that they were made for."""
+
+    data: object = None
+
+
+def starter_sweep(
+    data: object,
+    *,
+    problem: str | None = None,
+    time: str | Sequence[str] | None = None,
+    series: str | Sequence[str] | None = None,
+    columns: str | Sequence[str] | None = None,
+    covariates: str | Sequence[str] | None = None,
+    frequency: str | int | None = None,
+    transform: str | None = None,
+    period: str | int | None = None,
+    keys: Mapping[str, Any] | None = None,
+) -> dict[str, Any]:
+    """A sweep that suits the data and runs as it is: `wpfsweep init`.
+
+    It says what it understood, and returns the tables of a sweep file as a dictionary. Change
+    them as you like, and pass them to `run_sweep`, which then needs no `data`.
+
+    Args:
+        data: A path, a glob, or a pandas or Polars DataFrame.
+        problem: forecast, newsvendor, regression, portfolio, distribution, density or regimes.
+        time: The time column; or the columns of a year, a month and so on.
+        series: The columns that name each row's series.
+        columns: The columns to forecast.
+        covariates: Columns that are known in advance.
+        frequency: The length of a period, such as "1D", "1B", "1W" or "1M".
+        transform: none, log, return, log_return, diff or boxcox.
+        period: Pool readings by this period, such as "1D".
+        keys: Any other keys, such as {"day_first": True, "problem.underage": 9}.
+    """
+    given: dict[str, Any] = {"frequency": frequency, "transform": transform, "period": period}
+    named = {"time": time, "series": series, "columns": columns, "covariates": covariates}
+    for key, names in named.items():
+        listed = [names] if isinstance(names, str) else list(() if names is None else names)
+        given[key] = listed[0] if len(listed) == 1 and key in ("time", "series") else listed or None
+    given = {key: value for key, value in given.items() if value is not None}
+    found = starter(
+        data, problem, given | {k.removeprefix("data."): v for k, v in (keys or {}).items()}
+    )
+    for line in found.lines:
+        tell(line)
+    sweep = StarterSweep(
+        {name: table for name, table in found.tables.items() if table or name == "output"}
+    )
+    if not isinstance(data, str | os.PathLike):
+        sweep.data = data
+    return sweep

@@ -1,0 +1,49 @@
+"""Which method to act on, and its forecasts in a shape for other systems."""
+
+import numpy as np
+import pandas as pd
+
+from tasks.prepare.stored import series_key
+from tasks.reduce.results import Results
+from tasks.sweep.file import Sweep
+
+ENDS = {"forecast_lower": "lower", "forecast_upper": "upper"}
+
+
+def recommended(sweep: Sweep, ranking: list[str]) -> str:
+    """Of methods from the lowest test score up: the blend, or else the first.
+
+    A winner picked with hindsight on a short test is often luck, and a blend needs no picking.
+    """
+    return next((name for name in ranking if not sweep.method(name).stored), ranking[0])
+
+
+def _spread_levels(frame: pd.DataFrame, rows: list[str]) -> pd.DataFrame:
+    """A column for each quantile. The median is the forecast."""
+    place = frame.groupby(rows, sort=False).ngroup()
+    wide = frame.assign(place=place).pivot(index="place", columns="level", values="forecast")
+    frame = frame[~place.duplicated()].reset_index(drop=True)
+    frame["forecast"] = wide[0.5].to_numpy() if 0.5 in wide else np.nan
+    frame = frame.drop(columns=[] if 0.5 in wide else ["forecast"])
+    return frame.assign(**{f"q{level:g}": own.to_numpy() for level, own in wide.items()})
+
+
+def recommendation(results: Results, frame: pd.DataFrame) -> pd.DataFrame:
+    """From one method's rows for each series: a row per series, column and period."""
+    rows = [name for name in ("series", "column", "period", "period_end") if name in frame]
+    if "level" in frame:
+        frame = _spread_levels(frame, rows)
+    if len(results.attrs["columns"] or ()) < 2:
+        rows = [name for name in rows if name != "column"]
+    quantiles = [name for name in frame if name.startswith("q")]
+    values = [name for name in ("regime", "forecast", *ENDS, *quantiles) if name in frame]
+    table = frame[[*rows[1:], *values, "method"]].rename(columns=ENDS).reset_index(drop=True)
+    names = results.data.attrs.get("keys", [])
+    keys = [series_key(results.data, name) for name in frame["series"]]
+    if not names and len(results.live_rows) > 1:
+        names, keys = ["series"], [(name,) for name in frame["series"]]
+    for k, name in enumerate(names):
+        if name in table:  # the user's name stays, and ours gives way
+            table = table.rename(columns={name: f"wpfsweep_{name}"})
+        table.insert(k, name, [key[k] for key in keys])
+    return table

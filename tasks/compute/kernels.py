@@ -1,0 +1,79 @@
+"""Compiling Numba's kernels before the blocks need them."""
+
+import subprocess
+import sys
+from collections.abc import Callable, Iterator
+from contextlib import contextmanager, suppress
+from importlib import import_module
+from typing import Any
+
+import numpy as np
+
+from tasks.prepare.stage import Prepared
+from wpfmodels import registry
+from wpfmodels.rules import blend
+from wpfmodels.scenarios.recipe import parts
+
+
+@contextmanager
+def announcing_compilation(log: Callable[[str], None]) -> Iterator[None]:
+    """Say once why nothing seems to happen, if a kernel is not in Numba's cache."""
+    from numba.core import event
+
+    class Announcer(event.Listener):
+        said = False
+
+        def on_start(self, started: Any) -> None:
+            if not self.said:
+                self.said = True
+                log("Compiling kernels for their first use; this can take a minute.")
+
+        def on_end(self, ended: Any) -> None:
+            pass
+
+    with event.install_listener("numba:compile", Announcer()):
+        yield
+
+
+def compile_kernels(prepared: "Prepared", methods: set[str]) -> None:
+    """Run each built-in model once on a few periods, so that workers find its kernels cached."""
+    sweep, series = prepared.sweep, prepared.dataset.members[0].series
+    models = {
+        (method.model, recipe.base, recipe.unlike_season < 1, recipe.radius > 0): model
+        for method in sweep.methods
+        if method.name in methods
+        for model in prepared.models[method.name]
+        for recipe in [parts(model)[1]]
+    }
+    for (name, *_), model in models.items():
+        if name in registry.MODELS and sweep.kind in registry.PROBLEMS:
+            known = min(sweep.problem.min_history(model) + 2, len(series))
+            with suppress(Exception):  # a cell that fails is recorded when its block runs
+                sweep.problem.evaluate(model, series.head(known + 1), np.array([known]), {})
+
+
+def compile_on_two_cores(prepared: Prepared, methods: set[str], later: list[str]) -> None:
+    """On WPF's first use a second process compiles half its solver, while this one does the rest.
+
+    The modules that `later` stages need are imported in any time that is left.
+    """
+    sweep = prepared.sweep
+    others = {name for name in methods if sweep.method(name).model != "wpf"}
+    if others == methods:
+        return
+    from wpfmodels.wpf import precompile
+
+    if not precompile.would_help():
+        return
+    command = [sys.executable, "-P", "-m", precompile.__name__]
+    with subprocess.Popen(command, stdin=subprocess.DEVNULL, stderr=subprocess.DEVNULL) as helper:
+        try:
+            precompile.compile_reading()
+            compile_kernels(prepared, others)
+            if sweep.stored_methods != sweep.methods:
+                blend.compile_mix()
+            for name in later:
+                import_module(name)
+            helper.wait()
+        finally:
+            helper.kill()

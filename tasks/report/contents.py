@@ -1,0 +1,90 @@
+"""What a report shows, and in which order."""
+
+from dataclasses import dataclass
+
+from tasks.answer.recommend import recommended
+from tasks.output import Printout
+from tasks.reduce.criteria import Pooled
+from tasks.reduce.results import Results
+from tasks.reduce.summary import Summary
+from tasks.reduce.tune import Tuning, tune
+from tasks.report import costs, distributions, outcomes, panel, portfolio, regimes, weights
+from tasks.report.canvas import Picture, drawing
+from tasks.report.tuned import Subject
+
+MOST_SERIES = 3
+# Each draws nothing unless the cube has what it needs.
+FIRST = (
+    outcomes.outcomes,
+    portfolio.wealth_paths,
+    portfolio.holdings,
+    distributions.bands,
+    distributions.densities,
+    regimes.coloured_path,
+    regimes.clusters,
+    weights.blend_shares,
+    weights.past_periods,
+)
+
+
+@dataclass(frozen=True)
+class Section:
+    """One series: what to act on, and then how the methods fared."""
+
+    name: str
+    about: str
+    first: list[Picture]
+    rest: list[Picture]
+
+
+@dataclass(frozen=True)
+class Contents:
+    overview: list[Picture]
+    worst: Printout | None
+    sections: list[Section]
+
+
+def _featured(scores: panel.Scores) -> dict[str, str]:
+    """The series to draw, and why each: all of a few; of many, the two extremes and the middle."""
+    order, name = scores.worst_first(), scores.methods[scores.chosen]
+    if len(order) <= MOST_SERIES:
+        return {scores.groups[k]: "" for k in sorted(order)}
+    whys = f"where {name} does worst", "a typical one", f"where {name} does best"
+    if scores.chosen == scores.baseline:
+        whys = "", "", ""
+    return {
+        scores.groups[order[k]]: why for k, why in zip((0, len(order) // 2, -1), whys, strict=True)
+    }
+
+
+def _section(
+    results: Results, tuning: Tuning, summary: Summary, group: str, why: str, ranking: list[str]
+) -> Section:
+    rows, names = (
+        results.groups[group],
+        dict.fromkeys([recommended(results.sweep, ranking), *ranking]),
+    )
+    subject = Subject(results, tuning, rows[0], [results.sweep.method(name) for name in names])
+    rest = [
+        *costs.cumulative_costs(results, tuning, rows[0]),
+        *costs.latency(results, summary, group),
+        *costs.parameter_costs(results, tuning, rows),
+        *costs.tuned_paths(results, tuning, rows[0]),
+    ]
+    about = f"{len(rows):,} replications; paths are the first one's" if len(rows) > 1 else why
+    return Section(group, about, [own for draw in FIRST for own in draw(subject)], rest)
+
+
+def contents(results: Results, summary: Summary, pooled: Pooled | None = None) -> Contents:
+    scores = panel.Scores.of(results, summary)
+    featured = _featured(scores)
+    tuning = tune(results, [row for group in featured for row in results.groups[group]], pooled)
+    with drawing():
+        return Contents(
+            [*panel.skill_spread(scores), *panel.key_breakdowns(results, scores)],
+            panel.worst_series(scores),
+            [
+                _section(results, tuning, summary, g, why, scores.ranking(g))
+                for g, why in featured.items()
+            ],
+        )

@@ -1,0 +1,111 @@
+"""Forecasts of whole distributions."""
+
+from collections.abc import Iterator
+
+import matplotlib
+import numpy as np
+
+from tasks.answer.forecast import read_cell
+from tasks.answer.units import Units
+from tasks.report.canvas import (
+    COLOURS,
+    GREY,
+    Picture,
+    legend,
+    panels,
+    picture,
+    short,
+    time_axis,
+)
+from tasks.report.tuned import Subject
+from wpfmodels.quantiles import at_levels, sample_quantiles
+
+BAND_ORIGINS = 120
+
+
+def bands(subject: Subject) -> Iterator[Picture]:
+    methods, member, units = (
+        subject.having("forecast")[:2],
+        subject.member,
+        Units.of(subject.results.sweep),
+    )
+    if not methods or len(subject.tuning.origins) < 3:
+        return
+    prepared, series, levels = (
+        bool(units.obstacle),
+        member.series,
+        np.array([0.05, 0.25, 0.5, 0.75, 0.95]),
+    )
+    units = Units() if prepared else units
+    figure, each = panels(len(methods), height=2.4, sharex=True, sharey=True)
+    for axes, method in zip(each, methods, strict=True):
+        origins, forecasts = subject.tuned(method, "forecast", BAND_ORIGINS)
+        periods = np.searchsorted(member.labels, origins) + 1
+        x, closed = series.periods.first(periods[-1] + 1)[periods], periods < len(series)
+        came = sample_quantiles(series.values[periods[closed]], series.counts[periods[closed]], 100)
+        edges, seen = (
+            units.restore(member, at_levels(own, levels).T, 0, x, None) for own in (forecasts, came)
+        )
+        entries = [
+            (
+                axes.fill_between(x, edges[k], edges[-1 - k], color=COLOURS[0], alpha=alpha, lw=0),
+                f"forecast {name}",
+            )
+            for k, alpha, name in ((0, 0.2, "5% to 95%"), (1, 0.4, "25% to 75%"))
+        ]
+        entries += [
+            (axes.plot(x[closed], seen[2], ".", color="k", ms=3)[0], "realised median"),
+            (
+                axes.plot(x[closed], seen[[0, 4]].T, ".", color=COLOURS[1], ms=3)[0],
+                "realised 5% and 95%",
+            ),
+        ]
+        if not closed.all():
+            entries.append(
+                (
+                    axes.plot(x[[-1] * 3], edges[::2, -1], "o-", color=COLOURS[2], ms=4)[0],
+                    "next period",
+                )
+            )
+        axes.set_title(short(method.name), loc="left")
+        time_axis(axes, x)
+    legend(each[0], entries)
+    yield picture(
+        figure,
+        "Forecast bands",
+        f"Forecasts for the latest {len(x)} periods, and what came."
+        + " In prepared units." * prepared,
+    )
+
+
+def densities(subject: Subject) -> Iterator[Picture]:
+    results, row = subject.results, subject.row
+    methods, horizons = subject.having("density"), results.sweep.scoring.labels
+    if not methods or horizons is None:
+        return
+    figure, each = panels(len(methods), 3, 2.8, sharey=True)
+    shown, member = (
+        np.unique(np.linspace(0, len(horizons) - 1, 5).round().astype(int)),
+        results.member(row),
+    )
+    for axes, method in zip(each, methods, strict=True):
+        origin = subject.latest(method)[0]
+        known = int(np.searchsorted(member.labels, origin)) + 1
+        bars = axes.hist(
+            member.series.sample(max(known - 3, 0), known), 25, density=True, color=GREY, alpha=0.3
+        )[2]
+        entries = [(bars[0], "the last 3 periods")]
+        for h, colour in zip(
+            shown, matplotlib.colormaps["viridis"](np.linspace(0, 0.85, len(shown))), strict=True
+        ):
+            cell = read_cell(results, method, row, subject.latest(method, h)[1], origin)
+            if cell is not None:
+                x = np.linspace(cell["lower"], cell["upper"], cell["density"].shape[1])
+                entries.append(
+                    (axes.plot(x, cell["density"][h], color=colour)[0], f"{horizons[h]} ahead")
+                )
+        axes.set_title(short(method.name))
+    legend(each[-1], entries)
+    yield picture(
+        figure, "Density paths", "The best methods' forecasts from the latest origin, by horizon."
+    )

@@ -1,0 +1,57 @@
+"""Wealth and holdings."""
+
+from collections.abc import Iterator
+
+import numpy as np
+
+from tasks.reduce.sample import samples
+from tasks.report.canvas import COLOURS, Picture, legend, panels, picture, short, stroke, time_axis
+from tasks.report.tuned import Subject
+from wpfmodels.problems.trading import wealth
+
+MOST_ASSETS = len(COLOURS)
+
+
+def wealth_paths(subject: Subject) -> Iterator[Picture]:
+    sweep, tuning, labels = subject.results.sweep, subject.tuning, subject.member.labels
+    (sample,) = samples(tuning, {"": [subject.row]}, 0)
+    if sweep.scoring.trading_cost is None or not sample.methods:
+        return
+    paths = wealth(sample.costs(tuning, 0)[0][:, sample.shared[0]])
+    known = np.searchsorted(labels, tuning.origins[sample.shared[0]])
+    x, names = labels[np.append(known[0], known + 1)], [method.name for method in sweep.methods]
+    figure, (axes,) = panels(1, height=3.1)
+    lines = [
+        (axes.plot(x, np.append(1, path), **stroke(names.index(name)))[0], name)
+        for name, path in zip(sample.methods, paths, strict=True)
+    ]
+    axes.set_ylabel("wealth, from 1")
+    time_axis(axes, labels)
+    legend(axes, lines)
+    rate = sweep.scoring.trading_cost
+    cost = f"after paying {100 * rate:g}% of each trade" if rate else "with no trading cost"
+    yield picture(figure, "Wealth", f"Over the test, rebalanced at each origin, {cost}.")
+
+
+def holdings(subject: Subject) -> Iterator[Picture]:
+    if subject.results.sweep.scoring.trading_cost is None:
+        return
+    method, names = subject.ranking[0], subject.results.attrs["columns"]
+    origins, held = subject.tuned(method, "decision")
+    held = np.nan_to_num(held)
+    order = np.argsort(-held.sum(axis=0), kind="stable")
+    top, rest = order[:MOST_ASSETS], order[MOST_ASSETS:]
+    layers, labels = [*held.T[top]], [names[c] for c in top]
+    if len(rest):
+        layers, labels = [*layers, held[:, rest].sum(axis=1)], [*labels, f"{len(rest)} others"]
+    figure, (axes,) = panels(1, height=2.9)
+    drawn = axes.stackplot(origins, layers, colors=[*COLOURS, "#cccccc"], lw=0, rasterized=True)
+    axes.set(ylabel="share of wealth", ylim=(0, 1))
+    axes.margins(x=0)
+    time_axis(axes, origins)
+    legend(axes, list(zip(drawn, labels, strict=True))[::-1])
+    yield picture(
+        figure,
+        "Holdings",
+        f"What {short(method.name)} held after each origin; the last is the next portfolio.",
+    )

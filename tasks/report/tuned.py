@@ -1,0 +1,63 @@
+"""One series' stored variables at the settings that were tuned."""
+
+from dataclasses import dataclass
+from typing import Any
+
+import numpy as np
+
+from storage.cubes.layout import Array
+from storage.cubes.status import is_computed
+from tasks.prepare.dataset import NamedSeries
+from tasks.reduce.digest import describe_setting
+from tasks.reduce.results import Results
+from tasks.reduce.tune import Tuning
+from tasks.report.canvas import short
+from tasks.sweep.method import Method
+
+MOST_METHODS = 3
+
+
+@dataclass(frozen=True)
+class Subject:
+    """The series that is drawn. `ranking` starts with its recommendation, then goes by score."""
+
+    results: Results
+    tuning: Tuning
+    row: int
+    ranking: list[Method]
+
+    @property
+    def member(self) -> NamedSeries:
+        return self.results.member(self.row)
+
+    def having(self, name: str) -> list[Method]:
+        """The first few methods that have a variable."""
+        return [m for m in self.ranking if name in self.results.layout(m).variables][:MOST_METHODS]
+
+    def latest(self, method: Method, h: int = 0) -> tuple[Any, int]:
+        """The last origin of the test, and its setting."""
+        choice = self.tuning.choice(method.name, self.row)[:, h]
+        last = np.flatnonzero(choice >= 0)[-1]
+        return self.tuning.origins[last], int(choice[last])
+
+    def title(self, method: Method) -> str:
+        setting = describe_setting(method.setting(self.latest(method)[1]))
+        return f"{short(method.name)}  {short(setting, 60)}"
+
+    def tuned(
+        self, method: Method, name: str, most: int | None = None, h: int = 0
+    ) -> tuple[Array, Array]:
+        """The labels of the latest test origins, and a variable at their settings."""
+        results, layout = self.results, self.results.layout(method)
+        choice = self.tuning.choice(method.name, self.row)[:, h]
+        places = np.flatnonzero(choice >= 0)[-(most or len(choice)) :]
+        columns = np.searchsorted(layout.coords["origin"], self.tuning.origins[places])
+        values = np.full((len(places), *layout.shape(name)[len(layout.cell_dims) :]), np.nan)
+        for setting in np.unique(choice[places]).tolist():
+            own = np.flatnonzero(choice[places] == setting)
+            status, found = (
+                results.read_setting(method, key, self.row, setting, columns[own])
+                for key in ("status", name)
+            )
+            values[own[is_computed(status)]] = found[is_computed(status)]
+        return self.tuning.origins[places], values
