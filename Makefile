@@ -3,10 +3,13 @@ VENV ?= .venv
 BIN := $(VENV)/bin
 PIP := $(BIN)/python -m pip install --quiet --constraint constraints.txt $(PIP_FLAGS)
 
-.PHONY: demo test lint bench
+.PHONY: demo quick test lint bench
 
 demo: $(VENV)/.compiled
 	$(BIN)/wpfsweep demo --out wpfsweep-demo
+
+quick: $(VENV)/.developing $(VENV)/.compiled
+	$(BIN)/python -m pytest --numprocesses 2 --dist worksteal --quiet -m 'not slow' $(ARGS)
 
 test: $(VENV)/.developing $(VENV)/.compiled
 	$(BIN)/python -m pytest --numprocesses 3 --dist worksteal $(ARGS)

@@ -1,4 +1,5 @@
 import os
+import re
 import signal
 import sys
 from pathlib import Path
@@ -24,12 +25,23 @@ def pytest_runtest_makereport():
     return report
 
 
+def missing_data():
+    """The files that are not at hand, with their sources as the manual's table gives them."""
+    folder, missing = os.environ.get("WPFSWEEP_TEST_DATA"), {}
+    manual = (Path(__file__).parents[1] / "docs/architecture.md").read_text("utf-8")
+    for files, source in re.findall(r"^\| (`\S+\.csv.*?) \| (.*) \|$", manual, re.M):
+        names = [
+            n for n in re.findall("`(.*?)`", files) if not folder or not Path(folder, n).exists()
+        ]
+        missing |= {", ".join(names): source} if names else {}
+    return missing
+
+
 @pytest.fixture(scope="session")
 def data():
-    folder = os.environ.get("WPFSWEEP_TEST_DATA")
-    if not folder:
+    if missing_data():
         pytest.skip("set WPFSWEEP_TEST_DATA to the folder of real data sets")
-    return Path(folder).resolve()
+    return Path(os.environ["WPFSWEEP_TEST_DATA"]).resolve()
 
 
 @pytest.fixture
@@ -51,3 +63,17 @@ def cli(monkeypatch, capsys, tmp_path):
 
     yield call
     signal.signal(signal.SIGTERM, handler)
+
+
+def pytest_collection_modifyitems(items):
+    for item in items:
+        if "data" in item.fixturenames:
+            item.add_marker("slow")
+
+
+def pytest_terminal_summary(terminalreporter):
+    if missing := missing_data():
+        terminalreporter.section("real data is missing, so the tests on it were not run", red=True)
+        for files, source in missing.items():
+            terminalreporter.line(f"{files}: {source}")
+        terminalreporter.line("Put these in one folder, and name it in WPFSWEEP_TEST_DATA.")

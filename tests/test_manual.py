@@ -1,8 +1,11 @@
 """The manual's examples run as printed, and its links lead somewhere."""
 
 import doctest
+import io
 import re
+import runpy
 import shlex
+from contextlib import redirect_stdout
 from importlib import import_module
 from pathlib import Path
 
@@ -11,34 +14,45 @@ import pytest
 
 from support import ROOT
 
-PAGES = [ROOT / "README.md", *sorted((ROOT / "docs").glob("*.md"))]
+PAGES = [ROOT / "README.md", *sorted((ROOT / "docs").rglob("*.md"))]
 SETUP = ("make", "python3", "pip", ".")  # these make the environment that the tests run in
 
 
 def blocks(page):
-    """Blocks marked `text` need a cluster or hours, or are output."""
-    return re.findall(r"^```(sh|python|toml)\n(.*?)^```", page.read_text(), re.M | re.S)
+    """Blocks marked `text` need a cluster or hours, or are no commands."""
+    return re.findall(r"^```(sh|python|toml|output)\n(.*?)^```", page.read_text(), re.M | re.S)
 
 
 def follow(page, cli):
+    """Each line of an `output` block must be among what the page has printed."""
+    names, printed = {}, io.StringIO()
     for language, text in blocks(page):
         if language == "python":
-            exec(text, {})
+            with redirect_stdout(printed):
+                exec(text, names)
         elif language == "toml":
             Path("example.toml").write_text(text)
-            assert "In MCS" in cli("run", "example.toml", "--out", "example.zarr", "--direct").out
+            flags = ("--out", "example.zarr", "--direct", "--start-over")
+            assert "Score" in cli("run", "example.toml", *flags).out
+        elif language == "output":
+            said = " ".join(printed.getvalue().split())
+            assert [line for line in text.splitlines() if " ".join(line.split()) not in said] == []
         else:
             for program, *arguments in (shlex.split(line, True) for line in text.splitlines()):
-                assert program in ("wpfsweep", *SETUP)
-                if program == "wpfsweep":
-                    assert any(vars(cli(*arguments)).values())
+                assert program in ("wpfsweep", "python", *SETUP)
+                if program == "python":
+                    exec(arguments[1], {})
+                elif program == "wpfsweep":
+                    done = cli(*arguments)
+                    assert printed.write(done.out) or done.err
 
 
 @pytest.mark.parametrize(
     "page", [p for p in PAGES if blocks(p) and p.name != "cube.md"], ids=lambda page: page.name
 )
 def test_examples_run(page, cli):
-    arch.data.crude.load().to_csv("crude.csv")
+    if page.parent.name == "docs":  # these pages go on from the README
+        arch.data.crude.load().to_csv("crude.csv")
     follow(page, cli)
     if page.name == "command-line.md":  # it makes the cube that this page reads
         follow(page.with_name("cube.md"), cli)
@@ -49,6 +63,11 @@ def test_docstring_examples_run(module):
     failed, attempted = doctest.testmod(import_module(module))
     assert attempted > 0
     assert failed == 0
+
+
+def test_the_page_of_python_names_is_current():
+    page = runpy.run_path(str(ROOT / "docs/python_page.py"))["page"]
+    assert (ROOT / "docs/python.md").read_text("utf-8") == page()
 
 
 def test_links_lead_somewhere_and_the_readme_lists_every_page():

@@ -58,6 +58,8 @@ def edge_warnings(results: Results, groups: list[str]) -> list[str]:
 
 def _next_periods(results: Results, pooled: Pooled | None) -> Printout | None:
     """The recommendation of a single series, as `forecast --recommended` gives it."""
+    if len(results.rows) > 1 or results.sweep.scoring.in_sample:
+        return None
     try:
         frame, notes = forecast(results, (), (), QUANTILES, True, pooled)
     except InputError:  # the run has not got that far
@@ -93,7 +95,7 @@ def report_page(results: Results, summary: Summary, pooled: Pooled | None = None
         counts=counts_table(summary),
         warnings=[*summary.notes, *edge_warnings(results, [own.name for own in shown.sections])],
         shown=shown,
-        coming=_next_periods(results, pooled) if len(results.rows) == 1 else None,
+        coming=_next_periods(results, pooled),
         series=len(results.groups),
         inputs=Ledger(Counter(read["counts"]), read["notes"]).lines(),
         tuning=results.sweep.tuning.replace("_", " "),

@@ -2,6 +2,7 @@
 
 from collections.abc import Iterator
 from dataclasses import dataclass
+from typing import Any
 
 import numpy as np
 
@@ -21,7 +22,10 @@ MOST_DOTS = 2000
 
 @dataclass(frozen=True)
 class Scores:
-    """(comparison, method): the mean over horizons, and NaN where there is none."""
+    """`values` is (comparison, method): the mean over horizons, and NaN where there is none.
+
+    The method `chosen` is the blend, or else the baseline's best rival over all comparisons.
+    """
 
     groups: list[str]
     methods: list[str]
@@ -39,7 +43,8 @@ class Scores:
         values = np.nansum(each, axis=1) / np.where(counts, counts, np.nan)
         places = np.nan_to_num(values, nan=np.inf).argsort(kind="stable").argsort().sum(axis=0)
         ranking = [methods[k] for k in places.argsort(kind="stable") if counts[:, k].any()]
-        chosen = recommended(results.sweep, ranking or methods)
+        rivals = [name for name in ranking if name != summary.baseline]
+        chosen = recommended(results.sweep, rivals or [summary.baseline])
         return cls(groups, methods, values, methods.index(summary.baseline), methods.index(chosen))
 
     @property
@@ -73,8 +78,8 @@ def skill_spread(scores: Scores) -> Iterator[Picture]:
         own = np.sort(skills[~np.isnan(skills[:, k]), k]).clip(-100)
         dots = own[np.linspace(0, len(own) - 1, min(len(own), MOST_DOTS)).astype(int)]
         heights = place + random.uniform(-0.25, 0.25, len(dots))
-        faint = 0.6 if len(dots) < 200 else 0.25
-        axes.plot(dots, heights, ".", color=stroke(k)["color"], alpha=faint, mew=0, rasterized=True)
+        look: Any = {"alpha": 0.7, "ms": 9} if len(dots) < 200 else {"alpha": 0.25}
+        axes.plot(dots, heights, ".", color=stroke(k)["color"], mew=0, rasterized=True, **look)
         axes.hlines(place, *np.quantile(own, [0.25, 0.75]), "k")
         axes.vlines(np.median(own), place - 0.35, place + 0.35, "k")
     axes.axvline(0, color=GREY, linestyle="--")

@@ -48,7 +48,7 @@ def test_doubled_prices_reuse_their_returns_and_double_the_forecast(tmp_path):
 
 def test_a_weekly_baseline_comes_back_and_a_weekend_is_skipped(tmp_path):
     days = pd.bdate_range("2024-01-01", periods=60)
-    frame = pd.DataFrame({"x": 10.0 * days.dayofweek + 1 + np.arange(60) // 30}, days)
+    frame = pd.DataFrame({"x": 10.0 * days.day_of_week + 1 + np.arange(60) // 30}, days)
     split = {"warm_up": 20, "train": 30}
     (row,) = forecast_of(
         tmp_path, frame, {"kind": "forecast"}, NAIVE, split, baseline_days=10
@@ -114,7 +114,9 @@ def test_frames_say_what_the_commands_say(cli, shop):
         ),
     ):
         printed = pd.DataFrame(json.loads(cli(*arguments, cube, "--format", "json").out))
-        pd.testing.assert_frame_equal(frame.reset_index(drop=True), printed, check_dtype=False)
+        pd.testing.assert_frame_equal(
+            frame.reset_index(drop=True), printed.fillna(np.nan), check_dtype=False
+        )
     assert "Over 6 series" in flows.read_summary(cube).attrs["verdict"]
     with pytest.raises(InputError, match="Did you mean 'mean'"):
         flows.read_query(cube, reduce="meen")

@@ -12,8 +12,9 @@ from wpfmodels.series import Series
 
 
 class QuantileModel(Refitted):
-    """To write one: declare its parameters as annotated fields, and define `forecast`.
+    """The base of a model that forecasts the next period's quantiles.
 
+    To write one: declare its parameters as annotated fields, and define `forecast`.
     A history has a row per period, oldest first, of quantiles at the levels (i + ½) / m.
     """
 

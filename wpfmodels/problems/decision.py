@@ -17,8 +17,9 @@ from wpfmodels.weighting.base import Observations, WeightingModel
 
 
 class DecisionProblem(WeighedProblem):
-    """To write one: declare its parameters as annotated fields, and define `decide` and `cost`.
+    """The base of a problem that decides one number per column from weighted history.
 
+    To write one: declare its parameters as annotated fields, and define `decide` and `cost`.
     Where a method has a base or a scale, the history that `decide` is given is its scenarios.
     """
 

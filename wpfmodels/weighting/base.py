@@ -37,7 +37,10 @@ class Weights(NamedTuple):
 
 
 class WeightingModel(Model):
-    """To write one: declare its parameters as annotated fields, and define `weigh`."""
+    """The base of a model that gives each past period a weight.
+
+    To write one: declare its parameters as annotated fields, and define `weigh`.
+    """
 
     _instead: ClassVar[dict[str, str]] = {"weigh": "weigh_origins"}
 
