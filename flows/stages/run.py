@@ -1,15 +1,13 @@
 """One run, stage by stage. The Prefect flow and --direct both call these."""
 
-import math
 import time
-from collections.abc import Callable, Iterable, Iterator
+from collections.abc import Callable, Iterator
 from contextlib import AbstractContextManager, ExitStack, closing, contextmanager
 from dataclasses import dataclass
-from pathlib import Path
-from typing import TYPE_CHECKING, Any
+from typing import Any
 
-from flows.clusters import execute, local, managed, remote
-from flows.clusters.watch import DESERTED_SECONDS, Watch, answering
+from flows.clusters import managed
+from flows.clusters.crew import Crew
 from flows.process.deadlines import within
 from flows.process.signals import check_stop
 from flows.stages.notify import check_notifications, notifying
@@ -17,13 +15,13 @@ from flows.stages.progress import progress
 from flows.stages.result import RunResult
 from storage.cubes import root
 from storage.cubes.groups import read_attrs
-from storage.cubes.location import HOUSEKEEPING, Location
+from storage.cubes.location import Location
 from storage.cubes.lock import exclusive
 from storage.errors import InputError
 from tasks.compute.block import Block, BlockResult, Job, fail_block
 from tasks.compute.code import code_of
 from tasks.compute.estimate import Extent
-from tasks.compute.kernels import announcing_compilation, compile_kernels, compile_on_two_cores
+from tasks.compute.kernels import announcing_compilation
 from tasks.compute.plan import plan, survey
 from tasks.compute.record import RunRecord, describe_failure
 from tasks.compute.worker import one_thread
@@ -33,16 +31,11 @@ from tasks.prepare.stage import Prepared, prepare
 from tasks.reduce.digest import brief_printouts
 from tasks.reduce.results import Results
 from tasks.reduce.store import store_summary
-from tasks.reduce.summary import Summary, here, pooled_criteria
+from tasks.reduce.summary import Summary, pooled_criteria
 from tasks.reduce.verdict import verdict
 from tasks.sweep.file import load_sweep
 
-if TYPE_CHECKING:
-    from distributed import Client
-
 SHOWN_FAILURES = 3
-FEW_PORTIONS = 16  # these are reduced sooner than workers start
-BRIEF_SECONDS = 3.0  # less work than this is done sooner than more workers start
 
 
 @dataclass
@@ -69,8 +62,6 @@ class Run:
         self.result = RunResult(str(self.location))
         self.finished, self._started = False, time.monotonic()
         self._prepared: Prepared | None = None
-        self._client: Client | None = None
-        self._connection = ExitStack()
 
     def prepare(self) -> list[Extent]:
         """Read and check everything, once. Nothing is written."""
@@ -110,11 +101,14 @@ class Run:
         if self.location.token:
             yield
             return
-        with exclusive(self.location) as token, self._connection:
+        with exclusive(self.location) as token:
             self.location = self.location.held_by(token)
+            self._crew = Crew(
+                self.prepared, self._job(), self.workers, self.scheduler, self.in_process
+            )
             self.record = RunRecord(self.location)
             try:
-                with self._in_time():
+                with self._crew, self._in_time():
                     yield
             except BaseException as error:
                 if self.record.begun or not isinstance(error, InputError):
@@ -133,46 +127,19 @@ class Run:
         settings = sweep.problem.model_dump()
         return Job(self.location, fingerprint, sweep.kind, settings, sweep.folder, self._code)
 
-    def _remote(self) -> "Client | None":
-        """The cluster that the user named, checked. It stays open until the summary is made."""
-        sweep = self.prepared.sweep
-        spec = sweep.cluster if self.workers is None else None
-        if self._client is None and (self.scheduler is not None or spec is not None):
-            own = Path(self.location.url, HOUSEKEEPING) if self.location.is_local else Path.cwd()
-            client = self._connection.enter_context(remote.remote_client(self.scheduler, spec, own))
-            with answering(sweep.limits.stall_seconds):
-                execute.check_workers(client, self._job(), sorted({m.model for m in sweep.methods}))
-            self._hold(client)
-        return self._client
-
-    def _hold(self, client: "Client") -> None:
-        self._client = client
-        self._connection.callback(setattr, self, "_client", None)
-
-    def _watch(self, client: "Client") -> Watch:
-        """A queue may take as long over a lost worker's successor as over the first."""
-        sweep = self.prepared.sweep
-        patience = max(DESERTED_SECONDS, sweep.cluster.timeout if sweep.cluster else 0)
-        return Watch(client, sweep.limits.stall_seconds, patience)
-
-    def _worker_count(self, seconds: float, tasks: int) -> int:
-        return min(
-            self.workers or (1 if seconds < BRIEF_SECONDS else local.available_cores()), tasks
-        )
-
     @contextmanager
     def _leaving_on_error(self) -> Iterator[None]:
         """A stage that is tried again starts with a new cluster."""
         try:
             yield
         except BaseException:
-            self._connection.close()
+            self._crew.close()
             raise
 
     def plan(self) -> None:
         """A cluster is tried before anything is discarded; none is started for no work."""
         if self.start_over or self.scheduler is not None:
-            self._remote()
+            self._crew.reach()
         self._plan = plan(self.prepared, self._code, self.location, self.start_over)
         self.start_over = False
         self.result.reused = self._plan.reused
@@ -194,7 +161,7 @@ class Run:
         try:
             with self._leaving_on_error(), ExitStack() as stack:
                 stack.enter_context(announcing_compilation(self.log))
-                outcomes = self._outcomes(stack, job, blocks)
+                outcomes = stack.enter_context(closing(self._crew.outcomes(job, blocks)))
                 show = stack.enter_context(progress(self._plan.cells))
                 for block, outcome in outcomes:
                     self._note(block, outcome)
@@ -210,25 +177,6 @@ class Run:
             f"{time.monotonic() - started:.1f} s{failed}."
         )
 
-    def _outcomes(
-        self, stack: ExitStack, job: Job, blocks: list[Block]
-    ) -> Iterator[execute.Outcome]:
-        client, stall_seconds = self._remote(), self.prepared.sweep.limits.stall_seconds
-        methods = {block.method for block in blocks}
-        later = ["tasks.report.page"] * self.prepared.sweep.output.report
-        if local.available_cores() > 1:
-            compile_on_two_cores(self.prepared, methods, later)
-        if client is None:
-            workers = self._worker_count(sum(block.seconds for block in blocks), len(blocks))
-            # A worker would shield the run from a crash, but only a user's code needs that.
-            if workers == 1 and (self.in_process or not (self.workers or self._code)):
-                return stack.enter_context(closing(execute.run_here(job, blocks, stall_seconds)))
-            self._hold(client := self._connection.enter_context(local.local_client(workers)))
-        with answering(stall_seconds):
-            execute.wake(client)
-        compile_kernels(self.prepared, methods)
-        return stack.enter_context(closing(execute.run_on(self._watch(client), job, blocks, later)))
-
     def _note(self, block: Block, outcome: BlockResult | BaseException) -> None:
         if isinstance(outcome, BaseException):
             outcome = fail_block(self.location, block, outcome)
@@ -238,25 +186,15 @@ class Run:
         self.result.failed += outcome.failed
         self.record.add(outcome.failures)
 
-    def _map(self, function: Any, results: Results, items: list[Any]) -> Iterable[Any]:
-        """On the cluster that computed the cells; local workers start for it if that pays."""
-        if self._client is None and len(items) > FEW_PORTIONS and self._remote() is None:
-            workers = self._worker_count(math.inf, len(items))
-            if workers > 1:
-                self._hold(self._connection.enter_context(local.local_client(workers)))
-        if self._client is None or len(items) < 2:
-            return here(function, results, items)
-        return execute.reduce_on(self._watch(self._client), self._job(), function, results, items)
-
     def tune(self) -> None:
         """Sum the criteria of series that are tuned together. Others wait for the comparison."""
         self.results = Results(self.location)
         with self._leaving_on_error(), one_thread():
-            self._pooled = pooled_criteria(self.results, self._map)
+            self._pooled = pooled_criteria(self.results, self._crew.map)
 
     def compare(self) -> None:
-        with self._connection, one_thread():
-            self.summary: Summary = store_summary(self.results, self._pooled, self._map)
+        with self._crew, one_thread():
+            self.summary: Summary = store_summary(self.results, self._pooled, self._crew.map)
         self.result.summary, self.result.notes = self.summary.records, self.summary.notes
         self.result.printouts = brief_printouts(self.summary)
 

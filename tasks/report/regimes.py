@@ -58,9 +58,10 @@ def coloured_path(subject: Subject) -> Iterator[Picture]:
             origins, found = subject.tuned(method, "regime")
             shade[np.searchsorted(member.labels, origins)] = found
         axes.plot(member.labels, path, color="#cccccc", lw=0.7, zorder=0, rasterized=True)
+        size = np.clip(3000 / len(path), 3, 25)
         top = max(np.nanmax(shade, initial=0), 1)
         dots = axes.scatter(
-            member.labels, path, 3, shade, cmap=SHADES, vmin=0, vmax=top, lw=0, rasterized=True
+            member.labels, path, size, shade, cmap=SHADES, vmin=0, vmax=top, lw=0, rasterized=True
         )
         figure.colorbar(dots, ax=axes, pad=0.01).set_ticks([0, top], labels=["calm", "turbulent"])
         axes.set_ylabel(label)

@@ -151,3 +151,9 @@ def test_the_regression_settles_on_any_scale_and_few_pairs():
         path[:, -1] *= random.choice([0, 1, 1, 1e-3])
         pairs, radius = np.hstack([path[:-1], path[1:]]), 10 ** random.uniform(-4, 4)
         assert np.isfinite(robust_fit(pairs, sparse_weights(random, 40), radius)[1]).all()
+
+
+def test_a_radius_makes_no_order_negative():
+    keys, demand = {"decay": 0.1, "radius": 50}, Series(np.ones((9, 1)), np.arange(9.0))
+    model = conditioned(Smoothing, keys)(**keys)
+    assert Newsvendor(underage=0.5).evaluate(model, demand, np.array([9]), {})["decision"] == 0

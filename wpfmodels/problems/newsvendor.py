@@ -64,7 +64,8 @@ class Newsvendor(DecisionProblem, ColumnsApart, RobustProblem):
         results = weighing.statistics(origins, self._level)
         spread = 2 * np.sqrt(series.values.shape[1] * self.underage * self.overage)
         margin = parts(model)[1].radius * (self.underage - self.overage) / spread
-        orders = results["decision"][:, 0] + margin
+        plain = results["decision"][:, 0]
+        orders = np.where(plain < 0, plain + margin, (plain + margin).clip(0)) if margin else plain
         return results | {
             "decision": orders if weighing.scenarios.centre is None else orders.clip(0)
         }
