@@ -47,12 +47,18 @@ def printable(text: str) -> str:
     return "".join(repr(c)[1:-1] if unicodedata.category(c) in ("Cc", "Cf") else c for c in text)
 
 
+def number_text(value: float, digits: int = 5) -> str:
+    """A large number is written out, without an exponent."""
+    rounded = float(f"{value:.{digits}g}")
+    return f"{rounded:.0f}" if 10**digits <= abs(rounded) < 1e12 else f"{value:.{digits}g}"
+
+
 def cell_text(value: Any) -> str:
     if value is None or (isinstance(value, float) and math.isnan(value)):
         return ""
     if isinstance(value, bool):
         return "yes" if value else "no"
-    return f"{value:.5g}" if isinstance(value, float) else printable(str(value))
+    return number_text(value) if isinstance(value, float) else printable(str(value))
 
 
 def is_numeric(printout: Printout) -> list[bool]:

@@ -10,7 +10,7 @@ from storage.cubes.layout import Array, positions
 from storage.cubes.status import is_computed
 from storage.errors import InputError, listing
 from tasks.answer.dated import Dating
-from tasks.answer.recommend import recommendation, recommended
+from tasks.answer.recommend import recommendation
 from tasks.reduce.compare import Question, Record, compare
 from tasks.reduce.criteria import Pooled
 from tasks.reduce.digest import describe_setting
@@ -133,7 +133,7 @@ def forecast(
                 continue
             made = [method for method, own in found.items() if own]
             missing += [f"{method} on {name}" for method, own in found.items() if not own]
-            for method in [recommended(results.sweep, made)] if made and only_recommended else made:
+            for method in [results.recommended(made)] if made and only_recommended else made:
                 dating.add(row, found[method])
                 cell = {"series": name, "method": method, "best": method == best}
                 records += [{**cell, **record} for record in found[method]]

@@ -1,21 +1,12 @@
-"""Which method to act on, and its forecasts in a shape for other systems."""
+"""The recommended forecasts, in a shape for other systems."""
 
 import numpy as np
 import pandas as pd
 
 from tasks.prepare.stored import series_key
 from tasks.reduce.results import Results
-from tasks.sweep.file import Sweep
 
 ENDS = {"forecast_lower": "lower", "forecast_upper": "upper"}
-
-
-def recommended(sweep: Sweep, ranking: list[str]) -> str:
-    """Of methods from the lowest test score up: the blend, or else the first.
-
-    A winner picked with hindsight on a short test is often luck, and a blend needs no picking.
-    """
-    return next((name for name in ranking if not sweep.method(name).stored), ranking[0])
 
 
 def _spread_levels(frame: pd.DataFrame, rows: list[str]) -> pd.DataFrame:

@@ -10,7 +10,7 @@ from typing import Any
 import numpy as np
 
 from storage.cubes.cells import Cells
-from storage.cubes.groups import DamagedError, read_layout
+from storage.cubes.groups import DamagedError, read_attrs, read_layout
 from storage.cubes.layout import Array, Layout, method_path, positions, power_of_two
 from storage.cubes.location import Location
 from storage.cubes.root import read_root
@@ -83,6 +83,14 @@ class Results(Roster):
 
             self._cells[method.name] = BlendCells(self, method)
         return self._cells[method.name]
+
+    @cached_property
+    def _acted_on(self) -> str | None:
+        return (read_attrs(self.location, "summary") or {}).get("recommended")
+
+    def recommended(self, ranking: list[str]) -> str:
+        """The last finished run's choice; if it is not among these methods, a blend or the first."""
+        return min(ranking, key=lambda n: (n != self._acted_on, self.sweep.method(n).stored))
 
     def members(self, blend: Method) -> list[Method]:
         return self.ran.members(blend)

@@ -9,6 +9,7 @@ from tasks.reduce.criteria import Pooled
 from tasks.reduce.results import Portion, Results
 from tasks.reduce.summary import Mapper, Summary, summarise
 from tasks.reduce.tune import Tuning
+from tasks.reduce.verdict import method_to_act_on
 
 METHOD = "method_name"  # xarray's sel() has an argument called "method"
 NOT_NUMBERS = ("series", "method", "horizon", "parameters", "spa_pvalue")
@@ -82,6 +83,7 @@ def store_summary(results: Results, pooled: Pooled, mapper: Mapper) -> Summary:
             "score": summary.score_name,
             "baseline": summary.baseline,
             "notes": summary.notes,
+            "recommended": method_to_act_on(summary, [m.name for m in methods if not m.stored]),
         }
     publish(results.location)
     return summary

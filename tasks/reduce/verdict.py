@@ -1,5 +1,6 @@
 """The answer in plain words. It follows the tests, never the scores alone."""
 
+from tasks.output import number_text
 from tasks.reduce.compare import Record
 from tasks.reduce.summary import Summary
 
@@ -44,9 +45,12 @@ def _with_set(summary: Summary, records: list[Record], leader: str, lead: str) -
 
 def _of_one(summary: Summary, records: list[Record], key: str, measure: str) -> str:
     best = min(records, key=lambda record: record[key])
-    name, lead = best["method"], f"{best['method']} has the lowest {measure} ({best[key]:.4g})"
+    name, lead = (
+        best["method"],
+        f"{best['method']} has the lowest {measure} ({number_text(best[key], 4)})",
+    )
     if len(records) == 1:
-        return f"{name} is the only method compared; its {measure} is {best[key]:.4g}."
+        return f"{name} is the only method compared; its {measure} is {number_text(best[key], 4)}."
     if best.get("periods") == 1:
         return f"{lead}; with a single cost for each method, the difference cannot be tested."
     if best["in_mcs"] is None:
@@ -94,14 +98,38 @@ def _of_groups(
     return _of_many(summary, groups, key, measure)
 
 
+def _overall_measure(summary: Summary) -> tuple[str, str]:
+    scaled = any(record["scaled_loss"] is not None for record in summary.overall)
+    return ("scaled_loss", "scaled loss") if scaled else ("total", "total cost")
+
+
+def method_to_act_on(summary: Summary, blends: list[str]) -> str | None:
+    """One for all series and horizons: a blend, unless the tests mostly rule it out; else the best.
+
+    A winner picked with hindsight on a short test is often luck, and a blend needs no picking.
+    """
+    lone = series_count(summary) == 1
+    records, key = (
+        (summary.records, "score") if lone else (summary.overall, _overall_measure(summary)[0])
+    )
+    by_method: dict[str, list[Record]] = {}
+    for record in (r for r in records if r[key] is not None):
+        by_method.setdefault(record["method"], []).append(record)
+
+    def standing(name: str) -> tuple[bool, bool, float]:
+        own = by_method[name]
+        ruled_out = 2 * sum(record["in_mcs"] is False for record in own) > len(own)
+        return ruled_out, name not in blends, sum(record[key] for record in own) / len(own)
+
+    return min(by_method, key=standing, default=None)
+
+
 def overall_verdict(summary: Summary) -> str:
     """On the leaderboard."""
     records = summary.overall
     size = len({record["method"] for record in records})
     groups = [records[k : k + size] for k in range(0, len(records), size)]
-    scaled = any(record["scaled_loss"] is not None for record in records)
-    measure = ("scaled_loss", "scaled loss") if scaled else ("total", "total cost")
-    said = _of_groups(summary, groups, *measure, lone=not summary.by)
+    said = _of_groups(summary, groups, *_overall_measure(summary), lone=not summary.by)
     scope = (
         f"By {', '.join(summary.by)}" if summary.by else f"Over {series_count(summary):,} series"
     )

@@ -2,7 +2,6 @@
 
 from dataclasses import dataclass
 
-from tasks.answer.recommend import recommended
 from tasks.output import Printout
 from tasks.reduce.criteria import Pooled
 from tasks.reduce.results import Results
@@ -62,7 +61,7 @@ def _section(
 ) -> Section:
     rows, names = (
         results.groups[group],
-        dict.fromkeys([recommended(results.sweep, ranking), *ranking]),
+        dict.fromkeys([results.recommended(ranking), *ranking]),
     )
     subject = Subject(results, tuning, rows[0], [results.sweep.method(name) for name in names])
     rest = [

@@ -6,7 +6,6 @@ from typing import Any
 
 import numpy as np
 
-from tasks.answer.recommend import recommended
 from tasks.output import Printout
 from tasks.reduce.panel import score_ratios
 from tasks.reduce.results import Results
@@ -24,7 +23,7 @@ MOST_DOTS = 2000
 class Scores:
     """`values` is (comparison, method): the mean over horizons, and NaN where there is none.
 
-    The method `chosen` is the blend, or else the baseline's best rival over all comparisons.
+    The method `chosen` is the recommendation; where that is the baseline, it is a rival.
     """
 
     groups: list[str]
@@ -44,7 +43,7 @@ class Scores:
         places = np.nan_to_num(values, nan=np.inf).argsort(kind="stable").argsort().sum(axis=0)
         ranking = [methods[k] for k in places.argsort(kind="stable") if counts[:, k].any()]
         rivals = [name for name in ranking if name != summary.baseline]
-        chosen = recommended(results.sweep, rivals or [summary.baseline])
+        chosen = results.recommended(rivals or [summary.baseline])
         return cls(groups, methods, values, methods.index(summary.baseline), methods.index(chosen))
 
     @property
@@ -92,7 +91,9 @@ def skill_spread(scores: Scores) -> Iterator[Picture]:
         figure,
         "Skill over the series",
         "A dot per series, with the median and the middle half. Right of the dashed line beats "
-        "the baseline. Losses beyond 100% are drawn at 100%.",
+        "the baseline. Losses beyond 100% are drawn at 100%."
+        + f" {MOST_DOTS:,} dots stand for all."
+        * (len(scores.groups) > MOST_DOTS),
     )
 
 
@@ -133,7 +134,7 @@ def worst_series(scores: Scores) -> Printout | None:
         [
             scores.groups[k],
             *scores.values[k, pair].tolist(),
-            round(100 * (1 - ratios[k]), 1),
+            round(100 * (1 - ratios[k]), 1) if scores.values[k, scores.baseline] else None,
             scores.ranking(scores.groups[k])[0],
         ]
         for k in scores.worst_first()[:WORST]

@@ -93,10 +93,19 @@ def test_the_orders_have_the_users_keys(cli, shop):
     assert list(orders) == ["store", "item", "period", "period_end", "forecast", "method"]
     assert list(zip(orders.store, orders.item, strict=True)) == keys
     assert (
-        orders.forecast.tolist() == flows.read_forecast(result.cube, method="blend").value.tolist()
+        orders.forecast.tolist()
+        == flows.read_forecast(result.cube, method=orders.method[0]).value.tolist()
     )
     line = cli("forecast", result.cube, "--recommended", "--format", "csv").out.splitlines()[1]
     assert line.startswith("007,'=bread,2018-05-01,2018-06-01,")
+
+
+def test_a_blend_that_the_tests_rule_out_is_not_recommended(tmp_path):
+    methods = {**NAIVE, "saa": {"model": "saa"}}
+    for mixed, chosen in (("saa", "naive"), ("naive", "blend")):
+        methods["blend"] = {"model": "blend", "of": mixed}
+        forecast_of(tmp_path, drifting(90, 1).cumsum(), {"kind": "forecast"}, methods)
+        assert flows.read_forecast(tmp_path / "cube", recommended=True).method.item() == chosen
 
 
 def test_frames_say_what_the_commands_say(cli, shop):
