@@ -1,3 +1,4 @@
+import gc
 import os
 import re
 import signal
@@ -14,6 +15,13 @@ os.environ.update(
 )
 # A shell's background job ignores Ctrl-C, and would pass that on to the processes under test.
 signal.signal(signal.SIGINT, signal.default_int_handler)
+gc.set_threshold(50_000)  # as the command does
+os.fsync = lambda descriptor: None  # no power is cut here; processes that the tests start do sync
+# Real processes, browsers and long properties, which `make quick` leaves out.
+SLOW = re.compile(
+    r"flows/(?!test_answers)|test_(manual|resume|look_ahead|catalogue|calibration|recipes|repair)"
+    r"|every_problem|the_fuzzer|nominal_coverage|fifty_paths"
+)
 
 
 @pytest.hookimpl(wrapper=True)
@@ -65,9 +73,10 @@ def cli(monkeypatch, capsys, tmp_path):
     signal.signal(signal.SIGTERM, handler)
 
 
+@pytest.hookimpl(tryfirst=True)
 def pytest_collection_modifyitems(items):
     for item in items:
-        if "data" in item.fixturenames:
+        if "data" in item.fixturenames or SLOW.search(item.nodeid):
             item.add_marker("slow")
 
 

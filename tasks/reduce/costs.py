@@ -11,10 +11,10 @@ from storage.cubes.layout import Array, as_slice, positions
 from storage.cubes.status import Status, is_computed, lacks_costs
 from tasks.reduce.results import Results
 from tasks.reduce.roster import Cohort
+from tasks.reduce.trades import kept_turnover
 from tasks.sweep.method import Method
 from wpfmodels.arrays import Bools, Floats, Ints
-from wpfmodels.problems.trading import net_losses, turnover
-from wpfmodels.scenarios.errors import Target
+from wpfmodels.problems.trading import net_losses
 
 
 @dataclass
@@ -81,19 +81,9 @@ def by_cohort(
             cohort, places, known, columns, results.used(method, cohort.rows), own, gross, gross
         )
         if results.sweep.scoring.trading_cost and gross.size:
-            found.values = _after_trades(results, method, found)
+            traded = kept_turnover(results, method, cohort.rows, known, columns)
+            found.values = net_losses(gross, traded[..., None], results.sweep.scoring.trading_cost)
         yield found
-
-
-def _after_trades(results: Results, method: Method, costs: Costs) -> Floats:
-    found, rate = [], results.sweep.scoring.trading_cost or 0.0
-    for k, row in enumerate(costs.cohort.rows.tolist()):
-        returns = Target().after(results.member(row).series.values, costs.known)
-        held = results.read(method, "decision", np.array([row]), costs.columns)[0]
-        held[~is_computed(costs.status[k])] = np.nan
-        traded = turnover(held[..., : returns.shape[1]], returns)
-        found.append(net_losses(costs.gross[k], traded[..., None], rate))
-    return np.array(found)
 
 
 def all_costs(results: Results, method: Method, rows: Ints, priced: bool = True) -> Iterator[Costs]:

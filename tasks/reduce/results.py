@@ -89,7 +89,7 @@ class Results(Roster):
         return (read_attrs(self.location, "summary") or {}).get("recommended")
 
     def recommended(self, ranking: list[str]) -> str:
-        """The last finished run's choice; if it is not among these methods, a blend or the first."""
+        """The last finished run's choice, if it is among these; else a blend, or the first."""
         return min(ranking, key=lambda n: (n != self._acted_on, self.sweep.method(n).stored))
 
     def members(self, blend: Method) -> list[Method]:

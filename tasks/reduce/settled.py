@@ -106,9 +106,8 @@ def _key(
 
 
 def settled(results: Results, method: Method, rows: Ints, names: list[str]) -> Settled | None:
-    """None where nothing settles: a blend, a pool, hindsight, trades, or one block of origins."""
-    trades = results.sweep.scoring.trading_cost is not None
-    if not method.stored or results.pools or results.sweep.tuning != "rolling" or trades:
+    """None where nothing settles: in a blend, a pool, hindsight, or a single block of origins."""
+    if not method.stored or results.pools or results.sweep.tuning != "rolling":
         return None
     start, stop = _bounds(results, method, rows)
     if not stop:

@@ -12,6 +12,7 @@ from tasks.reduce.costs import Costs, by_cohort, read_cells
 from tasks.reduce.criteria import Pooled, own_scores, pool_occasions, pooled_scores
 from tasks.reduce.results import Results
 from tasks.reduce.settled import settled
+from tasks.reduce.trades import tuned_turnover
 from tasks.sweep.method import Method
 from wpfmodels.arrays import Floats, Ints
 from wpfmodels.base import Measures
@@ -120,8 +121,6 @@ def _tune_cohort(
         cells = {name: values[costs.places][place] for name, values in stored.items()}
         measures = _measures(results, costs, costs.known[tested], cells, h)
         cost = costs.gross[series, choice, tested, h]
-        if scoring.trading_cost:  # a change of setting is a trade too
-            cost = net_losses(cost, measures["turnover 0"], scoring.trading_cost)
         each.append({"choice": choice, "cost": cost, **measures})
     return costs.labels[tested], {
         name: np.stack([own[name] for own in each], -1) for name in each[0]
@@ -160,6 +159,20 @@ def _tune_batch(
         old.keep(status, values, counts, tuned.part(early))
 
 
+def _add_trades(results: Results, method: Method, tuning: Tuning, rate: float) -> None:
+    """Over the whole tuned path, cached or not."""
+    tuned, origins = tuning.methods[method.name], results.layout(method).coords["origin"]
+    for cohort in results.cohorts(tuning.rows):
+        places = tuning.at(cohort.rows)
+        tested = np.flatnonzero(tuned.choice[places[0], :, 0] >= 0)
+        labels, index = tuning.origins[tested], np.s_[places[:, None], tested, 0]
+        if len(tested):
+            path = np.searchsorted(cohort.labels, labels) + 1, np.searchsorted(origins, labels)
+            traded = tuned_turnover(results, method, cohort.rows, *path, tuned.choice[index])
+            cost, counted = net_losses(tuned.cost[index], traded, rate), tested > tested[0]
+            tuned.put(index, {"cost": cost, "turnover 0": traded, "turnover 1": counted})
+
+
 def _outer(rows: Ints, columns: Ints) -> Any:
     index = as_slice(rows), as_slice(columns)
     return index if any(isinstance(own, slice) for own in index) else np.ix_(rows, columns)
@@ -180,4 +193,6 @@ def tune(
         tuning.methods[method.name] = Tuned.blank(shape)
         for batch in results.batches(method, tuning.rows):
             _tune_batch(results, method, batch, tuning, pooled, keep)
+        if results.sweep.scoring.trading_cost is not None:
+            _add_trades(results, method, tuning, results.sweep.scoring.trading_cost)
     return tuning

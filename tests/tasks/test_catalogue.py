@@ -49,6 +49,7 @@ def short_blocks(monkeypatch):
 def test_a_night_tunes_only_what_is_new(tmp_path, monkeypatch, short_blocks, problem):
     sweep = sweep_of(methods=METHODS, problem=PROBLEMS[problem], data={"series": "shop"})
     sweep["methods"].pop("smoothing")
+    sweep["problem"] |= {"trading_cost": 0.05} if problem == "portfolio" else {}
     cube, read, firsts = tmp_path / "cube", tune.read_cells, []
     monkeypatch.setattr(tune, "read_cells", lambda *given: firsts.append(given[-1]) or read(*given))
 

@@ -6,10 +6,9 @@ import numpy as np
 from pydantic import Field
 
 from wpfmodels.arrays import Bools, Floats, Ints
-from wpfmodels.base import Intake, Measures, Memo, Model, Variables
+from wpfmodels.base import Intake, Memo, Model, Variables
 from wpfmodels.problems.decision import DecisionProblem
 from wpfmodels.problems.robust import RobustProblem
-from wpfmodels.problems.trading import turnover
 from wpfmodels.rules.blend import Blend, Feedback, Loss
 from wpfmodels.rules.naive import Naive
 from wpfmodels.scenarios.recipe import parts
@@ -66,7 +65,6 @@ class Portfolio(DecisionProblem, RobustProblem):
             "mean-CVaR",
             risk_aversion=self.risk_aversion,
             tail=self.tail,
-            measured=("decision",),
             trading_cost=self.trading_cost,
         )
 
@@ -98,13 +96,6 @@ class Portfolio(DecisionProblem, RobustProblem):
         program = RobustProgram(-completed(series.values), self.risk_aversion, self.tail, radius)
         allowed = traded(series.values)
         return lambda weights: (program.solve(weights, allowed[len(weights) - 1]), False)
-
-    def measures_at(
-        self, cells: Variables, series: Series, origins: Ints, h: int, train: int
-    ) -> Measures:
-        returns = self.decision_targets()[0].after(series.values, origins)
-        sold = turnover(cells["decision"][:, : returns.shape[1]], returns)
-        return {"turnover": (sold, np.append(0.0, np.ones(len(sold)))[:-1])}
 
     def rule_of_thumb(self, rule: Naive, series: Series, origins: Ints, memo: Memo) -> Variables:
         """Equal weights."""

@@ -40,12 +40,13 @@ def _standardise(history: Floats, design: Floats) -> None:
     for c in range(history.shape[1]):
         mean = squares = 0.0
         for t in range(pairs):
-            mean += (history[t, c] - history[0, c]) / pairs
+            mean += history[t, c] - history[0, c]
+        mean /= pairs
         for t in range(pairs):
-            squares += (history[t, c] - history[0, c] - mean) ** 2 / pairs
-        scale = 1 / np.sqrt(squares) if squares > 0 else 0.0
+            squares += (history[t, c] - history[0, c] - mean) ** 2
+        spread = np.sqrt(squares / pairs) if squares > 0 else np.inf
         for t in range(pairs + 1):
-            design[t, c + 1] = (history[t, c] - history[0, c] - mean) * scale
+            design[t, c + 1] = (history[t, c] - history[0, c] - mean) / spread
 
 
 def _forecast(history: Floats, weights: Floats) -> tuple[Floats, bool]:
