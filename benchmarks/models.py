@@ -66,9 +66,9 @@ def _portfolio_case(file: str, penalty: float) -> Row:
     return faster_in_rounds(f"Portfolio cell, {assets} assets: times faster than cvxpy", rounds, 10)
 
 
-def _robust_case(file: str, penalty: float, radius: float, start: int) -> Row:
+def _robust_case(file: str, penalty: float, radius: float) -> Row:
     returns = table(file).to_numpy()
-    cells = [solution.weights for solution in rolling_wpf(returns, penalty, start=start)]
+    cells = [solution.weights for solution in rolling_wpf(returns, penalty, start=58)]
     periods, assets = returns.shape
     weights, x = cp.Parameter(periods, nonneg=True), cp.Variable(assets, nonneg=True)
     threshold, price, worst = cp.Variable(), cp.Variable(nonneg=True), cp.Variable(periods)
@@ -83,7 +83,7 @@ def _robust_case(file: str, penalty: float, radius: float, start: int) -> Row:
         found = []
         for own in cells:
             weights.value = np.pad(own, (0, periods - len(own)))
-            program.solve(cp.CLARABEL)
+            program.solve(cp.HIGHS)
             found.append(x.value)
         return found
 
@@ -97,8 +97,8 @@ def _robust_case(file: str, penalty: float, radius: float, start: int) -> Row:
 
 
 def robust() -> Iterator[Row]:
-    yield _robust_case("stock-returns.csv", 100, 0.001, 58)
-    yield _robust_case("sp500-379-returns.csv", 3, 0.001, 118)  # cvxpy takes seconds for each
+    yield _robust_case("stock-returns.csv", 100, 0.001)
+    yield _robust_case("sp500-379-returns.csv", 3, 0.001)
 
 
 def portfolio() -> Iterator[Row]:

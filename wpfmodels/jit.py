@@ -39,6 +39,12 @@ def lean_kernel(function: F) -> F:
     return jitable(function)
 
 
+def shared_kernel(function: F) -> F:
+    """A long part of many kernels, compiled once. A lean one is, for each kind of caller."""
+    options: dict[str, Any] = {"_nrt": False, "no_cpython_wrapper": True, "no_cfunc_wrapper": True}
+    return cast(F, numba.njit(error_model="numpy", **options)(function))
+
+
 def inner_kernel(function: F) -> F:
     """A part of other kernels that allocates. It needs no Python entry, so it compiles sooner."""
     return register_jitable(error_model="numpy", no_cfunc_wrapper=True)(function)

@@ -63,7 +63,7 @@ def test_no_cut_off_beats_drift_optimal(seed):
     assert drift_objective(drift_weights(periods, ratio, order), ratio, order) >= best * (1 - 1e-9)
 
 
-@pytest.mark.parametrize("radius", [1e-4, 0.01, 0.5])
+@pytest.mark.parametrize("radius", [1e-4, 0.01, 0.5, 2])
 def test_the_portfolio_against_the_authors_program(radius):
     random = np.random.default_rng(1)
     returns = random.normal(0.01, 0.08, (30, 5)).round(2)

@@ -15,44 +15,63 @@ class RobustProgram:
     maximise η <= a y + (b - a) z + a u + b v, where a = 1 - ρ and b = a + ρ / β. The cuts u and v,
     outside and inside the tail, add up to at most the radius and take no return below -100%:
     u <= 1 - β - y + z and v <= β - z. The portfolio is the multiplier of the rows for η.
-    New weights change only bounds.
+    New weights change only bounds. A small radius meets neither limit, so an asset's two rows are
+    added only once a solution breaks one.
     """
 
     def __init__(self, losses: Floats, risk_aversion: float, tail: float, radius: float) -> None:
         self._losses, n = losses.clip(max=1), losses.shape[1]
-        self._assets, self._known, self._allowed = n, 0, np.ones(n, bool)
-        a, b = 1 - risk_aversion, 1 - risk_aversion + risk_aversion / tail
+        self._known, self._allowed, self._limited = 0, np.ones(n, bool), np.zeros(0, np.int64)
+        self._tail, self._extra, a = tail, risk_aversion / tail, 1 - risk_aversion
         self._lowest, self._model = -LEAN * leaning(np.arange(n)), new_model()
-        add_rows(self._model, self._lowest, np.full(n, INF))
-        for low, high in ((-INF, 1 - tail), (-INF, tail), (0, 0)):
-            add_rows(self._model, np.full(n, low, float), np.full(n, high, float))
-        add_rows(self._model, np.array([tail, -INF]), np.array([tail, radius]))
-        for entries, spent, low in (
-            ((a, 1, 0, 0), 0, -INF),  # y
-            ((b - a, -1, 1, -1), 0, -INF),  # z
-            ((a, 1, 0, 0), 1, 0),  # u
-            ((b, 0, 1, 0), 1, 0),  # v
-        ):
-            columns = np.hstack([np.kron(entries, np.eye(n)), np.tile([0, spent], (n, 1))])
-            add_columns(self._model, np.zeros(n), np.full(n, low, float), columns)
-        eta = -1.0 * (np.arange(4 * n + 2) < n)
+        lower, upper = (
+            np.append(self._lowest, [tail, -INF]),
+            np.append(np.full(n, INF), [tail, radius]),
+        )
+        add_rows(self._model, lower, upper)
+        for slope, spent in ((a, 0), (a, 1), (a + self._extra, 1)):  # y, u and v
+            columns = np.hstack([slope * np.eye(n), np.tile([0, spent], (n, 1))])
+            add_columns(self._model, np.zeros(n), np.zeros(n), columns)
+        eta = np.append(-np.ones(n), [0, 0])
         add_columns(self._model, -np.ones(1), np.full(1, -INF), eta[None])
+
+    def _add_scenarios(self, known: int) -> None:
+        losses, new = self._losses[self._known : known], known - self._known
+        limits = np.kron(losses[:, self._limited], [-1, 1])
+        columns = np.hstack([self._extra * losses, np.tile([1, 0], (new, 1)), limits])
+        add_columns(self._model, np.zeros(new), np.zeros(new), columns)
+        self._known = known
+
+    def _limit(self, asset: int) -> None:
+        n, losses = len(self._allowed), self._losses[: self._known, asset]
+        scenarios = 3 * n + 1 + np.arange(self._known)
+        for most, own, sign in (
+            (1 - self._tail, [asset, n + asset], -1),
+            (self._tail, [2 * n + asset], 1),
+        ):
+            places, values = np.append(own, scenarios), np.append(np.ones(len(own)), sign * losses)
+            self._model.addRow(-INF, most, len(places), places.astype(np.int32), values)
+        self._limited = np.append(self._limited, asset)
 
     def solve(self, weights: Floats, allowed: Bools) -> Floats:
         """The best mix of the allowed assets, under weights on no fewer scenarios than before."""
-        n, known, model = self._assets, len(weights), self._model
+        n, known, model = len(allowed), len(weights), self._model
         for asset in np.flatnonzero(allowed != self._allowed).tolist():
             model.changeRowBounds(asset, self._lowest[asset] if allowed[asset] else -INF, INF)
         self._allowed = allowed
-        if new := known - self._known:
-            columns = np.zeros((new, 4 * n + 2))
-            columns[:, 3 * n : -2], columns[:, -2] = self._losses[self._known : known], 1
-            add_columns(model, np.zeros(new), np.zeros(new), columns)
-            self._known = known
-        means = weights @ self._losses[:known]
-        places = np.append(np.arange(n), 4 * n + 1 + np.arange(known)).astype(np.int32)
-        model.changeColsBounds(
-            n + known, places, np.append(means, 0 * weights), np.append(means, weights)
-        )
-        portfolio = (np.array(solution_of(model).row_dual[:n]) * allowed).clip(0)
-        return np.asarray(portfolio / portfolio.sum())
+        if known > self._known:
+            self._add_scenarios(known)
+        y = weights @ self._losses[:known]
+        places = np.append(np.arange(n), 3 * n + 1 + np.arange(known)).astype(np.int32)
+        model.changeColsBounds(n + known, places, np.append(y, 0 * weights), np.append(y, weights))
+        while True:
+            solution = solution_of(model)
+            found = np.array(solution.col_value)
+            (_, u, v), z = found[: 3 * n].reshape(3, n), found[3 * n + 1 :] @ self._losses[:known]
+            broken = (u + y - z > 1 - self._tail) | (v + z > self._tail)
+            broken[self._limited] = False
+            if not broken.any():
+                portfolio = (np.array(solution.row_dual[:n]) * allowed).clip(0)
+                return np.asarray(portfolio / portfolio.sum())
+            for asset in np.flatnonzero(broken).tolist():
+                self._limit(asset)

@@ -35,6 +35,8 @@ def _predict(
 ) -> None:
     """By elimination, with the latest values as one more row."""
     p = len(sums)
+    for c in range(p):
+        forecast[c] = np.nan
     for j in range(2 * p):
         for i in range(p):
             work[i, j] = sums[i, j]
@@ -56,13 +58,13 @@ def running_fits(
 ) -> Floats:
     """(origin, column), from so many pairs at each. The first pair ends in period `first`."""
     p = pairs.shape[1] // 2
-    forecasts, work = np.full((len(counts), p), np.nan), np.empty((p + 1, 2 * p))
-    mean, sums, step = np.zeros(2 * p), np.zeros((p, 2 * p)), np.empty(2 * p)
+    forecasts, work = np.zeros((len(counts), p)), np.zeros((p + 1, 2 * p))
+    mean, sums, step = np.zeros(2 * p), np.zeros((p, 2 * p)), np.zeros(2 * p)
     peak, least, reach, alike = (
         np.zeros(p),
         np.zeros(p),
         np.zeros(p),
-        np.ones(len(context.features)),
+        np.zeros(len(context.features)),
     )
     total, done, built, seen = 0.0, 0, -1, 0
     for k in range(len(counts)):

@@ -20,16 +20,6 @@ RESCAN = 0.1  # scan again once the worst violation has fallen to this share
 PATIENCE = 8  # steps without progress before arcs move one at a time
 
 
-@kernel
-def _restart(f: Forest, g: Geometry, s: Shortlist, penalty: float, lo: int, hi: int) -> None:
-    forest.clear(f, lo)
-    tabulate(g, lo, lo, hi)
-    forest.admit(f, hi)
-    for j in range(lo, hi):
-        s.size[j] = 0
-    start_from_chains(f, g, penalty)
-
-
 def slide(
     f: Forest, g: Geometry, s: Shortlist, scratch: Floats, penalty: float, lo: int, hi: int
 ) -> bool:
@@ -39,7 +29,8 @@ def slide(
     """
     first, old = f.counts[LO], f.counts[HI]
     if not first <= lo < old <= hi or hi - old > old - lo:
-        _restart(f, g, s, penalty, lo, hi)
+        s.size[lo:hi] = 0
+        start_from_chains(f, g, penalty, lo, hi)
         return True
     if lo > first:
         forest.retire(f, lo, scratch)

@@ -7,7 +7,7 @@ import numpy as np
 from numpy.typing import ArrayLike
 
 from wpfmodels.arrays import Floats, Ints, as_rows
-from wpfmodels.jit import kernel, lean_kernel, view_kernel
+from wpfmodels.jit import kernel, shared_kernel, view_kernel
 
 Metric = str | ArrayLike | Callable[[Any, Any], float]
 
@@ -92,30 +92,30 @@ def _group_starts(groups: ArrayLike | None, n: int) -> Ints:
     return np.maximum.accumulate(np.where(opens, np.arange(n), 0))
 
 
-@lean_kernel
-def measure(g: Geometry, j: int, start: int, out: Floats) -> None:
+@shared_kernel
+def measure(points: Floats, norm: int, stickiness: float, j: int, start: int, out: Floats) -> None:
     """Put d(start + k, j) in out[k]."""
     size = len(out)
     for k in range(size):
         out[k] = 0.0
-    for c in range(g.points.shape[0]):
-        others, own = g.points[c, start : start + size], g.points[c, j]
-        if g.norm == L1:
+    for c in range(points.shape[0]):
+        others, own = points[c, start : start + size], points[c, j]
+        if norm == L1:
             for k in range(size):
                 out[k] += abs(others[k] - own)
-        elif g.norm == L2:
+        elif norm == L2:
             for k in range(size):
                 out[k] += (others[k] - own) * (others[k] - own)
         else:
             for k in range(size):
                 step = abs(others[k] - own)
                 out[k] = step if step > out[k] else out[k]
-    if g.norm == L2:
+    if norm == L2:
         for k in range(size):
             out[k] = np.sqrt(out[k])
-    if g.stickiness > 0:
+    if stickiness > 0:
         for k in range(size):
-            out[k] += g.stickiness if out[k] > 0 else 0.0
+            out[k] += stickiness if out[k] > 0 else 0.0
 
 
 @kernel
@@ -124,7 +124,7 @@ def tabulate(g: Geometry, lo: int, start: int, stop: int) -> None:
     width = g.table.shape[1]
     if width and g.norm != GIVEN:
         for j in range(start, stop):
-            measure(g, j, lo, g.table[j % width, lo - j + width :])
+            measure(g.points, g.norm, g.stickiness, j, lo, g.table[j % width, lo - j + width :])
 
 
 @view_kernel
@@ -133,5 +133,5 @@ def distances(g: Geometry, j: int, start: int, stop: int) -> Floats:
     width = g.table.shape[1]
     if width:
         return g.table[j % width, start - j + width : stop - j + width]
-    measure(g, j, start, g.scratch[: stop - start])
+    measure(g.points, g.norm, g.stickiness, j, start, g.scratch[: stop - start])
     return g.scratch[: stop - start]

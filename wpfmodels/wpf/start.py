@@ -3,9 +3,9 @@
 import numpy as np
 
 from wpfmodels.arrays import Floats, Ints
-from wpfmodels.jit import inner_kernel
-from wpfmodels.wpf.forest import HI, LO, ROOT, Forest
-from wpfmodels.wpf.geometry import Geometry, distances
+from wpfmodels.jit import inner_kernel, kernel
+from wpfmodels.wpf.forest import ROOT, Forest, admit, clear
+from wpfmodels.wpf.geometry import Geometry, distances, tabulate
 
 
 @inner_kernel
@@ -18,7 +18,11 @@ def _chains(
     A chain's mass is the one that is optimal if `level` is the sink's potential.
     """
     size = hi - lo
-    follows, chain, ends = np.full(size, -1), np.empty(size, np.int64), np.empty(size, np.int64)
+    follows, chain, ends = (
+        np.empty(size, np.int64),
+        np.empty(size, np.int64),
+        np.empty(size, np.int64),
+    )
     length, members, total = np.zeros(size), np.zeros(size), np.zeros(size)
     chains = 0
     for j in range(size):
@@ -26,6 +30,7 @@ def _chains(
         for c in range(chains):
             if ends[c] < len(row) and (nearest < 0 or row[ends[c]] < row[ends[nearest]]):
                 nearest = c
+        follows[j] = -1
         if nearest >= 0 and penalty * row[ends[nearest]] < level:
             follows[j], length[j] = ends[nearest], row[ends[nearest]]
         else:
@@ -41,11 +46,13 @@ def _chains(
     return follows, length, mass
 
 
-@inner_kernel
-def start_from_chains(f: Forest, g: Geometry, penalty: float) -> None:
+@kernel
+def start_from_chains(f: Forest, g: Geometry, penalty: float, lo: int, hi: int) -> None:
     """Replace the flow by the best greedy one, halving the level while that helps."""
-    n, lo, hi = len(f.mass), f.counts[LO], f.counts[HI]
-    best, level = -np.inf, float(hi - lo)
+    clear(f, lo)
+    tabulate(g, lo, lo, hi)
+    admit(f, hi)
+    n, best, level = len(f.mass), -np.inf, float(hi - lo)
     while level >= 0.5:
         follows, length, mass = _chains(g, lo, hi, penalty, level)
         objective = 0.0

@@ -98,15 +98,17 @@ def favour_latest(size: int, tail: Ints, head: Ints, flow: Floats) -> None:
     Latest first, each observation takes terminal mass from earlier ones along augmenting paths.
     Suppliers are nodes 0..size and demanders follow. What a failed search saw stays unreachable.
     """
-    first, link = np.full(2 * size + 2, -1), np.empty(2 * len(flow), np.int64)
-    terminal = np.full(size + 1, -1)
+    first, link = np.empty(2 * size + 2, np.int64), np.empty(2 * len(flow), np.int64)
+    via, queue = np.empty(2 * size + 2, np.int64), np.empty(2 * size + 2, np.int64)
+    terminal = np.empty(size + 1, np.int64)
+    for v in range(2 * size + 2):  # np.full would be compiled for each value
+        first[v], via[v], terminal[v // 2] = -1, UNSEEN, -1
     for e in range(len(flow)):
         if head[e] == size:
             terminal[tail[e]] = e
         else:
             link[2 * e], first[tail[e]] = first[tail[e]], 2 * e
             link[2 * e + 1], first[size + 1 + head[e]] = first[size + 1 + head[e]], 2 * e + 1
-    via, queue = np.full(2 * size + 2, UNSEEN), np.empty(2 * size + 2, np.int64)
     for taker in range(size - 1, 0, -1):
         while terminal[taker] >= 0 and via[taker] == UNSEEN:
             via[taker], queue[0], done, found, giver = START, taker, 0, 1, -1
