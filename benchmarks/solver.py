@@ -113,7 +113,7 @@ def warm_origins() -> Iterator[Row]:
 SLIDING = """
 import sys, time, numpy, wpfmodels
 x = numpy.load(sys.argv[1])
-wpfmodels.solve_wpf(x[:9], 1)
+list(wpfmodels.rolling_wpf(x[:9], 1, start=5, max_history=5))
 started = time.perf_counter()
 last = [list(wpfmodels.rolling_wpf(x, p, start=300, max_history=300))[-1] for p in %r]
 print((time.perf_counter() - started) / len(last) / (len(x) - 299), sum(s.objective for s in last))
