@@ -6,6 +6,8 @@ from collections.abc import Iterator
 from contextlib import contextmanager
 from typing import Any
 
+NOISY = "distributed", "distributed.client", "tornado.application"  # each has a level of its own
+
 
 @contextmanager
 def without_main_module() -> Iterator[None]:
@@ -23,7 +25,7 @@ def without_main_module() -> Iterator[None]:
 @contextmanager
 def quiet_logs() -> Iterator[None]:
     """What goes wrong with a block is reported by the run, not by Dask's logs."""
-    loggers = [logging.getLogger(name) for name in ("distributed", "tornado.application")]
+    loggers = [logging.getLogger(name) for name in NOISY]
     levels = [logger.level for logger in loggers]
     for logger in loggers:
         logger.setLevel(logging.CRITICAL)

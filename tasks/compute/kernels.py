@@ -66,7 +66,7 @@ def compile_on_two_cores(prepared: Prepared, methods: set[str], later: list[str]
     if not precompile.would_help():
         return
     command = [sys.executable, "-P", "-m", precompile.__name__]
-    with subprocess.Popen(command, stdin=subprocess.DEVNULL, stderr=subprocess.DEVNULL) as helper:
+    with subprocess.Popen(command, stdin=subprocess.PIPE, stderr=subprocess.DEVNULL) as helper:
         try:
             precompile.compile_reading()
             compile_kernels(prepared, others)

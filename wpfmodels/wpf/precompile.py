@@ -1,9 +1,12 @@
 """The solver's kernels in two halves that take about as long to compile.
 
-`python -m wpfmodels.wpf.precompile` compiles the first into Numba's cache.
+`python -m wpfmodels.wpf.precompile` compiles the first into Numba's cache. It ends early if its
+input closes, as when its parent is killed.
 """
 
 import gc
+import os
+import threading
 from pathlib import Path
 from typing import Any
 
@@ -30,6 +33,12 @@ def compile_reading() -> None:
     kernel.compile(tuple(map(typeof, (*Solver([0.0, 1.0]).state, 1.0))))
 
 
+def _follow_parent() -> None:
+    os.read(0, 1)
+    os._exit(0)
+
+
 if __name__ == "__main__":
     gc.disable()
+    threading.Thread(target=_follow_parent, daemon=True).start()
     compile_solving()
