@@ -48,6 +48,11 @@ class Times:
     clock: NDArray[Any] | None = None  # the wall-clock times, where some offset is not zero
 
 
+def looks_like_date(text: str) -> bool:
+    """By how it starts; it may still be no date."""
+    return re.match(DATE_LIKE, text, re.IGNORECASE) is not None
+
+
 def read_times(sheet: Sheet, c: int, options: ReadOptions) -> Times:
     """Each distinct cell is read once. A cell that is no time is marked, not refused."""
     column = sheet.columns[c]

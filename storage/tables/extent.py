@@ -1,6 +1,5 @@
 """Where a table ends: blank rows, repeated headers, notes, and a second table below it."""
 
-import re
 
 import numpy as np
 import pyarrow.compute as pc
@@ -8,7 +7,7 @@ from numpy.typing import NDArray
 
 from storage.errors import InputError
 from storage.tables.columns import MISSING, is_coded, is_filled, is_text
-from storage.tables.dates import DATE_LIKE
+from storage.tables.dates import looks_like_date
 from storage.tables.header import is_value
 from storage.tables.sheet import Ledger, Sheet, plain
 
@@ -101,7 +100,7 @@ def trim(sheet: Sheet, ledger: Ledger) -> None:
     for row in range(end - 1, -1, -1):
         text = sheet.text(row, 0) if keep[row] else ""
         remark = wide and cells[row] == 1 and len(text.split()) > 1 and not text[0].isdigit()
-        if keep[row] and (not remark or re.match(DATE_LIKE, text, re.IGNORECASE)):
+        if keep[row] and (not remark or looks_like_date(text)):
             keep[:row] |= not wide
             break
         ledger.count("notes under the table left out", int(keep[row]))

@@ -5,7 +5,7 @@ from functools import lru_cache
 
 from storage.errors import InputError
 from storage.tables.columns import MISSING
-from storage.tables.dates import DATE_LIKE
+from storage.tables.dates import looks_like_date
 from storage.tables.numbers import looks_numeric
 from storage.tables.periods import period_columns
 from storage.tables.sheet import Ledger, plain
@@ -15,14 +15,10 @@ STACKED = {"price", "ticker", "attributes", "symbols"}  # how yfinance starts it
 CODE_ROW = re.compile(r".*:|(transform\w*|t?codes?|factors?|groups?|types?|units?)")
 
 
-def _is_date(cell: str) -> bool:
-    return re.match(DATE_LIKE, cell, re.IGNORECASE) is not None
-
-
 @lru_cache(maxsize=4096)
 def is_value(cell: str) -> bool:
     """Whether a cell is a number or a date."""
-    return looks_numeric(cell) or _is_date(cell)
+    return looks_numeric(cell) or looks_like_date(cell)
 
 
 def _is_whole(cell: str) -> bool:
@@ -36,7 +32,7 @@ def _names_periods(row: list[str], below: list[list[str]]) -> bool:
         return False
     under = [own[c] for own in below[:20] for c in found.places[-20:] if own[c]]
     if not found.labels[0].isdecimal():
-        return 2 * sum(map(_is_date, under)) < len(under)
+        return 2 * sum(map(looks_like_date, under)) < len(under)
     alike = sum(_is_whole(cell) and len(cell) == len(found.labels[0]) for cell in under)
     steps = {int(b) - int(a) for a, b in zip(found.labels, found.labels[1:], strict=False)}
     return 2 * alike < len(under) or (len(found.labels) > 5 and len(steps) <= 2)

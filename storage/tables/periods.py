@@ -6,7 +6,7 @@ from dataclasses import dataclass
 
 import numpy as np
 
-from storage.tables.dates import DATE_LIKE
+from storage.tables.dates import looks_like_date
 
 COUNTED = re.compile(r"(\D{0,12}?)(\d{1,8})(?:\.0|e0| \[YR\d+\])?")
 R_DATE = re.compile(r"^X(?=\d+[._]\d+)")  # R puts an X before a name that starts with a digit
@@ -28,7 +28,7 @@ class PeriodColumns:
 def _shape(cell: str) -> tuple[str | None, str]:
     """What the cell has in common with its neighbours, and what it says."""
     cell = R_DATE.sub("", cell)
-    if re.match(DATE_LIKE, cell, re.IGNORECASE):
+    if looks_like_date(cell):
         return "/date", cell
     counted = COUNTED.fullmatch(cell)
     return (counted[1].lower(), counted[2]) if counted else (None, cell)

@@ -159,7 +159,7 @@ def best_of_many(
 
 
 def false_discovery(pvalues: Floats) -> Floats:
-    """Benjamini and Hochberg's adjusted p-values."""
+    """Benjamini and Hochberg's adjusted p-values, without the wait to import scipy.stats."""
     order = np.argsort(pvalues)[::-1]
     adjusted = np.empty(len(pvalues))
     scaled = pvalues[order] * len(pvalues) / np.arange(len(pvalues), 0, -1)

@@ -30,7 +30,7 @@ def solve_wpf(
             or "precomputed" if x itself is that matrix.
         groups: A period label per row, where periods hold several observations.
         stickiness: δ, added to the distance between unequal observations.
-        solver: "forest" (exact) or "conic" (cvxpy and Clarabel; slow, weights to about 1e-4).
+        solver: "forest" (exact) or "conic" (Clarabel; slow, weights to about 1e-4).
         max_history: Use only this many of the latest periods.
 
     Example:
