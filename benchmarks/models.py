@@ -38,11 +38,9 @@ def _portfolio_case(file: str, penalty: float) -> Row:
     cells = [solution.weights for solution in rolling_wpf(returns, penalty, start=58)]
     periods, assets = returns.shape
     weights = cp.Parameter(periods, nonneg=True)
-    x, threshold, excess = (
-        cp.Variable(assets, nonneg=True),
-        cp.Variable(),
-        cp.Variable(periods, nonneg=True),
-    )
+    x = cp.Variable(assets, nonneg=True)
+    threshold = cp.Variable()
+    excess = cp.Variable(periods, nonneg=True)
     risk = 0.1 * weights @ (-returns @ x) + 0.9 * (threshold + weights @ excess / 0.05)
     program = cp.Problem(cp.Minimize(risk), [cp.sum(x) == 1, excess >= -returns @ x - threshold])
 
@@ -153,11 +151,9 @@ def tdx() -> Iterator[Row]:
     def baseline() -> float:
         bumps = stats.norm.pdf(x[:, None], np.linspace(*np.percentile(x, [1, 99]), 12), 0.4)
         times, which = np.unique(t, return_inverse=True)
-        powers, basis, decay = (
-            np.vander(times, 3, True),
-            ilr_basis(12),
-            0.5 ** ((t.max() - t) / 0.1),
-        )
+        powers = np.vander(times, 3, True)
+        basis = ilr_basis(12)
+        decay = 0.5 ** ((t.max() - t) / 0.1)
         by_time = np.eye(len(times))[which].T * decay
 
         def negative(flat: Floats) -> tuple[float, Floats]:

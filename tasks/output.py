@@ -83,10 +83,8 @@ def as_table(printout: Printout) -> str:
         return space + text if right[k] else text + space
 
     body = ["  ".join(pad(k, text) for k, text in enumerate(line)).rstrip() for line in lines]
-    above, below = (
-        [printable(printout.title), ""] * bool(printout.title),
-        [""] * bool(printout.notes),
-    )
+    above = [printable(printout.title), ""] * bool(printout.title)
+    below = [""] * bool(printout.notes)
     return "\n".join([*above, *body, *below, *map(printable, printout.notes)])
 
 

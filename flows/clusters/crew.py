@@ -37,12 +37,10 @@ class Crew(ExitStack):
         in_process: bool,
     ) -> None:
         super().__init__()
-        self._prepared, self._job, self._workers, self._scheduler = (
-            prepared,
-            job,
-            workers,
-            scheduler,
-        )
+        self._prepared = prepared
+        self._job = job
+        self._workers = workers
+        self._scheduler = scheduler
         # A worker would shield the run from a crash, but unasked only a user's code needs that.
         self._in_process = in_process or not (workers or job.code)
         self._stall_seconds = prepared.sweep.limits.stall_seconds

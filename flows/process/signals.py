@@ -47,10 +47,8 @@ def stopping_on_signals() -> Iterator[None]:
 
     bell.setblocking(False)
     signal.signal(signal.SIGTERM, _terminate)
-    previous, watcher = (
-        signal.set_wakeup_fd(bell.fileno()),
-        threading.Thread(target=watch, daemon=True),
-    )
+    previous = signal.set_wakeup_fd(bell.fileno())
+    watcher = threading.Thread(target=watch, daemon=True)
     watcher.start()
     try:
         yield

@@ -63,10 +63,8 @@ def drift(results: Results, tuning: Tuning, summary: Summary) -> list[Printout]:
 def port(results: Results, tuning: Tuning, summary: Summary) -> list[Printout]:
     """Each static model is held to the basis that TDX chose on the same window."""
     for static in (m for m in results.sweep.methods if m.model == "static_basis"):
-        tdx, tuned = (
-            results.sweep.method(static.name.replace("static", "tdx")),
-            tuning.methods[static.name],
-        )
+        tdx = results.sweep.method(static.name.replace("static", "tdx"))
+        tuned = tuning.methods[static.name]
         for costs in all_costs(results, static, tuning.rows):
             for row, own in zip(costs.cohort.rows.tolist(), costs.values, strict=True):
                 chosen = tdx.setting(int(tuning.choice(tdx.name, row)[-1, 0]))

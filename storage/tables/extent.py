@@ -1,6 +1,5 @@
 """Where a table ends: blank rows, repeated headers, notes, and a second table below it."""
 
-
 import numpy as np
 import pyarrow.compute as pc
 from numpy.typing import NDArray

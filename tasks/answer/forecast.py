@@ -62,10 +62,8 @@ def _decisions(
     """By row, unless a cell is not computed. Each horizon has a setting of its own."""
     horizons, columns, found = results.sweep.scoring.labels, results.attrs["columns"] or [], {}
     for row, origin, cells in _latest_cells(results, method, tuning.rows):
-        choices, records = (
-            tuning.choice(method.name, row)[np.searchsorted(tuning.origins, origin)],
-            [],
-        )
+        choices = tuning.choice(method.name, row)[np.searchsorted(tuning.origins, origin)]
+        records = []
         for setting in (
             dict.fromkeys(choices.tolist()) if is_computed(cells["status"][choices]).all() else ()
         ):
@@ -140,10 +138,8 @@ def forecast(
                 stale |= found[method][0]["origin"] != results.labels(row)[-1]
     if not records:
         raise InputError("The last origin has no computed cell; run the sweep to its end first.")
-    frame, notes = (
-        pd.DataFrame(records),
-        [f"Some forecasts are empty: {why}." for why in dating.gaps],
-    )
+    frame = pd.DataFrame(records)
+    notes = [f"Some forecasts are empty: {why}." for why in dating.gaps]
     if missing:
         notes.append(f"No forecast, as the cell failed or is pending: {listing(missing)}.")
     if stale:

@@ -36,10 +36,8 @@ class View:
         named, live = ~self.own["origin"][places["origin"]], self.own["series"][places["series"]]
         rows = positions(labels["series"], results.data.coords["series"])
         grid = {key: labels[key].tolist() for key in dims[1:-1]}
-        chosen, place = (
-            replace(self.method, grid=grid),
-            dict(zip(rows.tolist(), asked, strict=True)),
-        )
+        chosen = replace(self.method, grid=grid)
+        place = dict(zip(rows.tolist(), asked, strict=True))
         for cohort in results.cohorts(rows[live]):
             there = named | np.isin(labels["origin"], cohort.labels[cohort.known - 1])
             for row in cohort.rows.tolist():

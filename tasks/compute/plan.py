@@ -140,10 +140,8 @@ def _add_blocks(
     cells, wanted = Cells(location, method_path(method.name), True), Wanted(prepared, method)
     members = positions(layout.coords["series"], prepared.dataset.names)
     for band in layout.bands():
-        stored, asked = (
-            cells.read("status", layout.band_region(band)),
-            wanted.in_group(layout, members[band]),
-        )
+        stored = cells.read("status", layout.band_region(band))
+        asked = wanted.in_group(layout, members[band])
         done = is_computed(stored)
         result.reused += int(np.count_nonzero(asked & done))
         status, todo = np.where(done, stored, ~asked * np.uint8(Status.ABSENT)), asked & ~done

@@ -100,10 +100,8 @@ def _merged(values: Floats, starts: Ints, policy: str) -> Floats:
         merged = np.add.reduceat(np.where(known, values, 0.0), starts)
         merged /= np.maximum(counts, 1) if policy == "mean" else 1
     else:
-        rows, pick = (
-            np.arange(len(values))[:, None],
-            np.minimum if policy == "first" else np.maximum,
-        )
+        rows = np.arange(len(values))[:, None]
+        pick = np.minimum if policy == "first" else np.maximum
         places = pick.reduceat(
             np.where(known, rows, (len(values) - 1) * (policy == "first")), starts
         )

@@ -191,10 +191,8 @@ class Results(Roster):
     def portions(self) -> list[Portion]:
         size, found = self.portion_size, list[Portion]()
         for name, rows in self.groups.items():
-            start, stop = (
-                rows[0] // size * size,
-                min((rows[-1] // size + 1) * size, len(self.names)),
-            )
+            start = rows[0] // size * size
+            stop = min((rows[-1] // size + 1) * size, len(self.names))
             if not found or found[-1].span.stop <= start:
                 found.append(Portion(slice(start, stop), {}))
             elif found[-1].span.stop < stop:

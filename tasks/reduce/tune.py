@@ -130,11 +130,9 @@ def _tune_cohort(
 def _tune_batch(
     results: Results, method: Method, rows: Ints, tuning: Tuning, pooled: Pooled, keep: bool
 ) -> None:
-    scoring, layout, tuned = (
-        results.sweep.scoring,
-        results.layout(method),
-        tuning.methods[method.name],
-    )
+    scoring = results.sweep.scoring
+    layout = results.layout(method)
+    tuned = tuning.methods[method.name]
     names = [name for name in (*scoring.metrics, *scoring.measured) if name in layout.variables]
     old, origins = settled(results, method, rows, names), layout.coords["origin"]
     stop = 0 if old is None else old.stop

@@ -31,10 +31,8 @@ def _with_set(summary: Summary, records: list[Record], leader: str, lead: str) -
     if len(kept) == len(records):
         said = _alike(level, lead)
     elif kept == [leader]:
-        said, thumb = (
-            f"{lead}, and beats every other method {level}.",
-            thumb and " It is the rule of thumb.",
-        )
+        said = f"{lead}, and beats every other method {level}."
+        thumb = thumb and " It is the rule of thumb."
     elif len(kept) == 1:
         said = f"{lead}, but on the loss that is tested {kept[0]} beats every other method {level}."
     else:
@@ -45,10 +43,8 @@ def _with_set(summary: Summary, records: list[Record], leader: str, lead: str) -
 
 def _of_one(summary: Summary, records: list[Record], key: str, measure: str) -> str:
     best = min(records, key=lambda record: record[key])
-    name, lead = (
-        best["method"],
-        f"{best['method']} has the lowest {measure} ({number_text(best[key], 4)})",
-    )
+    name = best["method"]
+    lead = f"{best['method']} has the lowest {measure} ({number_text(best[key], 4)})"
     if len(records) == 1:
         return f"{name} is the only method compared; its {measure} is {number_text(best[key], 4)}."
     if best.get("periods") == 1:

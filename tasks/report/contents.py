@@ -59,10 +59,8 @@ def _featured(scores: panel.Scores) -> dict[str, str]:
 def _section(
     results: Results, tuning: Tuning, summary: Summary, group: str, why: str, ranking: list[str]
 ) -> Section:
-    rows, names = (
-        results.groups[group],
-        dict.fromkeys([results.recommended(ranking), *ranking]),
-    )
+    rows = results.groups[group]
+    names = dict.fromkeys([results.recommended(ranking), *ranking])
     subject = Subject(results, tuning, rows[0], [results.sweep.method(name) for name in names])
     rest = [
         *costs.cumulative_costs(results, tuning, rows[0]),

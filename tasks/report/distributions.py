@@ -24,18 +24,14 @@ BAND_ORIGINS = 120
 
 
 def bands(subject: Subject) -> Iterator[Picture]:
-    methods, member, units = (
-        subject.having("forecast")[:2],
-        subject.member,
-        Units.of(subject.results.sweep),
-    )
+    methods = subject.having("forecast")[:2]
+    member = subject.member
+    units = Units.of(subject.results.sweep)
     if not methods or len(subject.tuning.origins) < 3:
         return
-    prepared, series, levels = (
-        bool(units.obstacle),
-        member.series,
-        np.array([0.05, 0.25, 0.5, 0.75, 0.95]),
-    )
+    prepared = bool(units.obstacle)
+    series = member.series
+    levels = np.array([0.05, 0.25, 0.5, 0.75, 0.95])
     units = Units() if prepared else units
     figure, each = panels(len(methods), height=2.4, sharex=True, sharey=True)
     for axes, method in zip(each, methods, strict=True):
@@ -84,10 +80,8 @@ def densities(subject: Subject) -> Iterator[Picture]:
     if not methods or horizons is None:
         return
     figure, each = panels(len(methods), 3, 2.8, sharey=True)
-    shown, member = (
-        np.unique(np.linspace(0, len(horizons) - 1, 5).round().astype(int)),
-        results.member(row),
-    )
+    shown = np.unique(np.linspace(0, len(horizons) - 1, 5).round().astype(int))
+    member = results.member(row)
     for axes, method in zip(each, methods, strict=True):
         origin = subject.latest(method)[0]
         known = int(np.searchsorted(member.labels, origin)) + 1

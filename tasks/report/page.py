@@ -31,10 +31,8 @@ def edge_warnings(results: Results, groups: list[str]) -> list[str]:
     for method in (m for m in results.sweep.methods if max(m.shape, default=0) > 2):
         edges = Counter[tuple[str, str]]()
         for rows in (results.groups[group] for group in groups):
-            used, each = (
-                method.used_by(results.names[rows[0]]),
-                all_costs(results, method, np.array(rows)),
-            )
+            used = method.used_by(results.names[rows[0]])
+            each = all_costs(results, method, np.array(rows))
             scores = np.vstack([with_hindsight(results.sweep.scoring, own)[..., 0] for own in each])
             setting = int(best(scores.sum(axis=0)[:, None], used.ravel(), {}, [])[0])
             for axis, (key, value) in enumerate(method.setting(setting).items()):

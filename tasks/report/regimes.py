@@ -32,15 +32,13 @@ def coloured_path(subject: Subject) -> Iterator[Picture]:
     results, methods, member = subject.results, subject.having("regime"), subject.member
     if not methods:
         return
-    returns, transform = (
-        member.series.values.mean(axis=1),
-        getattr(results.sweep.data, "transform", "log_return"),
-    )
+    returns = member.series.values.mean(axis=1)
+    transform = getattr(results.sweep.data, "transform", "log_return")
     if transform in ("return", "log_return"):
-        path, label = (
-            100 * (np.cumprod(1 + returns) if transform == "return" else np.exp(returns.cumsum())),
-            "price, from 100",
+        path = 100 * (
+            np.cumprod(1 + returns) if transform == "return" else np.exp(returns.cumsum())
         )
+        label = "price, from 100"
         units = Units.of(results.sweep)
         if member.undo and member.series.values.shape[1] == 1 and not units.obstacle:
             path, label = units.levels(member)[:, 0] / units.scale, "price"

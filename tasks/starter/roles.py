@@ -61,10 +61,8 @@ def _follows_calendar(column: Column, found: Survey) -> bool:
     if not column.whole or found.times is None or found.times.dtype.kind != "M":
         return False
     numbers = np.nan_to_num(np.asarray(column.numbers))
-    months, days = (
-        found.times.astype("datetime64[M]").astype(int),
-        found.times.view(np.int64) // DAY,
-    )
+    months = found.times.astype("datetime64[M]").astype(int)
+    days = found.times.view(np.int64) // DAY
     if says(column.name, words.CALENDAR) and not says(column.name, words.QUANTITY, words.AMOUNT):
         moments, first = np.unique(found.times, return_index=True, return_inverse=True)[:0:-1]
         if len(np.unique(numbers)) <= 366 and (numbers == numbers[first][moments]).all():

@@ -66,10 +66,8 @@ def survey(sheet: Sheet, options: ReadOptions) -> Survey:
     spare = [c for c in free if c not in taken] + taken[:1]
     before = set(spare)
     read = take_times(sheet, spare, options, ledger) if len(taken) < len(free) else None
-    free, times = (
-        [c for c in free if c in spare or c not in before],
-        None if read is None else read.values,
-    )
+    free = [c for c in free if c in spare or c not in before]
+    times = None if read is None else read.values
     if len(sheet.rows) > MOST_ROWS:
         order = np.arange(len(sheet.rows)) if times is None else times
         some = np.sort(order[:: len(order) // 10_000])

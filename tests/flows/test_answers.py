@@ -145,10 +145,8 @@ def test_a_failed_cell_is_named_in_place_of_its_weights(cli, tmp_path):
 
 
 def test_the_forecast_is_the_tuned_last_decision(cli, cube):
-    listed, tuned = (
-        rows(cli, "forecast", cube, "--series", "b"),
-        group(cube, "summary").sel(series="b", comparison="b"),
-    )
+    listed = rows(cli, "forecast", cube, "--series", "b")
+    tuned = group(cube, "summary").sel(series="b", comparison="b")
     size = tuned.tuned_size.sel(method_name="window")[-1]
     (window,) = (row for row in listed if row["method"] == "window")
     assert window["value"] == drifting(60).b.tail(int(size)).quantile(0.8, interpolation="lower")

@@ -42,10 +42,8 @@ from tasks.compute.worker import preflight
 
 
 def test_separately_started_scheduler_and_workers(tmp_path):
-    sweep, port = (
-        faulty_sweep(tmp_path, {"model": "faulty:Slow", "power": [1, 2, 3], "pause": 0.05}),
-        free_port(),
-    )
+    sweep = faulty_sweep(tmp_path, {"model": "faulty:Slow", "power": [1, 2, 3], "pause": 0.05})
+    port = free_port()
     address = f"tcp://127.0.0.1:{port}"
     worker = ("dask", "worker", address, "--nthreads", 1, "--no-nanny", *LOOPBACK)
     arguments = ("run", sweep, "--out", "cube", "--direct", "--scheduler", address)

@@ -36,10 +36,8 @@ def test_tuning_at_a_horizon_uses_only_final_costs(tmp_path):
         tmp_path / "cube",
         readings(),
     )
-    costs, tuned = (
-        group(tmp_path / "cube", "methods/edd").cost[0],
-        group(tmp_path / "cube", "summary").tuned_bandwidth[0, 0],
-    )
+    costs = group(tmp_path / "cube", "methods/edd").cost[0]
+    tuned = group(tmp_path / "cube", "summary").tuned_bandwidth[0, 0]
     for horizon in (1, 3):  # the histogram baseline waits for four more periods
         expected = (
             costs.sel(horizon=horizon)

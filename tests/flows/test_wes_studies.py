@@ -39,10 +39,8 @@ def test_the_london_row(cli, tmp_path, data):
     frame = pd.read_csv(data / "london-MAC000060.csv", index_col=0, parse_dates=True)
     frame.index = pd.date_range(frame.index[0], periods=len(frame), freq="30min")
     frame.to_csv(tmp_path / "london.csv")
-    keys, scores = (
-        {"path": "london.csv", "baseline_days": 120},
-        [0.063357, 0.0705495, 0.0820817, 0.0804803],
-    )
+    keys = {"path": "london.csv", "baseline_days": 120}
+    scores = [0.063357, 0.0705495, 0.0820817, 0.0804803]
     check_row(cli, tmp_path, keys, 48, [0.15253, 0.13532], scores, 4.4339)
 
 

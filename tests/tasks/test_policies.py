@@ -40,10 +40,8 @@ def test_duplicates(policy, expected):
 
 @pytest.mark.parametrize("frequency", ["ME", "MS", "QS", "W", "D", "h", "YS"])
 def test_skipped_periods(frequency):
-    times, kept = (
-        pd.date_range("2020-01-01", periods=30, freq=frequency),
-        np.delete(np.arange(30), [12, 13]),
-    )
+    times = pd.date_range("2020-01-01", periods=30, freq=frequency)
+    kept = np.delete(np.arange(30), [12, 13])
     with pytest.raises(InputError, match="a gap of 2 missing"):
         prepared(kept, times[kept])
     dataset = prepared(kept, times[kept], gaps="fill")

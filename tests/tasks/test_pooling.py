@@ -82,10 +82,8 @@ def test_many_series_in_one_long_file_are_counted(cli, tmp_path):
     ).summary
     means = [record for record in records if record["method"] == "mean"]
     assert [record["periods"] for record in means] == [28, 33, 38]
-    kept, worse = (
-        sum(r["in_mcs"] for r in means),
-        sum(r["dm_pvalue"] < 0.05 < r["dm_statistic"] for r in means),
-    )
+    kept = sum(r["in_mcs"] for r in means)
+    worse = sum(r["dm_pvalue"] < 0.05 < r["dm_statistic"] for r in means)
     counts = next(
         line for line in cli("summary", "cube").out.splitlines() if line.startswith("mean ")
     )

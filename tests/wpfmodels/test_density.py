@@ -65,10 +65,8 @@ def test_densities_integrate_to_one_despite_outliers(when):
 def test_timestamps_run_from_zero_to_one():
     x, t = stream()
     stamps = pd.Timestamp("2020-01-01", tz="Asia/Tokyo") + pd.to_timedelta(np.round(110 * t), "D")
-    dated, numbered = (
-        TDX(half_life=dt.timedelta(days=22)).fit(x, stamps),
-        TDX(half_life=0.2).fit(x, t),
-    )
+    dated = TDX(half_life=dt.timedelta(days=22)).fit(x, stamps)
+    numbered = TDX(half_life=0.2).fit(x, t)
     assert dated.pdf([0, 3], stamps.min() + pd.Timedelta(days=121)) == pytest.approx(
         numbered.pdf([0, 3], 1.1), rel=1e-4
     )
@@ -124,10 +122,8 @@ def test_edd_scores_outliers_and_constant_data():
 
 @pytest.mark.parametrize("name", STREAMS)
 def test_streams_follow_their_truth(name):
-    series, x = (
-        SkewNormal(stream=name, readings=3000).draw(np.random.default_rng(0)),
-        np.linspace(0, 12, 1201),
-    )
+    series = SkewNormal(stream=name, readings=3000).draw(np.random.default_rng(0))
+    x = np.linspace(0, 12, 1201)
     for t in (0, -1):
         parts = series.truth[t].reshape(-1, 4)
         density = sum(w * stats.skewnorm.pdf(x, a, at, scale) for w, at, scale, a in parts)

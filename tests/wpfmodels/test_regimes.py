@@ -77,10 +77,8 @@ def test_too_few_distinct_windows(windows):
 @pytest.mark.parametrize("model", [WKMeansModel, MKMeans, HMM])
 @pytest.mark.parametrize("mode", ["in_sample", "walk_forward"])
 def test_constant_returns_are_one_degenerate_regime(model, mode):
-    problem, series = (
-        RegimeProblem(mode=mode).given_truth(False),
-        Series(np.full((80, 1), 0.1), np.arange(80.0)),
-    )
+    problem = RegimeProblem(mode=mode).given_truth(False)
+    series = Series(np.full((80, 1), 0.1), np.arange(80.0))
     cell = problem.evaluate(model(), series, np.array([80 if mode == "in_sample" else 79]), {})
     assert (cell["regime"], cell["degenerate"]) == ([0], [True])
     assert cell["cost"] == pytest.approx([1 if mode == "in_sample" else 0], abs=1e-9)

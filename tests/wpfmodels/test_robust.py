@@ -51,11 +51,9 @@ def test_drift_optimal_reference_values(order, ratio, latest, objective):
 @pytest.mark.parametrize("seed", range(30))
 def test_no_cut_off_beats_drift_optimal(seed):
     random = np.random.default_rng(seed)
-    periods, ratio, order = (
-        random.integers(1, 60),
-        10 ** random.uniform(-2.5, 0),
-        random.choice([1, 1.5, 2, 5]),
-    )
+    periods = random.integers(1, 60)
+    ratio = 10 ** random.uniform(-2.5, 0)
+    order = random.choice([1, 1.5, 2, 5])
     rivals = (
         1 - (np.arange(periods, 0, -1) / np.geomspace(1.01, 1e4, 2000)[:, None]) ** order
     ).clip(0)
@@ -91,10 +89,8 @@ def test_the_portfolio_against_the_authors_program(radius):
 
 @pytest.mark.parametrize(("underage", "goods"), [(4, 1), (4, 3), (0.5, 2)])
 def test_the_newsvendor_against_the_dual(underage, goods):
-    demand, keys = (
-        np.random.default_rng(goods).normal(100, 20, (25, goods)),
-        {"decay": 0.1, "radius": 7},
-    )
+    demand = np.random.default_rng(goods).normal(100, 20, (25, goods))
+    keys = {"decay": 0.1, "radius": 7}
     model = conditioned(Smoothing, keys)(**keys)
     cell = Newsvendor(underage=underage).evaluate(
         model, Series(demand, np.arange(25.0)), np.array([25]), {}

@@ -25,10 +25,8 @@ def _smooth(
             forecasts[t, k] = level + trend_ahead[k] * trend + season[places[t + steps[k] - 1]]
         if t < len(values):
             trend *= damping
-            error, rate = (
-                values[t] - level - trend - season[places[t]],
-                max(level_rate, 1 / (t + 1)),
-            )
+            error = values[t] - level - trend - season[places[t]]
+            rate = max(level_rate, 1 / (t + 1))
             level += trend + rate * error
             trend += rate * trend_rate * error
             if cycle > 1:

@@ -104,10 +104,8 @@ class Structural(Smoothed):
         return 2e-4 + periods * (1e-7 + 5e-10 * (self.cycle + 2 * self.yearly + 6) ** 2)
 
     def plain_forecasts(self, series: Series, values: Floats, steps: Ints) -> Floats:
-        rows, level = (
-            len(values) + int(steps.max()),
-            self.level_rate**2 / max(1 - self.level_rate, 1e-6),
-        )
+        rows = len(values) + int(steps.max())
+        level = self.level_rate**2 / max(1 - self.level_rate, 1e-6)
         places = series.periods.places(self.cycle, rows)[:, None]
         parts = [  # loadings, variance at the start, drift
             (np.ones((rows, 1)), LEVEL, level),

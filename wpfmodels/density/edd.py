@@ -112,10 +112,8 @@ class EDD(DensityModel):
     def _thinned(self, samples: Floats, counts: Ints) -> tuple[Floats, Ints]:
         if self.max_readings is None or counts.sum() <= self.max_readings:
             return samples, counts
-        random, kept = (
-            np.random.default_rng(0),
-            np.maximum(counts * self.max_readings // counts.sum(), 1),
-        )
+        random = np.random.default_rng(0)
+        kept = np.maximum(counts * self.max_readings // counts.sum(), 1)
         thinned = np.full((len(kept), kept.max()), np.nan)
         for t, sample in enumerate(samples):
             thinned[t, : kept[t]] = np.sort(

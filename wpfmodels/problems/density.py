@@ -120,10 +120,8 @@ class Density(Problem):
         density = np.empty((len(origins), len(horizons), self.points))
         cost, degenerate = np.full(density.shape[:2], np.nan), np.zeros(len(origins), bool)
         for k, forecast in enumerate(model.densities(series, origins)):
-            density[k], degenerate[k] = (
-                np.exp(forecast.log_density(grids[k], horizons)),
-                forecast.degenerate,
-            )
+            density[k] = np.exp(forecast.log_density(grids[k], horizons))
+            degenerate[k] = forecast.degenerate
             for h in np.flatnonzero(origins[k] + horizons <= len(series)):
                 period = origins[k] + horizons[h] - 1
                 if self.loss == "log":

@@ -135,10 +135,8 @@ class Forecast(ColumnsApart):
         self, cells: Variables, series: Series, origins: Ints, h: int, train: int
     ) -> Measures:
         """A column that never changed in training has no MASE; of quantiles, the median has."""
-        outcomes, past = (
-            Target(self.horizons[h]).after(series.values, origins),
-            series.values[:train],
-        )
+        outcomes = Target(self.horizons[h]).after(series.values, origins)
+        past = series.values[:train]
         inside = (outcomes >= cells["lower"]) & (outcomes <= cells["upper"])
         point = cells["decision"]
         if self.loss == "pinball":

@@ -24,10 +24,8 @@ class RobustProgram:
         self._known, self._allowed, self._limited = 0, np.ones(n, bool), np.zeros(0, np.int64)
         self._tail, self._extra, a = tail, risk_aversion / tail, 1 - risk_aversion
         self._lowest, self._model = -LEAN * leaning(np.arange(n)), new_model()
-        lower, upper = (
-            np.append(self._lowest, [tail, -INF]),
-            np.append(np.full(n, INF), [tail, radius]),
-        )
+        lower = np.append(self._lowest, [tail, -INF])
+        upper = np.append(np.full(n, INF), [tail, radius])
         add_rows(self._model, lower, upper)
         for slope, spent in ((a, 0), (a, 1), (a + self._extra, 1)):  # y, u and v
             columns = np.hstack([slope * np.eye(n), np.tile([0, spent], (n, 1))])

@@ -60,12 +60,10 @@ def running_fits(
     p = pairs.shape[1] // 2
     forecasts, work = np.zeros((len(counts), p)), np.zeros((p + 1, 2 * p))
     mean, sums, step = np.zeros(2 * p), np.zeros((p, 2 * p)), np.zeros(2 * p)
-    peak, least, reach, alike = (
-        np.zeros(p),
-        np.zeros(p),
-        np.zeros(p),
-        np.zeros(len(context.features)),
-    )
+    peak = np.zeros(p)
+    least = np.zeros(p)
+    reach = np.zeros(p)
+    alike = np.zeros(len(context.features))
     total, done, built, seen = 0.0, 0, -1, 0
     for k in range(len(counts)):
         if len(context.factors):

@@ -15,11 +15,9 @@ def _rough_order(column: Floats) -> Ints:
     """The order of the values as float32, by radix sort: several times faster than comparing."""
     size, mask = len(column), (1 << DIGIT) - 1
     rounded = np.empty(size, np.float32)
-    keys, spare, starts = (
-        np.empty(size, np.int64),
-        np.empty(size, np.int64),
-        np.zeros((3, mask + 2), np.int32),
-    )
+    keys = np.empty(size, np.int64)
+    spare = np.empty(size, np.int64)
+    starts = np.zeros((3, mask + 2), np.int32)
     bits = rounded.view(np.int32)
     for i in range(size):
         rounded[i] = column[i] - column[0]

@@ -24,10 +24,8 @@ class MKMeans(RegimeModel):
     def find_regimes(self, returns: Floats, quantiles: int) -> Regimes:
         windows = self.windows(returns)
         moments = self._moments(windows)
-        mean, spread = (
-            moments.mean(axis=0),
-            np.where(np.ptp(moments, axis=0) > 0, moments.std(axis=0), 1),
-        )
+        mean = moments.mean(axis=0)
+        spread = np.where(np.ptp(moments, axis=0) > 0, moments.std(axis=0), 1)
         found = Lloyd((moments - mean) / spread, 2).best(self.n_clusters, self.n_init, self.seed)
         variances = windows.var(axis=1).mean(axis=1)
         found = in_order(found, np.bincount(found.labels, variances) / np.bincount(found.labels))

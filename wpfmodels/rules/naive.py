@@ -39,10 +39,8 @@ class Naive(Rule):
         rows = len(series) + target.reach
         ends = np.arange(target.periods - 1, rows)
         places = series.periods.places(self.season, rows)[ends - target.periods + 1]
-        keys, wanted = (
-            np.sort(places * rows + ends),
-            places[origins + target.reach - target.periods],
-        )
+        keys = np.sort(places * rows + ends)
+        wanted = places[origins + target.reach - target.periods]
         at = np.searchsorted(keys, wanted * rows + origins)[:, None] - np.arange(1, size + 1)
         alike = (at >= 0) & (keys[at.clip(0)] // rows == wanted[:, None])
         found = np.where(alike, keys[at.clip(0)] % rows, -1)

@@ -112,10 +112,8 @@ def _elimination(worse: Floats, means: Floats) -> tuple[Ints, Floats]:
 
 def _confidence_set(losses: Floats, count: int, draws: Floats) -> Floats:
     series, methods = losses.shape[:2]
-    worse, directions = (
-        np.zeros((series, methods, methods)),
-        np.zeros((series, methods, methods, count + 1)),
-    )
+    worse = np.zeros((series, methods, methods))
+    directions = np.zeros((series, methods, methods, count + 1))
     for k in range(1, methods):
         found = contrast(losses[:, k : k + 1], losses[:, :k], count)
         worse[:, k, :k], worse[:, :k, k] = found.cosine, -found.cosine

@@ -50,10 +50,8 @@ class WES(BaseEstimator):
 
     def fit(self, quantiles: ArrayLike, y: None = None) -> Self:
         """Fit to a row per period of quantiles at equally spaced levels. NaN is an error."""
-        history, model = (
-            np.array(as_rows(quantiles, "quantiles"), order="C"),
-            WESModel(**self.get_params()),
-        )
+        history = np.array(as_rows(quantiles, "quantiles"), order="C")
+        model = WESModel(**self.get_params())
         falling = np.diff(history, axis=1) < -1e-9 * np.abs(history).max()
         if falling.any():
             raise ValueError(f"Row {np.argwhere(falling)[0][0]} of quantiles falls; sort each row.")

@@ -50,11 +50,9 @@ def _remember(s: Shortlist, j: int, tail: int, length: float, offer: float, floo
     k = min(s.size[j], SHORTLIST - 1)
     s.size[j] = k + 1
     while k and s.offer[k - 1] < offer:
-        s.offer[k], s.tail[j, k], s.length[j, k] = (
-            s.offer[k - 1],
-            s.tail[j, k - 1],
-            s.length[j, k - 1],
-        )
+        s.offer[k] = s.offer[k - 1]
+        s.tail[j, k] = s.tail[j, k - 1]
+        s.length[j, k] = s.length[j, k - 1]
         k -= 1
     s.offer[k], s.tail[j, k], s.length[j, k] = offer, tail, length
     return s.offer[SHORTLIST - 1] if s.size[j] == SHORTLIST else floor

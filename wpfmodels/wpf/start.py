@@ -18,11 +18,9 @@ def _chains(
     A chain's mass is the one that is optimal if `level` is the sink's potential.
     """
     size = hi - lo
-    follows, chain, ends = (
-        np.empty(size, np.int64),
-        np.empty(size, np.int64),
-        np.empty(size, np.int64),
-    )
+    follows = np.empty(size, np.int64)
+    chain = np.empty(size, np.int64)
+    ends = np.empty(size, np.int64)
     length, members, total = np.zeros(size), np.zeros(size), np.zeros(size)
     chains = 0
     for j in range(size):
