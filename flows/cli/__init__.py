@@ -9,6 +9,7 @@ import typer
 
 from flows.cli import reading, running, starting, upkeep
 from flows.process.environment import GC_THRESHOLD
+from flows.process.last_resort import owning_the_process
 from flows.process.signals import stopping_on_signals
 from storage.errors import InputError, redact
 
@@ -60,7 +61,7 @@ def main() -> None:
         if hasattr(stream, "reconfigure"):
             stream.reconfigure(errors="backslashreplace")
     try:
-        with stopping_on_signals():
+        with stopping_on_signals(), owning_the_process():
             app(prog_name="wpfsweep")
     except Exception as error:
         from storage.cubes.groups import DamagedError

@@ -13,6 +13,7 @@ from typing import TYPE_CHECKING, Any
 
 from flows.clusters.watch import Watch, answering, stalled
 from flows.process.deadlines import OverdueError, within
+from flows.process.last_resort import exit_after_silence
 from storage.cubes.groups import DamagedError
 from storage.cubes.location import SupersededError
 from storage.errors import InputError
@@ -37,7 +38,10 @@ def run_here(job: Job, blocks: list[Block], stall_seconds: float) -> Outcomes:
     with one_thread():
         for block in blocks:
             try:
-                with within(stall_seconds, stalled(stall_seconds), pulse.silence):
+                with (
+                    exit_after_silence(stall_seconds),
+                    within(stall_seconds, stalled(stall_seconds), pulse.silence),
+                ):
                     outcome: BlockResult | BaseException = run_block(job, block)
             except (DamagedError, MemoryError, OverdueError) as error:
                 outcome = error

@@ -61,11 +61,43 @@ def test_a_stuck_block_fails_and_the_rest_finishes(tmp_path, how, workers):
     assert_same_cube(tmp_path / "cube", tmp_path / "undisturbed")
 
 
+@pytest.mark.parametrize("how", ["spin", "spin unlocked"])
+def test_a_compiled_loop_in_the_commands_own_process_ends_it(tmp_path, how):
+    marker = tmp_path / "marker"
+    sweep = faulty_sweep(tmp_path, {"model": "faulty:Touchy", "marker": str(marker), "how": how})
+    run(sweep, tmp_path / "undisturbed")
+    marker.touch()
+    (tmp_path / "script.py").write_text(
+        "from flows.cli import main\nfrom flows.process import last_resort\n"
+        "last_resort.GRACE_SECONDS = 2\nmain()"
+    )
+    arguments = ("run", limited(sweep, stall_seconds=15), "--out", "cube", *DIRECT)
+    with started("python", "script.py", *arguments, cwd=tmp_path) as process:
+        assert process.wait(120) == 1
+        assert "in weigh" in process.output()
+    marker.unlink()
+    run(sweep, tmp_path / "cube")
+    assert_same_cube(tmp_path / "cube", tmp_path / "undisturbed")
+
+
 def test_a_slow_block_that_makes_progress_is_left_alone(tmp_path):
     method = {"model": "faulty:Slow", "pause": 0.5}
     assert not run(
         limited(faulty_sweep(tmp_path, method, 25), stall_seconds=3), tmp_path / "c"
     ).failed
+
+
+def test_the_last_resort_waits_while_there_is_a_pulse(tmp_path):
+    (tmp_path / "script.py").write_text(
+        "import time\nfrom flows.process import last_resort as own\nfrom wpfmodels import pulse\n"
+        "own.GRACE_SECONDS = 2\n"
+        "with own.exit_after_silence(0):\n    time.sleep(3)  # not the command\n"
+        "with own.owning_the_process(), own.exit_after_silence(0):\n"
+        "    for _ in range(40):\n        time.sleep(0.1)\n        pulse.beat()\n"
+        "time.sleep(3)\n"
+    )
+    with started("python", "script.py", cwd=tmp_path) as process:
+        assert process.wait(120) == 0
 
 
 def test_a_run_stops_at_its_deadline_and_keeps_its_blocks(cli, tmp_path):

@@ -8,6 +8,7 @@ import time
 import weakref
 from pathlib import Path
 
+import numba
 import numpy as np
 
 from flows.process import signals
@@ -35,6 +36,11 @@ class Slow(WeightingModel):
         return np.arange(1, len(history) + 1) ** self.power
 
 
+def spin(values):
+    while values[0] > 0:
+        values[0] = np.cos(values[0])
+
+
 class Touchy(WeightingModel):
     """Fails at one origin, for as long as a file exists."""
 
@@ -50,6 +56,8 @@ class Touchy(WeightingModel):
                 os.kill(os.getpid(), signal.SIGKILL)
             if self.how == "freeze":
                 os.kill(os.getpid(), signal.SIGSTOP)
+            if self.how.startswith("spin"):
+                numba.njit(spin, nogil=self.how == "spin unlocked")(np.ones(1))
             while self.how == "loop":
                 with contextlib.suppress(Exception):
                     time.sleep(0.01)
