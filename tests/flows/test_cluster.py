@@ -343,6 +343,43 @@ def test_a_lease_on_s3(bucket):
         assert str(os.getpid()) in lock.holder(location)
 
 
+def test_a_run_that_has_lost_its_lease_changes_nothing_on_s3(bucket):
+    location = Location.of("s3://cubes/fenced")
+    with lock.exclusive(location) as token:
+        stale = location.held_by(token)
+        stale.write("a/chunk", b"kept")
+    with lock.exclusive(location):
+        for change in (
+            lambda: stale.write("a/chunk", b"late"),
+            lambda: stale.delete("a/chunk"),
+            lambda: stale.clear("a"),
+            lambda: stale.set_aside("a"),
+        ):
+            with pytest.raises(lock.SupersededError):
+                change()
+    assert bucket.cat(bucket.find("cubes")) == {"cubes/fenced/a/chunk": b"kept"}
+
+
+def test_a_lease_is_still_renewed_after_a_dropped_connection(bucket, monkeypatch):
+    from botocore.exceptions import EndpointConnectionError
+
+    location = Location.of("s3://cubes/held")
+    files = location._remote[0]
+    read, errors = files.cat_file, [EndpointConnectionError(endpoint_url="http://127.0.0.1")] * 2
+
+    def flaky(path):
+        if errors:
+            raise errors.pop()
+        return read(path)
+
+    monkeypatch.setattr(lock, "HEARTBEAT", 0.05)
+    with lock.exclusive(location):
+        monkeypatch.setattr(files, "cat_file", flaky)
+        wait_for(lambda: not errors, 30)
+        since = time.time()
+        wait_for(lambda: location.lease()["renewed"] > since, 30)
+
+
 @pytest.mark.parametrize(
     "flags",
     [

@@ -4,6 +4,7 @@ import errno
 import os
 import shutil
 import sys
+from pathlib import Path
 
 import numpy as np
 import pytest
@@ -55,6 +56,13 @@ def test_an_emptied_file_on_a_night_with_new_rows(cube, cubes, file, lost):
     assert run(SWEEP, cube, drifting(42)).computed == NEW + lost
     assert_same_cube(cube, cubes / "new")
     assert not lost or (cube / "_run/damaged/methods--saa--weights--c.0.0.0").stat().st_size
+
+
+@pytest.mark.parametrize("file", ["zarr.json", "_run/staged.json", "_run/spare", "_run/digests"])
+def test_a_file_of_zeros_as_some_file_systems_leave_after_a_power_cut(cube, cubes, file):
+    (cube / file).write_bytes(bytes(64))
+    assert run(SWEEP, cube, drifting(42)).computed == NEW
+    assert_same_cube(cube, cubes / "new")
 
 
 def test_a_revision_is_seen_though_the_old_data_is_lost(cube, tmp_path):
@@ -112,20 +120,21 @@ def test_each_file_and_its_name_are_synced_before_the_next(cube, monkeypatch):
     assert all(events[k] == (events[k - 1], events[k + 1]) for k in renames)
 
 
-def test_a_stalled_write_of_an_earlier_run_cannot_land(cube, monkeypatch):
-    location, replace = Location.of(cube), os.replace
+@pytest.mark.parametrize(("owner", "step"), [(Path, "open"), (os, "replace")], ids=["open", "move"])
+def test_a_stalled_write_of_an_earlier_run_cannot_land(cube, monkeypatch, owner, step):
+    location, real = Location.of(cube), getattr(owner, step)
     first = lock.exclusive(location)
     stale = location.held_by(first.__enter__())
 
-    def stalling(source, target):
-        monkeypatch.setattr(os, "replace", replace)
+    def stalling(*arguments):
+        monkeypatch.setattr(owner, step, real)
         first.__exit__(None, None, None)
         run(SWEEP, cube, drifting(42))
         after.update(snapshot(cube))
-        replace(source, target)
+        return real(*arguments)
 
     after = {}
-    monkeypatch.setattr(os, "replace", stalling)
+    monkeypatch.setattr(owner, step, stalling)
     for change in (
         lambda: stale.write("methods/saa/cost/c.0.0", b"late"),
         lambda: stale.delete("methods/saa/cost/c.0.0"),
