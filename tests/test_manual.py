@@ -12,7 +12,8 @@ from pathlib import Path
 import arch.data.crude
 import pytest
 
-from support import ROOT
+from storage import open_cube
+from support import ROOT, example, prepared
 
 PAGES = [ROOT / "README.md", *sorted((ROOT / "docs").rglob("*.md"))]
 SETUP = ("make", "python3", "pip", ".")  # these make the environment that the tests run in
@@ -56,6 +57,18 @@ def test_examples_run(page, cli):
     follow(page, cli)
     if page.name == "command-line.md":  # it makes the cube that this page reads
         follow(page.with_name("cube.md"), cli)
+        exec(example("python.md", "open_cube("), {"open_cube": open_cube})
+
+
+def test_the_three_shapes_of_a_table_are_read_as_the_manual_says(tmp_path):
+    rows = [line.split() for line in example("input.md", "007").splitlines()]
+    keys = {"series": ["store", "item"], "columns": ["sales"], "covariates": ["promo"]}
+    found = []
+    for lines, own in zip(zip(*rows, strict=True), (keys, {}, {}), strict=True):
+        (tmp_path / "table.csv").write_text("\n".join(lines))
+        (member,) = prepared(tmp_path / "table.csv", **own).members
+        found.append((member.name, member.series.values.tolist()))
+    assert found == [("007/bread", [[12]]), ("bread", [[12], [9], [14]]), ("all", [[12, 30]])]
 
 
 @pytest.mark.parametrize("module", ["wpfmodels.wpf.api", "wpfmodels.wes.estimator"])

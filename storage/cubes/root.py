@@ -92,8 +92,8 @@ def open_cube(path: "str | os.PathLike[str]") -> "xr.DataTree":
     """Open a cube lazily, after checking its format. It runs no code that the cube names.
 
     Example:
-        cube = open_cube("dairy.zarr")
-        cube["methods/wpf_l1"].cost.sel(penalty=100)
+        cube = open_cube("oil.zarr")
+        cube["methods/wpf"].cost.sel(penalty=100)
     """
     import xarray as xr
 

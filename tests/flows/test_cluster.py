@@ -1,5 +1,6 @@
 import json
 import os
+import re
 import signal
 import socket
 import ssl
@@ -31,8 +32,10 @@ from support import (
     assert_same_cube,
     command,
     drifting,
+    example,
     group,
     run,
+    shell_lines,
     snapshot,
     sweep_of,
     write_sweep,
@@ -174,13 +177,16 @@ def test_a_cluster_class_in_the_sweep_file(tmp_path):
     assert not any(b"hunter2" in content for content in snapshot(tmp_path / "cube").values())
 
 
-def test_the_slurm_example_makes_a_job_script():
+@pytest.mark.parametrize("source", ["deploy", "manual"])
+def test_the_slurm_examples_make_job_scripts(source):
     from dask_jobqueue.slurm import SLURMJob
 
     from flows.clusters.managed import cluster_class
     from tasks.sweep.sections import Cluster
 
-    spec = Cluster(**tomllib.loads((ROOT / "deploy/slurm.toml").read_text())["cluster"])
+    text = (ROOT / "deploy/slurm.toml").read_text()
+    text = text if source == "deploy" else example("deployment.md", "[cluster]")
+    spec = Cluster(**tomllib.loads(text)["cluster"])
     assert cluster_class(spec).job_cls is SLURMJob
     assert "--nthreads 1 " in SLURMJob("tcp://127.0.0.1:1", name="job", **spec.options).job_script()
 
@@ -247,27 +253,25 @@ def test_what_a_run_starts_wants_a_certificate_or_a_password(tmp_path):
     assert answers.keys() - {(404, False)} == {(401, True), ("TLS", False)}
 
 
-def test_a_standing_cluster_with_tls(tmp_path):
+def test_the_manuals_standing_cluster_with_tls(tmp_path):
     from distributed import Security
 
-    keys, env, port = Security.temporary(), {}, free_port()
-    names = [
-        "ca_file",
-        *(f"{r}_{k}" for r in ("scheduler", "worker", "client") for k in ("cert", "key")),
-    ]
-    for name in names:
-        (tmp_path / name).write_text(getattr(keys, f"tls_{name}"))
-        key = name if name == "ca_file" else name.replace("_", "__")
-        env[f"DASK_DISTRIBUTED__COMM__TLS__{key.upper()}"] = str(tmp_path / name)
-    sweep = write_sweep(tmp_path / "sweep.toml", sweep_of(), drifting())
-    address, where = f"tls://127.0.0.1:{port}", {"cwd": tmp_path, "env": {**os.environ, **env}}
+    keys, port = Security.temporary(), free_port()
+    block = example("deployment.md", "TLS__").replace("host:8786", f"127.0.0.1:{port}")
+    env, (scheduler, worker, (_, *arguments)) = shell_lines(block)
+    for role in ("scheduler", "worker"):  # "likewise"
+        env |= shell_lines(block.replace("CLIENT", role.upper()).replace("client", role))[0]
+    for name, file in env.items():
+        key = name.removeprefix("DASK_DISTRIBUTED__COMM__").replace("__", "_").lower()
+        (tmp_path / file).write_text(getattr(keys, key))
+    write_sweep(tmp_path / "sweep.toml", sweep_of(), drifting())
+    where = {"cwd": tmp_path, "env": {**os.environ, **env}}
     with (
-        started("dask", "scheduler", "--protocol", "tls", "--port", port, *LOOPBACK, **where),
-        started("dask", "worker", address, "--nthreads", 1, "--no-nanny", *LOOPBACK, **where),
+        started(*scheduler, "--port", port, *LOOPBACK, **where),
+        started(*worker, *LOOPBACK, **where),
     ):
         wait_for_port(port)
-        done = command("run", sweep, "--out", "cube", "--direct", "--scheduler", address, **where)
-    assert "Computed 216" in done.stderr
+        assert "Computed 216" in command(*arguments, "--direct", **where).stderr
 
 
 def test_a_prefect_outage_fails_no_run(tmp_path):
@@ -390,6 +394,14 @@ def test_a_lease_is_still_renewed_after_a_dropped_connection(bucket, monkeypatch
 )
 def test_a_bad_schedule(cli, flags):
     assert flags[-1] in cli("serve", "sweep.toml", "--out", "cube", *flags, code=2).err
+
+
+def test_the_manuals_schedule_is_served(tmp_path):
+    write_sweep(tmp_path / "sweep.toml", sweep_of(), drifting())
+    _, (line,) = shell_lines(example("deployment.md", "wpfsweep serve"))
+    with started(*line, cwd=tmp_path) as serving:
+        wait_for(lambda: "Serving" in serving.output() or serving.poll() is not None)
+        assert re.search(r"first run at \S+ 02:00 (GMT|BST)", serving.output())
 
 
 def test_a_real_prefect_server_fires_the_schedule(tmp_path):

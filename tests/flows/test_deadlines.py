@@ -9,6 +9,7 @@ from contextlib import suppress
 from http.server import BaseHTTPRequestHandler, HTTPServer
 
 import pytest
+from apprise import Apprise
 
 from flows.process.deadlines import OverdueError, within
 from processes import (
@@ -25,7 +26,9 @@ from support import (
     assert_same_cube,
     command,
     drifting,
+    example,
     run,
+    shell_lines,
     snapshot,
     sweep_of,
     write_sweep,
@@ -157,7 +160,9 @@ def test_a_night_says_how_it_went(cli, tmp_path, monkeypatch, inbox, caplog):
     arguments = ("run", sweep, "--out", "cube", *DIRECT)
     logs = cli(*arguments).err
     logs += cli(*arguments, "--data", "absent.csv", code=2).err
-    monkeypatch.setenv("WPFSWEEP_NOTIFY_ON", "failure")
+    printed, _ = shell_lines(example("deployment.md", "NOTIFY"))
+    assert Apprise().add(printed.pop("WPFSWEEP_NOTIFY"))  # it is only parsed; ours stays in use
+    monkeypatch.setenv(*printed.popitem())
     logs += cli(*arguments).err
     assert [own["type"] for own in inbox] == ["success", "failure"]
     assert "216 computed" in inbox[0]["message"]

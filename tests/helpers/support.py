@@ -2,6 +2,8 @@
 
 import copy
 import json
+import re
+import shlex
 import subprocess
 import sys
 from pathlib import Path
@@ -90,6 +92,20 @@ def write_sweep(path, sweep, frame=None):
         sweep = {**sweep, "data": {**sweep.get("data", {}), "path": path.with_suffix(".csv").name}}
     path.write_text("".join(f"{name} = {value(table)}\n" for name, table in sweep.items()))
     return path
+
+
+def example(page, word):
+    """The block of a manual's page that holds this word, among those that need a setting up."""
+    blocks = re.findall(r"^```text\n(.*?)^```", (ROOT / "docs" / page).read_text(), re.M | re.S)
+    (block,) = (own for own in blocks if word in own)
+    return block
+
+
+def shell_lines(block):
+    """The variables that it exports, and its other commands."""
+    lines = [shlex.split(line, comments=True) for line in block.splitlines()]
+    exported = dict(line[1].split("=", 1) for line in lines if line[0] == "export")
+    return exported, [line for line in lines if line[0] != "export"]
 
 
 def command(*arguments, code=0, **options):
