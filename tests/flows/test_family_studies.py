@@ -132,15 +132,21 @@ def test_regimes_on_real_prices_need_no_data(cli):
     assert regimes["2005"].max() == 0
 
 
-def test_tdx_on_the_ports_streams(cli, monkeypatch):
+@pytest.mark.parametrize(
+    ("study", "stream", "expected", "tolerance"),
+    [
+        ("tdx-drift", "meandrift", (0.0132, 0.0164, 0.0168), 1e-4),
+        ("tdx-drift", "weightdrift", (0.0099, 0.0162, 0.0181), 1e-4),
+        ("tdx-port", "weightdrift", (0.0099, 0.0162, 0.0181), 5e-4),  # it has half the ridge
+    ],
+)
+def test_tdx_on_the_ports_streams(cli, monkeypatch, study, stream, expected, tolerance):
+    """The errors of TDX, the static model and EDD, each on its best window."""
     from flows.studies.catalog import STUDIES
 
-    monkeypatch.setitem(STUDIES["tdx-port"].quick, "data.stream", ["weightdrift"])
-    table = cli("reproduce", "tdx-port", "--quick", "--out", "cube", *DIRECT).out
-    rows = [
-        line.split()
-        for line in table.partition("TDX's MAE")[0].splitlines()
-        if line.startswith("weightdrift")
-    ]
-    tdx, static, edd = (min(float(row[-1]) for row in rows[k : k + 3]) for k in (0, 3, 6))
-    assert (tdx, static, edd) == pytest.approx((0.0099, 0.0162, 0.0181), abs=0.002)
+    monkeypatch.setitem(STUDIES[study].quick, "data.stream", [stream])
+    monkeypatch.setitem(STUDIES[study].quick, "data.parameters", "port")
+    table = cli("reproduce", study, "--quick", "--out", "cube", *DIRECT).out
+    lines = table.partition("TDX's MAE")[0].splitlines()
+    means = [float(line.split()[-1]) for line in lines if line.startswith(stream)]
+    assert [min(means[k : k + 3]) for k in (0, 3, 6)] == pytest.approx(expected, abs=tolerance)
