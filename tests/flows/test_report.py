@@ -87,7 +87,9 @@ def test_every_problem_has_its_pictures(browser, tmp_path, problem):
     page = visit(browser, tmp_path / "cube")
     assert page.eval_on_selector("body", "body => body.firstElementChild.tagName") == "H1"
     assert set(PICTURES[problem]) <= set(page.locator("h3").all_inner_texts())
+    assert "sideways" not in page.inner_text("body")
     page.set_viewport_size({"width": 360, "height": 700})
+    assert "sideways" in page.inner_text("body")
     assert page.evaluate("document.documentElement.scrollWidth <= window.innerWidth")
 
 
