@@ -173,13 +173,6 @@ def finish_replacing(location: Location) -> None:
     location.clear(STAGING)
 
 
-def write_group(location: Location, path: str, layout: Layout, values: Mapping[str, Array]) -> None:
-    """Replace a group by one with these values."""
-    with replacing(location, path, layout) as arrays:
-        for name, array in arrays.items():
-            array[...] = values[name]
-
-
 def publish(location: Location) -> None:
     """Show readers the present metadata of the whole cube, in one write."""
     with warnings.catch_warnings():

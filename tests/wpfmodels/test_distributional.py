@@ -5,6 +5,7 @@ from sklearn.base import clone
 from sklearn.isotonic import IsotonicRegression
 
 from examples import models_for
+from support import prepared
 from wpfmodels import WES, registry
 from wpfmodels.distributional.atm import ATM
 from wpfmodels.distributional.dodrm import DoDRM
@@ -223,10 +224,10 @@ def test_every_forecast_is_a_quantile_function(name, kind):
 
 def shifted(coefficients, periods=3000):
     """Normal quantiles whose location is autoregressive, so that every map is a shift."""
-    from scipy.signal import lfilter
-
     noise = np.random.default_rng(0).normal(size=periods)
-    return lfilter([1], [1, *np.negative(coefficients)], noise)[:, None] + np.linspace(-2, 2, 9)
+    return signal.lfilter([1], [1, *np.negative(coefficients)], noise)[:, None] + np.linspace(
+        -2, 2, 9
+    )
 
 
 def test_atm_of_higher_order_finds_an_autoregression():
@@ -248,8 +249,6 @@ def test_the_pointwise_atm_has_a_coefficient_for_each_level():
 
 
 def test_atm_beside_its_source_on_london(data):
-    from support import prepared
-
     days = prepared(data / "london-MAC000060.csv", "distribution", period="1D", baseline_days=120)
     history = days.members[0].series.values[:-1]
     found = [

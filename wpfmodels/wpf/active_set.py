@@ -7,7 +7,7 @@ from wpfmodels.wpf.forest import HI, LO, Forest
 from wpfmodels.wpf.geometry import Geometry, tabulate
 from wpfmodels.wpf.laplacian import Laplacian
 from wpfmodels.wpf.leap import leap
-from wpfmodels.wpf.newton import Target
+from wpfmodels.wpf.newton import NewtonTarget
 from wpfmodels.wpf.pricing import Shortlist
 from wpfmodels.wpf.start import start_from_chains
 
@@ -43,7 +43,7 @@ def optimise(
     g: Geometry,
     s: Shortlist,
     a: Laplacian,
-    target: Target,
+    target: NewtonTarget,
     penalty: float,
     lo: int,
     hi: int,

@@ -9,14 +9,14 @@ import numpy as np
 
 from wpfmodels.jit import lean_kernel
 from wpfmodels.wpf.forest import HI, LO, ROOT, Forest, node_count, supplies
-from wpfmodels.wpf.newton import ROUNDING, Target
+from wpfmodels.wpf.newton import ROUNDING, NewtonTarget
 
 TRIES = 4
 LEAST_GAIN = 1e-9  # clear of the objective's rounding error
 
 
 @lean_kernel
-def _blocking_arcs(f: Forest, target: Target, step: float) -> int:
+def _blocking_arcs(f: Forest, target: NewtonTarget, step: float) -> int:
     count = 0
     for k in range(node_count(f)):
         v = f.order[k]
@@ -26,7 +26,7 @@ def _blocking_arcs(f: Forest, target: Target, step: float) -> int:
 
 
 @lean_kernel
-def _clip(f: Forest, target: Target, step: float) -> None:
+def _clip(f: Forest, target: NewtonTarget, step: float) -> None:
     """Set the trial flows, each supplier's total, and for each demander a list of its arcs."""
     first, link, total = f.spare, f.stack, target.factor
     for k in range(node_count(f)):  # a parent comes before the children that add to it
@@ -41,7 +41,7 @@ def _clip(f: Forest, target: Target, step: float) -> None:
 
 
 @lean_kernel
-def _conserve(f: Forest, target: Target, penalty: float) -> float:
+def _conserve(f: Forest, target: NewtonTarget, penalty: float) -> float:
     """Rescale the trial flows in time order so that they are conserved. Returns the gain."""
     n, hi = len(f.mass), f.counts[HI]
     first, link, factor = f.spare, f.stack, target.factor
@@ -64,7 +64,7 @@ def _conserve(f: Forest, target: Target, penalty: float) -> float:
 
 
 @lean_kernel
-def leap(f: Forest, target: Target, penalty: float, step: float) -> bool:
+def leap(f: Forest, target: NewtonTarget, penalty: float, step: float) -> bool:
     """Try ever shorter leaps while several arcs block. Returns whether one was made."""
     n = len(f.mass)
     for _ in range(TRIES):

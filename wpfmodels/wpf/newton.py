@@ -13,7 +13,7 @@ from wpfmodels.wpf.laplacian import Laplacian
 ROUNDING = 1e-15
 
 
-class Target(NamedTuple):
+class NewtonTarget(NamedTuple):
     """Where a full Newton step would lead."""
 
     mass: Floats
@@ -22,9 +22,9 @@ class Target(NamedTuple):
     factor: Floats
 
 
-def empty_target(n: int) -> Target:
+def empty_target(n: int) -> NewtonTarget:
     """Room for n observations."""
-    return Target(np.zeros(n), *np.zeros((3, 2 * n + 2)))
+    return NewtonTarget(np.zeros(n), *np.zeros((3, 2 * n + 2)))
 
 
 @lean_kernel
@@ -54,7 +54,7 @@ def shift_trees(f: Forest, a: Laplacian, trees: int) -> bool:
 
 
 @lean_kernel
-def aim(f: Forest, target: Target) -> tuple[float, float]:
+def aim(f: Forest, target: NewtonTarget) -> tuple[float, float]:
     """Find the conserved flow that the potentials ask for.
 
     Returns the largest relative change of a mass, and the largest relative fall.
@@ -74,7 +74,7 @@ def aim(f: Forest, target: Target) -> tuple[float, float]:
 
 
 @lean_kernel
-def advance(f: Forest, target: Target, step: float, drop_all: bool) -> tuple[float, bool]:
+def advance(f: Forest, target: NewtonTarget, step: float, drop_all: bool) -> tuple[float, bool]:
     """Move towards the target while no flow is negative, and cut the arc that blocks the way.
 
     With `drop_all`, every empty arc that blocks leaves at once. Returns the step taken and
