@@ -8,7 +8,7 @@ from typing import Any, Literal
 import numpy as np
 from numpy.typing import NDArray
 
-from wpfmodels.arrays import Ints
+from wpfmodels.arrays import Floats, Ints
 
 Labels = NDArray[Any]  # datetime64[us], or int64 where periods are merely numbered
 
@@ -32,7 +32,8 @@ def weekdays(times: Labels) -> Ints:
     return (times.view(np.int64) // DAY + 3) % 7
 
 
-def _weekday(name: str) -> int:
+def weekday_number(name: str) -> int:
+    """Return 0 for "Mon", up to 6 for "Sun"."""
     if name[:3].title() not in WEEKDAYS:
         raise ValueError(f"{name!r} is no day of the week; write Mon, Tue and so on")
     return WEEKDAYS.index(name[:3].title())
@@ -71,7 +72,9 @@ class Calendar:
             if unit in MONTHS:
                 plain = cls(count * MONTHS[unit], "M", 0 if found[6] == "E" else None)
             else:
-                plain = cls(count * LENGTHS[unit], "us", _weekday(found[4]) if found[4] else None)
+                plain = cls(
+                    count * LENGTHS[unit], "us", weekday_number(found[4]) if found[4] else None
+                )
             if plain.step > (12_000 if unit in MONTHS else 365_000 * DAY):
                 raise ValueError("that is over 1,000 years; give a shorter length")
             open_days = open_days or (list(WEEKDAYS[:5]) if name == "B" else None)
@@ -79,7 +82,7 @@ class Calendar:
             return plain
         if plain.unit != "us" or plain.step > DAY or (open_hours and plain.step == DAY):
             raise ValueError("open days need periods of a day or less, and open hours shorter ones")
-        days = {_weekday(name) for name in open_days or WEEKDAYS}
+        days = {weekday_number(name) for name in open_days or WEEKDAYS}
         mask = "".join(str(int(day in days)) for day in range(7))
         return cls(plain.step, "us", None, mask, _hours(open_hours) if open_hours else (0, DAY))
 
@@ -115,6 +118,39 @@ class Calendar:
     def length(self) -> float:
         """A period in the labels' own unit; a month is an average one."""
         return self.step * (30.436875 * DAY if self.unit == "M" else 1)
+
+    @property
+    def per_year(self) -> int | None:
+        """The periods of a year, where they are months, weeks or the like; otherwise None."""
+        if self.unit == "M":
+            return None if 12 % self.step else 12 // self.step
+        return {7 * DAY: 52, 28 * DAY: 13}.get(self.step) if self.unit == "us" else None
+
+    def relative_lengths(self, labels: Labels) -> Floats | None:
+        """Return each period's length over the average one; None where all count as equal."""
+        return None
+
+    def strays(self, times: Labels) -> NDArray[np.bool_]:
+        """Return which of these times cannot be a period's label."""
+        return np.zeros(len(times), bool)
+
+    def as_numbers(self, labels: Labels) -> Floats:
+        """Return the labels as numbers that rise evenly with time; dates as days."""
+        return labels.view(np.int64) / (DAY if labels.dtype.kind == "M" else 1)
+
+    def spans(self, labels: Labels) -> tuple[Labels, Labels]:
+        """Return when each period starts and when the next does, for periods longer than a day."""
+        length: np.timedelta64[Any]
+        if self.unit == "M":
+            starts = labels.astype("datetime64[M]")
+            length = np.timedelta64(self.step, "M")
+            if self.ends_on is not None:
+                starts = starts + np.timedelta64(1, "M") - length
+        else:
+            starts, length = labels, np.timedelta64(self.step, "us")
+            if self.ends_on is not None:
+                starts = starts + np.timedelta64(1, "D") - length
+        return starts.astype(TIME), (starts + length).astype(TIME)
 
     @property
     def per_day(self) -> int:

@@ -2,30 +2,15 @@
 
 from dataclasses import dataclass, field
 from functools import cached_property
-from typing import Any
 
 import numpy as np
 
 from wpfmodels.arrays import Floats, Ints
-from wpfmodels.calendars import DAY, TIME, Calendar, Labels
+from wpfmodels.calendars import DAY, Calendar, Labels
+from wpfmodels.fiscal import RetailCalendar
 from wpfmodels.seasons import YEAR, Cycle, periods_in
 
 LEAP_DAY = 59  # days after 1 January
-
-
-def spans(labels: Labels, calendar: Calendar) -> tuple[Labels, Labels]:
-    """Return when each period starts and when the next does, for periods longer than a day."""
-    length: np.timedelta64[Any]
-    if calendar.unit == "M":
-        starts = labels.astype("datetime64[M]")
-        length = np.timedelta64(calendar.step, "M")
-        if calendar.ends_on is not None:
-            starts = starts + np.timedelta64(1, "M") - length
-    else:
-        starts, length = labels, np.timedelta64(calendar.step, "us")
-        if calendar.ends_on is not None:
-            starts = starts + np.timedelta64(1, "D") - length
-    return starts.astype(TIME), (starts + length).astype(TIME)
 
 
 def _places_in_year(labels: Labels, calendar: Calendar) -> Ints:
@@ -34,8 +19,10 @@ def _places_in_year(labels: Labels, calendar: Calendar) -> Ints:
     So weeks from Monday have their ISO number. Week 53 shares the place of week 52, and
     29 February that of the day before.
     """
+    if isinstance(calendar, RetailCalendar):
+        return calendar.places_in_year(labels)
     if calendar.length > DAY:
-        starts, ends = spans(labels, calendar)
+        starts, ends = calendar.spans(labels)
         middles = starts + (ends - starts) // 2
         unit = "M" if calendar.unit == "M" else "us"
         elapsed = middles.astype(f"datetime64[{unit}]") - middles.astype("datetime64[Y]")
@@ -89,4 +76,4 @@ class Timeline:
     @cached_property
     def times(self) -> Floats:
         """The labels as numbers; dates as days."""
-        return self.labels.view(np.int64) / (DAY if self.labels.dtype.kind == "M" else 1)
+        return self.calendar.as_numbers(self.labels)

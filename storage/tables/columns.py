@@ -12,7 +12,7 @@ Codes = NDArray[np.signedinteger[Any]]
 
 MISSING = frozenset(
     ["", "na", "n/a", "n.a.", "#n/a", "<na>", "nan", "nat", "null", "none", ".", "..", "-", "--"]
-) | {"?", "\N{EN DASH}", "\N{EM DASH}"}
+) | {"?", ":", "\N{EN DASH}", "\N{EM DASH}"}
 
 
 def code_type(count: int) -> Any:
@@ -30,6 +30,11 @@ def is_coded(column: Any) -> bool:
 
 def _coded(cells: Any, codes: Codes) -> Any:
     return pa.DictionaryArray.from_arrays(pa.array(codes), cells, safe=False)
+
+
+def constant_column(text: str, rows: int) -> Any:
+    """Return a column that holds the same text in every row."""
+    return _coded(pa.array([text], pa.string()), np.zeros(rows, np.int8))
 
 
 class CodedParts:

@@ -7,70 +7,63 @@ from numpy.typing import NDArray
 
 from storage.errors import InputError, listing
 from storage.tables.columns import distinct
-from storage.tables.dates import MONTHS, TIME, Times, full_years, read_times
-from storage.tables.sheet import ReadOptions, Sheet, plain
+from storage.tables.dates import MONTH, TIME, Times, read_times
+from storage.tables.sheet import ReadOptions, Sheet
+from storage.tables.time_words import month_number, part_of
+from storage.tables.year_parts import MARKS, MOST, Ints, YearParts, full_years, iso_mondays
 
-# Each part's names, and the least and greatest that it may be.
-PARTS = {
-    "year": ("year|yr|yyyy|yy|jahr|année|annee|año|ano|anno|iso ?year", 0, 9999),
-    "quarter": ("quarter|qtr|quartal|trimestre", 1, 4),
-    "month": ("month|mon|mo|mth|mnth|mm|monat|mois|mes|mês|mese|month ?(of ?year|num\\w*)", 1, 12),
-    "week": ("week|wk|woche|kw|semaine|semana|iso ?week|week ?(of ?year|no|num\\w*)", 1, 53),
-    "day": ("day|dy|dd|da|tag|jour|día|dia|giorno|day ?of ?month", 1, 31),
-    "ordinal": ("doy|day ?of ?year|julian ?day", 1, 366),
-    "hour": ("hour|hr|hh|stunde|heure|hora|ora|he|hour ?(ending|of ?day)", 0, 24),
-    "minute": ("minute|min|mn|minuto", 0, 59),
-    "second": ("second|sec|ss", 0, 59),
+# The least and the greatest that each part may be. A "number" counts any periods of a year.
+RANGES = {
+    "year": (0, 9999),
+    "quarter": (1, 4),
+    "month": (1, 12),
+    "week": (0, 53),
+    "period": (1, 53),
+    "number": (0, 53),
+    "day": (1, 31),
+    "ordinal": (1, 366),
+    "hour": (0, 24),
+    "minute": (0, 59),
+    "second": (0, 59),
 }
 CLOCK_SECONDS = {"hour": 3600, "minute": 60, "second": 1}
 
 
-def part_of(name: str) -> str | None:
-    """The part of a date that a column's name stands for, as "arrival_month" does."""
-    words = re.sub(r"[_#.]", " ", plain(name)).strip()
-    for part, (pattern, _, _) in PARTS.items():
-        if re.fullmatch(pattern, words):
-            return part
-    last = words.rpartition(" ")[2]
-    return last if last in PARTS and not re.search(r"\b(of|per|last|next)\b", words) else None
-
-
-def _numbers(sheet: Sheet, c: int, part: str) -> NDArray[np.int64]:
-    """Each row's number for a part; -1 where the cell is none."""
+def part_numbers(sheet: Sheet, c: int, part: str) -> NDArray[np.int64]:
+    """Return each row's number for a part of the date; -1 where the cell is none."""
+    least, greatest = RANGES[part]
 
     def read(text: str) -> int:
-        if part == "month" and text[:3].lower() in MONTHS:
-            return MONTHS.index(text[:3].lower()) + 1
-        found = re.fullmatch(r"[A-Za-z]?([0-9]{1,4})(?:\.0|e0|:00(?::00)?)?", text)
-        return int(found[1]) if found and PARTS[part][1] <= int(found[1]) <= PARTS[part][2] else -1
+        if part in ("month", "number") and re.match(MONTH, text, re.IGNORECASE):
+            return month_number(text) or -1
+        match = re.fullmatch(r"(?:[^\W\d]{1,9} ?)?([0-9]{1,4})(?:\.0|:00(?::00)?|[-/]\d\d)?", text)
+        return int(match[1]) if match and least <= int(match[1]) <= greatest else -1
 
     texts, codes = distinct(sheet.columns[c])
     return np.array([read(text) for text in texts.to_pylist()], np.int64)[codes]
 
 
 def find_parts(sheet: Sheet, free: list[int]) -> list[int]:
-    """The columns of a year and its finer parts, coarsest first; none unless there are two."""
-    found: dict[str | None, int] = {}
+    """Return the columns named as a year and its finer parts, coarsest first, if there are two."""
+    places: dict[str | None, int] = {}
     for c in free:
         part = part_of(sheet.header[c])
-        if part and part not in found and (_numbers(sheet, c, part) >= 0).mean() > 0.9:
-            found[part] = c
+        if part and part not in places and (part_numbers(sheet, c, part) >= 0).mean() > 0.9:
+            places[part] = c
     clock = ["hour", "minute", "second"]
-    for chain in (["month", "day", *clock], ["ordinal", *clock], ["week"], ["quarter"]):
-        if "year" in found and chain[0] in found:
-            reach = next((k for k, part in enumerate(chain) if part not in found), len(chain))
-            return [found[part] for part in ["year", *chain[:reach]]]
+    for chain in (["month", "day", *clock], ["ordinal", *clock], ["week"], ["period"], ["quarter"]):
+        if "year" in places and chain[0] in places:
+            reach = next((k for k, part in enumerate(chain) if part not in places), len(chain))
+            return [places[part] for part in ["year", *chain[:reach]]]
     return []
 
 
 def _days(parts: dict[str, NDArray[np.int64]]) -> tuple[NDArray[np.datetime64], NDArray[np.bool_]]:
-    """The dates, and whether each exists."""
+    """Return the dates, and whether each exists."""
     years = (full_years(parts["year"]) - 1970).astype("datetime64[Y]")
     if "week" in parts:
-        fourth = years.astype("datetime64[D]") + np.timedelta64(3, "D")
-        ahead = 7 * (parts["week"] - 1) - (fourth.astype(np.int64) + 3) % 7
-        days = fourth + ahead.astype("timedelta64[D]")
-        return days, (days + np.timedelta64(3, "D")).astype(years.dtype) == years
+        days, exist = iso_mondays(full_years(parts["year"]), parts["week"])
+        return days, exist
     month = parts["month"] if "month" in parts else 3 * parts.get("quarter", np.int64(1)) - 2
     months = years.astype("datetime64[M]") + (month - 1).astype("timedelta64[M]")
     day = parts.get("day", parts.get("ordinal", np.int64(1)))
@@ -79,13 +72,25 @@ def _days(parts: dict[str, NDArray[np.int64]]) -> tuple[NDArray[np.datetime64], 
     return days, days.astype(whole.dtype) == whole
 
 
+def _year_parts(sheet: Sheet, c: int, part: str, years: Ints, numbers: Ints) -> YearParts:
+    """Return a year and the one column, at `c`, that counts its periods, as labels."""
+    unit: str | None = part if part in MOST and part != "period" else None
+    word = re.match(r"[^\W\d]*", sheet.peek(c)[0])[0].lower()  # type: ignore[index]
+    if unit is None and word:
+        unit = "month" if month_number(word) else MARKS.get(word)
+    unit = None if unit == "period" else unit  # twelve may be months, so the numbers decide
+    return YearParts.of(full_years(years), numbers, unit=unit, padded=False)
+
+
 def _ordered(sheet: Sheet, columns: list[int]) -> list[str | None]:
     """Each column's part, by its name or else by its place. None is a whole date."""
     parts = [part_of(sheet.header[c]) for c in columns]
     if "year" in parts and None not in parts and len(set(parts)) == len(parts):
         return parts
-    if (_numbers(sheet, columns[0], "year") >= 0).mean() < 0.9:
+    if (part_numbers(sheet, columns[0], "year") >= 0).mean() < 0.9:
         parts = [None, *CLOCK_SECONDS]
+    elif len(columns) == 2:
+        parts = ["year", parts[1] if parts[1] in MOST else "number"]
     else:
         parts = ["year", "month", "day", *CLOCK_SECONDS]
     if len(columns) > len(parts):
@@ -93,10 +98,19 @@ def _ordered(sheet: Sheet, columns: list[int]) -> list[str | None]:
     return parts[: len(columns)]
 
 
+def _refuse_impossible(sheet: Sheet, columns: list[int], valid: NDArray[np.bool_]) -> None:
+    if not valid.all():
+        row = int(np.argmin(valid))
+        raise InputError(
+            f"{sheet.where(row, columns[0])}: {listing(sheet.text(row, c) for c in columns)} is "
+            "not a time; mend the row, or name the columns of the time in data.time."
+        )
+
+
 def join_parts(sheet: Sheet, columns: list[int], options: ReadOptions) -> Times:
     """The times. Hours that run from 1 to 24 name the end of an hour, and become its start."""
     places = dict(zip(_ordered(sheet, columns), columns, strict=True))
-    parts = {part: _numbers(sheet, c, part) for part, c in places.items() if part}
+    parts = {part: part_numbers(sheet, c, part) for part, c in places.items() if part}
     for part, numbers in parts.items():
         if (numbers < 0).any():
             row, c = int(np.argmin(numbers)), places[part]
@@ -104,17 +118,21 @@ def join_parts(sheet: Sheet, columns: list[int], options: ReadOptions) -> Times:
                 f"{sheet.where(row, c)}: {sheet.text(row, c)!r} is no {part}; mend the cell, or "
                 "name the columns of the time in data.time."
             )
+    counted = next((part for part in parts if part in (*MOST, "number")), None)
+    if len(parts) == 2 and "year" in parts and counted:
+        labels = _year_parts(sheet, places[counted], counted, parts["year"], parts[counted])
+        if labels.labels.all():
+            times = Times.of_parts(labels, options, sheet.name)
+            _refuse_impossible(sheet, columns, times.valid)
+            return times
+    if "number" in parts or "period" in parts:
+        parts["month"] = parts.get("number", parts.get("period"))  # type: ignore[assignment]
     if None in places:
         dates = read_times(sheet, places[None], options)
         days, valid = dates.values, dates.valid & (dates.values.dtype.kind == "M")
     else:
         days, valid = _days(parts)
-    if not valid.all():
-        row = int(np.argmin(valid))
-        raise InputError(
-            f"{sheet.where(row, columns[0])}: {listing(sheet.text(row, c) for c in columns)} is "
-            "not a time; mend the row, or name the columns of the time in data.time."
-        )
+    _refuse_impossible(sheet, columns, valid)
     if "hour" in parts and parts["hour"].max() == 24 and parts["hour"].min() > 0:
         parts["hour"] = parts["hour"] - 1
     seconds = sum(parts.get(part, np.int64(0)) * length for part, length in CLOCK_SECONDS.items())

@@ -3,7 +3,7 @@
 import re
 import warnings
 from collections.abc import Callable
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 from typing import Any
 
 import numpy as np
@@ -13,15 +13,32 @@ from numpy.typing import NDArray
 
 from storage.errors import InputError
 from storage.tables.columns import distinct, is_missing
-from storage.tables.sheet import ReadOptions, Sheet, plain
+from storage.tables.number_times import TIME, dates_of_numbers
+from storage.tables.sheet import ReadOptions, Sheet
+from storage.tables.time_words import MONTH_STARTS, folded, month_number, part_of
+from storage.tables.year_parts import (
+    YEAR_PART_LIKE,
+    YearParts,
+    full_years,
+    parts_of_numbers,
+    parts_of_texts,
+    period_labels,
+)
 
-TIME = "datetime64[us]"
-MONTHS = ["jan", "feb", "mar", "apr", "may", "jun", "jul", "aug", "sep", "oct", "nov", "dec"]
-MONTH = rf"(?:{'|'.join(MONTHS)})[a-z]*\.?"
+# A month's name as files spell it: its first letters, which may have accents, and any more.
+MONTH = (
+    rf"(?:{'|'.join(MONTH_STARTS)}|m[äa]r|f[ée]v|ao[ûu]|d[ée]c|pa[źz])"
+    r"[a-zäéûçńź]*\.?"
+)
+ENGLISH_MONTH = r"(?:jan|feb|mar|apr|may|jun|jul|aug|sep|oct|nov|dec)[a-z]*\.?"
 DATE_LIKE = (
     r"\d{4}(?:[-/]\d\d?(?!\d)|\.\d\d?\.\d|[- ]?[QMW]\d|\d{4}T\d)|\d\d?[-/.]\d\d?[-/.]\d\d|"
-    rf"\d\d?[-/]\d{{4}}$|Q\d[- ]\d{{4}}|"
-    rf"(?:[a-z]+,? )?(?:\d+(?:st|nd|rd|th)?[-/. ]*)?{MONTH}[-/,' ]*\d"
+    rf"\d\d?[-/]\d{{4}}$|Q\d[- ]\d{{4}}|{YEAR_PART_LIKE}|"
+    rf"(?:[a-z]+,? )?(?:\d+(?:st|nd|rd|th)?[-/. ]*)?{ENGLISH_MONTH}[-/,' ]*\d|"
+    # In other languages a year must follow, or "Set 12" and "Gen 10" would be months.
+    rf"\d\d?(?:er)?[-/. ]*(?:de )?{MONTH}[-/, ]*(?:de )?\d\d|{MONTH}[-/, ]*(?:de )?(?:19|20)\d\d$|"
+    rf"(?:19|20)\d\d[-/ ]{MONTH}$|(?:m[äa]r|mrz|mai|okt|dez|f[ée]v|avr|jui|ao[ûu]|déc|ene|abr|ago"
+    r"|dic)[a-z]{0,2}\.?[- ]\d\d$"
 )
 OFFSET = r"(?:Z| ?UTC| ?GMT| ?[-+]\d\d(?::?\d\d)?)$"
 CLOCK = r"\d\d?:\d\d"
@@ -32,10 +49,7 @@ INTERVAL = (
     r"(?: +(?:[-\N{EN DASH}~]|to|bis) +.*\d|/(?:\d{4}-\d\d-|P).*|, \d{4}-\d\d-.*[)\]]$).*"
 )
 LONGEST_INTERVAL = 120  # characters; matching takes time as the cube of the length
-# Names under which a number may be a date; the rest of TIME_NAMES may only count periods.
-DATE_NAMES = {"", "date", "time", "timestamp", "datetime", "ds", "month", "day", "week", "year"}
-TIME_NAMES = DATE_NAMES | {"period", "t", "index", "quarter", "step"}
-EXCEL_DAYS = (10_000, 80_000)  # 1927 to 2119
+NUMERIC = r"-?[0-9]{1,19}(?:[.,][0-9]+)?(?:e[-+]?[0-9]{1,2})?"
 
 
 @dataclass
@@ -46,6 +60,24 @@ class Times:
     valid: NDArray[np.bool_]
     utc: bool = False  # the file gave offsets, so the values are instants, not wall-clock times
     clock: NDArray[Any] | None = None  # the wall-clock times, where some offset is not zero
+    year_parts: YearParts | None = None  # the labels, where they are a year and a number within it
+
+    @classmethod
+    def of_parts(cls, parts: YearParts, options: ReadOptions, where: str) -> "Times":
+        """Return the periods that these labels stand for."""
+        return cls(*period_labels(parts, options.numbers_periods, where), year_parts=parts)
+
+    @property
+    def on_calendar(self) -> bool:
+        """Whether the times are dates or periods of a year, and not a mere count."""
+        return self.values.dtype.kind == "M" or self.year_parts is not None
+
+    def take(self, rows: NDArray[Any]) -> "Times":
+        """Return the times at these places."""
+        valid = np.broadcast_to(True, len(rows)) if self.valid.all() else self.valid[rows]
+        clock = None if self.clock is None else self.clock[rows]
+        parts = self.year_parts and replace(self.year_parts, labels=self.year_parts.labels[rows])
+        return Times(self.values[rows], valid, self.utc, clock, parts)
 
 
 def looks_like_date(text: str) -> bool:
@@ -69,16 +101,36 @@ def read_times(sheet: Sheet, c: int, options: ReadOptions) -> Times:
     def where(k: int) -> str:
         return f"{sheet.where(int(np.argmax(codes == k)), c)}: {texts[k]!r}"
 
-    filled = texts[texts != ""]
-    numeric = filled.str.fullmatch(r"-?[0-9]{1,19}(?:[.,][0-9]+)?(?:e[-+]?[0-9]{1,2})?")
-    if options.date_format is None and 2 * numeric.sum() > len(filled):
+    filled, name = texts[texts != ""], sheet.header[c]
+    if options.date_format is not None:
+        return _from_format(_starts(texts), options.date_format).take(codes)
+    if 2 * filled.str.fullmatch(NUMERIC).sum() > len(filled):
         numbers = pd.to_numeric(texts.str.replace(",", "."), errors="coerce").to_numpy(float)
-        times = _from_numbers(numbers, plain(sheet.header[c]))
-    else:
-        times = _from_text(_starts(texts), options, where)
-    valid = np.broadcast_to(True, len(codes)) if times.valid.all() else times.valid[codes]
-    clock = None if times.clock is None else times.clock[codes]
-    return Times(times.values[codes], valid, times.utc, clock)
+        parts = parts_of_numbers(numbers)
+        if parts is None:
+            return Times(*dates_of_numbers(numbers, name, options.numbers_periods)).take(codes)
+    elif (parts := _year_parts(texts, filled)) is None:
+        return _from_text(_starts(texts), options, where).take(codes)
+    if parts.unit is None and _names_weeks(name) and parts.labels.max() - parts.labels.min() < 53:
+        parts = replace(parts, unit="week")  # within one year, the numbers may not show it
+    return Times.of_parts(parts, options, f"{sheet.name}, column {sheet.title(c)!r}").take(codes)
+
+
+def _names_weeks(name: str) -> bool:
+    words = re.split(r"\W+", folded(name))
+    return any("week" in word or part_of(word) == "week" for word in words)
+
+
+def _year_parts(texts: "pd.Series[str]", filled: "pd.Series[str]") -> YearParts | None:
+    """Return the labels if they are a year and a number within it, and none is another date."""
+    first = filled[:20].tolist()
+    if not first or 2 * np.count_nonzero(parts_of_texts(first).labels) <= len(first):
+        return None
+    if filled.str.contains(rf"(?i)(?:^|[^a-z]){MONTH}").any():  # "Jan 5 2020" has two numbers too
+        return None
+    parts = parts_of_texts(texts.tolist())
+    others = texts[parts.labels == 0]
+    return None if others.str.match(r"\d+\D\d+\D\d").any() else parts
 
 
 def _instants(utc: NDArray[Any], clock: NDArray[Any], valid: NDArray[np.bool_]) -> Times:
@@ -93,54 +145,31 @@ def _starts(texts: "pd.Series[str]") -> "pd.Series[str]":
     return texts.str.replace(interval, r"\1", regex=True)
 
 
-def _from_numbers(numbers: NDArray[np.float64], name: str) -> Times:
-    valid = np.abs(numbers) < 9e18
-    if not valid.any():
-        return Times(np.zeros(len(numbers), np.int64), valid)
-    low, high = numbers[valid].min(), numbers[valid].max()
-    whole = np.where(valid, numbers, low).astype(np.int64)
-    if (whole == numbers)[valid].all():
-        for digits, layout in (
-            (6, "%Y%m"),
-            (8, "%Y%m%d"),
-            (12, "%Y%m%d%H%M"),
-            (14, "%Y%m%d%H%M%S"),
-        ):
-            if 1700 <= low / 10 ** (digits - 4) <= high / 10 ** (digits - 4) < 2200:
-                stamps = pd.to_datetime(whole.astype(str), format=layout, errors="coerce")
-                if stamps.notna().mean() > 0.9 and not _weekly(whole, digits, name):
-                    return Times(stamps.to_numpy(TIME), valid & stamps.notna())
-    if name in DATE_NAMES or "date" in name or "time" in name:
-        filled = np.where(valid, numbers, low)
-        if EXCEL_DAYS[0] < low <= high < EXCEL_DAYS[1]:
-            seconds = np.round(filled * 86400).astype("timedelta64[s]")
-            return Times((np.datetime64("1899-12-30") + seconds).astype(TIME), valid)
-        for per_second in (1, 1e3, 1e6, 1e9):
-            if 3e8 < low / per_second <= high / per_second < 5e9:
-                return Times(np.round(filled * (1e6 / per_second)).astype(TIME), valid, True)
-    return Times(whole, valid & (whole == numbers))
-
-
-def _weekly(whole: NDArray[np.int64], digits: int, name: str) -> bool:
-    return digits == 6 and ("week" in name or bool((whole % 100 > 12).sum() > 1))
+def _from_format(texts: "pd.Series[str]", layout: str) -> Times:
+    """Read times by data.date_format. A week without a weekday stands for its first day."""
+    dated = texts
+    if "%V" in layout:
+        layout = layout.replace("%Y", "%G")
+    if re.search("%[VWU]", layout) and not re.search("%[aAuwd]", layout):
+        dated, layout = texts + (" 0" if "%U" in layout else " 1"), f"{layout} %w"
+    try:
+        stamps = pd.to_datetime(dated, format=layout, errors="coerce", utc=True)
+    except (ValueError, re.error) as error:
+        raise InputError(f"data.date_format is not a valid format ({error}).") from None
+    values, valid = stamps.dt.tz_convert(None).to_numpy(TIME), stamps.notna().to_numpy()
+    if "%z" not in layout.lower():
+        return Times(values, valid)
+    return _instants(values, values + _offsets(texts), valid)
 
 
 def _from_text(texts: "pd.Series[str]", options: ReadOptions, where: Callable[[int], str]) -> Times:
     aware = texts.str.contains(AWARE)
-    if options.date_format is not None:
-        try:
-            stamps = pd.to_datetime(texts, format=options.date_format, errors="coerce", utc=True)
-        except (ValueError, re.error) as error:
-            raise InputError(f"data.date_format is not a valid format ({error}).") from None
-        values, known = stamps.dt.tz_convert(None).to_numpy(TIME), stamps.notna().to_numpy()
-        if "%z" not in options.date_format.lower():
-            return Times(values, known)
-        return _instants(values, values + _offsets(texts), known)
     if aware.any() and texts[aware].str.contains(rf"[T ]00:00(?::00(?:\.0+)?)?{OFFSET}").all():
         texts = texts.mask(aware, texts.str.replace(OFFSET, "", regex=True))
         aware &= False  # every time is a local midnight: these are dates
     stamps = _iso(texts.where(texts.str.match(r"\d{4}(?:-\d\d-|\d{4}T)"), ""))
-    rest = texts[stamps.isna() & texts.str.match(DATE_LIKE, case=False)]
+    rest = texts[stamps.isna()]
+    rest = rest[rest.str.match(rf"{DATE_LIKE}|{MONTH}[-/ ]*\d\d$", case=False)]
     if len(rest):
         stamps[rest.index] = _spelled(rest, options.day_first, where)
     valid = stamps.notna()
@@ -204,13 +233,13 @@ def _fields(date: str) -> tuple[int, int, int, str]:
     date = date.lower()
     numbers = re.findall(r"\d+", date)
     n = [int(number) for number in numbers]
-    named = re.search(rf"(?<![a-z]){MONTH}", date)
+    named = re.findall(rf"(?<![a-z]){MONTH}", date)  # the last, as "mar." is also a Tuesday
     year_first = bool(numbers) and len(numbers[0]) == 4
     if max(n, default=10**4) >= 10**4:
         return -1, 0, 0, "fixed"
     if named and len(n) <= 2:
         n = n if year_first else n[::-1]
-        return n[0], MONTHS.index(named[0][:3]) + 1, n[1] if len(n) == 2 else 1, "fixed"
+        return n[0], month_number(named[-1]) or 0, n[1] if len(n) == 2 else 1, "fixed"
     if len(n) == 2:
         year, part = n if year_first else n[::-1]
         if "w" in date and 1 <= part <= 53 and 1000 < year < 9999:
@@ -218,7 +247,7 @@ def _fields(date: str) -> tuple[int, int, int, str]:
             monday = fourth + pd.Timedelta(days=7 * (part - 1) - fourth.weekday())
             return monday.year, monday.month, monday.day, "fixed"
         return year, 3 * part - 2 if "q" in date else part, 1, "fixed"
-    if len(n) != 3 or not re.fullmatch(r"[-/.\d]+", date):
+    if len(n) != 3 or not re.fullmatch(r"[-/.\d]+|[\d年月日 ]+|\d+m\d+d\d+", date):
         return -1, 0, 0, "fixed"
     if year_first:
         return n[0], n[1], n[2], "fixed"
@@ -244,13 +273,3 @@ def _day_first(fields: pd.DataFrame, where: Callable[[int], str]) -> bool:
             "set data.day_first to true or false."
         )
     return True
-
-
-def full_years(years: NDArray[np.int64]) -> NDArray[np.int64]:
-    """Two-digit years get the centuries that keep them closest together; 69 on is the 1900s."""
-    short = np.unique(years[(years >= 0) & (years < 100)])
-    if not len(short):
-        return years
-    start = short[np.argmax(np.diff(short, prepend=short[-1] - 100))]
-    century = 1900 if start > short[0] or short[-1] >= 69 else 2000
-    return np.where((years >= 0) & (years < 100), century + years + 100 * (years < start), years)

@@ -6,7 +6,7 @@ import io
 import itertools
 import re
 from collections import Counter
-from collections.abc import Callable, Iterable, Iterator
+from collections.abc import Iterable, Iterator
 from contextlib import suppress
 from dataclasses import dataclass, replace
 from typing import Any
@@ -19,6 +19,7 @@ from storage.errors import InputError
 from storage.tables.columns import CodedParts
 from storage.tables.encodings import as_utf8, marked_encoding
 from storage.tables.header import SAMPLE, find_header
+from storage.tables.limits import Reader
 from storage.tables.periods import period_columns
 from storage.tables.sheet import Ledger, ReadOptions, Sheet
 
@@ -27,9 +28,6 @@ BLOCK = 1 << 25  # bytes parsed at once; a longer file is never held whole
 BATCH_CELLS = 2_000_000
 CODED = pa.dictionary(pa.int32(), pa.string())
 MEASURED = re.compile(r"-?\d*\.\d{5,}|-?\d{3,}\.\d\d+")  # such cells seldom repeat
-
-# Called with a size, it yields the file from its start, in parts of that size.
-Reader = Callable[[int], Iterator[bytes]]
 
 
 @dataclass
@@ -53,6 +51,8 @@ def _sniff(lines: list[str]) -> str:
     """The delimiter that splits most of the later lines into the same number of fields."""
     lines = [line for line in lines if line.strip()]
     for delimiter in DELIMITERS:
+        if len(lines) > 1 and sum(delimiter in line for line in lines) == 1:
+            continue  # it stands in one cell of a short file
         rows = csv.reader(lines[len(lines) // 2 :], delimiter=delimiter, skipinitialspace=True)
         widths = [len(row) for row in rows]
         usual = Counter(widths).most_common(1)

@@ -7,6 +7,7 @@ from contextlib import suppress
 
 from storage.errors import InputError
 from storage.tables.sheet import Ledger
+from storage.tables.signatures import READABLE
 
 MARKS = {
     codecs.BOM_UTF32_LE: "utf-32",
@@ -82,5 +83,5 @@ def as_utf8(content: bytes, name: str, encoding: str | None, ledger: Ledger) -> 
     except (ValueError, LookupError) as error:
         raise InputError(f"{name} is not {encoding} text ({error}); set data.encoding.") from None
     if b"\0" in content[:4096]:
-        raise InputError(f"{name} is not text; give a CSV, TSV, Parquet or xlsx file.")
+        raise InputError(f"{name} is not text; save the table as {READABLE}.")
     return content.removeprefix(codecs.BOM_UTF8).removesuffix(b"\x1a")

@@ -7,7 +7,7 @@ from storage.errors import InputError
 from storage.tables.columns import MISSING
 from storage.tables.dates import looks_like_date
 from storage.tables.numbers import looks_numeric
-from storage.tables.periods import period_columns
+from storage.tables.periods import DOTTED, period_columns
 from storage.tables.sheet import Ledger, plain
 
 SAMPLE, SAMPLE_CELLS = 200, 60_000
@@ -31,6 +31,8 @@ def _names_periods(row: list[str], below: list[list[str]]) -> bool:
     if found is None or not found.dated or 2 * len(found.places) < sum(map(bool, row)) - 8:
         return False
     under = [own[c] for own in below[:20] for c in found.places[-20:] if own[c]]
+    if re.fullmatch(DOTTED, found.labels[0]):
+        return True  # they follow one another, as a row of amounts would not
     if not found.labels[0].isdecimal():
         return 2 * sum(map(looks_like_date, under)) < len(under)
     alike = sum(_is_whole(cell) and len(cell) == len(found.labels[0]) for cell in under)

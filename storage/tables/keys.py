@@ -1,9 +1,7 @@
 """The columns that name each row's series."""
 
 import json
-import re
 from collections import Counter
-from pathlib import PurePath
 
 import numpy as np
 
@@ -11,8 +9,6 @@ from storage.errors import InputError, listing
 from storage.tables.columns import Codes, code_type, combine, distinct
 from storage.tables.dates import Times
 from storage.tables.sheet import Ledger, Sheet, plain
-
-FILE = "file"  # as a key, with no such column: each file is a series
 
 Key = tuple[str, ...]  # a series' text in each column that names it
 
@@ -28,14 +24,8 @@ def take_keys(sheet: Sheet, free: list[int], names: list[str]) -> tuple[Codes, l
     """Each row's series, and each series' key. The columns are taken out of `free`."""
     if not names:
         return np.zeros(len(sheet.rows), np.int8), []
-    parts, columns = [], []
-    for name in names:
-        if name == FILE and FILE not in map(plain, sheet.header):
-            stem = PurePath(re.sub(r"\.(gz|bz2|xz|zst|zip)$", "", sheet.name)).stem
-            parts.append(([stem], np.zeros(len(sheet.rows), np.int8)))
-        else:
-            columns.append(sheet.find(name, "series"))
-            parts.append(sorted_cells(sheet, columns[-1]))
+    columns = [sheet.find(name, "series") for name in names]
+    parts = [sorted_cells(sheet, c) for c in columns]
     if len(set(columns)) < len(columns):
         raise InputError("data.series names a column twice; give each once.")
     free[:] = [c for c in free if c not in columns]

@@ -7,11 +7,12 @@ from dataclasses import dataclass
 import numpy as np
 
 from storage.tables.dates import looks_like_date
+from storage.tables.year_parts import YEARS, are_consecutive, parts_of_numbers
 
 COUNTED = re.compile(r"(\D{0,12}?)(\d{1,8})(?:\.0|e0| \[YR\d+\])?")
 R_DATE = re.compile(r"^X(?=\d+[._]\d+)")  # R puts an X before a name that starts with a digit
 PERIOD_PREFIX = re.compile(r"(d|day|w|wk|week|m|month|q|t|p|per|period|y|yr|year)[-_. ]?")
-YEARS = (1700, 2200)
+DOTTED = r"\d{1,3}\.\d{4}|\d{4}\.\d{2,3}"  # as 12.2023 and 2023.12
 FEWEST = 3
 
 
@@ -30,13 +31,15 @@ def _shape(cell: str) -> tuple[str | None, str]:
     cell = R_DATE.sub("", cell)
     if looks_like_date(cell):
         return "/date", cell
+    if re.fullmatch(DOTTED, cell):
+        return "/dotted", cell
     counted = COUNTED.fullmatch(cell)
     return (counted[1].lower(), counted[2]) if counted else (None, cell)
 
 
 def _are_dates(numbers: list[str]) -> bool:
     """Years, or years with their months or days."""
-    return {len(text) for text in numbers} in ({4}, {6}, {8}) and all(
+    return {len(text) for text in numbers} in ({4}, {6}, {7}, {8}) and all(
         YEARS[0] <= int(text[:4]) < YEARS[1] and int(text[4:6] or 1) <= 53 for text in numbers
     )
 
@@ -52,6 +55,11 @@ def period_columns(names: list[str]) -> PeriodColumns | None:
     labels = [shapes[c][1] for c in places]
     if prefix == "/date":
         return PeriodColumns(places, labels, True, True)
+    if prefix == "/dotted":
+        parts = parts_of_numbers(np.array(labels, float))
+        once_each = len(set(labels)) == len(labels)
+        are_periods = parts is not None and once_each and are_consecutive(parts)
+        return PeriodColumns(places, labels, True, True) if are_periods else None
     steps = np.diff([int(label) for label in labels])
     if _are_dates(labels) and len(prefix) <= 5 and ((steps > 0).all() or (steps < 0).all()):
         return PeriodColumns(places, labels, True, True)

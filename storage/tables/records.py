@@ -10,6 +10,7 @@ from numpy.typing import NDArray
 
 from storage.tables.columns import Codes
 from storage.tables.keys import Key, series_names
+from storage.tables.year_parts import YearParts
 
 Array = NDArray[Any]
 Floats = NDArray[np.float64]
@@ -63,6 +64,7 @@ class Table:
         categories: The texts of the covariates that are not numbers.
         files: The first row of each, and its name.
         labels: The codes of the columns of text that were left out, by name.
+        year_parts: One file's times as it wrote them, where they are a year and a number.
     """
 
     lines: Lines
@@ -74,6 +76,7 @@ class Table:
     categories: dict[str, list[str]]
     files: list[tuple[int, str]]
     labels: dict[str, Codes] = field(default_factory=dict)
+    year_parts: YearParts | None = None
 
     @cached_property
     def flat(self) -> Lines:

@@ -1,5 +1,6 @@
 """Which column of a sheet is the time, and which merely counts the rows."""
 
+import itertools
 import re
 
 import numpy as np
@@ -7,12 +8,22 @@ import pyarrow as pa
 import pyarrow.compute as pc
 
 from storage.errors import InputError, listing
-from storage.tables.columns import is_coded, is_text
+from storage.tables.columns import distinct, is_coded, is_missing, is_text
 from storage.tables.date_parts import find_parts, join_parts
-from storage.tables.dates import CLOCK, DATE_LIKE, TIME_NAMES, Times, read_times
+from storage.tables.dates import CLOCK, DATE_LIKE, NUMERIC, Times, read_times
+from storage.tables.number_times import EXCEL_DAYS
 from storage.tables.numbers import looks_numeric
 from storage.tables.sheet import Ledger, ReadOptions, Sheet, plain
+from storage.tables.year_parts import are_consecutive
 
+TIME_NAMES = {
+    *("", "date", "time", "timestamp", "datetime", "ds", "month", "day", "week", "year"),
+    *("period", "time_period", "t", "index", "quarter", "step"),
+}
+DOTTED = r"^\d\d?\.(1[7-9]|2[01])|^(1[7-9]|2[01])\d\d\."  # as 12.2023 and 2023.12
+MOST_TRIED = 24  # columns of numbers that are tried as times
+SAMPLE = 200_000
+MINUTE = 60_000_000
 CLOCK_ALONE = rf"{CLOCK}(:\d\d)?( ?[ap]m)?( ?(-|to) ?{CLOCK}.*)?$"
 
 
@@ -28,29 +39,100 @@ def counts_up(sheet: Sheet, c: int) -> bool:
     return set(np.diff([int(text) for text in texts]).tolist()) in ({1}, {-1})
 
 
-def has_times(sheet: Sheet, free: list[int], options: ReadOptions) -> list[int]:
-    """The columns that hold the time by their cells or their names, not by their place."""
+def _by_values(sheet: Sheet, c: int, options: ReadOptions) -> bool:
+    """Return whether a column of numbers, under any name, holds dates at regular steps."""
+    first = sheet.peek(c)
+    if not first or not all(re.fullmatch(NUMERIC, text) and len(text) > 4 for text in first):
+        return False
+    numbers = np.array([float(text.replace(",", ".")) for text in first])
+    may_be_dates = numbers.min() > EXCEL_DAYS[0] and (numbers == numbers.round()).all()
+    if not may_be_dates and not all(re.search(DOTTED, f"{number:.4f}") for number in numbers):
+        return False
+    times = read_times(sheet, c, options)
+    if times.year_parts is not None:
+        return are_consecutive(times.year_parts)
+    if times.values.dtype.kind != "M" or not times.valid.all():
+        return False
+    ticks = times.values[:SAMPLE].view(np.int64)
+    if not times.utc:
+        return bool(np.ptp(ticks))
+    steps, moves = np.diff(np.unique(ticks)), np.diff(ticks)
+    usual, count = np.unique(steps, return_counts=True)
+    if len(steps) > 2 and count.max() > 0.5 * len(steps) and not usual[count.argmax()] % MINUTE:
+        return True
+    runs_one_way = (moves >= 0).all() or (moves <= 0).all()  # as the stamps of trades do
+    return bool(runs_one_way and numbers.min() > 1e11 and 0 < np.ptp(ticks) < 0.02 * ticks.max())
+
+
+def _is_complete(sheet: Sheet, c: int) -> bool:
+    column = sheet.columns[c]
+    if not (is_text(column) or is_coded(column)):
+        return not column.null_count
+    cells = column.dictionary if is_coded(column) else column
+    return not column.null_count and not is_missing(cells).any()
+
+
+def _varies(sheet: Sheet, c: int) -> bool:
+    return len(set(sheet.peek(c))) > 1 or len(distinct(sheet.columns[c])[0]) > 1
+
+
+def _named_as_time(sheet: Sheet, free: list[int]) -> list[int]:
+    """Return the columns whose names say that they are the time, then those with no name."""
     named = [c for c in free if plain(sheet.header[c]) in TIME_NAMES and sheet.peek(c)]
-    named.sort(key=lambda c: not sheet.header[c])
-    dated = next((c for c in [*named, *free] if _mostly(DATE_LIKE, sheet.peek(c))), None)
-    if dated is not None:
-        return [dated]
+    return sorted(named, key=lambda c: not sheet.header[c])
+
+
+def _dated_texts(sheet: Sheet, free: list[int], every: bool) -> list[int]:
+    """Return the columns whose cells are written as dates, the best first.
+
+    The best is complete and varies. Among equals, a name such as "date" and then the place decide.
+    Unless `every` one is wanted, the search stops at a first one that is good.
+    """
+    likely = dict.fromkeys([*_named_as_time(sheet, free), *free])
+    candidates = (c for c in likely if _mostly(DATE_LIKE, sheet.peek(c)))
+    dated = list(itertools.islice(candidates, 1))
+    if dated and (every or not (_varies(sheet, dated[0]) and _is_complete(sheet, dated[0]))):
+        dated += candidates
+    if len(dated) > 1:
+        dated.sort(key=lambda c: (not _varies(sheet, c), not _is_complete(sheet, c)))
+    return dated
+
+
+def time_columns(sheet: Sheet, free: list[int], options: ReadOptions) -> list[int]:
+    """Return every column that holds times by its cells, the best first."""
+    dated = _dated_texts(sheet, free, every=True)
+    numbers = [c for c in free[:MOST_TRIED] if c not in dated and _by_values(sheet, c, options)]
+    return dated + numbers
+
+
+def has_times(sheet: Sheet, free: list[int], options: ReadOptions) -> list[int]:
+    """Return the columns that hold the time by their cells or their names, not by their place."""
+    dated = _dated_texts(sheet, free, every=False)[:1]
+    if dated and _varies(sheet, dated[0]):
+        return dated
     parts = find_parts(sheet, free)
-    whole = [c for c in named if sheet.header[c] and c not in parts]
-    for c in whole + [c for c in free[:1] if all(map(str.isdecimal, sheet.peek(c) or [""]))]:
+    named = [c for c in _named_as_time(sheet, free) if sheet.header[c] and c not in parts + dated]
+    for c in named + [c for c in free[:1] if all(map(str.isdecimal, sheet.peek(c) or [""]))]:
         times = read_times(sheet, c, options)  # such as 202001, under any name if it comes first
-        if times.values.dtype.kind == "M" and (c in whole or times.valid.all()):
+        is_date = times.values.dtype.kind == "M" and times.valid.all()
+        if c in named and times.on_calendar:
             return [c]
-    return parts or whole[:1]
+        if is_date and not times.utc and not (parts and times.year_parts) and _varies(sheet, c):
+            return [c]
+    if parts:
+        return parts
+    by_values = next(([c] for c in free[:MOST_TRIED] if _by_values(sheet, c, options)), [])
+    return by_values or [c for c in named if not dated or _varies(sheet, c)][:1] or dated
 
 
-def _guess_time(sheet: Sheet, free: list[int], options: ReadOptions) -> list[int]:
+def guess_time(sheet: Sheet, free: list[int], options: ReadOptions) -> list[int]:
+    """Return the columns of the time, where data.time names none."""
     found = has_times(sheet, free, options)
     if len(free) < 2:
         return [c for c in found if _mostly(DATE_LIKE, sheet.peek(c))]
     loose = [c for c in free if plain(sheet.header[c]) in ("year", "month", "week", "day")]
     part = len(found) == 1 and found[0] in loose and len(loose) > 1
-    if part and read_times(sheet, found[0], options).values.dtype.kind != "M":
+    if part and not read_times(sheet, found[0], options).on_calendar:
         raise InputError(
             f"{sheet.name} splits its dates over {listing(sheet.header[c] for c in loose)}, "
             "which do not make a date; name the columns in data.time, or set data.time = false."
@@ -83,7 +165,7 @@ def take_times(sheet: Sheet, free: list[int], options: ReadOptions, ledger: Ledg
     if options.time is False:
         return None
     if options.time is None:
-        columns = _guess_time(sheet, free, options)
+        columns = guess_time(sheet, free, options)
     else:
         names = [options.time] if isinstance(options.time, str) else options.time
         columns = [sheet.find(name, "time") for name in names]

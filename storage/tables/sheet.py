@@ -2,7 +2,8 @@
 
 import unicodedata
 from collections import Counter
-from dataclasses import dataclass, field, fields
+from collections.abc import Iterable
+from dataclasses import dataclass, field, fields, replace
 from typing import Annotated, Any, Literal, SupportsInt
 
 import numpy as np
@@ -10,10 +11,11 @@ from numpy.typing import NDArray
 from pydantic import BaseModel, ConfigDict, Field, NonNegativeInt, field_validator, model_validator
 
 from storage.errors import SHOWN, InputError, suggest
-from storage.tables.columns import MISSING, filtered
+from storage.tables.columns import MISSING, constant_column, filtered
 
 Names = Annotated[list[str], Field(min_length=1)]
 PEEK = 50
+FILE, FOLDER = "file", "folder"  # keys that a file's path gives, unless a column has that name
 
 
 class ReadOptions(BaseModel):
@@ -64,6 +66,11 @@ class ReadOptions(BaseModel):
     def side_columns(self) -> list[str]:
         """The columns of numbers that are read after the covariates, but are none."""
         return [*self.availability, *self.item_columns]
+
+    @property
+    def numbers_periods(self) -> bool | None:
+        """Whether the periods are stated to be numbered, or to be dated; None if neither is."""
+        return None
 
     @property
     def keys(self) -> list[str]:
@@ -126,6 +133,17 @@ class Sheet:
     rows: NDArray[np.int32]  # each row's number as the user sees it
     any_locale: bool = False  # nothing about the format says that the decimal mark is a point
     overflow: tuple[int, int] | None = None  # the first row wider than the header, and its width
+    path_cells: dict[str, str] = field(default_factory=dict)  # what the file's path says, by name
+
+    def with_path_columns(self, names: Iterable[str]) -> "Sheet":
+        """Return a copy with a column for each of these names that only the file's path gives."""
+        header, columns = list(self.header), list(self.columns)
+        if wanted := set(map(plain, names)):
+            for name, text in self.path_cells.items():
+                if plain(name) in wanted and plain(name) not in map(plain, self.header):
+                    header.append(name)
+                    columns.append(constant_column(text, len(self.rows)))
+        return replace(self, header=header, columns=columns)
 
     def where(self, row: int, column: int) -> str:
         name = repr(self.header[column]) if self.header[column] else str(column + 1)
@@ -136,7 +154,7 @@ class Sheet:
         return "" if value is None else str(value).strip()
 
     def peek(self, column: int) -> list[str]:
-        """The first cells that are not missing."""
+        """Return those of a column's first cells that are not missing."""
         texts = self.columns[column][:PEEK].cast("string").to_pylist()
         return [text.strip() for text in texts if text and plain(text) not in MISSING]
 
@@ -148,7 +166,8 @@ class Sheet:
         if len(found) > 1:
             raise InputError(f"{self.name} has {len(found)} columns called {name!r}; rename them.")
         if not found:
-            hint = suggest(name, filter(None, self.header))
+            partitions = [key for key in self.path_cells if key not in (FILE, FOLDER)]
+            hint = suggest(name, [*filter(None, self.header), *partitions])
             key = "[problem]" if key == "problem" else f"data.{key}"
             raise InputError(f"{self.name} has no column {name!r}, which {key} names. {hint}")
         return found[0]

@@ -1,7 +1,6 @@
 """From a user's source to times, series and numbers."""
 
 from collections.abc import Iterable
-from dataclasses import replace
 
 import numpy as np
 
@@ -12,13 +11,14 @@ from storage.tables.covariates import read_amounts, read_covariate
 from storage.tables.dates import Times
 from storage.tables.extent import trim
 from storage.tables.formats import read_sheets
-from storage.tables.keys import Key, merge_spellings, take_keys
+from storage.tables.joining import join_tables
+from storage.tables.keys import merge_spellings, take_keys
 from storage.tables.numbers import read_numbers, refuse_bad
 from storage.tables.periods import PeriodColumns
 from storage.tables.records import Floats, Lines, Table
 from storage.tables.roles import is_index, starts_numeric, take_times
 from storage.tables.sentinels import blank_sentinels
-from storage.tables.sheet import Ledger, ReadOptions, Sheet, plain
+from storage.tables.sheet import FILE, FOLDER, Ledger, ReadOptions, Sheet, plain
 
 VALUE = "value"  # the name of the one column of a table in which time runs across
 
@@ -37,54 +37,23 @@ def trimmed_sheets(source: object, options: ReadOptions, ledger: Ledger) -> Iter
 
 def table_of(sheets: Iterable[Sheet], options: ReadOptions, ledger: Ledger) -> Table:
     """Understand the sheets, and leave them as they are."""
-    tables = []
+    named = [options.time] if isinstance(options.time, str) else options.time or []
+    named = [*named, *options.keys, *options.covariates]
+    tables, folders = [], []
     for sheet in sheets:
-        sheet = replace(sheet, columns=list(sheet.columns))
+        by_file = FILE in options.keys and FILE not in map(plain, sheet.header)
+        folders.append(sheet.path_cells.get(FOLDER) if by_file else None)
+        sheet = sheet.with_path_columns(named)
         periods = across.periods_across(sheet, options, ledger)
         tables.append(
             _across(sheet, periods, options, ledger) if periods else _down(sheet, options, ledger)
         )
-    table = tables[0] if len(tables) == 1 else _concatenate(tables)
+    table = tables[0] if len(tables) == 1 else join_tables(tables, folders, options)
     blank_sentinels(table.values[:, : len(table.columns)], table.columns, options.sentinels, ledger)
     for k, name in enumerate(options.covariates):
         if name not in table.categories:
             blank_sentinels(table.lines.known[:, k : k + 1], [name], options.sentinels, ledger)
     return table
-
-
-def _concatenate(tables: list[Table]) -> Table:
-    first, keys, files, codes = tables[0], dict[Key, int](), [], []
-    values: list[Floats] = []
-    categories: dict[str, list[str]] = {}
-    for table in tables:
-        own, wanted = [plain(c) for c in table.columns], [plain(c) for c in first.columns]
-        kinds = [(t.utc, t.times.dtype, len(t.key_names)) for t in (first, table)]
-        if sorted(own) != sorted(wanted) or kinds[0] != kinds[1]:
-            raise InputError(
-                f"{table.files[0][1]} ({listing(table.columns)}) and {first.files[0][1]} "
-                f"({listing(first.columns)}) differ in their columns or kind of time; "
-                "set data.columns, or narrow the glob."
-            )
-        files.append((sum(map(len, values)), table.files[0][1]))
-        order = [own.index(name) for name in wanted]
-        values.append(table.values[:, [*order, *range(len(order), table.values.shape[1])]])
-        renumber = [keys.setdefault(key, len(keys)) for key in table.keys] or [0]
-        codes.append(np.array(renumber, np.int32)[table.series])
-        for name, texts in table.categories.items():
-            categories[name] = list(dict.fromkeys(categories.get(name, []) + texts))
-    flat = [table.flat for table in tables]
-    clocks = [own.times if own.clock is None else own.clock for own in flat]
-    lines = Lines(
-        np.concatenate([own.times for own in flat]),
-        np.concatenate(clocks) if any(own.clock is not None for own in flat) else None,
-        np.concatenate(codes),
-        np.concatenate([own.known for own in flat]),
-        np.concatenate([own.numbers for own in flat]),
-    )
-    joined = np.concatenate(values)
-    return Table(
-        lines, first.utc, [*keys], first.key_names, joined, first.columns, categories, files
-    )
 
 
 def _side_by_side(columns: list[Floats], rows: int) -> Floats:
@@ -198,4 +167,5 @@ def _down(sheet: Sheet, options: ReadOptions, ledger: Ledger) -> Table:
         categories=categories,
         files=[(0, sheet.name)],
         labels={sheet.title(c): distinct(sheet.columns[c])[1] for c in labels},
+        year_parts=times.year_parts,
     )

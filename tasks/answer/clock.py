@@ -13,6 +13,7 @@ from tasks.prepare.stored import stored_calendar
 from tasks.reduce.results import Results
 from tasks.sweep.sections import FileData
 from wpfmodels.calendars import DAY, TIME, Calendar
+from wpfmodels.fiscal import NumberedYears
 
 CLOCK_CHANGE = pd.Timedelta(hours=1)
 
@@ -30,19 +31,22 @@ class Clock:
         instants: The labels are UTC. Otherwise they are wall-clock times already.
         whole_days: Every period starts at midnight and lasts a day or more.
         assumed: An old cube does not record whether its labels are UTC, and we take it so.
+        fiscal: The calendar, where labels such as 202401 stand for a fiscal year's periods.
     """
 
     zone: str | None = None
     instants: bool = False
     whole_days: bool = False
     assumed: bool = False
+    fiscal: NumberedYears | None = None
 
     @classmethod
     def of(cls, results: Results) -> "Clock":
         """Read the cube's record of its zone; for an old cube, go by its sweep."""
         labels, attrs = results.periods, results.data.attrs
         if labels.dtype.kind != "M":
-            return cls()
+            calendar = stored_calendar(results.data, results.names[0], labels)
+            return cls(fiscal=calendar if isinstance(calendar, NumberedYears) else None)
         whole_days = not _times_of_day(labels).any()
         if "zone" in attrs:
             zone = attrs["zone"] or {}
@@ -114,6 +118,14 @@ class Clock:
         if names and not self.whole_days:
             frame.attrs[SHOWS_CLOCK] = True
         return frame
+
+    def with_fiscal_names(self, frame: pd.DataFrame) -> pd.DataFrame:
+        """Return the frame with any fiscal periods written as people do, such as 2024-P01."""
+        if self.fiscal is None:
+            return frame
+        names = [name for name in ("origin", "period", "period_end") if name in frame]
+        texts = {name: frame[name].map(self.fiscal.text, na_action="ignore") for name in names}
+        return frame.assign(**texts)
 
     def notes(self) -> list[str]:
         if not self.assumed:

@@ -252,6 +252,7 @@ def forecasts(
     if untested := untested_series(results) & set(frame["series"]):
         frame["tested"] = ~frame["series"].isin(untested)
         notes.append(f"Forecast, but too short to test: {listing(sorted(untested))}.")
+    frame = clock.with_fiscal_names(frame)
     if only_recommended:
         frame, names = recommendation(results, frame)
     else:

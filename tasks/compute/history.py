@@ -20,6 +20,7 @@ from tasks.prepare.stage import Prepared
 from tasks.prepare.stored import PATH, described, write_dataset
 from wpfmodels.arrays import Floats, Ints
 from wpfmodels.base import Inputs
+from wpfmodels.period_lengths import relative_lengths
 from wpfmodels.problems.replayed import ReplayedProblem
 from wpfmodels.series import Covariates, Series
 
@@ -75,7 +76,8 @@ def _first_outdated(old: Series, new: Series, inputs: Inputs, reach: int) -> int
     rows, change = len(old) + reach, NEVER
     if not len(old) or not len(new):
         return 0
-    if inputs.calendar and old.periods.calendar != new.periods.calendar:
+    lengths_matter = any(relative_lengths(series, 1) is not None for series in (old, new))
+    if (inputs.calendar or lengths_matter) and old.periods.calendar != new.periods.calendar:
         return 0
     if inputs.calendar:
         change = _first(old.periods.first(rows) != new.periods.first(rows))

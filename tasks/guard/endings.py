@@ -3,16 +3,16 @@
 Some programs never end their last line, so the cube remembers how the previous export ended.
 """
 
-import glob
 import os
 
 from storage.cubes.location import HOUSEKEEPING, Location
-from storage.tables.formats import UNPACKERS
+from storage.tables.formats import OLD_OFFICE, PARQUET, UNPACKERS, ZIP
+from storage.tables.sources import local_files
 from tasks.sweep.file import Sweep
 
 KEY = f"{HOUSEKEEPING}/export-ending"
 WHOLE, CUT, UNKNOWN = b"line break", b"no line break", b"unknown"
-NOT_TEXT = (*UNPACKERS, b"PK\x03\x04", b"PAR1", b"\xff\xfe", b"\xfe\xff")
+NOT_TEXT = (*UNPACKERS, ZIP, OLD_OFFICE, PARQUET, b"\xff\xfe", b"\xfe\xff")
 
 
 def _ending_of(path: str) -> bytes:
@@ -36,8 +36,7 @@ def export_ending(sweep: Sweep, source: object) -> bytes:
         return UNKNOWN
     if source is None:
         path = os.path.join(sweep.folder, os.path.expanduser(path))
-    files = [path] if os.path.exists(path) else glob.glob(path, recursive=True)
-    endings = set(map(_ending_of, files))
+    endings = set(map(_ending_of, local_files(path)))
     return CUT if CUT in endings else WHOLE if WHOLE in endings else UNKNOWN
 
 

@@ -1,5 +1,7 @@
 """The guard's rules. Each returns a sentence that says what it saw, or "" if all is well."""
 
+from dataclasses import replace
+
 import numpy as np
 
 from storage.cubes.layout import Array
@@ -7,7 +9,7 @@ from storage.errors import InputError, listing
 from tasks.guard.changes import Changes
 from tasks.guard.losses import CHANCE, current_tracks, lost_tracks
 from tasks.prepare.dataset import Dataset, label_text
-from wpfmodels.calendars import DAY, Calendar
+from wpfmodels.calendars import DAY, EVERY_DAY, Calendar
 
 FAR_SHARE = 0.25  # of the series that a period usually has active
 HOLIDAY_DAYS = 4  # Good Friday to Easter Monday
@@ -89,7 +91,7 @@ def is_too_old(dataset: Dataset, max_age_days: float | None, now: np.datetime64)
         raise InputError("guard.max_age_days needs dates; set data.time, or remove the key.")
     calendar, day = dataset.members[0].series.periods.calendar, np.timedelta64(1, "D")
     if calendar.ends_on is None:
-        end = Calendar(calendar.step, calendar.unit).after(last, np.array([1]))
+        end = replace(calendar, open_days=EVERY_DAY, open_hours=(0, DAY)).after(last, np.array([1]))
     else:  # the label is the period's last day
         end = last + day
     age = float((now - end[0]) / day)

@@ -7,6 +7,7 @@ import numpy as np
 from storage.cubes.layout import Array
 from wpfmodels.arrays import Ints
 from wpfmodels.calendars import DAY, EVERY_DAY, LENGTHS, MINUTE, Calendar, weekdays
+from wpfmodels.fiscal import NumberedYears, RetailCalendar
 
 STAMPS = 32  # distinct ones; as many also show that a weekday without any is shut
 SPAN = 28 * DAY
@@ -126,6 +127,8 @@ def infer_calendar(times: Array, series: Array | None = None, everything: bool =
 def own_calendar(times: Array, panel: Calendar) -> Calendar:
     """The panel's, unless the series plainly has another step, as yearly ones among monthly do."""
     steps = np.diff(times[:13]).view(np.int64)
+    if isinstance(panel, NumberedYears | RetailCalendar):
+        return panel
     if len(steps) < 2 or (np.abs(steps / panel.length - 1) < 0.5).mean() > 0.3:
         return panel
     own = infer_calendar(times)

@@ -10,8 +10,9 @@ from storage.errors import InputError, listing
 from storage.tables.records import Table
 from storage.tables.sheet import Ledger
 from tasks.prepare import rows, spans
-from tasks.prepare.cadence import infer_calendar, own_calendar
+from tasks.prepare.cadence import own_calendar
 from tasks.prepare.dataset import label_text, same_labels
+from tasks.prepare.fiscal import numbered_years, retail_fit, table_calendar
 from tasks.prepare.gaps import Gaps
 from tasks.prepare.merging import Merger
 from tasks.prepare.rows import MERGING, Rows
@@ -20,6 +21,7 @@ from tasks.sweep.sections import FileData
 from wpfmodels.arrays import Bools
 from wpfmodels.base import Intake
 from wpfmodels.calendars import Calendar
+from wpfmodels.fiscal import calendar_of
 
 
 @dataclass
@@ -45,8 +47,9 @@ class Cleaner:
             self._policies |= {
                 k: v for k, v in instead.items() if self._policies[k] == "unobserved"
             }
-        some = table.lines.flat(1)
-        self.calendar = stated_calendar(data, table) or infer_calendar(some.times, some.series)
+        self.calendar = stated_calendar(data, table) or table_calendar(table)
+        if data.frequency is None and (fit := retail_fit(table)):
+            ledger.assumptions.append(fit.note())
         self._merger = None
         if data.frequency is not None and data.duplicates in MERGING:
             self._merger = Merger(table, data, self.calendar, supplied, ledger)
@@ -108,6 +111,11 @@ class Cleaner:
         if self._data.frequency is None:
             sparse = self._data.gaps == "zero"
             return self.calendar if sparse else own_calendar(own.times, self.calendar)
+        for row in np.flatnonzero(self.calendar.strays(own.times))[:1].tolist():
+            raise InputError(
+                f"{own.where(row)} is no period of the calendar {str(self.calendar)!r}; correct "
+                "data.frequency, or set data.duplicates to merge the rows into its periods."
+            )
         close = np.diff(own.times.view(np.int64)) < int(self.calendar.length / 2)
         if close.any():
             rows.refuse_repeat(own, int(close.argmax()), f"period ({self.calendar})")
@@ -137,9 +145,10 @@ def stated_calendar(data: FileData, table: Table) -> Calendar | None:
     """The calendar that [data] states, if it does."""
     if data.frequency is None:
         return None
-    if isinstance(data.frequency, int) == (table.lines.times.dtype.kind == "M"):
+    calendar = calendar_of(data.frequency, data.open_days, data.open_hours)
+    if (calendar.unit == "n") == (table.lines.times.dtype.kind == "M"):
         raise InputError(
             f'data.frequency is {data.frequency!r}; give a length such as "1D" where times are '
             "dates, and a count where they are numbers."
         )
-    return Calendar.of(data.frequency, data.open_days, data.open_hours)
+    return (numbered_years(table.lines.times) if data.frequency == 1 else None) or calendar

@@ -14,6 +14,7 @@ from tasks.prepare.cadence import first_stamps, infer_calendar, with_openings
 from tasks.prepare.cleaning import Cleaner, stated_calendar
 from tasks.prepare.coverage import Coverage
 from tasks.prepare.dataset import Dataset, NamedSeries, label_text, same_labels
+from tasks.prepare.fiscal import numbered_years
 from tasks.prepare.rows import MERGING, Rows
 from tasks.prepare.side_columns import take_side_columns
 from tasks.prepare.units import shared_units
@@ -205,6 +206,7 @@ class _Samples(_Preparer):
     def __init__(self, table: Table, data: FileData, problem: Problem, ledger: Ledger) -> None:
         super().__init__(table, data, problem, ledger)
         self._stated = stated_calendar(data, table)
+        self._numbered_years = numbered_years(table.lines.times)
         self._policies = data.policies(pooled=True)
         self.on_wall_clock = bool(data.period or data.frequency or data.timezone)
         self._coverage, some = None, table.lines.flat(1)
@@ -243,7 +245,7 @@ class _Samples(_Preparer):
 
     def _calendar(self, labels: Array) -> Calendar:
         if self.data.period is None:
-            return self._stated or infer_calendar(labels)
+            return self._stated or self._numbered_years or infer_calendar(labels)
         return with_openings(pooling.period_calendar(self.data.period), first_stamps(labels))
 
     def prepare(self, name: str, own: Rows) -> NamedSeries:

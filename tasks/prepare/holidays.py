@@ -11,7 +11,7 @@ from tasks.prepare.dataset import Dataset
 from wpfmodels.arrays import Floats
 from wpfmodels.calendars import DAY, Labels
 from wpfmodels.series import Covariates
-from wpfmodels.timeline import Timeline, spans
+from wpfmodels.timeline import Timeline
 
 NAMES = ("public_holiday", "before_holiday", "after_holiday")
 DATE = "datetime64[D]"
@@ -44,7 +44,7 @@ def _columns(region: str, timeline: Timeline, zone: dict[str, str] | None) -> Fl
         holidays = _holidays_around(region, days)
         today, tomorrow, yesterday = (np.isin(days + k * ONE_DAY, holidays) for k in (0, 1, -1))
         return np.column_stack([today, tomorrow & ~today, yesterday & ~today]).astype(float)
-    starts, ends = (days.astype(DATE) for days in spans(times, calendar))
+    starts, ends = (days.astype(DATE) for days in calendar.spans(times))
     holidays = _holidays_around(region, np.append(starts, ends))
     counts = np.searchsorted(holidays, ends) - np.searchsorted(holidays, starts)
     return counts[:, None].astype(float)

@@ -13,7 +13,7 @@ from tasks.prepare.pooling import SETTLING
 from tasks.sweep.file import Sweep
 from tasks.sweep.sections import Backtest, FileData
 from wpfmodels.arrays import Ints
-from wpfmodels.calendars import Calendar
+from wpfmodels.fiscal import calendar_of
 
 LONGEST_DEFAULT_WINDOW = 50
 
@@ -91,7 +91,7 @@ def _from_the_start(sweep: Sweep, labels: Array) -> Schedule:
     anchor, split = train, _split_label(backtest, labels)
     if not train and periods and split is not None and getattr(data, "frequency", None):
         assert isinstance(data, FileData) and data.frequency is not None
-        calendar = Calendar.of(data.frequency, data.open_days, data.open_hours)
+        calendar = calendar_of(data.frequency, data.open_days, data.open_hours)
         back = -np.arange(int(calendar.ticks(np.array([split, labels[0]]))[1]) + 3)
         anchor = 1 - int(
             np.count_nonzero(calendar.after(labels[:1].repeat(len(back)), back) > split)

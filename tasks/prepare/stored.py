@@ -18,6 +18,7 @@ from tasks.prepare.dataset import Dataset, NamedSeries
 from tasks.prepare.units import shared_attributes, stored_units, undo_attribute
 from wpfmodels.arrays import Floats
 from wpfmodels.calendars import Calendar
+from wpfmodels.fiscal import calendar_of
 from wpfmodels.series import Covariates, Series
 from wpfmodels.timeline import Timeline
 
@@ -173,7 +174,7 @@ def write_dataset(location: Location, dataset: Dataset) -> None:
 def stored_calendar(layout: Layout, name: str, labels: Array) -> Calendar:
     """A cube of format 1 has none on record, so it is inferred."""
     keys = layout.attrs.get("other_calendars", {}).get(name) or layout.attrs.get("calendar")
-    return Calendar.of(**keys) if keys else infer_calendar(labels)
+    return calendar_of(**keys) if keys else infer_calendar(labels)
 
 
 def read_members(cells: Cells, layout: Layout, which: slice | Array) -> list[NamedSeries]:

@@ -40,7 +40,11 @@ def check_delivery(path: str, cube: Location, inputs: Collection[str], rows: int
 
 
 def _matches(path: str, pattern: str) -> bool:
-    return path == os.path.realpath(pattern) or Path(path).match(os.path.realpath(pattern))
+    """Return whether the pattern names the file, or a folder that holds it."""
+    pattern = os.path.realpath(pattern)
+    if path == pattern or Path(path).match(pattern) or Path(path).is_relative_to(pattern):
+        return True
+    return any(folder.match(pattern) for folder in Path(path).parents)
 
 
 def deliver(path: str, answer: Forecasts) -> None:

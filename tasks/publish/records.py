@@ -1,6 +1,5 @@
 """Reading published recommendations. It needs no cell, so it is right during a run too."""
 
-import glob
 import hashlib
 import io
 import json
@@ -19,6 +18,7 @@ from storage.cubes.groups import DamagedError
 from storage.cubes.location import Location
 from storage.cubes.lock import holder
 from storage.errors import InputError
+from storage.tables.sources import local_files
 from tasks.answer.frames import SHOWS_CLOCK
 from tasks.output import Printout
 
@@ -103,7 +103,7 @@ def stamps_of(patterns: Sequence[str]) -> dict[str, list[int]]:
     """Return the size and the time of change of each local file that these paths or globs name."""
     stamps = {}
     for pattern in patterns:
-        for path in [pattern] if os.path.exists(pattern) else glob.glob(pattern, recursive=True):
+        for path in local_files(pattern):
             with suppress(OSError):
                 about = os.stat(path)
                 stamps[path] = [about.st_size, about.st_mtime_ns]

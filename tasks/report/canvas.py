@@ -16,6 +16,8 @@ from matplotlib.figure import Figure
 from matplotlib.layout_engine import LayoutEngine
 
 from tasks.output import printable
+from tasks.prepare.fiscal import numbered_years
+from wpfmodels.fiscal import NumberedYears
 
 WIDTH = 9.5
 MOST_TICKS = 5
@@ -140,8 +142,26 @@ def value_ticks(axis: Any, values: list[Any]) -> None:
     axis.set_ticks(list(ticks), [f"{value:g}" for value in ticks.values()])
 
 
+def _fiscal_axis(axes: Any, calendar: NumberedYears, labels: Any, most: int) -> None:
+    """Space labels such as 202313 and 202401 evenly, and write them as people do."""
+    reach = 3 * calendar.per_year + 2 * len(labels)
+    ahead = np.arange(-reach, calendar.ticks(np.array([labels.min(), labels.max()]))[1] + reach)
+    every = calendar.after(np.full(len(ahead), labels.min()), ahead)
+    axes.set_xscale(
+        "function",
+        functions=(lambda x: np.interp(x, every, ahead), lambda x: np.interp(x, ahead, every)),
+    )
+    low, high = axes.dataLim.intervalx
+    shown = every[(every >= low) & (every <= high)]
+    ticks = shown[:: max(math.ceil(len(shown) / most), 1)]
+    axes.set_xticks(ticks, [calendar.text(label) for label in ticks])
+
+
 def time_axis(axes: Any, labels: Any, most: int = 7) -> None:
     """Whole dates, each with its year; or whole numbers of periods."""
+    if calendar := numbered_years(labels):
+        _fiscal_axis(axes, calendar, labels, most)
+        return
     if labels.dtype.kind != "M":
         axes.xaxis.set_major_locator(ticker.MaxNLocator(most, steps=[1, 2, 5, 10], integer=True))
         return

@@ -9,12 +9,14 @@ from storage.cubes.layout import Array
 from storage.tables.columns import combine
 from tasks.prepare.split import SERIES_NAME, interleaves
 from tasks.starter import vocabulary as words
+from tasks.starter.repeats import chance_repeats, joint_codes, repeated_share
 from tasks.starter.survey import Column, Survey
 from tasks.starter.vocabulary import says
 
 FEWEST_ROWS = 4  # of a series, on average
 MOST_CANDIDATES = 9
 MOST_KEYS = 4
+NO_CHANCE = 12  # if chance would repeat so many times and the rows repeat none, they are series
 
 
 def named_as_key(column: Column) -> bool:
@@ -67,18 +69,34 @@ def _subsets(candidates: list[Column], spare: int) -> Iterator[tuple[Column, ...
 def _told_apart(candidates: list[Column], spare: int, moments: Array) -> list[Column]:
     """The fewest columns under which no series repeats a time, and few lack most times."""
     rows, stamps, nearly = len(moments), moments.max() + 1, list[Column]()
+    sparse: list[Column] = []
     for own in _subsets(candidates, spare):
         if np.prod([float(len(c.cells[0])) for c in own]) * stamps < 0.98 * rows:
             continue
         codes, count = _series(own)
         evident = all(named_as_key(c) and not says(c.name, words.RECORD) for c in own)
         share = 0 if evident else 0.2 if all(c.numbers is None for c in own) else 0.7
-        if rows >= count * max(FEWEST_ROWS, share * stamps):
+        if rows < count * max(FEWEST_ROWS, share * stamps):
+            may_be_sparse = not any(says(c.name, words.RECORD) for c in own) and not sparse
+            if may_be_sparse and chance_repeats(moments, codes) > NO_CHANCE:
+                sparse = [] if _repeats(moments, codes) else list(own)
+        else:
             repeats = _repeats(moments, codes)
             if not repeats:
                 return list(own)
             nearly = nearly or (list(own) if repeats < 0.02 else [])
-    return nearly
+    return sparse or nearly or _all_needed(candidates, moments)
+
+
+def _all_needed(candidates: list[Column], moments: Array) -> list[Column]:
+    """Return the columns of text that together leave no repeat, where it takes many of them."""
+    needed = [c for c in candidates if c.numbers is None and not says(c.name, words.RECORD)]
+    if len(needed) <= MOST_KEYS or repeated_share(joint_codes(moments, needed)):
+        return []
+    for column in needed[::-1]:
+        fewer = [other for other in needed if other is not column]
+        needed = needed if repeated_share(joint_codes(moments, fewer)) else fewer
+    return needed if chance_repeats(moments, _series(tuple(needed))[0]) > NO_CHANCE else []
 
 
 def _of_records(candidates: list[Column]) -> list[Column]:
@@ -91,13 +109,16 @@ def _of_records(candidates: list[Column]) -> list[Column]:
     return chosen[1:] if thin else chosen
 
 
-def guess_series(found: Survey, has_target: bool) -> list[Column]:
-    """The keys, in the order of the table. `has_target` says that one lies outside the survey."""
+def guess_series(found: Survey, has_target: bool, settled: list[Column]) -> list[Column]:
+    """Return the keys that are needed beside the `settled` ones, in the order of the table.
+
+    `has_target` says that a target lies outside the survey.
+    """
     candidates = _candidates(found)
     if found.times is None:
         blocks = (c for c in candidates if np.count_nonzero(np.diff(c.cells[1])) < len(c.cells[0]))
         return [c for c in blocks if named_as_key(c)][:1]
-    moments = np.unique(found.times, return_inverse=True)[1]
+    moments = joint_codes(found.times, settled)
     if _repeats(moments) > 0.02:
         spare = sum(c.numbers is not None for c in found.columns) + has_target
         chosen = _told_apart(candidates, spare, moments) or _of_records(candidates)

@@ -24,10 +24,8 @@ def can_start_at_once(sweep: Sweep) -> bool:
 
 def calendar_seasons(calendar: Calendar, found: int) -> int | str:
     """Return the seasons that such periods may have. The learner finds out which are real."""
-    if calendar.unit == "M":
-        return 12 // calendar.step if 12 % calendar.step == 0 else found
-    if calendar.unit == "n" or calendar.step > DAY:
-        return 52 if calendar.unit == "us" and calendar.step == 7 * DAY else found
+    if calendar.unit == "n" or calendar.length > DAY:
+        return calendar.per_year or found
     day, week = calendar.per_day, calendar.per_day * calendar.open_days.count("1")
     if week > 2016:  # of periods under five minutes, a learner's rows seldom span many weeks
         return day if day <= 1440 else found

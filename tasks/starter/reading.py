@@ -1,22 +1,34 @@
 """Working out how a file is to be read: the keys of [data] that give its columns their roles."""
 
+from contextlib import suppress
 from dataclasses import dataclass, field
+from functools import cached_property
 from typing import Any
 
 import numpy as np
 
-from storage.errors import listing
+from storage.errors import InputError, listing
 from storage.tables.across import periods_across
-from storage.tables.date_parts import part_of
-from storage.tables.keys import FILE
+from storage.tables.numbers import looks_numeric
 from storage.tables.records import Table
 from storage.tables.sheet import Ledger, Sheet, plain
 from storage.tables.table import table_of, trimmed_sheets
+from storage.tables.time_words import part_of
 from tasks.starter import vocabulary as words
 from tasks.starter.counts import are_rare, count_step
+from tasks.starter.files import PIECE, as_one_sheet, needed_path_keys, path_keys, path_names
 from tasks.starter.keys import are_records, guess_series
+from tasks.starter.merges import possible_keys
+from tasks.starter.planned import filled_beyond, reason_against
+from tasks.starter.repeats import joint_codes, repeated_share
 from tasks.starter.roles import Roles, guess_roles
 from tasks.starter.survey import MOST_ROWS, Column, Survey, survey
+from tasks.starter.time_choice import (
+    fiscal_frequency,
+    refuse_doubtful_part,
+    refuse_unread_time,
+    split_times,
+)
 from tasks.starter.vocabulary import says
 from tasks.sweep.sections import FileData
 from tasks.sweep.validation import validated
@@ -35,6 +47,7 @@ class Reading:
         records: The rows are sales or orders, several to a period.
         bars: The targets are the closes of price bars.
         numeric: The names of the columns of numbers, in the file's order.
+        merged: The columns that differ among rows which share their series and their time.
         constants: The value of each such column that never changes, and is no target.
     """
 
@@ -48,7 +61,13 @@ class Reading:
     bars: bool = False
     roles: Roles = field(default_factory=lambda: Roles([]))
     numeric: list[str] = field(default_factory=list)
+    merged: list[Column] = field(default_factory=list)
     constants: dict[str, float] = field(default_factory=dict)
+
+    @cached_property
+    def paths(self) -> list[str]:
+        """The names of the columns that the files' paths give."""
+        return path_names(self.sheets)
 
     @property
     def options(self) -> FileData:
@@ -88,15 +107,12 @@ def repeats(table: Table) -> float:
     )
 
 
-def _with_hours(reading: Reading, found: Survey) -> Survey:
+def _with_hours(reading: Reading, sheet: Sheet, found: Survey) -> Survey:
     """A column of hours beside the dates is part of the time."""
     hours = [c for c in found.columns if part_of(c.name) == "hour" and c.whole and not c.constant]
     if not hours or found.times is None or "time" in reading.keys or found.times.dtype.kind != "M":
         return found
-    sheet, taken = reading.sheets[0], {column.place for column in found.columns}
-    dates = [
-        sheet.header[c] for c in range(len(sheet.header)) if c not in taken and sheet.header[c]
-    ]
+    dates = found.time_names
     midnights = (found.times == found.times.astype("datetime64[D]")).all()
     if (
         len(dates) != 1
@@ -108,13 +124,62 @@ def _with_hours(reading: Reading, found: Survey) -> Survey:
     return survey(sheet, reading.options)
 
 
+def _leaves_repeats(found: Survey, reading: Reading) -> bool:
+    """Return whether some series has a time twice, under the keys that it would be given."""
+    if found.times is None:
+        return False
+    given = [c for c in found.columns if plain(c.name) in map(plain, reading.options.keys)]
+    others = found.without([column.name for column in given])
+    keys = given + guess_series(others, "columns" in reading.keys, given)
+    return repeated_share(joint_codes(found.times, keys)) > 0.02
+
+
+def _with_time(reading: Reading, sheet: Sheet) -> Survey:
+    """Survey the sheet under the time columns that suit it, and state those if they are not plain.
+
+    A year needs the column that counts within it. A date gives way to another under which no
+    series has a time twice.
+    """
+    options = reading.options
+    found = _with_hours(reading, sheet, survey(sheet, options))
+    taken = [*(options.columns or ()), *options.keys, *options.covariates, *options.side_columns]
+    if "time" in reading.keys:
+        return found
+    dated = found.times is not None and (found.times.dtype.kind == "M" or found.times[0] > 1e5)
+    splits = split_times(found, taken)
+    if not dated and (split := next(splits, None)):
+        if not split[1]:
+            refuse_doubtful_part(split[0])
+        reading.keys["time"] = split[0]
+        reading.lines.append(
+            f"The time was joined from {listing(split[0])}; if {split[0][-1]!r} names series, "
+            "give it with --series."
+        )
+        return survey(sheet, reading.options)
+    if dated and (found.other_times or len(found.time_names) > 1):
+        choices = [[column.name] for column in found.other_times] + [names for names, _ in splits]
+        for names in choices if _leaves_repeats(found, reading) else ():
+            with suppress(InputError):  # as a column with blanks is refused
+                other = survey(sheet, options.model_copy(update={"time": names}))
+                assert other.times is not None
+                if not are_records(other.times) and not _leaves_repeats(other, reading):
+                    found = other
+                    break
+    if found.other_times or len(found.time_names) > 1 or {*found.time_names} & {*reading.paths}:
+        names = reading.keys["time"] = found.time_names
+        if len(names) > 1:
+            reading.lines.append(f"The time was joined from {listing(names)}.")
+        else:
+            reading.keys["time"] = names[0]
+    return found
+
+
 def _are_sales(found: Survey, keys: list[str]) -> bool:
     """Whether series have several rows to a period, and these add up, unlike readings."""
     if found.times is None or found.times.dtype.kind != "M":
         return False
-    codes = [c.cells[1] for c in found.columns if c.name in keys]
-    joint = np.unique(np.column_stack([found.times.view(np.int64), *codes]), axis=0)
-    if len(joint) > 0.98 * len(found.times) and not are_records(found.times):
+    codes = joint_codes(found.times, [c for c in found.columns if c.name in keys])
+    if repeated_share(codes) < 0.02 and not are_records(found.times):
         return False
     numeric = [c for c in found.columns if c.numbers is not None and c.name not in keys]
     if any(says(c.name, words.QUANTITY, words.RECORD) for c in found.columns):
@@ -131,12 +196,16 @@ def _are_few_pieces(values: Floats) -> bool:
     return step is not None and are_rare(values <= 0) and bool(np.median(values) < 19.75 * step)
 
 
-def _assign(reading: Reading, roles: Roles, numeric: list[Column]) -> None:
+def _assign(reading: Reading, roles: Roles, found: Survey) -> None:
+    numeric = [column for column in found.columns if column.numbers is not None]
+    has_other_numbers = any(c.reads_as_numbers and c.numbers is None for c in found.columns) or any(
+        looks_numeric(column.sheet.text(0, column.place)) for column in found.other_times
+    )
     keys, reading.roles = reading.keys, roles
     reading.numeric = [column.name for column in numeric]
     if "columns" not in keys:
         reading.bars = roles.bars
-        if len(roles.targets) < len(numeric):
+        if len(roles.targets) < len(numeric) or has_other_numbers:
             keys["columns"] = [column.name for column in roles.targets]
         if "series" not in keys:
             others = (column for column in numeric if column not in roles.targets)
@@ -164,12 +233,53 @@ def _notice_availability(reading: Reading, found: Survey) -> None:
             )
 
 
+def _notice_plans(reading: Reading, found: Survey, targets: list[Column], keys: list[str]) -> None:
+    """Take the columns that are filled in beyond the last outcome for covariates."""
+    roles, unfit = reading.roles, ("parts of the date", "identifiers")
+    skipped = {*keys, *reading.paths, *(n for why in unfit for n in roles.left_out.get(why, ()))}
+    others = [c for c in found.columns if c not in targets and c.name not in skipped]
+    planned = []
+    for column in filled_beyond(found, targets, others):
+        if reason := reason_against(found, targets, keys, column):
+            roles.restate(column.name, reason)
+        else:
+            planned.append(column.name)
+    if planned and "covariates" not in reading.given:
+        reading.keys["covariates"] = [*dict.fromkeys(reading.keys.get("covariates", []) + planned)]
+        reading.offered = [name for name in reading.offered if name not in planned]
+        reading.lines.append(
+            f"Taken as known in advance, since they are filled in beyond the last outcome: "
+            f"{listing(planned)}; to use none, write --set 'covariates=[]'."
+        )
+
+
+def _guess_keys(reading: Reading, found: Survey, has_target: bool) -> list[str]:
+    """Return the names of the keys, from the files' paths and from the rows."""
+    from_paths = path_keys(found, reading.paths)
+    inner = guess_series(found.without(reading.paths), has_target, from_paths)
+    series = [column.name for column in needed_path_keys(from_paths, inner) + inner]
+    if series:
+        reading.keys["series"] = series[0] if len(series) == 1 else series
+    return series
+
+
 def _guess_down(reading: Reading, kind: str | None, last: Any) -> None:
-    keys, sheet = reading.keys, reading.sheets[0]
-    found = _with_hours(reading, survey(sheet, reading.options)).until(last)
+    keys, options = reading.keys, reading.options
+    times = [options.time] if isinstance(options.time, str) else options.time or []
+    asked = [name for name in (*options.keys, *times) if name in reading.sheets[0].path_cells]
+    sheet = as_one_sheet(reading.sheets, [*reading.paths, *asked])
+    found = _with_time(reading, sheet)
+    if not keys.keys() & {"frequency", "period"} and (frequency := fiscal_frequency(found)):
+        keys["frequency"] = frequency
+        reading.lines.append(
+            "The periods are taken for those of a fiscal year, which have no dates; if they are "
+            "the calendar's, give --frequency 1M, 1Q or 1W."
+        )
+        found = survey(sheet, reading.options)
+    found = found.until(last)
 
     def titles(key: str, names: list[str]) -> list[str]:
-        return [sheet.title(sheet.find(n, key)) for n in names if (key, n) != ("series", FILE)]
+        return [sheet.title(sheet.find(name, key)) for name in names]
 
     if kind in ON_DEMAND:
         _notice_availability(reading, found)
@@ -179,20 +289,38 @@ def _guess_down(reading: Reading, kind: str | None, last: Any) -> None:
     given += titles("available", options.availability) + titles("problem", options.item_columns)
     chosen, series = titles("columns", options.columns or []), titles("series", options.keys)
     if "series" not in keys:
-        free = [column for column in found.columns if column.name not in given + chosen]
-        series = [column.name for column in guess_series(Survey(found.times, free), bool(chosen))]
-        if series:
-            keys["series"] = series[0] if len(series) == 1 else series
+        series = _guess_keys(reading, found.without(given + chosen), bool(chosen))
+    if "time" not in reading.given:
+        refuse_unread_time(found.without(reading.paths), given + chosen + series)
     reading.records = kind in (*ON_DEMAND, "regression") and _are_sales(found, series)
     reading.records &= "period" not in keys
-    found = Survey(found.times, [column for column in found.columns if column.name not in given])
-    roles = guess_roles(found, series, reading.records)
-    _assign(
-        reading, roles, [c for c in found.columns if c.numbers is not None and c.name not in series]
-    )
+    rest = found.without(given + [name for name in reading.paths + asked if name not in series])
+    roles = guess_roles(rest, series, reading.records)
+    _assign(reading, roles, rest.without(series))
+    targets = [c for c in rest.columns if c.name in chosen] or roles.targets
     if chosen:
-        others = [c.name for c in found.columns if c.name not in chosen + series]
-        roles.left_out = {"not asked for": others}
+        others = [c.name for c in rest.columns if c.name not in chosen + series]
+        roles.left_out = {
+            why: roles.left_out.get(why, []) for why in ("other times", "parts of the date")
+        }
+        roles.left_out["not asked for"] = [
+            n for n in others if n not in roles.left_out["parts of the date"]
+        ]
+    if kind in ON_DEMAND and not reading.records and not reading.bars:
+        _notice_plans(reading, rest, targets, series)
+    reading.merged = possible_keys(found, series, [*given, *(column.name for column in targets)])
+
+
+def _guess_across(reading: Reading) -> None:
+    """Add the parts of the files' paths to the keys, if several files name the same series."""
+    if len(reading.sheets) == 1 or "series" in reading.keys:
+        return
+    table, ledger = reading.table()
+    if repeats(table) > 0.2 and "series" in ledger.chosen:
+        paths = [
+            name for name in reading.paths if not PIECE.match(reading.sheets[0].path_cells[name])
+        ]
+        reading.keys["series"] = [*paths, *table.key_names]
 
 
 def _with_roles(
@@ -202,6 +330,8 @@ def _with_roles(
     reading = Reading(sheets, ledger, given, dict(given))
     if periods_across(sheets[0], reading.options, Ledger()) is None:
         _guess_down(reading, kind, last)
+    else:
+        _guess_across(reading)
     return reading
 
 
@@ -224,9 +354,6 @@ def read_again(first: Reading, kind: str | None, last: Any) -> tuple[Reading, Ta
 
 def _with_table(reading: Reading) -> tuple[Reading, Table]:
     table, ledger = reading.table()
-    if not table.keys and len(table.files) > 1 and not reading.records and repeats(table) > 0.2:
-        reading.keys["series"] = FILE
-        table, ledger = reading.table()
     reading.keys |= ledger.chosen
     reading.lines += [note for note in ledger.notes if "data.layout" in note or "joined" in note]
     return reading, table

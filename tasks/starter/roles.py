@@ -9,22 +9,26 @@ import numpy as np
 
 from storage.errors import listing
 from tasks.starter import vocabulary as words
+from tasks.starter.bars import closing_prices
 from tasks.starter.keys import named_as_key
+from tasks.starter.planned import MOST_CATEGORIES, plans_among
 from tasks.starter.survey import Column, Survey
 from tasks.starter.vocabulary import says
 from wpfmodels.calendars import DAY
 
-BARS = ("open", "high", "low", "close")
-CLOSES = (
-    "adj close",
-    "adjclose",
-    "adjusted close",
-    "adjusted",
-    "close",
-    "close last",
-    "last",
-    "price",
-)
+# The flag that brings in a column, by the reason for which it is left out; else it is --column.
+FLAGS = {
+    "other times": "--time",
+    "identifiers": "--series",
+    "text": "--series",
+    "text that never changes": "--series",
+    "constants within each series": "--covariate",
+    "parts of the date": "--covariate",
+    **dict.fromkeys(
+        ("categories", "flags", "circumstances", "plans", "prices"),
+        "--covariate, if it is known in advance,",
+    ),
+}
 ALIKE = 30  # columns whose sizes differ more than this measure different things
 
 
@@ -51,9 +55,21 @@ class Roles:
         self.set_aside(reason, lambda column: not test(column))
         return all(map(test, self.targets))
 
+    def restate(self, name: str, reason: str) -> None:
+        """Give another reason for leaving a column out."""
+        self.left_out = {
+            why: [n for n in names if n != name] for why, names in self.left_out.items()
+        }
+        self.left_out.setdefault(reason, []).append(name)
+
     def lines(self, used: list[str]) -> list[str]:
+        """Return a line for each reason, with the flag that would bring such a column in."""
         left = {why: [n for n in names if n not in used] for why, names in self.left_out.items()}
-        return [f"Left out, as {why}: {listing(names)}." for why, names in left.items() if names]
+        return [
+            f"Left out, as {why}: {listing(names)}; {FLAGS.get(why, '--column')} brings one in."
+            for why, names in left.items()
+            if names
+        ]
 
 
 def _follows_calendar(column: Column, found: Survey) -> bool:
@@ -69,19 +85,6 @@ def _follows_calendar(column: Column, found: Survey) -> bool:
             return True
     parts = (months // 12, months % 12 // 3, months % 12, (days + 3) % 7, (days + 4) % 7)
     return len(days) > 20 and any(np.ptp(p) and not np.ptp(np.subtract(numbers, p)) for p in parts)
-
-
-def _closes(columns: list[Column]) -> list[Column]:
-    """The closing prices, if the columns are price bars of one or more assets."""
-    names = [words.words(column.name) for column in columns]
-    if sum(any(part in name.split() for name in names) for part in BARS) < 3:
-        return []
-    for close in CLOSES:
-        exact = [c for c, name in zip(columns, names, strict=True) if name == close]
-        within = [c for c, name in zip(columns, names, strict=True) if f" {close} " in f" {name} "]
-        if exact or within:
-            return exact or within
-    return []
 
 
 def _are_assets(columns: list[Column]) -> bool:
@@ -123,11 +126,16 @@ def guess_roles(found: Survey, keys: list[str], records: bool) -> Roles:
     roles = Roles([column for column in columns if column.numbers is not None])
     texts = [column for column in columns if column.numbers is None]
     roles.flags = [column for column in texts if column.binary and not column.constant]
-    roles.left_out["text"] = [column.name for column in texts if column not in roles.flags]
+    for column in (column for column in texts if column not in roles.flags):
+        is_category = len(column.cells[0]) <= min(MOST_CATEGORIES, len(column.cells[1]) / 4)
+        reason = "categories" if is_category else "text"
+        reason = "text that never changes" if column.constant else reason
+        roles.left_out.setdefault(reason, []).append(column.name)
+    roles.left_out["other times"] = [column.name for column in found.other_times]
     roles.left_out["flags"] = [column.name for column in roles.flags]
     if not roles.targets:
         return roles
-    if closes := _closes(roles.targets):
+    if closes := closing_prices(roles.targets, found, keys):
         roles.bars = roles.prefer("parts of price bars", lambda column: column in closes)
         return roles
     if not keys and _are_assets(roles.targets):
@@ -168,6 +176,8 @@ def guess_roles(found: Survey, keys: list[str], records: bool) -> Roles:
             and _size(c) < 20
         ),
     )
+    plans = plans_among(found, roles.targets)
+    roles.set_aside("plans", lambda column: column in plans)
     _choose_measure(roles, bool(keys), records)
     return roles
 

@@ -21,12 +21,12 @@ CLEARLY = 0.9  # of the error of no change, which a season's last change must st
 
 
 def _candidates(calendar: Calendar) -> tuple[int, ...]:
+    if calendar.per_year:
+        return (calendar.per_year,)
     if calendar.unit == "n":
         return NUMBERED
-    if calendar.unit == "M":
-        return (12 // calendar.step,) * (12 % calendar.step == 0)
-    if calendar.step > DAY:
-        return (52,) * (calendar.step == 7 * DAY)
+    if calendar.length > DAY:
+        return ()
     return (calendar.per_day, calendar.per_day * calendar.open_days.count("1"))
 
 

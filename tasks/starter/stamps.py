@@ -9,9 +9,11 @@ from storage.cubes.layout import Array
 from storage.tables.records import Table
 from tasks.prepare.cadence import infer_calendar, own_calendar, with_openings
 from tasks.prepare.dataset import same_labels
+from tasks.prepare.fiscal import numbered_years, retail_fit, table_calendar
 from tasks.starter.keys import are_records
 from tasks.starter.reading import Reading, repeats
 from wpfmodels.calendars import DAY, Calendar
+from wpfmodels.fiscal import calendar_of
 
 MIN_READINGS = 8
 MIN_PERIODS = 30
@@ -70,6 +72,10 @@ def _pooling_period(table: Table) -> str | int | None:
 def _calendar_keys(table: Table, reading: Reading) -> dict[str, Any]:
     """Return the keys that state the calendar; none where the series have different ones."""
     local = table.times if table.flat.clock is None else table.flat.clock
+    if fit := retail_fit(table):  # a guess is not written, so that later stamps can correct it
+        return fit.calendar.keys() if fit.sure else {}
+    if numbered := numbered_years(table.lines.times):
+        return numbered.keys()
     if reading.records:
         days = local.astype("datetime64[D]").astype(local.dtype)
         calendar = infer_calendar(days, None, everything=True)
@@ -100,8 +106,8 @@ def are_finer(table: Table, reading: Reading) -> bool:
     """Return whether the frequency that the user gave puts several stamps in a period."""
     if "frequency" not in reading.given:
         return False
-    stated = Calendar.of(reading.given["frequency"])
-    return stated.length > 2 * infer_calendar(table.times, table.series).length
+    stated = calendar_of(reading.given["frequency"])
+    return stated.length > 2 * table_calendar(table).length
 
 
 def are_regular(table: Table, calendar: Calendar, merged: bool) -> bool:

@@ -4,10 +4,11 @@ import json
 from typing import Any
 
 from wpfmodels import registry
-from wpfmodels.calendars import DAY, Calendar
+from wpfmodels.calendars import DAY
+from wpfmodels.fiscal import calendar_of
 
 COMMENTS = {
-    "path": "relative to this file; also a glob or an address",
+    "path": "relative to this file; also a folder, a glob or an address",
     "layout": "time runs across the columns, and each row is a series: across | down",
     "time": "the columns that hold the time",
     "series": "one independent series per value of these columns",
@@ -16,7 +17,7 @@ COMMENTS = {
     "holidays": "a country's public holidays as covariates; a subdivision as DE-BW",
     "each_column": "each column is a series of its own",
     "series_as_columns": "the series are the assets of one portfolio",
-    "frequency": "the length of a period; 1B is Monday to Friday",
+    "frequency": "the length of a period; 1B is Monday to Friday, and 13/year fiscal periods",
     "open_days": "on other days there are no periods",
     "open_hours": "at other times there are no periods",
     "transform": "none | log | return | log_return | diff | boxcox",
@@ -93,7 +94,7 @@ def _toml(value: Any) -> str:
 def _could_use_holidays(tables: dict[str, Any]) -> bool:
     """Return whether periods are days or shorter, some method has a base, and none are named."""
     data = tables["data"]
-    calendar = Calendar.of(data.get("frequency") or 1)
+    calendar = calendar_of(data.get("frequency") or 1)
     based = any("base" in method for method in tables["methods"].values())
     return based and calendar.unit == "us" and calendar.step <= DAY and "holidays" not in data
 

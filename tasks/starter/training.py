@@ -10,12 +10,14 @@ import numpy as np
 from storage.cubes.layout import Array
 from storage.tables.records import Table
 from tasks.prepare import pooling
-from tasks.prepare.cadence import infer_calendar, own_calendar
+from tasks.prepare.cadence import own_calendar
 from tasks.prepare.dataset import Dataset, label_text, same_labels
+from tasks.prepare.fiscal import table_calendar
 from tasks.prepare.schedule import count_periods, date_span
 from tasks.sweep.sections import Backtest, FileData
 from wpfmodels.arrays import Floats, Ints
 from wpfmodels.calendars import DAY, Calendar
+from wpfmodels.fiscal import calendar_of
 
 TRAINING = 0.7
 RECENT = 0.9  # a series that ends after this share of the periods is still going
@@ -43,10 +45,9 @@ class Periods:
         if data.period is not None:
             return cls(data, pooling.period_calendar(data.period), True)
         dated = table.lines.times.dtype.kind == "M"
-        if data.frequency is not None and isinstance(data.frequency, str) == dated:
-            return cls(data, Calendar.of(data.frequency, data.open_days, data.open_hours), merged)
-        lines = table.lines.flat(1)
-        return cls(data, infer_calendar(lines.times, lines.series), False)
+        if data.frequency is not None and (calendar_of(data.frequency).unit != "n") == dated:
+            return cls(data, calendar_of(data.frequency, data.open_days, data.open_hours), merged)
+        return cls(data, table_calendar(table), False)
 
     def labels(self, times: Array, clock: Array | None, utc: bool) -> Array:
         """Return the period of each of a series' rows."""

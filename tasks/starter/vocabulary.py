@@ -12,17 +12,24 @@ def _any(words: str) -> re.Pattern[str]:
 
 ITEM = _any(
     "item product sku article part good material stockcode upc ean gtin ticker symbol asset stock "
-    "permno isin cusip series unique family dept department brand category artikel produit"
+    "permno isin cusip series unique family dept department brand category artikel produit "
+    "produkt producto articulo artículo articolo prodotto produto towar artikelnummer"
 )
 PLACE = _any(
     "store shop outlet branch site station location warehouse depot region country state city "
-    "market meter household home sensor client center centre filiale magasin tienda zone channel"
+    "market meter household home sensor client center centre filiale magasin tienda zone channel "
+    "standort lager sucursal negozio loja winkel sklep butik"
 )
 IDENTIFIER = _any("id code key no nbr nr num number zip")
 RECORD = _any(
     "order invoice receipt transaction ticket line row customer cashier basket bill description"
 )
-QUANTITY = _any("sale sold demand quantity qty unit y target menge absatz ventas count cnt")
+PAYMENT = _any("payment status currency tender card")
+QUANTITY = _any(
+    "sale sold demand quantity qty unit y target count cnt menge absatz stück anzahl ventas "
+    "cantidad unidades vente quantité quantità vendite quantidade vendas aantal antal "
+    "ilość sprzedaż"
+)
 AMOUNT = _any(
     "taking revenue turnover amount total value order volume load consumption usage umsatz "
     "return ret"
@@ -31,7 +38,10 @@ GENERIC = _any("value volume return ret")
 RETURN = _any("return ret logret logreturn")
 LOG = _any("log ln logret logreturn")
 LOAD = _any("load demand mw kw gw mwh kwh gwh power energy consumption usage traffic flow count")
-PRICE = _any("price unitprice close last mid bid ask rate index nav settle cost")
+PRICE = _any(
+    "price unitprice close last mid bid ask rate index nav settle cost "
+    "preis prix precio prezzo preço prijs cena"
+)
 CIRCUMSTANCE = _any(
     r"temp temperature atemp warmth rain rainfall precip\w* snow\w* wind\w* cloud\w* sun sunshine "
     r"humidity hum pressure pres dewp weather\w* cpi unemployment markdown\w* discount latitude "

@@ -10,7 +10,7 @@ from typing import Any, TypeVar
 
 import numpy as np
 
-from storage.errors import InputError, redact, suggest
+from storage.errors import InputError, listing, redact, suggest
 from storage.tables.records import Table
 from tasks.output import tell
 from tasks.prepare.dataset import Dataset
@@ -26,6 +26,7 @@ from tasks.starter.horizons import (
 )
 from tasks.starter.inventory import inventory_tables
 from tasks.starter.look import Look
+from tasks.starter.merges import recurring, refuse_merge
 from tasks.starter.methods import SHORT, starter_methods
 from tasks.starter.panel import can_start_at_once, panel_methods
 from tasks.starter.reading import Reading, read_again, read_for_starter
@@ -137,6 +138,25 @@ def _split(
     return kind, periods, Training.of(table, periods, backtest, tested, together)
 
 
+def _check_merges(reading: Reading, problem: Problem, asked_kind: str | None) -> None:
+    """Stop where rows would be merged unasked, though a column may name series among them."""
+    keys, columns = reading.options.keys, reading.merged
+    if "duplicates" in reading.given or (
+        problem.pooled and (asked_kind or "period" in reading.given)
+    ):
+        return
+    if problem.pooled:
+        refuse_merge(recurring(columns), keys, "pooled", "--problem distribution")
+    elif not reading.records:
+        refuse_merge(columns, keys, "averaged", "--set duplicates=mean (or sum, first or last)")
+    elif not keys:
+        refuse_merge(recurring(columns), keys, "summed", "--set duplicates=sum")
+    elif names := [column.name for column in recurring(columns)]:
+        reading.lines.append(
+            f"Rows that differ in {listing(names)} are summed; to keep them apart, add --series."
+        )
+
+
 def _guess_data(
     source: object, asked_kind: str | None, asked: dict[str, dict[str, Any]]
 ) -> tuple[Reading, str, Training, dict[str, str]]:
@@ -152,6 +172,7 @@ def _guess_data(
     look = Look.of(table, training.tracks, reading.bars)
     kind = kind or guess_kind(table, look, reading)
     problem = catalog.problem_class(kind, None)()
+    _check_merges(reading, problem, asked_kind)
     if problem.intake.assets and (cash := cash_columns(look, reading)):
         reading.add_targets(cash)
     reading.keys |= guess_keys(table, look, kind, problem, reading) | asked["data"]

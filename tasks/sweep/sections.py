@@ -10,6 +10,7 @@ from pydantic import BeforeValidator, Field, PositiveInt, field_validator, model
 from storage.tables.sheet import ReadOptions
 from wpfmodels.base import Settings
 from wpfmodels.calendars import Calendar
+from wpfmodels.fiscal import calendar_of
 
 PERIOD = re.compile(r"([1-9][0-9]{0,4})? ?(min|h|H|D|d|W|M|MS|ME|Q|QS|QE|Y|YS|YE)")
 CLASSICAL_KEYS = ("dm_variance", "dm_lag", "small_sample", "block_length")
@@ -56,6 +57,11 @@ class FileData(ReadOptions):
     baseline_days: PositiveInt | None = None
     holidays: str | None = None
 
+    @property
+    def numbers_periods(self) -> bool | None:
+        length = self.frequency or self.period
+        return None if length is None else calendar_of(length).unit == "n"
+
     def policies(self, pooled: bool) -> dict[str, str]:
         """Return the policies with their defaults. "fill" is an older name for "unobserved".
 
@@ -74,13 +80,13 @@ class FileData(ReadOptions):
     @classmethod
     def _known_frequency(cls, frequency: str | int | None) -> str | int | None:
         if frequency is not None:
-            Calendar.of(frequency)
+            calendar_of(frequency)
         return frequency
 
     @model_validator(mode="after")
     def _known_calendar(self) -> "FileData":
         if self.frequency is not None:
-            Calendar.of(self.frequency, self.open_days, self.open_hours)
+            calendar_of(self.frequency, self.open_days, self.open_hours)
         elif self.open_days or self.open_hours:
             raise ValueError("open_days and open_hours need frequency; set it")
         return self

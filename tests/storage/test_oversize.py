@@ -13,7 +13,7 @@ import pandas as pd
 import pytest
 
 from storage import InputError
-from storage.tables import formats
+from storage.tables import formats, limits
 from storage.tables.sheet import Ledger, ReadOptions
 from support import prepared
 
@@ -60,7 +60,7 @@ def test_gaps_are_counted_over_all_series_before_they_are_filled(monkeypatch, ca
 
 @pytest.mark.parametrize("packer", [gzip, bz2, lzma])
 def test_a_packed_file_is_measured_before_it_is_parsed(tmp_path, monkeypatch, packer):
-    monkeypatch.setattr(formats, "MAX_BYTES", 30_000)
+    monkeypatch.setattr(limits, "MAX_BYTES", 30_000)
     monkeypatch.setattr(formats, "read_delimited", lambda *_: pytest.fail("It was parsed."))
     (tmp_path / "packed").write_bytes(packer.compress(TEXT))
     with pytest.raises(InputError, match="more than 30,000 bytes"):
@@ -68,7 +68,7 @@ def test_a_packed_file_is_measured_before_it_is_parsed(tmp_path, monkeypatch, pa
 
 
 def test_parquet_is_measured_unpacked(tmp_path, monkeypatch):
-    monkeypatch.setattr(formats, "MAX_BYTES", 30_000)
+    monkeypatch.setattr(limits, "MAX_BYTES", 30_000)
     frame = pd.DataFrame({"note": [f"{k}{'x' * 10_000}" for k in range(9)], "sales": 1.0})
     frame.to_parquet(tmp_path / "packed", compression="zstd", write_statistics=False)
     assert (tmp_path / "packed").stat().st_size < 30_000
@@ -78,7 +78,7 @@ def test_parquet_is_measured_unpacked(tmp_path, monkeypatch):
 
 def test_a_remote_file_is_measured_before_it_is_fetched(monkeypatch):
     class Huge(io.BytesIO):
-        size = formats.MAX_BYTES + 1
+        size = limits.MAX_BYTES + 1
 
     monkeypatch.setattr(type(fsspec.filesystem("memory")), "_open", lambda *_, **__: Huge(TEXT))
     with pytest.raises(InputError, match="more than 4,000,000,000 bytes"):

@@ -204,7 +204,7 @@ def test_missing_values(read, token):
         (HEADER, "no rows"),
         ("", "empty"),
         (gzip.compress(TEXT.encode())[:40], "damaged"),
-        (b"\x89PNG\r\n\x1a\n\0\0\0\rIHDR" + bytes(range(65, 127)), "not text"),
+        (b"\x89PNG\r\n\x1a\n\0\0\0\rIHDR" + bytes(range(65, 127)), "is a picture"),
         ("month,day,x\n1,1,5\n1,2,6\n", "do not make a date"),
         ("year,month,day,x\n2021,2,28,5\n2021,2,29,6\n", "row 3.*is not a time"),
         (42, "give a path"),
@@ -251,7 +251,7 @@ def test_an_array_of_several_series(read):
 
 
 def test_a_file_that_unpacks_past_the_limit(read, monkeypatch):
-    monkeypatch.setattr("storage.tables.formats.MAX_BYTES", 5000)
+    monkeypatch.setattr("storage.tables.limits.MAX_BYTES", 5000)
     with pytest.raises(InputError, match="more than 5,000 bytes"):
         read(gzip.compress(TEXT.encode() * 100))
 

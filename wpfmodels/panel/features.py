@@ -1,6 +1,6 @@
 """What a learner sees of a series at an origin. No feature depends on later values or on units."""
 
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 from functools import cached_property
 from typing import NamedTuple
 
@@ -10,6 +10,7 @@ from numpy.typing import NDArray
 from wpfmodels.arrays import Bools, Floats, Ints
 from wpfmodels.calendars import DAY, weekdays
 from wpfmodels.panel.filters import bank_for, run_bank, running_errors
+from wpfmodels.period_lengths import grows_with_length, relative_lengths
 from wpfmodels.series import Series
 from wpfmodels.usual import with_usual_values
 
@@ -240,6 +241,22 @@ class History:
 
     def rows(self, known: Ints, steps: Ints) -> Rows:
         """Return the examples at these rising counts of periods known, each with its step."""
+        plain, count = self._plain_rows(known, steps), len(self.values)
+        lengths = relative_lengths(self.series, count + self.reach)
+        if lengths is None:
+            return plain
+        series = replace(self.series, values=self.series.values / lengths[:count, None])
+        per_length = replace(self, series=series)._plain_rows(known, steps)
+        grows = grows_with_length(self.values[:, None], lengths)[known, 0]
+        length = lengths[known + steps - 1]
+        return plain._replace(
+            features=np.where(grows[:, None], per_length.features, plain.features),
+            centre=np.where(grows, per_length.centre * length, plain.centre),
+            scale=np.where(grows, per_length.scale * length, plain.scale),
+        )
+
+    def _plain_rows(self, known: Ints, steps: Ints) -> Rows:
+        """Return the examples as if all periods were equally long."""
         y, span, ever = self.values, self._span, len(self.values)
         forecasts, near, far = self._filters(known, steps)
         centre, worse = self._centre(forecasts, near, far, known, steps)

@@ -12,6 +12,7 @@ from wpfmodels.base import Memo
 from wpfmodels.bases.base import Base
 from wpfmodels.bases.panel import Panel
 from wpfmodels.outlook import Outlook
+from wpfmodels.period_lengths import grows_with_length, relative_lengths
 from wpfmodels.scenarios import scales
 from wpfmodels.scenarios.recipe import Recipe
 from wpfmodels.series import Series
@@ -141,13 +142,25 @@ def _recent(memo: Memo, key: object, make: Callable[[], T], numbers: int) -> T:
     return kept[key][0]
 
 
+def _forecasts(series: Series, levels: Floats, base: Base, steps: Ints) -> Floats:
+    """Return the base's forecasts as (periods known, step, column), for each period's length."""
+    plain = base.of_columns(series, levels, steps)
+    lengths = relative_lengths(series, len(levels) + int(steps.max()))
+    if lengths is None:
+        return plain
+    per_length = base.of_columns(series, levels / lengths[: len(levels), None], steps)
+    targets = np.arange(len(levels) + 1)[:, None] + steps - 1
+    grows = grows_with_length(levels, lengths)[:, None]
+    return np.where(grows, per_length * lengths[targets, None], plain)
+
+
 def _centres(series: Series, levels: Floats, base: Base, targets: Sequence[Target]) -> Floats:
     """Return (target, periods known, column). Only a lone target may be a sum of periods."""
     if len(targets) > 1:
         steps = np.array([target.reach for target in targets])
-        return np.ascontiguousarray(base.of_columns(series, levels, steps).swapaxes(0, 1))
+        return np.ascontiguousarray(_forecasts(series, levels, base, steps).swapaxes(0, 1))
     steps = np.array(targets[0].steps)
-    return np.asarray(base.of_columns(series, levels, steps).sum(axis=1))[None]
+    return np.asarray(_forecasts(series, levels, base, steps).sum(axis=1))[None]
 
 
 def _when_made(by_origin: Any, targets: Sequence[Target]) -> Any:

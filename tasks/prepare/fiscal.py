@@ -1,0 +1,151 @@
+"""Recognising a fiscal calendar from a table's stamps.
+
+All the stamps are used, since a 53rd week comes only every five or six years. A calendar is known
+in advance, so that is no look-ahead.
+"""
+
+from dataclasses import dataclass
+
+import numpy as np
+
+from storage.cubes.layout import Array
+from storage.tables.records import Table
+from storage.tables.year_parts import YEARS, periods_per_year
+from tasks.prepare.cadence import infer_calendar
+from wpfmodels.arrays import Ints
+from wpfmodels.calendars import DAY, Calendar
+from wpfmodels.fiscal import PATTERNS, NumberedYears, RetailCalendar, day_text, retail_rules
+
+FEWEST_STAMPS = 7
+FIRST_ROWS = 2000  # that show whether the rest are worth a look
+FIRST_PERIODS = 13  # whose values show whether a stamp is a period's first day or its last
+LONGER_SELLS = 1.1  # so many times more in long periods than in short ones is no chance
+YEARS_APART = 4 * 364  # days, at the least, from one 53rd week to the next
+
+
+@dataclass(frozen=True)
+class Fit:
+    """A retail calendar that has all of a table's stamps. It is `sure` of its year's end or not."""
+
+    calendar: RetailCalendar
+    sure: bool
+
+    def note(self) -> str:
+        """Say what was taken for granted."""
+        day = "first" if self.calendar.ends_on is None else "last"
+        guess = "" if self.sure else " When the next 53rd week comes is a guess."
+        return (
+            f"The dates fit the fiscal calendar {self.calendar.rule!r}, each as its period's {day} "
+            f"day.{guess} To state another, set data.frequency."
+        )
+
+
+def numbered_years(times: Array) -> NumberedYears | None:
+    """Return the calendar of labels such as 202413, if these are such."""
+    if times.dtype.kind == "M" or not len(times) or not 100 * YEARS[0] < times[0] < 100 * YEARS[1]:
+        return None
+    labels = np.unique(times)
+    calendar = NumberedYears(periods=periods_per_year(labels))
+    return None if calendar.strays(labels).any() else calendar
+
+
+def _retail_days(times: Array) -> Ints | None:
+    """Return the distinct days, if they are whole weeks apart and mostly four or five."""
+    if times.dtype.kind != "M":
+        return None
+    for some in (times[:FIRST_ROWS], times):
+        days = np.unique(some.view(np.int64)) // DAY
+        steps = np.diff(days)
+        if (steps % 7).any() or (steps < 28).any():
+            return None
+    if len(days) < FEWEST_STAMPS or (steps <= 42).mean() < 0.6 or not (steps % 28).any():
+        return None
+    dates = days.astype("datetime64[D]")
+    months = dates.astype("datetime64[M]")
+    weeks_in = (dates - months).astype(int) // 7
+    weeks_left = (months + np.timedelta64(1, "M") - dates).astype(int) - 1
+    by_month = not np.ptp(weeks_in) or (weeks_left < 7).all()  # as each month's third Friday
+    return None if by_month and len(days) > 24 else days
+
+
+def _are_first_days(table: Table, days: Ints) -> bool:
+    """Return whether the stamps start their periods: by where more is sold, or else by weekday."""
+    first, steps = days[: FIRST_PERIODS + 1], np.diff(days[: FIRST_PERIODS + 1])
+    places = np.searchsorted(first, table.times.view(np.int64) // DAY)
+    sizes = np.nan_to_num(np.abs(table.values[:, 0]))
+    means = (np.bincount(places, sizes) / np.bincount(places).clip(1))[: len(first)]
+    long = steps == 35
+    if long.any() and (steps == 28).any():
+        before, after = (
+            values[long].mean() / (values[steps == 28].mean() or np.inf)
+            for values in (means[:-1], means[1:])
+        )
+        if max(before, after) > LONGER_SELLS:
+            return bool(before > after)
+    weekday = (days[0] + 3) % 7
+    day_of_month = np.median((days.astype("datetime64[D]") - _months(days)).astype(int))
+    return bool(weekday == 0 or (weekday == 6 and day_of_month < 15))
+
+
+def _months(days: Ints) -> Array:
+    return days.astype("datetime64[D]").astype("datetime64[M]")
+
+
+def _long_periods(bounds: Ints, weeks: tuple[int, ...]) -> list[int] | None:
+    """Return the first days of the periods with a week more, if the pattern has these bounds."""
+    day, count, long = int(bounds[0]), 0, list[int]()
+    for bound in bounds[1:].tolist():
+        while day + 7 < bound:
+            start, day, count = day, day + 7 * weeks[count % len(weeks)], count + 1
+        if day + 7 == bound:
+            day, long = bound, [*long, start]
+        if day != bound:
+            return None
+    return None if (np.diff(long) < YEARS_APART).any() else long
+
+
+def _next_long_period(calendar: RetailCalendar, after: int) -> int:
+    """Return the first day of the next period that ends a stretch of 53 weeks."""
+    days, year = calendar.first_days, calendar.per_year
+    ends = days[year:][days[year:] - days[:-year] > 364]
+    starts_stretch = np.diff(ends, prepend=ends[0]) > 364
+    return int(ends[starts_stretch & (ends > after)].min(initial=days[-1]))
+
+
+def retail_fit(table: Table) -> Fit | None:
+    """Return the 4-4-5 calendar, or one of its kin, on which the table's stamps lie.
+
+    Of the usual rules that fit, we take the one whose next 53rd week is furthest away. If none
+    fits, the rule lists the long periods that the stamps show.
+    """
+    days = _retail_days(table.lines.times)
+    if days is None:
+        return None
+    first_days = _are_first_days(table, days)
+    bounds, suffix = (days, " starts") if first_days else (days + 1, "")
+    walks = {name: _long_periods(bounds, weeks) for name, weeks in PATTERNS.items()}
+    fitting = {name: long for name, long in walks.items() if long is not None}
+    if not fitting:
+        return None
+    pattern, long = min(fitting.items(), key=lambda pair: len(pair[1]))
+    usual = retail_rules(int(bounds[0] + 2) % 7)
+    usual = [rule for rule in usual if rule.startswith("13") == pattern.startswith("13")]
+    for period in ["", *(f" long {number}" for number in range(1, 12) if long)]:
+        calendars = [RetailCalendar.from_rule(rule + period + suffix) for rule in usual]
+        calendars = [each for each in calendars if np.isin(bounds, each.first_days).all()]
+        if calendars:
+            best = max(calendars, key=lambda each: _next_long_period(each, int(bounds[-1])))
+            return Fit(best, bool(long))
+    listed = " ".join([" long", *map(day_text, long)]) if long else ""
+    rule = f"{pattern} from {day_text(bounds[0])}{listed}{suffix}"
+    return Fit(RetailCalendar.from_rule(rule), False)
+
+
+def table_calendar(table: Table, everything: bool = False) -> Calendar:
+    """Return the calendar that the stamps show. An ordinary one comes from the first of them."""
+    if fit := retail_fit(table):
+        return fit.calendar
+    lines = table.flat if everything else table.lines.flat(1)
+    return numbered_years(table.lines.times) or infer_calendar(
+        lines.times, lines.series, everything
+    )

@@ -1,0 +1,48 @@
+"""Stopping before rows are summed, averaged or pooled while a column tells them apart."""
+
+import shlex
+
+from storage.errors import InputError, listing
+from tasks.starter import vocabulary as words
+from tasks.starter.keys import FEWEST_ROWS, is_measure, named_as_key
+from tasks.starter.repeats import joint_codes, telling_columns
+from tasks.starter.survey import Column, Survey
+from tasks.starter.vocabulary import says
+
+
+def possible_keys(found: Survey, keys: list[str], used: list[str]) -> list[Column]:
+    """Return the unused columns that differ among rows of one series and one time.
+
+    Amounts and prices do not count, since they differ among any rows.
+    """
+    if found.times is None:
+        return []
+    columns = [*found.columns, *found.other_times]
+    codes = joint_codes(found.times, [column for column in columns if column.name in keys])
+    unused = (column for column in columns if column.name not in keys + used)
+    labels = (c for c in unused if c.numbers is None or (c.whole and not _is_amount(c)))
+    return telling_columns(codes, labels)
+
+
+def _is_amount(column: Column) -> bool:
+    measured = is_measure(column.name) or says(column.name, words.AMOUNT, words.CIRCUMSTANCE)
+    return measured and not named_as_key(column)
+
+
+def recurring(columns: list[Column]) -> list[Column]:
+    """Return the columns whose values recur as a series' name does, and an order's does not."""
+    often = (c for c in columns if FEWEST_ROWS * len(c.cells[0]) <= len(c.cells[1]))
+    return [column for column in often if not says(column.name, words.RECORD, words.PAYMENT)]
+
+
+def refuse_merge(columns: list[Column], keys: list[str], verb: str, remedy: str) -> None:
+    """Stop if there are such columns. `remedy` is the flag that asks for the merge."""
+    if not columns:
+        return
+    flags = " ".join(f"--series {shlex.quote(name)}" for name in [*keys, columns[0].name])
+    raise InputError(
+        f"Some rows share a time{' and a series' if keys else ''}, but differ in "
+        f"{listing(column.name for column in columns)}, so they are not {verb} unasked. To keep "
+        f"them apart, write {flags}, with any other such column. To have them {verb}, write "
+        f"{remedy}."
+    )

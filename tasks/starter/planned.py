@@ -1,0 +1,109 @@
+"""Finding the columns that are known in advance, as they are filled in beyond the last outcome."""
+
+from typing import Any
+
+import numpy as np
+import pyarrow as pa
+import pyarrow.compute as pc
+
+from storage.cubes.layout import Array
+from storage.tables.columns import distinct, filtered, is_coded, is_missing, is_text
+from tasks.starter import vocabulary as words
+from tasks.starter.repeats import joint_codes
+from tasks.starter.survey import Column, Survey
+from tasks.starter.vocabulary import says
+from wpfmodels.arrays import Bools
+from wpfmodels.calendars import weekdays
+
+MOST_CATEGORIES = 60
+FEW_VALUES = 12
+
+
+def _has_value(column: Any) -> Bools:
+    """Return which cells of an Arrow column are not missing."""
+    if is_coded(column):
+        return np.asarray(_has_value(column.dictionary)[column.indices.to_numpy()])
+    if is_text(column):
+        return ~is_missing(pc.utf8_trim_whitespace(pc.fill_null(column, "")))
+    return np.asarray(column.is_valid() if not pa.types.is_null(column.type) else False)
+
+
+def _last_time(found: Survey, column: Column) -> Any:
+    """Return the last time at which a column has a value, in the whole sheet."""
+    sheet, times = found.whole
+    assert times is not None
+    has_value = _has_value(sheet.columns[column.place])
+    return times[has_value].max() if has_value.any() else times.min()
+
+
+def filled_beyond(found: Survey, targets: list[Column], columns: list[Column]) -> list[Column]:
+    """Return those of the columns that have a value after every target's last."""
+    times = found.whole[1]
+    if times is None or not targets or not columns:
+        return []
+    end = times.max()
+    if any(_last_time(found, target) == end for target in targets):
+        return []
+    last_outcome = max(_last_time(found, target) for target in targets)
+    return [column for column in columns if _last_time(found, column) > last_outcome]
+
+
+def plans_among(found: Survey, numbers: list[Column]) -> list[Column]:
+    """Return the columns that go on after the others, and look like plans rather than outcomes.
+
+    A plan keeps to a few values or changes seldom. A column that goes on and does neither is more
+    likely to be a series that is published sooner, unless it has decimals beside counts.
+    """
+    if found.times is None or not 1 < len(numbers) <= FEW_VALUES:
+        return []
+    lasts = [_last_time(found, column) for column in numbers]
+    ending = [c for c, last in zip(numbers, lasts, strict=True) if last < max(lasts)]
+    going = [column for column in numbers if column not in ending]
+    if not ending or (all(map(_is_stepped, ending)) and not any(c.whole for c in ending)):
+        return []
+    counts, few = all(column.whole for column in ending), all(map(_is_stepped, ending))
+    are_plans = (
+        (counts and not column.whole) or (_is_stepped(column) and (column.binary or not few))
+        for column in going
+    )
+    is_sold = any(says(column.name, words.QUANTITY) for column in going)
+    return going if all(are_plans) and not is_sold else []
+
+
+def _is_stepped(column: Column) -> bool:
+    values = column.known
+    return len(np.unique(values)) <= FEW_VALUES or bool((np.diff(values) == 0).mean() > 0.5)
+
+
+def _follows(column: Column, groups: Array) -> bool:
+    """Return whether the column has one value within each group of rows."""
+    return bool(joint_codes(groups, [column]).max() == joint_codes(groups, []).max())
+
+
+def reason_against(found: Survey, targets: list[Column], keys: list[str], column: Column) -> str:
+    """Return why a column that is filled beyond the targets is still no covariate, or ""."""
+    sheet, times = found.whole
+    assert times is not None and found.times is not None
+    series = joint_codes(np.zeros(len(found.times)), [c for c in found.columns if c.name in keys])
+    if _follows(column, series):
+        return "constants within each series" if keys else "constants"
+    if column.numbers is None and found.times.dtype.kind == "M":
+        months = found.times.astype("datetime64[M]").astype(np.int64) % 12
+        by_date = _follows(column, weekdays(found.times)) or _follows(column, months)
+        if by_date and len(column.cells[0]) > 3:
+            return "parts of the date"
+    if column.numbers is None:
+        return "text" if len(column.cells[0]) > MOST_CATEGORIES else ""
+    coming = times > max(_last_time(found, target) for target in targets)
+    texts = distinct(filtered(sheet.columns[column.place], coming))[0]
+    only_zeros = all(not text.partition("e")[0].strip("0.,") for text in texts.to_pylist())
+    moves_with_sales = any(_is_zero_with(column, target) for target in targets)
+    is_outcome = only_zeros and not column.binary and moves_with_sales
+    return "outcomes that are 0 until they are known" if is_outcome else ""
+
+
+def _is_zero_with(column: Column, target: Column) -> bool:
+    """Return whether the column is hardly ever 0 while the target is above it, as takings are."""
+    assert column.numbers is not None and target.numbers is not None
+    sold = target.numbers > 0
+    return bool(sold.any() and (column.numbers[sold] == 0).mean() < 0.05)

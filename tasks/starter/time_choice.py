@@ -1,0 +1,154 @@
+"""Choosing the columns of the time by their values, where the reader's first guess will not do."""
+
+import re
+import shlex
+from collections.abc import Iterator
+
+import numpy as np
+
+from storage.errors import InputError
+from storage.tables.date_parts import part_numbers
+from storage.tables.roles import counts_up
+from storage.tables.sheet import Sheet
+from storage.tables.time_words import FISCAL_NAME, folded, part_of
+from storage.tables.year_parts import YearParts, are_consecutive, periods_per_year
+from tasks.starter import vocabulary as words
+from tasks.starter.keys import FEWEST_ROWS, is_measure, named_as_key
+from tasks.starter.survey import Column, Survey
+from tasks.starter.vocabulary import says
+from wpfmodels.arrays import Floats, Ints
+
+MOST_TRIED = 24  # columns
+PLAUSIBLE_YEARS = (1900, 2100)
+ONE_WAY = 0.9  # the share of the moves from row to row that go in one direction
+
+
+def _flags(names: list[str]) -> str:
+    return " ".join(f"--time {shlex.quote(name)}" for name in names)
+
+
+def _numbers(sheet: Sheet, c: int, part: str) -> Ints | None:
+    """Return a column as that part of a date, if every cell can be one."""
+    first = sheet.peek(c)
+    if not first or any(len(text) > 14 or re.search(r"\.\d*[1-9]", text) for text in first):
+        return None
+    numbers = part_numbers(sheet, c, part)
+    return numbers if numbers.min() >= 0 else None
+
+
+def _year_column(sheet: Sheet, places: list[int]) -> tuple[int, Ints] | None:
+    """Return the first column that holds a run of years, and those years."""
+    for c in places:
+        if (years := _numbers(sheet, c, "year")) is None:
+            continue
+        in_range = PLAUSIBLE_YEARS[0] <= years.min() and years.max() <= PLAUSIBLE_YEARS[1]
+        is_run = 1 < len(np.unique(years)) == np.ptp(years) + 1 and np.ptp(years) < len(years) / 2
+        if (in_range and is_run) or (part_of(sheet.header[c]) == "year" and years.min() > 0):
+            return c, years if in_range else years % 100 + 2000
+    return None
+
+
+def split_times(found: Survey, taken: list[str]) -> Iterator[tuple[list[str], bool]]:
+    """Yield a year's column with those that count within it, finest first, and if that is sure.
+
+    Four values in each year may as well be four regions, unless a name or a short year shows more.
+    """
+    sheet = found.whole[0]
+    names = {column.name: column for column in found.columns}
+    places = [c for c in range(len(sheet.header))[:MOST_TRIED] if sheet.title(c) not in taken]
+    keylike = {c for c in places if (col := names.get(sheet.title(c))) and named_as_key(col)}
+    places = [c for c in places if c not in keylike or part_of(sheet.header[c])]
+    if (year := _year_column(sheet, places)) is None:
+        return
+    counters = {}
+    for c in (c for c in places if c != year[0] and not is_measure(sheet.header[c])):
+        numbers = _numbers(sheet, c, "number")
+        if numbers is not None and are_consecutive(YearParts.of(year[1], numbers)):
+            counters[c] = numbers
+    for c, numbers in sorted(counters.items(), key=lambda pair: -pair[1].max()):
+        labels, title = np.unique(100 * year[1] + numbers), sheet.title(c)
+        months = [k for k in counters if counters[k].max() == 12 and k != c]
+        if numbers.max() == 31 and months:
+            yield [sheet.title(k) for k in (year[0], months[0], c)], True
+        elif numbers.min() <= 1 and numbers.max() in (4, 12, 13, 52, 53):
+            marked = part_of(title) or re.match(r"[QPMW]\d", sheet.peek(c)[0])
+            has_short_year = len(labels) % periods_per_year(labels) > 0
+            sure = bool(marked) or has_short_year or numbers.max() > 4
+            yield [sheet.title(year[0]), title], sure
+
+
+def refuse_doubtful_part(names: list[str]) -> None:
+    """Stop where a column may count the periods of a year, or name series."""
+    raise InputError(
+        f"{names[1]!r} counts from 1 within each {names[0]!r}, so it may be a part of the time or "
+        f"name series. Write {_flags(names)}, or --series {shlex.quote(names[1])}."
+    )
+
+
+def fiscal_frequency(found: Survey) -> str | None:
+    """Return a frequency such as "12/year", if a year and its periods are marked as fiscal."""
+    sheet, names = found.whole[0], found.time_names
+    if len(names) != 2 or found.times is None or found.times.dtype.kind != "M":
+        return None
+    parts = {part_of(name) for name in names}
+    cells = [sheet.peek(sheet.find(name, "time"))[0] for name in names]
+    if any(len(cell) > 7 and cell[0].isdigit() for cell in cells):
+        return None  # a date and an hour
+    marked = "period" in parts or any(re.match(r"(?i)fy|gj|p\d", cell) for cell in cells)
+    if not marked and not any(FISCAL_NAME.search(folded(name)) for name in names):
+        return None
+    if any(cell[:3].isalpha() and not cell[-1].isdigit() for cell in cells):
+        raise InputError(
+            f"{names[0]!r} and {names[1]!r} give a fiscal year and a month's name, which do not "
+            "say in which calendar year a month lies. Add a column of dates or of period numbers; "
+            "or, if the fiscal year starts in January, write --frequency 1M."
+        )
+    days = int(np.diff(np.unique(found.times)).astype("timedelta64[D]").astype(int).min(initial=92))
+    return f"{52 if days < 28 else 12 if days < 89 else 4}/year"
+
+
+def _ranks(column: Column) -> Floats | None:
+    """Return numbers that rise with the column's cells, if those could be times."""
+    if column.numbers is not None:
+        values = column.numbers[~np.isnan(column.numbers)]
+        steps = np.diff(np.unique(values))
+        even = len(steps) > 0 and np.abs(steps / np.median(steps) - 1).mean() < 0.05
+        return values if column.whole or even else None
+    texts, codes = column.cells
+    digits = [re.findall(r"\d{1,18}", text) for text in texts]
+    if not all(digits) or len(texts) < 2 * FEWEST_ROWS:
+        return None
+    # The longest number is likely to be the year, as in "tammikuu 2020"; else it is the counter.
+    return np.array([int(max(numbers, key=len)) for numbers in digits], float)[codes]
+
+
+def _runs_one_way(column: Column) -> bool:
+    ranks = _ranks(column)
+    moves = np.sign(np.diff(ranks)) if ranks is not None else np.zeros(0)
+    enough = np.count_nonzero(moves) >= (2 if column.numbers is None else 2 * FEWEST_ROWS)
+    most = max((moves > 0).sum(), (moves < 0).sum())
+    return bool(enough and most >= ONE_WAY * np.abs(moves).sum())
+
+
+def refuse_unread_time(found: Survey, taken: list[str]) -> None:
+    """Stop if the rows would be taken as they come, while a column runs one way through them.
+
+    A column that only numbers the rows is no better than their order, so it changes nothing.
+    """
+    sheet, columns = found.whole[0], [c for c in found.columns if c.name not in taken]
+    if found.times is not None:
+        name = found.time_names[0]
+        numbers_rows = found.times.dtype.kind != "M" and counts_up(sheet, sheet.find(name, "time"))
+        if not numbers_rows or part_of(name) or found.times.min() > 1:
+            return
+        columns = [column for column in columns if column.numbers is None]
+    for column in columns:
+        is_only_target = column.numbers is not None and not taken and len(columns) == 1
+        is_amount = says(column.name, words.QUANTITY, words.AMOUNT, words.PRICE)
+        if not (is_only_target or is_amount) and _runs_one_way(column):
+            raise InputError(
+                f"{column.name!r} runs one way through {sheet.name} and may be the time, but "
+                f"{sheet.text(0, column.place)!r} is not read as one unasked. If it is the time, "
+                f"write {_flags([column.name])}, with --set date_format=FORMAT for text that is "
+                "not understood. If the rows are oldest first already, write --set time=false."
+            )
