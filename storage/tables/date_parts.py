@@ -26,6 +26,7 @@ RANGES = {
     "minute": (0, 59),
     "second": (0, 59),
 }
+LONGEST_PERIOD = 6  # weeks
 CLOCK_SECONDS = {"hour": 3600, "minute": 60, "second": 1}
 
 
@@ -43,6 +44,20 @@ def part_numbers(sheet: Sheet, c: int, part: str) -> NDArray[np.int64]:
     return np.array([read(text) for text in texts.to_pylist()], np.int64)[codes]
 
 
+def _counts_within_periods(sheet: Sheet, c: int) -> bool:
+    return bool(part_numbers(sheet, c, "week").max() <= LONGEST_PERIOD)
+
+
+def _weeks_of_year(years: Ints, periods: Ints, weeks: Ints) -> Ints:
+    """Return the week of the year, for weeks that are counted within each fiscal period."""
+    rows = years - years.min()
+    lengths = np.zeros((rows.max() + 1, periods.max() + 1), np.int64)
+    np.maximum.at(lengths, (rows, periods), weeks)
+    usual = [0, *(np.median(column[column > 0]) if column.any() else 4 for column in lengths.T[1:])]
+    lengths = np.maximum(lengths, np.array(usual, np.int64))
+    return np.asarray(lengths.cumsum(axis=1)[rows, periods - 1] + weeks)
+
+
 def find_parts(sheet: Sheet, free: list[int]) -> list[int]:
     """Return the columns named as a year and its finer parts, coarsest first, if there are two."""
     places: dict[str | None, int] = {}
@@ -50,6 +65,10 @@ def find_parts(sheet: Sheet, free: list[int]) -> list[int]:
         part = part_of(sheet.header[c])
         if part and part not in places and (part_numbers(sheet, c, part) >= 0).mean() > 0.9:
             places[part] = c
+    if {"year", "period", "week"} <= places.keys() and _counts_within_periods(
+        sheet, places["week"]
+    ):
+        return [places[part] for part in ("year", "period", "week")]
     clock = ["hour", "minute", "second"]
     for chain in (["month", "day", *clock], ["ordinal", *clock], ["week"], ["period"], ["quarter"]):
         if "year" in places and chain[0] in places:
@@ -118,6 +137,13 @@ def join_parts(sheet: Sheet, columns: list[int], options: ReadOptions) -> Times:
                 f"{sheet.where(row, c)}: {sheet.text(row, c)!r} is no {part}; mend the cell, or "
                 "name the columns of the time in data.time."
             )
+    if parts.keys() == {"year", "period", "week"}:
+        weeks = parts["week"]
+        if weeks.max() <= LONGEST_PERIOD:
+            weeks = _weeks_of_year(parts["year"], parts["period"], weeks)
+        labels = YearParts.of(full_years(parts["year"]), weeks, unit="week", fiscal=True)
+        _refuse_impossible(sheet, columns, labels.labels > 0)
+        return Times.of_parts(labels, options, sheet.name)
     counted = next((part for part in parts if part in (*MOST, "number")), None)
     if len(parts) == 2 and "year" in parts and counted:
         labels = _year_parts(sheet, places[counted], counted, parts["year"], parts[counted])

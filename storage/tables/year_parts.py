@@ -93,6 +93,16 @@ def parts_of_texts(texts: list[str]) -> YearParts:
     )
 
 
+def _have_short_years(numbers: Ints) -> bool:
+    """Return whether distinct numbers count as 1951, 1952, 2001 do, whose years have two digits."""
+    if not len(numbers) or numbers[0] < 101 or numbers[-1] > 9953:
+        return False
+    steps = np.diff(numbers)
+    jumps = steps[np.diff(numbers // 100) > 0]
+    are_new_years = len(jumps) > 0 and np.isin(101 - jumps, (12, 13, 52, 53)).all()
+    return bool(are_new_years and (steps == 1).mean() > 0.8)
+
+
 def parts_of_numbers(numbers: NDArray[np.float64]) -> YearParts | None:
     """Read numbers such as 202252, 2023012, 20231, 12.2023 and 2023.12; None if they are not so."""
     known = np.abs(numbers) < 1e7
@@ -107,6 +117,8 @@ def parts_of_numbers(numbers: NDArray[np.float64]) -> YearParts | None:
         forms = [YearParts.of(*np.divmod(whole, base)) for base in (100, 1000)]
         if set((whole[known] % 10).tolist()) == {1, 2, 3, 4} and known.sum() > 5:
             forms.append(YearParts.of(*np.divmod(whole, 10), unit="quarter"))
+        if _have_short_years(np.unique(whole[known])):
+            forms.append(YearParts.of(full_years(whole // 100), whole % 100))
     else:
         forms = [YearParts.of(decimals(4), whole)]
         forms += [YearParts.of(whole, decimals(places)) for places in (2, 3)]
@@ -162,8 +174,8 @@ def _check_weeks(labels: Ints, where: str) -> None:
     if not numbers.min():
         raise InputError(
             f"{where} has a week 0, so its weeks are cut in two at the new year. To join the "
-            'halves, set data.date_format (as "%Y-%W", or "%Y-%U" for weeks from Sunday) and '
-            'data.duplicates = "sum".'
+            'halves, set data.duplicates = "sum", and data.date_format as the file writes them: '
+            '"%Y-%W" for 2024-00, or "%Y%W" for 202400, with %U for weeks from Sunday.'
         )
     if 13 < numbers.max() <= 16 and np.ptp(years) > 1:
         raise InputError(

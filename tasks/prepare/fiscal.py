@@ -68,8 +68,8 @@ def _retail_days(times: Array) -> Ints | None:
     return None if by_month and len(days) > 24 else days
 
 
-def _are_first_days(table: Table, days: Ints) -> bool:
-    """Return whether the stamps start their periods: by where more is sold, or else by weekday."""
+def _start_by_values(table: Table, days: Ints) -> bool | None:
+    """Return whether more is sold before a long step than after; None if that is not clear."""
     first, steps = days[: FIRST_PERIODS + 1], np.diff(days[: FIRST_PERIODS + 1])
     places = np.searchsorted(first, table.times.view(np.int64) // DAY)
     sizes = np.nan_to_num(np.abs(table.values[:, 0]))
@@ -82,6 +82,11 @@ def _are_first_days(table: Table, days: Ints) -> bool:
         )
         if max(before, after) > LONGER_SELLS:
             return bool(before > after)
+    return None
+
+
+def _start_by_weekday(days: Ints) -> bool:
+    """Return whether the days are Mondays, or Sundays early in the month, as first days are."""
     weekday = (days[0] + 3) % 7
     day_of_month = np.median((days.astype("datetime64[D]") - _months(days)).astype(int))
     return bool(weekday == 0 or (weekday == 6 and day_of_month < 15))
@@ -113,15 +118,24 @@ def _next_long_period(calendar: RetailCalendar, after: int) -> int:
 
 
 def retail_fit(table: Table) -> Fit | None:
-    """Return the 4-4-5 calendar, or one of its kin, on which the table's stamps lie.
+    """Return the 4-4-5 calendar, or one of its kin, on which the table's stamps lie."""
+    days = _retail_days(table.lines.times)
+    if days is None:
+        return None
+    if (first_days := _start_by_values(table, days)) is not None:
+        return _fit(days, first_days)
+    likelier = _start_by_weekday(days)
+    fits = [fit for first_days in (likelier, not likelier) if (fit := _fit(days, first_days))]
+    # A 53rd week nearly always ends its year, which may settle what the values do not.
+    return min(fits, key=lambda fit: not fit.sure or " long" in fit.calendar.rule, default=None)
+
+
+def _fit(days: Ints, first_days: bool) -> Fit | None:
+    """Return the calendar whose periods start, or else end, on these days.
 
     Of the usual rules that fit, we take the one whose next 53rd week is furthest away. If none
     fits, the rule lists the long periods that the stamps show.
     """
-    days = _retail_days(table.lines.times)
-    if days is None:
-        return None
-    first_days = _are_first_days(table, days)
     bounds, suffix = (days, " starts") if first_days else (days + 1, "")
     walks = {name: _long_periods(bounds, weeks) for name, weeks in PATTERNS.items()}
     fitting = {name: long for name, long in walks.items() if long is not None}

@@ -8,7 +8,7 @@ import pyarrow as pa
 
 from storage.cubes.layout import Array
 from storage.tables.columns import CodedParts, is_coded
-from storage.tables.dates import looks_like_date
+from storage.tables.dates import ENGLISH_MONTH, looks_like_date
 from storage.tables.sheet import FILE, FOLDER, Sheet, plain
 from storage.tables.time_words import part_of
 from tasks.starter.keys import named_as_key
@@ -77,6 +77,12 @@ def _runs_beside_itself(column: Column, keys: list[Column], times: Array | None)
     return not by_pieces and bool(np.median(shares) > SIDE_BY_SIDE)
 
 
+def _is_a_time(folder: str) -> bool:
+    """Return whether a folder is called after a stretch of time, or is the top one."""
+    pattern = rf"(19|20)\d\d|^(\.|[qwm]?\d\d?|{ENGLISH_MONTH})$"
+    return re.search(pattern, folder, re.IGNORECASE) is not None
+
+
 def path_keys(found: Survey, from_paths: list[str]) -> list[Column]:
     """Return the parts of the paths that name series, unlike those that only cut one in pieces."""
     keys: list[Column] = []
@@ -84,8 +90,9 @@ def path_keys(found: Survey, from_paths: list[str]) -> list[Column]:
     for column in (column for column in found.columns if column.name in from_paths):
         texts = column.cells[0]
         if column.name in (FILE, FOLDER):
-            is_key = not all(map(PIECE.match, texts)) and not _are_copies(found, inner)
-            is_key = is_key and _runs_beside_itself(column, keys, found.times)
+            is_key = not all(map(PIECE.match, texts)) and not _are_copies(found, inner, column)
+            names_places = column.name == FOLDER and not any(map(_is_a_time, texts))
+            is_key = is_key and (names_places or _runs_beside_itself(column, keys, found.times))
         else:
             is_name = column.numbers is None and len(texts) > 1 and not looks_like_date(texts[0])
             is_key = not part_of(column.name) and (is_name or named_as_key(column))
@@ -95,10 +102,10 @@ def path_keys(found: Survey, from_paths: list[str]) -> list[Column]:
     return keys
 
 
-def _are_copies(found: Survey, inner: list[Column]) -> bool:
+def _are_copies(found: Survey, inner: list[Column], file: Column) -> bool:
     """Return whether the files overlap only in whole rows, as exports of one table do."""
-    if found.times is None:
-        return False
+    if found.times is None or repeated_share(joint_codes(found.times, [*inner, file])):
+        return False  # where one file has equal rows, those of two files show nothing
     texts = [column for column in inner if column.numbers is None]
     copies = repeated_share(joint_codes(found.times, inner))
     return copies > 0 and copies >= 0.98 * repeated_share(joint_codes(found.times, texts))

@@ -1,5 +1,6 @@
 """Finding the columns that are known in advance, as they are filled in beyond the last outcome."""
 
+import shlex
 from typing import Any
 
 import numpy as np
@@ -7,6 +8,7 @@ import pyarrow as pa
 import pyarrow.compute as pc
 
 from storage.cubes.layout import Array
+from storage.errors import listing
 from storage.tables.columns import distinct, filtered, is_coded, is_missing, is_text
 from tasks.starter import vocabulary as words
 from tasks.starter.repeats import joint_codes
@@ -59,6 +61,8 @@ def plans_among(found: Survey, numbers: list[Column]) -> list[Column]:
     lasts = [_last_time(found, column) for column in numbers]
     ending = [c for c, last in zip(numbers, lasts, strict=True) if last < max(lasts)]
     going = [column for column in numbers if column not in ending]
+    if ending and all(says(column.name, words.PLAN) for column in going):
+        return going
     if not ending or (all(map(_is_stepped, ending)) and not any(c.whole for c in ending)):
         return []
     counts, few = all(column.whole for column in ending), all(map(_is_stepped, ending))
@@ -68,6 +72,28 @@ def plans_among(found: Survey, numbers: list[Column]) -> list[Column]:
     )
     is_sold = any(says(column.name, words.QUANTITY) for column in going)
     return going if all(are_plans) and not is_sold else []
+
+
+def ragged_hint(found: Survey, targets: list[Column]) -> str:
+    """Return how to make a plan of a target that goes on after the others, if one of a few does."""
+    if found.times is None or not 1 < len(targets) <= 3:
+        return ""
+    first = min(targets, key=lambda target: _last_time(found, target))
+    names = [column.name for column in filled_beyond(found, [first], targets)]
+    if not names:
+        return ""
+    return (
+        f"These are forecast too, though they go on after {first.name!r}: {listing(names)}. If "
+        f"they are known in advance, write --column {shlex.quote(first.name)}."
+    )
+
+
+def is_fixed_by_series(found: Survey, keys: list[str], column: Column) -> bool:
+    """Return whether the column has one value within each series."""
+    rows = len(column.cells[1])
+    return _follows(
+        column, joint_codes(np.zeros(rows), (c for c in found.columns if c.name in keys))
+    )
 
 
 def _is_stepped(column: Column) -> bool:
@@ -84,8 +110,7 @@ def reason_against(found: Survey, targets: list[Column], keys: list[str], column
     """Return why a column that is filled beyond the targets is still no covariate, or ""."""
     sheet, times = found.whole
     assert times is not None and found.times is not None
-    series = joint_codes(np.zeros(len(found.times)), [c for c in found.columns if c.name in keys])
-    if _follows(column, series):
+    if is_fixed_by_series(found, keys, column):
         return "constants within each series" if keys else "constants"
     if column.numbers is None and found.times.dtype.kind == "M":
         months = found.times.astype("datetime64[M]").astype(np.int64) % 12

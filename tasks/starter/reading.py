@@ -19,15 +19,18 @@ from tasks.starter.counts import are_rare, count_step
 from tasks.starter.files import PIECE, as_one_sheet, needed_path_keys, path_keys, path_names
 from tasks.starter.keys import are_records, guess_series
 from tasks.starter.merges import possible_keys
-from tasks.starter.planned import filled_beyond, reason_against
+from tasks.starter.planned import filled_beyond, ragged_hint, reason_against
 from tasks.starter.repeats import joint_codes, repeated_share
 from tasks.starter.roles import Roles, guess_roles
 from tasks.starter.survey import MOST_ROWS, Column, Survey, survey
 from tasks.starter.time_choice import (
     fiscal_frequency,
+    lone_year,
+    refuse_codes_as_time,
     refuse_doubtful_part,
     refuse_unread_time,
     split_times,
+    time_in_path,
 )
 from tasks.starter.vocabulary import says
 from tasks.sweep.sections import FileData
@@ -145,6 +148,7 @@ def _with_time(reading: Reading, sheet: Sheet) -> Survey:
     taken = [*(options.columns or ()), *options.keys, *options.covariates, *options.side_columns]
     if "time" in reading.keys:
         return found
+    refuse_codes_as_time(found)
     dated = found.times is not None and (found.times.dtype.kind == "M" or found.times[0] > 1e5)
     splits = split_times(found, taken)
     if not dated and (split := next(splits, None)):
@@ -155,6 +159,12 @@ def _with_time(reading: Reading, sheet: Sheet) -> Survey:
             f"The time was joined from {listing(split[0])}; if {split[0][-1]!r} names series, "
             "give it with --series."
         )
+        return survey(sheet, reading.options)
+    if found.times is None and (keys := time_in_path(found)):
+        reading.keys |= keys
+        return survey(sheet, reading.options)
+    if found.times is None and (year := lone_year(found, taken)):
+        reading.keys["time"] = year
         return survey(sheet, reading.options)
     if dated and (found.other_times or len(found.time_names) > 1):
         choices = [[column.name] for column in found.other_times] + [names for names, _ in splits]
@@ -187,7 +197,17 @@ def _are_sales(found: Survey, keys: list[str]) -> bool:
     named = any(
         says(c.name, words.AMOUNT) and not says(c.name, words.LOAD, words.GENERIC) for c in numeric
     )
+    if not named and any(_moves_like_a_price(column) for column in numeric):
+        return False  # these are trades
     return named or any(_are_few_pieces(column.known) for column in numeric)
+
+
+def _moves_like_a_price(column: Column) -> bool:
+    """Return whether the values have decimals, and keep moving by tiny shares from row to row."""
+    steps = np.abs(np.diff(column.known))
+    if column.whole or len(steps) < 20 or (steps > 0).mean() < 0.3:
+        return False
+    return bool(np.quantile(steps, 0.9) < 0.005 * np.median(column.known))
 
 
 def _are_few_pieces(values: Floats) -> bool:
@@ -238,6 +258,8 @@ def _notice_plans(reading: Reading, found: Survey, targets: list[Column], keys: 
     roles, unfit = reading.roles, ("parts of the date", "identifiers")
     skipped = {*keys, *reading.paths, *(n for why in unfit for n in roles.left_out.get(why, ()))}
     others = [c for c in found.columns if c not in targets and c.name not in skipped]
+    if hint := ragged_hint(found, targets):
+        reading.lines.append(hint)
     planned = []
     for column in filled_beyond(found, targets, others):
         if reason := reason_against(found, targets, keys, column):

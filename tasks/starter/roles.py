@@ -11,7 +11,7 @@ from storage.errors import listing
 from tasks.starter import vocabulary as words
 from tasks.starter.bars import closing_prices
 from tasks.starter.keys import named_as_key
-from tasks.starter.planned import MOST_CATEGORIES, plans_among
+from tasks.starter.planned import MOST_CATEGORIES, is_fixed_by_series, plans_among
 from tasks.starter.survey import Column, Survey
 from tasks.starter.vocabulary import says
 from wpfmodels.calendars import DAY
@@ -150,6 +150,13 @@ def guess_roles(found: Survey, keys: list[str], records: bool) -> Roles:
             and not (records and says(c.name, words.QUANTITY))
         ),
     )
+    if keys and not records and len(roles.targets) > 1:
+        roles.set_aside(
+            "constants within each series",
+            lambda c: (
+                len(np.unique(c.known)) <= MOST_CATEGORIES and is_fixed_by_series(found, keys, c)
+            ),
+        )
     if keys or records:
         roles.set_aside("identifiers", lambda c: named_as_key(c) or (c.whole and _numbers_rows(c)))
     else:

@@ -7,9 +7,10 @@ from collections.abc import Iterator
 import numpy as np
 
 from storage.errors import InputError
+from storage.tables.columns import distinct
 from storage.tables.date_parts import part_numbers
 from storage.tables.roles import counts_up
-from storage.tables.sheet import Sheet
+from storage.tables.sheet import FILE, FOLDER, Sheet
 from storage.tables.time_words import FISCAL_NAME, folded, part_of
 from storage.tables.year_parts import YearParts, are_consecutive, periods_per_year
 from tasks.starter import vocabulary as words
@@ -20,6 +21,7 @@ from wpfmodels.arrays import Floats, Ints
 
 MOST_TRIED = 24  # columns
 PLAUSIBLE_YEARS = (1900, 2100)
+DAY_IN_NAME = re.compile(r"(?:19|20)\d\d([-_./]?)[01]\d\1[0-3]\d")
 ONE_WAY = 0.9  # the share of the moves from row to row that go in one direction
 
 
@@ -41,11 +43,20 @@ def _year_column(sheet: Sheet, places: list[int]) -> tuple[int, Ints] | None:
     for c in places:
         if (years := _numbers(sheet, c, "year")) is None:
             continue
+        if len(np.unique(years)) < len(distinct(sheet.columns[c])[0]):
+            continue  # the cells say more than a year
         in_range = PLAUSIBLE_YEARS[0] <= years.min() and years.max() <= PLAUSIBLE_YEARS[1]
         is_run = 1 < len(np.unique(years)) == np.ptp(years) + 1 and np.ptp(years) < len(years) / 2
         if (in_range and is_run) or (part_of(sheet.header[c]) == "year" and years.min() > 0):
             return c, years if in_range else years % 100 + 2000
     return None
+
+
+def lone_year(found: Survey, taken: list[str]) -> str | None:
+    """Return the name of a column that holds a run of years, if there is one."""
+    labels = (c for c in found.columns[:MOST_TRIED] if c.name not in taken and not named_as_key(c))
+    year = _year_column(found.whole[0], [c.place for c in labels if not is_measure(c.name)])
+    return None if year is None else found.whole[0].title(year[0])
 
 
 def split_times(found: Survey, taken: list[str]) -> Iterator[tuple[list[str], bool]]:
@@ -75,6 +86,30 @@ def split_times(found: Survey, taken: list[str]) -> Iterator[tuple[list[str], bo
             has_short_year = len(labels) % periods_per_year(labels) > 0
             sure = bool(marked) or has_short_year or numbers.max() > 4
             yield [sheet.title(year[0]), title], sure
+
+
+def refuse_codes_as_time(found: Survey) -> None:
+    """Stop where numbers such as 200101 look like times, but are named like a key."""
+    if len(found.time_names) != 1 or found.times is None or found.times.dtype.kind != "M":
+        return
+    sheet, name = found.whole[0], found.time_names[0]
+    says_time = says(name, words.CALENDAR, words.TIME) or part_of(name)
+    is_number = sheet.text(0, sheet.find(name, "time")).isdecimal()
+    if is_number and says(name, words.ITEM, words.PLACE) and not says_time:
+        raise InputError(
+            f"The values of {name!r} look like times, but its name is that of a key. Write "
+            f"{_flags([name])}; or --series {shlex.quote(name)}, with --time for the time column."
+        )
+
+
+def time_in_path(found: Survey) -> dict[str, str]:
+    """Return the keys that read the time from names such as export_20240131, if all are so."""
+    for column in (column for column in found.columns if column.name in (FILE, FOLDER)):
+        texts = (text.replace("%", "%%") for text in column.cells[0])
+        layouts = {DAY_IN_NAME.sub(r"%Y\1%m\1%d", text, count=1) for text in texts}
+        if len(layouts) == 1 < len(column.cells[0]):
+            return {"time": column.name, "date_format": layouts.pop()}
+    return {}
 
 
 def refuse_doubtful_part(names: list[str]) -> None:

@@ -50,6 +50,8 @@ CIRCUMSTANCE = _any(
 CALENDAR = _any(
     "year yr quarter qtr month mnth week weekday dow dayofweek day weekend hour hr minute season"
 )
+TIME = _any(r"\w*date\w* \w*time\w* datum period")
+PLAN = _any("plan planned budget forecast soll prognose prévision previsto")
 PLANNED = _any(
     r"\w*holiday feast festival \w*promo\w* campaign event closed open school workingday snap "
     r"feiertag payday"

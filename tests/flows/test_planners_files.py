@@ -109,6 +109,30 @@ def test_a_date_gives_way_to_one_under_which_no_time_repeats(random):
     assert (data["time"], series["y"].index.tolist()) == ("wk", WEEKS.tolist())
 
 
+def test_a_file_for_each_day_gives_the_time_and_folders_give_series(tmp_path, random):
+    for day in WEEKS:
+        rows = pd.DataFrame({"sku": ["a", "b"], "qty": random.poisson(9, 2)})
+        layouts.write_table(rows, tmp_path / f"days/export_{day:%Y%m%d}", "csv")
+    for shop, weeks in (("north", WEEKS[:30]), ("south", WEEKS[30:])):
+        rows = pd.DataFrame({"week": weeks, "qty": random.poisson(9, 30)})
+        layouts.write_table(rows, tmp_path / f"shops/{shop}/sales", "csv")
+    assert understood(str(tmp_path / "days"))[1]["b"].index.tolist() == WEEKS.tolist()
+    assert list(understood(str(tmp_path / "shops"))[1]) == ["north", "south"]
+
+
+def test_weeks_may_be_counted_within_fiscal_periods(random):
+    index = pd.MultiIndex.from_product([[2022, 2023], range(1, 14), range(1, 5)])
+    frame = index.to_frame(False, ["FY", "Period", "Week"]).assign(y=random.poisson(9, 104))
+    expected = [100 * year + week for year in (2022, 2023) for week in range(1, 53)]
+    assert understood(frame[6:])[1]["y"].index.tolist() == expected[6:]
+
+
+def test_a_number_that_only_describes_a_series_is_no_target(random):
+    frame = pd.DataFrame({"t": [*WEEKS] * 2, "geo": [*"a" * 60, *"b" * 60]})
+    frame = frame.assign(UNIT_MULT=np.repeat([3, 6], 60), OBS_VALUE=random.normal(90, 9, 120))
+    assert understood(frame)[0]["columns"] == ["OBS_VALUE"]
+
+
 def doubtful_files():
     """Return files that `init` must not guess at, with the periods under each flag it offers."""
     random = np.random.default_rng(0)
@@ -121,7 +145,7 @@ def doubtful_files():
             {"--series bolt": [60, 60], "--set duplicates=sum": [60]},
         ),
         "averaged": (
-            {"t": [*WEEKS, *WEEKS[:2]], "run": [*"a" * 60, *"bb"], "x": random.normal(size=62)},
+            {"t": [*WEEKS, WEEKS[0]], "run": [*"a" * 60, "b"], "x": random.normal(size=61)},
             {"--set duplicates=mean": [60]},
         ),
         "quarters or regions": (
@@ -131,6 +155,14 @@ def doubtful_files():
         "an unread label": (
             {"kk": months, "x": random.poisson(90, 36)},
             {"--set time=false": [36]},
+        ),
+        "codes or months": (
+            {
+                "item": np.tile(np.arange(200101, 200113), 40),
+                "wk": np.repeat(np.arange(1, 41), 12),
+                "y": random.poisson(9, 480),
+            },
+            {"--time item": [12] * 40},
         ),
         "a falling count": (
             {"x": random.poisson(90, 40), "n": np.arange(200, 0, -5)},
