@@ -13,6 +13,7 @@ import pandas as pd
 
 from benchmarks.harness import Row, data_file, show, timed
 from storage.cubes import root
+from storage.cubes.address import location_of
 from storage.cubes.location import Location
 from storage.errors import InputError
 from tasks.compute.provenance import provenance
@@ -73,7 +74,7 @@ def _histories() -> list[History]:
 @contextmanager
 def _cube() -> Iterator[Location]:
     with tempfile.TemporaryDirectory() as folder:
-        yield Location.of(folder)
+        yield location_of(folder)
 
 
 def _store(cube: Location, prepared: Prepared, source: object = None) -> None:

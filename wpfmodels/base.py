@@ -9,15 +9,13 @@ from numpy.typing import NDArray
 from pydantic import AfterValidator, BaseModel, BeforeValidator, ConfigDict, Field, PositiveInt
 
 from wpfmodels.arrays import Bools, Floats, Ints
+from wpfmodels.memo import Memo
 from wpfmodels.scoring import Scoring
 from wpfmodels.series import Series
 
 # Variable name to array, with one row per origin. The flags "degenerate" and "fallback" go into
 # the cell's status.
 Variables = dict[str, NDArray[Any]]
-# Scratch space shared by the cells of one series within a block. It may only save time.
-Memo = dict[Any, Any]
-UNWEIGHTED = "no weights"  # a key of the memo, where the variable "weights" will not be read
 # A metric's name to what each origin adds to its numerator, and to its denominator.
 Measures = dict[str, tuple[Floats, Floats]]
 
@@ -73,12 +71,14 @@ class Intake:
         assets: Each may start and end in its own time, and is NaN while it is not traded.
         truth: One more may hold the truth.
         keeps_unobserved: It heeds `Series.observed`. Otherwise such periods are left out.
+        stock: A file of today's stock may come with them.
     """
 
     returns: bool = False
     assets: bool = False
     truth: bool = False
     keeps_unobserved: bool = True
+    stock: bool = False
 
 
 @dataclass(frozen=True)
@@ -148,6 +148,16 @@ class Problem(Settings):
     pooled: ClassVar[bool] = False
     intake: ClassVar[Intake] = Intake()
     accepts: ClassVar[tuple[type[Model], ...]] = ()
+    # Whether a cost depends on every earlier decision, as the cost of stock does.
+    carries_over: ClassVar[bool] = False
+
+    _gives_weights: bool = True
+
+    def without_weights(self) -> Self:
+        """Return a copy whose cells lack the variable "weights", which is slow to fill."""
+        problem = self.model_copy()
+        problem._gives_weights = False
+        return problem
 
     @abstractmethod
     def evaluate(self, model: Any, series: Series, origins: Ints, memo: Memo) -> Variables:
@@ -208,6 +218,21 @@ class Problem(Settings):
 
     def check(self, series: Series) -> None:
         """Raise a ValueError, before any work, if the problem makes no sense on the series."""
+
+    def check_radius(self, series: Series) -> None:
+        """Raise a ValueError, before any work, unless a method's `radius` can be heeded."""
+        raise ValueError(
+            "this problem has no robust form; remove radius. The portfolio, the newsvendor and "
+            "the regression have one."
+        )
+
+    def sums_differ_by_item(self) -> bool:
+        """Return whether the series' decisions cover sums of different numbers of periods."""
+        return False
+
+    def has_pointwise_errors(self) -> bool:
+        """Return whether a cost is the mean of many errors, which `pointwise_errors` gives."""
+        return False
 
     def warnings(self, series: Series) -> list[str]:
         """Return what a user should know before acting on the results for this series."""

@@ -1,6 +1,7 @@
 """What tuning and the tests need to know of a problem. The cube keeps a copy for readers."""
 
 from dataclasses import dataclass
+from enum import StrEnum
 from typing import Any
 
 import numpy as np
@@ -12,6 +13,18 @@ FEW_IN_TAIL = 10
 DEEPER = 4  # losses beyond the tail's own from which the tests judge its spread
 
 
+class Cost(StrEnum):
+    """Says what kind of number a cost is, which decides how series of different sizes add up."""
+
+    AMOUNT = "amount"  # adds up across series as it is, as money does
+    ERROR = "error"  # grows with the data's scale, and is divided by that across series
+    SQUARED_ERROR = "squared error"
+    SQUARED_DISTANCE = "squared distance"  # is tested as it is, but reported as its root
+
+
+POWERS = {Cost.AMOUNT: 0, Cost.ERROR: 1, Cost.SQUARED_ERROR: 2, Cost.SQUARED_DISTANCE: 2}
+
+
 @dataclass(frozen=True)
 class Scoring:
     """Every problem has one or more targets, each with a cost per origin.
@@ -20,32 +33,25 @@ class Scoring:
         name: What the summary's score is.
         targets: What each cost is about, nearest first.
         in_sample: There is one origin, the last, and it is scored on the data that it has seen.
-        rooted: The score is the mean root of the cost, while the tests use the cost itself.
-        power: The cost is an error that grows as this power of the data's scale, and is divided
-            by it across series. 0 for costs that add up as they are, as money does.
+        cost: What kind of number a cost is.
         risk_aversion: The share ρ of the score that is the costs' CVaR, over the worst `tail`.
         decision: The variable that holds the decision or forecast.
         in_data_units: Whether that is in the units of the prepared data.
         metrics: Stored variables whose means over the test stand beside the score.
         measured: Stored variables from which the problem works out further metrics.
-        pointwise: A cost is the mean of errors at many points, which the problem can give.
-        carries_over: A cost depends on every earlier decision, as the cost of stock does.
         caveats: What any reader of the summary should be told.
     """
 
     name: str = "mean cost"
     targets: tuple[Target, ...] = (Target(),)
     in_sample: bool = False
-    rooted: bool = False
-    power: int = 0
+    cost: Cost = Cost.AMOUNT
     risk_aversion: float = 0.0
     tail: float = 1.0
     decision: str = "decision"
     in_data_units: bool = False
     metrics: tuple[str, ...] = ()
     measured: tuple[str, ...] = ()
-    pointwise: bool = False
-    carries_over: bool = False
     caveats: tuple[str, ...] = ()
 
     @classmethod
@@ -54,13 +60,32 @@ class Scoring:
         fields: dict[str, Any] = {
             key: tuple(own) if type(own) is list else own for key, own in record.items()
         }
-        fields.pop("trading_cost", None)  # older cubes have it; the problem's own key holds it
+        for older_key in ("trading_cost", "pointwise", "carries_over"):
+            fields.pop(older_key, None)  # the problem itself now says these
+        by_power = (Cost.AMOUNT, Cost.ERROR, Cost.SQUARED_ERROR)[fields.pop("power", 0)]
+        older_cost = Cost.SQUARED_DISTANCE if fields.pop("rooted", False) else by_power
+        fields["cost"] = Cost(fields.get("cost", older_cost))
         if "targets" in fields:
             fields["targets"] = tuple(Target(*own) for own in fields["targets"])
             return cls(**fields)
         pairs = zip(fields.pop("horizons"), fields.pop("delays"), strict=True)
         shown = fields.pop("by_horizon")
         return cls(**fields, targets=tuple(Target(h, 1, delay - h, shown) for h, delay in pairs))
+
+    @property
+    def is_error(self) -> bool:
+        """Whether a cost is a forecast's error, and so is scaled before series are added up."""
+        return self.cost != Cost.AMOUNT
+
+    @property
+    def power(self) -> int:
+        """The power of the data's scale with which an error grows."""
+        return POWERS[self.cost]
+
+    @property
+    def rooted(self) -> bool:
+        """Whether the score is the mean root of the costs."""
+        return self.cost == Cost.SQUARED_DISTANCE
 
     @property
     def reach(self) -> int:
@@ -117,4 +142,4 @@ class Scoring:
             "so the scores and tests rest on very few losses."
         )
         few = self.risk_aversion > 0 and self.tail * periods < FEW_IN_TAIL
-        return [*self.caveats, *[thin] * few]
+        return [*self.caveats, thin] if few else [*self.caveats]

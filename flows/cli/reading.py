@@ -118,7 +118,7 @@ def report(
     series: opt.Series = None,
 ) -> None:
     """Write one HTML page, which works offline, with the verdict and its pictures."""
-    from storage.cubes.location import Location
+    from storage.cubes.address import location_of
     from storage.cubes.root import REPORT
     from storage.cubes.steady import read_steadily
     from tasks.answer.frames import write_file
@@ -130,7 +130,7 @@ def report(
         results = Results(cube)
         return report_page(results, asked_summary(results, series or ())).encode()
 
-    location, page = Location.of(cube), read_steadily(cube, draw)
+    location, page = location_of(cube), read_steadily(cube, draw)
     if out is None:
         location.write(REPORT, page)
     else:

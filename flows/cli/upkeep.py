@@ -33,11 +33,11 @@ def status(
 
 def verify(cube: opt.Cube) -> None:
     """Find missing or damaged chunks, so that a rerun repairs them. Exits with 1 on finding any."""
-    from storage.cubes.location import Location
+    from storage.cubes.address import location_of
     from tasks.compute import repair
     from tasks.output import Printout, render
 
-    found = repair.verify(Location.of(cube))
+    found = repair.verify(location_of(cube))
     if not found.faults:
         print(f"All {found.groups} groups are sound.")
         return

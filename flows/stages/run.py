@@ -16,8 +16,8 @@ from flows.stages.progress import progress
 from flows.stages.publishing import Publisher
 from flows.stages.result import RunResult
 from storage.cubes import root
+from storage.cubes.address import location_of
 from storage.cubes.groups import read_attrs
-from storage.cubes.location import Location
 from storage.cubes.lock import exclusive
 from storage.errors import InputError
 from tasks.compute.block import Block, BlockResult, Job, fail_block
@@ -67,7 +67,7 @@ class Run:
             raise InputError(
                 "--workers starts local workers and --scheduler uses others; give one."
             )
-        self.location = Location.of(self.out)
+        self.location = location_of(self.out)
         self.result = RunResult(str(self.location))
         self.finished, self._started = False, time.monotonic()
         self._prepared: Prepared | None = None

@@ -8,11 +8,9 @@ import subprocess
 import sys
 from collections.abc import Iterator
 from contextlib import contextmanager, suppress
+from pathlib import Path
 
-REASON = (
-    "The run died without a word: it was stuck in compiled code, crashed, or was killed. Its log "
-    "may say where. Finished blocks are kept; run it again."
-)
+LAST_NOTICE = str(Path(__file__).with_name("last_notice.py"))
 
 
 @contextmanager
@@ -20,7 +18,7 @@ def standing_by(cube: str) -> Iterator[None]:
     """Keep the process waiting for as long as the body runs. If it cannot start, go without."""
     try:
         process = subprocess.Popen(
-            [sys.executable, "-P", __file__, cube],
+            [sys.executable, "-P", LAST_NOTICE, cube],
             stdin=subprocess.PIPE,
             stdout=subprocess.DEVNULL,
             start_new_session=True,  # a signal to the command's group does not reach it
@@ -33,10 +31,3 @@ def standing_by(cube: str) -> Iterator[None]:
         if process is not None:
             with suppress(OSError), process:
                 process.kill()
-
-
-if __name__ == "__main__":
-    sys.stdin.buffer.read()
-    from flows.stages.notify import send_notice
-
-    send_notice(sys.argv[1], "failure", "stopped", REASON)

@@ -1,14 +1,10 @@
 """Where a cube lives. Every read and write of a run goes through here."""
 
 import json
-import os
 import uuid
 from abc import ABC, abstractmethod
 from dataclasses import dataclass, replace
-from pathlib import Path
 from typing import Any, ClassVar
-
-from storage.errors import InputError, redact
 
 # The cube's own folder for locks, staging and the record of the last run.
 HOUSEKEEPING = "_run"
@@ -32,23 +28,6 @@ class Location(ABC):
 
     url: str
     token: str = ""
-
-    @staticmethod
-    def of(path: "str | os.PathLike[str] | Location") -> "Location":
-        """From what the user typed."""
-        from storage.cubes.bucket import Bucket
-        from storage.cubes.folder import Folder
-
-        if isinstance(path, Location):
-            return path
-        text = os.fspath(path).removeprefix("file://")
-        if "://" not in text:
-            return Folder(str(Path(text).expanduser().resolve()))
-        if redact(text) != text:
-            raise InputError(
-                f"The address of {redact(text)} holds a credential; put it in the environment."
-            )
-        return Bucket(text.rstrip("/"))
 
     def __str__(self) -> str:
         return self.url

@@ -7,6 +7,7 @@ from collections.abc import Mapping
 from typing import TYPE_CHECKING, Any
 
 from storage.cubes import cache, spare
+from storage.cubes.address import location_of
 from storage.cubes.groups import JOURNAL, publish, read_attrs, write_attrs
 from storage.cubes.location import HOUSEKEEPING, PARTIAL, Location
 from storage.errors import InputError, listing
@@ -104,7 +105,7 @@ def open_cube(path: "str | os.PathLike[str]") -> "xr.DataTree":
     """
     import xarray as xr
 
-    location = Location.of(path)
+    location = location_of(path)
     read_root(location)
     tree = xr.open_datatree(location.plain_store(), engine="zarr", chunks=None)
 

@@ -5,6 +5,7 @@ import time
 from collections.abc import Callable
 from typing import TypeVar
 
+from storage.cubes.address import location_of
 from storage.cubes.location import Location
 from storage.cubes.lock import LAST_TOKEN, holder
 from storage.cubes.root import cannot_read
@@ -40,7 +41,7 @@ def read_steadily(cube: "str | os.PathLike[str] | Location", read: Callable[[], 
     Raises:
         InputError: A run holds the cube for longer than `PATIENCE`, or disturbs every attempt.
     """
-    location = Location.of(cube)
+    location = location_of(cube)
     for _ in range(ATTEMPTS):
         deadline = time.monotonic() + PATIENCE
         while (before := _state_at_rest(location)) is None and time.monotonic() < deadline:

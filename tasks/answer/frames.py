@@ -11,7 +11,7 @@ from typing import Any
 import numpy as np
 import pandas as pd
 
-from storage.cubes.location import Location
+from storage.cubes.address import location_of
 from storage.errors import InputError, redact
 from tasks.output import Printout, as_csv, as_json, render, tell
 
@@ -115,7 +115,7 @@ def replace_file(path: str, content: bytes) -> None:
     """Write a file or an object whole or not at all. A file keeps its permissions."""
     if "://" in path.removeprefix("file://"):
         folder, _, name = path.rpartition("/")
-        Location.of(folder).write(name, content)
+        location_of(folder).write(name, content)
         return
     given = Path(path.removeprefix("file://")).expanduser()
     if given.exists() and not given.is_file():  # a pipe or a device cannot be replaced
@@ -124,7 +124,7 @@ def replace_file(path: str, content: bytes) -> None:
     target = given.resolve()
     os.stat(target.parent)  # a folder that is missing is a mistake, and is not made
     mode = stat.S_IMODE(target.stat().st_mode) if target.exists() else None
-    Location.of(target.parent).write(target.name, content)
+    location_of(target.parent).write(target.name, content)
     if mode is not None:
         target.chmod(mode)
 

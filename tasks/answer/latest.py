@@ -11,7 +11,8 @@ from storage.cubes.status import Status, is_computed
 from tasks.reduce.compare import Record
 from tasks.reduce.costs import all_costs
 from tasks.reduce.digest import describe_setting
-from tasks.reduce.results import Results, policy_grid
+from tasks.reduce.results import Results
+from tasks.reduce.stored_results import policy_grid
 from tasks.reduce.tune import Tuning
 from tasks.sweep.method import Method
 from wpfmodels.arrays import Floats, Ints

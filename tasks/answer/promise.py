@@ -15,7 +15,7 @@ from wpfmodels.problems.weighed import WeighedProblem
 def can_score(results: Results) -> bool:
     """Return whether the problem can price one decision, apart from its model and its past."""
     sweep = results.sweep
-    return isinstance(sweep.problem, WeighedProblem) and not sweep.scoring.carries_over
+    return isinstance(sweep.problem, WeighedProblem) and not sweep.problem.carries_over
 
 
 @dataclass

@@ -50,7 +50,7 @@ def query(
     over: Sequence[str] = (),
 ) -> pd.DataFrame:
     """A row per value, with its cell's status; or per reduced value, with the count behind it."""
-    if variable == "cost" and results.sweep.scoring.carries_over:
+    if variable == "cost" and results.sweep.problem.carries_over:
         raise InputError(
             "The cost of stock belongs to a path of orders, and not to one cell. `summary` gives "
             "it, and the cube's group `summary` has it by origin; or query --variable demand."

@@ -14,7 +14,8 @@ from storage.errors import redact
 from tasks.prepare.dataset import NamedSeries
 from wpfmodels import pulse
 from wpfmodels.arrays import Ints
-from wpfmodels.base import UNWEIGHTED, Memo, Model, Problem, Variables
+from wpfmodels.base import Model, Problem, Variables
+from wpfmodels.memo import Memo
 from wpfmodels.scoring import Scoring
 from wpfmodels.series import Series
 from wpfmodels.units import joined_units
@@ -51,8 +52,9 @@ class Filling:
         kinds = {type(model): model for model in self.models.values()}
         return {kind: self.problem.decision_variable(model) for kind, model in kinds.items()}
 
-    def _memo(self) -> Memo:
-        return {} if "weights" in self.values else {UNWEIGHTED: True}
+    def __post_init__(self) -> None:
+        if "weights" not in self.values:
+            self.problem = self.problem.without_weights()
 
     def fill(self, members: list[NamedSeries]) -> None:
         if all(map(self.problem.takes_columns_apart, self.models.values())):
@@ -91,7 +93,7 @@ class Filling:
                 yield k, model, todo
 
     def _side_by_side(self, members: list[NamedSeries], rows: Ints) -> None:
-        first, memo = members[0], self._memo()
+        first, memo = members[0], Memo()
         values = np.vstack([own.series.values.T for own in members]).T
         units = joined_units([own.series.units for own in members])
         wide = replace(Series.on(first.series.periods, values), units=units)
@@ -103,7 +105,7 @@ class Filling:
             )
 
     def _one(self, member: NamedSeries, row: int) -> None:
-        known, memo = np.searchsorted(member.labels, self.origins) + 1, self._memo()
+        known, memo = np.searchsorted(member.labels, self.origins) + 1, Memo()
         for k, model, todo in self._pending(row):
             for part, outcome in self._evaluate(model, member.series, known, todo, memo):
                 if isinstance(outcome, str):

@@ -37,7 +37,6 @@ from wpfmodels.arrays import Ints
 from wpfmodels.base import Model
 from wpfmodels.problems.apart import ColumnsApart
 from wpfmodels.problems.replayed import ReplayedProblem
-from wpfmodels.problems.robust import RobustProblem
 from wpfmodels.scenarios.recipe import parts
 
 LARGEST = 1e100
@@ -279,21 +278,11 @@ def _note_unknown_covariates(
 
 
 def _check_radius(sweep: Sweep, dataset: Dataset, name: str) -> None:
-    if not isinstance(sweep.problem, RobustProblem):
-        raise InputError(
-            f"methods.{name}.radius: the {sweep.kind} problem has no robust form; remove the key. "
-            "The portfolio, the newsvendor and the regression have one."
-        )
     for member in dataset.members:
         try:
             sweep.problem.check_radius(member.series)
         except ValueError as error:
             raise InputError(f"methods.{name} on series {member.name!r}: {error}") from None
-
-
-def sums_differ_by_item(sweep: Sweep) -> bool:
-    """Return whether the series' orders cover sums of different numbers of periods."""
-    return "lead_time" in sweep.problem.item_columns() and not sweep.scoring.carries_over
 
 
 def _check_models(sweep: Sweep, dataset: Dataset, models: dict[str, list[Model]]) -> None:
@@ -308,7 +297,7 @@ def _check_models(sweep: Sweep, dataset: Dataset, models: dict[str, list[Model]]
                 f"methods.{name}.base: the bases panel and file serve forecasts and orders, and "
                 f"not the {sweep.kind} problem; choose another base."
             )
-        if beforehand and sums_differ_by_item(sweep):
+        if beforehand and sweep.problem.sums_differ_by_item():
             raise InputError(
                 f"methods.{name}.base: the bases panel and file forecast one sum of periods for "
                 "all series, and their lead times differ; choose another base."

@@ -102,7 +102,7 @@ def read_stock(sweep: Sweep, dataset: Dataset) -> Stock | None:
     """Read and check the stock file, if there is one. What it assumes goes into the ledger."""
     path, notes = getattr(sweep.data, "stock", None), dataset.ledger.assumptions
     if path is None:
-        if sweep.scoring.carries_over:
+        if sweep.problem.intake.stock:
             notes.append(NO_STOCK)
         return None
     sheet, *more = trimmed_sheets(sweep.beside(path), ReadOptions(), Ledger())

@@ -137,7 +137,7 @@ class _File:
             raise InputError(
                 f"The address of {redact(path)} holds a credential; download the file."
             )
-        if not entries[0].target.reach:
+        if entries[0].is_placed_order:
             raise InputError(
                 f"{path} holds forecasts, and this method replays orders that were placed; name a "
                 'column of the data and no path, or weigh its errors with base = "file".'

@@ -4,6 +4,7 @@ import os
 from collections.abc import Collection
 from pathlib import Path
 
+from storage.cubes.address import location_of
 from storage.cubes.location import Location
 from storage.errors import InputError, UnfinishedError, redact
 from tasks.answer.forecast import Forecasts
@@ -25,8 +26,8 @@ def check_delivery(path: str, cube: Location, inputs: Collection[str], rows: int
     if style == "xlsx" and rows > SHEET_ROWS:
         raise refuse(f"but a sheet cannot hold {rows:,} rows; use .csv or .parquet")
     is_remote = "://" in path.removeprefix("file://")
-    target = Location.of(path)
-    folder = Location.of(target.url.rpartition("/")[0] if is_remote else Path(target.url).parent)
+    target = location_of(path)
+    folder = location_of(target.url.rpartition("/")[0] if is_remote else Path(target.url).parent)
     if f"{folder.url}/".startswith(f"{cube.url}/"):
         raise refuse("which is inside the cube; name a file outside it")
     if is_remote:

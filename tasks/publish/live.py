@@ -17,7 +17,7 @@ from tasks.publish.stage import pricing_of
 from tasks.reduce.horizons import mean_of_known
 from tasks.reduce.results import Results
 from wpfmodels.arrays import Floats
-from wpfmodels.base import Memo
+from wpfmodels.memo import Memo
 from wpfmodels.problems.weighed import WeighedProblem
 
 FIELDS = ["publication", "last_period", "method", "series_count", "live_cost", "promised_cost"]

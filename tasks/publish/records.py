@@ -14,6 +14,7 @@ import pandas as pd
 import pyarrow.parquet as pq
 
 from storage.cubes import publications, root
+from storage.cubes.address import location_of
 from storage.cubes.groups import DamagedError
 from storage.cubes.location import Location
 from storage.cubes.lock import holder
@@ -196,7 +197,7 @@ def from_the_record(
         return None
     if is_fresh or (as_of is not None and number is not None):
         raise InputError("Give --as-of or --publication, with no --method and no --quantile.")
-    location = Location.of(cube)
+    location = location_of(cube)
     attrs, notes = root.peek(location), list[str]()
     if attrs is None:
         raise InputError(f"There is no cube at {location}; make one with `wpfsweep run`.")

@@ -8,11 +8,11 @@ import numpy as np
 
 from storage.cubes.layout import Array, Layout, Variable, positions
 from storage.cubes.status import STATUS_ATTRS, Status, is_computed
-from tasks.reduce.results import Results
+from tasks.reduce.stored_results import StoredResults
 from tasks.sweep.method import Method, to_json
 from wpfmodels import pulse
 from wpfmodels.arrays import Floats, Ints
-from wpfmodels.base import Memo
+from wpfmodels.memo import Memo
 from wpfmodels.problems.weighed import WeighedProblem
 from wpfmodels.rules.blend import Feedback, mix
 from wpfmodels.rules.by_loss import Record, bands_of, record_of, weighted_mix, weights_of
@@ -21,7 +21,7 @@ from wpfmodels.series import Series
 MEMBER = "member"
 
 
-def blend_layout(results: Results, method: Method) -> Layout:
+def blend_layout(results: StoredResults, method: Method) -> Layout:
     """As a method's group would be, with each member's `share` beside the decisions."""
     members, problem = results.members(method), results.sweep.problem
     layouts = [results.layout(member) for member in members]
@@ -45,9 +45,9 @@ def blend_layout(results: Results, method: Method) -> Layout:
 class BlendCells:
     """Reads like `Cells`. It keeps the series that were read last."""
 
-    def __init__(self, results: Results, method: Method) -> None:
+    def __init__(self, results: StoredResults, method: Method, layout: Layout) -> None:
         self._results, self._members = results, results.members(method)
-        self._layout = results.layout(method)
+        self._layout = layout
         self._problem = cast(WeighedProblem, results.sweep.problem)
         self._mixed = list(self._problem.decision_outputs())
         self._shared = method.fixed.get("shared", "none")

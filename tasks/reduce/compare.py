@@ -184,7 +184,7 @@ def _blank_records(
     """Return records without figures, by comparison and method."""
     scoring, firsts = results.sweep.scoring, tuning.at([rows[0] for rows in groups.values()])
     records: dict[str, dict[str, Record]] = {group: {} for group in groups}
-    pointwise = question.tests and scoring.pointwise and h is not None
+    pointwise = question.tests and results.sweep.problem.has_pointwise_errors() and h is not None
     for method in results.sweep.methods:
         tuned = tuning.methods[method.name]
         choices = tuned.choice[firsts] if h is None else tuned.choice[firsts, :, h : h + 1]
@@ -219,7 +219,7 @@ def _compare(
     losses = sample.occasions(sample.averaged(costs), judge.losses)
     numbers = _scores(judge, sample, costs, baseline) | _metrics(tuning, sample)
     numbers |= _path_figures(results, sample, rows, costs)
-    pointwise = question.tests and sweep.scoring.pointwise and not sample.replicated
+    pointwise = question.tests and sweep.problem.has_pointwise_errors() and not sample.replicated
     if pointwise and baseline is not None and h is not None:
         numbers["wilcoxon_pvalue"] = _pointwise(results, tuning, sample, h, baseline)
     columns = {name: plain(values) for name, values in numbers.items()}

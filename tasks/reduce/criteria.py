@@ -61,7 +61,7 @@ def pooled_scores(results: Results, rows: Ints) -> Pooled:
             scores = own_scores(results, costs, now)
             there = np.isfinite(scores) & costs.used[..., None, None]
             scores = np.where(there, scores, np.where(there, scores, -np.inf).max(1, keepdims=True))
-            if sweep.scoring.power and sweep.backtest.tune_by != "series":
+            if sweep.scoring.is_error and sweep.backtest.tune_by != "series":
                 scores /= np.abs(scores).mean(axis=1, keepdims=True).clip(1e-300)
             for row, own in zip(costs.cohort.rows.tolist(), scores, strict=True):
                 key = method.name, pools[row]

@@ -38,6 +38,7 @@ class Judge:
     Attributes:
         h: The place of the horizon, or None for the average over all.
         least_overlap: The overlap of a panel whose series' origins interleave.
+        persistent: Each loss depends on the earlier ones, as the cost of stock does.
     """
 
     backtest: Backtest
@@ -45,11 +46,13 @@ class Judge:
     h: int | None
     replicated: bool
     least_overlap: int = 1
+    persistent: bool = False
 
     @staticmethod
     def of(sweep: Sweep, h: int | None, replicated: bool = False) -> "Judge":
         cls = Classical if sweep.backtest.classical else Judge
-        return cls(sweep.backtest, sweep.scoring, h, replicated)
+        persistent = sweep.problem.carries_over and not replicated
+        return cls(sweep.backtest, sweep.scoring, h, replicated, persistent=persistent)
 
     @property
     def target(self) -> Target:
@@ -99,17 +102,13 @@ class Judge:
         """Return the values whose differences give the standard error of these scores' mean."""
         return self.scoring.tested_losses(scores)
 
-    @property
-    def _persistent(self) -> bool:
-        return self.scoring.carries_over and not self.replicated
-
     def terms(self, count: int) -> int:
         return cosine.term_count(count, self.overlap, self.replicated)
 
     def pvalues(self, first: Floats, second: Floats) -> Floats:
         """Return the Diebold-Mariano p-value of each case, from losses as (case, occasion)."""
         terms = self.terms(first.shape[-1])
-        return cosine.contrast(first, second, terms, persistent=self._persistent).pvalue
+        return cosine.contrast(first, second, terms, persistent=self.persistent).pvalue
 
     def verdicts(self, losses: Floats, baseline: int | None) -> Verdicts:
         terms, backtest = self.terms(losses.shape[-1]), self.backtest
@@ -117,11 +116,11 @@ class Judge:
         if baseline is not None:
             rivals = np.arange(losses.shape[1]) != baseline
             found = cosine.contrast(
-                losses[:, rivals], losses[:, [baseline]], terms, persistent=self._persistent
+                losses[:, rivals], losses[:, [baseline]], terms, persistent=self.persistent
             )
             statistic[:, rivals], pvalue[:, rivals] = found.statistic, found.pvalue
         kept = cosine.confidence_set(
-            losses, terms, backtest.bootstrap, backtest.seed, self._persistent
+            losses, terms, backtest.bootstrap, backtest.seed, self.persistent
         )
         return Verdicts(statistic, pvalue, kept)
 
@@ -130,7 +129,7 @@ class Judge:
         terms, backtest = self.terms(len(baseline)), self.backtest
         biased = self.scoring.risk_aversion > 0  # a short sample's CVaR flatters the riskier
         return cosine.best_of_many(
-            baseline, rivals, terms, backtest.bootstrap, backtest.seed, biased, self._persistent
+            baseline, rivals, terms, backtest.bootstrap, backtest.seed, biased, self.persistent
         )
 
 

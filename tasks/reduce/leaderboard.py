@@ -119,7 +119,7 @@ def _standings(
     losses, level = _evened(panel), sweep.backtest.level
     tested = losses.shape[1] >= judge.needs()[0]
     numbers = _figures(panel, stretches(results, h, question.within), level, tested)
-    if sweep.scoring.power and losses.size:
+    if sweep.scoring.is_error and losses.size:
         numbers["scaled_loss"] = panel.losses.sum(axis=1) / panel.exposure.sum()
     columns = {name: plain(values) for name, values in numbers.items()}
     if tested:

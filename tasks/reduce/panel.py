@@ -133,7 +133,7 @@ def _units(results: Results, sample: Sample, rows: Ints) -> Floats:
     """Return what each comparison's losses are divided by; infinity where they do not count."""
     if sample.replicated:
         return np.full(1, np.inf)
-    if not results.sweep.scoring.power:
+    if not results.sweep.scoring.is_error:
         return np.ones(len(rows))
     return np.array([_unit(results, row) for row in rows.tolist()])
 
@@ -147,7 +147,7 @@ def _at_each_origin(
     losses = sample.occasions(sample.averaged(costs), judge.losses)
     sizes = (
         np.isfinite(units).astype(float)
-        if judge.scoring.power
+        if judge.scoring.is_error
         else np.abs(losses).mean(axis=(1, 2))
     )
     return losses / (losses.shape[-1] * units[:, None, None]), sizes

@@ -6,8 +6,9 @@ from collections.abc import Iterator
 import numpy as np
 
 from storage.cubes.status import is_computed
-from tasks.reduce.results import Results, policy_grid
+from tasks.reduce.results import Results
 from tasks.reduce.roster import Cohort
+from tasks.reduce.stored_results import policy_grid
 from tasks.sweep.method import Method
 from wpfmodels.arrays import Floats, Ints
 from wpfmodels.problems.replayed import Paths, ReplayedProblem
@@ -61,7 +62,7 @@ def tuned_paths(
     Where costs carry over, the path starts before the test, under the setting that is chosen at the
     test's start. So the test opens with the state that this setting would have left.
     """
-    if results.sweep.scoring.carries_over:
+    if results.sweep.problem.carries_over:
         earlier = cohort.known[cohort.known < known[0]]
         known, choices = (
             np.append(earlier, known),

@@ -36,7 +36,7 @@ def savings_on_reference(
     if name not in methods:
         return {}
     reference = losses[methods.index(name)]
-    positive = bool(scoring.power) or (not scoring.risk_aversion and losses.min() >= 0)
+    positive = scoring.is_error or (not scoring.risk_aversion and losses.min() >= 0)
     relative = bool(positive and reference.mean() > 0)
     rivals = {rival: row for rival, row in zip(methods, losses, strict=True) if rival != name}
     if len(reference) < judge.needs()[0]:

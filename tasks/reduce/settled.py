@@ -112,7 +112,7 @@ def settled(results: Results, method: Method, rows: Ints, names: list[str]) -> S
     """None where nothing settles: in a blend, a pool, hindsight, or a single block of origins."""
     if not method.stored or results.pools or results.sweep.tuning != "rolling":
         return None
-    if results.sweep.scoring.carries_over:  # tuning replays every origin
+    if results.sweep.problem.carries_over:  # tuning replays every origin
         return None
     start, stop = _bounds(results, method, rows)
     if not stop:

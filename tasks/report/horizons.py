@@ -38,5 +38,5 @@ def of_series(results: Results, tuning: Tuning, rows: list[int]) -> Iterator[Pic
 def of_panel(results: Results, summary: Summary) -> Iterator[Picture]:
     """Draw the mean over all series."""
     if summary.series_count > 1 and len(summary.horizons) > 1 and summary.curves:
-        measure = "scaled loss" if results.sweep.scoring.power else summary.score_name
+        measure = "scaled loss" if results.sweep.scoring.is_error else summary.score_name
         yield _draw(results, summary.curves, measure, "Error by horizon, over all series")

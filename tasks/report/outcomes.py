@@ -69,7 +69,7 @@ def outcomes(subject: Subject) -> Iterator[Picture]:
     span, width = np.arange(min(targets[0], len(seen) - 1), len(seen)), seen.shape[1]
     figure, each = panels(min(width, MOST_COLUMNS), height=2.9 if width == 1 else 2.1, sharex=True)
     coming = (targets >= len(seen)) & (targets == targets[-1])
-    word = "forecast" if sweep.scoring.power else "order"
+    word = "forecast" if sweep.scoring.is_error else "order"
     for c, axes in enumerate(each):
         came = axes.plot(labels[span], restored(seen[span], c, span), "k.-", lw=0.8, ms=4)[0]
         found = {name: restored(path, c, targets) for name, path in paths.items()}

@@ -16,7 +16,7 @@ from tasks.output import tell
 from tasks.prepare.dataset import Dataset
 from tasks.prepare.from_table import dataset_from_table
 from tasks.prepare.side_columns import settle_terms
-from tasks.prepare.stage import Prepared, prepare_dataset, sums_differ_by_item
+from tasks.prepare.stage import Prepared, prepare_dataset
 from tasks.starter.guess import cash_columns, guess_keys, guess_kind, meaning_keys
 from tasks.starter.horizons import (
     Job,
@@ -215,7 +215,7 @@ def _with_methods(
         backtest.pop("step", None)
     backtest |= {"baseline": next(iter(methods)), **asked}
     tables = tables | {"backtest": backtest, "methods": methods, "output": output}
-    if from_start and not sums_differ_by_item(sweep):
+    if from_start and not problem.sums_differ_by_item():
         blend = methods.pop("blend")
         settle_terms(sweep := load_sweep(tables), dataset)
         methods |= panel_methods(sweep, dataset, traits.season) | {"blend": blend}

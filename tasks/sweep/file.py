@@ -246,7 +246,7 @@ def _check_data(sweep: Sweep) -> None:
         if sweep.problem.item_columns():
             raise InputError("Generated data has no columns for [problem] to name; give numbers.")
         return
-    if data.stock is not None and not sweep.scoring.carries_over:
+    if data.stock is not None and not sweep.problem.intake.stock:
         raise InputError(
             f'The {sweep.kind} problem keeps no stock; set problem.kind = "inventory", or remove '
             "data.stock."

@@ -25,7 +25,7 @@ from processes import (
 )
 from storage import InputError
 from storage.cubes import lock
-from storage.cubes.location import Location
+from storage.cubes.address import location_of
 from support import (
     DIRECT,
     ROOT,
@@ -75,9 +75,9 @@ def test_separately_started_scheduler_and_workers(tmp_path):
 
 
 def test_a_worker_that_cannot_see_the_cube_says_so(tmp_path):
-    with lock.exclusive(Location.of(tmp_path / "cube")) as token:
+    with lock.exclusive(location_of(tmp_path / "cube")) as token:
         jobs = [
-            Job(Location.of(tmp_path / name).held_by(token), "", "newsvendor", {}, ".")
+            Job(location_of(tmp_path / name).held_by(token), "", "newsvendor", {}, ".")
             for name in ("cube", "elsewhere")
         ]
         assert preflight(jobs[0], ["saa"]) is None
@@ -357,7 +357,7 @@ def test_a_cube_on_s3(cli, tmp_path, bucket):
 
 
 def test_a_lease_on_s3(bucket):
-    location = Location.of("s3://cubes/held")
+    location = location_of("s3://cubes/held")
     with (
         lock.exclusive(location),
         pytest.raises(InputError, match="Another run"),
@@ -376,7 +376,7 @@ def test_a_lease_on_s3(bucket):
 
 
 def test_a_run_that_has_lost_its_lease_changes_nothing_on_s3(bucket):
-    location = Location.of("s3://cubes/fenced")
+    location = location_of("s3://cubes/fenced")
     with lock.exclusive(location) as token:
         stale = location.held_by(token)
         stale.write("a/chunk", b"kept")
@@ -396,7 +396,7 @@ def test_a_run_that_has_lost_its_lease_changes_nothing_on_s3(bucket):
 def test_a_lease_is_still_renewed_after_a_dropped_connection(bucket, monkeypatch):
     from botocore.exceptions import EndpointConnectionError
 
-    location = Location.of("s3://cubes/held")
+    location = location_of("s3://cubes/held")
     files = location._remote[0]
     read, errors = files.cat_file, [EndpointConnectionError(endpoint_url="http://127.0.0.1")] * 2
 

@@ -11,7 +11,7 @@ import pytest
 from flows import read_forecast, read_summary, report_figures
 from processes import object_store
 from storage import InputError
-from storage.cubes.location import Location
+from storage.cubes.address import location_of
 from storage.cubes.lock import exclusive
 from support import DIRECT, command, run, sweep_of, write_sweep
 
@@ -43,7 +43,7 @@ def recommended(cube, **options):
 def test_the_record_equals_fresh_work_and_is_read_during_a_run(tmp_path, problem):
     run(sweep(problem=problem), cube := tmp_path / "cube", sales(40))
     fresh = recommended(cube, quantile=0.5)
-    with exclusive(Location.of(cube)):
+    with exclusive(location_of(cube)):
         pd.testing.assert_frame_equal(recommended(cube), fresh)
         assert recommended(cube, series="b")["item"].unique().tolist() == ["b"]
 

@@ -11,8 +11,9 @@ import pytest
 from flows.reading import read_forecast, read_query, read_summary, report_figures
 from storage import InputError
 from storage.cubes import steady
+from storage.cubes.address import location_of
 from storage.cubes.cells import Cells
-from storage.cubes.location import LEASE, Location
+from storage.cubes.location import LEASE
 from storage.cubes.lock import exclusive
 from support import drifting, run, sweep_of
 
@@ -89,7 +90,7 @@ def test_a_whole_night_in_the_middle_of_a_read(cube, monkeypatch, name):
 
 
 def test_every_reader_of_cells_says_that_a_run_is_under_way(cube, cli):
-    with exclusive(Location.of(cube)):
+    with exclusive(location_of(cube)):
         for command in ("summary", "query", "forecast", "report"):
             assert "A run is under way" in cli(command, cube, code=2).err
         for read in (read_summary, report_figures):
@@ -99,7 +100,7 @@ def test_every_reader_of_cells_says_that_a_run_is_under_way(cube, cli):
 
 
 def test_an_error_is_put_down_to_a_run_only_if_there_was_one(cube):
-    location = Location.of(cube)
+    location = location_of(cube)
 
     def fail_beside_a_run():
         with exclusive(location):
@@ -112,7 +113,7 @@ def test_an_error_is_put_down_to_a_run_only_if_there_was_one(cube):
 
 
 def test_a_killed_run_leaves_a_cube_that_is_read_with_its_notes(cube):
-    location = Location.of(cube)
+    location = location_of(cube)
     with exclusive(location):
         lease = location.lease()
     location.write(LEASE, json.dumps({**lease, "born": 0}).encode())  # of a process that is gone

@@ -29,7 +29,7 @@ from flows.stages import publishing
 from processes import object_store
 from storage import InputError
 from storage.cubes import publications
-from storage.cubes.location import Location
+from storage.cubes.address import location_of
 from support import assert_same_cube, drifting, run, sweep_of
 from tasks.compute import block
 
@@ -65,7 +65,7 @@ def check_orders(kind, cube, folder, emptied):
         assert pd.read_csv(folder / "orders.csv").round(8).to_csv() in allowed, (
             "the orders are wrong"
         )
-    if not emptied and (kind != "fresh" or publications.numbers(Location.of(cube))):
+    if not emptied and (kind != "fresh" or publications.numbers(location_of(cube))):
         assert read_forecast(cube, recommended=True).round({"forecast": 8}).to_csv() in allowed
 
 

@@ -10,8 +10,8 @@ import pytest
 
 from storage import InputError
 from storage.cubes import folder, groups
+from storage.cubes.address import location_of
 from storage.cubes.layout import Layout, method_path
-from storage.cubes.location import Location
 from storage.cubes.lock import exclusive
 from storage.tables.formats import read_sheets
 from storage.tables.sheet import Ledger, ReadOptions
@@ -50,7 +50,7 @@ def make_stale(monkeypatch, name):
     ids=["swap", "move", "clear", "write", "fence"],
 )
 def test_an_io_error_is_not_taken_for_a_missing_folder(tmp_path, monkeypatch, change):
-    location = Location.of(tmp_path)
+    location = location_of(tmp_path)
     with exclusive(location) as token, monkeypatch.context() as patch:
         held = location.held_by(token)
         held.write("staged/chunk", b"new")
@@ -68,7 +68,7 @@ def test_an_io_error_is_not_taken_for_a_missing_table(tmp_path, monkeypatch):
 
 
 def test_macos_flushes_the_drive_where_it_can(tmp_path, monkeypatch):
-    calls, location = [], Location.of(tmp_path)
+    calls, location = [], location_of(tmp_path)
     monkeypatch.setattr(os, "fsync", lambda _: calls.append("fsync"))
     monkeypatch.setattr(fcntl, "F_FULLFSYNC", 51, raising=False)
     monkeypatch.setattr(fcntl, "fcntl", lambda _, command: calls.append(command))
@@ -84,7 +84,7 @@ def test_macos_flushes_the_drive_where_it_can(tmp_path, monkeypatch):
 @pytest.mark.parametrize("number", [errno.ENOSYS, errno.ENOLCK])
 def test_a_file_system_without_locks_is_refused(tmp_path, monkeypatch, number):
     monkeypatch.setattr(fcntl, "flock", failing(number))
-    with pytest.raises(InputError, match="has no working locks"), exclusive(Location.of(tmp_path)):
+    with pytest.raises(InputError, match="has no working locks"), exclusive(location_of(tmp_path)):
         pass
 
 
@@ -93,7 +93,7 @@ def test_windows_refuses_a_new_group_with_a_device_name(tmp_path, monkeypatch):
         with groups.replacing(location, method_path(name), Layout({"x": np.arange(2)}, {})):
             pass
 
-    location = Location.of(tmp_path)
+    location = location_of(tmp_path)
     for path in ("", "methods"):
         groups.write_attrs(location, path, {})
     make("prn")

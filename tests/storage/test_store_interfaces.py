@@ -16,9 +16,10 @@ from botocore.exceptions import ClientError
 from processes import object_store
 from storage import InputError, open_cube
 from storage.cubes import groups, integrity, root
+from storage.cubes.address import location_of
 from storage.cubes.cells import Cells
 from storage.cubes.layout import Layout, Variable
-from storage.cubes.location import LEASE, Location
+from storage.cubes.location import LEASE
 from storage.cubes.lock import exclusive
 
 VALUES = np.arange(12.0).reshape(3, 4)
@@ -68,7 +69,7 @@ def refuse(bucket, monkeypatch):
 
 
 def test_zarr_and_we_read_each_others_group_metadata(tmp_path):
-    location = Location.of(tmp_path)
+    location = location_of(tmp_path)
     with relied_on_by("groups.py", "the content of a group's zarr.json"):
         groups.write_attrs(location, "ours", {"a": 1})
         assert zarr.open_group(tmp_path / "ours", mode="r").attrs.asdict() == {"a": 1}
@@ -77,14 +78,14 @@ def test_zarr_and_we_read_each_others_group_metadata(tmp_path):
 
 
 def test_zarr_keeps_consolidated_metadata_in_the_root(tmp_path):
-    small_cube(Location.of(tmp_path))
+    small_cube(location_of(tmp_path))
     with relied_on_by("root.py", "consolidated metadata beside the root's attributes"):
-        assert root.peek(Location.of(tmp_path))["sweep"] == {}
+        assert root.peek(location_of(tmp_path))["sweep"] == {}
         assert zarr.open_consolidated(tmp_path, mode="r")["summary/cost"].shape == VALUES.shape
 
 
 def test_zarr_names_and_frames_chunks_as_we_expect(tmp_path):
-    location = Location.of(tmp_path)
+    location = location_of(tmp_path)
     keys = integrity.chunk_keys(small_cube(location), "summary", "cost")
     with relied_on_by("integrity.py and spare.py", "the keys of chunks"):
         assert {*keys, "summary/cost/zarr.json"} == set(location.sizes("summary/cost"))
@@ -97,34 +98,34 @@ def test_zarr_names_and_frames_chunks_as_we_expect(tmp_path):
 
 def test_zarr_asks_our_store_for_no_byte_range(tmp_path):
     with relied_on_by("store.py", "Zarr's reading and writing of whole chunks only"):
-        small_cube(Location.of(tmp_path))
-        cells = Cells(Location.of(tmp_path), "summary", writable=True)
+        small_cube(location_of(tmp_path))
+        cells = Cells(location_of(tmp_path), "summary", writable=True)
         cells["cost"][0, 1] = -1
         assert cells.read("cost", (np.array([0, 2]), slice(1, 2))).tolist() == [[-1], [9]]
 
 
 def test_xarray_reads_a_bucket_through_the_fsspec_wrapper(bucket):
-    small_cube(Location.of("s3://cubes/wrapped"))
+    small_cube(location_of("s3://cubes/wrapped"))
     with relied_on_by("bucket.py", "fsspec's AsyncFileSystemWrapper in Zarr's FsspecStore"):
         assert (open_cube("s3://cubes/wrapped")["summary"].cost.values == VALUES).all()
 
 
 def test_s3fs_creates_an_object_only_once(bucket):
-    location = Location.of("s3://cubes/claimed")
+    location = location_of("s3://cubes/claimed")
     with relied_on_by("bucket.py", 'pipe_file(mode="create") of s3fs'):
         assert [location.claim("key", content) for content in (b"a", b"b")] == [True, False]
 
 
 def test_s3fs_tells_a_missing_bucket_from_an_empty_prefix(bucket):
     with relied_on_by("bucket.py", "call_s3 of s3fs, and its FileNotFoundError for NoSuchBucket"):
-        Location.of("s3://cubes/empty").check_container()
+        location_of("s3://cubes/empty").check_container()
         with pytest.raises(InputError, match="Cannot find the bucket 'none'"):
-            Location.of("s3://none/cube").check_container()
+            location_of("s3://none/cube").check_container()
 
 
 @pytest.mark.parametrize("code", ["PreconditionFailed", "ConditionalRequestConflict"])
 def test_a_lapsed_lease_is_taken_over_whatever_the_server_calls_a_conflict(refuse, code):
-    location = Location.of(f"s3://cubes/{code}")
+    location = location_of(f"s3://cubes/{code}")
     location.write(LEASE, json.dumps({"host": "gone", "token": "old", "renewed": 0}).encode())
     refuse(lambda _, request: "IfNoneMatch" in request and LEASE in request["Key"] and code)
     with exclusive(location) as token:
@@ -134,13 +135,13 @@ def test_a_lapsed_lease_is_taken_over_whatever_the_server_calls_a_conflict(refus
 
 
 def test_a_claim_that_landed_holds_though_its_repetition_is_refused(bucket):
-    location = Location.of("s3://cubes/repeated")
+    location = location_of("s3://cubes/repeated")
     assert [location.claim("key", b"a") for _ in range(2)] == [True, True]
 
 
 def test_a_claim_that_is_forbidden_is_not_taken_for_a_rival(refuse):
     refuse(lambda operation, _: operation == "PutObject" and "AccessDenied")
-    with pytest.raises(InputError, match="Cannot write"), exclusive(Location.of("s3://cubes/shut")):
+    with pytest.raises(InputError, match="Cannot write"), exclusive(location_of("s3://cubes/shut")):
         pass
 
 
@@ -152,10 +153,10 @@ def test_a_new_cube_needs_rights_on_its_prefix_only(refuse, allowed, cube):
         return not all(key.startswith(allowed) for key in keys) and "AccessDenied"
 
     refuse(outside)
-    location = Location.of(f"s3://cubes/{cube}")
+    location = location_of(f"s3://cubes/{cube}")
     assert root.peek(location) is None
     with exclusive(location) as token:
         small_cube(location.held_by(token))
     assert (open_cube(location.url)["summary"].cost.values == VALUES).all()
     with pytest.raises(InputError, match="check the address, the permissions"):
-        root.peek(Location.of("s3://cubes/another/cube"))
+        root.peek(location_of("s3://cubes/another/cube"))

@@ -14,7 +14,8 @@ from scipy import stats
 from processes import faulty_sweep
 from storage import InputError
 from storage.cubes import lock
-from storage.cubes.location import Location, SupersededError
+from storage.cubes.address import location_of
+from storage.cubes.location import SupersededError
 from support import assert_same_cube, drifting, group, run, snapshot, sweep_of
 from tasks.compute import code
 
@@ -122,7 +123,7 @@ def test_each_file_and_its_name_are_synced_before_the_next(cube, monkeypatch):
 
 @pytest.mark.parametrize(("owner", "step"), [(Path, "open"), (os, "replace")], ids=["open", "move"])
 def test_a_stalled_write_of_an_earlier_run_cannot_land(cube, monkeypatch, owner, step):
-    location, real = Location.of(cube), getattr(owner, step)
+    location, real = location_of(cube), getattr(owner, step)
     first = lock.exclusive(location)
     stale = location.held_by(first.__enter__())
 
@@ -160,7 +161,7 @@ def test_a_lost_connection_to_a_bucket_is_an_io_error(monkeypatch):
     def lost(*arguments, **options):
         raise EndpointConnectionError(endpoint_url="http://me:hunter2@127.0.0.1/cube")
 
-    location = Location.of("memory://cube")
+    location = location_of("memory://cube")
     monkeypatch.setattr(type(location._remote[0]), "cat_file", lost)
     with pytest.raises(OSError, match=r"EndpointConnectionError.*//127"):
         location.read("zarr.json")

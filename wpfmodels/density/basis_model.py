@@ -8,10 +8,11 @@ import numpy as np
 from pydantic import Field, NonNegativeInt, PositiveFloat, PositiveInt
 
 from wpfmodels.arrays import Floats, Ints
-from wpfmodels.base import Memo, Variables
+from wpfmodels.base import Variables
 from wpfmodels.density.base import DensityForecast, DensityModel
 from wpfmodels.density.mixture import Mixture, fit_mixture
 from wpfmodels.distributional.base import QuantileModel
+from wpfmodels.memo import Memo
 from wpfmodels.quantiles import midpoints
 from wpfmodels.refit import anchor
 from wpfmodels.series import Series

@@ -6,7 +6,8 @@ from typing import Any, ClassVar
 import numpy as np
 
 from wpfmodels.arrays import Floats, Ints
-from wpfmodels.base import Memo, Variables
+from wpfmodels.base import Variables
+from wpfmodels.memo import Memo
 from wpfmodels.refit import Refitted
 from wpfmodels.series import Series
 

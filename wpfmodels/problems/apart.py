@@ -6,7 +6,8 @@ from typing import Any
 import numpy as np
 
 from wpfmodels.arrays import Floats, Ints
-from wpfmodels.base import Memo, Model, Variables
+from wpfmodels.base import Model, Variables
+from wpfmodels.memo import Memo
 from wpfmodels.problems.weighed import WeighedProblem
 from wpfmodels.rules.naive import Naive
 from wpfmodels.scenarios.recipe import parts

@@ -4,11 +4,11 @@ from typing import Any, ClassVar, Self
 
 from pydantic import model_validator
 
-from wpfmodels.base import Problem
+from wpfmodels.problems.apart import ColumnsApart
 from wpfmodels.series import Series
 
 
-class ItemProblem(Problem):
+class ItemProblem(ColumnsApart):
     """A key among `item_keys` may be given a column's name in place of a number.
 
     The key then moves to `by_item`, each series carries its own number in `Series.terms`, and

@@ -6,7 +6,8 @@ from typing import Any, ClassVar
 import numpy as np
 
 from wpfmodels.arrays import Floats, Ints
-from wpfmodels.base import Memo, Model, Output, Variables
+from wpfmodels.base import Model, Output, Variables
+from wpfmodels.memo import Memo, Slot
 from wpfmodels.problems.weighed import WeighedProblem
 from wpfmodels.rules.naive import Naive
 from wpfmodels.rules.supplied import Entry, Supplied
@@ -15,6 +16,8 @@ from wpfmodels.scoring import Scoring
 from wpfmodels.series import Series
 from wpfmodels.targets import Target
 from wpfmodels.weighting.base import Observations, WeightingModel
+
+OBSERVATIONS = Slot[Observations]("what the weighting model is shown")
 
 
 class DecisionProblem(WeighedProblem):
@@ -75,10 +78,11 @@ class DecisionProblem(WeighedProblem):
         return [Entry("decision", (), self.decision_targets()[0])]
 
     def decisions_at(self, model: Any, series: Series, origins: Ints, memo: Memo) -> Variables:
-        weighing = Weighing.of(model, series, self.decision_targets()[0], memo)
+        weighing = Weighing.of(
+            model, series, self.decision_targets()[0], memo, stores_weights=self._gives_weights
+        )
         scenarios, errors = weighing.scenarios, weighing.scenarios.as_series(series)
-        if Observations not in scenarios.memo:
-            scenarios.memo[Observations] = Observations(self.observations(errors))
+        data = OBSERVATIONS.get(scenarios.memo, lambda: Observations(self.observations(errors)))
 
         def afresh(weights: Floats) -> tuple[Floats, bool]:  # each origin has scenarios of its own
             history = scenarios.history(scenarios.start + self.lag + len(weights))
@@ -86,7 +90,7 @@ class DecisionProblem(WeighedProblem):
 
         plain = scenarios.centre is None
         decider = self._decider_for(model, errors, scenarios.memo) if plain else afresh
-        return weighing.decide(scenarios.memo[Observations], origins, decider, self.lag)
+        return weighing.decide(data, origins, decider, self.lag)
 
     def rule_of_thumb(self, rule: Naive, series: Series, origins: Ints, memo: Memo) -> Variables:
         """The decision under equal weights on the last like periods."""

@@ -1,20 +1,24 @@
 """Extrapolating a density several periods ahead."""
 
+from collections.abc import Callable
 from typing import Any, ClassVar, Literal
 
 import numpy as np
 from pydantic import Field, field_validator
 
 from wpfmodels.arrays import Floats, Ints
-from wpfmodels.base import Horizons, Memo, Model, Output, Problem, Variables
+from wpfmodels.base import Horizons, Model, Output, Problem, Variables
 from wpfmodels.density.base import DensityModel
 from wpfmodels.density.reference import skew_normal_mixture, smoothed_histograms
+from wpfmodels.memo import Memo, Slot
 from wpfmodels.scoring import Scoring
 from wpfmodels.series import Series
 from wpfmodels.targets import Target
 
 NEIGHBOURS = 4  # periods on each side that the histogram baseline pools
 MARGIN = 0.05
+TRUE_DENSITY = Slot[Floats]("a period's true density on a grid")
+HISTOGRAM = Slot[Callable[[Floats], Floats]]("the smoothed histogram about a period")
 
 
 class Density(Problem):
@@ -56,7 +60,6 @@ class Density(Problem):
             tuple(Target(horizon, wait=wait, is_horizon=True) for horizon in self.horizons),
             decision="density",
             in_data_units=True,
-            pointwise=self.loss == "mae",
         )
 
     def seconds(self, periods: int, width: int) -> float:
@@ -81,14 +84,18 @@ class Density(Problem):
 
     def _reference(self, series: Series, period: int, x: Floats, memo: Memo) -> Floats:
         if self.reference == "truth" and series.truth is not None:
-            key: Any = period, x[0], x[-1]
-            if key not in memo:
-                memo[key] = skew_normal_mixture(series.truth[period], x)
-            return np.asarray(memo[key])
-        if period not in memo:
-            nearby = series.sample(max(period - NEIGHBOURS, 0), period + NEIGHBOURS + 1)
-            memo[period] = smoothed_histograms(nearby)
-        return np.asarray(memo[period](x))
+            truth = series.truth[period]
+            return TRUE_DENSITY.get(
+                memo, lambda: skew_normal_mixture(truth, x), (period, x[0], x[-1])
+            )
+        first, stop = max(period - NEIGHBOURS, 0), period + NEIGHBOURS + 1
+        density = HISTOGRAM.get(
+            memo, lambda: smoothed_histograms(series.sample(first, stop)), period
+        )
+        return np.asarray(density(x))
+
+    def has_pointwise_errors(self) -> bool:
+        return self.loss == "mae"
 
     def pointwise_errors(self, series: Series, known: int, h: int, forecast: Floats) -> Floats:
         """The errors of a stored forecast for the h-th horizon."""

@@ -6,8 +6,9 @@ import numpy as np
 from pydantic import Field
 
 from wpfmodels.arrays import Floats, Ints
-from wpfmodels.base import Level, Memo, Model, Output, Variables
+from wpfmodels.base import Level, Model, Output, Variables
 from wpfmodels.distributional.base import QuantileModel
+from wpfmodels.memo import Memo, Slot
 from wpfmodels.problems.weighed import WeighedProblem
 from wpfmodels.quantiles import (
     at_levels,
@@ -20,12 +21,14 @@ from wpfmodels.quantiles import (
 from wpfmodels.rules.blend import Blend, Feedback, Loss
 from wpfmodels.rules.naive import Naive
 from wpfmodels.scenarios.weighing import Weighing
-from wpfmodels.scoring import Scoring
+from wpfmodels.scoring import Cost, Scoring
 from wpfmodels.series import Series
 from wpfmodels.targets import Target
 from wpfmodels.weighting.base import Observations, WeightingModel
 
 SCORES = {"w2": "MWPE", "w1": "mean W1 error", "crps": "mean CRPS", "pinball": "mean pinball loss"}
+QUANTILES = Slot[Floats]("each period's quantiles")
+READINGS = Slot[tuple[Observations, Floats, Ints]]("the observations, their readings, their order")
 
 
 class Distribution(WeighedProblem):
@@ -47,8 +50,7 @@ class Distribution(WeighedProblem):
     def scoring(self) -> Scoring:
         return Scoring(
             SCORES[self.loss],
-            rooted=self.loss == "w2",
-            power=1 + (self.loss == "w2"),
+            cost=Cost.SQUARED_DISTANCE if self.loss == "w2" else Cost.ERROR,
             decision="forecast",
             in_data_units=True,
             metrics=("coverage",),
@@ -75,28 +77,35 @@ class Distribution(WeighedProblem):
         return self.decision_outputs() | {"coverage": coverage} | super().outputs(model)
 
     def _observed(self, series: Series, memo: Memo) -> Floats:
-        if Distribution not in memo:
-            memo[Distribution] = sample_quantiles(series.values, series.counts, self.quantiles)
-            memo[Distribution].flags.writeable = False
-        return np.asarray(memo[Distribution])
+        quantiles = QUANTILES.get(
+            memo, lambda: sample_quantiles(series.values, series.counts, self.quantiles)
+        )
+        quantiles.flags.writeable = False
+        return quantiles
 
     def decisions_at(self, model: Any, series: Series, origins: Ints, memo: Memo) -> Variables:
         if isinstance(model, QuantileModel):
             results = model.forecast_origins(series, self._observed(series, memo), origins, memo)
         else:
             results = self._from_weights(
-                Weighing.of(model, series, Target(), memo, True), series, origins
+                Weighing.of(
+                    model, series, Target(), memo, stores_weights=self._gives_weights, pooled=True
+                ),
+                series,
+                origins,
             )
         return results | {"forecast": np.sort(results["forecast"], axis=1)}
 
     def _from_weights(self, weighing: Weighing, series: Series, origins: Ints) -> Variables:
         memo, levels = weighing.scenarios.memo, midpoints(self.quantiles)
-        if Observations not in memo:
+
+        def pool() -> tuple[Observations, Floats, Ints]:
             errors = weighing.scenarios.as_series(series)
             readings = errors.sample(0, len(errors))
             data = Observations(self._observed(errors, memo), readings, errors.counts)
-            memo[Observations] = data, readings, np.argsort(readings, kind="stable")
-        data, readings, order = memo[Observations]
+            return data, readings, np.argsort(readings, kind="stable")
+
+        data, readings, order = READINGS.get(memo, pool)
         results = weighing.decide(
             data, origins, lambda own: (weighted_quantiles(readings, order, own, levels), False)
         )

@@ -5,8 +5,9 @@ from typing import Any, ClassVar, Literal
 import numpy as np
 
 from wpfmodels.arrays import Floats, Ints
-from wpfmodels.base import Horizons, Level, Levels, Measures, Memo, Model, Output, Variables
+from wpfmodels.base import Horizons, Level, Levels, Measures, Model, Output, Variables
 from wpfmodels.bases.last import Last, NoChange
+from wpfmodels.memo import Memo
 from wpfmodels.problems.apart import ColumnsApart
 from wpfmodels.rules.blend import Blend, Feedback, Loss
 from wpfmodels.rules.naive import Naive
@@ -14,7 +15,7 @@ from wpfmodels.rules.supplied import Entry, Supplied
 from wpfmodels.scenarios.errors import ErrorTable, error_table
 from wpfmodels.scenarios.horizons import Fan
 from wpfmodels.scenarios.recipe import parts
-from wpfmodels.scoring import Scoring
+from wpfmodels.scoring import Cost, Scoring
 from wpfmodels.seasons import Season, check_dated, lengths
 from wpfmodels.series import Series
 from wpfmodels.targets import Target
@@ -48,7 +49,7 @@ class Forecast(ColumnsApart):
         return Scoring(
             SCORES.get(self.loss, "mean pinball loss"),
             tuple(self.decision_targets()),
-            power=1 + (self.loss == "squared"),
+            cost=Cost.SQUARED_ERROR if self.loss == "squared" else Cost.ERROR,
             in_data_units=True,
             measured=("decision", "lower", "upper"),
         )
@@ -84,7 +85,7 @@ class Forecast(ColumnsApart):
 
     def decisions_at(self, model: Any, series: Series, origins: Ints, memo: Memo) -> Variables:
         """The stored weights are those of the first horizon."""
-        return self._decided(Fan.of(model, series, self.decision_targets(), memo), origins)
+        return self._decided(self._fan(model, series, memo), origins)
 
     def _decided(self, fan: Fan, origins: Ints) -> Variables:
         wanted = self.levels if self.loss == "pinball" else [0.5]

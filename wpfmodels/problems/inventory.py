@@ -7,8 +7,8 @@ import numpy as np
 from pydantic import Field, NonNegativeFloat, PositiveFloat, PrivateAttr
 
 from wpfmodels.arrays import Bools, Floats, Ints
-from wpfmodels.base import Levels, Memo, Model, Output, Variables
-from wpfmodels.problems.apart import ColumnsApart
+from wpfmodels.base import Intake, Levels, Model, Output, Variables
+from wpfmodels.memo import Memo
 from wpfmodels.problems.by_item import ItemProblem
 from wpfmodels.problems.replayed import Paths, Replay, ReplayedProblem
 from wpfmodels.problems.stock import (
@@ -25,7 +25,6 @@ from wpfmodels.problems.stock import (
 from wpfmodels.rules.blend import Blend, Feedback, Loss
 from wpfmodels.rules.naive import Naive
 from wpfmodels.rules.supplied import Entry, Supplied
-from wpfmodels.scenarios.horizons import Fan
 from wpfmodels.scoring import Scoring
 from wpfmodels.series import Series
 from wpfmodels.targets import Target
@@ -48,7 +47,7 @@ class StockPath(NamedTuple):
     unmet: Floats
 
 
-class Inventory(ColumnsApart, ReplayedProblem, ItemProblem):
+class Inventory(ItemProblem, ReplayedProblem):
     """Order one item every `review` periods; an order is on the shelf `lead_time` periods later.
 
     A unit left at a period's end costs `holding`. A lost sale costs `shortage`; with `backorders`
@@ -62,6 +61,8 @@ class Inventory(ColumnsApart, ReplayedProblem, ItemProblem):
     """
 
     accepts: ClassVar[tuple[type[Model], ...]] = (WeightingModel, Naive, Supplied, Blend)
+    intake: ClassVar[Intake] = Intake(stock=True)
+    carries_over: ClassVar[bool] = True
     item_keys: ClassVar[tuple[str, ...]] = ("holding", "shortage", "lead_time", "pack", "min_order")
     replayed_variables: ClassVar[tuple[str, ...]] = tuple(OFFERS)
     replay_keys: ClassVar[tuple[str, ...]] = (
@@ -87,7 +88,7 @@ class Inventory(ColumnsApart, ReplayedProblem, ItemProblem):
 
     def scoring(self) -> Scoring:
         target = Target(self.lead_time + self.review - 1, self.review)
-        return Scoring("mean cost per period", (target,), in_data_units=True, carries_over=True)
+        return Scoring("mean cost per period", (target,), in_data_units=True)
 
     def backtest_defaults(self) -> dict[str, Any]:
         return {"step": self.review, "tune_by": "panel"}
@@ -153,7 +154,7 @@ class Inventory(ColumnsApart, ReplayedProblem, ItemProblem):
         return {"order": orders.reshape(*placed.shape, 1)}
 
     def decisions_at(self, model: Any, series: Series, origins: Ints, memo: Memo) -> Variables:
-        results = Fan.of(model, series, self.decision_targets(), memo).statistics(origins, LEVELS)
+        results = self._fan(model, series, memo).statistics(origins, LEVELS)
         results["demand"] = results.pop("decision")[:, :, :-1].clip(0)
         return results
 

@@ -6,25 +6,23 @@ import numpy as np
 from pydantic import Field, PositiveFloat
 
 from wpfmodels.arrays import Floats, Ints
-from wpfmodels.base import Measures, Memo, Model, Variables
-from wpfmodels.problems.apart import ColumnsApart
+from wpfmodels.base import Measures, Model, Output, Variables
+from wpfmodels.memo import Memo
 from wpfmodels.problems.by_item import ItemProblem
-from wpfmodels.problems.decision import DecisionProblem
-from wpfmodels.problems.robust import RobustProblem
-from wpfmodels.quantiles import REACHED, weighted_quantiles
+from wpfmodels.quantiles import REACHED
 from wpfmodels.rules.blend import Blend, Feedback, Loss
 from wpfmodels.rules.naive import Naive
-from wpfmodels.rules.supplied import Entry
-from wpfmodels.scenarios.horizons import Fan
+from wpfmodels.rules.supplied import Entry, Supplied
 from wpfmodels.scenarios.recipe import parts
 from wpfmodels.scoring import Scoring
 from wpfmodels.series import Series
 from wpfmodels.targets import Target
+from wpfmodels.weighting.base import WeightingModel
 
 EVEN_LEVELS = (np.arange(200) + 0.5) / 200  # quantiles that stand for demand, to choose a pack
 
 
-class Newsvendor(DecisionProblem, ColumnsApart, RobustProblem, ItemProblem):
+class Newsvendor(ItemProblem):
     """Order, of each good, the weighted quantile at underage / (underage + overage).
 
     An order covers the summed demand of `lead_time` periods. The cost is `underage` per unit short
@@ -37,7 +35,7 @@ class Newsvendor(DecisionProblem, ColumnsApart, RobustProblem, ItemProblem):
     Within a W₂ ball of radius e, each of g goods' orders rises by e (u - o) / (2 √(g u o)).
     """
 
-    accepts: ClassVar[tuple[type[Model], ...]] = (*DecisionProblem.accepts, Blend)
+    accepts: ClassVar[tuple[type[Model], ...]] = (WeightingModel, Naive, Supplied, Blend)
     item_keys: ClassVar[tuple[str, ...]] = ("underage", "overage", "lead_time", "pack")
 
     underage: PositiveFloat = 4.0
@@ -57,6 +55,11 @@ class Newsvendor(DecisionProblem, ColumnsApart, RobustProblem, ItemProblem):
     def decision_targets(self) -> list[Target]:
         return [Target(self.lead_time, self.lead_time)]
 
+    def decision_outputs(self) -> dict[str, Output]:
+        return {
+            "decision": Output("the decision for the period after the origin", {"column": None})
+        }
+
     def decision_entries(self) -> list[Entry]:
         return [Entry("decision", (), self.decision_targets()[0], stands_for=float(self._level[0]))]
 
@@ -71,6 +74,12 @@ class Newsvendor(DecisionProblem, ColumnsApart, RobustProblem, ItemProblem):
                 "data.transform, data.scale and data.baseline_days."
             )
 
+    def check_radius(self, series: Series) -> None:
+        """Accept any series, since a robust order is the plain one plus a margin."""
+
+    def sums_differ_by_item(self) -> bool:
+        return "lead_time" in self.by_item
+
     def warnings(self, series: Series) -> list[str]:
         if not (obstacle := series.units.obstacle(self.lead_time)):
             return []
@@ -80,24 +89,22 @@ class Newsvendor(DecisionProblem, ColumnsApart, RobustProblem, ItemProblem):
         is_plain = not self.by_item and not parts(model)[1].radius
         return is_plain and super().takes_columns_apart(model)
 
-    def decide(self, history: Floats, weights: Floats) -> Floats:
-        goods = np.array(history.T, order="C")
-        return np.array(
-            [weighted_quantiles(x, x.argsort(), weights, self._level)[0] for x in goods]
-        )
-
     def decisions_at(self, model: Any, series: Series, origins: Ints, memo: Memo) -> Variables:
-        fan = Fan.of(model, series, self.decision_targets(), memo)
-        results = fan.statistics(origins, self._level)
+        fan = self._fan(model, series, memo)
         spread = 2 * np.sqrt(series.values.shape[1] * self.underage * self.overage)
         margin = parts(model)[1].radius * (self.underage - self.overage) / spread
-        plain, nothing = results["decision"][:, 0, 0], self._nothing(series, origins)
+        picks_packs = self.pack is not None and not margin
+        wanted = np.append(self._level, EVEN_LEVELS if picks_packs else [])
+        levels, places = np.unique(wanted, return_inverse=True)
+        results = fan.statistics(origins, levels)
+        quantiles = results["decision"][:, 0, places]
+        plain, nothing = quantiles[:, 0], self._nothing(series, origins)
         orders = np.where(plain < nothing, plain + margin, np.maximum(plain + margin, nothing))
         if fan.table.centre is not None:
             orders = np.maximum(orders, nothing)
-        if self.pack is None or margin:
+        if self.pack is None or not picks_packs:
             return results | self.reconciled({"decision": orders})
-        demands = fan.statistics(origins, EVEN_LEVELS)["decision"][:, 0, :-1]
+        demands = quantiles[:, 1:]
         fewer = np.floor(orders.clip(0) / self.pack + 1e-9) * self.pack
         share_sold = (demands - fewer[:, None]).clip(0, self.pack).mean(axis=1) / self.pack
         return results | {
@@ -127,7 +134,15 @@ class Newsvendor(DecisionProblem, ColumnsApart, RobustProblem, ItemProblem):
         surplus = decisions - self.decision_targets()[0].after(series.outcomes, origins)
         return np.maximum(self.overage * surplus, -self.underage * surplus) + 0.0
 
-    def costs(self, decisions: Floats, series: Series, periods: Ints) -> Floats:
+    def costs_at(
+        self, decisions: Variables, series: Series, origins: Ints, memo: Memo
+    ) -> Variables:
+        closed = (origins + self.lead_time <= len(series)) & ~self.unscored(series, origins)
+        cost = np.full(len(origins), np.nan)
+        cost[closed] = self._costs(decisions["decision"][closed], series, origins[closed])
+        return {"cost": cost}
+
+    def _costs(self, decisions: Floats, series: Series, periods: Ints) -> Floats:
         if series.truth is None or self.lead_time > 1:
             return np.asarray(self.column_costs(decisions, series, periods).sum(axis=1))
         from scipy.special import ndtr

@@ -6,10 +6,10 @@ import numpy as np
 from pydantic import Field
 
 from wpfmodels.arrays import Bools, Floats, Ints
-from wpfmodels.base import Intake, Memo, Model, Variables
+from wpfmodels.base import Intake, Model, Variables
+from wpfmodels.memo import Memo
 from wpfmodels.problems.decision import DecisionProblem
 from wpfmodels.problems.replayed import Paths, Replay, ReplayedProblem
-from wpfmodels.problems.robust import RobustProblem
 from wpfmodels.problems.trading import (
     NOT_SHARES,
     are_shares,
@@ -67,7 +67,7 @@ def completed(returns: Floats) -> Floats:
     return np.where(np.logical_or.accumulate(known), filled, typical)
 
 
-class Portfolio(DecisionProblem, RobustProblem, ReplayedProblem):
+class Portfolio(DecisionProblem, ReplayedProblem):
     """Minimise (1 - ρ) E[loss] + ρ CVaR_β[loss], with ρ = `risk_aversion` and β = `tail`.
 
     The columns are returns, and the cost is the realised loss. Tuning and the score use the same

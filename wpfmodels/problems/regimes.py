@@ -6,7 +6,8 @@ import numpy as np
 from pydantic import Field, PositiveFloat
 
 from wpfmodels.arrays import Floats, Ints
-from wpfmodels.base import Intake, Memo, Model, Output, Problem, Variables
+from wpfmodels.base import Intake, Model, Output, Problem, Variables
+from wpfmodels.memo import Memo
 from wpfmodels.quantiles import at_levels, crps, midpoints
 from wpfmodels.regimes.base import RegimeModel, Regimes
 from wpfmodels.regimes.scores import ACCURACIES, INDICES, accuracies, cluster_indices, mmd_scores

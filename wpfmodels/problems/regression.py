@@ -5,11 +5,11 @@ from typing import Any, ClassVar
 import numpy as np
 
 from wpfmodels.arrays import Floats, Ints
-from wpfmodels.base import Memo, Model, Variables
+from wpfmodels.base import Model, Variables
 from wpfmodels.jit import kernel
+from wpfmodels.memo import Memo
 from wpfmodels.problems import robust_fit
 from wpfmodels.problems.decision import DecisionProblem
-from wpfmodels.problems.robust import RobustProblem
 from wpfmodels.problems.running_fit import running_fits
 from wpfmodels.rules.analogue import Analogue
 from wpfmodels.rules.blend import Blend, Feedback, Loss
@@ -17,7 +17,7 @@ from wpfmodels.rules.naive import Naive
 from wpfmodels.scenarios.context import no_context
 from wpfmodels.scenarios.recipe import parts
 from wpfmodels.scenarios.weighing import Decider, Weighing
-from wpfmodels.scoring import Scoring
+from wpfmodels.scoring import Cost, Scoring
 from wpfmodels.series import Series
 from wpfmodels.weighting.base import FormulaModel
 
@@ -67,7 +67,7 @@ def _forecast(history: Floats, weights: Floats) -> tuple[Floats, bool]:
     return centre + design[pairs] @ coefficients, degenerate
 
 
-class Regression(DecisionProblem, RobustProblem):
+class Regression(DecisionProblem):
     """Forecast x_{T+1} as μ + A x_T, fitted by weighted least squares to the pairs (x_t, x_{t+1}).
 
     An observation is a pair, labelled by its later period. The cost is the squared Euclidean
@@ -80,7 +80,7 @@ class Regression(DecisionProblem, RobustProblem):
     lag: ClassVar[int] = 1
 
     def scoring(self) -> Scoring:
-        return Scoring("mean squared error", power=2, in_data_units=True)
+        return Scoring("mean squared error", cost=Cost.SQUARED_ERROR, in_data_units=True)
 
     def seconds(self, periods: int, width: int) -> float:
         return 2e-5 + 4e-9 * periods * (width + 3) * min(width + 3, periods)
@@ -112,7 +112,9 @@ class Regression(DecisionProblem, RobustProblem):
 
     def decisions_at(self, model: Any, series: Series, origins: Ints, memo: Memo) -> Variables:
         """In one pass where the weights go by age, and the fit is clear."""
-        weighing = Weighing.of(model, series, self.decision_targets()[0], memo)
+        weighing = Weighing.of(
+            model, series, self.decision_targets()[0], memo, stores_weights=self._gives_weights
+        )
         scenarios, first = weighing.scenarios, weighing.scenarios.start + self.lag
         clear = series.values.shape[1] <= MOST_COLUMNS and not parts(model)[1].radius
         if not (clear and series.observed is None and isinstance(weighing.model, FormulaModel)):

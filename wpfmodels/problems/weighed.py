@@ -6,10 +6,12 @@ from typing import Any, ClassVar
 import numpy as np
 
 from wpfmodels.arrays import Bools, Floats, Ints
-from wpfmodels.base import Memo, Model, Output, Problem, Variables
+from wpfmodels.base import Model, Output, Problem, Variables
+from wpfmodels.memo import Memo
 from wpfmodels.rules.base import Rule
 from wpfmodels.rules.blend import Feedback
 from wpfmodels.rules.naive import Naive
+from wpfmodels.scenarios.horizons import Fan
 from wpfmodels.scenarios.recipe import parts
 from wpfmodels.scenarios.weighing import WEIGHTS, Weighing, fewest_periods
 from wpfmodels.series import Series
@@ -75,8 +77,15 @@ class WeighedProblem(Problem):
 
     def points_weighed(self, model: Model, series: Series) -> Floats:
         """The observations that a weighting model would see: with a base, its errors."""
-        weighing = Weighing.of(model, series, self.decision_targets()[0], {}, self.pooled)
+        weighing = Weighing.of(
+            model, series, self.decision_targets()[0], {}, stores_weights=False, pooled=self.pooled
+        )
         return self.observations(weighing.scenarios.as_series(series))
+
+    def _fan(self, model: Model, series: Series, memo: Memo) -> Fan:
+        """Return what gives a weighting model's quantiles and means for each target."""
+        targets = self.decision_targets()
+        return Fan.of(model, series, targets, memo, stores_weights=self._gives_weights)
 
     def decisions_of(self, model: Any, series: Series, origins: Ints, memo: Memo) -> Variables:
         """A model's or a rule's variables, apart from the cost."""

@@ -1,5 +1,6 @@
 """The kernel analogue, a benchmark of Anderson and Keehan's."""
 
+from functools import partial
 from typing import Any
 
 import numpy as np
@@ -7,12 +8,18 @@ from pydantic import PositiveFloat
 from scipy.spatial.distance import pdist
 
 from wpfmodels import pulse
-from wpfmodels.arrays import Ints
-from wpfmodels.base import Memo, Variables
+from wpfmodels.arrays import Floats, Ints
+from wpfmodels.base import Variables
+from wpfmodels.memo import Memo, Slot
 from wpfmodels.rules.base import Rule
 from wpfmodels.series import Series
 
 MAX_PERIODS = 5000
+MEDIAN_DISTANCE = Slot[float]("the median distance among the periods before an origin")
+
+
+def _median_distance(periods: Floats) -> float:
+    return float(np.median(pdist(periods))) or 1.0
 
 
 class Analogue(Rule):
@@ -41,9 +48,8 @@ class Analogue(Rule):
         for known in origins.tolist():
             pulse.beat()
             past, now = series.values[: known - 1], series.values[known - 1]
-            if (Analogue, known) not in memo:
-                memo[Analogue, known] = float(np.median(pdist(past))) or 1.0
-            apart = (((past - now) / memo[Analogue, known]) ** 2).sum(axis=1)
+            usual_distance = MEDIAN_DISTANCE.get(memo, partial(_median_distance, past), known)
+            apart = (((past - now) / usual_distance) ** 2).sum(axis=1)
             weights = np.exp((apart.min() - apart) / self.bandwidth / self.bandwidth / 2)
             forecasts.append(now + weights @ changes[: known - 1] / weights.sum())
         return {"decision": np.array(forecasts)}

@@ -4,7 +4,8 @@ from abc import abstractmethod
 from typing import Any
 
 from wpfmodels.arrays import Ints
-from wpfmodels.base import Memo, Model, Variables
+from wpfmodels.base import Model, Variables
+from wpfmodels.memo import Memo
 from wpfmodels.series import Series
 
 

@@ -6,7 +6,8 @@ import numpy as np
 from pydantic import Field
 
 from wpfmodels.arrays import Floats, Ints
-from wpfmodels.base import Inputs, Memo, Variables
+from wpfmodels.base import Inputs, Variables
+from wpfmodels.memo import Memo
 from wpfmodels.rules.base import Rule
 from wpfmodels.seasons import Season, check_dated, lengths, matched_cycles
 from wpfmodels.series import Series

@@ -5,7 +5,8 @@ from typing import Any, ClassVar, NamedTuple
 import numpy as np
 
 from wpfmodels.arrays import Bools, Floats, Ints
-from wpfmodels.base import Inputs, Memo, Variables
+from wpfmodels.base import Inputs, Variables
+from wpfmodels.memo import Memo
 from wpfmodels.rules.base import Rule
 from wpfmodels.series import Series
 from wpfmodels.targets import Target
@@ -27,6 +28,11 @@ class Entry(NamedTuple):
     level: float | None = None
     needed: bool = True
     stands_for: float | None = None
+
+    @property
+    def is_placed_order(self) -> bool:
+        """Whether it is an order that stands in the row of the period in which it was placed."""
+        return self.target.reach == 0
 
 
 class Supplied(Rule):

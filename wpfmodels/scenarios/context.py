@@ -5,8 +5,8 @@ from typing import NamedTuple
 import numpy as np
 
 from wpfmodels.arrays import Floats, Ints
-from wpfmodels.base import Memo
 from wpfmodels.jit import kernel
+from wpfmodels.memo import Memo, Slot
 from wpfmodels.scenarios.recipe import Recipe
 from wpfmodels.seasons import first_cycle, matched_cycles
 from wpfmodels.series import Series
@@ -14,6 +14,7 @@ from wpfmodels.targets import Target
 from wpfmodels.usual import with_usual_values
 
 WIDTH = 2.0  # standard deviations at which two numbers count as wholly unlike
+FEATURES = Slot[tuple[Ints, Floats, Floats]]("a context's kinds, features and widths")
 
 
 class Context(NamedTuple):
@@ -102,10 +103,9 @@ def context_of(series: Series, recipe: Recipe, target: Target, memo: Memo) -> Co
     seasonal, informed = recipe.unlike_season < 1, recipe.unlike_covariate < 1
     if not (seasonal or informed):
         return None
-    key = Context, seasonal, recipe.season, informed and recipe.covariates, target
-    if key not in memo:
-        memo[key] = _features(series, recipe, target)
-    factors = np.full(memo[key][1].shape[1], recipe.unlike_covariate)
+    key = seasonal, recipe.season, informed and recipe.covariates, target
+    kinds, features, widths = FEATURES.get(memo, lambda: _features(series, recipe, target), key)
+    factors = np.full(features.shape[1], recipe.unlike_covariate)
     if seasonal:
         factors[: len(matched_cycles(recipe.season))] = recipe.unlike_season
-    return Context(*memo[key], factors)  # type: ignore[call-arg]
+    return Context(kinds, features, widths, factors)

@@ -8,9 +8,9 @@ from typing import Any, TypeVar
 import numpy as np
 
 from wpfmodels.arrays import Bools, Floats, Ints
-from wpfmodels.base import Memo
 from wpfmodels.bases.base import Base
 from wpfmodels.bases.panel import Panel
+from wpfmodels.memo import Memo, Slot
 from wpfmodels.outlook import Outlook
 from wpfmodels.period_lengths import grows_with_length, relative_lengths
 from wpfmodels.scenarios import scales
@@ -20,6 +20,7 @@ from wpfmodels.targets import Target
 
 T = TypeVar("T")
 KEPT_NUMBERS = 16_000_000  # of the forecasts and errors that one series' settings may share
+RECENT_TABLES = Slot[dict[object, tuple[Any, int]]]("forecasts and errors, each with its size")
 
 
 def first_error(recipe: Recipe, base: Base | None, target: Target) -> int:
@@ -135,7 +136,7 @@ class ErrorTable:
 
 def _recent(memo: Memo, key: object, make: Callable[[], T], numbers: int) -> T:
     """Return what `make` gives, keeping the latest results for the settings that share them."""
-    kept = memo.setdefault(_recent, {})
+    kept = RECENT_TABLES.get(memo, dict)
     kept[key] = kept.pop(key) if key in kept else (make(), numbers)
     while len(kept) > 2 and sum(size for _, size in kept.values()) > KEPT_NUMBERS:
         del kept[next(iter(kept))]

@@ -7,9 +7,10 @@ from typing import Any, NamedTuple
 import numpy as np
 
 from wpfmodels.arrays import Bools, Floats, Ints
-from wpfmodels.base import UNWEIGHTED, Memo, Variables
+from wpfmodels.base import Variables
 from wpfmodels.bases.panel import Panel
 from wpfmodels.jit import inner_kernel, kernel
+from wpfmodels.memo import Memo
 from wpfmodels.outlook import Outlook
 from wpfmodels.scenarios.context import Context, context_of
 from wpfmodels.scenarios.errors import ErrorTable, error_table
@@ -124,7 +125,15 @@ class Fan:
     panel_weight: float = 0.0
 
     @classmethod
-    def of(cls, model: Any, series: Series, targets: Sequence[Target], memo: Memo) -> "Fan":
+    def of(
+        cls,
+        model: Any,
+        series: Series,
+        targets: Sequence[Target],
+        memo: Memo,
+        *,
+        stores_weights: bool,
+    ) -> "Fan":
         weighting, recipe, base = parts(model)
         return cls(
             weighting,
@@ -132,7 +141,7 @@ class Fan:
             targets,
             context_of(series, recipe, targets[-1], memo),
             recipe.shared_weights,
-            UNWEIGHTED not in memo,
+            stores_weights,
             None if weighting is model else memo,
             base.panel_weight if isinstance(base, Panel) else 0.0,
         )
@@ -197,8 +206,7 @@ class Fan:
     def _solved(self, origins: Ints, context: Context | None) -> Variables:
         """Return the weights on the first target's errors, with their diagnostics."""
         weighing = replace(self._weighing(0), context=context, stores_weights=True)
-        scenarios = weighing.scenarios
-        data = scenarios.memo.setdefault(Observations, Observations(scenarios.errors))
+        data = Observations(weighing.scenarios.errors)
         return weighing.decide(data, origins, lambda weights: (weights[:0], False))
 
     def _of_errors(

@@ -8,7 +8,8 @@ import numpy as np
 
 from wpfmodels import pulse
 from wpfmodels.arrays import Floats, Ints
-from wpfmodels.base import UNWEIGHTED, Memo, Output, Variables
+from wpfmodels.base import Output, Variables
+from wpfmodels.memo import Memo, Slot
 from wpfmodels.quantiles import weighted_quantiles
 from wpfmodels.scenarios.context import Context, context_of
 from wpfmodels.scenarios.errors import Scenarios, error_table, first_error
@@ -19,6 +20,10 @@ from wpfmodels.targets import Target
 from wpfmodels.weighting.base import FormulaModel, Observations, WeightingModel, Weights
 
 WEIGHTS = Output("probability of each observation", {"observation": None}, fill=0.0)
+LATEST_ESTIMATES = Slot[tuple[object, Scenarios, list[Weights]]]("the last model's estimates")
+USABLE_ROWS = Slot[Observations]("the observations that may get weight")
+SORTED_COLUMNS = Slot[list[tuple[Floats, Ints]]]("each column's errors, and what sorts them")
+RANKED = Slot[Ranked]("the usable errors by rank")
 
 # From the weights on the first observations to the decision, and whether it is degenerate.
 Decider = Callable[[Floats], tuple[Floats, bool]]
@@ -43,13 +48,20 @@ class Weighing:
 
     @classmethod
     def of(
-        cls, model: Any, series: Series, target: Target, memo: Memo, pooled: bool = False
+        cls,
+        model: Any,
+        series: Series,
+        target: Target,
+        memo: Memo,
+        *,
+        stores_weights: bool,
+        pooled: bool = False,
     ) -> "Weighing":
         weighting, recipe, base = parts(model)
         scenarios = error_table(series, recipe, base, [target], memo, pooled).scenarios(0)
         context = context_of(series, recipe, target, memo)
         recent = None if weighting is model else memo
-        return cls(weighting, scenarios, context, target, UNWEIGHTED not in memo, recent)
+        return cls(weighting, scenarios, context, target, stores_weights, recent)
 
     def _usable(self, lag: int) -> Ints | None:
         """Return the places of the observations that may get weight; None if all may."""
@@ -62,13 +74,13 @@ class Weighing:
         if self.recent is None:
             return self.model.weigh_origins(data, counts, self.scenarios.memo)
         key = self.model, counts.tobytes()
-        last, scenarios, found = self.recent.get(Weights, (None, None, []))
+        last, scenarios, found = LATEST_ESTIMATES.take(self.recent) or (None, None, [])
         if last != key or scenarios is not self.scenarios:
             found = []
             for estimate in self.model.weigh_origins(data, counts, self.scenarios.memo):
                 pulse.beat()
                 found.append(estimate)
-            self.recent[Weights] = key, self.scenarios, found
+        LATEST_ESTIMATES.put(self.recent, (key, self.scenarios, found))
         return (own._replace(values=own.values.copy()) for own in found)
 
     def _estimates_of_usable(
@@ -78,7 +90,7 @@ class Weighing:
 
         While it has too few, the latest observation takes all the weight.
         """
-        shown = self.scenarios.memo.setdefault("usable rows", Observations(data.rows[usable]))
+        shown = USABLE_ROWS.get(self.scenarios.memo, lambda: Observations(data.rows[usable]))
         sizes = np.searchsorted(usable, counts)
         distinct = np.unique(sizes[sizes >= self.model.min_history()])
         estimates, size = (self._estimates(shown, distinct) if len(distinct) else iter(())), 0
@@ -139,8 +151,7 @@ class Weighing:
             results = self.formula_weights(origins) if self.stores_weights else {}
             results |= self._in_one_pass(self.model, origins - scenarios.start, levels)
         else:
-            data = scenarios.memo.setdefault(Observations, Observations(scenarios.errors))
-            results = self.decide(data, origins, self._one_by_one(levels))
+            results = self.decide(Observations(scenarios.errors), origins, self._one_by_one(levels))
         results["decision"] = scenarios.placed(results["decision"], origins)
         return results
 
@@ -164,14 +175,13 @@ class Weighing:
 
     def _one_by_one(self, levels: Floats) -> Decider:
         memo, errors = self.scenarios.memo, self.scenarios.errors
-        if np.argsort not in memo:
-            memo[np.argsort] = [
-                (x, np.argsort(x, kind="stable")) for x in np.array(errors.T, order="C")
-            ]
+        columns = SORTED_COLUMNS.get(
+            memo, lambda: [(x, np.argsort(x, kind="stable")) for x in np.array(errors.T, order="C")]
+        )
 
         def decide(weights: Floats) -> tuple[Floats, bool]:
             found = np.empty((len(levels) + 1, errors.shape[1]))
-            for c, (values, order) in enumerate(memo[np.argsort]):
+            for c, (values, order) in enumerate(columns):
                 found[:-1, c] = weighted_quantiles(values, order, weights, levels)
             found[-1] = weights @ errors[: len(weights)]
             return found, False
@@ -194,9 +204,10 @@ class Weighing:
     ) -> Floats:
         """At each origin `counts` errors are known, of which `sizes` are usable."""
         memo, errors, (size, decay) = self.scenarios.memo, self.scenarios.errors, model.by_age()
-        if Ranked not in memo:
-            memo[Ranked] = ranked(errors if len(usable) == len(errors) else errors[usable])
-        values, size = memo[Ranked], min(lasting(size, decay), len(usable))
+        values = RANKED.get(
+            memo, lambda: ranked(errors if len(usable) == len(errors) else errors[usable])
+        )
+        size = min(lasting(size, decay), len(usable))
         if self.context is None:
             return np.moveaxis(running_pass(values, sizes, size, decay, levels), 0, -1)
         ages, start = np.float64(1 - decay) ** np.arange(float(size)), self.scenarios.start

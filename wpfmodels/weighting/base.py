@@ -9,7 +9,8 @@ from typing import ClassVar, NamedTuple
 import numpy as np
 
 from wpfmodels.arrays import Floats, Ints
-from wpfmodels.base import Memo, Model
+from wpfmodels.base import Model
+from wpfmodels.memo import Memo
 
 ALL = 1 << 62
 

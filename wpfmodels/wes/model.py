@@ -6,8 +6,9 @@ import numpy as np
 from pydantic import Field
 
 from wpfmodels.arrays import Floats, Ints
-from wpfmodels.base import Inputs, Memo, Output, Variables
+from wpfmodels.base import Inputs, Output, Variables
 from wpfmodels.distributional.base import QuantileModel
+from wpfmodels.memo import Memo
 from wpfmodels.refit import anchor
 from wpfmodels.series import Series
 from wpfmodels.wes.filter import Extras, estimate, run_filter

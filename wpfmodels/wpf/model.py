@@ -8,7 +8,8 @@ import numpy as np
 from pydantic import Field, PositiveInt
 
 from wpfmodels.arrays import Floats, Ints
-from wpfmodels.base import Memo, Output
+from wpfmodels.base import Output
+from wpfmodels.memo import Memo, Slot
 from wpfmodels.series import Series
 from wpfmodels.weighting.base import Observations, WeightingModel, Weights
 from wpfmodels.wpf import conic
@@ -18,6 +19,7 @@ MAX_OBSERVATIONS = 50_000
 AUTO_SAMPLE = 500
 FIRST_FEW = 32  # distinct observations, which set the unit of a relative penalty
 SCIPY_METRICS = {"l1": "cityblock", "l2": "euclidean", "linf": "chebyshev"}
+LATEST_SOLVER = Slot[tuple[object, Solver]]("the last solver, with the keys that it was made for")
 
 
 def _distance_units(points: Floats, ends: Ints, stops: Ints, metric: str) -> Floats:
@@ -104,12 +106,12 @@ class WPF(WeightingModel):
     def weigh_origins(self, data: Observations, origins: Ints, memo: Memo) -> Iterator[Weights]:
         options = self.stickiness, self.solver, self.max_history
         key = self.metric, *options
-        last_key, solver = memo.pop(WPF, (None, None))  # left out if a solve raises
-        if last_key != key and data.readings is not None and data.counts is not None:
-            groups = np.repeat(np.arange(len(data.counts)), data.counts)
-            solver = Solver(data.readings, self.metric, groups, *options)
-        elif last_key != key:
-            solver = Solver(data.rows, self.metric, None, *options)
+        last_key, solver = LATEST_SOLVER.take(memo) or (None, None)  # lost if a solve raises
+        if solver is None or last_key != key:
+            points, groups = data.rows, None
+            if data.readings is not None and data.counts is not None:
+                points, groups = data.readings, np.repeat(np.arange(len(data.counts)), data.counts)
+            solver = Solver(points, self.metric, groups, *options)
         solver.rewind()
         stops, units = data.ends[origins - 1], np.ones(len(origins))
         if self.relative:
@@ -123,4 +125,4 @@ class WPF(WeightingModel):
                 solver.bookmark()
             for solution in solver.solve_each(self.penalty / units.item(first), stops[first:last]):
                 yield Weights(solution.weights, solution.gap, solution.status == "fallback")
-        memo[WPF] = key, solver
+        LATEST_SOLVER.put(memo, (key, solver))
