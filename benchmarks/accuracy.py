@@ -63,9 +63,9 @@ def without(tables: Tables, keys: set[str]) -> Tables:
 
 def peer_scores(panel: Panel, tables: Tables) -> dict[str, pd.DataFrame]:
     """By model, (series, variant): for orders, by a normal and by an empirical quantile."""
-    members = load_dataset(load_sweep(tables)).members
+    items = load_dataset(load_sweep(tables)).panel
     long = pd.concat(
-        pd.DataFrame({"unique_id": own.name, "y": own.series.values[:, 0]}) for own in members
+        pd.DataFrame({"unique_id": own.name, "y": own.series.values[:, 0]}) for own in items
     )
     with tempfile.TemporaryDirectory() as folder:
         long.to_csv(path := Path(folder, "panel.csv"), index=False)

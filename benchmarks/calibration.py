@@ -20,7 +20,7 @@ from benchmarks.designs import (
 )
 from benchmarks.harness import Row
 from benchmarks.planned import verdicts
-from tasks.reduce.compare import Question
+from tasks.reduce.compare import SummaryRequest
 from tasks.reduce.results import Results
 from tasks.reduce.summary import summarise
 from wpfmodels.arrays import Floats
@@ -44,7 +44,7 @@ def measure(design: Design, periods: int, simulations: int, seed: int = 0) -> di
     losses[better, 1] -= SHIFT * np.diff(tested(losses[:, :2]).mean(axis=-1)).std()
     with tempfile.TemporaryDirectory() as folder:
         run_design(design, losses, cube := Path(folder, "cube"))
-        table = _table(summarise(Results(cube), Question(spa=True)).records, "series")
+        table = _table(summarise(Results(cube), SummaryRequest(spa=True)).records, "series")
     assert (table.periods == periods).all(axis=None)
     dm, spa = (table[f"{name}_pvalue"].m1.to_numpy(float) for name in ("dm", "spa"))
     assert not np.isnan(dm + spa).any()
@@ -98,7 +98,7 @@ def measure_panels(
     losses[simulations * size :, 1] -= SHIFT * np.diff(totals[:, :2]).std() / size
     with tempfile.TemporaryDirectory() as folder:
         run_design(design, losses, cube := Path(folder, "cube"), starts, size)
-        table = _table(summarise(Results(cube), Question(by=("panel",))).overall, "panel")
+        table = _table(summarise(Results(cube), SummaryRequest(by=("panel",))).overall, "panel")
     null = table[:simulations]
     shares = {
         "dm": null.dm_pvalue.m1 < 0.05,

@@ -119,7 +119,7 @@ def _london(model: str) -> dict[str, Any]:
 
 
 def wes() -> Iterator[Row]:
-    quantiles = load_dataset(load_sweep(_london("wes"))).members[0].series.values
+    quantiles = load_dataset(load_sweep(_london("wes"))).panel[0].series.values
     origins = np.arange(565, 808)
 
     centred = np.ascontiguousarray((quantiles - quantiles[0]).T)

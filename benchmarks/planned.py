@@ -11,7 +11,7 @@ import pandas as pd
 from benchmarks.designs import METHODS, SHIFT, TRAIN
 from benchmarks.harness import Row
 from flows import run_sweep
-from tasks.reduce.compare import Question
+from tasks.reduce.compare import SummaryRequest
 from tasks.reduce.results import Results
 from tasks.reduce.summary import summarise
 from wpfmodels.arrays import Floats
@@ -109,7 +109,7 @@ def measure(shape: Shape, simulations: int, seed: int = 0) -> dict[str, float]:
     With one rival the comparison is a planned one, as a blend's is; with three it is picked.
     """
     errors = draw_errors(shape, 2 * simulations, np.random.default_rng(seed))
-    truth, question = _saving_to_find(shape, errors), Question(by=("panel",))
+    truth, question = _saving_to_find(shape, errors), SummaryRequest(by=("panel",))
     errors[simulations:, :, 1] *= (1 - truth) ** (1 / shape.power)
     with tempfile.TemporaryDirectory() as folder:
         run_errors(shape, errors, cube := Path(folder, "cube"))

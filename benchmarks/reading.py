@@ -35,7 +35,7 @@ def long_csv() -> Iterator[Row]:
         )
         plain, _ = timed(lambda: pd.to_datetime(pd.read_csv(path)["time"]), 2)
         ours, dataset = timed(lambda: load_dataset(load_sweep(sweep), path), 2)
-    check_equal([member.series.values for member in dataset.members], np.sort(kwh), 0)
+    check_equal([item.series.values for item in dataset.panel], np.sort(kwh), 0)
     yield within("5M-row CSV, read and pooled: multiple of pandas' read", ours, plain, 2)
 
 
@@ -65,7 +65,7 @@ def catalogue() -> Iterator[Row]:
     """pandas only parses; ours also ends with every series on its calendar."""
     ours = """
 found = load_dataset(load_sweep({**sweep, "data": %r}), path)
-total = lambda: sum(member.series.values.sum() for member in found.members)
+total = lambda: sum(member.series.values.sum() for member in found.panel)
 """
     cases = {
         "wide": ("pd.read_csv(path)", "frame.iloc[:, 6:].values", {}),

@@ -27,9 +27,9 @@ def bare_loop(sweep: Path) -> Floats:
     """The solves alone, with no decision, cost or storage. Returns the last origin's weights."""
     spec = load_sweep(sweep)
     last = []
-    for member in load_dataset(spec).members:
+    for item in load_dataset(spec).panel:
         for penalty in spec.method("wpf").grid["penalty"]:
-            for solution in rolling_wpf(member.series.values, penalty, start=WARM_UP):
+            for solution in rolling_wpf(item.series.values, penalty, start=WARM_UP):
                 weights = solution.weights
             last.append(weights)
     return np.array(last)

@@ -68,8 +68,8 @@ def test_the_three_shapes_of_a_table_are_read_as_the_manual_says(tmp_path):
     found = []
     for lines, own in zip(zip(*rows, strict=True), (keys, {}, {}), strict=True):
         (tmp_path / "table.csv").write_text("\n".join(lines))
-        (member,) = prepared(tmp_path / "table.csv", **own).members
-        found.append((member.name, member.series.values.tolist()))
+        (item,) = prepared(tmp_path / "table.csv", **own).panel
+        found.append((item.name, item.series.values.tolist()))
     assert found == [("007/bread", [[12]]), ("bread", [[12], [9], [14]]), ("all", [[12, 30]])]
 
 

@@ -63,7 +63,7 @@ class Output:
 
 
 @dataclass(frozen=True)
-class Intake:
+class DataNeeds:
     """What a problem makes of a user's columns.
 
     Attributes:
@@ -116,7 +116,7 @@ class Model(Settings):
     def inputs_used(self) -> Inputs:
         return Inputs()
 
-    def decides_at(self, problem: Any, series: Series, origins: Ints) -> Bools | None:
+    def has_decision_at(self, problem: Any, series: Series, origins: Ints) -> Bools | None:
         """The origins that it has a decision for; None for all."""
         return None
 
@@ -146,7 +146,7 @@ class Problem(Settings):
 
     # Whether a period is a sample of readings, rather than a vector.
     pooled: ClassVar[bool] = False
-    intake: ClassVar[Intake] = Intake()
+    data_needs: ClassVar[DataNeeds] = DataNeeds()
     accepts: ClassVar[tuple[type[Model], ...]] = ()
     # Whether a cost depends on every earlier decision, as the cost of stock does.
     carries_over: ClassVar[bool] = False

@@ -7,7 +7,7 @@ from functools import cached_property
 import numpy as np
 
 from wpfmodels.arrays import Bools, Floats, Ints
-from wpfmodels.outlook import Outlook
+from wpfmodels.premade import PremadeForecasts
 from wpfmodels.timeline import Timeline
 from wpfmodels.units import Units
 
@@ -68,7 +68,7 @@ class Series:
     supplied: Covariates | None = None
     units: Units = field(default_factory=Units)
     observed: Bools | None = None
-    outlooks: Mapping[str, Outlook] = field(default_factory=dict)
+    premade_by_base: Mapping[str, PremadeForecasts] = field(default_factory=dict)
     terms: Mapping[str, float] = field(default_factory=dict)
 
     @classmethod

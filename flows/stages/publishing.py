@@ -12,7 +12,7 @@ from tasks.prepare.stage import Prepared
 from tasks.publish.delivery import check_delivery, deliver
 from tasks.publish.live import AT_ONCE, live_costs
 from tasks.publish.stage import publish, sources_of
-from tasks.reduce.criteria import Pooled
+from tasks.reduce.criteria import SharedCriteria
 from tasks.reduce.results import Results
 from tasks.reduce.summary import Mapper
 from tasks.sweep.file import Sweep
@@ -35,12 +35,12 @@ class Publisher:
     def check(self, prepared: Prepared, cube: Location) -> None:
         """Refuse a delivery that cannot be made, before the work."""
         if self._path is not None:
-            columns = sum(member.series.values.shape[1] for member in prepared.dataset.members)
+            columns = sum(item.series.values.shape[1] for item in prepared.dataset.panel)
             rows = columns * len(prepared.sweep.scoring.targets)
             check_delivery(self._path, cube, self._sources["patterns"], rows)
 
     def publish(
-        self, results: Results, pooled: Pooled, mapper: Mapper, log: Callable[[str], None]
+        self, results: Results, pooled: SharedCriteria, mapper: Mapper, log: Callable[[str], None]
     ) -> None:
         """Publish and deliver the recommendation of a run in which no cell failed."""
         try:

@@ -39,7 +39,7 @@ from tasks.prepare.stock import store_stock
 from tasks.reduce.digest import brief_printouts
 from tasks.reduce.results import Results
 from tasks.reduce.store import store_summary
-from tasks.reduce.summary import Summary, pooled_criteria
+from tasks.reduce.summary import Summary, shared_criteria
 from tasks.reduce.verdict import verdict
 from tasks.sweep.file import load_sweep
 
@@ -194,11 +194,11 @@ class Run:
         """Fit the bases that are learnt across the panel, if a block that is left needs them."""
         methods = {block.method for block in self._plan.blocks}
         due = {own.base.key: own for name in sorted(methods) for own in self._courses[name]}
-        for course in due.values():
+        for fit_plan in due.values():
             results, fingerprint = Results(self.location), self._plan.fingerprint
-            mapper = partial(self._crew.map, seconds=learning_seconds(self.prepared, course.base))
+            mapper = partial(self._crew.map, seconds=learning_seconds(self.prepared, fit_plan.base))
             with self._leaving_on_error(), one_thread(), announcing_compilation(self.log):
-                learn_course(results, course, fingerprint, mapper, self.log)
+                learn_course(results, fit_plan, fingerprint, mapper, self.log)
 
     def compute(self, report: Callable[[float], None] = lambda share: None) -> None:
         """Compute the blocks that are left; `report` is told the share done."""
@@ -239,7 +239,7 @@ class Run:
         """Sum the criteria of series that are tuned together. Others wait for the comparison."""
         self.results = Results(self.location)
         with self._leaving_on_error(), one_thread():
-            self._pooled = pooled_criteria(self.results, self._crew.map)
+            self._pooled = shared_criteria(self.results, self._crew.map)
 
     def compare(self) -> None:
         with self._leaving_on_error(), one_thread():

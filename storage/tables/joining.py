@@ -85,7 +85,7 @@ def _concatenate(tables: list[Table]) -> Table:
         np.concatenate([own.times for own in flat]),
         np.concatenate(clocks) if any(own.clock is not None for own in flat) else None,
         np.concatenate(codes),
-        np.concatenate([own.known for own in flat]),
+        np.concatenate([own.covariates for own in flat]),
         np.concatenate([own.numbers for own in flat]),
     )
     joined = np.concatenate(values)

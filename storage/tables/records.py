@@ -25,14 +25,14 @@ class Lines:
             if `across`, for each period of every line.
         clock: The local times, where those are instants and the file gives their offsets.
         series: An index into the table's keys.
-        known: (line, covariate).
+        covariates: (line, covariate).
         numbers: Each line's number in its file.
     """
 
     times: Array
     clock: Array | None
     series: Codes
-    known: Floats
+    covariates: Floats
     numbers: NDArray[np.int32]
     across: bool = False
 
@@ -46,7 +46,7 @@ class Lines:
             return self
         series, known, numbers = (
             np.repeat(own[:most], self.width, 0)
-            for own in list[Array]([self.series, self.known, self.numbers])
+            for own in list[Array]([self.series, self.covariates, self.numbers])
         )
         count = len(self.series[:most])
         clock = None if self.clock is None else np.tile(self.clock, count)
@@ -117,8 +117,8 @@ class Table:
         """Each series' times, local times, values, covariates, and rows of the table."""
         lines = self.lines
         if lines.across and len(lines.series) == len(self.keys):
-            shape = len(lines.series), lines.width, lines.known.shape[1]
-            known, values = np.broadcast_to(lines.known[:, None], shape), self.values
+            shape = len(lines.series), lines.width, lines.covariates.shape[1]
+            known, values = np.broadcast_to(lines.covariates[:, None], shape), self.values
             for k in np.argsort(lines.series).tolist():
                 start, stop = k * shape[1], (k + 1) * shape[1]
                 yield lines.times, lines.clock, values[start:stop], known[k], range(start, stop)
@@ -127,7 +127,7 @@ class Table:
         for own in _places(lines.series, len(self.keys)):
             clock = None if lines.clock is None else lines.clock[own]
             rows = range(own.start, own.stop) if isinstance(own, slice) else own
-            yield lines.times[own], clock, self.values[own], lines.known[own], rows
+            yield lines.times[own], clock, self.values[own], lines.covariates[own], rows
 
 
 def _places(codes: Codes, count: int) -> list[Any]:

@@ -52,7 +52,7 @@ def table_of(sheets: Iterable[Sheet], options: ReadOptions, ledger: Ledger) -> T
     blank_sentinels(table.values[:, : len(table.columns)], table.columns, options.sentinels, ledger)
     for k, name in enumerate(options.covariates):
         if name not in table.categories:
-            blank_sentinels(table.lines.known[:, k : k + 1], [name], options.sentinels, ledger)
+            blank_sentinels(table.lines.covariates[:, k : k + 1], [name], options.sentinels, ledger)
     return table
 
 

@@ -9,7 +9,7 @@ from wpfmodels.units import Units
 RESTORED = {"value": "forecast", "lower": "forecast_lower", "upper": "forecast_upper"}
 
 
-class Dating:
+class PeriodLabeller:
     """It adds `period` and `forecast`. `gaps` gathers why any forecast was left empty."""
 
     def __init__(self, results: Results) -> None:
@@ -20,15 +20,15 @@ class Dating:
 
     def add(self, row: int, records: list[Record]) -> None:
         """Add them to one method's records for one series, in the order of their horizons."""
-        member, scoring = self._results.member(row), self._scoring
-        if member.series.terms:
-            scoring = self._results.sweep.problem.for_series(member.series).scoring()
+        item, scoring = self._results.item(row), self._scoring
+        if item.series.terms:
+            scoring = self._results.sweep.problem.for_series(item.series).scoring()
         summed, first = scoring.summed, scoring.targets[0].steps[0]
-        timeline = member.series.periods
+        timeline = item.series.periods
         if self._last[0] is not timeline:
-            self._last = timeline, timeline.first(len(member.labels) + self._scoring.reach)
-        known, labels = int(np.searchsorted(member.labels, records[0]["origin"])), self._last[1]
-        units = member.series.units if self._scoring.in_data_units else Units()
+            self._last = timeline, timeline.first(len(item.labels) + self._scoring.reach)
+        known, labels = int(np.searchsorted(item.labels, records[0]["origin"])), self._last[1]
+        units = item.series.units if self._scoring.in_data_units else Units()
         reached: dict[tuple[int, int], float] = {}  # the point forecast, by horizon and column
         for record in records:
             horizon, c = record.get("horizon", first), self._columns.get(record.get("column"), 0)

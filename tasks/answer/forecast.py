@@ -10,17 +10,17 @@ import pandas as pd
 from storage.errors import InputError, UnfinishedError, listing
 from tasks.answer.absences import left_out_notes, refuse_left_out, standing_notes
 from tasks.answer.clock import Clock
-from tasks.answer.dated import Dating
-from tasks.answer.latest import Latest, decision_records, latest_decisions, unfinished_rows
+from tasks.answer.dated import PeriodLabeller
+from tasks.answer.latest import LatestDecision, decision_records, latest_decisions, unfinished_rows
 from tasks.answer.promise import Promise
 from tasks.answer.recommend import recommendation
 from tasks.answer.standing import Standing, standing_of
 from tasks.answer.untested import untested_series
 from tasks.compute.corrections import outdated_notes
-from tasks.reduce.compare import Question, Record, compare
-from tasks.reduce.criteria import Pooled
+from tasks.reduce.compare import Record, SummaryRequest, compare
+from tasks.reduce.criteria import SharedCriteria
 from tasks.reduce.results import Portion, Results
-from tasks.reduce.summary import Mapper, here, pooled_criteria, portions_with_criteria
+from tasks.reduce.summary import Mapper, here, portions_with_criteria, shared_criteria
 from tasks.reduce.tune import Tuning, tune
 from tasks.sweep.sections import FileData
 from wpfmodels.arrays import Floats
@@ -77,13 +77,13 @@ class Answer:
         self.promise.add(other.promise)
 
 
-Ranked = Iterator[tuple[str, int, str | None, dict[str, Latest | None]]]
+Ranked = Iterator[tuple[str, int, str | None, dict[str, LatestDecision | None]]]
 
 
 def _ranked(results: Results, portion: Portion, tuning: Tuning) -> Ranked:
     """Yield each comparison's series, its best method, and all decisions from the best score on."""
     scores = dict[tuple[str, str], float]()
-    for record in compare(results, tuning, portion.groups, Question(tests=False)).records:
+    for record in compare(results, tuning, portion.groups, SummaryRequest(tests=False)).records:
         key = record["series"], record["method"]
         if record["score"] is not None:
             scores[key] = scores.get(key, 0.0) + record["score"]
@@ -111,7 +111,7 @@ def _refuse_unfinished(results: Results, portion: Portion) -> None:
 
 
 def _decisions(
-    results: Results, portion: Portion, pooled: Pooled, only_recommended: bool
+    results: Results, portion: Portion, pooled: SharedCriteria, only_recommended: bool
 ) -> tuple[Tuning, Ranked]:
     """Tune a portion. If the recommended method serves all its series, the others are spared."""
     if only_recommended:
@@ -127,9 +127,11 @@ def _decisions(
     return tuning, _ranked(results, portion, tuning)
 
 
-def _answer_portion(request: Request, results: Results, task: tuple[Portion, Pooled]) -> Answer:
+def _answer_portion(
+    request: Request, results: Results, task: tuple[Portion, SharedCriteria]
+) -> Answer:
     tuning, ranked = _decisions(results, *task, request.only_recommended)
-    answer, clock, dating, rows = Answer(), Clock.of(results), Dating(results), []
+    answer, clock, labeller, rows = Answer(), Clock.of(results), PeriodLabeller(results), []
     for group, row, best, decisions in ranked:
         name = results.names[row]
         if name in request.ended or (request.series and not {group, name} & {*request.series}):
@@ -150,13 +152,13 @@ def _answer_portion(request: Request, results: Results, task: tuple[Portion, Poo
             made, costs = {chosen: made[chosen]}, tuning.methods[chosen].cost[tuning.at(row)]
             answer.promise.note(results, row, made[chosen][0], costs)
         for method, (latest, records) in made.items():
-            dating.add(row, records)
+            labeller.add(row, records)
             if clock.instants:
                 _follow_wall_clock(results, clock, row, records)
             about = {"series": name, "method": method, "best": method == best}
             rows += [about | record for record in records]
             answer.stale |= bool(latest.origin != results.labels(row)[-1])
-    answer.frames, answer.gaps = [pd.DataFrame(rows)] if rows else [], dating.gaps
+    answer.frames, answer.gaps = [pd.DataFrame(rows)] if rows else [], labeller.gaps
     return answer
 
 
@@ -176,12 +178,12 @@ def _prepared_note(results: Results, frame: pd.DataFrame) -> list[str]:
 
 def _follow_wall_clock(results: Results, clock: Clock, row: int, records: list[Record]) -> None:
     """Correct one series' coming periods for a change of the clocks."""
-    member = results.member(row)
+    item = results.item(row)
     for key in ("period", "period_end"):
         dated = [record for record in records if key in record]
         if dated:
             coming = np.array([record[key] for record in dated])
-            moved = clock.on_wall_clock(member.labels, member.series.periods.calendar, coming)
+            moved = clock.on_wall_clock(item.labels, item.series.periods.calendar, coming)
             for record, label in zip(dated, moved, strict=True):
                 record[key] = label
 
@@ -227,7 +229,7 @@ def forecasts(
     methods: Sequence[str] = (),
     levels: Sequence[float] = tuple(QUANTILES),
     only_recommended: bool = False,
-    pooled: Pooled | None = None,
+    pooled: SharedCriteria | None = None,
     mapper: Mapper = here,
 ) -> Forecasts:
     """Return every method's decision. The column `best` marks the one with the lowest test score.
@@ -242,7 +244,7 @@ def forecasts(
     wanted = np.unique([*levels, 0.5]) if only_recommended else np.array(levels)
     ended = frozenset(standing.ended if only_recommended and not series else ())
     request = Request(series, wanted, only_recommended, ended)
-    tasks = portions_with_criteria(results, pooled_criteria(results) if pooled is None else pooled)
+    tasks = portions_with_criteria(results, shared_criteria(results) if pooled is None else pooled)
     for part in mapper(partial(_answer_portion, request), results, tasks):
         answer.add(part)
     if not answer.frames:

@@ -21,7 +21,7 @@ Cell = dict[str, Array]
 
 
 @dataclass(frozen=True)
-class Latest:
+class LatestDecision:
     """One method's decision for one series at its last origin.
 
     Attributes:
@@ -81,7 +81,7 @@ def _last_cells(results: Results, method: Method, batch: Ints) -> Iterator[tuple
 
 def latest_decisions(
     results: Results, method: Method, rows: Ints, tuning: Tuning
-) -> dict[int, Latest]:
+) -> dict[int, LatestDecision]:
     """Return the decisions by row. A blend of only some of its methods gives none."""
     skipped, decisions = set() if method.stored else unfinished_rows(results, method, rows), {}
     for batch in results.batches(method, rows):
@@ -90,18 +90,18 @@ def latest_decisions(
             if method.grid:
                 choices = tuning.choice(method.name, row)[np.searchsorted(tuning.origins, origin)]
             if row not in skipped and is_computed(cells["status"][choices]).all():
-                decisions[row] = Latest(origin, cells, choices)
+                decisions[row] = LatestDecision(origin, cells, choices)
     return decisions
 
 
 def decision_records(
-    results: Results, method: Method, row: int, latest: Latest, levels: Floats
+    results: Results, method: Method, row: int, latest: LatestDecision, levels: Floats
 ) -> list[Record]:
     """Return a decision as records for people, in the order of its horizons."""
     horizons, columns, records = results.sweep.scoring.labels, results.attrs["columns"] or [], []
     problem, today = results.sweep.problem, {}
     if problem.item_columns():
-        problem = problem.for_series(results.member(row).series)
+        problem = problem.for_series(results.item(row).series)
     if results.stock is not None:
         if (counts := results.stock.get(results.names[row])) is None:
             return []

@@ -5,7 +5,7 @@ from dataclasses import dataclass, field
 import numpy as np
 
 from storage.cubes.layout import Array
-from tasks.answer.latest import Latest
+from tasks.answer.latest import LatestDecision
 from tasks.reduce.horizons import mean_of_known
 from tasks.reduce.results import Results
 from wpfmodels.arrays import Floats
@@ -34,7 +34,7 @@ class Promise:
     arrays: dict[str, list[Array]] = field(default_factory=dict)
     excess: Floats = field(default_factory=lambda: np.zeros((2, 1)))
 
-    def note(self, results: Results, row: int, latest: Latest, costs: Floats) -> None:
+    def note(self, results: Results, row: int, latest: LatestDecision, costs: Floats) -> None:
         """Add one series, with its tuned costs as (origin of the test, target)."""
         problem, costs = results.sweep.problem, results.sweep.scoring.in_table_units(costs)
         means = mean_of_known(costs.T)

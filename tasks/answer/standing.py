@@ -45,7 +45,7 @@ def _last_believable(results: Results, ends: Ends) -> Any:
     leaders = ends[calendar, last]
     if 2 * len(leaders) > len(results.live_rows):
         return last
-    leader = results.member(leaders[0])
+    leader = results.item(leaders[0])
     observed = leader.series.observed
     labels = leader.labels if observed is None else leader.labels[observed]
     others = max((label for _, label in ends if label < last), default=last)

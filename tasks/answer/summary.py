@@ -4,7 +4,7 @@ from collections.abc import Sequence
 
 from storage.errors import InputError
 from tasks.prepare.dataset import label_text
-from tasks.reduce.compare import Question, Record, plain
+from tasks.reduce.compare import Record, SummaryRequest, plain
 from tasks.reduce.leaderboard import SAVING_FIELDS
 from tasks.reduce.results import Results
 from tasks.reduce.summary import Summary, summarise, summarise_with_quick_spa
@@ -29,7 +29,7 @@ def asked_summary(
         span = " to ".join(map(label_text, origins[[0, -1]]))
         raise InputError(f"No origin of the test lies in that range; the test runs from {span}.")
     keys = tuple(dict.fromkeys(by))
-    question = Question(within, spa=bool(spa) and not overall, by=keys, by_horizon=by_horizon)
+    question = SummaryRequest(within, spa=bool(spa) and not overall, by=keys, by_horizon=by_horizon)
     quick = spa is None and not overall
     return (summarise_with_quick_spa if quick else summarise)(results, question)
 

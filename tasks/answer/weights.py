@@ -56,7 +56,7 @@ def cell_weights(
     stored_keys = results.ran.method(method.name).grid
     swept = {key: value for key, value in method.setting(setting).items() if key in stored_keys}
     model = method.model_class(None)(**method.fixed, **swept)
-    series = results.member(row).series.head(known)
+    series = results.item(row).series.head(known)
     return results.sweep.problem.for_series(series).evaluate(model, series, np.array([known]), {})[
         "weights"
     ][0]

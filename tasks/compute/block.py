@@ -15,9 +15,9 @@ from storage.cubes.layout import Array, Layout, Region, method_path
 from storage.cubes.location import Location
 from storage.cubes.status import Status, is_computed
 from storage.errors import redact
-from tasks.compute.cells import Filling
+from tasks.compute.cells import BlockFiller
 from tasks.compute.code import Code
-from tasks.learn.outlooks import panel_bases, with_outlooks
+from tasks.learn.premade import panel_bases, with_premade_forecasts
 from tasks.prepare import stored
 from tasks.prepare.dataset import NamedSeries, label_text
 from tasks.sweep import catalog
@@ -87,12 +87,12 @@ def _data_layout(location: Location, fingerprint: str) -> Layout:
 def _data_chunk(location: Location, fingerprint: str, number: int) -> list[NamedSeries]:
     layout = _data_layout(location, fingerprint)
     size = layout.chunk("series")
-    return stored.read_members(
+    return stored.read_items(
         _cells(location, stored.PATH), layout, slice(number * size, (number + 1) * size)
     )
 
 
-def _members(job: Job, rows: slice) -> list[NamedSeries]:
+def _items(job: Job, rows: slice) -> list[NamedSeries]:
     """A chunk of the data is read whole anyway, and the next block is likely to need it too."""
     size = _data_layout(job.location, job.fingerprint).chunk("series")
     return [
@@ -122,7 +122,7 @@ def run_block(job: Job, block: Block) -> BlockResult:
     """Safe to repeat: a block owns its chunks, and each is replaced whole."""
     pulse.beat()
     cells = _cells(job.location, method_path(block.method))
-    members = patiently(lambda: _members(job, block.region[0]))
+    items = patiently(lambda: _items(job, block.region[0]))
     values = patiently(lambda: _read(cells, block))
     status, dims = values["status"], len(block.region)
     status[status == Status.FAILED] = Status.PENDING  # an earlier try at this block left them
@@ -134,10 +134,10 @@ def run_block(job: Job, block: Block) -> BlockResult:
     bases, busy = panel_bases(models.values()), (status == Status.PENDING).reshape(len(status), -1)
     for k in np.flatnonzero(busy.any(axis=1)).tolist() if bases else ():
         row = block.region[0].start + k
-        members[k] = patiently(
-            partial(with_outlooks, job.location, job.fingerprint, bases, row, members[k])
+        items[k] = patiently(
+            partial(with_premade_forecasts, job.location, job.fingerprint, bases, row, items[k])
         )
-    filling = Filling(
+    filling = BlockFiller(
         catalog.problem_class(job.kind, job.folder)(**job.settings),
         models,
         block.origins,
@@ -149,7 +149,7 @@ def run_block(job: Job, block: Block) -> BlockResult:
         block.weights_every,
         {name for name in block.variables if "observation" in cells.dims(name)},
     )
-    filling.fill(members)
+    filling.fill(items)
 
     def write() -> None:
         filled = {name: own.reshape(values[name].shape) for name, own in filling.values.items()}
@@ -159,7 +159,7 @@ def run_block(job: Job, block: Block) -> BlockResult:
     failures = [
         {
             "method": block.method,
-            "series": members[row].name,
+            "series": items[row].name,
             "origin": label_text(block.origins[origin]),
             "parameters": settings[k],
             "error": error,

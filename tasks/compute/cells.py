@@ -25,7 +25,7 @@ TOGETHER_NUMBERS = 4_000_000  # values times settings, in series that are comput
 
 
 @dataclass
-class Filling:
+class BlockFiller:
     """The variables of a block, each as (series, setting, origin, ...).
 
     Attributes:
@@ -56,20 +56,20 @@ class Filling:
         if "weights" not in self.values:
             self.problem = self.problem.without_weights()
 
-    def fill(self, members: list[NamedSeries]) -> None:
+    def fill(self, items: list[NamedSeries]) -> None:
         if all(map(self.problem.takes_columns_apart, self.models.values())):
-            for rows in self._alike(members):
+            for rows in self._alike(items):
                 with suppress(Exception):  # one by one, the cells to blame are found
-                    self._side_by_side([members[row] for row in rows], rows)
+                    self._side_by_side([items[row] for row in rows], rows)
         left = (self.values["status"] == PENDING).any(axis=(1, 2))
         for row in np.flatnonzero(left).tolist():
-            self._one(members[row], row)
+            self._one(items[row], row)
 
-    def _alike(self, members: list[NamedSeries]) -> Iterator[Ints]:
+    def _alike(self, items: list[NamedSeries]) -> Iterator[Ints]:
         """Runs of series that have the same periods and pending cells."""
         found: dict[Any, list[int]] = {}
-        for row, (member, status) in enumerate(zip(members, self.values["status"], strict=True)):
-            series = member.series
+        for row, (item, status) in enumerate(zip(items, self.values["status"], strict=True)):
+            series = item.series
             if series.truth is None and series.units.baseline is None and series.observed is None:
                 timeline = (
                     id(series.periods)
@@ -80,7 +80,7 @@ class Filling:
                 found.setdefault((key, np.packbits(status == PENDING).tobytes()), []).append(row)
         for rows in (rows for rows in found.values() if len(rows) > 1):
             copies = max(len(self.models), 4 * (len(self._scoring.targets) - 1))
-            size = members[rows[0]].series.values.size * copies
+            size = items[rows[0]].series.values.size * copies
             yield from np.array_split(
                 np.array(rows), min(len(rows) * size // TOGETHER_NUMBERS + 1, len(rows))
             )
@@ -92,10 +92,10 @@ class Filling:
                 pulse.beat()
                 yield k, model, todo
 
-    def _side_by_side(self, members: list[NamedSeries], rows: Ints) -> None:
-        first, memo = members[0], Memo()
-        values = np.vstack([own.series.values.T for own in members]).T
-        units = joined_units([own.series.units for own in members])
+    def _side_by_side(self, items: list[NamedSeries], rows: Ints) -> None:
+        first, memo = items[0], Memo()
+        values = np.vstack([own.series.values.T for own in items]).T
+        units = joined_units([own.series.units for own in items])
         wide = replace(Series.on(first.series.periods, values), units=units)
         known = np.searchsorted(first.labels, self.origins) + 1
         for k, model, todo in self._pending(rows[0]):
@@ -104,15 +104,15 @@ class Filling:
                 first, rows, k, todo, known[todo], self._checked(results, model, wide, known[todo])
             )
 
-    def _one(self, member: NamedSeries, row: int) -> None:
-        known, memo = np.searchsorted(member.labels, self.origins) + 1, Memo()
+    def _one(self, item: NamedSeries, row: int) -> None:
+        known, memo = np.searchsorted(item.labels, self.origins) + 1, Memo()
         for k, model, todo in self._pending(row):
-            for part, outcome in self._evaluate(model, member.series, known, todo, memo):
+            for part, outcome in self._evaluate(model, item.series, known, todo, memo):
                 if isinstance(outcome, str):
                     self.values["status"][row, k, part] = Status.FAILED
                     self.failures.append((row, k, int(part[0]), outcome))
                 else:
-                    self._store(member, np.array([row]), k, part, known[part], outcome)
+                    self._store(item, np.array([row]), k, part, known[part], outcome)
 
     def _evaluate(
         self, model: Model, series: Series, known: Ints, todo: Ints, memo: Memo
@@ -136,7 +136,9 @@ class Filling:
         """(series, origin, ...), with their status."""
         scoring, problem = self._scoring, self.problem.for_series(series)
         closed = int(np.count_nonzero(known + scoring.reach <= len(series) + scoring.in_sample))
-        partial = closed < len(known) and model.decides_at(problem, series, known[:1]) is not None
+        partial = (
+            closed < len(known) and model.has_decision_at(problem, series, known[:1]) is not None
+        )
         decided = results[self._decision_variables[type(model)]][:, : closed if partial else None]
         unscored = np.flatnonzero(problem.unscored(series, known[:closed]))
         priced = np.isfinite(results["cost"][:, :closed])
@@ -152,7 +154,7 @@ class Filling:
         return {**results, "status": status}
 
     def _store(
-        self, member: NamedSeries, rows: Ints, k: int, part: Ints, known: Ints, results: Variables
+        self, item: NamedSeries, rows: Ints, k: int, part: Ints, known: Ints, results: Variables
     ) -> None:
         """Results may be shorter than the cube's axes, and count their own observations."""
         if self.weights_every > 1 and "weights" in results:
@@ -164,7 +166,7 @@ class Filling:
             index: list[Any] = [*(runs if sliced else (rows[:, None], part))]
             index += [slice(size) for size in result.shape[2:]]
             if name in self.by_observation:
-                places = np.searchsorted(self.periods, member.labels[: result.shape[2]])
+                places = np.searchsorted(self.periods, item.labels[: result.shape[2]])
                 if places[-1] >= len(places):
                     index[:3] = np.ix_(rows, part, places)
             target[tuple(index)] = result

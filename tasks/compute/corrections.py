@@ -40,11 +40,9 @@ def _is_affected(sweep: dict[str, Any], model: str, keys: Keys) -> bool:
 
 def _meets_data(keys: Keys, kind: str, dataset: Dataset) -> bool:
     """Return whether this data meets a correction: a start of zeros, or an asset's gaps."""
-    if kind == "portfolio" and any(np.isnan(m.series.values).any() for m in dataset.members):
+    if kind == "portfolio" and any(np.isnan(m.series.values).any() for m in dataset.panel):
         return True
-    return any(keys.get("logs", [])) and any(
-        (m.series.values[0] == 0).any() for m in dataset.members
-    )
+    return any(keys.get("logs", [])) and any((m.series.values[0] == 0).any() for m in dataset.panel)
 
 
 def outdate_corrected(

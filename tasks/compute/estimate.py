@@ -10,7 +10,7 @@ import numpy as np
 from storage.cubes.layout import Layout
 from storage.cubes.location import Location
 from storage.errors import InputError
-from tasks.learn.outlooks import panel_bases
+from tasks.learn.premade import panel_bases
 from tasks.output import Printout
 from tasks.prepare.stage import Prepared
 from wpfmodels.bases.panel import Panel
@@ -65,13 +65,13 @@ class Extent:
 def learning_seconds(prepared: Prepared, base: Panel) -> float:
     """Return a rough time for a panel base's fits and forecasts in a fresh cube."""
     dataset, steps = prepared.dataset, prepared.sweep.scoring.targets[-1].reach
-    values = dataset.width * sum(len(member.labels) for member in dataset.members)
+    values = dataset.width * sum(len(item.labels) for item in dataset.panel)
     origins = dataset.width * sum(len(schedule.origins) for schedule in prepared.schedules)
     span = len(dataset.periods) - np.searchsorted(dataset.periods, prepared.origins[0])
     rows = min(base.sample_rows, min(steps, 5) * values * 0.7)
     fit = rows * (EXAMPLE_SECONDS + BOOSTING_SECONDS * np.clip(rows / 300, 30, 300))
-    reading = SERIES_SECONDS * min(len(dataset.members), rows / 24)
-    forecasts = SERIES_SECONDS * len(dataset.members) + EXAMPLE_SECONDS * origins * steps
+    reading = SERIES_SECONDS * min(len(dataset.panel), rows / 24)
+    forecasts = SERIES_SECONDS * len(dataset.panel) + EXAMPLE_SECONDS * origins * steps
     return float((span // base.refit_every + 1) * (fit + reading) + forecasts)
 
 
@@ -87,9 +87,9 @@ class Estimate:
     def of(cls, extents: list[Extent], prepared: Prepared) -> "Estimate":
         sweep, dataset = prepared.sweep, prepared.dataset
         width = dataset.width + len(dataset.covariates)
-        numbers = len(dataset.members) * len(dataset.periods) * width
+        numbers = len(dataset.panel) * len(dataset.periods) * width
         horizons = len(sweep.scoring.targets) if sweep.output.by_horizon else 1
-        records = len(dataset.members) * len(sweep.methods) * horizons
+        records = len(dataset.panel) * len(sweep.methods) * horizons
         seconds = sum(extent.seconds for extent in extents) + RECORD_SECONDS * records
         bases = panel_bases(model for own in prepared.models.values() for model in own)
         seconds += sum(learning_seconds(prepared, base) for base in bases)

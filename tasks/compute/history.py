@@ -14,7 +14,7 @@ from storage.cubes.status import Status, is_computed
 from storage.errors import SHOWN
 from tasks.compute.compatibility import merge_labels
 from tasks.compute.layouts import stored_inputs
-from tasks.compute.salvage import old_members
+from tasks.compute.salvage import old_items
 from tasks.prepare.dataset import Dataset, NamedSeries, check_size, label_text
 from tasks.prepare.stage import Prepared
 from tasks.prepare.stored import PATH, described, write_dataset
@@ -110,7 +110,7 @@ def update_data(
     if layout is not None and same and not faults:
         return dataset
     old, damaged = (
-        ([], True) if layout is None or same else old_members(location, layout, faults, dataset)
+        ([], True) if layout is None or same else old_items(location, layout, faults, dataset)
     )
     if damaged and groups:
         notes.append("The cube's copy of the data was damaged, and is written again.")
@@ -120,21 +120,19 @@ def update_data(
             del groups[path]
         write_dataset(location, dataset)
         return dataset
-    members = {member.name: member for member in [*old, *dataset.members]}
-    names = [
-        n for n in merge_labels(layout.coords["series"], dataset.names).tolist() if n in members
-    ]
+    items = {item.name: item for item in [*old, *dataset.panel]}
+    names = [n for n in merge_labels(layout.coords["series"], dataset.names).tolist() if n in items]
     columns = dataset.columns
     if columns is not None and len(layout.coords["column"]) > len(columns):
         columns = layout.coords["column"].tolist()
     stored = dataset
     if (names, columns) != (dataset.names.tolist(), dataset.columns):
-        stored = replace(dataset, members=[members[name] for name in names], columns=columns)
+        stored = replace(dataset, panel=[items[name] for name in names], columns=columns)
         attrs = described(stored)
     if damaged or attrs != layout.attrs:
         periods = len(stored.periods)
         check_size(len(names), periods, len(names) * periods * stored.width)
-        _outdate(location, prepared, groups, old, members, notes)
+        _outdate(location, prepared, groups, old, items, notes)
         write_dataset(location, stored)
     return stored
 
@@ -201,7 +199,7 @@ def _outdate(
             notes.append(f"Inputs of {layout.attrs['name']!r} changed; their cells are recomputed.")
         if hit:
             changed = positions(layout.coords["series"], np.array([m.name for m, _ in hit]))
-            since = np.array([member.labels[k] for member, k in hit])
+            since = np.array([item.labels[k] for item, k in hit])
             places = np.where(
                 changed < 0, NEVER, np.searchsorted(layout.coords["origin"], since)[changed]
             )
@@ -214,16 +212,16 @@ def _first_news(
     old: list[NamedSeries], new: dict[str, NamedSeries], changes: list[int]
 ) -> list[Any]:
     """Return, for each series that is new or has changed, the first label that differs."""
-    known, labels = {member.name for member in old}, []
-    for member, change in zip(old, changes, strict=True):
-        now = new[member.name]
+    known, labels = {item.name for item in old}, []
+    for item, change in zip(old, changes, strict=True):
+        now = new[item.name]
         change = min(
             change,
-            _first_other(member.series.covariates, now.series.covariates, bool, len(member.labels)),
+            _first_other(item.series.covariates, now.series.covariates, bool, len(item.labels)),
         )
-        change = 0 if member.series.periods.calendar != now.series.periods.calendar else change
-        labels += [own.labels[change] for own in (member, now) if change < len(own.labels)]
-    return labels + [member.labels[0] for name, member in new.items() if name not in known]
+        change = 0 if item.series.periods.calendar != now.series.periods.calendar else change
+        labels += [own.labels[change] for own in (item, now) if change < len(own.labels)]
+    return labels + [item.labels[0] for name, item in new.items() if name not in known]
 
 
 def _outdate_together(location: Location, path: str, layout: Layout, labels: list[Any]) -> None:
@@ -237,7 +235,7 @@ def outdate_for_leavers(
     location: Location, groups: dict[str, Layout], stored: Dataset, moved: set[str]
 ) -> None:
     """Mark what was learnt across the panel, where these series have left it or come back."""
-    labels = [member.labels[0] for member in stored.members if member.name in moved]
+    labels = [item.labels[0] for item in stored.panel if item.name in moved]
     for path, layout in groups.items():
         if stored_inputs(layout).panel:
             _outdate_together(location, path, layout, labels)

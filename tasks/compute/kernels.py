@@ -37,7 +37,7 @@ def announcing_compilation(log: Callable[[str], None]) -> Iterator[None]:
 
 def compile_kernels(prepared: "Prepared", methods: set[str]) -> None:
     """Run each built-in model once on a few periods, so that workers find its kernels cached."""
-    sweep, series = prepared.sweep, prepared.dataset.members[0].series
+    sweep, series = prepared.sweep, prepared.dataset.panel[0].series
     models = {
         (method.model, recipe.base, recipe.unlike_season < 1, recipe.radius > 0): model
         for method in sweep.methods

@@ -99,9 +99,7 @@ def cell_seconds(prepared: Prepared, method: Method) -> float:
     some = models[:: max(len(models) // 50, 1)]
     own = np.mean([model.seconds(periods, width, problem.pooled) for model in some])
     together = len(origins) / len(np.unique(prepared.first_alike[: len(origins)]))
-    apart = (
-        problem.takes_columns_apart(some[0]) and prepared.dataset.members[0].series.truth is None
-    )
+    apart = problem.takes_columns_apart(some[0]) and prepared.dataset.panel[0].series.truth is None
     fixed = CELL_OVERHEAD + RUN_OVERHEAD / (
         min(len(origins[0]), BLOCK_ORIGINS) * (together if apart else 1)
     )

@@ -20,7 +20,7 @@ from tasks.compute.estimate import Extent
 from tasks.compute.provenance import provenance
 from tasks.compute.repair import drop_damaged_summary, method_paths, open_groups, tidy
 from tasks.compute.salvage import keep_digests
-from tasks.compute.wanted import Wanted
+from tasks.compute.wanted import WantedCells
 from tasks.prepare.stage import Prepared
 from tasks.prepare.stored import PATH as DATA
 from tasks.sweep.method import Method, from_json
@@ -59,7 +59,10 @@ def survey(prepared: Prepared, location: Location, start_over: bool) -> list[Ext
     check_cube(prepared, location, start_over)
     extents = []
     for method, layout in zip(sweep.stored_methods, fresh, strict=True):
-        seconds, cells = layouts.cell_seconds(prepared, method), Wanted(prepared, method).count()
+        seconds, cells = (
+            layouts.cell_seconds(prepared, method),
+            WantedCells(prepared, method).count(),
+        )
         plain = all(parts(model)[2] is None for model in prepared.models[method.name])
         plain &= isinstance(sweep.problem, ColumnsApart)
         extents.append(Extent.of(_chunked(prepared, layout, seconds), cells, seconds, plain))
@@ -146,11 +149,11 @@ def _add_blocks(
     seconds: float,
 ) -> None:
     """Every cell that is not computed becomes pending, or absent if it is not asked for."""
-    cells, wanted = Cells(location, method_path(method.name), True), Wanted(prepared, method)
-    members = positions(layout.coords["series"], prepared.dataset.names)
+    cells, wanted = Cells(location, method_path(method.name), True), WantedCells(prepared, method)
+    items = positions(layout.coords["series"], prepared.dataset.names)
     for band in layout.bands():
         stored = cells.read("status", layout.band_region(band))
-        asked = wanted.in_group(layout, members[band])
+        asked = wanted.in_group(layout, items[band])
         done = is_computed(stored)
         result.reused += int(np.count_nonzero(asked & done))
         status, todo = np.where(done, stored, ~asked * np.uint8(Status.ABSENT)), asked & ~done

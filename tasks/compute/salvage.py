@@ -12,15 +12,15 @@ from storage.cubes.groups import DamagedError
 from storage.cubes.layout import Array, Layout
 from storage.cubes.location import HOUSEKEEPING, Location
 from tasks.prepare.dataset import Dataset, NamedSeries
-from tasks.prepare.stored import PATH, read_members, stored_calendar
+from tasks.prepare.stored import PATH, read_items, stored_calendar
 from wpfmodels.series import Series
 from wpfmodels.timeline import Timeline
 
 DIGESTS = f"{HOUSEKEEPING}/digests"
 
 
-def _digest(member: NamedSeries, periods: int) -> int:
-    series, digest = member.series, google_crc32c.value(member.labels[:periods].tobytes())
+def _digest(item: NamedSeries, periods: int) -> int:
+    series, digest = item.series, google_crc32c.value(item.labels[:periods].tobytes())
     values = series.outcomes[:periods]
     if np.isnan(values[:, -1]).all():  # a later period has more readings
         values = values[:, : np.flatnonzero(~np.isnan(values).all(axis=0)).max(initial=0) + 1]
@@ -32,39 +32,39 @@ def _digest(member: NamedSeries, periods: int) -> int:
 
 def keep_digests(location: Location, dataset: Dataset) -> None:
     """For each series of the cube's data, its periods and a checksum of them."""
-    digests = [(len(m.labels), _digest(m, len(m.labels))) for m in dataset.members]
+    digests = [(len(m.labels), _digest(m, len(m.labels))) for m in dataset.panel]
     cache.save(location, DIGESTS, dataset.fingerprint, {"digests": np.array(digests)})
 
 
-def _as_it_was(layout: Layout, member: NamedSeries, recorded: Array | None) -> NamedSeries:
+def _as_it_was(layout: Layout, item: NamedSeries, recorded: Array | None) -> NamedSeries:
     """Its first periods, if they are those on record; else one that differs from the start."""
-    known = recorded is not None and _digest(member, recorded[0]) == recorded[1]
-    series, count = member.series, int(recorded[0]) if known and recorded is not None else 1
-    labels, values = member.labels[:count], series.values[:count] * (1 if known else np.nan)
+    known = recorded is not None and _digest(item, recorded[0]) == recorded[1]
+    series, count = item.series, int(recorded[0]) if known and recorded is not None else 1
+    labels, values = item.labels[:count], series.values[:count] * (1 if known else np.nan)
     covariates, supplied = (
         own and replace(own, values=own.values[:count])
         for own in (series.covariates, series.supplied)
     )
-    timeline = Timeline(labels, stored_calendar(layout, member.name, labels))
+    timeline = Timeline(labels, stored_calendar(layout, item.name, labels))
     old = Series.on(
         timeline, values, None if series.truth is None else series.truth[:count], covariates
     )
     old = replace(old, supplied=supplied, units=series.units, observed=series.head(count).observed)
-    return replace(member, labels=labels, series=old)
+    return replace(item, labels=labels, series=old)
 
 
-def old_members(
+def old_items(
     location: Location, layout: Layout, faults: set[str], dataset: Dataset
 ) -> tuple[list[NamedSeries], bool]:
     """The cube's series, and whether any had to be made from the new data and the digests."""
     size, names, cells = layout.chunk("series"), layout.coords["series"], Cells(location, PATH)
-    new, found, damaged = {member.name: member for member in dataset.members}, [], False
+    new, found, damaged = {item.name: item for item in dataset.panel}, [], False
     recorded = (cache.load(location, DIGESTS, layout.attrs["fingerprint"]) or {}).get("digests")
     spoilt = {int(key.rpartition("/c.")[2].partition(".")[0]) for key in faults}
     for start in range(0, len(names), size):
         with suppress(DamagedError):
             if start // size not in spoilt:
-                found += read_members(cells, layout, slice(start, start + size))
+                found += read_items(cells, layout, slice(start, start + size))
                 continue
         damaged = True
         for k, name in enumerate(names[start : start + size].tolist(), start):

@@ -12,7 +12,7 @@ from wpfmodels.arrays import Bools, Ints
 OWN_ERRORS = 5  # that a method waits for, where the panel base serves a new series meanwhile
 
 
-class Wanted:
+class WantedCells:
     """One method's cells. A series is known by its place in the dataset."""
 
     def __init__(self, prepared: Prepared, method: Method) -> None:
@@ -26,9 +26,9 @@ class Wanted:
 
     def _decided(self, k: int) -> list[Bools | None]:
         prepared = self._prepared
-        series = prepared.dataset.members[k].series
+        series = prepared.dataset.panel[k].series
         where = prepared.sweep.problem.for_series(series), series, prepared.schedules[k].origins
-        return [model.decides_at(*where) for model in self._models]
+        return [model.has_decision_at(*where) for model in self._models]
 
     @cached_property
     def _first_alike(self) -> Ints:
@@ -39,7 +39,7 @@ class Wanted:
 
     def _of_series(self, k: int) -> Bools:
         """(key, ..., origin)."""
-        used = self._method.used_by(self._prepared.dataset.members[k].name)[..., None]
+        used = self._method.used_by(self._prepared.dataset.panel[k].name)[..., None]
         ready = self._prepared.schedules[k].origins >= self._fewest
         if self._everywhere:
             return np.broadcast_to(
@@ -55,13 +55,13 @@ class Wanted:
             for k, n in zip(firsts, counts, strict=True)
         )
 
-    def in_group(self, layout: Layout, members: Ints) -> Array:
+    def in_group(self, layout: Layout, items: Ints) -> Array:
         """On the group's labels, for these series; -1 stands for one that has left the sweep."""
         method, keys, prepared = self._method, layout.cell_dims[1:-1], self._prepared
-        wanted = np.zeros((len(members), *layout.shape("status")[1:]), bool)
+        wanted = np.zeros((len(items), *layout.shape("status")[1:]), bool)
         places = [positions(np.array(method.values(key)), layout.coords[key]) for key in keys]
         order = [list(method.grid).index(key) for key in keys if key in method.grid]
-        firsts = np.where(members < 0, -1, self._first_alike[members])
+        firsts = np.where(items < 0, -1, self._first_alike[items])
         for k in np.unique(firsts[firsts >= 0]).tolist():
             own = np.zeros(wanted.shape[1:], bool)
             index = np.ix_(

@@ -74,7 +74,7 @@ def _compare(
     stale = ["There is no new period since the last run."]
     if layout.attrs.get("fingerprint") == dataset.fingerprint:
         return Findings(notes=stale)
-    if "units" not in layout.attrs and not dataset.members[0].series.units.only_scaled:
+    if "units" not in layout.attrs and not dataset.panel[0].series.units.only_scaled:
         return Findings(notes=["The guard compared nothing, as the cube has an older format."])
     excused = _excused(attrs, sweep, dataset)
     if "columns" in changed:
@@ -92,7 +92,7 @@ def _compare(
         rules.loses_series(changes, _filled_zeros(attrs, dataset), guard.max_lost),
         rules.revises_history(changes, guard.max_revised),
         rules.leaves_range(changes, guard.max_jump),
-        rules.stays_zero(changes, dataset.members[0].series.periods.calendar),
+        rules.stays_zero(changes, dataset.panel[0].series.periods.calendar),
     ]
     notes = stale if changes.data_end == changes.cube_end else []
     if not changes.any_active[changes.data_end] and not any(alarms):

@@ -89,7 +89,7 @@ def is_too_old(dataset: Dataset, max_age_days: float | None, now: np.datetime64)
     last: Array = dataset.periods[-1:]
     if last.dtype.kind != "M":
         raise InputError("guard.max_age_days needs dates; set data.time, or remove the key.")
-    calendar, day = dataset.members[0].series.periods.calendar, np.timedelta64(1, "D")
+    calendar, day = dataset.panel[0].series.periods.calendar, np.timedelta64(1, "D")
     if calendar.ends_on is None:
         end = replace(calendar, open_days=EVERY_DAY, open_hours=(0, DAY)).after(last, np.array([1]))
     else:  # the label is the period's last day

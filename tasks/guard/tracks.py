@@ -10,7 +10,7 @@ from storage.cubes.groups import DamagedError
 from storage.cubes.layout import Array, Layout
 from storage.cubes.location import Location
 from tasks.prepare.dataset import Dataset, NamedSeries
-from tasks.prepare.stored import PATH, read_members
+from tasks.prepare.stored import PATH, read_items
 from wpfmodels.arrays import Floats
 from wpfmodels.series import Series
 
@@ -44,25 +44,25 @@ def _in_data_units(series: Series, pooled: bool) -> Floats:
 
 
 def _lay_out(
-    members: Sequence[NamedSeries | None],
+    items: Sequence[NamedSeries | None],
     periods: Array,
     columns: list[str] | None,
     unobserved: float,
 ) -> Floats:
     """Return (track, period) for these series. None stands for a series that is absent."""
-    grid = np.full((len(members), len(columns or [""]), len(periods)), np.nan)
-    for row, member in zip(grid, members, strict=True):
-        if member is None or not len(member.labels):
+    grid = np.full((len(items), len(columns or [""]), len(periods)), np.nan)
+    for row, item in zip(grid, items, strict=True):
+        if item is None or not len(item.labels):
             continue
-        labels = member.labels
+        labels = item.labels
         start = int(periods.searchsorted(labels[0]))
         stop = start + len(labels)
         places = (
             slice(start, stop) if periods[stop - 1] == labels[-1] else periods.searchsorted(labels)
         )
-        row[:, places] = _in_data_units(member.series, columns is None).T
-        if member.series.observed is not None:
-            row[:, periods.searchsorted(labels[~member.series.observed])] = unobserved
+        row[:, places] = _in_data_units(item.series, columns is None).T
+        if item.series.observed is not None:
+            row[:, periods.searchsorted(labels[~item.series.observed])] = unobserved
     return grid.reshape(-1, len(periods))
 
 
@@ -78,19 +78,17 @@ def read_bands(
 
     A period that was not observed gets the value `unobserved`.
     """
-    tonight = {member.name: member for member in dataset.members}
+    tonight = {item.name: item for item in dataset.panel}
     cells, size, columns = Cells(location, PATH), layout.chunk("series"), dataset.columns
     suffixes = [f"/{name}" for name in columns] if columns and len(columns) > 1 else [""]
     for start in range(0, len(layout.coords["series"]), size):
         try:
-            stored = read_members(cells, layout, slice(start, start + size))
+            stored = read_items(cells, layout, slice(start, start + size))
         except DamagedError:
             continue
-        if stored := [member for member in stored if member.name not in excused]:
+        if stored := [item for item in stored if item.name not in excused]:
             yield Band(
-                [member.name + suffix for member in stored for suffix in suffixes],
+                [item.name + suffix for item in stored for suffix in suffixes],
                 _lay_out(stored, periods, columns, unobserved),
-                _lay_out(
-                    [tonight.get(member.name) for member in stored], periods, columns, unobserved
-                ),
+                _lay_out([tonight.get(item.name) for item in stored], periods, columns, unobserved),
             )

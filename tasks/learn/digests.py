@@ -30,13 +30,13 @@ def _running(seeds: Digests, table: Floats) -> Digests:
     return np.append(np.zeros(1, np.uint64), seeds.cumsum(dtype=np.uint64))
 
 
-def history_digests(member: NamedSeries, known: Ints, reach: int) -> Digests:
+def history_digests(item: NamedSeries, known: Ints, reach: int) -> Digests:
     """Return, for each count of periods known, a digest of them and of the covariates to `reach`.
 
     It is 0 where no period is known, so that a series which starts later changes no earlier sum.
     """
-    series, rows = member.series, len(member.series) + reach
-    about = repr((member.name, member.key, series.periods.calendar, series.units.only_scaled))
+    series, rows = item.series, len(item.series) + reach
+    about = repr((item.name, item.key, series.periods.calendar, series.units.only_scaled))
     seeds = stirred(series.periods.first(rows).view(np.uint64) + np.uint64(text_digest(about)))
     digests = _running(seeds[: len(series)], series.outcomes)[known]
     if series.covariates is not None:

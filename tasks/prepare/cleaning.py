@@ -19,7 +19,7 @@ from tasks.prepare.rows import MERGING, Rows
 from tasks.prepare.transforms import DIFFERENCING
 from tasks.sweep.sections import FileData
 from wpfmodels.arrays import Bools
-from wpfmodels.base import Intake
+from wpfmodels.base import DataNeeds
 from wpfmodels.calendars import Calendar
 from wpfmodels.fiscal import calendar_of
 
@@ -37,12 +37,12 @@ class Cleaner:
     """For the series of one table, each of whose periods is one row."""
 
     def __init__(
-        self, table: Table, data: FileData, intake: Intake, supplied: Bools, ledger: Ledger
+        self, table: Table, data: FileData, data_needs: DataNeeds, supplied: Bools, ledger: Ledger
     ) -> None:
         """`supplied` marks the covariates that are decisions in the target's units."""
-        self._data, self._intake, self._ledger = data, intake, ledger
+        self._data, self._data_needs, self._ledger = data, data_needs, ledger
         self._policies = data.policies(pooled=False)
-        if not intake.keeps_unobserved:
+        if not data_needs.keeps_unobserved:
             instead = {"missing": "drop", "gaps": "ignore"}
             self._policies |= {
                 k: v for k, v in instead.items() if self._policies[k] == "unobserved"
@@ -54,10 +54,10 @@ class Cleaner:
         if data.frequency is not None and data.duplicates in MERGING:
             self._merger = Merger(table, data, self.calendar, supplied, ledger)
         self.on_wall_clock = self._merger is not None and self._merger.on_wall_clock
-        given_returns = intake.returns and data.transform not in DIFFERENCING
+        given_returns = data_needs.returns and data.transform not in DIFFERENCING
         self._changes = given_returns or data.values_are != "levels"  # none is carried forward
         filler = 0.0 if data.gaps == "zero" or self._changes else None
-        self._gaps = Gaps(self._policies["gaps"], np.nan if intake.assets else filler, ledger)
+        self._gaps = Gaps(self._policies["gaps"], np.nan if data_needs.assets else filler, ledger)
         # The last period with a value.
         self._end = self._merger.end if self._merger else table.lines.times[table.latest()]
         self._regular: tuple[Array, Calendar] = table.lines.times[:0], self.calendar
@@ -77,13 +77,13 @@ class Cleaner:
         else:
             own = rows.settle_duplicates(own, self._policies["duplicates"], ledger)
         if np.isnan(own.values).any():
-            own, after = spans.trim_ends(own, not self._intake.assets, ledger)
+            own, after = spans.trim_ends(own, not self._data_needs.assets, ledger)
         if not len(own.times):
             return Cleaned(own, None, self.calendar)
         calendar = self._calendar_of(own)
         blank = after is not None and len(after.times) and after.times[0] <= self._end
         missing = self._gaps.skipped(own, calendar, None if blank else self._end)
-        if not self._intake.assets and self._policies["missing"] in ("error", "unobserved"):
+        if not self._data_needs.assets and self._policies["missing"] in ("error", "unobserved"):
             spans.refuse_ended(own)
         if missing.any():
             own = self._gaps.settle(own, calendar, missing)
@@ -94,14 +94,14 @@ class Cleaner:
         ledger.count("periods kept though the calendar is shut then", shut)
         if not (ended or shut or missing.any()) and same_labels(own.times, times):
             self._regular = times, calendar
-        coming = self._coming(own, after, calendar) if after and after.known.size else None
-        if self._intake.assets:
+        coming = self._coming(own, after, calendar) if after and after.covariates.size else None
+        if self._data_needs.assets:
             own = spans.settle_assets(own, self._policies["missing"], ledger)
         else:
             own = rows.settle_missing(own, self._policies["missing"], ledger, self._changes)
         if own.unobserved is not None:  # a series starts with a period that was observed
             begun = np.logical_or.accumulate(~own.unobserved)
-            own = own.take(begun if self._intake.keeps_unobserved else ~own.unobserved)
+            own = own.take(begun if self._data_needs.keeps_unobserved else ~own.unobserved)
         if self._data.availability and own.unobserved is not None:
             blanked = np.where(own.unobserved[:, None], np.nan, own.values)
             own = replace(own, values=rows.carried_forward(blanked))

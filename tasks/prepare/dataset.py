@@ -43,7 +43,7 @@ class NamedSeries:
 class Dataset:
     """Every series of a sweep. `columns` is None where periods are pooled."""
 
-    members: list[NamedSeries]
+    panel: list[NamedSeries]
     columns: list[str] | None
     ledger: Ledger = field(default_factory=Ledger)
     key_names: list[str] = field(default_factory=list)
@@ -52,21 +52,21 @@ class Dataset:
 
     @cached_property
     def names(self) -> Array:
-        return np.array([member.name for member in self.members])
+        return np.array([item.name for item in self.panel])
 
     @cached_property
     def periods(self) -> Array:
         """Every label of any series."""
-        distinct = {id(member.labels): member.labels for member in self.members}
+        distinct = {id(item.labels): item.labels for item in self.panel}
         return np.unique(np.concatenate(list(distinct.values())))
 
     @cached_property
     def width(self) -> int:
-        return max(member.series.values.shape[1] for member in self.members)
+        return max(item.series.values.shape[1] for item in self.panel)
 
     @cached_property
     def covariates(self) -> list[str]:
-        own = (member.series.covariates for member in self.members)
+        own = (item.series.covariates for item in self.panel)
         return list(dict.fromkeys(name for each in own if each for name in each.names))
 
     def describe(self) -> str:
@@ -76,23 +76,23 @@ class Dataset:
             if self.columns
             else f"up to {self.width:,} readings each"
         )
-        calendars = dict.fromkeys(member.series.periods.calendar for member in self.members)
-        lengths = sorted({len(member.labels) for member in self.members})
+        calendars = dict.fromkeys(item.series.periods.calendar for item in self.panel)
+        lengths = sorted({len(item.labels) for item in self.panel})
         periods = " to ".join(f"{n:,}" for n in dict.fromkeys([lengths[0], lengths[-1]]))
         named = f" by {listing(self.key_names)}" if self.key_names else ""
         known = f"; covariates {listing(self.covariates)}" if self.covariates else ""
         return (
-            f"{len(self.members):,} series{named}; {periods} periods from {first} to "
+            f"{len(self.panel):,} series{named}; {periods} periods from {first} to "
             f"{last}; frequency {' or '.join(map(str, list(calendars)[:4]))}; {entries}{known}."
         )
 
     @cached_property
     def fingerprint(self) -> str:
         digest = hashlib.sha256(repr(self.columns).encode())
-        for member in self.members:
-            series = member.series
-            digest.update(repr((member.name, member.group, series.values.shape)).encode())
-            for array in (member.labels, series.values, series.truth):
+        for item in self.panel:
+            series = item.series
+            digest.update(repr((item.name, item.group, series.values.shape)).encode())
+            for array in (item.labels, series.values, series.truth):
                 digest.update(b"" if array is None else array.tobytes())
             for more in (series.units.levels, series.observed):
                 digest.update(b"" if more is None else more.tobytes())

@@ -48,15 +48,15 @@ def dataset_from_table(
         if problem.pooled
         else _Vectors(table, data, problem, ledger, supplied)
     )
-    members = []
+    items = []
     for name, key, own in split.split(table, separate):
-        members.append(preparer.prepare(name, own))
-        members[-1].key = key
+        items.append(preparer.prepare(name, own))
+        items[-1].key = key
     preparer.finish()
     columns = None if problem.pooled else ["value"] if separate else table.columns
     zone = pooling.zone_record(table, data.timezone, preparer.on_wall_clock)
     keys = split.key_names(table, separate)
-    return Dataset(members, columns, ledger, keys, table.categories, zone)
+    return Dataset(items, columns, ledger, keys, table.categories, zone)
 
 
 class _Preparer:
@@ -99,7 +99,7 @@ class _Preparer:
         learnt = labels[clock <= means.until].max(), "baseline_days"
         return replace(own, values=own.values - means.at(clock)), [learnt]
 
-    def member(
+    def item(
         self,
         name: str,
         timeline: Timeline,
@@ -144,7 +144,7 @@ class _Vectors(_Preparer):
                     f'by side; set data.series = "{name}", or to merge them data.duplicates.'
                 )
         decisions = np.array([name in supplied for name in data.covariates], bool)
-        self._cleaner = Cleaner(table, data, problem.intake, decisions, ledger)
+        self._cleaner = Cleaner(table, data, problem.data_needs, decisions, ledger)
         self.on_wall_clock = self._cleaner.on_wall_clock
         if data.frequency is not None and data.duplicates in MERGING:
             pooling.note_clock(table, data.timezone, ledger)
@@ -162,29 +162,27 @@ class _Vectors(_Preparer):
         if self.data.truth:
             own, truth = replace(own, values=own.values[:, :-1]), own.values[:, -1:]
         units = self.units
-        if len(own.times) and units.takes_changes and not self.problem.intake.assets:
+        if len(own.times) and units.takes_changes and not self.problem.data_needs.assets:
             units = replace(units, levels=own.values)
         if len(own.times) and self.data.transform != "none":
             own, kept = transforms.transform(own, self.data.transform, None, self.ledger)
             truth = None if truth is None else truth[kept]
-        labels, known = own.times, own.known
+        labels, known = own.times, own.covariates
         if cleaned.coming is not None:
             labels = np.concatenate([labels, cleaned.coming.times])
-            known = np.concatenate([known, cleaned.coming.known])
+            known = np.concatenate([known, cleaned.coming.covariates])
         timeline = Timeline(labels, cleaned.calendar)
         if len(own.times) and (means := self.weekly_means(own)):
             units = replace(units, baseline=self._baseline(own, timeline, means))
             own, learnt = self.without_baseline(own, own.times, means)
         values = np.ascontiguousarray(own.values)
-        member = self.member(
-            name, timeline, values, known, truth, learnt, units, self._observed(own)
-        )
-        return replace(member, series=replace(member.series, terms=terms)) if terms else member
+        item = self.item(name, timeline, values, known, truth, learnt, units, self._observed(own))
+        return replace(item, series=replace(item.series, terms=terms)) if terms else item
 
     def _observed(self, own: Rows) -> Bools | None:
         """Among assets, a period is observed if any has a return, or if blanks stand for 0."""
         unobserved = own.unobserved
-        if self.problem.intake.assets and "zero" not in (self.data.missing, self.data.gaps):
+        if self.problem.data_needs.assets and "zero" not in (self.data.missing, self.data.gaps):
             unobserved = np.asarray(np.isnan(own.values).all(axis=1))
         return None if unobserved is None or not unobserved.any() else ~unobserved
 
@@ -255,7 +253,7 @@ class _Samples(_Preparer):
         readings = rows.settle_missing(own, self._policies["missing"], ledger)
         own = self.kept_and_scaled(readings)
         if not len(own.times):
-            return self.member(name, Timeline(own.times), own.values, own.known)
+            return self.item(name, Timeline(own.times), own.values, own.covariates)
         everything = self._labels(own)
         if data.covariates:  # counted periods start at the first row that is kept
             whole = whole.take(whole.times >= own.times[0])
@@ -276,12 +274,12 @@ class _Samples(_Preparer):
         if not (covered := self._covered(readings, labels)).all():
             labels, values = labels[covered], values[covered]
             values = values[:, : (~np.isnan(values)).sum(axis=1).max()]
-        calendar, known = self._calendar(labels), own.known[:0]
+        calendar, known = self._calendar(labels), own.covariates[:0]
         if data.covariates:  # a period has those of its first row
             periods, first = np.unique(self._labels(whole), return_index=True)
             labels = np.concatenate([labels, periods[periods > labels[-1]]])
-            known = whole.known[first[np.searchsorted(periods, labels)]]
-        return self.member(name, Timeline(labels, calendar), values, known, None, learnt)
+            known = whole.covariates[first[np.searchsorted(periods, labels)]]
+        return self.item(name, Timeline(labels, calendar), values, known, None, learnt)
 
     def _full_enough(self, name: str, labels: Array, values: Floats) -> tuple[Array, Floats]:
         counts = (~np.isnan(values)).sum(axis=1)

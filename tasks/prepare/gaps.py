@@ -93,7 +93,7 @@ def _spread(rows: Rows, calendar: Calendar, missing: Ints, filler: float | None)
     before = np.repeat(np.arange(len(rows.times)), missing + 1)
     ahead = np.arange(len(before)) - np.searchsorted(before, before)
     filled = rows.take(before)
-    filled.known[ahead > 0] = np.nan
+    filled.covariates[ahead > 0] = np.nan
     if filled.unobserved is not None:
         filled.unobserved[ahead > 0] = False
     if filler is not None:

@@ -36,15 +36,15 @@ def generated_dataset(sweep: Sweep, data: GeneratedData) -> Dataset:
         check_size(count, generator.periods, count * generator.size())
         name = ",".join(f"{key}={getattr(generator, key)}" for key in swept)
         generators[name or data.generator] = generator
-    members = []
+    items = []
     for group, generator in generators.items():
         labels = np.arange(1, generator.periods + 1)
         timeline = Timeline(labels)
         for replication in range(data.replications):
             drawn = generator.draw(np.random.default_rng([data.seed, replication]))
             series = Series.on(timeline, drawn.values, drawn.truth)
-            members.append(NamedSeries(f"{group}/{replication}", group, labels, series))
-    dataset = Dataset(members, None)
+            items.append(NamedSeries(f"{group}/{replication}", group, labels, series))
+    dataset = Dataset(items, None)
     if not sweep.problem.pooled:
         dataset.columns = [f"x{k + 1}" for k in range(dataset.width)]
     return dataset

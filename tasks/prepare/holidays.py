@@ -54,11 +54,11 @@ def with_holidays(dataset: Dataset, region: str, reach: int) -> Dataset:
     """Return the dataset with the region's holidays, up to `reach` periods after each series."""
     for name in (name for name in NAMES if name in dataset.covariates):
         raise InputError(f"data.holidays adds the covariate {name!r}; rename the data's column.")
-    members, shared = [], dict[tuple[int, int], tuple[Timeline, Floats]]()
-    for member in dataset.members:
-        series, periods = member.series, member.series.periods
-        if not len(member.labels):
-            members.append(member)
+    items, shared = [], dict[tuple[int, int], tuple[Timeline, Floats]]()
+    for item in dataset.panel:
+        series, periods = item.series, item.series.periods
+        if not len(item.labels):
+            items.append(item)
             continue
         if periods.labels.dtype.kind != "M":
             raise InputError("data.holidays needs dates; set data.time, or remove it.")
@@ -75,5 +75,5 @@ def with_holidays(dataset: Dataset, region: str, reach: int) -> Dataset:
             np.hstack([given.first(rows), columns]),
         )
         series = replace(series, timeline=timeline, covariates=covariates)
-        members.append(replace(member, series=series))
-    return replace(dataset, members=members)
+        items.append(replace(item, series=series))
+    return replace(dataset, panel=items)

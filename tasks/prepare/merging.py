@@ -87,12 +87,14 @@ class Merger:
         out = self._uncovered(np.sort(local[~blank.all(axis=1)]), merged.times)
         merged = replace(merged, values=np.where(out[:, None], np.nan, merged.values))
         if self._supplied.any():
-            known = merged.known.copy()
-            known[:, self._supplied] = self._decisions(own.known[:, self._supplied], starts, local)
-            merged = replace(merged, known=known)
+            known = merged.covariates.copy()
+            known[:, self._supplied] = self._decisions(
+                own.covariates[:, self._supplied], starts, local
+            )
+            merged = replace(merged, covariates=known)
         if self._policy == "sum" and self._data.missing != "zero" and blank.any():
             merged = self._without_partial_sums(merged, blank, starts)
-        return merged.take(~out) if out.any() and not merged.known.shape[1] else merged
+        return merged.take(~out) if out.any() and not merged.covariates.shape[1] else merged
 
     def _without_partial_sums(self, merged: Rows, blank: Bools, starts: Ints) -> Rows:
         partial = (np.logical_or.reduceat(blank, starts) & ~np.isnan(merged.values)).any(axis=1)

@@ -26,7 +26,7 @@ class Rows:
     columns: list[str]
     times: Array
     values: Floats
-    known: Floats
+    covariates: Floats
     clock: Array | None
     source: Ints | range
     unobserved: Bools | None = None
@@ -45,7 +45,7 @@ class Rows:
             self.columns,
             self.times[which],
             self.values[which],
-            self.known[which],
+            self.covariates[which],
             None if self.clock is None else self.clock[which],
             (np.arange(source.start, source.stop) if isinstance(source, range) else source)[which],
             None if self.unobserved is None else self.unobserved[which],
@@ -139,7 +139,7 @@ def settle_duplicates(rows: Rows, policy: str, ledger: Ledger) -> Rows:
         ledger.count("readings kept that repeat a time", repeated.sum())
         return rows
     if policy == "error":
-        both = np.hstack([rows.values, rows.known])
+        both = np.hstack([rows.values, rows.covariates])
         now, before = both[1:], both[:-1]
         same = ((now == before) | (np.isnan(now) & np.isnan(before))).all(axis=1)
         if (repeated[1:] & ~same).any():
@@ -150,9 +150,9 @@ def settle_duplicates(rows: Rows, policy: str, ledger: Ledger) -> Rows:
     starts = np.flatnonzero(~repeated)
     values, known = (
         merged_runs(rows.values, starts, policy),
-        merged_runs(rows.known, starts, "first"),
+        merged_runs(rows.covariates, starts, "first"),
     )
-    merged = replace(rows.take(starts), values=values, known=known)
+    merged = replace(rows.take(starts), values=values, covariates=known)
     if rows.unobserved is None:
         return merged
     return merged.marked(np.logical_or.reduceat(rows.unobserved, starts))

@@ -23,8 +23,8 @@ def take_side_columns(
     if not data.side_columns:
         return rows, {}
     count = len(data.covariates)
-    columns = dict(zip(data.side_columns, rows.known.T[count:], strict=True))
-    rows = replace(rows, known=rows.known[:, :count])
+    columns = dict(zip(data.side_columns, rows.covariates.T[count:], strict=True))
+    rows = replace(rows, covariates=rows.covariates[:, :count])
     if data.available is not None:
         rows = rows.marked(columns[data.available] <= 0)
     if data.unavailable is not None:
@@ -52,7 +52,7 @@ def settle_terms(sweep: Sweep, dataset: Dataset) -> None:
     problem = sweep.problem
     if not problem.item_columns():
         return
-    names = {tuple(member.series.terms.items()): member.name for member in dataset.members}
+    names = {tuple(item.series.terms.items()): item.name for item in dataset.panel}
     for terms, name in names.items():
         try:
             validated(type(problem), problem.model_dump() | dict(terms), "problem")

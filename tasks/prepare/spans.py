@@ -30,7 +30,7 @@ def trim_ends(rows: Rows, together: bool, ledger: Ledger) -> tuple[Rows, Rows]:
     start = firsts.max() if together else firsts.min()
     stop = max(len(known) - np.argmax(known[::-1].any(axis=1)), start)
     ledger.count("rows left out before a series has started", start)
-    if not rows.known.shape[1]:
+    if not rows.covariates.shape[1]:
         ledger.count("empty rows left out after a series has ended", len(known) - stop)
     return rows.take(slice(start, stop)), rows.take(slice(stop, None))
 

@@ -44,7 +44,7 @@ def split(table: Table, separate: bool) -> Iterator[tuple[str, Key, Rows]]:
 
 def as_columns(table: Table) -> Table:
     """One series, with a column for each that the table had."""
-    if not table.keys or table.values.shape[1] > 1 or table.lines.known.shape[1]:
+    if not table.keys or table.values.shape[1] > 1 or table.lines.covariates.shape[1]:
         raise InputError(
             "data.series_as_columns needs data.series, a single one of data.columns, and no "
             "covariates; set those, or remove it."
@@ -61,7 +61,7 @@ def as_columns(table: Table) -> Table:
         )
     flat = table.flat
     clock, codes = None if flat.clock is None else flat.clock[first], np.zeros(len(times), np.int8)
-    lines = Lines(times, clock, codes, flat.known[first], flat.numbers[first])
+    lines = Lines(times, clock, codes, flat.covariates[first], flat.numbers[first])
     return Table(lines, table.utc, [], [], values, table.names, {}, table.files[:1])
 
 

@@ -61,7 +61,7 @@ class Prepared:
         return np.array([firsts.setdefault(id(own), k) for k, own in enumerate(self.schedules)])
 
     def origin_labels(self, k: int) -> Array:
-        return self.dataset.members[k].labels[self.schedules[k].origins - 1]
+        return self.dataset.panel[k].labels[self.schedules[k].origins - 1]
 
     @cached_property
     def origins(self) -> Array:
@@ -126,35 +126,35 @@ def prepare_dataset(sweep: Sweep, dataset: Dataset, learnt: Learnt = dict) -> Pr
         trial = replace(method, grid={key: values or [1] for key, values in method.grid.items()})
         needed = max(problem.min_history(model) for model in trial.models(sweep.folder))
         needs.append((needed, f"method {method.name!r}"))
-    members, schedules, skipped = [], [], list[str]()
+    items, schedules, skipped = [], [], list[str]()
     checked: dict[object, tuple[Schedule, str | None]] = {}
-    for member in dataset.members:
+    for item in dataset.panel:
         if isinstance(sweep.data, FileData) and sweep.data.transform == "boxcox":
-            member.learnt = max(member.learnt, (sweep.data.boxcox_periods or 0, "boxcox_periods"))
-        needed, why = max(*needs, (member.learnt[0], f"data.{member.learnt[1]}"))
-        key = hashlib.sha1(member.labels.tobytes()).digest(), needed, why
+            item.learnt = max(item.learnt, (sweep.data.boxcox_periods or 0, "boxcox_periods"))
+        needed, why = max(*needs, (item.learnt[0], f"data.{item.learnt[1]}"))
+        key = hashlib.sha1(item.labels.tobytes()).digest(), needed, why
         if key not in checked:
-            schedule = make_schedule(sweep, member.labels, needed)
-            checked[key] = schedule, _fault(sweep, member, schedule, needed, why)
+            schedule = make_schedule(sweep, item.labels, needed)
+            checked[key] = schedule, _fault(sweep, item, schedule, needed, why)
         schedule, fault = checked[key]
         if fault is None:
-            members.append(_finish(sweep, dataset, member, schedule, earlier.get(member.name)))
+            items.append(_finish(sweep, dataset, item, schedule, earlier.get(item.name)))
             schedules.append(schedule)
-        elif sweep.backtest.short_series != "error" and len(skipped) + 1 < len(dataset.members):
-            skipped.append(member.name)
+        elif sweep.backtest.short_series != "error" and len(skipped) + 1 < len(dataset.panel):
+            skipped.append(item.name)
             short = "ended before the test" if fault == ENDED else "too short"
-            dataset.ledger.left_out[member.name] = short if len(member.labels) else "no usable row"
+            dataset.ledger.left_out[item.name] = short if len(item.labels) else "no usable row"
         else:
-            skip = ', or set backtest.short_series = "skip"' if len(dataset.members) > 1 else ""
+            skip = ', or set backtest.short_series = "skip"' if len(dataset.panel) > 1 else ""
             cause = (
-                f"is too short a history for this backtest: it has {len(member.labels)} periods, "
+                f"is too short a history for this backtest: it has {len(item.labels)} periods, "
                 f"and {fault}"
-                if len(member.labels)
+                if len(item.labels)
                 else "has no usable row: a column is empty, or the preparation drops every row; "
                 "check its values and [data]"
             )
             raise InputError(
-                f"Series {member.name!r} {cause}{skip}.", "short_series" if skip else None
+                f"Series {item.name!r} {cause}{skip}.", "short_series" if skip else None
             )
     if ended := [
         name
@@ -168,9 +168,9 @@ def prepare_dataset(sweep: Sweep, dataset: Dataset, learnt: Learnt = dict) -> Pr
     elif skipped:
         dataset.ledger.count("series skipped as too short", len(skipped))
         dataset.ledger.note(f"Series skipped as too short: {listing(skipped)}.")
-    dataset = replace(dataset, members=members)
+    dataset = replace(dataset, panel=items)
     periods = len(dataset.periods)
-    check_size(len(members), periods, len(members) * periods * dataset.width)
+    check_size(len(items), periods, len(items) * periods * dataset.width)
     for method in sweep.methods:
         _resolve_auto(sweep, method, dataset, schedules)
     models = {method.name: method.models(sweep.folder) for method in sweep.stored_methods}
@@ -178,56 +178,54 @@ def prepare_dataset(sweep: Sweep, dataset: Dataset, learnt: Learnt = dict) -> Pr
     _note_unknown_covariates(sweep, dataset, models)
     sweep.least_known = max(needs)[0]
     if isinstance(problem, ReplayedProblem):
-        dataset.ledger.assumptions += problem.advice(len(members[0].labels), schedules[0].train)
+        dataset.ledger.assumptions += problem.advice(len(items[0].labels), schedules[0].train)
     return Prepared(sweep, dataset, schedules, models, read_stock(sweep, dataset))
 
 
 def _fault(
-    sweep: Sweep, member: NamedSeries, schedule: Schedule, needed: int, why: str
+    sweep: Sweep, item: NamedSeries, schedule: Schedule, needed: int, why: str
 ) -> str | None:
     """Return why a series cannot take part, or None. `why` says what needs `needed` periods."""
-    if sweep.backtest.short_series != "forecast" or not len(member.labels):
-        return shortfall(sweep, schedule, len(member.labels), needed, why)
-    if not len(schedule.origins) or schedule.origins[0] < member.learnt[0]:
-        return f"data.{member.learnt[1] or 'path'} needs more; give a longer history"
-    return ENDED if has_ended_before_the_test(sweep, member.labels) else None
+    if sweep.backtest.short_series != "forecast" or not len(item.labels):
+        return shortfall(sweep, schedule, len(item.labels), needed, why)
+    if not len(schedule.origins) or schedule.origins[0] < item.learnt[0]:
+        return f"data.{item.learnt[1] or 'path'} needs more; give a longer history"
+    return ENDED if has_ended_before_the_test(sweep, item.labels) else None
 
 
 def _finish(
     sweep: Sweep,
     dataset: Dataset,
-    member: NamedSeries,
+    item: NamedSeries,
     schedule: Schedule,
     earlier: list[float] | None,
 ) -> NamedSeries:
-    data, series = sweep.data, member.series
+    data, series = sweep.data, item.series
     if isinstance(data, FileData) and data.transform == "boxcox":
         periods = data.boxcox_periods or int(schedule.origins[0])
         sample = series.outcomes[:periods]
-        exponents = boxcox_exponents(sample, sweep.problem.pooled, member.name, earlier)
+        exponents = boxcox_exponents(sample, sweep.problem.pooled, item.name, earlier)
         shown = ", ".join(f"{exponent:.6g}" for exponent in exponents)
-        dataset.ledger.note(f"Box-Cox exponent of {member.name!r}: {shown}.")
+        dataset.ledger.note(f"Box-Cox exponent of {item.name!r}: {shown}.")
         divisors = boxcox_divisors(sample, exponents)
         units = replace(series.units, exponents=tuple(exponents), divisors=divisors)
         values, supplied = units.boxcox(series.values), series.supplied
         if supplied is not None and sweep.scoring.in_data_units:
             supplied = boxcox_decisions(supplied, units)
-        member = replace(
-            member, series=replace(series, values=values, units=units, supplied=supplied)
-        )
-    if max(np.nanmax(member.series.values), -np.nanmin(member.series.values)) > LARGEST:
+        item = replace(item, series=replace(series, values=values, units=units, supplied=supplied))
+    if max(np.nanmax(item.series.values), -np.nanmin(item.series.values)) > LARGEST:
         raise InputError(
-            f"Series {member.name!r} has a value beyond ±{LARGEST:g}, whose costs would overflow; "
+            f"Series {item.name!r} has a value beyond ±{LARGEST:g}, whose costs would overflow; "
             "mend it, or set data.scale or data.sentinels."
         )
     try:
-        sweep.problem.check(member.series)
+        sweep.problem.check(item.series)
     except ValueError as error:
-        raise InputError(f"Series {member.name!r}: {error}") from None
-    for warning in sweep.problem.warnings(member.series):
+        raise InputError(f"Series {item.name!r}: {error}") from None
+    for warning in sweep.problem.warnings(item.series):
         if warning not in dataset.ledger.warnings:
             dataset.ledger.warnings.append(warning)
-    return member
+    return item
 
 
 def _resolve_auto(
@@ -244,17 +242,17 @@ def _resolve_auto(
                 f'methods.{method.name}.{key} = "auto" needs a warm-up of each series, which the '
                 'panel base and short_series = "forecast" do without; give values.'
             )
-        for member, schedule in zip(dataset.members, schedules, strict=True):
-            if member.group not in grids:
+        for item, schedule in zip(dataset.panel, schedules, strict=True):
+            if item.group not in grids:
                 points = sweep.problem.points_weighed(
-                    model, member.series.head(int(schedule.origins[0]))
+                    model, item.series.head(int(schedule.origins[0]))
                 )
-                grids[member.group] = getattr(cls, f"auto_{key}")(points, method.fixed)
+                grids[item.group] = getattr(cls, f"auto_{key}")(points, method.fixed)
         method.grid[key] = sorted(set().union(*grids.values()))
-        for member in dataset.members:
-            own = [value for value in grids[member.group] if math.isfinite(value)] or [0.0]
-            if grids[member.group] != method.grid[key]:
-                method.bounds.setdefault(key, {})[member.name] = [own[0], own[-1]]
+        for item in dataset.panel:
+            own = [value for value in grids[item.group] if math.isfinite(value)] or [0.0]
+            if grids[item.group] != method.grid[key]:
+                method.bounds.setdefault(key, {})[item.name] = [own[0], own[-1]]
 
 
 def _note_unknown_covariates(
@@ -264,9 +262,9 @@ def _note_unknown_covariates(
     used = {own.inputs_used().covariates for each in models.values() for own in each}
     names = None if None in used else [name for own in used for name in own or ()]
     lacking, series = set[str](), 0
-    for member in dataset.members if used != {()} and dataset.covariates else ():
-        assert member.series.covariates is not None
-        known, periods = member.series.covariates.only(names), len(member.labels)
+    for item in dataset.panel if used != {()} and dataset.covariates else ():
+        assert item.series.covariates is not None
+        known, periods = item.series.covariates.only(names), len(item.labels)
         unknown = np.isnan(known.first(periods + sweep.scoring.reach)[periods:]).any(axis=0)
         lacking.update(itertools.compress(known.names, np.ravel(unknown)))
         series += bool(unknown.any())
@@ -278,15 +276,15 @@ def _note_unknown_covariates(
 
 
 def _check_radius(sweep: Sweep, dataset: Dataset, name: str) -> None:
-    for member in dataset.members:
+    for item in dataset.panel:
         try:
-            sweep.problem.check_radius(member.series)
+            sweep.problem.check_radius(item.series)
         except ValueError as error:
-            raise InputError(f"methods.{name} on series {member.name!r}: {error}") from None
+            raise InputError(f"methods.{name} on series {item.name!r}: {error}") from None
 
 
 def _check_models(sweep: Sweep, dataset: Dataset, models: dict[str, list[Model]]) -> None:
-    shapes = {member.series.values.shape: member for member in dataset.members}
+    shapes = {item.series.values.shape: item for item in dataset.panel}
     extremes = {max(shapes), max(shapes, key=math.prod), max(shapes, key=lambda shape: shape[1])}
     for name, own in models.items():
         if any(parts(model)[1].radius for model in own):
@@ -302,9 +300,9 @@ def _check_models(sweep: Sweep, dataset: Dataset, models: dict[str, list[Model]]
                 f"methods.{name}.base: the bases panel and file forecast one sum of periods for "
                 "all series, and their lead times differ; choose another base."
             )
-        for member in (shapes[shape] for shape in extremes):
+        for item in (shapes[shape] for shape in extremes):
             try:
                 for model in own:
-                    model.check(member.series, sweep.problem.pooled)
+                    model.check(item.series, sweep.problem.pooled)
             except ValueError as error:
-                raise InputError(f"methods.{name} on series {member.name!r}: {error}") from None
+                raise InputError(f"methods.{name} on series {item.name!r}: {error}") from None

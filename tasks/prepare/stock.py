@@ -83,7 +83,7 @@ def _row_keys(sheet: Sheet, key_names: list[str]) -> list[Key]:
 
 def _rows_by_series(sheet: Sheet, dataset: Dataset) -> tuple[dict[str, int], list[str]]:
     """Return each series' row, and the items that are no series. Case and spacing may differ."""
-    exact = {member.key: member.name for member in dataset.members}
+    exact = {item.key: item.name for item in dataset.panel}
     loose = {tuple(map(plain, key)): name for key, name in exact.items()}
     rows, unknown = dict[str, int](), []
     for row, key in enumerate(_row_keys(sheet, dataset.key_names)):
@@ -102,7 +102,7 @@ def read_stock(sweep: Sweep, dataset: Dataset) -> Stock | None:
     """Read and check the stock file, if there is one. What it assumes goes into the ledger."""
     path, notes = getattr(sweep.data, "stock", None), dataset.ledger.assumptions
     if path is None:
-        if sweep.problem.intake.stock:
+        if sweep.problem.data_needs.stock:
             notes.append(NO_STOCK)
         return None
     sheet, *more = trimmed_sheets(sweep.beside(path), ReadOptions(), Ledger())
@@ -110,15 +110,15 @@ def read_stock(sweep: Sweep, dataset: Dataset) -> Stock | None:
         raise InputError(f"data.stock, {path}, names several files; join them into one.")
     places, (rows, unknown) = _count_columns(sheet), _rows_by_series(sheet, dataset)
     counts = _counts(sheet, places, getattr(sweep.problem, "backorders", False))
-    absent = [member for member in dataset.members if member.name not in rows]
-    if current := [member.name for member in absent if member.labels[-1] == dataset.periods[-1]]:
+    absent = [item for item in dataset.panel if item.name not in rows]
+    if current := [item.name for item in absent if item.labels[-1] == dataset.periods[-1]]:
         hint = f" It has {listing(unknown)}, which the data lacks." if unknown else ""
         raise InputError(
             f"{sheet.name} has no row for {listing(current)}, so no order can be worked out; add "
             f"one, with on_hand 0 if there is no stock.{hint}"
         )
     if absent:
-        names = listing(member.name for member in absent)
+        names = listing(item.name for item in absent)
         notes.append(f"No order for series that stop early and are not in {sheet.name}: {names}.")
     if unknown:
         notes.append(

@@ -33,26 +33,24 @@ def _plain_key(name: str, count: int) -> tuple[str, ...]:
 
 def described(dataset: Dataset) -> dict[str, Any]:
     """The group's attributes. Only a series whose calendar or key is unusual is listed."""
-    usual = Counter(member.series.periods.calendar for member in dataset.members).most_common(1)[0][
-        0
-    ]
-    count, members = len(dataset.key_names), dataset.members
-    units = {member.name: member.series.units for member in members}
+    usual = Counter(item.series.periods.calendar for item in dataset.panel).most_common(1)[0][0]
+    count, items = len(dataset.key_names), dataset.panel
+    units = {item.name: item.series.units for item in items}
     return {
         "fingerprint": dataset.fingerprint,
         "calendar": usual.keys(),
         "other_calendars": {
             m.name: m.series.periods.calendar.keys()
-            for m in members
+            for m in items
             if m.series.periods.calendar != usual
         },
-        "grouped": any(member.group != member.name for member in members),
-        "units": shared_attributes(members[0].series.units),
+        "grouped": any(item.group != item.name for item in items),
+        "units": shared_attributes(items[0].series.units),
         "exponents": {name: list(own.exponents) for name, own in units.items() if own.exponents},
         "undo": {name: undo for name, own in units.items() if (undo := undo_attribute(own))},
         "zone": dataset.zone,
         "keys": dataset.key_names,
-        "other_keys": {m.name: list(m.key) for m in members if m.key != _plain_key(m.name, count)},
+        "other_keys": {m.name: list(m.key) for m in items if m.key != _plain_key(m.name, count)},
         "categories": {
             name: {text: category_code(text) for text in sorted(texts)}
             for name, texts in dataset.categories.items()
@@ -85,7 +83,7 @@ def _of_units(series: Series) -> dict[str, Floats]:
 
 
 def _layout(dataset: Dataset) -> Layout:
-    members, periods = dataset.members, dataset.periods
+    items, periods = dataset.panel, dataset.periods
     entry = "reading" if dataset.columns is None else "column"
     entries = np.arange(dataset.width) if dataset.columns is None else np.array(dataset.columns)
     coords = {"series": dataset.names, "period": periods, entry: entries}
@@ -94,40 +92,40 @@ def _layout(dataset: Dataset) -> Layout:
         "present": Variable(("series", "period"), "bool", False),
         "group": Variable(("series",), "str", ""),
     }
-    for name in dict.fromkeys(name for member in members for name in _of_units(member.series)):
+    for name in dict.fromkeys(name for item in items for name in _of_units(item.series)):
         variables[name] = variables["values"]
-    if any(member.series.observed is not None for member in members):
+    if any(item.series.observed is not None for item in items):
         variables["unobserved"] = Variable(("series", "period"), "bool", False)
-    facts = max(0 if m.series.truth is None else m.series.truth.shape[1] for m in members)
+    facts = max(0 if m.series.truth is None else m.series.truth.shape[1] for m in items)
     if facts:
         coords["fact"] = np.arange(facts)
         variables["truth"] = Variable(("series", "period", "fact"), "float64", np.nan)
     if dataset.covariates:
-        coming = max(len(m.series.periods.labels) - len(m.labels) for m in members)
+        coming = max(len(m.series.periods.labels) - len(m.labels) for m in items)
         coords |= {"covariate": np.array(dataset.covariates), "ahead": np.arange(1, coming + 2)}
         variables |= {
             "covariates": Variable(("series", "period", "covariate"), "float64", np.nan),
             "coming_period": Variable(("series", "ahead"), "int64", NO_LABEL),
             "coming_covariates": Variable(("series", "ahead", "covariate"), "float64", np.nan),
         }
-    slots = {name: None for m in members if m.series.supplied for name in m.series.supplied.names}
+    slots = {name: None for m in items if m.series.supplied for name in m.series.supplied.names}
     if slots:
         coords["slot"] = np.array(list(slots))
         variables["supplied"] = Variable(("series", "period", "slot"), "float64", np.nan)
-    if terms := list({key: None for member in members for key in member.series.terms}):
+    if terms := list({key: None for item in items for key in item.series.terms}):
         coords["term"] = np.array(terms)
         variables["terms"] = Variable(("series", "term"), "float64", np.nan)
     width = len(entries) + len(dataset.covariates) + len(slots)
     span = min(1 << len(periods).bit_length(), max(CHUNK_NUMBERS // width, 1))
-    batch = min(power_of_two(CHUNK_NUMBERS // (span * width)), len(members))
+    batch = min(power_of_two(CHUNK_NUMBERS // (span * width)), len(items))
     return Layout(coords, variables, {"series": batch, "period": span}, described(dataset))
 
 
-def _place(blocks: dict[str, Array], k: int, member: NamedSeries, layout: Layout) -> None:
-    periods, series, count = layout.coords["period"], member.series, len(member.labels)
-    start = int(np.searchsorted(periods, member.labels[0]))
-    unbroken = periods[start + count - 1] == member.labels[-1]
-    rows = slice(start, start + count) if unbroken else np.searchsorted(periods, member.labels)
+def _place(blocks: dict[str, Array], k: int, item: NamedSeries, layout: Layout) -> None:
+    periods, series, count = layout.coords["period"], item.series, len(item.labels)
+    start = int(np.searchsorted(periods, item.labels[0]))
+    unbroken = periods[start + count - 1] == item.labels[-1]
+    rows = slice(start, start + count) if unbroken else np.searchsorted(periods, item.labels)
     blocks["present"][k, rows] = True
     blocks["values"][k, rows, : series.values.shape[1]] = series.values
     if series.observed is not None:
@@ -154,19 +152,19 @@ def _place(blocks: dict[str, Array], k: int, member: NamedSeries, layout: Layout
 
 def write_dataset(location: Location, dataset: Dataset) -> None:
     """Replace the `data` group."""
-    members, layout = dataset.members, _layout(dataset)
+    items, layout = dataset.panel, _layout(dataset)
     batch = layout.chunk("series")
     with replacing(location, PATH, layout) as arrays:
-        arrays["group"][:] = np.array([member.group for member in members])
-        for start in range(0, len(members), batch):
-            some = members[start : start + batch]
+        arrays["group"][:] = np.array([item.group for item in items])
+        for start in range(0, len(items), batch):
+            some = items[start : start + batch]
             blocks = {
                 name: np.full((len(some), *layout.shape(name)[1:]), each.fill, each.dtype)
                 for name, each in layout.variables.items()
                 if name != "group"
             }
-            for k, member in enumerate(some):
-                _place(blocks, k, member, layout)
+            for k, item in enumerate(some):
+                _place(blocks, k, item, layout)
             for name, block in blocks.items():
                 arrays[name][start : start + batch] = block
 
@@ -177,7 +175,7 @@ def stored_calendar(layout: Layout, name: str, labels: Array) -> Calendar:
     return calendar_of(**keys) if keys else infer_calendar(labels)
 
 
-def read_members(cells: Cells, layout: Layout, which: slice | Array) -> list[NamedSeries]:
+def read_items(cells: Cells, layout: Layout, which: slice | Array) -> list[NamedSeries]:
     """Some series of the `data` group, as they were prepared."""
     own = [
         name for name in layout.variables if name != "group" or layout.attrs.get("grouped", True)
@@ -193,7 +191,7 @@ def read_members(cells: Cells, layout: Layout, which: slice | Array) -> list[Nam
         width = (~np.isnan(own)).sum(axis=1).max(initial=0) if padded else None
         return np.ascontiguousarray(own[:, :width])
 
-    members = []
+    items = []
     for k, name in enumerate(layout.coords["series"][which].tolist()):
         key = (
             arrays["present"][k].tobytes(),
@@ -229,5 +227,5 @@ def read_members(cells: Cells, layout: Layout, which: slice | Array) -> list[Nam
         if "terms" in arrays:
             terms = zip(layout.coords["term"].tolist(), arrays["terms"][k].tolist(), strict=True)
             series = replace(series, terms={key: n for key, n in terms if not np.isnan(n)})
-        members.append(NamedSeries(name, group, labels, series, key=series_key(layout, name)))
-    return members
+        items.append(NamedSeries(name, group, labels, series, key=series_key(layout, name)))
+    return items

@@ -54,15 +54,15 @@ def supplied_columns(models: list[Supplied], header: list[str]) -> list[str]:
     return list(dict.fromkeys(found))
 
 
-def _column_names(member: NamedSeries, targets: list[str]) -> list[str]:
+def _column_names(item: NamedSeries, targets: list[str]) -> list[str]:
     """A series' columns as the file calls them."""
-    split = len(targets) > 1 and member.series.values.shape[1] == 1
-    return [member.key[-1]] if split else targets
+    split = len(targets) > 1 and item.series.values.shape[1] == 1
+    return [item.key[-1]] if split else targets
 
 
-def _from_column(model: Supplied, entry: Entry, column: str, member: NamedSeries) -> Floats | None:
+def _from_column(model: Supplied, entry: Entry, column: str, item: NamedSeries) -> Floats | None:
     """A decision stands in the row of the first period that it is for."""
-    known, target = member.series.covariates, entry.target
+    known, target = item.series.covariates, entry.target
     level = "" if entry.level is None else f"{entry.level:g}"
     words = {"{column}": column, "{horizon}": str(target.reach), "{level}": level}
     name = plain(PLACEHOLDER.sub(lambda found: words[found[0]], model.column))
@@ -74,7 +74,7 @@ def _from_column(model: Supplied, entry: Entry, column: str, member: NamedSeries
             f"The data has no column of numbers {name!r}; add it, or correct `column`."
         )
     ahead = target.steps[0]
-    values = known.first(len(member.labels) + ahead)[ahead:, places[0]]
+    values = known.first(len(item.labels) + ahead)[ahead:, places[0]]
     return values if ahead else np.nan_to_num(values)  # among orders placed, a blank is no order
 
 
@@ -105,11 +105,11 @@ def _file_column(model: Supplied, entry: Entry) -> str:
 
 
 def _from_file(
-    forecasts: Forecasts, rows: Any, name: str, entry: Entry, member: NamedSeries, older: bool
+    forecasts: Forecasts, rows: Any, name: str, entry: Entry, item: NamedSeries, older: bool
 ) -> tuple[Floats, int | None]:
     """The freshest forecast that each origin could have had; and a row that came too late."""
-    periods, target = len(member.labels), entry.target
-    labels = member.series.periods.first(periods + target.reach)
+    periods, target = len(item.labels), entry.target
+    labels = item.series.periods.first(periods + target.reach)
     places = np.searchsorted(labels, forecasts.periods[rows]).clip(max=len(labels) - 1)
     rows, places = (own[labels[places] == forecasts.periods[rows]] for own in (rows, places))
     size, total = len(labels) + 2, np.zeros(periods)
@@ -162,30 +162,30 @@ class _File:
                 f"An order is the {orders[0].stands_for:.4g} quantile of demand. {error} Add it, "
                 f"or if {model.column!r} holds orders, set as_order = true in that method."
             ) from None
-        self.lone = len(dataset.members) == 1 == len(self.forecasts.rows)
+        self.lone = len(dataset.panel) == 1 == len(self.forecasts.rows)
         self.late: dict[Entry, int | None] = {}
         if self.forecasts.periods.dtype != dataset.periods.dtype:
             raise InputError(f"{path} and the data differ in their kind of time; give both dates.")
 
-    def values(self, entry: Entry, column: str, member: NamedSeries) -> Floats | None:
+    def values(self, entry: Entry, column: str, item: NamedSeries) -> Floats | None:
         name, rows = _file_column(self.model, entry), self.forecasts.rows
-        joint = member.series.values.shape[1] > 1
-        ids = [f"{member.name}/{column}", column] if joint else [member.name, *[*rows][: self.lone]]
+        joint = item.series.values.shape[1] > 1
+        ids = [f"{item.name}/{column}", column] if joint else [item.name, *[*rows][: self.lone]]
         found = next((rows[key] for key in ids if key in rows), None)
         if found is None or name not in self.forecasts.values:
             return None
-        self._refuse_finer(found, member)
-        values, row = _from_file(self.forecasts, found, name, entry, member, self.model.takes_older)
+        self._refuse_finer(found, item)
+        values, row = _from_file(self.forecasts, found, name, entry, item, self.model.takes_older)
         if not np.isnan(values).all():
             self.late[entry] = None
         elif row is not None and entry.needed:
             self.late.setdefault(entry, row)
         return values
 
-    def _refuse_finer(self, rows: Any, member: NamedSeries) -> None:
+    def _refuse_finer(self, rows: Any, item: NamedSeries) -> None:
         """Refuse forecasts of shorter periods than the sweep's, as where days are summed."""
         stamps = np.unique(self.forecasts.periods[rows])
-        steps, calendar = np.diff(stamps).view(np.int64), member.series.periods.calendar
+        steps, calendar = np.diff(stamps).view(np.int64), item.series.periods.calendar
         if len(steps) and np.median(steps) < 0.6 * calendar.length:
             raise InputError(
                 f"{self.model.path} forecasts shorter periods than the sweep's, {calendar}; "
@@ -253,7 +253,7 @@ def attach_supplied(
     """Give each series its supplied decisions, and leave it only the true `covariates`."""
     problem: Any = sweep.problem
     models = {model: model.entries(problem) for model in supplied_models(sweep)}
-    unlike = {tuple(m.series.terms.items()): m.series for m in dataset.members}.values()
+    unlike = {tuple(m.series.terms.items()): m.series for m in dataset.panel}.values()
     files = {}
     for model in models:
         entries = [e for series in unlike for e in model.entries(problem.for_series(series))]
@@ -261,22 +261,22 @@ def attach_supplied(
             _check_placeholders(model, models[model], targets)
         else:
             files[model] = _File(model, list(dict.fromkeys(entries)), sweep, dataset)
-    for member in (member for member in dataset.members if len(member.labels)):
-        slots, series = dict[str, Floats](), member.series
-        columns = _column_names(member, targets)[: series.values.shape[1]]
+    for item in (item for item in dataset.panel if len(item.labels)):
+        slots, series = dict[str, Floats](), item.series
+        columns = _column_names(item, targets)[: series.values.shape[1]]
         for model, (c, column) in itertools.product(models, enumerate(columns)):
             read = files[model].values if model in files else partial(_from_column, model)
             entries = model.entries(problem.for_series(series)) if series.terms else models[model]
-            given = {e: own for e in entries if (own := read(e, column, member)) is not None}
+            given = {e: own for e in entries if (own := read(e, column, item)) is not None}
             if sweep.scoring.in_data_units:
                 given = _in_prepared_units(given, series, c)
             slots |= {model.slot(entry, c): values for entry, values in given.items()}
         table = np.reshape(list(slots.values()), (len(slots), len(series))).T
         series = replace(series, supplied=Covariates(tuple(slots), (False,) * len(slots), table))
         if covariates and series.covariates is not None:
-            member.series = replace(series, covariates=series.covariates.only(covariates))
+            item.series = replace(series, covariates=series.covariates.only(covariates))
         else:
-            timeline = replace(series.periods, labels=member.labels)
-            member.series = replace(series, covariates=None, timeline=timeline)
+            timeline = replace(series.periods, labels=item.labels)
+            item.series = replace(series, covariates=None, timeline=timeline)
     for file in files.values():
         file.check()

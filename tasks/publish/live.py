@@ -109,7 +109,7 @@ def _score_series(
     known = np.searchsorted(labels, origins, "right")
     usable = (labels[known - 1] == origins) & (known < len(labels))
     order = np.flatnonzero(usable)[np.argsort(known[usable], kind="stable")]
-    entries, series = [entries[k] for k in order], results.member(row).series
+    entries, series = [entries[k] for k in order], results.item(row).series
     if not entries:
         return
     decisions = {

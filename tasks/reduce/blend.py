@@ -164,7 +164,7 @@ class BlendCells:
         self, row: int, stored: list[dict[str, Array]], cells: dict[str, Array]
     ) -> None:
         results, scoring = self._results, self._results.sweep.scoring
-        series, labels, memo = results.member(row).series, results.labels(row), Memo()
+        series, labels, memo = results.item(row).series, results.labels(row), Memo()
         problem = self._problem.for_series(series)
         known, columns = self._origins(row)
         if not len(known):

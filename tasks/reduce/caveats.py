@@ -6,8 +6,8 @@ import numpy as np
 
 from storage.cubes.status import Status
 from tasks.reduce.judge import Judge
-from tasks.reduce.roster import Roster
 from tasks.reduce.sample import Sample
+from tasks.reduce.series_index import SeriesIndex
 from tasks.sweep.file import Sweep
 from wpfmodels.arrays import Ints
 
@@ -63,7 +63,7 @@ def cell_notes(sweep: Sweep, counts: dict[str, Ints]) -> list[str]:
     return notes
 
 
-def tuning_notes(roster: Roster) -> list[str]:
+def tuning_notes(roster: SeriesIndex) -> list[str]:
     sweep, cohorts = roster.sweep, roster.cohorts(roster.rows)
     swept = any(np.prod(method.shape) > 1 for method in sweep.methods)
     if sweep.tuning == "ex_post" and swept:

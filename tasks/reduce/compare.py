@@ -28,7 +28,7 @@ ADJUSTED = "dm_adjusted_pvalue"
 
 
 @dataclass(frozen=True)
-class Question:
+class SummaryRequest:
     """What a summary is asked for.
 
     Attributes:
@@ -125,7 +125,7 @@ def _path_figures(results: Results, sample: Sample, rows: Ints, costs: Floats) -
         return {}
     shared = np.where(sample.shared[:, None], costs[..., 0], 0)
     pairs = zip(shared, rows.tolist(), strict=True)
-    each = np.array([problem.path_figures(path, results.member(row).series) for path, row in pairs])
+    each = np.array([problem.path_figures(path, results.item(row).series) for path, row in pairs])
     means = each.reshape(len(sample.groups), -1, *each.shape[1:]).mean(axis=1)
     return dict(zip(problem.path_figure_names, means.swapaxes(0, 1), strict=True))
 
@@ -179,7 +179,7 @@ def _blank_records(
     tuning: Tuning,
     groups: dict[str, list[int]],
     h: int | None,
-    question: Question,
+    question: SummaryRequest,
 ) -> dict[str, dict[str, Record]]:
     """Return records without figures, by comparison and method."""
     scoring, firsts = results.sweep.scoring, tuning.at([rows[0] for rows in groups.values()])
@@ -208,7 +208,7 @@ def _compare(
     tuning: Tuning,
     h: int | None,
     sample: Sample,
-    question: Question,
+    question: SummaryRequest,
     records: list[dict[str, Record]],
     findings: Findings,
 ) -> int:
@@ -245,7 +245,7 @@ def _compare(
 
 
 def compare(
-    results: Results, tuning: Tuning, groups: dict[str, list[int]], question: Question
+    results: Results, tuning: Tuning, groups: dict[str, list[int]], question: SummaryRequest
 ) -> Findings:
     """A record for each of these comparisons, each horizon and each method, in that order."""
     tuned, by_horizon = tuning.methods.items(), []

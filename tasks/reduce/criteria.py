@@ -10,7 +10,7 @@ from wpfmodels.arrays import Floats, Ints
 from wpfmodels.scoring import Scoring
 
 # A method's and a pool's name to (setting, occasion, horizon), summed over the pool's series.
-Pooled = dict[tuple[str, str], Floats]
+SharedCriteria = dict[tuple[str, str], Floats]
 
 
 def with_hindsight(scoring: Scoring, costs: Costs) -> Floats:
@@ -48,13 +48,18 @@ def pool_occasions(results: Results) -> Array:
     return results.span.origins[: 1 if results.sweep.tuning == "ex_post" else None]
 
 
-def pooled_scores(results: Results, rows: Ints) -> Pooled:
+def shared_scores(results: Results, rows: Ints) -> SharedCriteria:
     """These series' part of their pools' criteria.
 
     A setting that a series lacks counts there as its worst. Under backtest.tune_by, errors count
     against the mean over the series' settings, so that large series do not decide alone.
     """
-    sweep, pools, occasions, found = results.sweep, results.pools, pool_occasions(results), Pooled()
+    sweep, pools, occasions, found = (
+        results.sweep,
+        results.pools,
+        pool_occasions(results),
+        SharedCriteria(),
+    )
     for method in (m for m in sweep.methods if np.prod(m.shape) > 1) if pools else ():
         for costs in all_costs(results, method, rows):
             now = np.searchsorted(costs.cohort.labels, occasions, "right")
@@ -69,7 +74,7 @@ def pooled_scores(results: Results, rows: Ints) -> Pooled:
     return found
 
 
-def merge_pooled(total: Pooled, part: Pooled) -> Pooled:
+def merge_criteria(total: SharedCriteria, part: SharedCriteria) -> SharedCriteria:
     for key, scores in part.items():
         total[key] = total.get(key, 0) + scores
     return total

@@ -11,7 +11,14 @@ import numpy as np
 from scipy.special import ndtr, stdtrit
 
 from tasks.reduce.caveats import counted
-from tasks.reduce.compare import ADJUSTED, Question, Record, horizon_field, plain, tested_columns
+from tasks.reduce.compare import (
+    ADJUSTED,
+    Record,
+    SummaryRequest,
+    horizon_field,
+    plain,
+    tested_columns,
+)
 from tasks.reduce.judge import Verdicts
 from tasks.reduce.panel import Panel, Panels, effective_count, panel_judge, stretches
 from tasks.reduce.results import Results
@@ -111,7 +118,7 @@ def _figures(panel: Panel, places: Ints, level: float, tested: bool) -> dict[str
 
 
 def _standings(
-    results: Results, question: Question, h: int | None, parts: dict[tuple[str, ...], Panel]
+    results: Results, question: SummaryRequest, h: int | None, parts: dict[tuple[str, ...], Panel]
 ) -> Standings:
     sweep = results.sweep
     methods, panel = _common(parts, sweep)
@@ -155,7 +162,7 @@ def _panel_metrics(sweep: Sweep, records: list[Record]) -> Record:
 
 
 def leaderboard(
-    results: Results, question: Question, panels: Panels, records: list[Record]
+    results: Results, question: SummaryRequest, panels: Panels, records: list[Record]
 ) -> Leaderboard:
     """Return a record for each value of the keys asked for, each horizon and each method."""
     sweep, by = results.sweep, question.by

@@ -120,7 +120,7 @@ def _drawn_scores(
 
 def _unit(results: Results, row: int) -> float:
     """The size of a series' errors, from its changes in training; if it had none, from all."""
-    series, train = results.member(row).series, results.cohort(row).schedule.train
+    series, train = results.item(row).series, results.cohort(row).schedule.train
     for part in (series.head(train), series):
         own = part.values if part.observed is None else part.values[part.observed]
         changes = np.abs(own[1:] - own[:-1]) ** results.sweep.scoring.power
@@ -176,10 +176,10 @@ def tally(
     losses, sizes = _at_each_origin(judge, sample, units, costs)
     means = horizon_means(costs, sample.counted[:, None]) / units[:, None, None]
     has_mean = sample.counted.any(axis=1) & np.isfinite(units)[:, None]
-    shared, members = sample.shared[0] & (not sample.replicated), dict[tuple[str, ...], list[int]]()
+    shared, items = sample.shared[0] & (not sample.replicated), dict[tuple[str, ...], list[int]]()
     for k, row in enumerate(rows[: len(sample.groups)].tolist()):
-        members.setdefault(results.key_values(row, by), []).append(k)
-    for key, own in members.items():
+        items.setdefault(results.key_values(row, by), []).append(k)
+    for key, own in items.items():
         some, summed = scores[own], np.zeros((len(sample.methods), len(shared)))
         summed[:, shared] = losses[own].sum(axis=0)
         beaten = some + TIE * np.abs(some)

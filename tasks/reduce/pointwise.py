@@ -14,13 +14,13 @@ def pointwise_errors(
 ) -> Floats:
     """The errors of a method's tuned forecast; `origin` is a place in `tuning.origins`."""
     problem: Any = results.sweep.problem
-    scoring, method, member = results.sweep.scoring, results.sweep.method(name), results.member(row)
+    scoring, method, item = results.sweep.scoring, results.sweep.method(name), results.item(row)
     label = tuning.origins[origin : origin + 1]
     column = np.searchsorted(results.layout(method).coords["origin"], label)
     setting = int(tuning.choice(name, row)[origin, h])
     forecast = results.read_setting(method, scoring.decision, row, setting, column)[0, h]
-    known = int(np.searchsorted(member.labels, label[0])) + 1
-    return problem.pointwise_errors(member.series, known, h, forecast)
+    known = int(np.searchsorted(item.labels, label[0])) + 1
+    return problem.pointwise_errors(item.series, known, h, forecast)
 
 
 def wilcoxon_pvalue(errors: Floats, others: Floats) -> float:

@@ -7,7 +7,7 @@ import numpy as np
 
 from storage.cubes.status import is_computed
 from tasks.reduce.results import Results
-from tasks.reduce.roster import Cohort
+from tasks.reduce.series_index import Cohort
 from tasks.reduce.stored_results import policy_grid
 from tasks.sweep.method import Method
 from wpfmodels.arrays import Floats, Ints
@@ -51,7 +51,7 @@ def kept_costs(results: Results, method: Method, cohort: Cohort, known: Ints) ->
     assert isinstance(problem, ReplayedProblem)
     choices = np.broadcast_to(settings[:, None], (len(cohort.rows), len(settings), len(known)))
     each = read_paths(results, method, cohort, known, choices)
-    return np.array([problem.replay(p, results.member(row).series).costs for row, p in each])
+    return np.array([problem.replay(p, results.item(row).series).costs for row, p in each])
 
 
 def tuned_paths(

@@ -5,8 +5,8 @@ import numpy as np
 from storage.cubes.cells import Cells
 from storage.cubes.groups import STAGING, add_variable, publish, replacing
 from storage.cubes.layout import Array, Layout, Variable
-from tasks.reduce.compare import Question
-from tasks.reduce.criteria import Pooled
+from tasks.reduce.compare import SummaryRequest
+from tasks.reduce.criteria import SharedCriteria
 from tasks.reduce.horizons import averaged_costs
 from tasks.reduce.recommendation import method_to_act_on
 from tasks.reduce.results import Portion, Results
@@ -19,7 +19,7 @@ NOT_NUMBERS = ("series", "method", "horizon", "parameters", "spa_pvalue")
 
 def _is_averaged(results: Results) -> bool:
     """Return whether the group holds only averages over the horizons."""
-    return Question().horizons(results.sweep) == [None]
+    return SummaryRequest().horizons(results.sweep) == [None]
 
 
 def _swept(results: Results) -> dict[str, bool]:
@@ -57,7 +57,7 @@ def _write_portion(results: Results, portion: Portion, tuning: Tuning) -> None:
         cells[name][rows] = own.reshape(len(own), *cells[name].shape[1:])
 
 
-def store_summary(results: Results, pooled: Pooled, mapper: Mapper) -> Summary:
+def store_summary(results: Results, pooled: SharedCriteria, mapper: Mapper) -> Summary:
     """Summarise; store the tuned series, and the table with a row per `comparison`."""
     methods, horizons = results.sweep.methods, results.sweep.scoring.labels
     ahead = {} if horizons is None or _is_averaged(results) else {"horizon": horizons}

@@ -15,7 +15,7 @@ from storage.cubes.location import Location
 from storage.cubes.root import read_root
 from tasks.prepare import stored
 from tasks.prepare.units import shared_attributes, shared_units
-from tasks.reduce.roster import Roster
+from tasks.reduce.series_index import SeriesIndex
 from tasks.sweep.file import Sweep, check_backtest
 from tasks.sweep.method import Method
 from tasks.sweep.sections import CLASSICAL_KEYS, Backtest
@@ -32,7 +32,7 @@ def policy_grid(sweep: Sweep, method: Method) -> dict[str, list[float]]:
     return problem.policy_grid(method.model) if isinstance(problem, ReplayedProblem) else {}
 
 
-class StoredResults(Roster):
+class StoredResults(SeriesIndex):
     """Reads the cells of the methods that a cube stores, which are all but the blends.
 
     `backtest` overrides keys of the stored [backtest].

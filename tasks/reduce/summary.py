@@ -9,8 +9,8 @@ import numpy as np
 
 from tasks.compute.corrections import outdated_notes
 from tasks.reduce.caveats import NO_COST, cell_notes, counted, tuning_notes
-from tasks.reduce.compare import ADJUSTED, Findings, Question, Record, compare
-from tasks.reduce.criteria import Pooled, merge_pooled, pooled_scores
+from tasks.reduce.compare import ADJUSTED, Findings, Record, SummaryRequest, compare
+from tasks.reduce.criteria import SharedCriteria, merge_criteria, shared_scores
 from tasks.reduce.leaderboard import leaderboard
 from tasks.reduce.results import Portion, Results
 from tasks.reduce.savings import Savings, blends, reference_method, rules_of_thumb
@@ -85,15 +85,18 @@ def here(function: Callable[[Results, Any], T], results: Results, items: list[An
     return (function(results, item) for item in items)
 
 
-def pooled_criteria(results: Results, mapper: Mapper = here) -> Pooled:
+def shared_criteria(results: Results, mapper: Mapper = here) -> SharedCriteria:
     """The criteria of series that are tuned together; nothing, if each is tuned alone."""
     rows = results.pooled_with(results.rows)
     parts = np.split(rows, np.flatnonzero(np.diff(rows // results.portion_size)) + 1)
-    return reduce(merge_pooled, mapper(pooled_scores, results, parts * bool(results.pools)), {})
+    return reduce(merge_criteria, mapper(shared_scores, results, parts * bool(results.pools)), {})
 
 
 def _reduce_portion(
-    questions: list[Question], keep: Keeper | None, results: Results, task: tuple[Portion, Pooled]
+    questions: list[SummaryRequest],
+    keep: Keeper | None,
+    results: Results,
+    task: tuple[Portion, SharedCriteria],
 ) -> list[Findings]:
     portion, pooled = task
     tuning = tune(results, portion.rows, pooled, keep is not None)
@@ -102,7 +105,9 @@ def _reduce_portion(
     return [compare(results, tuning, portion.groups, question) for question in questions]
 
 
-def portions_with_criteria(results: Results, pooled: Pooled) -> list[tuple[Portion, Pooled]]:
+def portions_with_criteria(
+    results: Results, pooled: SharedCriteria
+) -> list[tuple[Portion, SharedCriteria]]:
     """Each portion, with the part of the pooled criteria that it needs."""
     found = []
     for portion in results.portions():
@@ -122,7 +127,7 @@ def _adjust(records: list[Record], comparisons: int) -> None:
             record[ADJUSTED] = pvalue
 
 
-def _assemble(results: Results, question: Question, findings: Findings) -> Summary:
+def _assemble(results: Results, question: SummaryRequest, findings: Findings) -> Summary:
     """Return the summary of all series' findings."""
     sweep, records = results.sweep, findings.records
     _adjust(records, len(results.groups))
@@ -162,16 +167,16 @@ def _assemble(results: Results, question: Question, findings: Findings) -> Summa
 
 def summarise(
     results: Results,
-    question: Question | None = None,
-    pooled: Pooled | None = None,
+    question: SummaryRequest | None = None,
+    pooled: SharedCriteria | None = None,
     mapper: Mapper = here,
     keep: Keeper | None = None,
 ) -> Summary:
     """Tune and compare. `keep` is handed each portion's tuning, where that is worked out."""
-    sweep, question = results.sweep, question or Question()
+    sweep, question = results.sweep, question or SummaryRequest()
     results.key_values(int(results.rows[0]), question.by)  # a wrong key is refused before the work
     tasks = portions_with_criteria(
-        results, pooled_criteria(results, mapper) if pooled is None else pooled
+        results, shared_criteria(results, mapper) if pooled is None else pooled
     )
     questions = [question]
     if not question.has_one_row(sweep):
@@ -185,7 +190,7 @@ def summarise(
     return summary
 
 
-def summarise_with_quick_spa(results: Results, question: Question) -> Summary:
+def summarise_with_quick_spa(results: Results, question: SummaryRequest) -> Summary:
     """With the test of the whole grid if that takes only seconds."""
     quick = is_quick(results, not question.has_one_row(results.sweep))
     summary = summarise(results, replace(question, spa=quick))

@@ -7,12 +7,12 @@ import numpy as np
 
 from storage.cubes.layout import Array, as_slice
 from storage.cubes.status import Status
+from tasks.reduce.cached_tuning import settled
 from tasks.reduce.choose import best
 from tasks.reduce.costs import Costs, by_cohort, read_cells
-from tasks.reduce.criteria import Pooled, own_scores, pool_occasions, pooled_scores
+from tasks.reduce.criteria import SharedCriteria, own_scores, pool_occasions, shared_scores
 from tasks.reduce.replay import tuned_paths
 from tasks.reduce.results import Results
-from tasks.reduce.settled import settled
 from tasks.sweep.method import Method
 from wpfmodels.arrays import Floats, Ints
 from wpfmodels.base import Measures
@@ -64,7 +64,9 @@ class Tuning:
         return np.asarray(self.methods[method].choice[self.at(row)])
 
 
-def _choose(results: Results, method: Method, costs: Costs, tested: Ints, pooled: Pooled) -> Ints:
+def _choose(
+    results: Results, method: Method, costs: Costs, tested: Ints, pooled: SharedCriteria
+) -> Ints:
     """(series, origin of those `tested`, horizon), or what broadcasts to it."""
     if np.prod(method.shape) == 1:
         return np.zeros((1, 1, 1), np.int64)
@@ -97,7 +99,7 @@ def _measures(
         own = {name: values[s] for name, values in cells.items()}
         found: Measures = {n: (own[n], np.ones(len(known))) for n in scoring.metrics if n in own}
         if scoring.measured:
-            series = results.member(row).series
+            series = results.item(row).series
             found |= results.sweep.problem.for_series(series).measures_at(own, series, known, train)
         each.append(found)
     shape = len(each), len(known), len(scoring.targets)
@@ -114,7 +116,7 @@ def _tune_cohort(
     costs: Costs,
     stored: dict[str, Array],
     first: int,
-    pooled: Pooled,
+    pooled: SharedCriteria,
 ) -> tuple[Array, dict[str, Array]]:
     """The labels of the test origins from that place in the group on, and the arrays of `Tuned`."""
     scoring, tested = results.sweep.scoring, np.flatnonzero(costs.tested & (costs.columns >= first))
@@ -130,7 +132,7 @@ def _tune_cohort(
 
 
 def _tune_batch(
-    results: Results, method: Method, rows: Ints, tuning: Tuning, pooled: Pooled, keep: bool
+    results: Results, method: Method, rows: Ints, tuning: Tuning, pooled: SharedCriteria, keep: bool
 ) -> None:
     scoring = results.sweep.scoring
     layout = results.layout(method)
@@ -172,7 +174,7 @@ def _replay_tuned(
         known = np.searchsorted(cohort.labels, tuning.origins[tested]) + 1
         choices = tuned.choice[places[:, None], tested, 0]
         for row, paths in tuned_paths(results, method, cohort, known, choices):
-            replay = problem.replay(paths, results.member(row).series)
+            replay = problem.replay(paths, results.item(row).series)
             arrays = {f"{n} {k}": pair[k] for n, pair in replay.measures.items() for k in (0, 1)}
             arrays["cost"] = replay.costs
             in_test = {name: values[0, -len(tested) :] for name, values in arrays.items()}
@@ -187,7 +189,7 @@ def _outer(rows: Ints, columns: Ints) -> Any:
 def tune(
     results: Results,
     rows: Any = None,
-    pooled: Pooled | None = None,
+    pooled: SharedCriteria | None = None,
     keep: bool = False,
     methods: list[Method] | None = None,
 ) -> Tuning:
@@ -197,7 +199,7 @@ def tune(
     """
     tuning = Tuning(np.unique(results.rows if rows is None else rows), results.span.origins, {})
     if pooled is None:
-        pooled = pooled_scores(results, results.pooled_with(tuning.rows))
+        pooled = shared_scores(results, results.pooled_with(tuning.rows))
     shape = (len(tuning.rows), len(tuning.origins), len(results.sweep.scoring.targets))
     for method in methods or results.sweep.methods:
         tuning.methods[method.name] = Tuned.blank(shape)

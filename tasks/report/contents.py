@@ -3,7 +3,7 @@
 from dataclasses import dataclass
 
 from tasks.output import Printout
-from tasks.reduce.criteria import Pooled
+from tasks.reduce.criteria import SharedCriteria
 from tasks.reduce.results import Results
 from tasks.reduce.summary import Summary
 from tasks.reduce.tune import Tuning, tune
@@ -84,7 +84,7 @@ def _section(results: Results, tuning: Tuning, group: str, why: str, ranking: li
     return Section(group, about, [own for draw in FIRST for own in draw(subject)], rest)
 
 
-def contents(results: Results, summary: Summary, pooled: Pooled | None = None) -> Contents:
+def contents(results: Results, summary: Summary, pooled: SharedCriteria | None = None) -> Contents:
     summary = summary.headline
     scores = panel.Scores.of(results, summary)
     featured = _featured(scores)

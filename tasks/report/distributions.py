@@ -25,18 +25,18 @@ BAND_ORIGINS = 120
 
 def bands(subject: Subject) -> Iterator[Picture]:
     methods = subject.having("forecast")[:2]
-    member = subject.member
-    units = member.series.units
+    item = subject.item
+    units = item.series.units
     if not methods or len(subject.tuning.origins) < 3:
         return
     prepared = bool(units.obstacle())
-    series = member.series
+    series = item.series
     levels = np.array([0.05, 0.25, 0.5, 0.75, 0.95])
     units = Units() if prepared else units
     figure, each = panels(len(methods), height=2.4, sharex=True, sharey=True)
     for axes, method in zip(each, methods, strict=True):
         origins, forecasts = subject.tuned(method, "forecast", BAND_ORIGINS)
-        periods = np.searchsorted(member.labels, origins) + 1
+        periods = np.searchsorted(item.labels, origins) + 1
         x, closed = series.periods.first(periods[-1] + 1)[periods], periods < len(series)
         came = sample_quantiles(series.values[periods[closed]], series.counts[periods[closed]], 100)
         edges, seen = (
@@ -82,12 +82,12 @@ def densities(subject: Subject) -> Iterator[Picture]:
         return
     figure, each = panels(len(methods), 3, 2.8, sharey=True)
     shown = np.unique(np.linspace(0, len(horizons) - 1, 5).round().astype(int))
-    member = results.member(row)
+    item = results.item(row)
     for axes, method in zip(each, methods, strict=True):
         origin = subject.latest(method)[0]
-        known = int(np.searchsorted(member.labels, origin)) + 1
+        known = int(np.searchsorted(item.labels, origin)) + 1
         bars = axes.hist(
-            member.series.sample(max(known - 3, 0), known), 25, density=True, color=GREY, alpha=0.3
+            item.series.sample(max(known - 3, 0), known), 25, density=True, color=GREY, alpha=0.3
         )[2]
         entries = [(bars[0], "the last 3 periods")]
         for h, colour in zip(

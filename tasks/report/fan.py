@@ -45,19 +45,19 @@ def _coming_quantiles(subject: Subject) -> tuple[Floats, list[float]]:
 
 def coming_periods(subject: Subject) -> Iterator[Picture]:
     """Draw the latest outcomes, and the recommendation's forecasts at every horizon."""
-    results, member, method = subject.results, subject.member, subject.ranking[0]
+    results, item, method = subject.results, subject.item, subject.ranking[0]
     horizons, scoring = results.sweep.scoring.labels, results.sweep.scoring
     forecasts = scoring.in_data_units and "decision" in results.layout(method).variables
     if horizons is None or len(horizons) < 2 or not forecasts:
         return
     quantiles, levels = _coming_quantiles(subject)
-    origin = int(np.searchsorted(member.labels, subject.latest(method)[0]))
+    origin = int(np.searchsorted(item.labels, subject.latest(method)[0]))
     units, prepared = shown_units(subject)
-    coming, values = origin + horizons, member.series.values
+    coming, values = origin + horizons, item.series.values
     past = np.arange(
         max(origin - max(2 * horizons[-1], LEAST_PAST), 0), min(coming[-1] + 1, len(values))
     )
-    labels, width = member.series.periods.first(max(coming[-1] + 1, len(values))), values.shape[1]
+    labels, width = item.series.periods.first(max(coming[-1] + 1, len(values))), values.shape[1]
     seen, quantiles = units.to_data(values[past], past, 1), units.to_data(quantiles, coming, 1)
     figure, each = panels(min(width, MOST_COLUMNS), height=2.9 if width == 1 else 2.1, sharex=True)
     for c, axes in enumerate(each):

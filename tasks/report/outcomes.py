@@ -19,7 +19,7 @@ MOST_LEVELS = 3  # of more, only the outer and middle ones are drawn
 
 def shown_units(subject: Subject) -> tuple[Units, bool]:
     """Return the units that decisions are drawn in, and whether they are only the prepared ones."""
-    units, scoring = subject.member.series.units, subject.results.sweep.scoring
+    units, scoring = subject.item.series.units, subject.results.sweep.scoring
     next_only = [target.reach for target in scoring.targets] == [1]
     unplaced = units.takes_changes and (not next_only or units.levels is None)
     prepared = bool(units.obstacle(scoring.summed)) or unplaced
@@ -48,20 +48,20 @@ def _draw(axes: Any, x: Array, coming: Bools, word: str, found: dict[str, Floats
 
 
 def outcomes(subject: Subject) -> Iterator[Picture]:
-    results, member, method = subject.results, subject.member, subject.ranking[0]
+    results, item, method = subject.results, subject.item, subject.ranking[0]
     sweep, variables = results.sweep, results.layout(method).variables
     if "decision" not in variables or not sweep.scoring.in_data_units:
         return
     scoring = (
-        sweep.problem.for_series(member.series).scoring() if member.series.terms else sweep.scoring
+        sweep.problem.for_series(item.series).scoring() if item.series.terms else sweep.scoring
     )
     (units, prepared), summed = shown_units(subject), scoring.summed
-    known = np.searchsorted(member.labels, subject.tuned(method, "decision", ORIGINS)[0])
+    known = np.searchsorted(item.labels, subject.tuned(method, "decision", ORIGINS)[0])
     targets = known + scoring.targets[0].reach
-    labels = member.series.periods.first(max(targets.max() + 1, len(member.labels)))
+    labels = item.series.periods.first(max(targets.max() + 1, len(item.labels)))
     names = variables.keys() & {"decision", "lower", "upper"}
     paths = {name: _path(subject, name) for name in names}
-    seen = Target(summed, summed).outcomes(member.series.values)
+    seen = Target(summed, summed).outcomes(item.series.values)
 
     def restored(values: Floats, c: int, at: Ints) -> Floats:
         return units.to_data(values, at, summed)[..., c].reshape(len(at), -1)

@@ -14,7 +14,7 @@ from tasks.answer.frames import as_records
 from tasks.output import Printout, cell_text, is_numeric, printable
 from tasks.reduce.choose import best
 from tasks.reduce.costs import all_costs
-from tasks.reduce.criteria import Pooled, with_hindsight
+from tasks.reduce.criteria import SharedCriteria, with_hindsight
 from tasks.reduce.digest import counts_table, leaderboard_table, main_table, reading_notes
 from tasks.reduce.results import Results
 from tasks.reduce.summary import Summary
@@ -54,7 +54,7 @@ def edge_warnings(results: Results, groups: list[str]) -> list[str]:
     return notes
 
 
-def _next_periods(results: Results, pooled: Pooled | None) -> Printout | None:
+def _next_periods(results: Results, pooled: SharedCriteria | None) -> Printout | None:
     """The recommendation of a single series, as `forecast --recommended` gives it."""
     if len(results.rows) > 1 or results.sweep.scoring.in_sample:
         return None
@@ -63,14 +63,14 @@ def _next_periods(results: Results, pooled: Pooled | None) -> Printout | None:
     except InputError:  # the run has not got that far
         return None
     frame, notes = coming.frame, coming.notes
-    if results.sweep.problem.intake.assets:
+    if results.sweep.problem.data_needs.assets:
         frame = frame[frame["forecast"] > 0].sort_values("forecast", ascending=False)
     rows = [list(record.values()) for record in as_records(frame.head(OPEN_ROWS))]
     more = [f"The first {OPEN_ROWS} of {len(frame):,} rows."] * (len(frame) > OPEN_ROWS)
     return Printout(list(frame), rows, "The recommendation", [*notes, *more])
 
 
-def report_page(results: Results, summary: Summary, pooled: Pooled | None = None) -> str:
+def report_page(results: Results, summary: Summary, pooled: SharedCriteria | None = None) -> str:
     """It has no script and makes no request."""
     summary = summary.headline
     shown = contents(results, summary, pooled)

@@ -14,12 +14,12 @@ MOST_ASSETS = len(COLOURS)
 
 
 def wealth_paths(subject: Subject) -> Iterator[Picture]:
-    sweep, tuning, labels = subject.results.sweep, subject.tuning, subject.member.labels
+    sweep, tuning, labels = subject.results.sweep, subject.tuning, subject.item.labels
     (sample,) = samples(tuning, {"": [subject.row]}, 0)
     if (
         not isinstance(sweep.problem, Portfolio)
         or not sample.methods
-        or not are_shares(subject.member.series)
+        or not are_shares(subject.item.series)
     ):
         return
     paths = wealth(sample.costs(tuning)[0][:, sample.shared[0]])

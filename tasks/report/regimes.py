@@ -28,18 +28,18 @@ SHADES = matplotlib.colors.LinearSegmentedColormap.from_list(
 
 
 def coloured_path(subject: Subject) -> Iterator[Picture]:
-    results, methods, member = subject.results, subject.having("regime"), subject.member
+    results, methods, item = subject.results, subject.having("regime"), subject.item
     if not methods:
         return
-    returns = member.series.values.mean(axis=1)
+    returns = item.series.values.mean(axis=1)
     transform = getattr(results.sweep.data, "transform", "log_return")
     if transform in ("return", "log_return"):
         path = 100 * (
             np.cumprod(1 + returns) if transform == "return" else np.exp(returns.cumsum())
         )
         label = "price, from 100"
-        units = member.series.units
-        if units.levels is not None and member.series.values.shape[1] == 1:
+        units = item.series.units
+        if units.levels is not None and item.series.values.shape[1] == 1:
             path, label = units.levels[1:, 0] / units.scale, "price"
     else:
         path, label = returns.cumsum(), "cumulative sum"
@@ -49,39 +49,39 @@ def coloured_path(subject: Subject) -> Iterator[Picture]:
         layout, shade = results.layout(method), np.full(len(path), np.nan)
         if in_sample:
             shares = subject.tuned(method, "membership", 1)[1][0]
-            shares = shares[np.searchsorted(layout.coords["observation"], member.labels)]
+            shares = shares[np.searchsorted(layout.coords["observation"], item.labels)]
             shade = np.where(shares.sum(axis=1) > 0, shares @ layout.coords["cluster"], np.nan)
         else:
             origins, found = subject.tuned(method, "regime")
-            shade[np.searchsorted(member.labels, origins)] = found
-        axes.plot(member.labels, path, color="#cccccc", lw=0.7, zorder=0, rasterized=True)
+            shade[np.searchsorted(item.labels, origins)] = found
+        axes.plot(item.labels, path, color="#cccccc", lw=0.7, zorder=0, rasterized=True)
         size = np.clip(3000 / len(path), 3, 25)
         top = max(np.nanmax(shade, initial=0), 1)
         dots = axes.scatter(
-            member.labels, path, size, shade, cmap=SHADES, vmin=0, vmax=top, lw=0, rasterized=True
+            item.labels, path, size, shade, cmap=SHADES, vmin=0, vmax=top, lw=0, rasterized=True
         )
         figure.colorbar(dots, ax=axes, pad=0.01).set_ticks([0, top], labels=["calm", "turbulent"])
         axes.set_ylabel(label)
-        time_axis(axes, member.labels)
+        time_axis(axes, item.labels)
         axes.set_title(subject.title(method), loc="left")
     how = (
         "In sample: the labels use later data."
         if in_sample
         else "Walk-forward: each label uses the past alone."
     )
-    several = " The path is the mean of the columns." * (member.series.values.shape[1] > 1)
+    several = " The path is the mean of the columns." * (item.series.values.shape[1] > 1)
     yield picture(figure, "The path, coloured by regime", how + several)
 
 
 def _windows(subject: Subject, method: Method) -> tuple[Array, Array]:
     """The fit's windows of returns, and the regime of each."""
-    member, layout = subject.member, subject.results.layout(method)
+    item, layout = subject.item, subject.results.layout(method)
     model: Any = method.model_class(None)(
         **method.fixed, **method.setting(subject.latest(method)[1])
     )
     labels = subject.tuned(method, "label", 1)[1][0]
-    labels = labels[np.searchsorted(layout.coords["observation"], member.labels)]
-    return model.windows(member.series.values), labels[labels >= 0].astype(np.int64)
+    labels = labels[np.searchsorted(layout.coords["observation"], item.labels)]
+    return model.windows(item.series.values), labels[labels >= 0].astype(np.int64)
 
 
 def clusters(subject: Subject) -> Iterator[Picture]:

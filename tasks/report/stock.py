@@ -16,18 +16,18 @@ MARKERS = "osD^v"
 
 def stock_over_time(subject: Subject) -> Iterator[Picture]:
     """Draw the recommended method's stock, orders and unmet demand in the latest test periods."""
-    results, method, member = subject.results, subject.ranking[0], subject.member
-    problem, labels = results.sweep.problem, member.labels
+    results, method, item = subject.results, subject.ranking[0], subject.item
+    problem, labels = results.sweep.problem, item.labels
     choice = subject.tuning.choice(method.name, subject.row)[:, 0]
     if not isinstance(problem, Inventory) or (choice < 0).all():
         return
     known = np.searchsorted(labels, subject.tuning.origins[choice >= 0]) + 1
     cohort = results.cohort(subject.row)
     ((_, paths),) = tuned_paths(results, method, cohort, known, choice[None, choice >= 0])
-    (path,) = problem.stock_paths(paths, member.series)
+    (path,) = problem.stock_paths(paths, item.series)
     shown = np.arange(max(known[0] - 1, len(labels) - MOST_PERIODS), len(labels))
     placed = (paths.origins > shown[0]) & (path.orders > 0)
-    demands = member.series.outcomes[shown, 0]
+    demands = item.series.outcomes[shown, 0]
     figure, (upper, lower) = panels(2, height=2.1, sharex=True)
     stock = upper.fill_between(labels[shown], path.closing[shown], step="mid", alpha=0.3, lw=0)
     days = labels[paths.origins[placed] - 1]

@@ -27,8 +27,8 @@ class Subject:
     ranking: list[Method]
 
     @property
-    def member(self) -> NamedSeries:
-        return self.results.member(self.row)
+    def item(self) -> NamedSeries:
+        return self.results.item(self.row)
 
     def having(self, name: str) -> list[Method]:
         """The first few methods that have a variable."""

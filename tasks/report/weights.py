@@ -26,8 +26,8 @@ MOST_COLUMNS = 8
 
 
 def _draw_data(axes: Any, results: Results, row: int, shown: slice) -> None:
-    member = results.member(row)
-    labels, series = member.labels[shown], member.series
+    item = results.item(row)
+    labels, series = item.labels[shown], item.series
     if results.attrs["columns"] is None:
         low, middle, high = at_levels(
             sample_quantiles(series.values[shown], series.counts[shown], 50),
@@ -48,7 +48,7 @@ def _draw_data(axes: Any, results: Results, row: int, shown: slice) -> None:
 
 def past_periods(subject: Subject) -> Iterator[Picture]:
     """WPF's, where the sweep has it; else the best weighting method's."""
-    results, row, labels, found = subject.results, subject.row, subject.member.labels, []
+    results, row, labels, found = subject.results, subject.row, subject.item.labels, []
     for method in subject.having("gap") or [m for m in subject.ranking if weighs(results, m)][:1]:
         origin, setting = subject.latest(method)
         known = int(np.searchsorted(labels, origin)) + 1
@@ -105,7 +105,7 @@ def blend_shares(subject: Subject) -> Iterator[Picture]:
         )
         axes.set(ylabel="share", ylim=(0, 1))
         axes.margins(x=0)
-        time_axis(axes, subject.member.labels)
+        time_axis(axes, subject.item.labels)
         legend(axes, list(zip(layers, members, strict=True))[::-1])
         yield picture(
             figure,

@@ -8,9 +8,9 @@ from storage.errors import listing
 from storage.tables.records import Table
 from tasks.prepare.spans import LATE
 from tasks.starter import vocabulary as words
-from tasks.starter.look import Look
 from tasks.starter.reading import Reading
 from tasks.starter.stamps import are_finer, longest_stamps
+from tasks.starter.value_profile import ValueProfile
 from tasks.starter.vocabulary import says
 from wpfmodels.base import Problem
 from wpfmodels.calendars import DAY, Calendar
@@ -22,46 +22,48 @@ NEED_POSITIVE = ("log", "return", "log_return")
 WILD_DAILY, WILD = 0.1, 0.2
 
 
-def guess_kind(table: Table, look: Look, reading: Reading) -> str:
+def guess_kind(table: Table, profile: ValueProfile, reading: Reading) -> str:
     """Return the kind of problem for a table whose periods are not samples."""
     times, keys = np.unique(longest_stamps(table)), reading.keys
     if reading.records or keys.get("duplicates") == "sum":
         return "newsvendor"
-    if (look.returns or "return" in keys.get("transform", "")) and len(table.columns) > 1:
+    if (profile.returns or "return" in keys.get("transform", "")) and len(table.columns) > 1:
         return "portfolio"
-    counted = look.whole and not look.wandering and not reading.bars
+    counted = profile.whole and not profile.wandering and not reading.bars
     monthly = (
         times.dtype.kind == "M"
         and len(times) > 1
         and np.diff(times).min() > np.timedelta64(27, "D")
     )
-    if (counted or (look.demand and not look.wandering)) and not (monthly and look.large):
+    if (counted or (profile.demand and not profile.wandering)) and not (monthly and profile.large):
         return "newsvendor"
     return (
         "regression" if reading.bars or 1 < len(table.columns) <= MOST_JOINT_COLUMNS else "forecast"
     )
 
 
-def _transform(look: Look, positive: bool, kind: str, pooled: bool, bars: bool) -> str | None:
-    prices = positive and not look.returns
+def _transform(
+    profile: ValueProfile, positive: bool, kind: str, pooled: bool, bars: bool
+) -> str | None:
+    prices = positive and not profile.returns
     if pooled:
-        return "log_return" if positive and look.traded else None
+        return "log_return" if positive and profile.traded else None
     if kind == "portfolio" and prices:
         return "return"
-    if kind == "regimes" and not look.returns and (look.wandering or bars):
+    if kind == "regimes" and not profile.returns and (profile.wandering or bars):
         return "log_return" if prices else "diff"
-    if kind == "regression" and prices and (look.wandering or bars):
+    if kind == "regression" and prices and (profile.wandering or bars):
         return "log_return" if bars else "log"
     return None
 
 
 def _transform_keys(
-    table: Table, look: Look, kind: str, problem: Problem, reading: Reading
+    table: Table, profile: ValueProfile, kind: str, problem: Problem, reading: Reading
 ) -> dict[str, Any]:
     """Return the transform that the training rows suggest, unless some row would refuse it."""
     if "transform" in reading.given or reading.given.get("values_are", "levels") != "levels":
         return {}
-    name = _transform(look, look.positive, kind, problem.pooled, reading.bars)
+    name = _transform(profile, profile.positive, kind, problem.pooled, reading.bars)
     screened = reading.given.get("keep_above", -1) >= 0
     if (
         name not in NEED_POSITIVE
@@ -69,24 +71,24 @@ def _transform_keys(
         or not (table.values[:, : len(table.columns)] <= 0).any()
     ):
         return {"transform": name}
-    if problem.intake.assets:
+    if problem.data_needs.assets:
         return {"transform": name, "keep_above": 0.0}
     reading.lines.append(f"Some values are 0 or less, so the starter sets no transform = {name!r}.")
-    return {"transform": _transform(look, False, kind, problem.pooled, reading.bars)}
+    return {"transform": _transform(profile, False, kind, problem.pooled, reading.bars)}
 
 
-def _are_percent(look: Look, calendar: Calendar) -> bool:
+def _are_percent(profile: ValueProfile, calendar: Calendar) -> bool:
     """Return whether returns of this size, over such periods, are too wild to be fractions."""
     wild = WILD if calendar.unit == "n" else WILD_DAILY * (calendar.length / DAY) ** 0.25
-    return bool(look.size > wild)
+    return bool(profile.size > wild)
 
 
 def meaning_keys(
-    table: Table, look: Look, problem: Problem, calendar: Calendar, reading: Reading
+    table: Table, profile: ValueProfile, problem: Problem, calendar: Calendar, reading: Reading
 ) -> dict[str, Any]:
     """Return the keys of [data] for a file that already holds changes or returns."""
-    assets = problem.intake.assets
-    if reading.keys.get("transform", "none") != "none" or not (look.returns or assets):
+    assets = problem.data_needs.assets
+    if reading.keys.get("transform", "none") != "none" or not (profile.returns or assets):
         return {}
     names = [words.words(name) for name in table.columns]
     if assets or all(says(name, words.RETURN) for name in names):
@@ -94,22 +96,22 @@ def meaning_keys(
         keys: dict[str, Any] = {"values_are": "log_returns" if logged else "returns"}
     else:
         keys = {"values_are": "changes"}
-    if assets and "scale" not in reading.given and _are_percent(look, calendar):
+    if assets and "scale" not in reading.given and _are_percent(profile, calendar):
         keys["scale"] = 0.01
         reading.lines.append(
-            f"The returns are typically {look.size:.2g}, so they seem to be in percent; the "
+            f"The returns are typically {profile.size:.2g}, so they seem to be in percent; the "
             "starter sets scale = 0.01. If they are fractions, write --set scale=1."
         )
     return keys
 
 
-def cash_columns(look: Look, reading: Reading) -> list[str]:
+def cash_columns(profile: ValueProfile, reading: Reading) -> list[str]:
     """Return the constant columns that could be a price, or among returns a rate of interest."""
-    prices = look.positive and not look.returns
+    prices = profile.positive and not profile.returns
     return [
         name
         for name, value in reading.constants.items()
-        if (value > 0 if prices else abs(value) < look.size)
+        if (value > 0 if prices else abs(value) < profile.size)
     ]
 
 
@@ -131,14 +133,14 @@ def _without_ended(table: Table, reading: Reading) -> dict[str, Any]:
 
 
 def guess_keys(
-    table: Table, look: Look, kind: str, problem: Problem, reading: Reading
+    table: Table, profile: ValueProfile, kind: str, problem: Problem, reading: Reading
 ) -> dict[str, Any]:
     """Return the keys of [data] that suit this kind of problem."""
-    keys = _transform_keys(table, look, kind, problem, reading)
+    keys = _transform_keys(table, profile, kind, problem, reading)
     if not problem.pooled:
-        if reading.records or (look.demand and are_finer(table, reading)):
+        if reading.records or (profile.demand and are_finer(table, reading)):
             keys |= {"duplicates": "sum", "gaps": "zero"}
-        if problem.intake.assets:
+        if problem.data_needs.assets:
             keys["series_as_columns"] = (len(table.keys) > 1 and len(table.columns) == 1) or None
         elif len(table.columns) > (1 if isinstance(problem, ColumnsApart) else MOST_JOINT_COLUMNS):
             keys["each_column"] = True

@@ -5,7 +5,7 @@ from dataclasses import dataclass
 from typing import Any
 
 from tasks.starter.methods import WPF_ERRORS, Tables, scale_keys
-from tasks.starter.traits import Traits
+from tasks.starter.patterns import SeriesPatterns
 from wpfmodels.bases.structural import LONGEST_SEASON
 from wpfmodels.problems.forecast import Forecast
 
@@ -53,43 +53,43 @@ class Job:
         return step
 
 
-def many_horizon_backtest(job: Job, traits: Traits) -> dict[str, Any]:
+def many_horizon_backtest(job: Job, patterns: SeriesPatterns) -> dict[str, Any]:
     """Return the keys of [backtest] that choose the origins."""
-    step = job.step(traits.season)
-    before = max(min(job.origins // 2, traits.train // (2 * step)), 2)
+    step = job.step(patterns.season)
+    before = max(min(job.origins // 2, patterns.train // (2 * step)), 2)
     return {"step": step, "lead_in": before, "tuning_window": min(before, 50)}
 
 
-def many_horizon_output(job: Job, traits: Traits) -> dict[str, Any]:
+def many_horizon_output(job: Job, patterns: SeriesPatterns) -> dict[str, Any]:
     """Return the keys of [output] that keep the cube small."""
-    worth_it = job.per_cell > SMALL and traits.level_in_changes < SINGLE_PRECISION
+    worth_it = job.per_cell > SMALL and patterns.level_in_changes < SINGLE_PRECISION
     narrow = {"precision": "single"} if worth_it else {}
     return {"weights": False, **narrow, "by_horizon": False}
 
 
-def many_horizon_methods(job: Job, traits: Traits) -> Tables:
+def many_horizon_methods(job: Job, patterns: SeriesPatterns) -> Tables:
     """Return a few unlike bases under each weighting, as a blend does better than a fine grid."""
-    slow = traits.frequent and not traits.wandering
-    rates, season = [0.03, 0.2] if slow else [0.3, 0.9], traits.season
+    slow = patterns.frequent and not patterns.wandering
+    rates, season = [0.03, 0.2] if slow else [0.3, 0.9], patterns.season
     if season > LONGEST_SEASON // 4 and season % 7 == 0:  # the panel base has the week of hours
         season //= 7
     cycle = {"season": season, "season_rate": 0.1} if season > 1 else {}
     plain = {"base": "holt_winters", "level_rate": rates, **cycle}
-    richer: dict[str, Any] = plain | {"logs": traits.positive}
-    if season <= SHORT_SEASON or (traits.covariates and season <= LONGEST_SEASON // 4):
-        richer |= {"base": "structural", **({"yearly": 6} if traits.yearly else {})}
-    if traits.covariates:
+    richer: dict[str, Any] = plain | {"logs": patterns.positive}
+    if season <= SHORT_SEASON or (patterns.covariates and season <= LONGEST_SEASON // 4):
+        richer |= {"base": "structural", **({"yearly": 6} if patterns.yearly else {})}
+    if patterns.covariates:
         richer["unlike_covariate"] = 0.03
-    decay = float(f"{min(1.5 / min(traits.train, 200), 0.2):.1g}")
+    decay = float(f"{min(1.5 / min(patterns.train, 200), 0.2):.1g}")
     wpf = {"model": "wpf", "penalty": 100.0, "max_history": WPF_ERRORS, "shared_weights": True}
     weighings: Tables = {
-        "saa": {"model": "saa", **plain, **scale_keys(traits)},
-        "smoothing": {"model": "smoothing", "decay": decay, **richer, **scale_keys(traits)},
+        "saa": {"model": "saa", **plain, **scale_keys(patterns)},
+        "smoothing": {"model": "smoothing", "decay": decay, **richer, **scale_keys(patterns)},
         "wpf": {**wpf, **plain, "scale": "volatility"},
     }
     if job.is_huge:
         weighings = {"windowing": weighings["saa"] | {"model": "window", "size": REMEMBERED}}
-    naive_season = {"season": traits.naive_season} if traits.naive_season > 1 else {}
+    naive_season = {"season": patterns.naive_season} if patterns.naive_season > 1 else {}
     return {
         "naive": {"model": "naive", **naive_season},
         **weighings,

@@ -4,7 +4,7 @@ from typing import Any
 
 from tasks.starter.horizons import Job, many_horizon_methods
 from tasks.starter.methods import SHORT, Tables
-from tasks.starter.traits import Traits
+from tasks.starter.patterns import SeriesPatterns
 from wpfmodels.problems.inventory import Inventory
 from wpfmodels.problems.stock import LEVELS
 
@@ -13,20 +13,20 @@ LONGEST_WINDOW = 200  # costs; those of stock are noisy, so the service level is
 
 
 def inventory_tables(
-    problem: Inventory, series: int, traits: Traits
+    problem: Inventory, series: int, patterns: SeriesPatterns
 ) -> tuple[Tables, dict[str, Any], dict[str, Any]]:
     """Return the methods, and the keys of [backtest] and of [output].
 
     Every setting is replayed at every service level, so the grids are those of many horizons.
     """
     ahead = len(problem.decision_targets())
-    job = Job(series * ahead * len(LEVELS), ahead, traits.test)
-    methods = many_horizon_methods(job, traits)
-    if traits.train < SHORT:
+    job = Job(series * ahead * len(LEVELS), ahead, patterns.test)
+    methods = many_horizon_methods(job, patterns)
+    if patterns.train < SHORT:
         methods = {"naive": {}, "saa": {"model": "saa"}, "blend": methods["blend"]}
-    season = {"season": traits.season} if 1 < traits.season <= traits.train / CYCLES else {}
+    season = {"season": patterns.season} if 1 < patterns.season <= patterns.train / CYCLES else {}
     methods["naive"] = {"model": "naive", **season}
-    before = min(traits.train // problem.review, job.origins, LONGEST_WINDOW * 4 // 3)
+    before = min(patterns.train // problem.review, job.origins, LONGEST_WINDOW * 4 // 3)
     backtest = {"tuning_window": max(before * 3 // 4, 1), "lead_in": max(before, 1)}
     narrow = {"precision": "single"} if series > 1 else {}
     return methods, backtest | {"tune_by": "panel"}, {"weights": False, **narrow}

@@ -2,7 +2,7 @@
 
 from typing import Any
 
-from tasks.starter.traits import Traits
+from tasks.starter.patterns import SeriesPatterns
 from wpfmodels.base import Problem
 from wpfmodels.bases.structural import LONGEST_SEASON
 from wpfmodels.density.base import DensityModel
@@ -30,15 +30,15 @@ def _weighting(periods: int, pooled: bool) -> Tables:
     }
 
 
-def _bases(traits: Traits) -> tuple[dict[str, Any], dict[str, Any]]:
+def _bases(patterns: SeriesPatterns) -> tuple[dict[str, Any], dict[str, Any]]:
     """The keys of a wide grid of bases, and those of one middling base."""
-    season, slow = traits.seasons, traits.frequent and not traits.wandering
+    season, slow = patterns.seasons, patterns.frequent and not patterns.wandering
     short = min(lengths(season), default=1) <= LONGEST_SEASON // 4
     grid: dict[str, Any] = {
         "base": ["holt_winters", "structural"] if short else "holt_winters",
         "level_rate": [0.03, 0.1, 0.3] if slow else [0.1, 0.4, 0.9],
         **({} if slow else {"trend_rate": [0.0, 0.1]}),
-        **({"logs": [False, True]} if traits.positive else {}),
+        **({"logs": [False, True]} if patterns.positive else {}),
     }
     one: dict[str, Any] = {"base": "holt_winters", "level_rate": 0.1 if slow else 0.4}
     if season != 1:
@@ -46,11 +46,11 @@ def _bases(traits: Traits) -> tuple[dict[str, Any], dict[str, Any]]:
         one |= {"season": season, "season_rate": 0.1}
     if season == YEAR and slow:  # so few cycles have been seen that it may be no season at all
         grid["season_rate"] = [0.0, 0.12]
-    if traits.closed:
+    if patterns.closed:
         grid["keep_zeros"] = one["keep_zeros"] = True
-    if traits.yearly and isinstance(grid["base"], list):
+    if patterns.yearly and isinstance(grid["base"], list):
         grid["yearly"] = 6
-    if traits.large:
+    if patterns.large:
         grid |= {
             key: grid[key][1]
             for key in ("base", "logs", "season_rate")
@@ -59,34 +59,34 @@ def _bases(traits: Traits) -> tuple[dict[str, Any], dict[str, Any]]:
     return grid, one
 
 
-def scale_keys(traits: Traits) -> dict[str, Any]:
+def scale_keys(patterns: SeriesPatterns) -> dict[str, Any]:
     """Return the keys that say what a base's errors are measured in."""
-    if not (traits.count_unit and traits.frequent):
-        return {"scale": "base" if traits.positive else "none"}
+    if not (patterns.count_unit and patterns.frequent):
+        return {"scale": "base" if patterns.positive else "none"}
     return {
         "scale": "root",
-        **({} if traits.count_unit == 1 else {"count_unit": traits.count_unit}),
+        **({} if patterns.count_unit == 1 else {"count_unit": patterns.count_unit}),
     }
 
 
-def _naive(traits: Traits, season: int) -> dict[str, Any]:
+def _naive(patterns: SeriesPatterns, season: int) -> dict[str, Any]:
     """Return the rule of thumb for a season of this length. A year of weeks follows the dates."""
     if season == 1:
         return {"model": "naive"}
-    return {"model": "naive", "season": YEAR if traits.seasons == YEAR else season}
+    return {"model": "naive", "season": YEAR if patterns.seasons == YEAR else season}
 
 
-def _on_bases(traits: Traits, season: int) -> Tables:
+def _on_bases(patterns: SeriesPatterns, season: int) -> Tables:
     """The papers' weightings of a base's errors."""
-    grid, one = _bases(traits)
-    scale = scale_keys(traits)
-    context: dict[str, Any] = {"unlike_covariate": 0.03} if traits.covariates else {}
-    seasonal = {"unlike_season": 0.1 if traits.frequent else 0.3} if traits.seasons != 1 else {}
+    grid, one = _bases(patterns)
+    scale = scale_keys(patterns)
+    context: dict[str, Any] = {"unlike_covariate": 0.03} if patterns.covariates else {}
+    seasonal = {"unlike_season": 0.1 if patterns.frequent else 0.3} if patterns.seasons != 1 else {}
     # Only a closed place's errors are all 0, so only they leave its forecast at 0.
-    closed = {"unlike_season": 0.0} if traits.closed else {}
-    memory = min(traits.train, 200)
+    closed = {"unlike_season": 0.0} if patterns.closed else {}
+    memory = min(patterns.train, 200)
     return {
-        "naive": _naive(traits, season),
+        "naive": _naive(patterns, season),
         "saa": {"model": "saa", **grid, **scale, **closed, **context},
         "windowing": {
             "model": "window",
@@ -106,7 +106,7 @@ def _on_bases(traits: Traits, season: int) -> Tables:
         },
         "wpf": {
             "model": "wpf",
-            "penalty": [10.0, 100.0][traits.large :],
+            "penalty": [10.0, 100.0][patterns.large :],
             "max_history": WPF_ERRORS,
             **one,
             **(scale | closed if closed else {"scale": "volatility"}),
@@ -128,26 +128,28 @@ def _with_trend() -> Tables:
     }
 
 
-def _on_values(problem: Problem, traits: Traits) -> Tables:
+def _on_values(problem: Problem, patterns: SeriesPatterns) -> Tables:
     """Return the papers' methods as they are."""
-    season = 1 if problem.intake.returns else traits.naive_season
-    methods = {"naive": _naive(traits, season)}
-    methods |= _weighting(traits.train, problem.pooled)
+    season = 1 if problem.data_needs.returns else patterns.naive_season
+    methods = {"naive": _naive(patterns, season)}
+    methods |= _weighting(patterns.train, problem.pooled)
     if not problem.pooled:
-        limit = {"max_history": WPF_OBSERVATIONS} if traits.longest > 1.4 * WPF_OBSERVATIONS else {}
-        relative = {} if traits.unitless else {"relative": True}
+        limit = (
+            {"max_history": WPF_OBSERVATIONS} if patterns.longest > 1.4 * WPF_OBSERVATIONS else {}
+        )
+        relative = {} if patterns.unitless else {"relative": True}
         methods["wpf"] = {"model": "wpf", "metric": "l1", "penalty": "auto", **relative, **limit}
-        if problem.intake.returns and traits.train > 20:
+        if problem.data_needs.returns and patterns.train > 20:
             methods["filtered"] = {
                 "model": "saa",
                 "scale": "volatility",
                 "volatility_rate": [0.03, 0.1],
             }
-        elif traits.seasons != 1:
-            methods["seasonal"] = {"model": "saa", **_bases(traits)[0], "base": "holt_winters"}
+        elif patterns.seasons != 1:
+            methods["seasonal"] = {"model": "saa", **_bases(patterns)[0], "base": "holt_winters"}
             methods["seasonal"].pop("yearly", None)
         return methods
-    history = WPF_OBSERVATIONS // traits.readings
+    history = WPF_OBSERVATIONS // patterns.readings
     if history > 1:
         methods["wpf"] = {
             "model": "wpf",
@@ -155,7 +157,7 @@ def _on_values(problem: Problem, traits: Traits) -> Tables:
             "relative": True,
             "max_history": history,
         }
-    cycle = {"season": [1, traits.season], "cycle": "calendar"} if traits.season > 1 else {}
+    cycle = {"season": [1, patterns.season], "cycle": "calendar"} if patterns.season > 1 else {}
     return {**methods, "wes": {"model": "wes", **cycle}, "war": {"model": "war"}}
 
 
@@ -169,10 +171,10 @@ def _regimes(periods: int) -> Tables:
     }
 
 
-def starter_methods(problem: Problem, traits: Traits, trend: bool) -> Tables:
+def starter_methods(problem: Problem, patterns: SeriesPatterns, trend: bool) -> Tables:
     """Return the methods, with the baseline first. `trend` allows a base on short series."""
     if RegimeModel in problem.accepts:
-        return _regimes(traits.longest)
+        return _regimes(patterns.longest)
     if DensityModel in problem.accepts:
         recent = {"max_history": [6, 24]}
         return {
@@ -181,12 +183,12 @@ def starter_methods(problem: Problem, traits: Traits, trend: bool) -> Tables:
             "edd": {"model": "edd", **recent},
         }
     if not isinstance(problem, ColumnsApart):
-        methods = _on_values(problem, traits)
-    elif traits.train < SHORT:
-        methods = _on_values(problem, traits)
-        if trend and not traits.changes:
+        methods = _on_values(problem, patterns)
+    elif patterns.train < SHORT:
+        methods = _on_values(problem, patterns)
+        if trend and not patterns.changes:
             methods |= _with_trend()
     else:
-        repeats_last = problem.scoring().has_horizons or traits.changes
-        methods = _on_bases(traits, traits.naive_season if repeats_last else traits.season)
+        repeats_last = problem.scoring().has_horizons or patterns.changes
+        methods = _on_bases(patterns, patterns.naive_season if repeats_last else patterns.season)
     return methods | {"blend": {"model": "blend"}}

@@ -34,12 +34,12 @@ def calendar_seasons(calendar: Calendar, found: int) -> int | str:
 
 def panel_methods(sweep: Sweep, dataset: Dataset, season: int) -> Tables:
     """Return equal weights and WPF on the panel base, whose errors fall on the sweep's origins."""
-    members, step = (
-        [member for member in dataset.members if len(member.labels)],
+    items, step = (
+        [item for item in dataset.panel if len(item.labels)],
         sweep.backtest.step,
     )
-    calendar = Counter(member.series.periods.calendar for member in members).most_common(1)[0][0]
-    longest = max(members, key=lambda member: (member.labels[-1], len(member.labels)))
+    calendar = Counter(item.series.periods.calendar for item in items).most_common(1)[0][0]
+    longest = max(items, key=lambda item: (item.labels[-1], len(item.labels)))
     origins = make_schedule(sweep, longest.labels).origins
     count = int(origins[-1] - origins[0]) // step  # steps from the first origin to the last of them
     between = math.ceil(max(count, 1) / (FITS - 1))

@@ -97,7 +97,7 @@ def is_fixed_by_series(found: Survey, keys: list[str], column: Column) -> bool:
 
 
 def _is_stepped(column: Column) -> bool:
-    values = column.known
+    values = column.training_values
     return len(np.unique(values)) <= FEW_VALUES or bool((np.diff(values) == 0).mean() > 0.5)
 
 

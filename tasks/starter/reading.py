@@ -120,7 +120,7 @@ def _with_hours(reading: Reading, sheet: Sheet, found: Survey) -> Survey:
     if (
         len(dates) != 1
         or not midnights
-        or not 0 <= hours[0].known.min() <= hours[0].known.max() <= 24
+        or not 0 <= hours[0].training_values.min() <= hours[0].training_values.max() <= 24
     ):
         return found
     reading.keys["time"] = [dates[0], hours[0].name]
@@ -163,8 +163,9 @@ def _with_time(reading: Reading, sheet: Sheet) -> Survey:
     if found.times is None and (keys := time_in_path(found)):
         reading.keys |= keys
         return survey(sheet, reading.options)
-    if found.times is None and (year := lone_year(found, taken)):
-        reading.keys["time"] = year
+    unread = [column.name for column in found.other_times]
+    if found.times is None and (name := unread[0] if unread else lone_year(found, taken)):
+        reading.keys["time"] = name
         return survey(sheet, reading.options)
     if dated and (found.other_times or len(found.time_names) > 1):
         choices = [[column.name] for column in found.other_times] + [names for names, _ in splits]
@@ -199,15 +200,15 @@ def _are_sales(found: Survey, keys: list[str]) -> bool:
     )
     if not named and any(_moves_like_a_price(column) for column in numeric):
         return False  # these are trades
-    return named or any(_are_few_pieces(column.known) for column in numeric)
+    return named or any(_are_few_pieces(column.training_values) for column in numeric)
 
 
 def _moves_like_a_price(column: Column) -> bool:
     """Return whether the values have decimals, and keep moving by tiny shares from row to row."""
-    steps = np.abs(np.diff(column.known))
+    steps = np.abs(np.diff(column.training_values))
     if column.whole or len(steps) < 20 or (steps > 0).mean() < 0.3:
         return False
-    return bool(np.quantile(steps, 0.9) < 0.005 * np.median(column.known))
+    return bool(np.quantile(steps, 0.9) < 0.005 * np.median(column.training_values))
 
 
 def _are_few_pieces(values: Floats) -> bool:
@@ -229,7 +230,7 @@ def _assign(reading: Reading, roles: Roles, found: Survey) -> None:
             keys["columns"] = [column.name for column in roles.targets]
         if "series" not in keys:
             others = (column for column in numeric if column not in roles.targets)
-            reading.constants = {c.name: float(c.known[0]) for c in others if c.constant}
+            reading.constants = {c.name: float(c.training_values[0]) for c in others if c.constant}
     named = [words.words(name) for name in (*keys.get("columns", ()), *keys.get("covariates", ()))]
     flags = [flag.name for flag in roles.flags if words.words(flag.name) not in named]
     planned = [name for name in flags if says(name, words.PLANNED)]

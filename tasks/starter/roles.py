@@ -98,7 +98,7 @@ def _is_called(meaning: re.Pattern[str], column: Column) -> bool:
 
 
 def _size(column: Column) -> float:
-    return float(np.abs(column.known).mean())
+    return float(np.abs(column.training_values).mean())
 
 
 def _choose_measure(roles: Roles, keyed: bool, records: bool) -> None:
@@ -154,7 +154,8 @@ def guess_roles(found: Survey, keys: list[str], records: bool) -> Roles:
         roles.set_aside(
             "constants within each series",
             lambda c: (
-                len(np.unique(c.known)) <= MOST_CATEGORIES and is_fixed_by_series(found, keys, c)
+                len(np.unique(c.training_values)) <= MOST_CATEGORIES
+                and is_fixed_by_series(found, keys, c)
             ),
         )
     if keys or records:
@@ -191,7 +192,7 @@ def guess_roles(found: Survey, keys: list[str], records: bool) -> Roles:
 
 def _numbers_rows(column: Column) -> bool:
     """An order's number, say: its name says so, or it rises by one from row to row."""
-    steps = np.diff(column.known)
+    steps = np.diff(column.training_values)
     if says(column.name, words.RECORD) and says(column.name, words.IDENTIFIER):
         return True
     rising = len(steps) > 20 and not says(column.name, words.QUANTITY)

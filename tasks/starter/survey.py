@@ -36,7 +36,7 @@ class Column:
         return sorted_cells(self.sheet, self.place)
 
     @cached_property
-    def known(self) -> Floats:
+    def training_values(self) -> Floats:
         """The numbers in training; or all, if those never change and so show nothing."""
         if self.numbers is None:
             return np.zeros(0)
@@ -46,17 +46,19 @@ class Column:
 
     @cached_property
     def whole(self) -> bool:
-        return self.numbers is not None and bool((self.known == self.known.round()).all())
+        return self.numbers is not None and bool(
+            (self.training_values == self.training_values.round()).all()
+        )
 
     @property
     def constant(self) -> bool:
-        return len(self.cells[0]) == 1 if self.numbers is None else not np.ptp(self.known)
+        return len(self.cells[0]) == 1 if self.numbers is None else not np.ptp(self.training_values)
 
     @property
     def binary(self) -> bool:
         if self.numbers is None:
             return is_flag(self.cells[0])
-        return bool(np.isin(self.known, (0, 1)).all())
+        return bool(np.isin(self.training_values, (0, 1)).all())
 
 
 @dataclass

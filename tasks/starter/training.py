@@ -183,8 +183,8 @@ class Training:
         if self.cut is None:
             late = {"short_series": "delay"} if isinstance(self.split, str) else {}
             return {} if self.split is None else {"train": self.split, **late}
-        labels = dataset.members[0].labels
-        if all(same_labels(member.labels, labels) for member in dataset.members):
+        labels = dataset.panel[0].labels
+        if all(same_labels(item.labels, labels) for item in dataset.panel):
             learnt = int(np.searchsorted(labels, self.cut, "right"))
             return {"train": max(int(TRAINING * len(labels)), learnt, 1)}
         label = label_text(self.cut) if labels.dtype.kind == "M" else int(self.cut)
@@ -195,7 +195,7 @@ class Training:
 
         A count cannot be told from a period's number, unless the two are the same.
         """
-        firsts = [member.labels[0] for member in dataset.members if len(member.labels)]
+        firsts = [item.labels[0] for item in dataset.panel if len(item.labels)]
         counted = self.cut is None and isinstance(self.split, int)
         return not counted or firsts[0].dtype.kind == "M" or all(first == 1 for first in firsts)
 
@@ -205,7 +205,7 @@ class Training:
         It is a label wherever it can be, so that a series which starts later shares it.
         """
         keys = self.keys(dataset)
-        labels = max((member.labels for member in dataset.members), key=len)
+        labels = max((item.labels for item in dataset.panel), key=len)
         is_count = isinstance(keys.get("train"), int) and "short_series" not in keys
         if is_count and labels.dtype.kind != "M":
             keys["train"] = int(labels[min(keys["train"], len(labels)) - 1])

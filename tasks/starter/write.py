@@ -25,15 +25,15 @@ from tasks.starter.horizons import (
     many_horizon_output,
 )
 from tasks.starter.inventory import inventory_tables
-from tasks.starter.look import Look
 from tasks.starter.merges import recurring, refuse_merge
 from tasks.starter.methods import SHORT, starter_methods
 from tasks.starter.panel import can_start_at_once, panel_methods
+from tasks.starter.patterns import SeriesPatterns, training_counts, training_readings
 from tasks.starter.reading import Reading, read_again, read_for_starter
 from tasks.starter.stamps import are_finer, are_regular, holds_samples, period_keys
 from tasks.starter.text import COMMENTS, sweep_text
 from tasks.starter.training import Periods, Training
-from tasks.starter.traits import Traits, training_counts, training_readings
+from tasks.starter.value_profile import ValueProfile
 from tasks.sweep import catalog
 from tasks.sweep.file import Sweep, load_sweep
 from tasks.sweep.sections import Backtest, FileData, Guard
@@ -69,11 +69,11 @@ class Starter:
     lines: list[str]
 
 
-def _policies(look: Look, reading: Reading, regular: bool) -> dict[str, str]:
+def _policies(profile: ValueProfile, reading: Reading, regular: bool) -> dict[str, str]:
     """Return what settles each fault of the data. No value is invented."""
     return {
         "missing": "zero" if reading.records else "unobserved",
-        "gaps": "zero" if look.unsold_days else "unobserved" if regular else "ignore",
+        "gaps": "zero" if profile.unsold_days else "unobserved" if regular else "ignore",
         "duplicates": "mean",
         "short_series": "skip",
     }
@@ -133,7 +133,7 @@ def _split(
     tested = not validated(type(problem), mode, "problem").scoring().in_sample
     reading.keys |= period_keys(table, reading, problem.pooled) | asked["data"]
     periods = Periods.of(table, reading.options, reading.records or are_finer(table, reading))
-    together = problem.intake.assets or reading.options.series_as_columns
+    together = problem.data_needs.assets or reading.options.series_as_columns
     backtest = validated(Backtest, asked["backtest"], "backtest")
     return kind, periods, Training.of(table, periods, backtest, tested, together)
 
@@ -169,45 +169,49 @@ def _guess_data(
     if again := read_again(reading, asked_kind, training.last):
         reading, table = again
         kind, periods, training = _split(table, reading, asked_kind, asked)
-    look = Look.of(table, training.tracks, reading.bars)
-    kind = kind or guess_kind(table, look, reading)
+    profile = ValueProfile.of(table, training.tracks, reading.bars)
+    kind = kind or guess_kind(table, profile, reading)
     problem = catalog.problem_class(kind, None)()
     _check_merges(reading, problem, asked_kind)
-    if problem.intake.assets and (cash := cash_columns(look, reading)):
+    if problem.data_needs.assets and (cash := cash_columns(profile, reading)):
         reading.add_targets(cash)
-    reading.keys |= guess_keys(table, look, kind, problem, reading) | asked["data"]
-    reading.keys |= meaning_keys(table, look, problem, periods.calendar, reading) | asked["data"]
+    reading.keys |= guess_keys(table, profile, kind, problem, reading) | asked["data"]
+    reading.keys |= meaning_keys(table, profile, problem, periods.calendar, reading) | asked["data"]
     regular = not problem.pooled and are_regular(table, periods.calendar, periods.merged)
-    return reading, kind, replace(training, tracks=[]), _policies(look, reading, regular)
+    return reading, kind, replace(training, tracks=[]), _policies(profile, reading, regular)
 
 
 def _with_methods(
-    tables: dict[str, Any], asked: dict[str, Any], dataset: Dataset, traits: Traits, trend: bool
+    tables: dict[str, Any],
+    asked: dict[str, Any],
+    dataset: Dataset,
+    patterns: SeriesPatterns,
+    trend: bool,
 ) -> dict[str, Any]:
     """Return the tables with their methods, and with the rest of [backtest] under `asked`."""
     sweep, output = load_sweep(tables), tables["output"]
     settle_terms(sweep, dataset)
     problem, backtest = sweep.problem, dict(tables["backtest"])
     methods, from_start = (
-        starter_methods(problem, traits, trend),
+        starter_methods(problem, patterns, trend),
         backtest.get("short_series") == "forecast",
     )
-    if from_start and traits.train < SHORT:  # "auto" needs a warm-up, which a new series lacks
+    if from_start and patterns.train < SHORT:  # "auto" needs a warm-up, which a new series lacks
         methods.pop("wpf")
     if not problem.scoring().in_sample:
-        backtest["tuning_window"] = max(min(traits.train // 4, 50), 1)
+        backtest["tuning_window"] = max(min(patterns.train // 4, 50), 1)
         if "blend" in methods:
             backtest["lead_in"] = LEAD_IN
-    if _has_many_horizons(problem) and (traits.train >= SHORT or from_start):
+    if _has_many_horizons(problem) and (patterns.train >= SHORT or from_start):
         assert isinstance(problem, Forecast)
-        job = Job.of(problem, len(dataset.members), dataset.width, traits.test)
+        job = Job.of(problem, len(dataset.panel), dataset.width, patterns.test)
         methods, output = (
-            many_horizon_methods(job, traits),
-            many_horizon_output(job, traits) | output,
+            many_horizon_methods(job, patterns),
+            many_horizon_output(job, patterns) | output,
         )
-        backtest |= many_horizon_backtest(job, traits)
+        backtest |= many_horizon_backtest(job, patterns)
     if isinstance(problem, Inventory):
-        methods, keys, storing = inventory_tables(problem, len(dataset.members), traits)
+        methods, keys, storing = inventory_tables(problem, len(dataset.panel), patterns)
         backtest, output = backtest | keys, storing | output
     if asked.keys() & {"warm_up", "origins"}:
         backtest.pop("lead_in", None)
@@ -218,7 +222,7 @@ def _with_methods(
     if from_start and not problem.sums_differ_by_item():
         blend = methods.pop("blend")
         settle_terms(sweep := load_sweep(tables), dataset)
-        methods |= panel_methods(sweep, dataset, traits.season) | {"blend": blend}
+        methods |= panel_methods(sweep, dataset, patterns.season) | {"blend": blend}
     return tables
 
 
@@ -282,7 +286,7 @@ def starter(source: object, kind: str | None, given: dict[str, Any]) -> Starter:
         return dataset_from_table(table, reading.options, sweep.problem, read.copy())
 
     dataset = _settling(tables, policies, lines, load)
-    if not any(len(member.labels) for member in dataset.members):
+    if not any(len(item.labels) for item in dataset.panel):
         prepare_dataset(load_sweep(tables), dataset)  # it says why
     split = {key: asked["backtest"][key] for key in SPLIT_KEYS if key in asked["backtest"]}
     tables["backtest"] = training.keys(dataset) | split
@@ -290,33 +294,33 @@ def starter(source: object, kind: str | None, given: dict[str, Any]) -> Starter:
     if by_period and _counts_are_even(load_sweep(tables), dataset):
         keys["min_share"] = 0.8
         dataset = load(load_sweep(tables))
-    traits = Traits.of(load_sweep(tables), dataset)
+    patterns = SeriesPatterns.of(load_sweep(tables), dataset)
 
     def complete(trend: bool, from_start: bool) -> tuple[dict[str, Any], Prepared]:
         start = training.keys_from_the_start(dataset) if from_start else {}
         begun = tables | {"backtest": tables["backtest"] | start | split}
-        whole = _with_methods(begun, asked["backtest"], dataset, traits, trend)
-        if traits.season > 1 and "blend" in whole["methods"]:
-            lines.append(f"The training periods show a season of {traits.season}.")
+        whole = _with_methods(begun, asked["backtest"], dataset, patterns, trend)
+        if patterns.season > 1 and "blend" in whole["methods"]:
+            lines.append(f"The training periods show a season of {patterns.season}.")
             if "season" in type(problem).model_fields:
-                whole["problem"].setdefault("season", traits.season)
+                whole["problem"].setdefault("season", patterns.season)
         return whole, _settling(whole, policies, lines, lambda s: prepare_dataset(s, dataset))
 
     # A lone series one step ahead does as well without the panel base, unless it is too short.
     sweep = load_sweep(tables)
-    may_pool = isinstance(problem, ColumnsApart) and can_start_at_once(sweep)
-    may_pool &= training.can_be_shared(dataset) or split.get("short_series") == "forecast"
-    may_pool &= (
+    may_use_panel = isinstance(problem, ColumnsApart) and can_start_at_once(sweep)
+    may_use_panel &= training.can_be_shared(dataset) or split.get("short_series") == "forecast"
+    may_use_panel &= (
         split.get("short_series", "forecast") == "forecast" and "origins" not in asked["backtest"]
     )
     wants_panel = (
-        len(dataset.members) > 1 or _has_many_horizons(sweep.problem) or "short_series" in split
+        len(dataset.panel) > 1 or _has_many_horizons(sweep.problem) or "short_series" in split
     )
     try:
-        tables, prepared = complete(trend=True, from_start=may_pool and wants_panel)
+        tables, prepared = complete(trend=True, from_start=may_use_panel and wants_panel)
     except InputError:  # a base needs a period more than the values alone do
-        may_pool &= "train" not in split  # a split that the user gave must leave a test
-        tables, prepared = complete(trend=may_pool, from_start=may_pool)
+        may_use_panel &= "train" not in split  # a split that the user gave must leave a test
+        tables, prepared = complete(trend=may_use_panel, from_start=may_use_panel)
     origins = sum(len(own.origins) for own in prepared.schedules)
     cells = sum(map(len, prepared.models.values())) * origins
     weighted = any("weights" in problem.outputs(own[0]) for own in prepared.models.values())

@@ -12,7 +12,15 @@ from storage.errors import InputError, redact, suggest
 from tasks.sweep import catalog
 from tasks.sweep.grids import expand, is_grid
 from tasks.sweep.method import Method, from_json, read_method, to_json
-from tasks.sweep.sections import Backtest, Cluster, FileData, GeneratedData, Guard, Limits, Storing
+from tasks.sweep.sections import (
+    Backtest,
+    Cluster,
+    FileData,
+    GeneratedData,
+    Guard,
+    Limits,
+    OutputOptions,
+)
 from tasks.sweep.validation import validated
 from wpfmodels import registry
 from wpfmodels.base import Problem, UnloadedProblem
@@ -31,7 +39,7 @@ class Sweep:
     problem: Problem
     backtest: Backtest
     methods: list[Method]
-    output: Storing = field(default_factory=Storing)
+    output: OutputOptions = field(default_factory=OutputOptions)
     cluster: Cluster | None = None
     folder: str = "."
     limits: Limits = field(default_factory=Limits.model_construct)
@@ -103,7 +111,7 @@ class Sweep:
             Method(m["name"], m["model"], from_json(m["fixed"]), from_json(m["grid"]), m["bounds"])
             for m in record["methods"]
         ]
-        backtest, output = Backtest(**record["backtest"]), Storing(**record["output"])
+        backtest, output = Backtest(**record["backtest"]), OutputOptions(**record["output"])
         sweep = cls(data, kind, problem, backtest, methods, output)
         sweep.least_known = record.get("least_known", 1)
         if "scoring" in record and not known:
@@ -161,7 +169,7 @@ def _parse(tables: Mapping[str, Any], folder: str) -> Sweep:
             Backtest, {**problem.backtest_defaults(), **tables.get("backtest", {})}, "backtest"
         ),
         [read_method(name, table, folder) for name, table in tables.get("methods", {}).items()],
-        validated(Storing, tables.get("output", {}), "output"),
+        validated(OutputOptions, tables.get("output", {}), "output"),
         validated(Cluster, tables["cluster"], "cluster") if "cluster" in tables else None,
         folder,
         validated(Limits, tables.get("run", {}), "run"),
@@ -219,7 +227,7 @@ def _check_methods(sweep: Sweep) -> None:
             raise InputError(
                 f"methods.{blend.name} is a blend, which sweeps no key; give one value."
             )
-        if blend.fixed["shared"] != "none" and sweep.problem.intake.returns:
+        if blend.fixed["shared"] != "none" and sweep.problem.data_needs.returns:
             raise InputError(
                 f"methods.{blend.name}.shared needs costs that are never negative, unlike a "
                 "portfolio's; remove the key."
@@ -246,12 +254,12 @@ def _check_data(sweep: Sweep) -> None:
         if sweep.problem.item_columns():
             raise InputError("Generated data has no columns for [problem] to name; give numbers.")
         return
-    if data.stock is not None and not sweep.problem.intake.stock:
+    if data.stock is not None and not sweep.problem.data_needs.stock:
         raise InputError(
             f'The {sweep.kind} problem keeps no stock; set problem.kind = "inventory", or remove '
             "data.stock."
         )
-    if data.availability and (sweep.problem.pooled or sweep.problem.intake.assets):
+    if data.availability and (sweep.problem.pooled or sweep.problem.data_needs.assets):
         raise InputError(
             f"data.available and data.unavailable are for demand, which the {sweep.kind} problem "
             "does not forecast; remove the key."
@@ -264,7 +272,7 @@ def _check_data(sweep: Sweep) -> None:
                 f"data.{pooling[0]} is for problems whose periods are samples, and the "
                 f"{sweep.kind} problem takes one row per period; remove the key."
             )
-    if data.truth is not None and not sweep.problem.intake.truth:
+    if data.truth is not None and not sweep.problem.data_needs.truth:
         raise InputError(f"The {sweep.kind} problem has no use for data.truth; remove the key.")
 
 

@@ -190,7 +190,7 @@ class Backtest(Settings):
         return {"series": None, "panel": []}.get(self.tune_by, [self.tune_by])
 
 
-class Storing(Settings):
+class OutputOptions(Settings):
     """[output]."""
 
     weights: bool | Literal["solved"] = True

@@ -250,4 +250,4 @@ def test_every_key_that_a_message_names_exists():
 def test_real_sales(cli, data, file, series, covariates):
     assert "a newsvendor sweep" in cli("init", data / file).out
     dataset = load_dataset(load_sweep("sweep.toml"))
-    assert (len(dataset.members) * dataset.width, len(dataset.covariates)) == (series, covariates)
+    assert (len(dataset.panel) * dataset.width, len(dataset.covariates)) == (series, covariates)

@@ -256,13 +256,13 @@ def test_what_a_run_starts_wants_a_certificate_or_a_password(tmp_path):
     ) as process:
         wait_for(lambda: list(tmp_path.glob("stuck-*")))
         listening = {
-            own.laddr: member
-            for member in process.family()
-            for own in member.net_connections()
+            own.laddr: item
+            for item in process.family()
+            for own in item.net_connections()
             if own.status == "LISTEN"
         }
         answers = Counter()
-        for (host, port), member in listening.items():
+        for (host, port), item in listening.items():
             assert host == "127.0.0.1"
             url = f"http://{host}:{port}/api/flows/filter"
             try:
@@ -277,7 +277,7 @@ def test_what_a_run_starts_wants_a_certificate_or_a_password(tmp_path):
                 ):
                     link.recv(1)
                 status = "TLS"
-            answers[status, "flows.orchestration.server" in member.cmdline()] += 1
+            answers[status, "flows.orchestration.server" in item.cmdline()] += 1
     assert answers.keys() - {(404, False)} == {(401, True), ("TLS", False)}
 
 
@@ -309,9 +309,9 @@ def test_a_prefect_outage_fails_no_run(tmp_path):
         "wpfsweep", "run", sweep, "--out", "cube", "--workers", 1, cwd=tmp_path, env=env
     ) as process:
         wait_for(lambda: "to compute" in process.output())
-        for member in process.family():
-            if "flows.orchestration.server" in member.cmdline():
-                member.kill()
+        for item in process.family():
+            if "flows.orchestration.server" in item.cmdline():
+                item.kill()
         assert process.wait(300) == 0
         assert "Prefect could not be told" in process.output()
         assert "Traceback" not in process.output()

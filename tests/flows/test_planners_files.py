@@ -133,6 +133,11 @@ def test_a_number_that_only_describes_a_series_is_no_target(random):
     assert understood(frame)[0]["columns"] == ["OBS_VALUE"]
 
 
+def test_times_alone_are_refused():
+    with pytest.raises(InputError, match="has no column of numbers"):
+        starter_sweep(pd.DataFrame({"month": [f"{k}.2023" for k in range(1, 13)]}))
+
+
 def doubtful_files():
     """Return files that `init` must not guess at, with the periods under each flag it offers."""
     random = np.random.default_rng(0)
@@ -180,7 +185,7 @@ def test_init_stops_where_it_cannot_tell_and_its_flags_work(cli, case):
         assert flags in message
         Path("sweep.toml").unlink(missing_ok=True)
         cli("init", "data.csv", *shlex.split(flags))
-        assert [len(m.labels) for m in load_dataset(load_sweep("sweep.toml")).members] == periods
+        assert [len(m.labels) for m in load_dataset(load_sweep("sweep.toml")).panel] == periods
 
 
 # Covariates
@@ -222,7 +227,7 @@ def retail_periods(weeks, first=2015, last=2024):
     starts = []
     for year in range(first, last + 1):
         days = pd.date_range(f"{year}-01-28", periods=7)
-        start = days[days.weekday == 5][0] + pd.Timedelta(days=1)
+        start = days[days.day_of_week == 5][0] + pd.Timedelta(days=1)
         starts += [start + pd.Timedelta(weeks=n) for n in np.append(0, np.cumsum(weeks)[:-1])]
     starts = pd.DatetimeIndex(starts)
     return starts[:-1], starts[1:] - pd.Timedelta(days=1)

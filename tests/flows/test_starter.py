@@ -46,10 +46,10 @@ def panel(random, spans, times=DAYS):
 def first_tested(sweep, frame):
     """Each series' last training period, which the reductions must find too."""
     prepared, starts = prepare(load_sweep(sweep), frame), {}
-    for member, schedule in zip(prepared.dataset.members, prepared.schedules, strict=True):
-        again = make_schedule(prepared.sweep, member.labels, prepared.sweep.least_known)
+    for item, schedule in zip(prepared.dataset.panel, prepared.schedules, strict=True):
+        again = make_schedule(prepared.sweep, item.labels, prepared.sweep.least_known)
         assert again.train == schedule.train
-        starts[member.name] = member.labels[schedule.train - 1]
+        starts[item.name] = item.labels[schedule.train - 1]
     return starts
 
 
@@ -208,7 +208,7 @@ def test_returns_in_percent_are_noticed(random, capsys, frequency, spread):
 def test_a_constant_return_is_cash(random, capsys, rate, assets):
     frame = daily(**{f"s{k}": random.normal(0, 0.01, 100) for k in range(assets)}, cash=rate)
     sweep = flows.starter_sweep(frame.assign(version=3))
-    assert "Left out, as constants: 'version'." in capsys.readouterr().err
+    assert "Left out, as constants: 'version';" in capsys.readouterr().err
     assert sweep["problem"]["kind"] == "portfolio"
     assert sweep["data"]["columns"] == list(frame)[1:]
 

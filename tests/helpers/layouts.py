@@ -218,7 +218,7 @@ def recommendation(source, keys):
         reading = {*ReadOptions.model_fields, "path", "each_column"}
         data = {key: value for key, value in sweep["data"].items() if key not in reading}
         series = [
-            (m.name, m.key, m.labels.tolist(), m.series.values.tolist()) for m in dataset.members
+            (m.name, m.key, m.labels.tolist(), m.series.values.tolist()) for m in dataset.panel
         ]
         identity = json.dumps([{**sweep, "data": data}, series], default=str)
         if identity not in _recommendations:

@@ -72,9 +72,9 @@ def started(program, *arguments, cwd, env=()):
     try:
         yield process
     finally:
-        for member in process.family():
+        for item in process.family():
             with suppress(psutil.Error):
-                member.kill()
+                item.kill()
         process.wait()
         print(process.output()[-3000:], file=sys.stderr)
 

@@ -74,7 +74,7 @@ def prepared(source, kind="newsvendor", **keys):
 
 def by_name(dataset):
     """Each series as a frame."""
-    return {m.name: pd.DataFrame(m.series.values, m.labels) for m in dataset.members}
+    return {m.name: pd.DataFrame(m.series.values, m.labels) for m in dataset.panel}
 
 
 def write_sweep(path, sweep, frame=None):

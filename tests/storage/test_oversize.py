@@ -53,7 +53,7 @@ def test_gaps_are_counted_over_all_series_before_they_are_filled(monkeypatch, ca
         frame.loc[frame.day > 4, "sales"] = np.nan
         keys["covariates"] = ["price"]
     keys |= {"time": "day", "series": "item", "columns": ["sales"], "frequency": 1}
-    assert len(prepared(frame[frame.item < 3], **keys).members) == 3
+    assert len(prepared(frame[frame.item < 3], **keys).panel) == 3
     with refused_within(20, "numbers .* the limit is 5,000,000"):
         prepared(frame, **keys)
 

@@ -169,8 +169,10 @@ def test_encodings(read, encoding, names):
 def test_covariates(read):
     text = "t,x,price,open,event\n1,5,2.5,yes,\n2,6,,no,fair\n3,,3,yes,Fair\n"
     table = read(text, covariates=["price", "open", "event"])
-    np.testing.assert_array_equal(table.lines.known[:, :2], [[2.5, 1], [np.nan, 0], [3, 1]])
-    assert table.lines.known[0, 2] != table.lines.known[1, 2] == table.lines.known[2, 2]
+    np.testing.assert_array_equal(table.lines.covariates[:, :2], [[2.5, 1], [np.nan, 0], [3, 1]])
+    assert (
+        table.lines.covariates[0, 2] != table.lines.covariates[1, 2] == table.lines.covariates[2, 2]
+    )
     assert (table.columns, list(table.categories)) == (["x"], ["event"])
     with pytest.raises(InputError, match="a target is not known in advance"):
         read(text, covariates=["price"], columns=["price"])

@@ -29,7 +29,7 @@ def models(keys):
 def series_with(gaps, **keys):
     frame = informed(60)
     frame.iloc[gaps, 0] = np.nan
-    return prepared(frame, missing="unobserved", covariates=COVARIATES, **keys).members[0].series
+    return prepared(frame, missing="unobserved", covariates=COVARIATES, **keys).panel[0].series
 
 
 @pytest.mark.parametrize("transform", ["none", "diff"])

@@ -14,7 +14,7 @@ def prepared(values, times=None, **keys):
 
 
 def values_of(dataset):
-    return dataset.members[0].series.values.ravel().tolist()
+    return dataset.panel[0].series.values.ravel().tolist()
 
 
 @pytest.mark.parametrize(

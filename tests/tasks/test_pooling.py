@@ -18,8 +18,8 @@ def hourly(start, end):
 
 
 def test_days_have_23_and_25_hours():
-    (member,) = prepared(hourly("2021-03-01", "2021-11-05"), timezone="Europe/London").members
-    counts = pd.Series(member.series.counts, member.labels)
+    (item,) = prepared(hourly("2021-03-01", "2021-11-05"), timezone="Europe/London").panel
+    counts = pd.Series(item.series.counts, item.labels)
     assert counts[counts != 24].to_dict() == {
         pd.Timestamp("2021-03-28"): 23,
         pd.Timestamp("2021-10-31"): 25,
@@ -36,19 +36,19 @@ def test_days_have_23_and_25_hours():
     ],
 )
 def test_period_lengths(period, starts):
-    (member,) = prepared(hourly("2021-01-01", "2021-05-01"), period=period).members
-    assert member.labels[:2].tolist() == [pd.Timestamp(start) for start in starts]
+    (item,) = prepared(hourly("2021-01-01", "2021-05-01"), period=period).panel
+    assert item.labels[:2].tolist() == [pd.Timestamp(start) for start in starts]
 
 
 def test_returns_stay_within_a_period():
-    (member,) = prepared(hourly("2021-01-01", "2021-01-04") ** 2, transform="diff").members
-    assert member.series.values[1].tolist() == [2 * k + 1 for k in range(25, 48)]
+    (item,) = prepared(hourly("2021-01-01", "2021-01-04") ** 2, transform="diff").panel
+    assert item.series.values[1].tolist() == [2 * k + 1 for k in range(25, 48)]
 
 
 def test_short_periods_are_dropped_and_named():
     frame = hourly("2021-01-01", "2021-01-12")
     dataset = prepared(frame.drop(frame.loc["2021-01-07"].index[5:]), min_share=0.8)
-    assert len(dataset.members[0].labels) == 10
+    assert len(dataset.panel[0].labels) == 10
     assert dataset.ledger.counts["readings in those periods"] == 5
     assert "2021-01-07" in dataset.ledger.notes[0]
 
@@ -56,8 +56,8 @@ def test_short_periods_are_dropped_and_named():
 def test_the_baseline_follows_the_calendar_past_a_missing_day():
     frame = hourly("2021-01-01", "2021-02-10")
     frame["x"] = 100.0 * frame.index.day_of_week + frame.index.hour + (frame.index >= "2021-01-20")
-    (member,) = prepared(frame.drop(frame.loc["2021-01-25"].index), baseline_days=14).members
-    assert (member.series.values == (member.labels >= np.datetime64("2021-01-20"))[:, None]).all()
+    (item,) = prepared(frame.drop(frame.loc["2021-01-25"].index), baseline_days=14).panel
+    assert (item.series.values == (item.labels >= np.datetime64("2021-01-20"))[:, None]).all()
 
 
 def test_no_origin_may_precede_what_the_preparation_learnt_from(tmp_path):
@@ -94,5 +94,5 @@ def test_many_series_in_one_long_file_are_counted(cli, tmp_path):
 def test_counted_periods_keep_their_covariates_when_the_first_rows_are_empty():
     frame = pd.DataFrame({"x": np.arange(20.0), "z": np.arange(20)})
     frame.loc[:2, "x"] = np.nan
-    (member,) = prepared(frame, period=4, covariates=["z"]).members
-    assert member.series.covariates.values.ravel().tolist() == [3, 7, 11, 15, 19]
+    (item,) = prepared(frame, period=4, covariates=["z"]).panel
+    assert item.series.covariates.values.ravel().tolist() == [3, 7, 11, 15, 19]

@@ -37,7 +37,7 @@ def sweep(method, horizons=(1,), **data):
 
 
 def holidays(frame, horizons=(1,), **data):
-    series = prepare(load_sweep(sweep({}, horizons, **data)), frame).dataset.members[0].series
+    series = prepare(load_sweep(sweep({}, horizons, **data)), frame).dataset.panel[0].series
     known = series.covariates
     return pd.DataFrame(known.values, series.periods.labels, known.names)
 

@@ -23,7 +23,7 @@ GAPS = [3, 15, 16, 24, 31]
 def test_what_holds_an_unobserved_place_moves_no_decision(problem, name):
     frame = informed()
     frame.iloc[GAPS, 0] = np.nan
-    series = prepared(frame, missing="unobserved", covariates=COVARIATES).members[0].series
+    series = prepared(frame, missing="unobserved", covariates=COVARIATES).panel[0].series
     other = replace(series, values=np.where(series.observed[:, None], series.values, 1e4))
     sweep = load_sweep(sweep_of(methods={name: RECIPES[name]}, problem=PROBLEMS[problem]))
     origins = np.arange(26, len(series) + 1)
@@ -63,7 +63,7 @@ def test_a_blank_that_is_filled_in_later_is_computed_again(tmp_path):
 @pytest.mark.parametrize("transform", ["none", "log", "diff", "return", "log_return"])
 def test_units_lead_back_to_the_data(transform, baseline):
     frame = drifting(60).set_axis(pd.date_range("2024-01-01", periods=60))
-    series = prepared(frame, transform=transform, scale=3, baseline_days=baseline).members[0].series
+    series = prepared(frame, transform=transform, scale=3, baseline_days=baseline).panel[0].series
     periods, data = np.arange(len(series)), frame.to_numpy()[-len(series) :]
     np.testing.assert_allclose(series.units.to_data(series.values, periods), data)
     np.testing.assert_allclose(series.units.from_data(data, periods), series.values, atol=1e-12)

@@ -250,7 +250,7 @@ def test_the_pointwise_atm_has_a_coefficient_for_each_level():
 
 def test_atm_beside_its_source_on_london(data):
     days = prepared(data / "london-MAC000060.csv", "distribution", period="1D", baseline_days=120)
-    history = days.members[0].series.values[:-1]
+    history = days.panel[0].series.values[:-1]
     found = [
         ATM(**keys).fit(history)["coefficient"]
         for keys in ({}, {"integrate": "x", "bounded": False})

@@ -10,7 +10,7 @@ from pydantic import Field
 from wpfmodels.arrays import Floats, Ints
 from wpfmodels.base import Inputs, Settings
 from wpfmodels.bases.closed import closed_places
-from wpfmodels.outlook import Outlook
+from wpfmodels.premade import PremadeForecasts
 from wpfmodels.seasons import Cycle, Season, cycles, lengths, matched_cycles
 from wpfmodels.series import Series
 from wpfmodels.targets import Target
@@ -27,7 +27,7 @@ class Base(Settings):
     """
 
     takes_covariates: ClassVar[bool] = False
-    _instead: ClassVar[dict[str, str]] = {"forecasts": "outlook"}
+    _instead: ClassVar[dict[str, str]] = {"forecasts": "premade"}
 
     season: Season = 1
 
@@ -47,7 +47,7 @@ class Base(Settings):
         `series` gives the calendar and the covariates that the method may use.
         """
 
-    def outlook(self, series: Series, targets: Sequence[Target]) -> Outlook | None:
+    def premade(self, series: Series, targets: Sequence[Target]) -> PremadeForecasts | None:
         """Return forecasts that were made beforehand, in place of `forecasts`; None if it runs."""
         return None
 

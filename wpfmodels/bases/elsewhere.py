@@ -7,7 +7,7 @@ import numpy as np
 
 from wpfmodels.base import Inputs
 from wpfmodels.bases.base import Base
-from wpfmodels.outlook import Outlook
+from wpfmodels.premade import PremadeForecasts
 from wpfmodels.rules.supplied import Entry, SuppliedBase
 from wpfmodels.series import Series
 from wpfmodels.targets import Target
@@ -32,9 +32,9 @@ class Elsewhere(Base):
     def inputs_used(self) -> Inputs:
         return self.source.inputs_used()
 
-    def outlook(self, series: Series, targets: Sequence[Target]) -> Outlook:
+    def premade(self, series: Series, targets: Sequence[Target]) -> PremadeForecasts:
         known = np.arange(1, len(series) + 1)
         each = [self.source.values(Entry("base", (), own), series, known) for own in targets]
         centre = np.stack(each, axis=1)
         whole = ~np.isnan(centre).any(axis=(1, 2))
-        return Outlook(known[whole], np.ones(np.count_nonzero(whole), bool), centre[whole])
+        return PremadeForecasts(known[whole], np.ones(np.count_nonzero(whole), bool), centre[whole])

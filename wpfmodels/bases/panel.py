@@ -11,7 +11,7 @@ from pydantic import Field, PositiveInt, field_validator
 from wpfmodels.base import Inputs
 from wpfmodels.bases.base import Base
 from wpfmodels.bases.estimators import check_estimator
-from wpfmodels.outlook import Outlook
+from wpfmodels.premade import PremadeForecasts
 from wpfmodels.series import Series
 from wpfmodels.targets import Target
 
@@ -70,5 +70,5 @@ class Panel(Base):
             wanted = "a date such as 2020-01-31" if dated else "a period's number"
             raise ValueError(f"first_fit is {self.first_fit!r}; give {wanted}.") from None
 
-    def outlook(self, series: Series, targets: Sequence[Target]) -> Outlook:
-        return series.outlooks[self.key]
+    def premade(self, series: Series, targets: Sequence[Target]) -> PremadeForecasts:
+        return series.premade_by_base[self.key]

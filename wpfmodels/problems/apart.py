@@ -30,7 +30,7 @@ class ColumnsApart(WeighedProblem):
     def side_by_side(
         self, model: Any, wide: Series, count: int, origins: Ints, memo: Memo
     ) -> Variables:
-        results = self.decisions_of(model, wide, origins, memo)
+        results = self.decisions_without_cost(model, wide, origins, memo)
         results["cost"] = self.column_costs(results["decision"], wide, origins)
         for name, own in results.items():
             if name == "weights":  # they go by age and the calendar, which the series share

@@ -77,7 +77,7 @@ class DecisionProblem(WeighedProblem):
         """What must be supplied, for decisions made elsewhere."""
         return [Entry("decision", (), self.decision_targets()[0])]
 
-    def decisions_at(self, model: Any, series: Series, origins: Ints, memo: Memo) -> Variables:
+    def model_decisions(self, model: Any, series: Series, origins: Ints, memo: Memo) -> Variables:
         weighing = Weighing.of(
             model, series, self.decision_targets()[0], memo, stores_weights=self._gives_weights
         )
@@ -90,7 +90,7 @@ class DecisionProblem(WeighedProblem):
 
         plain = scenarios.centre is None
         decider = self._decider_for(model, errors, scenarios.memo) if plain else afresh
-        return weighing.decide(data, origins, decider, self.lag)
+        return weighing.decide_each_origin(data, origins, decider, self.lag)
 
     def rule_of_thumb(self, rule: Naive, series: Series, origins: Ints, memo: Memo) -> Variables:
         """The decision under equal weights on the last like periods."""

@@ -83,7 +83,7 @@ class Distribution(WeighedProblem):
         quantiles.flags.writeable = False
         return quantiles
 
-    def decisions_at(self, model: Any, series: Series, origins: Ints, memo: Memo) -> Variables:
+    def model_decisions(self, model: Any, series: Series, origins: Ints, memo: Memo) -> Variables:
         if isinstance(model, QuantileModel):
             results = model.forecast_origins(series, self._observed(series, memo), origins, memo)
         else:
@@ -106,7 +106,7 @@ class Distribution(WeighedProblem):
             return data, readings, np.argsort(readings, kind="stable")
 
         data, readings, order = READINGS.get(memo, pool)
-        results = weighing.decide(
+        results = weighing.decide_each_origin(
             data, origins, lambda own: (weighted_quantiles(readings, order, own, levels), False)
         )
         quantiles = results.pop("decision")[..., None]

@@ -83,7 +83,7 @@ class Forecast(ColumnsApart):
                 entries.append(Entry(name, (h,), target, level, needed=False))
         return entries
 
-    def decisions_at(self, model: Any, series: Series, origins: Ints, memo: Memo) -> Variables:
+    def model_decisions(self, model: Any, series: Series, origins: Ints, memo: Memo) -> Variables:
         """The stored weights are those of the first horizon."""
         return self._decided(self._fan(model, series, memo), origins)
 
@@ -109,7 +109,7 @@ class Forecast(ColumnsApart):
         super().check(series)
         check_dated(self.season, series.periods.calendar)
 
-    def thumb_waits(self) -> int:
+    def rule_of_thumb_warm_up(self) -> int:
         return self.horizons[-1]
 
     def rule_of_thumb(self, rule: Naive, series: Series, origins: Ints, memo: Memo) -> Variables:

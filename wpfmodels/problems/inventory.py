@@ -7,7 +7,7 @@ import numpy as np
 from pydantic import Field, NonNegativeFloat, PositiveFloat, PrivateAttr
 
 from wpfmodels.arrays import Bools, Floats, Ints
-from wpfmodels.base import Intake, Levels, Model, Output, Variables
+from wpfmodels.base import DataNeeds, Levels, Model, Output, Variables
 from wpfmodels.memo import Memo
 from wpfmodels.problems.by_item import ItemProblem
 from wpfmodels.problems.replayed import Paths, Replay, ReplayedProblem
@@ -61,7 +61,7 @@ class Inventory(ItemProblem, ReplayedProblem):
     """
 
     accepts: ClassVar[tuple[type[Model], ...]] = (WeightingModel, Naive, Supplied, Blend)
-    intake: ClassVar[Intake] = Intake(stock=True)
+    data_needs: ClassVar[DataNeeds] = DataNeeds(stock=True)
     carries_over: ClassVar[bool] = True
     item_keys: ClassVar[tuple[str, ...]] = ("holding", "shortage", "lead_time", "pack", "min_order")
     replayed_variables: ClassVar[tuple[str, ...]] = tuple(OFFERS)
@@ -145,20 +145,22 @@ class Inventory(ItemProblem, ReplayedProblem):
     def takes_columns_apart(self, model: Model) -> bool:
         return False
 
-    def decisions_of(self, model: Any, series: Series, origins: Ints, memo: Memo) -> Variables:
+    def decisions_without_cost(
+        self, model: Any, series: Series, origins: Ints, memo: Memo
+    ) -> Variables:
         """Gather the user's own orders from every period, since they need not keep to reviews."""
         if not isinstance(model, Supplied):
-            return super().decisions_of(model, series, origins, memo)
+            return super().decisions_without_cost(model, series, origins, memo)
         placed = (origins[:, None] - np.arange(self.review)).clip(1)
         orders = model.values(self.decision_entries()[0], series, placed.ravel())
         return {"order": orders.reshape(*placed.shape, 1)}
 
-    def decisions_at(self, model: Any, series: Series, origins: Ints, memo: Memo) -> Variables:
+    def model_decisions(self, model: Any, series: Series, origins: Ints, memo: Memo) -> Variables:
         results = self._fan(model, series, memo).statistics(origins, LEVELS)
         results["demand"] = results.pop("decision")[:, :, :-1].clip(0)
         return results
 
-    def thumb_waits(self) -> int:
+    def rule_of_thumb_warm_up(self) -> int:
         return 0
 
     def rule_of_thumb(self, rule: Naive, series: Series, origins: Ints, memo: Memo) -> Variables:

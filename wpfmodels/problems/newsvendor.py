@@ -89,7 +89,7 @@ class Newsvendor(ItemProblem):
         is_plain = not self.by_item and not parts(model)[1].radius
         return is_plain and super().takes_columns_apart(model)
 
-    def decisions_at(self, model: Any, series: Series, origins: Ints, memo: Memo) -> Variables:
+    def model_decisions(self, model: Any, series: Series, origins: Ints, memo: Memo) -> Variables:
         fan = self._fan(model, series, memo)
         spread = 2 * np.sqrt(series.values.shape[1] * self.underage * self.overage)
         margin = parts(model)[1].radius * (self.underage - self.overage) / spread

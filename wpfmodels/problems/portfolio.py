@@ -6,7 +6,7 @@ import numpy as np
 from pydantic import Field
 
 from wpfmodels.arrays import Bools, Floats, Ints
-from wpfmodels.base import Intake, Model, Variables
+from wpfmodels.base import DataNeeds, Model, Variables
 from wpfmodels.memo import Memo
 from wpfmodels.problems.decision import DecisionProblem
 from wpfmodels.problems.replayed import Paths, Replay, ReplayedProblem
@@ -86,7 +86,7 @@ class Portfolio(DecisionProblem, ReplayedProblem):
     """
 
     accepts: ClassVar[tuple[type[Model], ...]] = (*DecisionProblem.accepts, Blend)
-    intake: ClassVar[Intake] = Intake(returns=True, assets=True)
+    data_needs: ClassVar[DataNeeds] = DataNeeds(returns=True, assets=True)
     replayed_variables: ClassVar[tuple[str, ...]] = ("decision", "cost")
     replay_keys: ClassVar[tuple[str, ...]] = ("trading_cost", "rebalance_every")
     path_figure_names: ClassVar[tuple[str, ...]] = ("final_wealth", "largest_drawdown")

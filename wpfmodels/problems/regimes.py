@@ -6,7 +6,7 @@ import numpy as np
 from pydantic import Field, PositiveFloat
 
 from wpfmodels.arrays import Floats, Ints
-from wpfmodels.base import Intake, Model, Output, Problem, Variables
+from wpfmodels.base import DataNeeds, Model, Output, Problem, Variables
 from wpfmodels.memo import Memo
 from wpfmodels.quantiles import at_levels, crps, midpoints
 from wpfmodels.regimes.base import RegimeModel, Regimes
@@ -28,7 +28,7 @@ class RegimeProblem(Problem):
     under the present regime's centroid.
     """
 
-    intake: ClassVar[Intake] = Intake(returns=True, truth=True, keeps_unobserved=False)
+    data_needs: ClassVar[DataNeeds] = DataNeeds(returns=True, truth=True, keeps_unobserved=False)
     accepts: ClassVar[tuple[type[Model], ...]] = (RegimeModel,)
 
     mode: Literal["in_sample", "walk_forward"] = "in_sample"

@@ -110,7 +110,7 @@ class Regression(DecisionProblem):
 
         return decide
 
-    def decisions_at(self, model: Any, series: Series, origins: Ints, memo: Memo) -> Variables:
+    def model_decisions(self, model: Any, series: Series, origins: Ints, memo: Memo) -> Variables:
         """In one pass where the weights go by age, and the fit is clear."""
         weighing = Weighing.of(
             model, series, self.decision_targets()[0], memo, stores_weights=self._gives_weights
@@ -118,7 +118,7 @@ class Regression(DecisionProblem):
         scenarios, first = weighing.scenarios, weighing.scenarios.start + self.lag
         clear = series.values.shape[1] <= MOST_COLUMNS and not parts(model)[1].radius
         if not (clear and series.observed is None and isinstance(weighing.model, FormulaModel)):
-            return super().decisions_at(model, series, origins, memo)
+            return super().model_decisions(model, series, origins, memo)
         pairs = np.ascontiguousarray(self.observations(scenarios.as_series(series)))
         context = weighing.context or no_context()
         fits = running_fits(pairs, origins - first, *weighing.model.by_age(), context, first)
@@ -127,7 +127,7 @@ class Regression(DecisionProblem):
         results["degenerate"] = np.zeros(len(origins), bool)
         unclear = np.isnan(results["decision"]).any(axis=1)
         if unclear.any():
-            plain = super().decisions_at(model, series, origins[unclear], memo)
+            plain = super().model_decisions(model, series, origins[unclear], memo)
             for name in ("decision", "degenerate"):
                 results[name][unclear] = plain[name]
         return results

@@ -30,7 +30,7 @@ class WeighedProblem(Problem):
         """The variables that every method gives, and that a blend mixes."""
 
     @abstractmethod
-    def decisions_at(self, model: Any, series: Series, origins: Ints, memo: Memo) -> Variables:
+    def model_decisions(self, model: Any, series: Series, origins: Ints, memo: Memo) -> Variables:
         """Those variables from a model, with its own."""
 
     @abstractmethod
@@ -47,7 +47,7 @@ class WeighedProblem(Problem):
         """What is decided on at each horizon."""
         return [Target()]
 
-    def thumb_waits(self) -> int:
+    def rule_of_thumb_warm_up(self) -> int:
         """The periods that the rule of thumb needs beyond a season."""
         return self.decision_targets()[-1].periods - 1
 
@@ -87,12 +87,14 @@ class WeighedProblem(Problem):
         targets = self.decision_targets()
         return Fan.of(model, series, targets, memo, stores_weights=self._gives_weights)
 
-    def decisions_of(self, model: Any, series: Series, origins: Ints, memo: Memo) -> Variables:
+    def decisions_without_cost(
+        self, model: Any, series: Series, origins: Ints, memo: Memo
+    ) -> Variables:
         """A model's or a rule's variables, apart from the cost."""
         if isinstance(model, Rule):
-            return model.decisions(self, series, origins, memo)
-        return self.decisions_at(model, series, origins, memo)
+            return model.rule_decisions(self, series, origins, memo)
+        return self.model_decisions(model, series, origins, memo)
 
     def evaluate(self, model: Any, series: Series, origins: Ints, memo: Memo) -> Variables:
-        results = self.decisions_of(model, series, origins, memo)
+        results = self.decisions_without_cost(model, series, origins, memo)
         return results | self.costs_at(results, series, origins, memo)

@@ -43,7 +43,7 @@ class Analogue(Rule):
     def seconds(self, periods: int, width: int, pooled: bool) -> float:
         return 5e-5 + 2e-9 * periods**2
 
-    def decisions(self, problem: Any, series: Series, origins: Ints, memo: Memo) -> Variables:
+    def rule_decisions(self, problem: Any, series: Series, origins: Ints, memo: Memo) -> Variables:
         forecasts, changes = [], np.diff(series.values, axis=0)
         for known in origins.tolist():
             pulse.beat()

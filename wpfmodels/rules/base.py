@@ -10,10 +10,10 @@ from wpfmodels.series import Series
 
 
 class Rule(Model):
-    """To write one: declare its parameters as fields, and define `decisions`."""
+    """To write one: declare its parameters as fields, and define `rule_decisions`."""
 
     @abstractmethod
-    def decisions(self, problem: Any, series: Series, origins: Ints, memo: Memo) -> Variables:
+    def rule_decisions(self, problem: Any, series: Series, origins: Ints, memo: Memo) -> Variables:
         """The problem's variables at each origin, apart from the cost."""
 
     def fewest_periods(self, problem: Any) -> int:

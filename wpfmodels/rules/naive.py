@@ -26,11 +26,11 @@ class Naive(Rule):
     size: int = Field(12, ge=1, le=10_000)
     cover: float | None = Field(None, gt=0, le=2000)
 
-    def decisions(self, problem: Any, series: Series, origins: Ints, memo: Memo) -> Variables:
+    def rule_decisions(self, problem: Any, series: Series, origins: Ints, memo: Memo) -> Variables:
         return dict(problem.rule_of_thumb(self, series, origins, memo))
 
     def fewest_periods(self, problem: Any) -> int:
-        return int(max(lengths(self.season), default=1) + problem.thumb_waits())
+        return int(max(lengths(self.season), default=1) + problem.rule_of_thumb_warm_up())
 
     def check(self, series: Series, pooled: bool) -> None:
         check_dated(self.season, series.periods.calendar)

@@ -74,7 +74,7 @@ class Supplied(Rule):
             return np.full((len(origins), len(columns)), np.nan)
         return np.column_stack([given.column(self.slot(entry, c))[origins - 1] for c in columns])
 
-    def decides_at(self, problem: Any, series: Series, origins: Ints) -> Bools:
+    def has_decision_at(self, problem: Any, series: Series, origins: Ints) -> Bools:
         """Where something is supplied, and all that is needed for periods that have an outcome."""
         some, every = np.zeros(len(origins), bool), np.ones(len(origins), bool)
         for entry in (entry for entry in problem.decision_entries() if entry.needed):
@@ -83,7 +83,7 @@ class Supplied(Rule):
             every &= known | (origins + entry.target.reach > len(series))
         return some & every
 
-    def decisions(self, problem: Any, series: Series, origins: Ints, memo: Memo) -> Variables:
+    def rule_decisions(self, problem: Any, series: Series, origins: Ints, memo: Memo) -> Variables:
         entries, results = problem.decision_entries(), {}
         for name in dict.fromkeys(entry.variable for entry in entries):
             own = [entry for entry in entries if entry.variable == name]

@@ -11,8 +11,8 @@ from wpfmodels.arrays import Bools, Floats, Ints
 from wpfmodels.bases.base import Base
 from wpfmodels.bases.panel import Panel
 from wpfmodels.memo import Memo, Slot
-from wpfmodels.outlook import Outlook
 from wpfmodels.period_lengths import grows_with_length, relative_lengths
+from wpfmodels.premade import PremadeForecasts
 from wpfmodels.scenarios import scales
 from wpfmodels.scenarios.recipe import Recipe
 from wpfmodels.series import Series
@@ -106,7 +106,7 @@ class ErrorTable:
     centre: Floats | None
     spread: Floats | None
     floor: Floats | None
-    outlook: Outlook | None = None
+    premade: PremadeForecasts | None = None
     _scenarios: dict[int, Scenarios] = field(default_factory=dict)
 
     def scenarios(self, k: int) -> Scenarios:
@@ -210,10 +210,10 @@ def _build(
         levels[~series.observed] = np.nan
     floor = lowest_possible(series, targets, pooled)
     centre = np.broadcast_to(0.0, floor.shape)
-    outlook = None if base is None else base.outlook(series, targets)
-    if outlook is not None:
-        centre = np.maximum(outlook.by_periods_known(outlook.centre, len(series)), floor)
-        teaches = np.isin(np.arange(len(series) + 1), outlook.known[outlook.teaches])
+    premade = None if base is None else base.premade(series, targets)
+    if premade is not None:
+        centre = np.maximum(premade.by_periods_known(premade.centre, len(series)), floor)
+        teaches = np.isin(np.arange(len(series) + 1), premade.known[premade.teaches])
         made = _when_made(np.broadcast_to(teaches, centre.shape[:2]), targets)
         usable = made if usable is None else made & usable
     elif base is not None:
@@ -222,10 +222,10 @@ def _build(
         key = base, recipe.covariates, tuple(targets)
         centre = np.maximum(_recent(memo, key, run, floor.size), floor)
     errors, spread = outcomes - _when_made(centre, targets), np.broadcast_to(1.0, floor.shape)
-    if outlook is not None and usable is not None:
+    if premade is not None and usable is not None:
         errors[~usable] = 0.0
-    if outlook is not None and outlook.spread is not None:
-        spread = outlook.by_periods_known(outlook.spread, len(series))
+    if premade is not None and premade.spread is not None:
+        spread = premade.by_periods_known(premade.spread, len(series))
         sizes = _when_made(spread, targets)
         errors, usable = scales.scaled(errors, sizes, "panel"), usable & (sizes > 0).all(axis=2)
     if recipe.scale == "volatility":
@@ -238,7 +238,7 @@ def _build(
         spread = scales.level_scale(recipe.scale, centre, levels, summed, recipe.count_unit)
     if recipe.scale != "none":
         errors = scales.scaled(errors, _when_made(spread, targets), recipe.scale)
-    return ErrorTable(starts, errors, usable, centre, spread, floor, outlook)
+    return ErrorTable(starts, errors, usable, centre, spread, floor, premade)
 
 
 def error_table(

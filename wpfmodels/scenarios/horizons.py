@@ -11,7 +11,7 @@ from wpfmodels.base import Variables
 from wpfmodels.bases.panel import Panel
 from wpfmodels.jit import inner_kernel, kernel
 from wpfmodels.memo import Memo
-from wpfmodels.outlook import Outlook
+from wpfmodels.premade import PremadeForecasts
 from wpfmodels.scenarios.context import Context, context_of
 from wpfmodels.scenarios.errors import ErrorTable, error_table
 from wpfmodels.scenarios.passes import context_pass, lasting, running_row
@@ -157,7 +157,7 @@ class Fan:
         of the first target.
         """
         by_age = isinstance(self.model, FormulaModel)
-        at_some_origins = self.table.outlook is not None  # its weights are always shared
+        at_some_origins = self.table.premade is not None  # its weights are always shared
         if not at_some_origins and (len(self.targets) == 1 or not (by_age or self.shares_weights)):
             return self._target_by_target(origins, levels)
         if isinstance(self.model, FormulaModel):
@@ -175,13 +175,13 @@ class Fan:
             oldest = int(weights.given.any(axis=0).argmax())
         errors, lacking = self._of_errors(origins, levels, weights, oldest)
         results["degenerate"] = lacking | results.get("degenerate", False)
-        if self.table.outlook is not None and self.table.outlook.shapes is not None:
-            errors = self._with_the_panels(self.table.outlook, errors, origins, levels)
+        if self.table.premade is not None and self.table.premade.shapes is not None:
+            errors = self._with_the_panels(self.table.premade, errors, origins, levels)
             del results["degenerate"]
         return results | {"decision": self.table.placed(errors, origins)}
 
     def _with_the_panels(
-        self, outlook: Outlook, own: Floats, origins: Ints, levels: Floats
+        self, premade: PremadeForecasts, own: Floats, origins: Ints, levels: Floats
     ) -> Floats:
         """Average the series' statistics with the panel's, by how many errors it has of its own.
 
@@ -189,12 +189,12 @@ class Fan:
         """
         assert self.table.usable is not None
         usable, reaches = self.table.usable, np.array([target.reach for target in self.targets])
-        taught = outlook.known[outlook.teaches]
+        taught = premade.known[premade.teaches]
         apart = taught[1] - taught[0] if len(taught) > 1 else 1
         counts = usable.cumsum(axis=1)[:, origins - 1].T
         counts = np.minimum(counts, 1) + (counts - 1).clip(0) * np.minimum(apart / reaches, 1)
         share = (counts / np.maximum(counts + self.panel_weight, 1e-300))[:, :, None, None]
-        return np.asarray(share * own + (1 - share) * outlook.panel_statistics(origins, levels))
+        return np.asarray(share * own + (1 - share) * premade.panel_statistics(origins, levels))
 
     def _target_by_target(self, origins: Ints, levels: Floats) -> Variables:
         each = [self._weighing(k).statistics(origins, levels) for k in range(len(self.targets))]
@@ -207,7 +207,7 @@ class Fan:
         """Return the weights on the first target's errors, with their diagnostics."""
         weighing = replace(self._weighing(0), context=context, stores_weights=True)
         data = Observations(weighing.scenarios.errors)
-        return weighing.decide(data, origins, lambda weights: (weights[:0], False))
+        return weighing.decide_each_origin(data, origins, lambda weights: (weights[:0], False))
 
     def _of_errors(
         self, origins: Ints, levels: Floats, weights: Weights, oldest: int

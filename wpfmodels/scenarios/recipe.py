@@ -118,12 +118,12 @@ class Conditioned(Model):
         own = Inputs(dated, recipe.covariate_names if uses else ())
         return own if base is None else own | base.inputs_used()
 
-    def decides_at(self, problem: Any, series: Series, origins: Ints) -> Bools | None:
+    def has_decision_at(self, problem: Any, series: Series, origins: Ints) -> Bools | None:
         """Forecasts from a file give a decision only at its cutoffs."""
         if self.forecaster is None or not self.forecaster.inputs_used().supplied:
             return None
-        outlook = self.forecaster.outlook(series, problem.decision_targets())
-        return None if outlook is None else np.isin(origins, outlook.known)
+        premade = self.forecaster.premade(series, problem.decision_targets())
+        return None if premade is None else np.isin(origins, premade.known)
 
     def check(self, series: Series, pooled: bool) -> None:
         self.weighting.check(series, pooled)

@@ -106,7 +106,7 @@ class Weighing:
             yield estimate._replace(values=values)
         next(estimates, None)  # a model may tidy up after its last origin
 
-    def decide(
+    def decide_each_origin(
         self, data: Observations, origins: Ints, decider: Decider, lag: int = 0
     ) -> Variables:
         """At each origin, one by one: the weights by period, the decision, and diagnostics.
@@ -145,13 +145,15 @@ class Weighing:
         }
 
     def statistics(self, origins: Ints, levels: Floats) -> Variables:
-        """As `decide`, whose decision is each column's quantiles at rising levels, and its mean."""
+        """Return each column's quantiles at rising levels, and its mean, at each origin."""
         scenarios = self.scenarios
         if isinstance(self.model, FormulaModel):
             results = self.formula_weights(origins) if self.stores_weights else {}
             results |= self._in_one_pass(self.model, origins - scenarios.start, levels)
         else:
-            results = self.decide(Observations(scenarios.errors), origins, self._one_by_one(levels))
+            results = self.decide_each_origin(
+                Observations(scenarios.errors), origins, self._one_by_one(levels)
+            )
         results["decision"] = scenarios.placed(results["decision"], origins)
         return results
 

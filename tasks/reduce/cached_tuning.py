@@ -24,7 +24,7 @@ VERSION = 2  # raise it when tuning or a metric changes
 
 
 @dataclass
-class Settled:
+class CachedTuning:
     """One method's origins before `stop`, for a batch of series.
 
     Attributes:
@@ -92,7 +92,7 @@ def _key(
         ):
             digest.update(part.tobytes())
         for row in cohort.rows.tolist() if sweep.scoring.measured else ():
-            values = results.member(row).series.outcomes[: seen + sweep.scoring.reach]
+            values = results.item(row).series.outcomes[: seen + sweep.scoring.reach]
             digest.update(google_crc32c.value(values.tobytes()).to_bytes(4))
     own, size = results.places(method, rows), layout.chunk("series")
     regions = layout.regions(slice(int(own.min()) // size * size, int(own.max()) + 1))
@@ -108,7 +108,7 @@ def _key(
     return digest.hexdigest()
 
 
-def settled(results: Results, method: Method, rows: Ints, names: list[str]) -> Settled | None:
+def settled(results: Results, method: Method, rows: Ints, names: list[str]) -> CachedTuning | None:
     """None where nothing settles: in a blend, a pool, hindsight, or a single block of origins."""
     if not method.stored or results.pools or results.sweep.tuning != "rolling":
         return None
@@ -119,4 +119,4 @@ def settled(results: Results, method: Method, rows: Ints, names: list[str]) -> S
         return None
     name = f"{cache.FOLDER}/{method_path(method.name).partition('/')[2]}-{rows[0]}"
     key = _key(results, method, rows, names, start, stop)
-    return Settled(results, name, key, start, stop, cache.load(results.location, name, key))
+    return CachedTuning(results, name, key, start, stop, cache.load(results.location, name, key))

@@ -25,14 +25,14 @@ UNITLESS = ("log", "return", "log_return")  # a change of units leaves their dis
 def training_counts(sweep: Sweep, dataset: Dataset) -> list[int]:
     """Return how many periods of each series are training."""
     if sweep.scoring.in_sample:
-        return [len(member.labels) for member in dataset.members]
-    return [training_periods(sweep.backtest, member.labels) for member in dataset.members]
+        return [len(item.labels) for item in dataset.panel]
+    return [training_periods(sweep.backtest, item.labels) for item in dataset.panel]
 
 
 def training_readings(dataset: Dataset, counts: list[int]) -> Ints:
     """Return the number of readings in each training period of each series."""
-    pairs = zip(dataset.members, counts, strict=True)
-    return np.concatenate([member.series.counts[:count] for member, count in pairs])
+    pairs = zip(dataset.panel, counts, strict=True)
+    return np.concatenate([item.series.counts[:count] for item, count in pairs])
 
 
 def _columns(series: Series, count: int, pooled: bool) -> list[Floats]:
@@ -46,7 +46,7 @@ def _columns(series: Series, count: int, pooled: bool) -> list[Floats]:
 
 
 @dataclass
-class Traits:
+class SeriesPatterns:
     """What a sample of the series shows in training. Only `count_unit` has units."""
 
     train: int  # periods of a typical series
@@ -69,21 +69,21 @@ class Traits:
     level_in_changes: float  # the most that any series' size is, in its typical changes
 
     @classmethod
-    def of(cls, sweep: Sweep, dataset: Dataset) -> "Traits":
+    def of(cls, sweep: Sweep, dataset: Dataset) -> "SeriesPatterns":
         data, counts = sweep.data, training_counts(sweep, dataset)
         assert isinstance(data, FileData)
         training = [
-            (member.series, values)
-            for member, count in zip(dataset.members, counts, strict=True)
-            for values in _columns(member.series, count, sweep.problem.pooled)
+            (item.series, values)
+            for item, count in zip(dataset.panel, counts, strict=True)
+            for values in _columns(item.series, count, sweep.problem.pooled)
         ]
         training = [training[k] for k in sampled([values for _, values in training])]
         observed = [values[~np.isnan(values)] for _, values in training]
         every = np.concatenate([np.zeros(0), *observed])
-        lengths = [len(member.labels) for member in dataset.members]
+        lengths = [len(item.labels) for item in dataset.panel]
         train = int(np.median([n for n in np.minimum(counts, lengths) if n] or [1]))
         longest = int(np.minimum(counts, lengths).max())
-        series = training[0][0] if training else dataset.members[0].series
+        series = training[0][0] if training else dataset.panel[0].series
         season, calendar = find_season(training), series.periods.calendar
         seasons = find_seasons(training, season)
         steps = [np.diff(values).std() / values.std() for values in observed if np.ptp(values)]

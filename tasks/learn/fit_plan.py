@@ -24,7 +24,7 @@ MOST_FITS = 500
 
 
 @dataclass(frozen=True)
-class Course:
+class FitPlan:
     """All that the stage's tasks need, beside the cube's data.
 
     Attributes:
@@ -43,12 +43,12 @@ class Course:
     lessons: Array
 
     @classmethod
-    def of(cls, prepared: Prepared, base: Panel) -> "Course":
-        members, periods = prepared.dataset.members, prepared.dataset.periods
+    def of(cls, prepared: Prepared, base: Panel) -> "FitPlan":
+        items, periods = prepared.dataset.panel, prepared.dataset.periods
         problem = prepared.sweep.problem
         assert isinstance(problem, WeighedProblem)
         targets = tuple(problem.decision_targets())
-        calendar = Counter(m.series.periods.calendar for m in members).most_common(1)[0][0]
+        calendar = Counter(m.series.periods.calendar for m in items).most_common(1)[0][0]
         first = calendar.after(periods[:1], np.array([base.refit_every]))
         if base.first_fit is not None:
             first = np.array([base.first_fit], periods.dtype)
@@ -66,10 +66,10 @@ class Course:
                 f"{MOST_FITS}; raise refit_every, or set a later first_fit."
             )
         keys, roots = np.zeros(len(fits), np.uint64), np.zeros(len(fits))
-        for member in sorted(members, key=lambda member: member.name):
-            known = np.searchsorted(member.labels, fits, "right")
-            keys += history_digests(member, known, 0)
-            roots += np.sqrt(known) * member.series.values.shape[1]
+        for item in sorted(items, key=lambda item: item.name):
+            known = np.searchsorted(item.labels, fits, "right")
+            keys += history_digests(item, known, 0)
+            roots += np.sqrt(known) * item.series.values.shape[1]
         about = repr((VERSION, base.key, targets, prepared.dataset.covariates))
         named = tuple(text_digest(f"{about} {key}") for key in keys.tolist())
         draws = tuple((base.sample_rows / roots.clip(1)).tolist())
@@ -80,11 +80,11 @@ class Course:
         """The steps ahead that the targets are made of."""
         return np.unique([step for target in self.targets for step in target.steps])
 
-    def histories(self, member: NamedSeries) -> list[History]:
+    def histories(self, item: NamedSeries) -> list[History]:
         """Return each of a series' columns as the learner reads it."""
         seasons, reach = lengths(self.base.season, self.calendar), int(self.steps[-1])
-        columns = range(member.series.values.shape[1])
-        return [History(member.series, c, seasons, reach) for c in columns]
+        columns = range(item.series.values.shape[1])
+        return [History(item.series, c, seasons, reach) for c in columns]
 
     def origins(self, labels: Array, asked: Ints) -> tuple[Ints, Bools]:
         """Return the periods known wherever a series needs a forecast, and which errors count."""
@@ -97,7 +97,7 @@ class Course:
         return np.searchsorted(self.fits, labels, "right") - 1
 
 
-def key_codes(member: NamedSeries, column: int, rows: int) -> Ints:
+def key_codes(item: NamedSeries, column: int, rows: int) -> Ints:
     """Return (row, key): numbers that stand for the series' keys, and for this column of it."""
-    codes = [text_digest(text) for text in member.key] + [column]
+    codes = [text_digest(text) for text in item.key] + [column]
     return np.tile(np.array(codes, np.int64), (rows, 1))

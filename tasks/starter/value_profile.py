@@ -18,7 +18,7 @@ LARGE = 100  # counts
 
 
 @dataclass
-class Look:
+class ValueProfile:
     """Each field holds for most of a sample of the series that vary. Only `size` has units."""
 
     positive: bool
@@ -32,7 +32,7 @@ class Look:
     size: float  # about the standard deviation, if they are returns
 
     @classmethod
-    def of(cls, table: Table, training: list[Track], bars: bool) -> "Look":
+    def of(cls, table: Table, training: list[Track], bars: bool) -> "ValueProfile":
         varying = [track for track in training if len(track.values) > 2 and np.ptp(track.values)]
         tracks = varying or [track for track in training if len(track.values)]
         tracks = [tracks[k] for k in sampled([track.values for track in tracks])]

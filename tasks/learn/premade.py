@@ -12,7 +12,7 @@ from storage.cubes.location import Location
 from tasks.prepare.dataset import NamedSeries
 from wpfmodels.base import Model
 from wpfmodels.bases.panel import Panel
-from wpfmodels.outlook import Outlook
+from wpfmodels.premade import PremadeForecasts
 from wpfmodels.scenarios.recipe import parts
 
 BAND = 128  # series whose forecasts are made by one task, and kept in one file
@@ -38,7 +38,9 @@ def _load(location: Location, name: str, key: str) -> dict[str, Array]:
     return arrays
 
 
-def _outlook(location: Location, fingerprint: str, base: Panel, row: int, labels: Array) -> Outlook:
+def _premade_forecasts(
+    location: Location, fingerprint: str, base: Panel, row: int, labels: Array
+) -> PremadeForecasts:
     pooled = _load(location, file_name(base, "shapes"), fingerprint)
     band = _load(location, file_name(base, f"band-{row // BAND}"), "")
     own = slice(*np.searchsorted(band["rows"], [row, row + 1]))
@@ -50,14 +52,16 @@ def _outlook(location: Location, fingerprint: str, base: Panel, row: int, labels
     dates = np.searchsorted(pooled["dates"], labels[known - 1].view(np.int64))
     groups = dates[:, None] * shapes.shape[1] + pooled["bands"]
     shape_of = groups[..., None] * shapes.shape[2] + kind.astype(np.int64)
-    return Outlook(
+    return PremadeForecasts(
         known, band["teaches"][own], centre, spread, shapes.reshape(-1, shapes.shape[-1]), shape_of
     )
 
 
-def with_outlooks(
-    location: Location, fingerprint: str, bases: list[Panel], row: int, member: NamedSeries
+def with_premade_forecasts(
+    location: Location, fingerprint: str, bases: list[Panel], row: int, item: NamedSeries
 ) -> NamedSeries:
     """Return the series in that row of the cube's data, with the forecasts of these bases."""
-    outlooks = {b.key: _outlook(location, fingerprint, b, row, member.labels) for b in bases}
-    return replace(member, series=replace(member.series, outlooks=outlooks))
+    premade_by_base = {
+        b.key: _premade_forecasts(location, fingerprint, b, row, item.labels) for b in bases
+    }
+    return replace(item, series=replace(item.series, premade_by_base=premade_by_base))

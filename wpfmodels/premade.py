@@ -9,7 +9,7 @@ from wpfmodels.quantiles import at_levels
 
 
 @dataclass(frozen=True)
-class Outlook:
+class PremadeForecasts:
     """The forecasts of one series.
 
     Attributes:

@@ -44,7 +44,7 @@ class Span:
     holdout_ends: Array
 
 
-class Roster:
+class SeriesIndex:
     """A series is known by its row. `ran` is the sweep as it was run, `sweep` as it is asked."""
 
     def __init__(
@@ -56,7 +56,7 @@ class Roster:
         self.rows = self.live_rows = np.flatnonzero(~np.isin(data.coords["series"], retired))
         self._data = Cells(location, stored.PATH)
         self._cohorts: dict[int, Cohort] = {}
-        self._members: dict[int, list[NamedSeries]] = {}
+        self._items: dict[int, list[NamedSeries]] = {}
 
     @cached_property
     def _rows(self) -> dict[str, int]:
@@ -67,15 +67,15 @@ class Roster:
             raise InputError(f"There is no series {name!r}. {suggest(name, self.names)}")
         return self._rows[name]
 
-    def member(self, row: int) -> NamedSeries:
+    def item(self, row: int) -> NamedSeries:
         """A chunk of series is read whole anyway, so the last few are kept."""
         size = self.data.chunk("series")
-        if row // size not in self._members:
-            if len(self._members) * size * np.prod(self.data.shape("values")[1:]) > KEPT_NUMBERS:
-                del self._members[next(iter(self._members))]
+        if row // size not in self._items:
+            if len(self._items) * size * np.prod(self.data.shape("values")[1:]) > KEPT_NUMBERS:
+                del self._items[next(iter(self._items))]
             chunk = slice(row - row % size, row - row % size + size)
-            self._members[row // size] = stored.read_members(self._data, self.data, chunk)
-        return self._members[row // size][row % size]
+            self._items[row // size] = stored.read_items(self._data, self.data, chunk)
+        return self._items[row // size][row % size]
 
     @cached_property
     def _presence(self) -> tuple[Ints, list[bytes]]:
