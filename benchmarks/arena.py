@@ -1,12 +1,5 @@
-"""Public forecasting tasks, played as a user would, and their scores.
+"""This module plays public forecasting tasks as a user would, and scores the answers."""
 
-It uses only public names, so that it can play an earlier release too:
-python benchmarks/arena.py FOLDER TASK EVERY prints the result as JSON.
-"""
-
-import json
-import sys
-import tempfile
 import time
 from pathlib import Path
 from typing import Any
@@ -20,11 +13,11 @@ LEVELS = [round(0.1 * k, 1) for k in range(1, 10)]
 QUANTILES = [f"q{level:g}" for level in LEVELS]
 
 
-def load_task(folder: Path, name: str, every: int = 1) -> tuple[pd.Series, pd.DataFrame]:
-    """Return a task's protocol and published results, and the rows of every so many series."""
+def load_task(folder: Path, name: str) -> tuple[pd.Series, pd.DataFrame]:
+    """Return a task's protocol and published results, and its rows."""
     task = pd.read_csv(folder / "tasks.csv", index_col=0).loc[name]
     rows = pd.read_csv(folder / f"{name}.csv.gz", parse_dates=["ds"], dtype={"unique_id": str})
-    return task, rows[rows.unique_id.isin(rows.unique_id.unique()[::every])]
+    return task, rows
 
 
 def windows(task: pd.Series, rows: pd.DataFrame) -> list[pd.DatetimeIndex]:
@@ -96,17 +89,3 @@ def play(task: pd.Series, rows: pd.DataFrame, cube: Path, workers: int | None) -
         costs.setdefault("bytes", sum(p.stat().st_size for p in cube.rglob("*") if p.is_file()))
         each.append(seasonal_naive(task, rows, window).join(answer))
     return scores(task, pd.concat(each)) | costs
-
-
-def main(folder: str, name: str, every: str) -> None:
-    """A first play, of two series, loads the libraries and compiles the kernels."""
-    task, rows = load_task(Path(folder), name, int(every))
-    with tempfile.TemporaryDirectory() as scratch:
-        brief = task.copy()
-        brief["horizon"] = 2
-        play(brief, rows[rows.unique_id.isin(rows.unique_id.unique()[:2])], Path(scratch, "a"), 1)
-        print(json.dumps(play(task, rows, Path(scratch, "b"), 1)))
-
-
-if __name__ == "__main__":
-    main(*sys.argv[1:])

@@ -1,28 +1,13 @@
-"""Many steps ahead, from `init` to `forecast`: beside the last release, and on a catalogue."""
+"""This benchmark takes a catalogue many steps ahead, from `init` to `forecast`."""
 
-import json
-import subprocess
-import sys
 import tempfile
 from collections.abc import Iterator
 from pathlib import Path
 
-import numpy as np
-
-from benchmarks import arena
 from benchmarks.catalogue import DAYS, SERIES, write_catalogue
 from benchmarks.commands import WPFSWEEP, measure, run
-from benchmarks.environments import released
-from benchmarks.harness import Row, data_file, show, within
+from benchmarks.harness import Row, show, within
 from flows.stages.run import Run
-
-BEFORE = "a43db69"
-SAMPLES = {"m4-hourly": 50, "nn5": 15, "m3-monthly": 40}  # every so many series
-
-
-def _played(name: str, every: int, env: dict[str, str] | None) -> dict[str, float]:
-    command = [sys.executable, arena.__file__, data_file("arena"), name, str(every)]
-    return json.loads(subprocess.check_output(command, env=env, stderr=subprocess.DEVNULL))
 
 
 def _estimates(case: str, job: Run, seconds: float, size: float) -> Iterator[Row]:
@@ -36,24 +21,6 @@ def _estimates(case: str, job: Run, seconds: float, size: float) -> Iterator[Row
         yield Row(
             f"{case}: dry run's {what}, off by", factor, 3, f"{guess:.3g} for {real:.3g}", True
         )
-
-
-def samples() -> Iterator[Row]:
-    """Both releases run on one worker, with the report, once their kernels are loaded."""
-    ratios = []
-    for name, every in SAMPLES.items():
-        before, now = (_played(name, every, env) for env in (released(BEFORE), None))
-        yield within(f"{name}: share of {BEFORE}'s time", now["seconds"], before["seconds"], 0.1)
-        sizes = f"{now['bytes'] / 1e6:.1f} MB against {before['bytes'] / 1e6:,.0f} MB"
-        yield Row(f"{name}: share of its disk", now["bytes"] / before["bytes"], 1 / 30, sizes, True)
-        ratios.append(now["mase"] / before["mase"])
-        yield Row(f"{name}: MASE", now["mase"], None, f"against {before['mase']:.3f}")
-        task, rows = arena.load_task(data_file("arena"), name, every)
-        known = arena.known_before(rows, arena.windows(task, rows)[0])
-        with tempfile.TemporaryDirectory() as folder:
-            job = Run(arena.starter_for(task, known), Path(folder, "cube"), known)
-            yield from _estimates(name, job, now["seconds"], now["bytes"])
-    yield Row(f"MASE over {BEFORE}'s, geometric mean", np.exp(np.log(ratios).mean()), 1, "", True)
 
 
 def catalogue(series: int = SERIES) -> Iterator[Row]:
@@ -86,4 +53,4 @@ def catalogue(series: int = SERIES) -> Iterator[Row]:
         yield Row("Writing the recommendation: seconds", answer.seconds, None, "")
 
 
-CASES = [samples, catalogue]
+CASES = [catalogue]

@@ -5,6 +5,8 @@ import io
 import re
 import runpy
 import shlex
+import shutil
+import subprocess
 from contextlib import redirect_stdout
 from importlib import import_module
 from pathlib import Path
@@ -28,7 +30,10 @@ def follow(page, cli):
     """Each line of an `output` block must be among what the page has printed."""
     names, printed = {}, io.StringIO()
     for language, text in blocks(page):
-        if language == "python":
+        if saving := re.match(r"# (Save as|Add to) (\S+)\n", text):
+            with open(saving[2], "w" if saving[1] == "Save as" else "a") as file:
+                file.write(f"\n{text}")
+        elif language == "python":
             with redirect_stdout(printed):
                 exec(text, names)
         elif language == "toml":
@@ -40,10 +45,15 @@ def follow(page, cli):
             assert [line for line in text.splitlines() if " ".join(line.split()) not in said] == []
         else:
             for line in text.splitlines():
-                program, *arguments = shlex.split(line, True)
-                assert program in ("wpfsweep", "python", *SETUP)
+                command, _, target = line.partition(" > ")
+                program, *arguments = shlex.split(command, True)
+                assert program in ("wpfsweep", "python", "sed", *SETUP)
                 if program == "python":
                     exec(arguments[1], {})
+                elif program == "sed":
+                    subprocess.run(line, shell=True, check=True)
+                elif target:
+                    assert Path(target).write_text(cli(*arguments).out)
                 elif program == "wpfsweep":
                     code = 2 * line.endswith("# exits with 2")
                     done = cli(*arguments, code=code)
@@ -54,7 +64,8 @@ def follow(page, cli):
     "page", [p for p in PAGES if blocks(p) and p.name != "cube.md"], ids=lambda page: page.name
 )
 def test_examples_run(page, cli):
-    if page.parent.name == "docs":  # these pages go on from the README
+    shutil.copytree(ROOT / "examples", "examples")
+    if page.parent.name == "docs":  # these pages use the file that command-line.md makes
         arch.data.crude.load().to_csv("crude.csv")
     follow(page, cli)
     if page.name == "command-line.md":  # it makes the cube that this page reads
