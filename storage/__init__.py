@@ -1,4 +1,4 @@
-"""Bytes in and out: users' tables, and cubes."""
+"""This package reads users' tables, and writes and opens cubes."""
 
 from typing import TYPE_CHECKING, Any
 
@@ -11,6 +11,7 @@ __all__ = ["InputError", "open_cube"]
 
 
 def __getattr__(name: str) -> Any:
+    """Import `open_cube` on first use, so that importing the package does not load Zarr."""
     if name != "open_cube":
         raise AttributeError(f"module 'storage' has no attribute {name!r}")
     from storage.cubes.root import open_cube

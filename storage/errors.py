@@ -1,16 +1,16 @@
-"""The error for bad input, and helpers for its messages."""
+"""This module defines the error for bad input, and helpers that word its messages."""
 
 import difflib
 import re
 from collections.abc import Iterable
 
-SHOWN = 12
+SHOWN = 12  # the most names or notes that one message lists
 
 
 class InputError(ValueError):
-    """Something the user gave is wrong. The message names the cause and the remedy.
+    """This error says that the user's input is wrong. Its message names the cause and the remedy.
 
-    `key` is the key of the sweep file that would settle it, where one policy would.
+    If setting one key of the sweep file would resolve the error, `key` names that key.
     """
 
     def __init__(self, message: str, key: str | None = None) -> None:
@@ -23,15 +23,15 @@ class UnfinishedError(InputError):
 
 
 def listing(names: Iterable[object]) -> str:
-    """The first few names, quoted."""
+    """Return the first `SHOWN` names, quoted and joined by commas, and a count of the rest."""
     quoted = [repr(str(name)) for name in names]
     more = f" and {len(quoted) - SHOWN} more" if len(quoted) > SHOWN else ""
     return ", ".join(quoted[:SHOWN]) + more
 
 
-def suggest(name: str, known: Iterable[object]) -> str:
-    """A sentence that offers the nearest known name, or else lists them."""
-    names = [str(each) for each in known]
+def suggest(name: str, choices: Iterable[object]) -> str:
+    """Return a sentence that offers the choice nearest to `name`, or else lists the choices."""
+    names = [str(choice) for choice in choices]
     nearest = difflib.get_close_matches(name, names, n=1)
     if nearest:
         return f"Did you mean {nearest[0]!r}?"
@@ -39,6 +39,6 @@ def suggest(name: str, known: Iterable[object]) -> str:
 
 
 def redact(text: str) -> str:
-    """The text without the passwords and query strings of any address in it."""
+    """Return the text without the credentials and query strings of any address in it."""
     text = re.sub(r"(?<=://)(?:[^/\s@]*|[^/\s@:]*:[^\s@]*)@", "", text)
     return re.sub(r"(://[^\s?'\"]*)\?[^\s'\"]*=[^\s'\"]*", r"\1", text)

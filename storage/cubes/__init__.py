@@ -1,1 +1,1 @@
-"""Writing and opening cubes. docs/cube.md describes the format."""
+"""This package writes and opens cubes. docs/cube.md describes the format."""

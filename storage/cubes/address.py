@@ -1,4 +1,4 @@
-"""Turning the path or address that a user typed into the location of a cube."""
+"""This module turns the path or address that a user typed into the location of a cube."""
 
 import os
 from pathlib import Path

@@ -1,4 +1,4 @@
-"""A cube in an object store."""
+"""This module keeps a cube in an object store, such as S3."""
 
 from contextlib import suppress
 from functools import cached_property
@@ -9,12 +9,16 @@ from storage.errors import InputError, redact
 
 
 class Bucket(Location):
-    """Through fsspec. The lease is read before each change."""
+    """A `Bucket` reaches a cube in an object store through fsspec.
+
+    With a token, it reads the lease before each change, to check that its run still holds the cube.
+    """
 
     is_local = False
 
     @cached_property
     def _remote(self) -> tuple[Any, str]:
+        """Return the fsspec file system, and the path of the cube's root within it."""
         import fsspec
 
         try:
@@ -28,7 +32,11 @@ class Bucket(Location):
         return f"{self._remote[1]}/{key}".rstrip("/")
 
     def _call(self, method: str, *arguments: Any, **options: Any) -> Any:
-        """Each client library has errors of its own for a lost connection or a bad credential."""
+        """Call a method of the file system, and let only an OSError escape.
+
+        Each client library has its own errors for a lost connection or a bad credential. They
+        become a ConnectionError, with any credential removed from the message.
+        """
         function = getattr(self._remote[0], method)
         try:
             return function(*arguments, **options)
@@ -38,6 +46,7 @@ class Bucket(Location):
             raise ConnectionError(redact(f"{type(error).__name__}: {error}")) from None
 
     def _fence(self) -> None:
+        """Raise SupersededError if this location's run no longer holds the cube."""
         if self.token:
             self.check_lease()
 
@@ -77,28 +86,32 @@ class Bucket(Location):
             return None
 
     def _ranges(self, keys: list[str], start: int, stop: int | None) -> list[Any]:
+        """Return a range of bytes from each object, or the exception that reading it raised."""
         return list(
             self._call("cat_ranges", [*map(self._path, keys)], start, stop, on_error="return")
         )
 
     def heads(self, keys: list[str], size: int) -> list[bytes]:
-        found = self._ranges(keys, 0, size)
-        for error in (own for own in found if isinstance(own, BaseException)):
-            raise ConnectionError(redact(f"{type(error).__name__}: {error}"))
-        return found
+        heads = self._ranges(keys, 0, size)
+        for head in heads:
+            if isinstance(head, BaseException):
+                raise ConnectionError(redact(f"{type(head).__name__}: {head}"))
+        return heads
 
     def tails(self, keys: list[str], size: int) -> list[bytes]:
-        return [own if isinstance(own, bytes) else b"" for own in self._ranges(keys, -size, None)]
+        tails = self._ranges(keys, -size, None)
+        return [tail if isinstance(tail, bytes) else b"" for tail in tails]
 
     def write(self, key: str, content: bytes) -> None:
         self._fence()
         self._call("pipe_file", self._path(key), content)
 
     def claim(self, key: str, content: bytes) -> bool:
-        """Create an object unless it exists. Of rivals with different content, one gets True.
+        """Create an object unless it exists, and return whether this call's content is stored.
 
-        Servers report a conflict in different ways, and a request may land though its answer is
-        lost. So after any failure the object itself decides.
+        Of several rivals with different content, only one gets True. Servers report a conflict in
+        different ways, and a request may land though its answer is lost. So after any failure the
+        stored object decides.
         """
         for is_last_try in (False, True):
             try:
@@ -107,7 +120,7 @@ class Bucket(Location):
             except OSError:
                 if (stored := self.read(key)) is not None:
                     return stored == content
-                if is_last_try:  # the first may have met a rival that has since gone
+                if is_last_try:  # the first try may have met an object that is now deleted
                     raise
         return True
 
@@ -123,16 +136,17 @@ class Bucket(Location):
         return sorted(name for path in paths if (name := path.rpartition("/")[2]))
 
     def sizes(self, prefix: str) -> dict[str, int]:
-        found = self._call("find", self._path(prefix), detail=True)
-        return {path[len(self._remote[1]) + 1 :]: info["size"] for path, info in found.items()}
+        objects = self._call("find", self._path(prefix), detail=True)
+        return {path[len(self._remote[1]) + 1 :]: info["size"] for path, info in objects.items()}
 
     def delete(self, key: str) -> None:
         self._fence()
         self._call("rm_file", self._path(key))
 
     def clear(self, prefix: str) -> None:
+        # The status is deleted first, and `swap` copies it last, so no cell is falsely done.
         for key in sorted(self.sizes(prefix), key=lambda key: "/status/" not in key):
-            self.delete(key)  # status goes first and comes last, so no cell is falsely done
+            self.delete(key)
 
     def swap(self, source: str, target: str) -> None:
         self.clear(target)

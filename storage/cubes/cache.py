@@ -1,4 +1,8 @@
-"""Arrays kept beside a cube to save time. One that is stale or damaged is just not there."""
+"""This module keeps arrays beside a cube to save time. A stale or damaged entry counts as absent.
+
+An entry is a four-byte checksum, a line of JSON that holds its key and describes its arrays, and
+then the compressed arrays.
+"""
 
 import json
 import math
@@ -14,27 +18,31 @@ FOLDER = f"{HOUSEKEEPING}/cache"
 
 
 def save(location: Location, name: str, key: str, arrays: dict[str, Array]) -> None:
+    """Write the arrays to the object `name`. `key` identifies what they were computed from."""
     parts = [
-        blosc.compress(np.ascontiguousarray(own), b"lz4", 1, blosc.SHUFFLE)
-        for own in arrays.values()
+        blosc.compress(np.ascontiguousarray(array), b"lz4", 1, blosc.SHUFFLE)
+        for array in arrays.values()
     ]
-    forms = {
-        n: [own.dtype.str, own.shape, len(part)]
-        for (n, own), part in zip(arrays.items(), parts, strict=True)
+    descriptions = {
+        variable: [array.dtype.str, array.shape, len(part)]
+        for (variable, array), part in zip(arrays.items(), parts, strict=True)
     }
-    body = b"".join([json.dumps([key, forms]).encode(), b"\n", *parts])
+    body = b"".join([json.dumps([key, descriptions]).encode(), b"\n", *parts])
     location.write(name, google_crc32c.value(body).to_bytes(4) + body)
 
 
 def load(location: Location, name: str, key: str) -> dict[str, Array] | None:
-    """What was saved under this name, if that was with this key."""
+    """Return the arrays saved under `name`, or None unless they are intact and have this key."""
     content = location.read(name) or b""
     if len(content) < 5 or google_crc32c.value(content[4:]) != int.from_bytes(content[:4]):
         return None
     start = content.index(b"\n", 4) + 1
-    saved, forms = json.loads(content[4:start])
+    saved_key, descriptions = json.loads(content[4:start])
+    if saved_key != key:
+        return None
     arrays = {}
-    for variable, (dtype, shape, size) in forms.items() if saved == key else ():
+    for variable, (dtype, shape, size) in descriptions.items():
         raw = blosc.decompress(content[start : start + size]) if math.prod(shape) else b""
-        arrays[variable], start = np.frombuffer(raw, dtype).reshape(shape), start + size
+        arrays[variable] = np.frombuffer(raw, dtype).reshape(shape)
+        start += size
     return arrays or None

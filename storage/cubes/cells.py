@@ -1,4 +1,4 @@
-"""Reading and writing a method's cells, a block at a time."""
+"""This module reads and writes a method's cells, a block at a time."""
 
 from collections.abc import Mapping
 from typing import Any
@@ -12,7 +12,10 @@ from storage.cubes.store import CubeStore
 
 
 def observations_stored(layout: Layout, last_origin: int) -> int:
-    """How far along `observation` a block's chunks reach. Beyond that all is fill."""
+    """Return how far along `observation` a block's chunks reach, given its last origin's index.
+
+    Beyond that length every value is the fill value, and no chunk is written.
+    """
     if "observation" not in layout.coords:
         return 0
     labels, chunk = layout.coords["observation"], layout.chunk("observation")
@@ -21,12 +24,13 @@ def observations_stored(layout: Layout, last_origin: int) -> int:
 
 
 class Cells:
-    """The arrays of one group, opened as they are needed."""
+    """This class reads and writes the arrays of one group, and opens each on first use."""
 
     def __init__(
         self, location: Location, path: str, writable: bool = False, arrays: Any = None
     ) -> None:
-        self._location, self._path = location, path
+        self._location = location
+        self._path = path
         self._store = CubeStore(location, read_only=not writable)
         self._arrays: dict[str, Any] = arrays or {}
 
@@ -36,10 +40,15 @@ class Cells:
         return self._arrays[name]
 
     def dims(self, name: str) -> tuple[str, ...]:
+        """Return the names of an array's dimensions."""
         return tuple(self[name].metadata.dimension_names)
 
     def read(self, name: str, selection: tuple[Any, ...] = ()) -> Array:
-        """Slices or index arrays along the first dimensions. Only their chunks are read."""
+        """Return part of an array, reading only the chunks that hold that part.
+
+        `selection` has a slice or an index array for each of the first dimensions. The other
+        dimensions are read whole.
+        """
         try:
             array = self[name]
             selection = (*map(as_slice, selection), *[slice(None)] * (array.ndim - len(selection)))
@@ -52,15 +61,20 @@ class Cells:
             ) from None
 
     def _span(self, name: str, region: Region, observations: int) -> Region:
+        """Extend a block's region over all of an array's dimensions.
+
+        Along `observation` it covers the first `observations` entries, and along the others all.
+        """
         array = self[name]
         dims, sizes = self.dims(name)[len(region) :], array.shape[len(region) :]
         ends = [
-            observations if dim == "observation" else n for dim, n in zip(dims, sizes, strict=True)
+            observations if dim == "observation" else size
+            for dim, size in zip(dims, sizes, strict=True)
         ]
         return (*region, *(slice(0, end) for end in ends))
 
     def read_block(self, name: str, region: Region, observations: int, blank: bool) -> Array:
-        """A block's values; if it is known to be blank, fill values, without reading."""
+        """Return an array's values in one block. If `blank`, return fill values without reading."""
         span = self._span(name, region, observations)
         if not blank:
             return self.read(name, span)
@@ -68,6 +82,6 @@ class Cells:
         return np.full(shape, self[name].fill_value, self[name].dtype)
 
     def write_block(self, region: Region, observations: int, values: Mapping[str, Array]) -> None:
-        """The status is written last: no cell is done before its values are complete."""
+        """Write a block's arrays, the status last, so that no cell is done before its values."""
         for name in sorted(values, key=lambda name: name == "status"):
             self[name][self._span(name, region, observations)] = values[name]

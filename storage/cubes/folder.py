@@ -1,4 +1,4 @@
-"""A cube in a folder."""
+"""This module keeps a cube in a folder of a file system."""
 
 import errno
 import os
@@ -14,8 +14,8 @@ from typing import Any
 from storage.cubes.location import HOUSEKEEPING, PARTIAL, Location
 from storage.errors import InputError
 
-# A run writes each file in a folder of its own here, then renames it. The next run removes that
-# folder, after which even a write that was stalled half way cannot land.
+# A run writes each file in a folder below WRITES that is named by its token, and then renames the
+# file into place. The next run removes that folder, so even a write that had stalled cannot land.
 WRITES = f"{HOUSEKEEPING}/writes"
 ABSENT = (FileNotFoundError, NotADirectoryError)
 NO_SYNC = (errno.EINVAL, errno.ENOTSUP)
@@ -53,6 +53,7 @@ def _flush_drive(descriptor: int) -> bool:
 
 
 def _sync(descriptor: int) -> None:
+    """Force an open file or folder to disk, if its file system can do so."""
     if _flush_drive(descriptor):
         return
     try:
@@ -72,6 +73,7 @@ def _sync_folder(path: Path) -> None:
 
 
 def _make_folder(path: Path) -> None:
+    """Create a folder and any missing parents, and sync each new entry to disk."""
     if _file_type(path) != stat.S_IFDIR:
         _make_folder(path.parent)
         path.mkdir(exist_ok=True)
@@ -84,17 +86,21 @@ def _raise_unless_absent(error: OSError) -> None:
 
 
 class Folder(Location):
-    """Each change is synced before the next, so a power cut keeps their order."""
+    """A `Folder` reaches a cube on a file system.
+
+    Each change is synced before the next, so a power cut keeps their order.
+    """
 
     is_local = True
 
     def _fence(self) -> None:
+        """Raise SupersededError if this location's run no longer holds the cube."""
         if self.token and _file_type(Path(self.url, WRITES, self.token)) != stat.S_IFDIR:
             raise self.superseded()
 
     @contextmanager
     def writing(self) -> Iterator[None]:
-        """For a while this token's writes can land, and no other's."""
+        """Let this run's writes land until the context ends, and shut out those of earlier runs."""
         self._end_writes()
         Path(self.url, WRITES, self.token).mkdir(parents=True)
         try:
@@ -103,7 +109,11 @@ class Folder(Location):
             self._end_writes()
 
     def _end_writes(self) -> None:
-        """The rename is the fence: a straggler might add to a folder that is being emptied."""
+        """Shut out the writes of every run, by removing the folders in which runs write.
+
+        The parent is renamed first, since a late writer could add to a folder that is being
+        emptied.
+        """
         ended = Path(self.url, f"{WRITES}-ended")
         shutil.rmtree(ended, ignore_errors=True)
         with suppress(FileNotFoundError):
@@ -169,13 +179,15 @@ class Folder(Location):
             return []
 
     def sizes(self, prefix: str) -> dict[str, int]:
-        found = {}
+        sizes = {}
         for folder, _, names in os.walk(Path(self.url, prefix), onerror=_raise_unless_absent):
-            within = Path(folder).relative_to(self.url)
+            prefix_of_folder = Path(folder).relative_to(self.url)
             for name in names:
                 with suppress(FileNotFoundError):  # a writer has just renamed it
-                    found[(within / name).as_posix()] = os.stat(os.path.join(folder, name)).st_size
-        return found
+                    sizes[(prefix_of_folder / name).as_posix()] = os.stat(
+                        os.path.join(folder, name)
+                    ).st_size
+        return sizes
 
     def delete(self, key: str) -> None:
         self._fence()

@@ -1,4 +1,4 @@
-"""Creating, reading and replacing Zarr groups, so that a crash at any moment does no harm."""
+"""This module creates, reads and replaces Zarr groups, so that a crash at any time does no harm."""
 
 import json
 import warnings
@@ -19,26 +19,26 @@ JOURNAL = f"{HOUSEKEEPING}/staged.json"
 LABEL_CHUNK = 16384  # fixed, so that longer labels still suit a reader's older metadata
 TIME = "datetime64[us]"
 TIME_ATTRS = {"units": "microseconds since 1970-01-01", "calendar": "proleptic_gregorian"}
-# What a failed checksum, or metadata that is missing or makes no sense, raises. A failure to read
-# is an OSError, and no damage.
+# These errors mean damage: a failed checksum, or metadata that is missing or makes no sense.
+# Any other OSError means only that the cube could not be reached.
 UNREADABLE = (ValueError, KeyError, TypeError, FileNotFoundError)
 
 
 class DamagedError(ValueError):
-    """Part of a cube cannot be read."""
+    """This error says that part of a cube is damaged and cannot be read."""
 
     def __str__(self) -> str:
         return f"{self.args[0]}; run `wpfsweep verify` on the cube, then run the sweep again."
 
 
 def open_array(store: Any, path: str) -> "zarr.Array[Any]":
-    """An array that writes every chunk, even one of fill values, so that a missing one shows."""
+    """Open an array that writes even chunks of fill values, so that a lost chunk is noticed."""
     array = zarr.open_array(store, path=path, mode="r" if store.read_only else "r+", zarr_format=3)
     return array.with_config({"write_empty_chunks": True})
 
 
 def read_attrs(location: Location, path: str) -> dict[str, Any] | None:
-    """A group's attributes, or None if it is missing or unreadable."""
+    """Return a group's attributes, or None if the group is missing or unreadable."""
     content = location.read(f"{path}/zarr.json".lstrip("/"))
     try:
         return dict(json.loads(content or b"")["attributes"])
@@ -74,7 +74,7 @@ def _create_array(
 
 
 def write_labels(location: Location, path: str, layout: Layout) -> None:
-    """Write the coordinates, over any that are there."""
+    """Write a group's coordinates, over any that are there."""
     store = CubeStore(location)
     for dim, labels in layout.coords.items():
         kind = labels.dtype.kind
@@ -90,7 +90,7 @@ def write_labels(location: Location, path: str, layout: Layout) -> None:
 
 
 def seal(location: Location, path: str, layout: Layout) -> None:
-    """Record the layout in the group's attributes. Until then, a change has not happened."""
+    """Record the layout in the group's attributes, which commits any change to that layout."""
     record = {
         "sizes": {dim: len(labels) for dim, labels in layout.coords.items()},
         "variables": list(layout.variables),
@@ -100,7 +100,7 @@ def seal(location: Location, path: str, layout: Layout) -> None:
 
 
 def read_labels(store: Any, path: str, size: int) -> Array:
-    """One coordinate."""
+    """Return the first `size` labels of the coordinate at `path`."""
     array = open_array(store, path)
     labels = np.asarray(array[:size])
     if "calendar" in array.attrs:
@@ -109,11 +109,12 @@ def read_labels(store: Any, path: str, size: int) -> Array:
 
 
 def read_layout(location: Location, path: str) -> Layout | None:
-    """The layout as last sealed, or None if there is no such group."""
+    """Return a group's layout as it was last sealed, or None if there is no such group."""
     attrs = read_attrs(location, path)
     if attrs is None or "layout" not in attrs:
         return None
-    record, store = attrs.pop("layout"), CubeStore(location, read_only=True)
+    record = attrs.pop("layout")
+    store = CubeStore(location, read_only=True)
     layout = Layout({}, {}, {}, attrs)
     try:
         for dim, size in record["sizes"].items():
@@ -134,8 +135,9 @@ def read_layout(location: Location, path: str) -> Layout | None:
 def add_variable(
     location: Location, layout: Layout, name: str, variable: Variable
 ) -> "zarr.Array[Any]":
-    """An empty array in the group that is being staged."""
-    layout.variables[name], chunks = variable, tuple(layout.chunk(dim) for dim in variable.dims)
+    """Add a variable to the layout, and return its empty array in the staged group."""
+    chunks = tuple(layout.chunk(dim) for dim in variable.dims)
+    layout.variables[name] = variable
     return _create_array(
         CubeStore(location), f"{STAGING}/{name}", variable, layout.shape(name), chunks
     )
@@ -143,14 +145,18 @@ def add_variable(
 
 @contextmanager
 def replacing(location: Location, path: str, layout: Layout) -> Iterator[dict[str, Any]]:
-    """Yield the empty arrays of a new group. Once filled, it takes the place of any old one."""
+    """Yield the empty arrays of a staged group, which replaces the group at `path` on exit.
+
+    A journal is written before the swap, so that `finish_replacing` can complete it after a crash.
+    """
     visible = read_attrs(location, path) is not None
     if not visible:
         location.check_new_group(path)
     location.clear(STAGING)
     write_labels(location, STAGING, layout)
     yield {
-        name: add_variable(location, layout, name, own) for name, own in layout.variables.items()
+        name: add_variable(location, layout, name, variable)
+        for name, variable in layout.variables.items()
     }
     seal(location, STAGING, layout)
     location.write(JOURNAL, json.dumps({"path": path, "visible": visible}).encode())
@@ -158,7 +164,7 @@ def replacing(location: Location, path: str, layout: Layout) -> Iterator[dict[st
 
 
 def finish_replacing(location: Location) -> None:
-    """Complete a replacement that was ready, and discard one that was not."""
+    """Complete a replacement whose journal was written, and discard any other staged group."""
     location.delete(f"{HOUSEKEEPING}/zarr.json")  # Zarr makes a group of every parent
     try:
         journal = json.loads(location.read(JOURNAL) or b"null")

@@ -1,4 +1,4 @@
-"""Where a cube lives. Every read and write of a run goes through here."""
+"""This module defines where a cube lives. Every read and write of a run goes through it."""
 
 import json
 import uuid
@@ -13,15 +13,24 @@ PARTIAL = ".partial"
 
 
 class SupersededError(RuntimeError):
-    """The run that asked for this write no longer holds the cube."""
+    """This error says that the run that asked for a write no longer holds the cube."""
 
 
 @dataclass(frozen=True)
 class Location(ABC):
-    """Keys are paths below the cube's root. None is ever read as a glob.
+    """A `Location` reads and writes the objects of one cube, by their keys.
 
-    What cannot be reached raises an OSError, and is never taken for missing. With a `token`,
-    nothing is changed once the run that it names has lost the cube.
+    A key is a path below the cube's root, and is never read as a glob. An object that cannot be
+    reached raises an OSError, and is never taken for missing. With a `token`, nothing is changed
+    once the run that has this token has lost the cube.
+
+    To add a kind of storage, set `is_local` and write the abstract methods. Before each change,
+    raise `self.superseded()` if there is a token and its run has lost the cube. Then teach
+    `address.location_of` to choose the class, and `lock.exclusive` to lock it.
+
+    Example:
+        location = location_of("oil.zarr")
+        location.read("zarr.json")  # the root's metadata as bytes, or None
     """
 
     is_local: ClassVar[bool]
@@ -33,28 +42,31 @@ class Location(ABC):
         return self.url
 
     def __reduce__(self) -> tuple[type["Location"], tuple[str, str]]:
-        return type(self), (self.url, self.token)  # a file system may hold credentials
+        # Pickle only the fields: a cached file system may hold credentials.
+        return type(self), (self.url, self.token)
 
     def held_by(self, token: str) -> "Location":
+        """Return a copy that can change the cube only while the run with this token holds it."""
         return replace(self, token=token)
 
     def superseded(self) -> SupersededError:
+        """Return the error to raise when the run has lost the cube."""
         return SupersededError(f"The run no longer holds {self}")
 
     def lease(self) -> dict[str, Any]:
-        """Who holds the cube, or last did; empty if nothing says."""
+        """Return the record of the run that holds or last held the cube, or {} if there is none."""
         try:
             return dict(json.loads(self.read(LEASE) or b"{}"))
         except ValueError:
             return {}
 
     def check_lease(self) -> None:
-        """Raise unless the run with this token holds the cube."""
+        """Raise SupersededError unless the run with this location's token holds the cube."""
         if self.lease().get("token") != self.token:
             raise self.superseded()
 
     def writable(self) -> bool:
-        """Whether this process can add an object."""
+        """Return whether this process can add an object to the cube."""
         key = f"{HOUSEKEEPING}/{uuid.uuid4().hex}{PARTIAL}"
         try:
             self.write(key, b"1")
@@ -64,30 +76,30 @@ class Location(ABC):
         return True
 
     def set_aside(self, prefix: str) -> None:
-        """Move a damaged part out of the cube's way. A later one of that name replaces it."""
+        """Move a damaged part to the housekeeping folder, over any earlier part of that name."""
         self.move(prefix, f"{HOUSEKEEPING}/damaged/{prefix.replace('/', '--')}")
 
     def check_container(self) -> None:  # noqa: B027  (a folder's parents are made as needed)
-        """Refuse a place in which no cube could be."""
+        """Refuse a place that cannot hold a cube, such as a bucket that does not exist."""
 
     def check_new_group(self, path: str) -> None:  # noqa: B027  (an object store takes any name)
         """Refuse a group whose name this place cannot hold."""
 
     @abstractmethod
     def plain_store(self) -> Any:
-        """One of Zarr's own stores, for reading."""
+        """Return one of Zarr's own stores on the cube, for reading."""
 
     @abstractmethod
     def read(self, key: str) -> bytes | None:
-        """The object's content, or None if there is none."""
+        """Return an object's content, or None if there is no such object."""
 
     @abstractmethod
     def heads(self, keys: list[str], size: int) -> list[bytes]:
-        """The first bytes of each object."""
+        """Return the first `size` bytes of each object."""
 
     @abstractmethod
     def tails(self, keys: list[str], size: int) -> list[bytes]:
-        """The last bytes of each object; none of one that cannot be read."""
+        """Return the last `size` bytes of each object, or no bytes if it cannot be read."""
 
     @abstractmethod
     def write(self, key: str, content: bytes) -> None:
@@ -95,11 +107,11 @@ class Location(ABC):
 
     @abstractmethod
     def children(self, prefix: str = "") -> list[str]:
-        """The names directly below a prefix."""
+        """Return the names directly below a prefix, sorted."""
 
     @abstractmethod
     def sizes(self, prefix: str) -> dict[str, int]:
-        """The size of every object below a prefix, by its key."""
+        """Return the size in bytes of every object below a prefix, by its key."""
 
     @abstractmethod
     def delete(self, key: str) -> None:
@@ -111,8 +123,8 @@ class Location(ABC):
 
     @abstractmethod
     def move(self, source: str, target: str) -> None:
-        """Give an object, or all below a prefix, another name, if it is there."""
+        """Rename an object, or everything below a prefix. Do nothing if `source` is missing."""
 
     @abstractmethod
     def swap(self, source: str, target: str) -> None:
-        """Put what is below `source` in the place of `target`. Safe to repeat after a crash."""
+        """Replace `target` by what is below `source`. This is safe to repeat after a crash."""

@@ -1,4 +1,4 @@
-"""One writer at a time, and no lock that outlives its run."""
+"""This module lets one run at a time write to a cube, with a lock that does not outlive the run."""
 
 import errno
 import json
@@ -20,22 +20,22 @@ from storage.cubes.location import HOUSEKEEPING, LEASE, Location, SupersededErro
 from storage.errors import InputError
 
 HEARTBEAT = 20  # seconds between renewals of a lease in an object store
-EXPIRY = 180
+EXPIRY = 180  # seconds without renewal after which another host's lease lapses
 NO_LOCKS = (errno.ENOSYS, errno.ENOLCK, errno.ENOTSUP)
-# It outlasts the lease, so that a reader can tell that a run has come and gone.
+# This object outlasts the lease, so that a reader can tell that a run has come and gone.
 LAST_TOKEN = f"{HOUSEKEEPING}/last-token"
 
 
 def holder(location: Location) -> str | None:
-    """A description of the live run that holds the cube, if the lease shows one."""
+    """Return a description of the live run that holds the cube, or None if the lease shows none."""
     lease = location.lease()
     if not lease:
         return None
     if lease["host"] == socket.gethostname():
         try:
             process = psutil.Process(lease["pid"])
-            reused = abs(process.create_time() - lease["born"]) > 2
-            if reused or process.status() == psutil.STATUS_ZOMBIE:
+            pid_was_reused = abs(process.create_time() - lease["born"]) > 2
+            if pid_was_reused or process.status() == psutil.STATUS_ZOMBIE:
                 return None
         except psutil.Error:
             return None
@@ -45,6 +45,7 @@ def holder(location: Location) -> str | None:
 
 
 def _busy(location: Location) -> InputError:
+    """Return the error to show when another run holds the cube."""
     return InputError(
         f"Another run ({holder(location) or 'just starting'}) is writing to {location}; "
         "wait for it to end, or choose another cube."
@@ -89,13 +90,14 @@ def exclusive(location: Location) -> Iterator[str]:
             raise InputError(
                 f"Cannot write to {location} ({error}); choose a place that you can write to."
             ) from None
-        stopped, heart = threading.Event(), threading.Thread(target=renew, daemon=True)
-        heart.start()
+        stopped = threading.Event()
+        heartbeat = threading.Thread(target=renew, daemon=True)
+        heartbeat.start()
         try:
             yield token
         finally:
             stopped.set()
-            heart.join()
+            heartbeat.join()
 
 
 def _give_up_lease(held: Location) -> None:
@@ -127,6 +129,7 @@ def _check_locks_work(location: Location, folder: Path) -> None:
 
 @contextmanager
 def _file_lock(location: Location) -> Iterator[None]:
+    """Hold the operating system's lock on a cube's folder, or refuse if another run has it."""
     from filelock import FileLock, Timeout
 
     folder = Path(location.url, HOUSEKEEPING)
@@ -144,12 +147,16 @@ def _file_lock(location: Location) -> Iterator[None]:
 
 
 def _take_lease(location: Bucket, lease: bytes) -> None:
+    """Take the lease of a cube in an object store, or refuse if a live run has it."""
     if location.claim(LEASE, lease):
         return
-    dead = location.lease().get("token")
+    old_token = location.lease().get("token")
     if holder(location) is not None:
         raise _busy(location)
-    # Of the runs that find the same lapsed lease in the same spell, only one may take it over.
-    if not location.claim(f"{HOUSEKEEPING}/takeover-{dead}-{int(time.time() // EXPIRY)}", lease):
+    # Of the runs that find the same lapsed lease in one window of EXPIRY seconds, only one may
+    # take it over.
+    if not location.claim(
+        f"{HOUSEKEEPING}/takeover-{old_token}-{int(time.time() // EXPIRY)}", lease
+    ):
         raise _busy(location)
     location.write(LEASE, lease)

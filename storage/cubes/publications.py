@@ -1,4 +1,4 @@
-"""The records of what each clean run recommended. A record is written once and never changed.
+"""This module stores what each clean run recommended. A record is written once and never changed.
 
 Record N is three objects in one folder. `N.parquet` has the rows, and `N.arrays` what is needed to
 score them later. `N.json` describes them, and is written last: that one write publishes the record.
@@ -27,7 +27,8 @@ def numbers(location: Location) -> list[int]:
 
 def add(location: Location, about: dict[str, Any], rows: bytes, arrays: dict[str, Array]) -> int:
     """Publish a record, and return its number."""
-    number, checksum = max(numbers(location), default=0) + 1, hashlib.sha256(rows).hexdigest()
+    number = max(numbers(location), default=0) + 1
+    checksum = hashlib.sha256(rows).hexdigest()
     location.write(_key(number, "parquet"), rows)
     cache.save(location, _key(number, "arrays"), checksum, arrays)
     description = {**about, "number": number, "checksum": checksum}

@@ -1,4 +1,4 @@
-"""Giving a method's group a new layout while keeping its cells."""
+"""This module gives a method's group a new layout while keeping its cells."""
 
 from typing import Any
 
@@ -12,9 +12,9 @@ from storage.cubes.status import is_computed
 
 
 def only_grows(old: Layout, new: Layout) -> bool:
-    """Whether every old cell, and every chunk, can stay where it is."""
-    if [(k, v.dims) for k, v in old.variables.items()] != [
-        (k, v.dims) for k, v in new.variables.items()
+    """Return whether every old cell and chunk can stay where it is under the new layout."""
+    if [(name, variable.dims) for name, variable in old.variables.items()] != [
+        (name, variable.dims) for name, variable in new.variables.items()
     ]:
         return False
     for dim, labels in old.coords.items():
@@ -26,7 +26,10 @@ def only_grows(old: Layout, new: Layout) -> bool:
 
 
 def reshape(location: Location, path: str, old: Layout | None, new: Layout) -> Layout:
-    """Bring the group to the new layout. Returns it, with the chunks that it really has."""
+    """Bring a group to the new layout, and return that layout with the chunks it really has.
+
+    The arrays grow in place if they can. Otherwise the cells are copied to a new group.
+    """
     if old is not None and only_grows(old, new):
         grown = Layout(new.coords, new.variables, old.chunks, new.attrs)
         if (old.digest(), old.attrs) != (new.digest(), new.attrs):
@@ -43,19 +46,22 @@ def reshape(location: Location, path: str, old: Layout | None, new: Layout) -> L
 
 
 def _copy(source: Cells, old: Layout, target: Cells, new: Layout) -> None:
-    """Copy cells by label, block by block. A key that was fixed is found among the attributes."""
+    """Copy the cells from the old layout to the new by their labels, block by block.
+
+    A parameter that was fixed and is now a dimension takes its old label from the attributes.
+    """
     fixed = old.attrs["parameters"]
-    found = {
+    old_places = {
         dim: positions(labels, old.coords[dim] if dim in old.coords else np.array([fixed[dim]]))
         for dim, labels in new.coords.items()
         if dim in old.coords or dim in fixed
     }
     for region in new.regions():
-        within = dict(zip(new.cell_dims, region, strict=True))
-        if any((found[dim][part] < 0).all() for dim, part in within.items()):
+        block_slices = dict(zip(new.cell_dims, region, strict=True))
+        if any((old_places[dim][part] < 0).all() for dim, part in block_slices.items()):
             continue
         observations = observations_stored(new, region[-1].stop - 1)
-        within["observation"] = slice(0, observations)
+        block_slices["observation"] = slice(0, observations)
         values: dict[str, Array] = {}
         for name in sorted(new.variables, key=lambda name: name != "status"):
             if values and not is_computed(values["status"]).any():
@@ -63,7 +69,7 @@ def _copy(source: Cells, old: Layout, target: Cells, new: Layout) -> None:
             values[name] = target.read_block(name, region, observations, blank=True)
             if name in old.variables:
                 dims = new.variables[name].dims
-                index = {dim: found[dim][within.get(dim, slice(None))] for dim in dims}
+                index = {dim: old_places[dim][block_slices.get(dim, slice(None))] for dim in dims}
                 _fill(values[name], source, name, old.variables[name].dims, index)
         target.write_block(region, observations, values)
 
@@ -71,6 +77,10 @@ def _copy(source: Cells, old: Layout, target: Cells, new: Layout) -> None:
 def _fill(
     block: Array, source: Cells, name: str, old_dims: tuple[str, ...], index: dict[str, Any]
 ) -> None:
+    """Fill a block of the new array `name` with the values that the old array has for it.
+
+    For each dimension of the block, `index` gives each label's old position, or -1 for a new label.
+    """
     kept = {dim: np.flatnonzero(places >= 0) for dim, places in index.items()}
     if all(len(places) for places in kept.values()):
         values = source.read(name, tuple(index[dim][kept[dim]] for dim in old_dims))

@@ -1,4 +1,4 @@
-"""The root of a cube: its format version, and opening it."""
+"""This module reads and writes the root of a cube, checks its format version, and opens it."""
 
 import json
 import os
@@ -18,6 +18,7 @@ if TYPE_CHECKING:
 FORMAT = "wpfsweep"
 FORMAT_VERSION = 3
 REPORT = "report.html"
+# A folder that holds only these names counts as empty.
 LITTER = {HOUSEKEEPING, ".DS_Store", "Thumbs.db", "lost+found"}
 
 
@@ -30,10 +31,17 @@ def cannot_read(location: Location, error: OSError) -> InputError:
 
 
 def peek(location: Location) -> dict[str, Any] | None:
-    """The root's attributes, or None if the place is free. Anything else is refused."""
+    """Return the root's attributes, or None if the place is free for a new cube.
+
+    A place that holds something else, or a cube of a newer format, is refused.
+    """
     try:
         attrs: Any = read_attrs(location, "") or spare.root_attrs(location)
-        others = [n for n in location.children() if n not in LITTER and not n.endswith(PARTIAL)]
+        others = [
+            name
+            for name in location.children()
+            if name not in LITTER and not name.endswith(PARTIAL)
+        ]
         if attrs is None and not others:
             location.check_container()
     except NotADirectoryError:
@@ -59,7 +67,7 @@ def peek(location: Location) -> dict[str, Any] | None:
 
 
 def read_root(location: Location) -> dict[str, Any]:
-    """The attributes of a cube that is fit to read."""
+    """Return the root's attributes, waiting some five seconds for a run to finish laying it out."""
     for _ in range(50):
         attrs = peek(location)
         if attrs is None:
@@ -74,7 +82,7 @@ def read_root(location: Location) -> dict[str, Any]:
 
 
 def write_root(location: Location, attrs: Mapping[str, Any]) -> None:
-    """Record these attributes, and show readers the cube as it now is."""
+    """Write the root's attributes, and consolidate the metadata so that readers see the changes."""
     old = json.loads(location.read("zarr.json") or b"{}")
     marked = {"format": FORMAT, "format_version": FORMAT_VERSION, **attrs}
     metadata = {**old, "zarr_format": 3, "node_type": "group", "attributes": marked}
@@ -84,7 +92,7 @@ def write_root(location: Location, attrs: Mapping[str, Any]) -> None:
 
 
 def erase(location: Location) -> None:
-    """Leave an empty cube. The root is blanked first: a cube without a sweep holds nothing."""
+    """Empty the cube. The root is blanked first, since a cube without a sweep counts as empty."""
     location.delete(spare.KEY)
     write_attrs(location, "", {"format": FORMAT, "format_version": FORMAT_VERSION})
     location.delete(JOURNAL)
@@ -110,7 +118,9 @@ def open_cube(path: "str | os.PathLike[str]") -> "xr.DataTree":
     tree = xr.open_datatree(location.plain_store(), engine="zarr", chunks=None)
 
     def plain_names(group: xr.Dataset) -> xr.Dataset:  # idxmin and the like fail on StringDType
-        names = {dim: own for dim, own in group.coords.items() if own.dtype.kind == "T"}
-        return group.assign_coords({dim: own.values.astype(object) for dim, own in names.items()})
+        names = {dim: labels for dim, labels in group.coords.items() if labels.dtype.kind == "T"}
+        return group.assign_coords(
+            {dim: labels.values.astype(object) for dim, labels in names.items()}
+        )
 
     return tree.map_over_datasets(plain_names)

@@ -1,6 +1,6 @@
-"""A second copy of a cube's metadata and labels, so that losing one such file loses no cell.
+"""This module copies a cube's metadata and labels, so that losing one such file loses no cell.
 
-It is removed before any of them changes, and written again afterwards.
+The spare copy is removed before any of those files changes, and written again afterwards.
 """
 
 import json
@@ -16,24 +16,30 @@ CONTENT = "files"
 
 
 def _small_files(location: Location, path: str) -> list[str]:
+    """Return the keys of a group's metadata files and of the chunks of its labels."""
     record = (read_attrs(location, path) or {}).get("layout", {"sizes": {}, "variables": []})
-    arrays, sizes = [*record["sizes"], *record["variables"]], record["sizes"].items()
+    arrays = [*record["sizes"], *record["variables"]]
+    sizes = record["sizes"].items()
     chunks = (f"{dim}/c.{k}" for dim, size in sizes for k in range(-(-size // LABEL_CHUNK)))
-    return [f"{path}/{key}" for key in ("zarr.json", *(f"{a}/zarr.json" for a in arrays), *chunks)]
+    metadata = (f"{array}/zarr.json" for array in arrays)
+    return [f"{path}/{key}" for key in ("zarr.json", *metadata, *chunks)]
 
 
 def keep(location: Location, paths: list[str]) -> None:
-    """Copy those of the root and these groups."""
+    """Write the spare copy of the root's metadata, and of these groups' metadata and labels."""
     keys = [
         "zarr.json",
         "methods/zarr.json",
-        *(k for p in paths for k in _small_files(location, p)),
+        *(key for path in paths for key in _small_files(location, path)),
     ]
-    files = {key: np.frombuffer(own, np.uint8) for key in keys if (own := location.read(key))}
+    files = {
+        key: np.frombuffer(content, np.uint8) for key in keys if (content := location.read(key))
+    }
     cache.save(location, KEY, CONTENT, files)
 
 
 def _metadata(content: bytes | None) -> dict[str, object] | None:
+    """Return the content of a metadata file as a dictionary, or None if it is unreadable."""
     try:
         return dict(json.loads(content or b""))
     except (ValueError, TypeError):
@@ -41,13 +47,13 @@ def _metadata(content: bytes | None) -> dict[str, object] | None:
 
 
 def root_attrs(location: Location) -> object:
-    """As the copy has them, or None."""
+    """Return the root's attributes as the spare copy has them, or None if it has none."""
     content = (cache.load(location, KEY, CONTENT) or {}).get("zarr.json")
     return None if content is None else (_metadata(content.tobytes()) or {}).get("attributes")
 
 
 def restore(location: Location) -> list[str]:
-    """Write again each file that is lost or unreadable. Returns their keys."""
+    """Restore each lost or damaged file from the spare copy, and return the keys of those files."""
     restored = []
     for key, saved in (cache.load(location, KEY, CONTENT) or {}).items():
         if ".." not in key.split("/") and not key.startswith("/"):

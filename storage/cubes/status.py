@@ -1,4 +1,4 @@
-"""The state of a cell."""
+"""This module defines the states that a cell can be in."""
 
 from enum import IntEnum
 from typing import Any
@@ -8,7 +8,7 @@ from numpy.typing import NDArray
 
 
 class Status(IntEnum):
-    """The values of a method's `status` variable. They are part of the format."""
+    """A `Status` is a value of a method's `status` variable. The numbers are part of the format."""
 
     PENDING = 0  # not computed yet; also what a missing chunk reads as
     DONE = 1
@@ -27,12 +27,19 @@ STATUS_ATTRS = {
 
 
 def is_computed(status: NDArray[Any]) -> NDArray[np.bool_]:
-    """Which cells hold values."""
-    early = (status >= int(Status.DONE)) & (status <= int(Status.DEGENERATE))
-    return np.asarray(early | (status == int(Status.FALLBACK)) | (status == int(Status.UNSCORED)))
+    """Return a mask, in the shape of `status`, of the cells that hold values."""
+    done_open_or_degenerate = (status >= int(Status.DONE)) & (status <= int(Status.DEGENERATE))
+    return np.asarray(
+        done_open_or_degenerate
+        | (status == int(Status.FALLBACK))
+        | (status == int(Status.UNSCORED))
+    )
 
 
 def lacks_costs(status: NDArray[Any], costs: NDArray[Any]) -> bool:
-    """Whether a cell is done, but has no cost at its first horizon."""
+    """Return whether any cell is done but has no cost at its first horizon.
+
+    `costs` has the shape of `status`, with one more axis at the end for the horizon.
+    """
     excused = (status == int(Status.OPEN)) | (status == int(Status.UNSCORED))
     return bool((np.isnan(costs[..., 0]) & is_computed(status) & ~excused).any())

@@ -1,4 +1,4 @@
-"""Reading a cube as one run left it, though another may start at any time."""
+"""This module reads a cube as one run left it, though another run may start at any time."""
 
 import os
 import time
@@ -22,7 +22,7 @@ def _state_at_rest(location: Location) -> tuple[bytes | None, ...] | None:
     """Return what tells this state of the cube from any later one, or None during a run.
 
     A run takes the lease, then records its token, and only then changes the cube. So the token
-    is read before the lease. The root gives away an older release's run, which records no token.
+    is read before the lease. An older release records no token, so its run shows in the root.
     """
     try:
         state = location.read(LAST_TOKEN), location.read("zarr.json")

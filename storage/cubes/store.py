@@ -1,4 +1,4 @@
-"""Zarr's view of a location, so that its writes are synced and fenced like all others."""
+"""This module shows a location to Zarr, so that Zarr's writes are synced and fenced too."""
 
 import asyncio
 from collections.abc import AsyncIterator, Callable
@@ -10,7 +10,10 @@ from storage.cubes.location import Location
 
 
 class CubeStore(Store):
-    """Whole objects only: a cube has no shards."""
+    """A `CubeStore` is a Zarr store on a `Location`.
+
+    It reads and writes whole objects only, since a cube has no shards.
+    """
 
     supports_writes = supports_deletes = supports_listing = True
 
@@ -25,7 +28,7 @@ class CubeStore(Store):
         return CubeStore(self._location, read_only)
 
     async def _do(self, action: Callable[..., Any], *arguments: Any) -> Any:
-        """A local file is done with sooner than a thread could take it."""
+        """Call `action` in a thread, or directly for a local file, where that is faster."""
         if self._location.is_local:
             return action(*arguments)
         return await asyncio.to_thread(action, *arguments)

@@ -1,4 +1,4 @@
-"""Columns that are known in advance: numbers, flags and categories."""
+"""This module reads covariates, which may be numbers, flags or categories."""
 
 import hashlib
 
@@ -14,16 +14,16 @@ FLAGS = {
     **dict.fromkeys(("false", "no", "n", "f", "nein", "non", "falsch", "0"), 0.0),
     **dict.fromkeys(MISSING, np.nan),
 }
-MOST_CODES = 12  # a column of more distinct numbers is one of numbers, whatever else it holds
+MOST_CODES = 12  # a mostly numeric column with more distinct values is not read as categories
 
 
 def category_code(text: str) -> float:
-    """A number for a category that depends on its text alone, so new ones renumber nothing."""
+    """Return a category's code. It depends on the text alone, so new categories change no code."""
     return float(int.from_bytes(hashlib.sha256(plain(text).encode()).digest()[:6]))
 
 
 def is_flag(texts: list[str]) -> bool:
-    """Whether these cells say yes or no."""
+    """Return whether every text says yes or no, or is missing."""
     return all(plain(text) in FLAGS for text in texts)
 
 
@@ -39,7 +39,10 @@ def read_amounts(sheet: Sheet, c: int, decimal: str | None, ledger: Ledger) -> N
 def read_covariate(
     sheet: Sheet, c: int, numbers: Numbers
 ) -> tuple[NDArray[np.float64], list[str] | None]:
-    """The values, and for a column of categories their texts. There a blank is one of them."""
+    """Return a covariate's values, as (row,), and its texts if it is a column of categories.
+
+    Among categories, a blank cell is a category too.
+    """
     if not numbers.bad.any():
         return numbers.values, None
     cells, codes = distinct(sheet.columns[c])

@@ -1,4 +1,4 @@
-"""Forecasts with their cutoffs, as statsforecast's `cross_validation` writes them."""
+"""This module reads forecasts with cutoffs, as statsforecast's `cross_validation` writes them."""
 
 from dataclasses import dataclass
 
@@ -15,7 +15,14 @@ from storage.tables.table import trimmed_sheets
 
 @dataclass
 class Forecasts:
-    """`rows` has each unique_id's rows, and `values` each column asked for that is there."""
+    """This class holds a file of forecasts that were made elsewhere.
+
+    Attributes:
+        rows: The indices of the rows of each unique_id.
+        periods: (row,): the period that is forecast, from the column ds.
+        cutoffs: (row,): the last period that the forecast has seen.
+        values: (row,) for each column that was asked for and is in the file.
+    """
 
     sheet: Sheet
     rows: dict[str, Array]
@@ -24,6 +31,7 @@ class Forecasts:
     values: dict[str, Floats]
 
     def where(self, row: int) -> str:
+        """Return the file and the number of a row, for a message."""
         return f"{self.sheet.name}, row {self.sheet.rows[row]}"
 
 
@@ -34,7 +42,10 @@ def _times(sheet: Sheet, name: str, day_first: bool | None) -> Array:
 
 
 def read_forecasts(path: str, columns: dict[str, bool], day_first: bool | None = None) -> Forecasts:
-    """`columns` says of each whether it must be there. One that saw its own period is refused."""
+    """Read a file of forecasts, and refuse any forecast that has seen its own period.
+
+    `columns` maps the name of each column of values to whether the file must have it.
+    """
     ledger = Ledger()
     sheet, *more = trimmed_sheets(path, ReadOptions(), ledger)
     if more:
@@ -43,9 +54,9 @@ def read_forecasts(path: str, columns: dict[str, bool], day_first: bool | None =
     for name in ("unique_id", "ds", "cutoff", *filter(columns.get, columns)):
         if plain(name) not in places:
             raise InputError(f"{sheet.name} has no column {name!r}. {suggest(name, sheet.header)}")
-    found = {name: places[plain(name)] for name in columns if plain(name) in places}
-    numbers = read_numbers(sheet, list(found.values()), None, ledger)
-    for c in found.values():
+    value_places = {name: places[plain(name)] for name in columns if plain(name) in places}
+    numbers = read_numbers(sheet, list(value_places.values()), None, ledger)
+    for c in value_places.values():
         refuse_bad(sheet, c, numbers[c], None)
     names, codes = sorted_cells(sheet, places["unique_id"])
     rows = np.split(np.argsort(codes, kind="stable"), np.cumsum(np.bincount(codes))[:-1])
@@ -54,11 +65,13 @@ def read_forecasts(path: str, columns: dict[str, bool], day_first: bool | None =
         dict(zip(names, rows, strict=True)),
         _times(sheet, "ds", day_first),
         _times(sheet, "cutoff", day_first),
-        {name: numbers[c].values for name, c in found.items()},
+        {name: numbers[c].values for name, c in value_places.items()},
     )
     if forecasts.cutoffs.dtype != forecasts.periods.dtype:
         raise InputError(f"In {sheet.name}, ds and cutoff differ in their kind of time; mend one.")
-    for row in np.flatnonzero(forecasts.cutoffs >= forecasts.periods)[:1].tolist():
+    saw_outcome = forecasts.cutoffs >= forecasts.periods
+    if saw_outcome.any():
+        row = int(np.argmax(saw_outcome))
         raise InputError(
             f"{forecasts.where(row)}: the cutoff {sheet.text(row, places['cutoff'])} is later than "
             f"any origin for {sheet.text(row, places['ds'])}, so the forecast saw its own outcome; "

@@ -1,4 +1,4 @@
-"""A time that is split over several columns."""
+"""This module reads a time that is split over several columns, such as year, month and day."""
 
 import re
 
@@ -10,7 +10,7 @@ from storage.tables.columns import distinct
 from storage.tables.dates import MONTH, TIME, Times, read_times
 from storage.tables.sheet import ReadOptions, Sheet
 from storage.tables.time_words import month_number, part_of
-from storage.tables.year_parts import MARKS, MOST, Ints, YearParts, full_years, iso_mondays
+from storage.tables.year_parts import MARKS, MOST_PER_YEAR, Ints, YearParts, full_years, iso_mondays
 
 # The least and the greatest that each part may be. A "number" counts any periods of a year.
 RANGES = {
@@ -31,7 +31,7 @@ CLOCK_SECONDS = {"hour": 3600, "minute": 60, "second": 1}
 
 
 def part_numbers(sheet: Sheet, c: int, part: str) -> NDArray[np.int64]:
-    """Return each row's number for a part of the date; -1 where the cell is none."""
+    """Return each row's number for one part of the date, or -1 where the cell is no such part."""
     least, greatest = RANGES[part]
 
     def read(text: str) -> int:
@@ -45,6 +45,7 @@ def part_numbers(sheet: Sheet, c: int, part: str) -> NDArray[np.int64]:
 
 
 def _counts_within_periods(sheet: Sheet, c: int) -> bool:
+    """Return whether a column of weeks counts within each fiscal period, not within the year."""
     return bool(part_numbers(sheet, c, "week").max() <= LONGEST_PERIOD)
 
 
@@ -78,7 +79,7 @@ def find_parts(sheet: Sheet, free: list[int]) -> list[int]:
 
 
 def _days(parts: dict[str, NDArray[np.int64]]) -> tuple[NDArray[np.datetime64], NDArray[np.bool_]]:
-    """Return the dates, and whether each exists."""
+    """Return the date that each row's parts make, and whether that date exists."""
     years = (full_years(parts["year"]) - 1970).astype("datetime64[Y]")
     if "week" in parts:
         days, exist = iso_mondays(full_years(parts["year"]), parts["week"])
@@ -87,13 +88,13 @@ def _days(parts: dict[str, NDArray[np.int64]]) -> tuple[NDArray[np.datetime64], 
     months = years.astype("datetime64[M]") + (month - 1).astype("timedelta64[M]")
     day = parts.get("day", parts.get("ordinal", np.int64(1)))
     days = months.astype("datetime64[D]") + (day - 1).astype("timedelta64[D]")
-    whole = years if "ordinal" in parts else months
-    return days, days.astype(whole.dtype) == whole
+    enclosing = years if "ordinal" in parts else months
+    return days, days.astype(enclosing.dtype) == enclosing
 
 
 def _year_parts(sheet: Sheet, c: int, part: str, years: Ints, numbers: Ints) -> YearParts:
-    """Return a year and the one column, at `c`, that counts its periods, as labels."""
-    unit: str | None = part if part in MOST and part != "period" else None
+    """Return the labels made of the years and of column `c`, which counts periods within a year."""
+    unit: str | None = part if part in MOST_PER_YEAR and part != "period" else None
     word = re.match(r"[^\W\d]*", sheet.peek(c)[0])[0].lower()  # type: ignore[index]
     if unit is None and word:
         unit = "month" if month_number(word) else MARKS.get(word)
@@ -101,15 +102,18 @@ def _year_parts(sheet: Sheet, c: int, part: str, years: Ints, numbers: Ints) -> 
     return YearParts.of(full_years(years), numbers, unit=unit, padded=False)
 
 
-def _ordered(sheet: Sheet, columns: list[int]) -> list[str | None]:
-    """Each column's part, by its name or else by its place. None is a whole date."""
+def _parts_of_columns(sheet: Sheet, columns: list[int]) -> list[str | None]:
+    """Return the part of the time that each column holds, by its name or else by its position.
+
+    None stands for a column of whole dates.
+    """
     parts = [part_of(sheet.header[c]) for c in columns]
     if "year" in parts and None not in parts and len(set(parts)) == len(parts):
         return parts
     if (part_numbers(sheet, columns[0], "year") >= 0).mean() < 0.9:
         parts = [None, *CLOCK_SECONDS]
     elif len(columns) == 2:
-        parts = ["year", parts[1] if parts[1] in MOST else "number"]
+        parts = ["year", parts[1] if parts[1] in MOST_PER_YEAR else "number"]
     else:
         parts = ["year", "month", "day", *CLOCK_SECONDS]
     if len(columns) > len(parts):
@@ -127,8 +131,11 @@ def _refuse_impossible(sheet: Sheet, columns: list[int], valid: NDArray[np.bool_
 
 
 def join_parts(sheet: Sheet, columns: list[int], options: ReadOptions) -> Times:
-    """The times. Hours that run from 1 to 24 name the end of an hour, and become its start."""
-    places = dict(zip(_ordered(sheet, columns), columns, strict=True))
+    """Return the times that these columns make together.
+
+    Hours that run from 1 to 24 name the end of an hour, and are moved to its start.
+    """
+    places = dict(zip(_parts_of_columns(sheet, columns), columns, strict=True))
     parts = {part: part_numbers(sheet, c, part) for part, c in places.items() if part}
     for part, numbers in parts.items():
         if (numbers < 0).any():
@@ -144,7 +151,7 @@ def join_parts(sheet: Sheet, columns: list[int], options: ReadOptions) -> Times:
         labels = YearParts.of(full_years(parts["year"]), weeks, unit="week", fiscal=True)
         _refuse_impossible(sheet, columns, labels.labels > 0)
         return Times.of_parts(labels, options, sheet.name)
-    counted = next((part for part in parts if part in (*MOST, "number")), None)
+    counted = next((part for part in parts if part in (*MOST_PER_YEAR, "number")), None)
     if len(parts) == 2 and "year" in parts and counted:
         labels = _year_parts(sheet, places[counted], counted, parts["year"], parts[counted])
         if labels.labels.all():

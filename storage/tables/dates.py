@@ -1,4 +1,4 @@
-"""Times as people write them."""
+"""This module reads dates and times as people write them."""
 
 import re
 import warnings
@@ -43,7 +43,8 @@ DATE_LIKE = (
 OFFSET = r"(?:Z| ?UTC| ?GMT| ?[-+]\d\d(?::?\d\d)?)$"
 CLOCK = r"\d\d?:\d\d"
 AWARE = rf"{CLOCK}(?::\d\d(?:\.\d+)?)?{OFFSET}"
-# An interval's start, then its end: after a word or a spaced dash, or ISO's slash and a year.
+# This captures the start of an interval. The end follows a word, a spaced dash, ISO's slash, or
+# the comma of "[start, end)".
 INTERVAL = (
     r"^\[?(.*\d.*\d\S*(?: [AaPp][Mm])?)(?: \([A-Z/]+\))?"
     r"(?: +(?:[-\N{EN DASH}~]|to|bis) +.*\d|/(?:\d{4}-\d\d-|P).*|, \d{4}-\d\d-.*[)\]]$).*"
@@ -54,7 +55,7 @@ NUMERIC = r"-?[0-9]{1,19}(?:[.,][0-9]+)?(?:e[-+]?[0-9]{1,2})?"
 
 @dataclass
 class Times:
-    """A column read as times."""
+    """This class holds a column that was read as times. Each array is (row,)."""
 
     values: NDArray[Any]  # datetime64[us], or int64 where periods are merely numbered
     valid: NDArray[np.bool_]
@@ -69,11 +70,11 @@ class Times:
 
     @property
     def on_calendar(self) -> bool:
-        """Whether the times are dates or periods of a year, and not a mere count."""
+        """Return whether the times are dates or periods of a year, and not a mere count."""
         return self.values.dtype.kind == "M" or self.year_parts is not None
 
     def take(self, rows: NDArray[Any]) -> "Times":
-        """Return the times at these places."""
+        """Return the times at these row indices."""
         valid = np.broadcast_to(True, len(rows)) if self.valid.all() else self.valid[rows]
         clock = None if self.clock is None else self.clock[rows]
         parts = self.year_parts and replace(self.year_parts, labels=self.year_parts.labels[rows])
@@ -81,17 +82,21 @@ class Times:
 
 
 def looks_like_date(text: str) -> bool:
-    """By how it starts; it may still be no date."""
+    """Return whether a text starts as a date does. It may still be no valid date."""
     return re.match(DATE_LIKE, text, re.IGNORECASE) is not None
 
 
 def read_times(sheet: Sheet, c: int, options: ReadOptions) -> Times:
-    """Each distinct cell is read once. A cell that is no time is marked, not refused."""
+    """Read column `c` as times, parsing each distinct cell once.
+
+    A cell that is no time is marked as not valid, and is not refused.
+    """
     column = sheet.columns[c]
     if pa.types.is_timestamp(column.type):
         stamps = pd.DatetimeIndex(column.to_pandas())
         utc = stamps.tz is not None and (stamps != stamps.normalize())[stamps.notna()].any()
-        clock, valid = stamps.tz_localize(None).to_numpy(TIME), np.asarray(stamps.notna())
+        clock = stamps.tz_localize(None).to_numpy(TIME)
+        valid = np.asarray(stamps.notna())
         if not utc:
             return Times(clock, valid)
         return _instants(stamps.tz_convert(None).to_numpy(TIME), clock, valid)
@@ -101,22 +106,24 @@ def read_times(sheet: Sheet, c: int, options: ReadOptions) -> Times:
     def where(k: int) -> str:
         return f"{sheet.where(int(np.argmax(codes == k)), c)}: {texts[k]!r}"
 
-    filled, name = texts[texts != ""], sheet.header[c]
+    filled = texts[texts != ""]
+    name = sheet.header[c]
     if options.date_format is not None:
-        return _from_format(_starts(texts), options.date_format).take(codes)
+        return _from_format(_interval_starts(texts), options.date_format).take(codes)
     if 2 * filled.str.fullmatch(NUMERIC).sum() > len(filled):
         numbers = pd.to_numeric(texts.str.replace(",", "."), errors="coerce").to_numpy(float)
         parts = parts_of_numbers(numbers)
         if parts is None:
             return Times(*dates_of_numbers(numbers, name, options.numbers_periods)).take(codes)
     elif (parts := _year_parts(texts, filled)) is None:
-        return _from_text(_starts(texts), options, where).take(codes)
+        return _from_text(_interval_starts(texts), options, where).take(codes)
     if parts.unit is None and _names_weeks(name) and parts.labels.max() - parts.labels.min() < 53:
         parts = replace(parts, unit="week")  # within one year, the numbers may not show it
     return Times.of_parts(parts, options, f"{sheet.name}, column {sheet.title(c)!r}").take(codes)
 
 
 def _names_weeks(name: str) -> bool:
+    """Return whether a column's name speaks of weeks."""
     words = re.split(r"\W+", folded(name))
     return any("week" in word or part_of(word) == "week" for word in words)
 
@@ -134,11 +141,12 @@ def _year_parts(texts: "pd.Series[str]", filled: "pd.Series[str]") -> YearParts 
 
 
 def _instants(utc: NDArray[Any], clock: NDArray[Any], valid: NDArray[np.bool_]) -> Times:
+    """Return times in UTC, with the wall-clock times if any of those differs."""
     return Times(utc, valid, True, clock if (clock != utc)[valid].any() else None)
 
 
-def _starts(texts: "pd.Series[str]") -> "pd.Series[str]":
-    """Where the stamps are intervals, their starts."""
+def _interval_starts(texts: "pd.Series[str]") -> "pd.Series[str]":
+    """Return the start of each interval if the texts are intervals, and otherwise the texts."""
     interval = re.compile(rf"(?=[\s\S]{{0,{LONGEST_INTERVAL}}}\Z){INTERVAL}")
     if not any(interval.match(text) for text in texts[:5]):
         return texts
@@ -163,98 +171,121 @@ def _from_format(texts: "pd.Series[str]", layout: str) -> Times:
 
 
 def _from_text(texts: "pd.Series[str]", options: ReadOptions, where: Callable[[int], str]) -> Times:
-    aware = texts.str.contains(AWARE)
-    if aware.any() and texts[aware].str.contains(rf"[T ]00:00(?::00(?:\.0+)?)?{OFFSET}").all():
-        texts = texts.mask(aware, texts.str.replace(OFFSET, "", regex=True))
-        aware &= False  # every time is a local midnight: these are dates
+    """Read times whose format is not given. `where` describes a text by its index, for errors."""
+    has_offset = texts.str.contains(AWARE)
+    if (
+        has_offset.any()
+        and texts[has_offset].str.contains(rf"[T ]00:00(?::00(?:\.0+)?)?{OFFSET}").all()
+    ):
+        texts = texts.mask(has_offset, texts.str.replace(OFFSET, "", regex=True))
+        has_offset &= False  # every time is a local midnight: these are dates
     stamps = _iso(texts.where(texts.str.match(r"\d{4}(?:-\d\d-|\d{4}T)"), ""))
     rest = texts[stamps.isna()]
     rest = rest[rest.str.match(rf"{DATE_LIKE}|{MONTH}[-/ ]*\d\d$", case=False)]
     if len(rest):
-        stamps[rest.index] = _spelled(rest, options.day_first, where)
+        stamps[rest.index] = _from_spelled_dates(rest, options.day_first, where)
     valid = stamps.notna()
-    if aware.any() and (valid & ~aware).any():
+    if has_offset.any() and (valid & ~has_offset).any():
         raise InputError(
-            f"{where(int((valid & ~aware).argmax()))} has no UTC offset and other times have one; "
-            "give all of them an offset, or none."
+            f"{where(int((valid & ~has_offset).argmax()))} has no UTC offset and other times have "
+            "one; give all of them an offset, or none."
         )
     values = stamps.to_numpy(TIME)
-    if not aware.any():
+    if not has_offset.any():
         return Times(values, valid.to_numpy())
     return _instants(values, values + _offsets(texts), valid.to_numpy())
 
 
 def _offsets(texts: "pd.Series[str]") -> NDArray[np.timedelta64]:
-    """How far each stamp's clock is ahead of UTC."""
+    """Return how far each timestamp's clock is ahead of UTC."""
     codes, ends = pd.factorize(texts.str[-6:])
-    found = [re.search(r"([-+])([0-9]{2}):?([0-9]{2})?$", end) for end in ends]
-    minutes = [int(f"{m[1]}1") * (60 * int(m[2]) + int(m[3] or 0)) if m else 0 for m in found]
+    matches = [re.search(r"([-+])([0-9]{2}):?([0-9]{2})?$", end) for end in ends]
+    minutes = [int(f"{m[1]}1") * (60 * int(m[2]) + int(m[3] or 0)) if m else 0 for m in matches]
     return np.array(minutes, "timedelta64[m]")[codes]
 
 
 def _iso(texts: "pd.Series[str]") -> "pd.Series[pd.Timestamp]":
+    """Parse ISO 8601 texts as times in UTC, with NaT for any other text."""
     stamps = pd.to_datetime(texts, format="ISO8601", errors="coerce", utc=True)
     return stamps.dt.tz_convert(None).astype(TIME)
 
 
-def _spelled(
+def _from_spelled_dates(
     texts: "pd.Series[str]", day_first: bool | None, where: Callable[[int], str]
 ) -> "pd.Series[pd.Timestamp]":
-    """Rewrite each date as year-month-day; pandas then reads the clock and the offset."""
+    """Parse dates that are not in ISO form.
+
+    Each date is rewritten as year-month-day, and pandas reads the clock and the offset.
+    """
     parts = texts.str.extract(rf"(?s)^(?P<date>.*?)(?:[,T\s]+(?P<clock>{CLOCK}.*))?$")
-    late = parts["clock"].str.fullmatch("24:00(?::00)?", na=False)  # the next day's midnight
+    is_24_00 = parts["clock"].str.fullmatch("24:00(?::00)?", na=False)  # the next day's midnight
     dates = pd.Series(parts["date"].unique())
     first_row = dict(zip(parts["date"][::-1], parts.index[::-1], strict=True))
-    fields = pd.DataFrame([_fields(date) for date in dates], columns=["year", "a", "b", "kind"])
-    loose = fields["kind"].isin(["/", "."])
-    if day_first is None and loose.any():
-        day_first = _day_first(fields[loose], lambda k: where(first_row[dates[k]]))
-    swap = loose & bool(day_first)
+    fields = pd.DataFrame(
+        [_date_fields(date) for date in dates], columns=["year", "a", "b", "kind"]
+    )
+    order_unknown = fields["kind"].isin(["/", "."])
+    if day_first is None and order_unknown.any():
+        day_first = _day_first(fields[order_unknown], lambda k: where(first_row[dates[k]]))
+    swap = order_unknown & bool(day_first)
     month, day = fields["a"].mask(swap, fields["b"]), fields["b"].mask(swap, fields["a"])
     year = full_years(fields["year"].to_numpy())
     iso = [f"{y:04d}-{m:02d}-{d:02d}" for y, m, d in zip(year, month, day, strict=True)]
     days = parts["date"].map(dict(zip(dates, iso, strict=True)))
-    clocks = parts["clock"].mask(late).fillna("00:00")
+    clocks = parts["clock"].mask(is_24_00).fillna("00:00")
     with warnings.catch_warnings():
-        warnings.simplefilter("ignore")  # about zone names that it does not know: those are refused
-        known = pd.Series(clocks.unique())
-        proper = known.str.fullmatch(rf"{CLOCK}(?::\d\d(?:[.,]\d+)?)?(?: ?[AaPp]\.?[Mm]\.?)?")
-        proper |= known.str.match(AWARE)
-        read = pd.to_datetime(
-            "2000-01-01 " + known.where(proper, "?"), format="mixed", errors="coerce", utc=True
+        warnings.simplefilter("ignore")  # pandas warns of unknown zone names, which are refused
+        distinct_clocks = pd.Series(clocks.unique())
+        is_clock = distinct_clocks.str.fullmatch(
+            rf"{CLOCK}(?::\d\d(?:[.,]\d+)?)?(?: ?[AaPp]\.?[Mm]\.?)?"
         )
-    since = (read - pd.Timestamp("2000-01-01", tz="UTC")).to_numpy("timedelta64[us]")
-    since = since[pd.Index(known).get_indexer(clocks)] + late.to_numpy() * np.timedelta64(1, "D")
-    return (_iso(days) + since).astype(TIME)
+        is_clock |= distinct_clocks.str.match(AWARE)
+        parsed = pd.to_datetime(
+            "2000-01-01 " + distinct_clocks.where(is_clock, "?"),
+            format="mixed",
+            errors="coerce",
+            utc=True,
+        )
+    since_midnight = (parsed - pd.Timestamp("2000-01-01", tz="UTC")).to_numpy("timedelta64[us]")
+    since_midnight = since_midnight[pd.Index(distinct_clocks).get_indexer(clocks)]
+    since_midnight = since_midnight + is_24_00.to_numpy() * np.timedelta64(1, "D")
+    return (_iso(days) + since_midnight).astype(TIME)
 
 
-def _fields(date: str) -> tuple[int, int, int, str]:
-    """Year, month, day and "fixed"; or year, two numbers in unknown order, and their separator."""
+def _date_fields(date: str) -> tuple[int, int, int, str]:
+    """Split a date into (year, a, b, kind). The year is -1 if the text is no date.
+
+    If `kind` is "fixed", `a` is the month and `b` the day. Otherwise `kind` is "." for a dotted
+    date or "/" for any other, and `a` and `b` are as written, so either may be the day.
+    """
     date = date.lower()
-    numbers = re.findall(r"\d+", date)
-    n = [int(number) for number in numbers]
-    named = re.findall(rf"(?<![a-z]){MONTH}", date)  # the last, as "mar." is also a Tuesday
-    year_first = bool(numbers) and len(numbers[0]) == 4
-    if max(n, default=10**4) >= 10**4:
+    digits = re.findall(r"\d+", date)
+    numbers = [int(number) for number in digits]
+    # Only the last name counts, since "mar." before it may be a Tuesday.
+    month_names = re.findall(rf"(?<![a-z]){MONTH}", date)
+    year_first = bool(digits) and len(digits[0]) == 4
+    if max(numbers, default=10**4) >= 10**4:
         return -1, 0, 0, "fixed"
-    if named and len(n) <= 2:
-        n = n if year_first else n[::-1]
-        return n[0], month_number(named[-1]) or 0, n[1] if len(n) == 2 else 1, "fixed"
-    if len(n) == 2:
-        year, part = n if year_first else n[::-1]
+    if month_names and len(numbers) <= 2:
+        numbers = numbers if year_first else numbers[::-1]
+        day = numbers[1] if len(numbers) == 2 else 1
+        return numbers[0], month_number(month_names[-1]) or 0, day, "fixed"
+    if len(numbers) == 2:
+        year, part = numbers if year_first else numbers[::-1]
         if "w" in date and 1 <= part <= 53 and 1000 < year < 9999:
             fourth = pd.Timestamp(year, 1, 4)
             monday = fourth + pd.Timedelta(days=7 * (part - 1) - fourth.weekday())
             return monday.year, monday.month, monday.day, "fixed"
         return year, 3 * part - 2 if "q" in date else part, 1, "fixed"
-    if len(n) != 3 or not re.fullmatch(r"[-/.\d]+|[\d年月日 ]+|\d+m\d+d\d+", date):
+    if len(numbers) != 3 or not re.fullmatch(r"[-/.\d]+|[\d年月日 ]+|\d+m\d+d\d+", date):
         return -1, 0, 0, "fixed"
     if year_first:
-        return n[0], n[1], n[2], "fixed"
-    return n[2], n[0], n[1], "." if "." in date else "/"
+        return numbers[0], numbers[1], numbers[2], "fixed"
+    return numbers[2], numbers[0], numbers[1], "." if "." in date else "/"
 
 
 def _day_first(fields: pd.DataFrame, where: Callable[[int], str]) -> bool:
+    """Return whether the dates put the day before the month, and refuse them if that is unclear."""
     days_first, days_second = fields["a"] > 12, fields["b"] > 12
     if days_first.any() and days_second.any():
         raise InputError(
@@ -263,9 +294,9 @@ def _day_first(fields: pd.DataFrame, where: Callable[[int], str]) -> bool:
         )
     if days_first.any() or days_second.any():
         return bool(days_first.any())
-    steady = [fields[part].nunique() == 1 for part in "ab"]
-    if len(fields) > 12 and steady[0] != steady[1]:
-        return steady[0]  # one day of each month, not the first days of each January
+    is_constant = [fields[part].nunique() == 1 for part in "ab"]
+    if len(fields) > 12 and is_constant[0] != is_constant[1]:
+        return is_constant[0]  # one day of each month, not the first days of each January
     doubtful = (fields["a"] != fields["b"]) & (fields["kind"] != ".")  # dots mean day first
     if doubtful.any():
         raise InputError(

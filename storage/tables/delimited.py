@@ -1,4 +1,4 @@
-"""CSV and its relatives."""
+"""This module reads CSV and other delimited text."""
 
 import codecs
 import csv
@@ -32,27 +32,27 @@ MEASURED = re.compile(r"-?\d*\.\d{5,}|-?\d{3,}\.\d\d+")  # such cells seldom rep
 
 @dataclass
 class _Head:
-    """What the first rows say about the rest."""
+    """A `_Head` holds what the first rows of a file say about the rest."""
 
     delimiter: str
     header: list[str]
-    lines: int  # before the data
+    lines: int  # the number of lines before the data
     size: int  # of those lines, in bytes
-    types: list[Any]  # text, or codes of its distinct cells where they repeat
-    counts: list[int]  # the columns that are periods, if they start with nothing but counts
-    spaced_quotes: bool  # Arrow takes a quote after a space for text
+    types: list[Any]  # each column's Arrow type: coded if its cells are likely to repeat, or text
+    counts: list[int]  # the period columns after the first, if their sampled cells are all counts
+    spaced_quotes: bool  # a quote follows a delimiter and a space, which Arrow would take for text
 
 
 def _lines(content: bytes) -> Iterable[str]:
     return io.TextIOWrapper(io.BytesIO(content), "utf-8", newline="")
 
 
-def _sniff(lines: list[str]) -> str:
-    """The delimiter that splits most of the later lines into the same number of fields."""
+def _guess_delimiter(lines: list[str]) -> str:
+    """Return the delimiter that splits most of the later lines into the same number of fields."""
     lines = [line for line in lines if line.strip()]
     for delimiter in DELIMITERS:
         if len(lines) > 1 and sum(delimiter in line for line in lines) == 1:
-            continue  # it stands in one cell of a short file
+            continue  # a character that is in only one line is part of a cell
         rows = csv.reader(lines[len(lines) // 2 :], delimiter=delimiter, skipinitialspace=True)
         widths = [len(row) for row in rows]
         usual = Counter(widths).most_common(1)
@@ -62,9 +62,10 @@ def _sniff(lines: list[str]) -> str:
 
 
 def _read_head(content: bytes, name: str, options: ReadOptions, ledger: Ledger) -> _Head:
+    """Find a file's delimiter, header and column types from its first lines."""
     lines = list(itertools.islice(_lines(content), SAMPLE))
     declared = lines[0][4:5].strip("\r\n") if lines and lines[0][:4].lower() == "sep=" else None
-    delimiter = options.delimiter or declared or _sniff(lines)
+    delimiter = options.delimiter or declared or _guess_delimiter(lines)
     if delimiter in '"\r\n\0' or not delimiter.isascii():
         raise InputError(f"{name} cannot be split at {delimiter!r}; set data.delimiter.")
     reader = csv.reader(lines, delimiter=delimiter, skipinitialspace=True)
@@ -75,7 +76,9 @@ def _read_head(content: bytes, name: str, options: ReadOptions, ledger: Ledger) 
     header, start = find_header(sample, name, options.header_row, ledger)
     skip = ends[min(start, len(sample))]
     cells = [[row[c] for row in sample[-5:] if c < len(row)] for c in range(len(header))]
-    types = [pa.string() if any(map(MEASURED.match, own)) else CODED for own in cells]
+    types = [
+        pa.string() if any(map(MEASURED.match, column_cells)) else CODED for column_cells in cells
+    ]
     periods = period_columns(header)
     counts = periods.places[1:] if periods and periods.named else []
     counts = counts if all(cell.isdecimal() for c in counts for cell in cells[c]) else []
@@ -84,10 +87,12 @@ def _read_head(content: bytes, name: str, options: ReadOptions, ledger: Ledger) 
 
 
 def _whole_lines(parts: Iterable[bytes], skip: int) -> Iterator[Any]:
-    """The parts, cut at line ends, less the first `skip` bytes."""
+    """Yield the bytes again in buffers that end at line ends, without the first `skip` bytes."""
     rest = b""
     for part in parts:
-        part, skip = rest + part[skip:], max(skip - len(part), 0)
+        left_to_skip = max(skip - len(part), 0)
+        part = rest + part[skip:]
+        skip = left_to_skip
         end = part.rfind(b"\n") + 1
         if end:
             yield pa.py_buffer(part)[:end]
@@ -97,11 +102,11 @@ def _whole_lines(parts: Iterable[bytes], skip: int) -> Iterator[Any]:
 
 
 def _read_regular(parts: Iterable[bytes], skip: int, head: _Head, name: str) -> Sheet:
-    """Raises ArrowInvalid unless every row is as wide as the header."""
+    """Read a file with Arrow. Raise ArrowInvalid unless every row is as wide as the header."""
     if head.spaced_quotes or not head.header:
         raise pa.ArrowInvalid("not a regular file")
-    types = {str(c): own for c, own in enumerate(head.types)}
-    gathered: list[Any] = [CodedParts() if own == CODED else [] for own in head.types]
+    types = {str(c): kind for c, kind in enumerate(head.types)}
+    gathered: list[Any] = [CodedParts() if kind == CODED else [] for kind in head.types]
     rows = 0
     for block in _whole_lines(parts, skip):
         table = arrow_csv.read_csv(
@@ -111,11 +116,11 @@ def _read_regular(parts: Iterable[bytes], skip: int, head: _Head, name: str) -> 
             arrow_csv.ConvertOptions(column_types=types, null_values=["", "NA"]),
         )
         rows += len(table)
-        for own, column in zip(gathered, table.columns, strict=True):
-            own.extend(column.chunks)
+        for chunks, column in zip(gathered, table.columns, strict=True):
+            chunks.extend(column.chunks)
     columns = [
-        own.joined() if isinstance(own, CodedParts) else pa.chunked_array(own, kind)
-        for own, kind in zip(gathered, head.types, strict=True)
+        chunks.joined() if isinstance(chunks, CodedParts) else pa.chunked_array(chunks, kind)
+        for chunks, kind in zip(gathered, head.types, strict=True)
     ]
     numbers = np.arange(head.lines + 1, head.lines + 1 + rows, dtype=np.int32)
     return Sheet(name, head.header, columns, numbers, head.delimiter != ",")
@@ -124,8 +129,13 @@ def _read_regular(parts: Iterable[bytes], skip: int, head: _Head, name: str) -> 
 def sheet_from_rows(
     name: str, header: list[str], numbered: Iterable[tuple[int, list[str]]], any_locale: bool
 ) -> Sheet:
-    """Short rows are padded. The first row with more cells than the header is recorded."""
-    numbers, width, overflow = list[int](), len(header), None
+    """Return a sheet of text, given each row's number and cells.
+
+    Short rows are padded. The first row with more cells than the header is recorded as `overflow`.
+    """
+    numbers: list[int] = []
+    width = len(header)
+    overflow = None
     chunks: list[list[Any]] = [[] for _ in header]
     numbered = iter(numbered)
     while batch := list(itertools.islice(numbered, BATCH_CELLS // max(width, 1) + 1)):
@@ -134,34 +144,41 @@ def sheet_from_rows(
                 overflow = number, len(row)
             numbers.append(number)
         padded = (row[:width] + [""] * (width - len(row)) for _, row in batch)
-        for own, cells in zip(chunks, zip(*padded, strict=True), strict=True):
-            own.append(pa.array(cells, pa.string()))
-    columns = [pa.chunked_array(own, pa.string()) for own in chunks]
+        for column_chunks, cells in zip(chunks, zip(*padded, strict=True), strict=True):
+            column_chunks.append(pa.array(cells, pa.string()))
+    columns = [pa.chunked_array(column_chunks, pa.string()) for column_chunks in chunks]
     return Sheet(name, header, columns, np.array(numbers, np.int32), any_locale, overflow)
 
 
-def _streamed(read: Reader, first: bytes, name: str, options: ReadOptions) -> tuple[Sheet, Ledger]:
-    """A long file of regular UTF-8. Anything else raises a ValueError."""
+def _read_streamed(
+    read: Reader, first: bytes, name: str, options: ReadOptions
+) -> tuple[Sheet, Ledger]:
+    """Read a long, regular UTF-8 file in blocks. Raise a ValueError for any other file.
+
+    `first` is the file's first block. The ledger is a new one, so a failed attempt leaves no notes.
+    """
     if marked_encoding(first) or (options.encoding or "utf8").lower() not in ("utf8", "utf-8"):
         raise ValueError("not UTF-8")
-    ledger, text = Ledger(), first.removeprefix(codecs.BOM_UTF8)
+    ledger = Ledger()
+    text = first.removeprefix(codecs.BOM_UTF8)
     head = _read_head(text[: text.rfind(b"\n") + 1], name, options, ledger)
-    skip, counts = head.size + len(first) - len(text), set(head.counts)
+    skip = head.size + len(first) - len(text)
+    counts = set(head.counts)
     if counts:
-        types = [pa.int16() if c in counts else own for c, own in enumerate(head.types)]
-        with suppress(pa.ArrowInvalid):  # small counts, as of sales, are read fastest as such
+        types = [pa.int16() if c in counts else kind for c, kind in enumerate(head.types)]
+        with suppress(pa.ArrowInvalid):  # small counts, as of sales, are read fastest as int16
             return _read_regular(read(BLOCK), skip, replace(head, types=types), name), ledger
     return _read_regular(read(BLOCK), skip, head, name), ledger
 
 
 def read_delimited(read: Reader, name: str, options: ReadOptions, ledger: Ledger) -> Sheet:
-    """Arrow reads a regular file; Python's reader, a ragged one."""
+    """Read delimited text as a sheet: with Arrow if it is regular, or else with Python's reader."""
     content = next(read(BLOCK), b"")
     try:
         if len(content) == BLOCK:
             with suppress(ValueError):
-                sheet, own = _streamed(read, content, name, options)
-                ledger.absorb(own)
+                sheet, streamed_ledger = _read_streamed(read, content, name, options)
+                ledger.absorb(streamed_ledger)
                 return sheet
             content = b"".join(read(BLOCK))
         content = as_utf8(content, name, options.encoding, ledger)

@@ -1,4 +1,4 @@
-"""Eurostat's TSV, which packs the keys into its first column and puts flags after the numbers."""
+"""This module reads Eurostat's TSV, which packs the keys into one column and flags its numbers."""
 
 import re
 
@@ -34,4 +34,6 @@ def unpack_eurostat(sheet: Sheet, ledger: Ledger) -> None:
         flagged = pc.sum(pc.match_substring_regex(texts, FLAGS)).as_py() or 0
         ledger.count("Eurostat flags, such as p for provisional, left out", flagged)
         columns.append(pc.replace_substring_regex(texts, FLAGS, r"\1"))
-    sheet.header, sheet.columns, sheet.any_locale = names + sheet.header[1:], columns, False
+    sheet.header = names + sheet.header[1:]
+    sheet.columns = columns
+    sheet.any_locale = False

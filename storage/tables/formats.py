@@ -1,4 +1,4 @@
-"""Telling each file's format from its content, and reading it as a sheet."""
+"""This module tells each file's format from its content, and reads the file as a sheet."""
 
 import bz2
 import gzip
@@ -34,7 +34,7 @@ UNPACKERS: dict[bytes, Any] = {
 }
 BROKEN = (OSError, EOFError, zlib.error, lzma.LZMAError, zipfile.BadZipFile, pa.ArrowException)
 ZIP, OLD_OFFICE, PARQUET = b"PK\x03\x04", b"\xd0\xcf\x11\xe0", b"PAR1"
-# The member of a zip file that shows it to be a workbook, and what reads that.
+# The entry of a zip file that shows it to be a workbook, and the function that reads its cells.
 WORKBOOKS = {
     "xl/workbook.xml": xlsx_grids,
     "xl/workbook.bin": calamine_grids,
@@ -51,9 +51,9 @@ def _open_packed(unpack: Any, content: bytes) -> Any:
 
 
 def _unpacked(opener: Opener, name: str) -> Opener:
-    """Return what opens the content of a compressed file; for any other file, `opener` itself.
+    """Return an opener of a compressed file's content, or `opener` itself for any other file.
 
-    The bytes are counted first, as parsing too many would fill the memory.
+    The unpacked bytes are counted first, since parsing too many would fill the memory.
     """
     head = _head(opener, name)
     for magic, unpack in UNPACKERS.items():
@@ -76,20 +76,21 @@ def _read_parquet(content: bytes, name: str) -> Sheet:
 
 
 def _read_file(opener: Opener, name: str, options: ReadOptions, ledger: Ledger) -> Sheet:
+    """Read one file as a sheet, in the format that its first bytes show."""
     opener = _unpacked(opener, name)
     head = _head(opener, name)
     if head.startswith(ZIP):
         content = read_all(opener, name)
         archive = zipfile.ZipFile(io.BytesIO(content))
         check_bytes(sum(item.file_size for item in archive.infolist()), name)
-        members = [n for n in archive.namelist() if not n.endswith("/") and "__MACOSX" not in n]
-        for member, read_grids in WORKBOOKS.items():
-            if member in members:
+        entries = [n for n in archive.namelist() if not n.endswith("/") and "__MACOSX" not in n]
+        for entry, read_grids in WORKBOOKS.items():
+            if entry in entries:
                 return read_workbook(read_grids, content, name, options, ledger)
-        signatures.refuse_zipped_document(members, name)
-        if len(members) != 1:
-            raise InputError(f"{name} holds {len(members)} files; unpack it and name the table.")
-        opener = partial(archive.open, members[0])
+        signatures.refuse_zipped_document(entries, name)
+        if len(entries) != 1:
+            raise InputError(f"{name} holds {len(entries)} files; unpack it and name the table.")
+        opener = partial(archive.open, entries[0])
         head = _head(opener, name)
     if head.startswith(OLD_OFFICE):
         return read_workbook(calamine_grids, read_all(opener, name), name, options, ledger)
@@ -105,7 +106,7 @@ def _read_file(opener: Opener, name: str, options: ReadOptions, ledger: Ledger) 
 
 
 def read_sheets(source: object, options: ReadOptions, ledger: Ledger) -> Iterator[Sheet]:
-    """Yield a sheet for each file that the source names, or for the frame that it is."""
+    """Yield a sheet for each file that the source names, or one for a DataFrame or DataArray."""
     if type(source).__module__.startswith("polars."):
         polars: Any = source
         source = (polars.collect() if hasattr(polars, "collect") else polars).to_pandas()

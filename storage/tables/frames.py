@@ -1,4 +1,4 @@
-"""Turning a DataFrame or a DataArray into a sheet."""
+"""This module turns a DataFrame or a DataArray into a sheet."""
 
 from typing import Any
 
@@ -11,7 +11,7 @@ from storage.tables.sheet import Sheet
 
 
 def sheet_of_frame(frame: pd.DataFrame, name: str) -> Sheet:
-    """Return the frame's columns, after its index unless that only numbers the rows."""
+    """Return a frame as a sheet. The index comes first, unless it only numbers the rows."""
     named = [
         (" ".join(map(str, key)) if isinstance(key, tuple) else key, column)
         for key, column in frame.items()

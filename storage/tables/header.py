@@ -1,4 +1,4 @@
-"""Finding the header among the first rows of a file."""
+"""This module finds the header among the first rows of a file."""
 
 import re
 from functools import lru_cache
@@ -10,14 +10,15 @@ from storage.tables.numbers import looks_numeric
 from storage.tables.periods import DOTTED, period_columns
 from storage.tables.sheet import Ledger, plain
 
-SAMPLE, SAMPLE_CELLS = 200, 60_000
+SAMPLE = 200  # the number of rows among which the header is sought
+SAMPLE_CELLS = 60_000  # a wide file's sample is cut to about this number of cells
 STACKED = {"price", "ticker", "attributes", "symbols"}  # how yfinance starts its header rows
 CODE_ROW = re.compile(r".*:|(transform\w*|t?codes?|factors?|groups?|types?|units?)")
 
 
 @lru_cache(maxsize=4096)
 def is_value(cell: str) -> bool:
-    """Whether a cell is a number or a date."""
+    """Return whether a cell looks like a number or a date."""
     return looks_numeric(cell) or looks_like_date(cell)
 
 
@@ -26,34 +27,42 @@ def _is_whole(cell: str) -> bool:
 
 
 def _names_periods(row: list[str], below: list[list[str]]) -> bool:
-    """Whether a row of dates or years is a header: the cells under it are neither."""
-    found = period_columns(row)
-    if found is None or not found.dated or 2 * len(found.places) < sum(map(bool, row)) - 8:
+    """Return whether a row of dates or years is a header, judging by the cells under it."""
+    periods = period_columns(row)
+    if periods is None or not periods.dated or 2 * len(periods.places) < sum(map(bool, row)) - 8:
         return False
-    under = [own[c] for own in below[:20] for c in found.places[-20:] if own[c]]
-    if re.fullmatch(DOTTED, found.labels[0]):
+    under = [lower_row[c] for lower_row in below[:20] for c in periods.places[-20:] if lower_row[c]]
+    if re.fullmatch(DOTTED, periods.labels[0]):
         return True  # they follow one another, as a row of amounts would not
-    if not found.labels[0].isdecimal():
+    if not periods.labels[0].isdecimal():
         return 2 * sum(map(looks_like_date, under)) < len(under)
-    alike = sum(_is_whole(cell) and len(cell) == len(found.labels[0]) for cell in under)
-    steps = {int(b) - int(a) for a, b in zip(found.labels, found.labels[1:], strict=False)}
-    return 2 * alike < len(under) or (len(found.labels) > 5 and len(steps) <= 2)
+    alike = sum(_is_whole(cell) and len(cell) == len(periods.labels[0]) for cell in under)
+    steps = {int(b) - int(a) for a, b in zip(periods.labels, periods.labels[1:], strict=False)}
+    return 2 * alike < len(under) or (len(periods.labels) > 5 and len(steps) <= 2)
 
 
 def _numbers_columns(row: list[str], below: list[list[str]]) -> bool:
-    """Whether a row of whole numbers is a header: they count the columns, or stand on decimals."""
+    """Return whether a row of whole numbers is a header.
+
+    It is if the numbers count the columns, or if they are distinct and stand above decimals.
+    """
     places = [c for c, cell in enumerate(row) if cell and is_value(cell)]
     if not places or not below or not all(_is_whole(row[c]) for c in places):
         return False
     numbers = [int(row[c]) for c in places]
-    decimals = all(2 * sum(_is_whole(own[c]) for own in below) < len(below) for c in places)
+    decimals = all(
+        2 * sum(_is_whole(lower_row[c]) for lower_row in below) < len(below) for c in places
+    )
     if numbers in (list(range(len(numbers))), list(range(1, len(numbers) + 1))):
         return len(numbers) > 3 or (decimals and numbers != [1]) or numbers == [0, 1, 2]
     return decimals and len(set(numbers)) == len(numbers) > 2
 
 
 def _is_code_row(row: list[str], first: list[str]) -> bool:
-    """Whether a row gives a code for each column, as "Transform:,5,5,2" does, over `first`."""
+    """Return whether a row gives a code for each column, as "Transform:,5,5,2" does.
+
+    `first` is the first row of data.
+    """
     label, *codes = [cell for cell in row if cell]
     if is_value(label) or not codes or not all(len(code) <= 2 for code in codes):
         return False
@@ -61,7 +70,12 @@ def _is_code_row(row: list[str], first: list[str]) -> bool:
 
 
 def _first_data_row(rows: list[list[str]], values: list[list[bool]]) -> int:
-    """The first of two rows running that have a value where most rows have their first one."""
+    """Return the index of the row at which the data seems to start.
+
+    `values` marks the cells that are numbers or dates, as (row, column). The key column is the
+    first that has a value in most later rows. The data starts where two successive rows have one
+    there.
+    """
     filled = [k for k, row in enumerate(rows) if any(row)]
     later = filled[len(filled) // 2 :]
     columns = range(len(rows[0]))
@@ -69,13 +83,15 @@ def _first_data_row(rows: list[list[str]], values: list[list[bool]]) -> int:
     if key is None:
         return filled[0] + 1
     pairs = zip(filled, [*filled[1:], filled[-1]], strict=True)
-    return next((k for k, then in pairs if values[k][key] and values[then][key]), filled[0] + 1)
+    return next(
+        (k for k, following in pairs if values[k][key] and values[following][key]), filled[0] + 1
+    )
 
 
 def find_header(
     sample: list[list[str]], name: str, header_row: int | None, ledger: Ledger
 ) -> tuple[list[str], int]:
-    """The column names, and how many rows stand before the data."""
+    """Return the column names, and the number of rows before the data."""
     width = max(map(len, sample), default=0)
     rows = [[cell.strip() for cell in row] + [""] * (width - len(row)) for row in sample]
     if not any(map(any, rows)):
@@ -108,7 +124,8 @@ def find_header(
         return _unstack([rows[k] for k in levels], rows[above[-1]]), start
 
     def fitness(k: int) -> tuple[int, int, bool, int]:
-        words = [c for c, v in zip(rows[k], values[k], strict=True) if not v]
+        """Return a key by which the row that is most like a header sorts last."""
+        words = [cell for cell, is_data in zip(rows[k], values[k], strict=True) if not is_data]
         units = all(cell[0] in "([" for cell in rows[k] if cell)
         named = 0 if units else sum(plain(cell) not in MISSING for cell in words)
         return named, sum(map(bool, rows[k])), bool(rows[k][-1]), k
@@ -124,7 +141,10 @@ def find_header(
 
 
 def _header_of_values(rows: list[list[str]], start: int, name: str, ledger: Ledger) -> int | None:
-    """A header that looks like data, at or above the row that would else be the first of it."""
+    """Return the index of a header that is made of dates or numbers, or None if there is none.
+
+    Such a header looks like data, so it lies at or above `start`, where the data seems to begin.
+    """
     filled = [k for k, row in enumerate(rows) if any(row)]
     widest = 0
     for place, k in enumerate(k for k in filled if k <= start):
@@ -142,7 +162,10 @@ def _header_of_values(rows: list[list[str]], start: int, name: str, ledger: Ledg
 
 
 def _after_codes(rows: list[list[str]], start: int, ledger: Ledger) -> int:
-    """The first row from `start` on that is no row of codes, in a table that starts with times."""
+    """Return the first row of data from `start` on, skipping any rows of codes.
+
+    Rows of codes are recognised only in a table whose first column holds numbers or dates.
+    """
     later = [k for k in range(start, len(rows)) if any(rows[k])]
     first = next((k for k in later[:4] if is_value(rows[k][0])), start)
     codes = [k for k in later if k < first]
@@ -153,7 +176,7 @@ def _after_codes(rows: list[list[str]], start: int, ledger: Ledger) -> int:
 
 
 def _unstack(levels: list[list[str]], last: list[str]) -> list[str]:
-    """One name per column, from the levels that tell the columns apart."""
+    """Return one name per column, joined from the header rows that tell the columns apart."""
     telling = [level for level in levels if len(set(level[1:])) > 1] or levels[:1]
     names = [" ".join(parts).strip() for parts in zip(*telling, strict=True)]
     return [last[0] if not any(last[1:]) else "", *names[1:]]

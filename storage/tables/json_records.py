@@ -1,4 +1,4 @@
-"""JSON that holds a record for each row: one on each line, or all in one list."""
+"""This module reads JSON that has a record for each row: one on each line, or all in one list."""
 
 import json
 import re
@@ -18,7 +18,7 @@ SPACE = re.compile(r"\s*")
 
 
 def _records(text: str, name: str) -> Iterator[tuple[int, Any]]:
-    """Yield each record with its line; in a list, with its place there."""
+    """Yield each record with its line number, or with its position if it is in a list."""
     end, line = 0, 1
     while (start := SPACE.match(text, end).end()) < len(text):  # type: ignore[union-attr]
         line += text.count("\n", end, start)

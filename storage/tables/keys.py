@@ -1,4 +1,4 @@
-"""The columns that name each row's series."""
+"""This module reads the columns that name each row's series."""
 
 import json
 from collections import Counter
@@ -14,14 +14,14 @@ Key = tuple[str, ...]  # a series' text in each column that names it
 
 
 def sorted_cells(sheet: Sheet, c: int) -> tuple[list[str], Codes]:
-    """A column's distinct texts in order, and which of them each row holds."""
+    """Return a column's distinct texts in sorted order, and each row's code into them."""
     texts, codes = distinct(sheet.columns[c])
     names, renumber = np.unique(np.array(texts.to_pylist(), str), return_inverse=True)
     return names.tolist(), renumber.astype(code_type(len(names)))[codes]
 
 
 def take_keys(sheet: Sheet, free: list[int], names: list[str]) -> tuple[Codes, list[Key]]:
-    """Each row's series, and each series' key. The columns are taken out of `free`."""
+    """Return each row's series and each series' key, and take the key columns out of `free`."""
     if not names:
         return np.zeros(len(sheet.rows), np.int8), []
     columns = [sheet.find(name, "series") for name in names]
@@ -29,8 +29,8 @@ def take_keys(sheet: Sheet, free: list[int], names: list[str]) -> tuple[Codes, l
     if len(set(columns)) < len(columns):
         raise InputError("data.series names a column twice; give each once.")
     free[:] = [c for c in free if c not in columns]
-    codes, table = combine([(own, len(texts)) for texts, own in parts])
-    keys = [tuple(parts[k][0][code] for k, code in enumerate(row)) for row in table.tolist()]
+    codes, combinations = combine([(column_codes, len(texts)) for texts, column_codes in parts])
+    keys = [tuple(parts[k][0][code] for k, code in enumerate(row)) for row in combinations.tolist()]
     if not any(keys[0]):
         row = int(np.argmin(codes))
         raise InputError(f"{sheet.where(row, columns[0])} is empty; name the row's series.")
@@ -40,25 +40,33 @@ def take_keys(sheet: Sheet, free: list[int], names: list[str]) -> tuple[Codes, l
 def merge_spellings(
     codes: Codes, keys: list[Key], times: Times | None, ledger: Ledger
 ) -> tuple[Codes, list[Key]]:
-    """Keys that differ only in case or spacing are one series, unless they share a time."""
+    """Merge series whose keys differ only in case or spacing, unless they share a time.
+
+    Return each row's series and each series' key after the merge.
+    """
     alike: dict[Key, list[int]] = {}
     for code, key in enumerate(keys):
         alike.setdefault(tuple(map(plain, key)), []).append(code)
     if len(alike) == len(keys):
         return codes, keys
-    target = np.arange(len(keys))
-    for group in (group for group in alike.values() if len(group) > 1):
-        own = [] if times is None else [np.unique(times.values[codes == code]) for code in group]
-        if not own or len(np.unique(np.concatenate(own))) == sum(map(len, own)):
-            target[group] = codes[np.isin(codes, group)][0]  # the spelling that comes first
+    merged_into = np.arange(len(keys))
+    for group in alike.values():
+        if len(group) == 1:
+            continue
+        stamps = [] if times is None else [np.unique(times.values[codes == code]) for code in group]
+        if not stamps or len(np.unique(np.concatenate(stamps))) == sum(map(len, stamps)):
+            merged_into[group] = codes[np.isin(codes, group)][0]  # the spelling that comes first
             spellings = listing("/".join(keys[code]) for code in group)
             ledger.note(f"These were read as one series: {spellings}.")
-    kept, renumber = np.unique(target, return_inverse=True)
+    kept, renumber = np.unique(merged_into, return_inverse=True)
     return renumber.astype(codes.dtype)[codes], [keys[code] for code in kept]
 
 
 def series_names(keys: list[Key]) -> list[str]:
-    """Parts joined by "/". Where that would make two series one, parts with a "/" are quoted."""
+    """Return each series' name, which is the parts of its key joined by "/".
+
+    If two series would get the same name, their parts that contain a "/" are quoted.
+    """
     names = ["/".join(key) for key in keys]
     counts = Counter(names)
     return [

@@ -1,4 +1,4 @@
-"""The limits on the size of one file, and reading its bytes within them."""
+"""This module limits the size of one file, and reads its bytes within that limit."""
 
 from collections.abc import Callable, Iterator
 from typing import IO

@@ -1,4 +1,4 @@
-"""Dates that are written as plain numbers: 20240131, Excel's serials, and Unix times."""
+"""This module reads dates written as plain numbers: 20240131, Excel's serials and Unix times."""
 
 from typing import Any
 
@@ -47,11 +47,12 @@ def dates_of_numbers(
     low, high = numbers[valid].min(), numbers[valid].max()
     filled = np.where(valid, numbers, low)
     whole = filled.astype(np.int64)
-    for digits, layout in LAYOUTS.items() if (whole == filled).all() else ():
-        if YEARS[0] <= low / 10 ** (digits - 4) <= high / 10 ** (digits - 4) < YEARS[1]:
-            stamps = pd.to_datetime(whole.astype(str), format=layout, errors="coerce")
-            if stamps.notna().mean() > 0.9:
-                return stamps.to_numpy(TIME), valid & stamps.notna(), False
+    if (whole == filled).all():
+        for digits, layout in LAYOUTS.items():
+            if YEARS[0] <= low / 10 ** (digits - 4) <= high / 10 ** (digits - 4) < YEARS[1]:
+                stamps = pd.to_datetime(whole.astype(str), format=layout, errors="coerce")
+                if stamps.notna().mean() > 0.9:
+                    return stamps.to_numpy(TIME), valid & stamps.notna(), False
     if low > EXCEL_DAYS[0]:
         named = _names_dates(name)
         steps = np.diff(np.unique(filled)) if not (named or numbered) else np.zeros(0)

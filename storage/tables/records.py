@@ -1,4 +1,4 @@
-"""What a table comes to once it is understood: values, each with its series and its time."""
+"""This module holds a table once it is understood: values, each with its series and its time."""
 
 from collections.abc import Iterator
 from dataclasses import dataclass, field
@@ -18,15 +18,17 @@ Floats = NDArray[np.float64]
 
 @dataclass
 class Lines:
-    """The rows of the files. Each holds one period, or where time runs across, all of them.
+    """This class describes the lines of the files, apart from their values.
+
+    A line holds one period of a series, or all its periods if time runs `across`.
 
     Attributes:
-        times: datetime64[us], or int64 where periods are merely numbered. One for each line, or
-            if `across`, for each period of every line.
-        clock: The local times, where those are instants and the file gives their offsets.
-        series: An index into the table's keys.
+        times: datetime64[us], or int64 where periods are merely numbered. They are (line,), or if
+            `across`, (period,) and shared by all lines.
+        clock: The local times, if `times` are instants and the file gives their offsets.
+        series: (line,): an index into the table's keys.
         covariates: (line, covariate).
-        numbers: Each line's number in its file.
+        numbers: (line,): each line's number in its file.
     """
 
     times: Array
@@ -38,31 +40,35 @@ class Lines:
 
     @property
     def width(self) -> int:
+        """Return the number of periods in one line."""
         return len(self.times) if self.across else 1
 
     def flat(self, most: int | None = None) -> "Lines":
-        """With a line per period; of lines that hold many, the first `most`."""
+        """Return these lines with one line per period.
+
+        If time runs across, `most` limits how many of the original lines are expanded.
+        """
         if not self.across:
             return self
-        series, known, numbers = (
-            np.repeat(own[:most], self.width, 0)
-            for own in list[Array]([self.series, self.covariates, self.numbers])
+        series, covariates, numbers = (
+            np.repeat(array[:most], self.width, 0)
+            for array in list[Array]([self.series, self.covariates, self.numbers])
         )
         count = len(self.series[:most])
         clock = None if self.clock is None else np.tile(self.clock, count)
-        return Lines(np.tile(self.times, count), clock, series, known, numbers)
+        return Lines(np.tile(self.times, count), clock, series, covariates, numbers)
 
 
 @dataclass
 class Table:
-    """A row of values per series and time, in the order read.
+    """A `Table` holds a row of values per series and time, in the order in which they were read.
 
     Attributes:
         utc: Whether the times are instants.
         keys: Each series' text in the columns `key_names`; empty if no column names the series.
         values: (row, column), NaN where missing. Any truth is the last column.
         categories: The texts of the covariates that are not numbers.
-        files: The first row of each, and its name.
+        files: Each file's first row in the table, and the file's name.
         labels: The codes of the columns of text that were left out, by name.
         year_parts: One file's times as it wrote them, where they are a year and a number.
     """
@@ -80,58 +86,67 @@ class Table:
 
     @cached_property
     def flat(self) -> Lines:
+        """Return the lines with one line for each row of `values`."""
         return self.lines.flat()
 
     @property
     def times(self) -> Array:
+        """Return each row's time, as (row,)."""
         return self.flat.times
 
     @property
     def series(self) -> Codes:
+        """Return each row's series as an index into `keys`, as (row,)."""
         return self.flat.series
 
     @cached_property
     def names(self) -> list[str]:
+        """Return the name of each series."""
         return series_names(self.keys)
 
     def number(self, row: int) -> int:
-        """The line of its file on which a row stands."""
+        """Return the number of the line on which a row stands in its file."""
         return int(self.lines.numbers[row // self.lines.width])
 
     def where(self, row: int) -> str:
+        """Return the file and the line of a row, for a message."""
         name = next(name for start, name in reversed(self.files) if start <= row)
         return f"{name}, row {self.number(row)}"
 
     def latest(self) -> int:
-        """The place among the lines' times of the last that has a value."""
+        """Return the index in `lines.times` of the latest time that has a value."""
         times = self.lines.times.view(np.int64)
         if self.lines.across:
             grid = self.values.reshape(-1, len(times))
             return next(
                 (k for k in np.argsort(-times).tolist() if np.isfinite(grid[:, k]).any()), 0
             )
-        valued = ~np.isnan(self.values).all(axis=1)
-        return int(np.argmax(times if valued.all() else np.where(valued, times, times.min())))
+        has_value = ~np.isnan(self.values).all(axis=1)
+        return int(np.argmax(times if has_value.all() else np.where(has_value, times, times.min())))
 
     def by_series(self) -> Iterator[tuple[Array, Array | None, Floats, Floats, Array | range]]:
-        """Each series' times, local times, values, covariates, and rows of the table."""
+        """Yield each series' times, local times, values, covariates, and rows of the table.
+
+        The values are (row, column), and the covariates (row, covariate).
+        """
         lines = self.lines
         if lines.across and len(lines.series) == len(self.keys):
             shape = len(lines.series), lines.width, lines.covariates.shape[1]
-            known, values = np.broadcast_to(lines.covariates[:, None], shape), self.values
+            covariates = np.broadcast_to(lines.covariates[:, None], shape)
             for k in np.argsort(lines.series).tolist():
                 start, stop = k * shape[1], (k + 1) * shape[1]
-                yield lines.times, lines.clock, values[start:stop], known[k], range(start, stop)
+                values = self.values[start:stop]
+                yield lines.times, lines.clock, values, covariates[k], range(start, stop)
             return
         lines = self.flat
-        for own in _places(lines.series, len(self.keys)):
-            clock = None if lines.clock is None else lines.clock[own]
-            rows = range(own.start, own.stop) if isinstance(own, slice) else own
-            yield lines.times[own], clock, self.values[own], lines.covariates[own], rows
+        for index in _rows_by_series(lines.series, len(self.keys)):
+            clock = None if lines.clock is None else lines.clock[index]
+            rows = range(index.start, index.stop) if isinstance(index, slice) else index
+            yield lines.times[index], clock, self.values[index], lines.covariates[index], rows
 
 
-def _places(codes: Codes, count: int) -> list[Any]:
-    """Each series' rows: a slice, if every series has its rows together."""
+def _rows_by_series(codes: Codes, count: int) -> list[Any]:
+    """Return each series' rows: as slices if no series is scattered, or else as index arrays."""
     changes = codes[1:] != codes[:-1]
     if np.count_nonzero(changes) < max(count, 1):
         edges = [0, *(np.flatnonzero(changes) + 1).tolist(), len(codes)]

@@ -1,4 +1,4 @@
-"""Which column of a sheet is the time, and which merely counts the rows."""
+"""This module decides which columns of a sheet hold the time, and which merely count the rows."""
 
 import itertools
 import re
@@ -22,24 +22,25 @@ TIME_NAMES = {
 }
 DOTTED = r"^\d\d?\.(1[7-9]|2[01])|^(1[7-9]|2[01])\d\d\."  # as 12.2023 and 2023.12
 MOST_TRIED = 24  # columns of numbers that are tried as times
-SAMPLE = 200_000
-MINUTE = 60_000_000
+SAMPLE = 200_000  # the most rows whose steps in time are examined
+MINUTE = 60_000_000  # in microseconds
 CLOCK_ALONE = rf"{CLOCK}(:\d\d)?( ?[ap]m)?( ?(-|to) ?{CLOCK}.*)?$"
 
 
 def _mostly(pattern: str, texts: list[str]) -> bool:
+    """Return whether more than half of the texts start with the pattern."""
     return 2 * sum(bool(re.match(pattern, text, re.IGNORECASE)) for text in texts) > len(texts)
 
 
 def counts_up(sheet: Sheet, c: int) -> bool:
-    """Whether a column merely numbers the rows."""
+    """Return whether a column merely numbers the rows, upwards or downwards."""
     texts = sheet.peek(c)
     if len(texts) < 3 or not all(text.isdecimal() and len(text) < 19 for text in texts):
         return False
     return set(np.diff([int(text) for text in texts]).tolist()) in ({1}, {-1})
 
 
-def _by_values(sheet: Sheet, c: int, options: ReadOptions) -> bool:
+def _holds_numeric_dates(sheet: Sheet, c: int, options: ReadOptions) -> bool:
     """Return whether a column of numbers, under any name, holds dates at regular steps."""
     first = sheet.peek(c)
     if not first or not all(re.fullmatch(NUMERIC, text) and len(text) > 4 for text in first):
@@ -65,6 +66,7 @@ def _by_values(sheet: Sheet, c: int, options: ReadOptions) -> bool:
 
 
 def _is_complete(sheet: Sheet, c: int) -> bool:
+    """Return whether a column has no missing cell."""
     column = sheet.columns[c]
     if not (is_text(column) or is_coded(column)):
         return not column.null_count
@@ -73,6 +75,7 @@ def _is_complete(sheet: Sheet, c: int) -> bool:
 
 
 def _varies(sheet: Sheet, c: int) -> bool:
+    """Return whether a column has more than one distinct cell."""
     return len(set(sheet.peek(c))) > 1 or len(distinct(sheet.columns[c])[0]) > 1
 
 
@@ -86,7 +89,7 @@ def _dated_texts(sheet: Sheet, free: list[int], every: bool) -> list[int]:
     """Return the columns whose cells are written as dates, the best first.
 
     The best is complete and varies. Among equals, a name such as "date" and then the place decide.
-    Unless `every` one is wanted, the search stops at a first one that is good.
+    Unless `every` is true, the search stops if the first such column is complete and varies.
     """
     likely = dict.fromkeys([*_named_as_time(sheet, free), *free])
     candidates = (c for c in likely if _mostly(DATE_LIKE, sheet.peek(c)))
@@ -101,11 +104,13 @@ def _dated_texts(sheet: Sheet, free: list[int], every: bool) -> list[int]:
 def time_columns(sheet: Sheet, free: list[int], options: ReadOptions) -> list[int]:
     """Return every column that holds times by its cells, the best first."""
     dated = _dated_texts(sheet, free, every=True)
-    numbers = [c for c in free[:MOST_TRIED] if c not in dated and _by_values(sheet, c, options)]
+    numbers = [
+        c for c in free[:MOST_TRIED] if c not in dated and _holds_numeric_dates(sheet, c, options)
+    ]
     return dated + numbers
 
 
-def has_times(sheet: Sheet, free: list[int], options: ReadOptions) -> list[int]:
+def evident_time_columns(sheet: Sheet, free: list[int], options: ReadOptions) -> list[int]:
     """Return the columns that hold the time by their cells or their names, not by their place."""
     dated = _dated_texts(sheet, free, every=False)[:1]
     if dated and _varies(sheet, dated[0]):
@@ -121,29 +126,35 @@ def has_times(sheet: Sheet, free: list[int], options: ReadOptions) -> list[int]:
             return [c]
     if parts:
         return parts
-    by_values = next(([c] for c in free[:MOST_TRIED] if _by_values(sheet, c, options)), [])
+    by_values = next(
+        ([c] for c in free[:MOST_TRIED] if _holds_numeric_dates(sheet, c, options)), []
+    )
     return by_values or [c for c in named if not dated or _varies(sheet, c)][:1] or dated
 
 
 def guess_time(sheet: Sheet, free: list[int], options: ReadOptions) -> list[int]:
-    """Return the columns of the time, where data.time names none."""
-    found = has_times(sheet, free, options)
+    """Return the columns that hold the time, for use if data.time is not set."""
+    evident = evident_time_columns(sheet, free, options)
     if len(free) < 2:
-        return [c for c in found if _mostly(DATE_LIKE, sheet.peek(c))]
-    loose = [c for c in free if plain(sheet.header[c]) in ("year", "month", "week", "day")]
-    part = len(found) == 1 and found[0] in loose and len(loose) > 1
-    if part and not read_times(sheet, found[0], options).on_calendar:
+        return [c for c in evident if _mostly(DATE_LIKE, sheet.peek(c))]
+    part_columns = [c for c in free if plain(sheet.header[c]) in ("year", "month", "week", "day")]
+    is_one_part = len(evident) == 1 and evident[0] in part_columns and len(part_columns) > 1
+    if is_one_part and not read_times(sheet, evident[0], options).on_calendar:
         raise InputError(
-            f"{sheet.name} splits its dates over {listing(sheet.header[c] for c in loose)}, "
+            f"{sheet.name} splits its dates over {listing(sheet.header[c] for c in part_columns)}, "
             "which do not make a date; name the columns in data.time, or set data.time = false."
         )
     name = plain(sheet.header[free[0]])
-    timely = not name or counts_up(sheet, free[0]) or re.search("date|time", name)
-    return found or (free[:1] if timely and sheet.peek(free[0]) else [])
+    first_may_be_time = not name or counts_up(sheet, free[0]) or re.search("date|time", name)
+    return evident or (free[:1] if first_may_be_time and sheet.peek(free[0]) else [])
 
 
-def _with_clock(sheet: Sheet, columns: list[int], free: list[int]) -> list[int]:
-    """The date's column, into which a clock beside it is joined, and that clock's."""
+def _join_clock(sheet: Sheet, columns: list[int], free: list[int]) -> list[int]:
+    """Join a column of clock times into the column of dates, in place, and return both positions.
+
+    The clock is the second of `columns`, or else the free column after the dates. If there is no
+    such clock, return an empty list.
+    """
     c = columns[0]
     after = columns[1] if len(columns) == 2 else c + 1
     if (
@@ -172,7 +183,7 @@ def take_times(sheet: Sheet, free: list[int], options: ReadOptions, ledger: Ledg
     if not columns:
         ledger.note(f"{sheet.name} has no time column, so its rows are taken oldest first.")
         return None
-    joined = _with_clock(sheet, columns, free)
+    joined = _join_clock(sheet, columns, free)
     free[:] = [c for c in free if c not in columns + joined]
     if len(columns) > 1 and not joined:
         if options.time is None:
@@ -190,11 +201,15 @@ def take_times(sheet: Sheet, free: list[int], options: ReadOptions, ledger: Ledg
 
 
 def is_index(sheet: Sheet, c: int) -> bool:
+    """Return whether a column is an index of row numbers, such as pandas writes."""
     return plain(sheet.header[c]) in ("", "unnamed: 0", "index", "#") and counts_up(sheet, c)
 
 
 def starts_numeric(sheet: Sheet, c: int) -> bool:
-    """A column that starts with numbers is meant as one, however much text comes later."""
+    """Return whether a column of text starts with numbers.
+
+    Such a column is meant to hold numbers, however much text comes later.
+    """
     texts, column = sheet.peek(c)[:10], sheet.columns[c]
     return (
         (is_text(column) or is_coded(column)) and len(texts) > 2 and all(map(looks_numeric, texts))

@@ -1,4 +1,4 @@
-"""Numbers that stand for no value."""
+"""This module finds sentinels, which are numbers such as -999 that stand for no value."""
 
 import numpy as np
 from numpy.typing import NDArray
@@ -12,11 +12,11 @@ LOW = -np.array(
 )
 HIGH = np.array([*NINES, 32767, 65535, 1e20, 1e30])  # 99.99 and 999.99 are prices
 FAR = 3.0  # standard deviations between a low code and the nearest value
-FEWEST = 8  # values that give a range, for a code that could be a value
+FEWEST = 8  # the fewest other values against which a high code is judged
 
 
 def _codes_in(column: NDArray[np.float64]) -> list[float]:
-    """The codes that lie far outside the range of the column's other values."""
+    """Return the sentinel codes that lie far outside the range of the column's other values."""
     extreme = column[(column <= LOW.max()) | (column >= HIGH.min())]
     codes, counts = np.unique(extreme[np.isin(extreme, [*LOW, *HIGH])], return_counts=True)
     if not len(codes):
@@ -26,9 +26,12 @@ def _codes_in(column: NDArray[np.float64]) -> list[float]:
         return codes[codes < 0].tolist()
     low, high = rest.min(), rest.max()
     under = (codes < 0) & ((low >= 0) | (low - codes > FAR * rest.std()))
-    marked = (counts > 1) | (codes > HIGH.min())  # a single 999 may be a large order
+    is_suspect = (counts > 1) | (codes > HIGH.min())  # a single 999 may be a large order
     over = (
-        (codes > 0) & marked & (codes - high > np.ptp(np.append(rest, 0))) & (len(rest) >= FEWEST)
+        (codes > 0)
+        & is_suspect
+        & (codes - high > np.ptp(np.append(rest, 0)))
+        & (len(rest) >= FEWEST)
     )
     return codes[under | over].tolist()
 
@@ -36,7 +39,10 @@ def _codes_in(column: NDArray[np.float64]) -> list[float]:
 def blank_sentinels(
     values: NDArray[np.float64], names: list[str], listed: list[float] | None, ledger: Ledger
 ) -> None:
-    """Make the listed codes missing, in place; or, with no list, those that the values betray."""
+    """Replace sentinel codes by NaN in `values`, which is (row, column), in place.
+
+    The codes are those `listed`. If that is None, they are detected in each column's values.
+    """
     if not values.size or listed == []:
         return
     if listed is None:
@@ -45,16 +51,17 @@ def blank_sentinels(
         codes = {c: _codes_in(values[:, c]) for c in suspects}
     else:
         codes = dict.fromkeys(range(len(names)), listed)
-    found, columns = set[float](), []
-    for c, own in codes.items():
-        marked = np.isin(values[:, c], own)
+    seen: set[float] = set()
+    columns = []
+    for c, column_codes in codes.items():
+        marked = np.isin(values[:, c], column_codes)
         if marked.any():
-            found.update(np.unique(values[marked, c]).tolist())
+            seen.update(np.unique(values[marked, c]).tolist())
             columns.append(names[c])
             ledger.count("sentinel codes read as missing", np.count_nonzero(marked))
             values[marked, c] = np.nan
-    if found:
+    if seen:
         ledger.note(
-            f"{', '.join(f'{code:.10g}' for code in sorted(found))} in {listing(columns)} was read "
+            f"{', '.join(f'{code:.10g}' for code in sorted(seen))} in {listing(columns)} was read "
             "as missing; if it is a value, set data.sentinels = false."
         )

@@ -1,4 +1,4 @@
-"""What every format is read into, before numbers and dates are understood."""
+"""This module defines the sheet that every format is read into, the options and the ledger."""
 
 import unicodedata
 from collections import Counter
@@ -14,12 +14,12 @@ from storage.errors import SHOWN, InputError, suggest
 from storage.tables.columns import MISSING, constant_column, filtered
 
 Names = Annotated[list[str], Field(min_length=1)]
-PEEK = 50
+PEEK = 50  # the number of cells by which a column is first judged
 FILE, FOLDER = "file", "folder"  # keys that a file's path gives, unless a column has that name
 
 
 class ReadOptions(BaseModel):
-    """The keys of [data] that say how to read a table. docs/input.md describes them."""
+    """This class holds the keys of [data] that say how to read a table. See docs/input.md."""
 
     model_config = ConfigDict(frozen=True, extra="forbid")
 
@@ -59,28 +59,31 @@ class ReadOptions(BaseModel):
 
     @property
     def availability(self) -> list[str]:
-        """The column that says when an item could be bought, if there is one."""
+        """Return a list of the one column, if any, that says when an item could be bought."""
         return [name for name in (self.available, self.unavailable) if name is not None]
 
     @property
     def side_columns(self) -> list[str]:
-        """The columns of numbers that are read after the covariates, but are none."""
+        """Return the columns of numbers that are not covariates, but are stored after them."""
         return [*self.availability, *self.item_columns]
 
     @property
     def numbers_periods(self) -> bool | None:
-        """Whether the periods are stated to be numbered, or to be dated; None if neither is."""
+        """Return True if the periods are stated to be numbered, False if dated, or else None.
+
+        These options state neither. A subclass that knows the calendar overrides this.
+        """
         return None
 
     @property
     def keys(self) -> list[str]:
-        """The columns that name a series."""
+        """Return the names of the columns that name a series."""
         return [self.series] if isinstance(self.series, str) else self.series or []
 
 
 @dataclass
 class Ledger:
-    """Everything that was dropped, filled or assumed on the way in.
+    """A `Ledger` records all that was dropped, filled or assumed while the data was read.
 
     `chosen` holds the keys of [data] that would state what was assumed. `assumptions` are
     the notes that go with every forecast, and `warnings` those that go with every summary.
@@ -98,25 +101,32 @@ class Ledger:
         self._noted = set(self.notes)
 
     def count(self, what: str, number: SupportsInt) -> None:
+        """Add `number` to the count of `what`. A zero makes no entry."""
         if int(number):
             self.counts[what] += int(number)
 
     def note(self, text: str) -> None:
+        """Add a note, unless the ledger has it already."""
         if text not in self._noted:
             self._noted.add(text)
             self.notes.append(text)
 
     def absorb(self, other: "Ledger") -> None:
+        """Add another ledger's counts, chosen keys and notes to this ledger."""
         self.counts.update(other.counts)
         self.chosen.update(other.chosen)
         for text in other.notes:
             self.note(text)
 
     def copy(self) -> "Ledger":
+        """Return a copy that can be added to without changing this ledger."""
         return Ledger(*(getattr(self, part.name).copy() for part in fields(self)))
 
     def lines(self) -> list[str]:
-        """Every count, and the first notes; the cube keeps them all."""
+        """Return the lines to show: all counts, warnings and assumptions, and the first notes.
+
+        The cube keeps all the notes.
+        """
         lines = [f"{what}: {number:,}" for what, number in self.counts.items()]
         more = f'And {len(self.notes) - SHOWN:,} more notes, in the cube\'s attribute "input".'
         lines += [*self.warnings, *self.assumptions, *self.notes[:SHOWN]]
@@ -125,7 +135,7 @@ class Ledger:
 
 @dataclass
 class Sheet:
-    """Named columns, as text or as the types that their source gave them."""
+    """A `Sheet` holds a file's named columns, as text or in the types that the source gave them."""
 
     name: str
     header: list[str]
@@ -146,10 +156,12 @@ class Sheet:
         return replace(self, header=header, columns=columns)
 
     def where(self, row: int, column: int) -> str:
+        """Return the file, row and column of a cell, for a message."""
         name = repr(self.header[column]) if self.header[column] else str(column + 1)
         return f"{self.name}, row {self.rows[row]}, column {name}"
 
     def text(self, row: int, column: int) -> str:
+        """Return a cell as trimmed text, which is empty for a null."""
         value = self.columns[column][row].as_py()
         return "" if value is None else str(value).strip()
 
@@ -159,28 +171,36 @@ class Sheet:
         return [text.strip() for text in texts if text and plain(text) not in MISSING]
 
     def find(self, name: str, key: str) -> int:
-        """The column that a key of [data] names."""
-        found = [c for c, own in enumerate(self.header) if own == name]
-        found = found or [c for c, own in enumerate(self.header) if plain(own) == plain(name)]
-        found = found or [c for c in range(len(self.header)) if self.title(c) == name]
-        if len(found) > 1:
-            raise InputError(f"{self.name} has {len(found)} columns called {name!r}; rename them.")
-        if not found:
+        """Return the position of the column called `name`, and refuse if there is not just one.
+
+        `key` is the key of [data] that names the column, or "problem", for the error message.
+        """
+        matches = [c for c, heading in enumerate(self.header) if heading == name]
+        matches = matches or [
+            c for c, heading in enumerate(self.header) if plain(heading) == plain(name)
+        ]
+        matches = matches or [c for c in range(len(self.header)) if self.title(c) == name]
+        if len(matches) > 1:
+            raise InputError(
+                f"{self.name} has {len(matches)} columns called {name!r}; rename them."
+            )
+        if not matches:
             partitions = [key for key in self.path_cells if key not in (FILE, FOLDER)]
             hint = suggest(name, [*filter(None, self.header), *partitions])
             key = "[problem]" if key == "problem" else f"data.{key}"
             raise InputError(f"{self.name} has no column {name!r}, which {key} names. {hint}")
-        return found[0]
+        return matches[0]
 
     def title(self, column: int) -> str:
-        """A column's name, or one made from its place."""
+        """Return a column's name, or a name such as column_3 if it has none."""
         return self.header[column] or f"column_{column + 1}"
 
     def keep(self, mask: NDArray[np.bool_]) -> None:
+        """Keep only the rows that the mask marks, in place."""
         self.columns = [filtered(column, mask) for column in self.columns]
         self.rows = self.rows[mask]
 
 
 def plain(name: object) -> str:
-    """A name without differences of case and spacing."""
+    """Return a name in a form that ignores differences of case and spacing."""
     return " ".join(unicodedata.normalize("NFKC", str(name)).split()).casefold()

@@ -1,11 +1,11 @@
-"""Formats that are recognised by their first bytes, only to be refused by name."""
+"""This module recognises formats that cannot be read, so that the refusal can name them."""
 
 import re
 
 from storage.errors import InputError
 
 READABLE = "CSV, Parquet, JSON lines, xlsx, xls or ods"
-HEAD = 512  # bytes that are enough to tell
+HEAD = 512  # the number of first bytes that are enough to tell a format
 TEXT_START = rb"(\xef\xbb\xbf)?\s*"
 UNREADABLE = {
     "a PDF document": rb"%PDF-",
@@ -51,7 +51,7 @@ def refuse_unreadable(head: bytes, name: str) -> None:
             _refuse(name, kind)
 
 
-def refuse_zipped_document(members: list[str], name: str) -> None:
-    """Refuse a zip file whose members show that it is a document."""
-    for member in ZIPPED.keys() & members:
-        _refuse(name, ZIPPED[member])
+def refuse_zipped_document(entries: list[str], name: str) -> None:
+    """Refuse a zip file whose entries show that it is a document."""
+    for entry in ZIPPED.keys() & entries:
+        _refuse(name, ZIPPED[entry])

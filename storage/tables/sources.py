@@ -1,4 +1,4 @@
-"""The files that a path, a folder, a glob or an address names, and the keys in their paths."""
+"""This module finds the files that a path, folder, glob or address names."""
 
 import errno
 import glob
@@ -26,7 +26,7 @@ NULL_PARTITION = "__HIVE_DEFAULT_PARTITION__"
 
 @dataclass(frozen=True)
 class Source:
-    """One file to read. Its `name` is its path below the part that all the files share."""
+    """A `Source` is one file to read. Its `name` is its path below the folder all files share."""
 
     name: str
     opener: Opener
@@ -144,7 +144,8 @@ def _remote_sources(address: str, ledger: Ledger) -> Iterator[Source]:
 def sources(path: str, ledger: Ledger) -> Iterator[Source]:
     """Yield each file that a path, a folder, a glob or an address names."""
     source = None
-    for source in (_remote_sources if "://" in path else _local_sources)(path, ledger):
+    find_sources = _remote_sources if "://" in path else _local_sources
+    for source in find_sources(path, ledger):
         yield source
     if source is None:
         raise InputError(f"There is no file {redact(path)}; correct data.path or --data.")

@@ -1,4 +1,4 @@
-"""From a user's source to times, series and numbers."""
+"""This module turns a user's source into a table of times, series and numbers."""
 
 from collections.abc import Iterable
 
@@ -24,19 +24,19 @@ VALUE = "value"  # the name of the one column of a table in which time runs acro
 
 
 def read_table(source: object, options: ReadOptions, ledger: Ledger) -> Table:
-    """Read a path, a glob, an address, a DataFrame or a DataArray."""
+    """Read a path, a glob, an address, a DataFrame or a DataArray as a table."""
     return table_of(trimmed_sheets(source, options, ledger), options, ledger)
 
 
 def trimmed_sheets(source: object, options: ReadOptions, ledger: Ledger) -> Iterable[Sheet]:
-    """The rows of data of each file, still as text."""
+    """Yield each file as a sheet that holds only its rows of data."""
     for sheet in read_sheets(source, options, ledger):
         trim(sheet, ledger)
         yield sheet
 
 
 def table_of(sheets: Iterable[Sheet], options: ReadOptions, ledger: Ledger) -> Table:
-    """Understand the sheets, and leave them as they are."""
+    """Return the one table that the sheets make, and leave the sheets unchanged."""
     named = [options.time] if isinstance(options.time, str) else options.time or []
     named = [*named, *options.keys, *options.covariates]
     tables, folders = [], []
@@ -46,7 +46,9 @@ def table_of(sheets: Iterable[Sheet], options: ReadOptions, ledger: Ledger) -> T
         sheet = sheet.with_path_columns(named)
         periods = across.periods_across(sheet, options, ledger)
         tables.append(
-            _across(sheet, periods, options, ledger) if periods else _down(sheet, options, ledger)
+            _table_across(sheet, periods, options, ledger)
+            if periods
+            else _table_down(sheet, options, ledger)
         )
     table = tables[0] if len(tables) == 1 else join_tables(tables, folders, options)
     blank_sentinels(table.values[:, : len(table.columns)], table.columns, options.sentinels, ledger)
@@ -57,6 +59,7 @@ def table_of(sheets: Iterable[Sheet], options: ReadOptions, ledger: Ledger) -> T
 
 
 def _side_by_side(columns: list[Floats], rows: int) -> Floats:
+    """Return the columns as one writable array, as (row, column)."""
     if len(columns) == 1 and columns[0].flags.writeable:
         return columns[0][:, None]
     return np.array(columns).T if columns else np.empty((rows, 0))
@@ -65,14 +68,21 @@ def _side_by_side(columns: list[Floats], rows: int) -> Floats:
 def _covariates(
     sheet: Sheet, options: ReadOptions, ledger: Ledger
 ) -> tuple[list[int], Floats, dict[str, list[str]]]:
-    """Return the places and values of the covariates and side columns, and the categories."""
+    """Return the positions and values of the covariates and side columns, and the categories.
+
+    The values are (row, column). The categories are the texts of each covariate that has any.
+    """
     places = [sheet.find(name, "covariates") for name in options.covariates]
     if len(set(places)) < len(places):
         raise InputError("data.covariates names a column twice; give each once.")
     numbers = read_numbers(sheet, places, options.decimal, ledger)
-    read = [read_covariate(sheet, c, numbers[c]) for c in places]
-    texts = {name: own for name, (_, own) in zip(options.covariates, read, strict=True) if own}
-    columns = [values for values, _ in read]
+    covariates = [read_covariate(sheet, c, numbers[c]) for c in places]
+    texts = {
+        name: categories
+        for name, (_, categories) in zip(options.covariates, covariates, strict=True)
+        if categories
+    }
+    columns = [values for values, _ in covariates]
     for name in options.side_columns:
         key = "available" if name == options.available else "unavailable"
         places.append(sheet.find(name, key if name in options.availability else "problem"))
@@ -80,7 +90,10 @@ def _covariates(
     return places, _side_by_side(columns, len(sheet.rows)), texts
 
 
-def _across(sheet: Sheet, periods: PeriodColumns, options: ReadOptions, ledger: Ledger) -> Table:
+def _table_across(
+    sheet: Sheet, periods: PeriodColumns, options: ReadOptions, ledger: Ledger
+) -> Table:
+    """Return the table of a sheet in which each row is a series and time runs across."""
     if len(options.columns or []) > 1:
         raise InputError("data.columns names several, but time runs across them; remove the key.")
     across.drop_totals(sheet, ledger)
@@ -92,36 +105,40 @@ def _across(sheet: Sheet, periods: PeriodColumns, options: ReadOptions, ledger: 
     if not names:
         codes = np.arange(len(codes), dtype=np.int32)
         keys, names = [(str(k + 1),) for k in codes.tolist()], ["row"]
-    places, known, categories = _covariates(sheet, options, ledger)
+    places, covariates, categories = _covariates(sheet, options, ledger)
     others = [sheet.header[c] for c in free if sheet.header[c] and c not in places]
     if others:
         ledger.note(f"Columns that are no periods were left out: {listing(others)}.")
-    times, count = across.header_times(sheet, periods, options), len(periods.places)
+    times = across.header_times(sheet, periods, options)
+    count = len(periods.places)
     numbers = read_numbers(sheet, periods.places, options.decimal, ledger)
     values = np.empty((len(codes), count))
     for start in range(0, count, 64):  # a few columns at a time suit the processor's cache
-        some = periods.places[start : start + 64]
-        for c in some:
+        batch = periods.places[start : start + 64]
+        for c in batch:
             refuse_bad(sheet, c, numbers[c], None)
-        values[:, start : start + 64] = np.array([numbers.pop(c).by_row() for c in some]).T
-    lines = Lines(times.values, times.clock, codes, known, sheet.rows, across=True)
-    columns, files = options.columns or [VALUE], [(0, sheet.name)]
+        values[:, start : start + 64] = np.array([numbers.pop(c).by_row() for c in batch]).T
+    lines = Lines(times.values, times.clock, codes, covariates, sheet.rows, across=True)
+    columns = options.columns or [VALUE]
+    files = [(0, sheet.name)]
     return Table(lines, times.utc, keys, names, values.reshape(-1, 1), columns, categories, files)
 
 
-def _numbered(codes: Codes) -> Times:
-    """With no time column, each series numbers its own rows."""
+def _numbered_times(codes: Codes) -> Times:
+    """Number each series' rows from 1, as the times of a sheet that has no time column."""
     order = np.argsort(codes, kind="stable")
     position = np.empty(len(codes), np.int64)
     position[order] = np.arange(len(codes)) - np.searchsorted(codes[order], codes[order]) + 1
     return Times(position, np.ones(0, bool))
 
 
-def _down(sheet: Sheet, options: ReadOptions, ledger: Ledger) -> Table:
+def _table_down(sheet: Sheet, options: ReadOptions, ledger: Ledger) -> Table:
+    """Return the table of a sheet in which each row is a period and time runs down."""
     chosen = [sheet.find(name, "columns") for name in options.columns or []]
     truth = [sheet.find(options.truth, "truth")] if options.truth else []
-    places, known, categories = _covariates(sheet, options, ledger)
-    for c in set(places) & set(chosen):
+    places, covariates, categories = _covariates(sheet, options, ledger)
+    if in_both := set(places) & set(chosen):
+        c = next(iter(in_both))
         raise InputError(
             f"{sheet.title(c)!r} is in data.columns and in data.covariates; a target is not known "
             "in advance, so take it out of one."
@@ -131,9 +148,10 @@ def _down(sheet: Sheet, options: ReadOptions, ledger: Ledger) -> Table:
     times = take_times(sheet, free, options, ledger) if options.time else None
     if options.time is None:
         rest = [c for c in free if c not in chosen]
-        spare = rest + chosen[:1]  # a chosen column is data, but makes the table a wide one
-        times = take_times(sheet, spare, options, ledger) if rest else None
-        free = [c for c in free if c in spare or c in chosen]
+        # One chosen column is counted in, so that a lone other column can be taken for the time.
+        candidates = rest + chosen[:1]
+        times = take_times(sheet, candidates, options, ledger) if rest else None
+        free = [c for c in free if c in candidates or c in chosen]
     if not chosen:
         index = [c for c in free if len(free) > 1 and is_index(sheet, c)]
         ledger.count("columns of row numbers left out", len(index))
@@ -155,10 +173,10 @@ def _down(sheet: Sheet, options: ReadOptions, ledger: Ledger) -> Table:
         twice = next(name for name in columns if columns.count(name) > 1)
         raise InputError(f"{sheet.name} has the column {twice!r} twice; rename or drop one.")
     codes, keys = merge_spellings(codes, keys, times, ledger)
-    times = times or _numbered(codes)
+    times = times or _numbered_times(codes)
     labels = [] if keys else [c for c in others if not starts_numeric(sheet, c)]
     return Table(
-        lines=Lines(times.values, times.clock, codes, known, sheet.rows),
+        lines=Lines(times.values, times.clock, codes, covariates, sheet.rows),
         utc=times.utc,
         keys=keys,
         key_names=options.keys,

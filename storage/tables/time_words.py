@@ -1,4 +1,4 @@
-"""The words for months and for the parts of a date, in the languages of common exports."""
+"""This module lists the words for months and for the parts of a date, in many languages."""
 
 import re
 import unicodedata

@@ -1,4 +1,4 @@
-"""Spreadsheets: openpyxl reads xlsx, and calamine reads xls, xlsb and ods."""
+"""This module reads spreadsheets: xlsx with openpyxl, and xls, xlsb and ods with calamine."""
 
 import datetime as dt
 import io
@@ -16,13 +16,14 @@ GridReader = Callable[[bytes, str, str | None], Grids]
 
 
 def _cell_text(value: object) -> str:
+    """Return a cell's value as text, with a time rounded to the second."""
     if isinstance(value, dt.datetime):
         return (value + dt.timedelta(milliseconds=500)).isoformat(timespec="seconds")
     if isinstance(value, float) and value.is_integer() and abs(value) < 1e19:
         return str(int(value))
     if isinstance(value, float):  # with no decimal mark, it reads the same beside any text cells
         sign, digits, exponent = Decimal(repr(value)).as_tuple()
-        return f"{'-' * sign}{''.join(map(str, digits))}e{exponent}"
+        return f"{'-' if sign else ''}{''.join(map(str, digits))}e{exponent}"
     return "" if value is None else str(value)
 
 
@@ -77,7 +78,7 @@ def calamine_grids(content: bytes, name: str, wanted: str | None) -> Grids:
 def read_workbook(
     read_grids: GridReader, content: bytes, name: str, options: ReadOptions, ledger: Ledger
 ) -> Sheet:
-    """Return the one table of a workbook."""
+    """Return a workbook's table as a sheet, and refuse a workbook that has several tables."""
     grids = read_grids(content, name, options.sheet)
     titles = [title for title, rows in grids.items() if sum(map(any, rows)) > 2]
     if len(titles) > 1:

@@ -1,4 +1,4 @@
-"""Labels that are a year and a number within it, such as 202252, 12.2023, W2 2019 or FY24 P01.
+"""This module reads labels of a year and a number within it: 202252, 12.2023, W2 2019, FY24 P01.
 
 The number may count halves, quarters, months, weeks or a fiscal year's periods. A word beside it
 can say which; otherwise the numbers do, by how far they count before the year changes.
@@ -17,9 +17,10 @@ from storage.tables.time_words import folded, part_of
 Ints = NDArray[np.int64]
 
 YEARS = (1700, 2200)
-MOST = {"half": 2, "quarter": 4, "month": 12, "period": 13, "week": 53}  # in one year
+MOST_PER_YEAR = {"half": 2, "quarter": 4, "month": 12, "period": 13, "week": 53}
 MARKS = {"h": "half", "q": "quarter", "m": "month", "p": "period", "w": "week"}
-# The words that make a column of such labels a time. One that the user names may have any.
+# A column of such labels is taken for the time only with one of these words. A column that the
+# user names as the time may have any word.
 MARK = (
     r"(?:[hqmpwstkv]|wk|[kc]w|qtr|per|sem|week|woche|semaine|semana|settimana|tydzie[nń]|vecka"
     r"|uge|uke|quarter|quartal|trimestre|period[eo]?)"
@@ -34,11 +35,11 @@ YEAR_PART_LIKE = (
 
 @dataclass(frozen=True)
 class YearParts:
-    """A column of such labels.
+    """This class holds a column of labels, each of which is a year and a number within it.
 
     Attributes:
         labels: (row,): the year times 100 plus the number; 0 where a cell is no such label.
-        unit: What the number counts, if a word says so: a key of MOST.
+        unit: What the number counts, if a word says so: a key of MOST_PER_YEAR.
         fiscal: The year is marked as a fiscal one, so its parts have no known dates.
         padded: The numbers are written with two digits or more, which quarters never are.
     """
@@ -49,10 +50,10 @@ class YearParts:
     padded: bool = True
 
     @classmethod
-    def of(cls, years: Ints, numbers: Ints, **about: Any) -> "YearParts":
+    def of(cls, years: Ints, numbers: Ints, **attributes: Any) -> "YearParts":
         """Return the labels of these years and numbers, with 0 for those that are impossible."""
         possible = (years >= YEARS[0]) & (years < YEARS[1]) & (numbers >= 0) & (numbers <= 53)
-        return cls(np.where(possible, 100 * years + numbers, 0), **about)
+        return cls(np.where(possible, 100 * years + numbers, 0), **attributes)
 
 
 def full_years(years: Ints) -> Ints:
@@ -83,7 +84,7 @@ def parts_of_texts(texts: list[str]) -> YearParts:
     years, numbers = np.array([[int(year), int(number)] for year, number in pairs]).T
     labelled = [text for text, year in zip(texts, years, strict=True) if year >= 0]
     words = {word for text in labelled for word in re.findall(r"[^\W\d]+", folded(text))}
-    units = {MARKS.get(word) or part_of(word) for word in words} & MOST.keys()
+    units = {MARKS.get(word) or part_of(word) for word in words} & MOST_PER_YEAR.keys()
     return YearParts.of(
         full_years(years),
         numbers,
@@ -94,7 +95,10 @@ def parts_of_texts(texts: list[str]) -> YearParts:
 
 
 def _have_short_years(numbers: Ints) -> bool:
-    """Return whether distinct numbers count as 1951, 1952, 2001 do, whose years have two digits."""
+    """Return whether sorted, distinct numbers have two-digit years, as in 1951, 1952, 2001.
+
+    Those are weeks 51 and 52 of 2019, and week 1 of 2020.
+    """
     if not len(numbers) or numbers[0] < 101 or numbers[-1] > 9953:
         return False
     steps = np.diff(numbers)
@@ -105,8 +109,8 @@ def _have_short_years(numbers: Ints) -> bool:
 
 def parts_of_numbers(numbers: NDArray[np.float64]) -> YearParts | None:
     """Read numbers such as 202252, 2023012, 20231, 12.2023 and 2023.12; None if they are not so."""
-    known = np.abs(numbers) < 1e7
-    numbers = np.where(known, numbers, 0)
+    has_value = np.abs(numbers) < 1e7
+    numbers = np.where(has_value, numbers, 0)
     whole = numbers.astype(np.int64)
 
     def decimals(places: int) -> Ints:
@@ -115,15 +119,15 @@ def parts_of_numbers(numbers: NDArray[np.float64]) -> YearParts | None:
 
     if (whole == numbers).all():
         forms = [YearParts.of(*np.divmod(whole, base)) for base in (100, 1000)]
-        if set((whole[known] % 10).tolist()) == {1, 2, 3, 4} and known.sum() > 5:
+        if set((whole[has_value] % 10).tolist()) == {1, 2, 3, 4} and has_value.sum() > 5:
             forms.append(YearParts.of(*np.divmod(whole, 10), unit="quarter"))
-        if _have_short_years(np.unique(whole[known])):
+        if _have_short_years(np.unique(whole[has_value])):
             forms.append(YearParts.of(full_years(whole // 100), whole % 100))
     else:
         forms = [YearParts.of(decimals(4), whole)]
         forms += [YearParts.of(whole, decimals(places)) for places in (2, 3)]
         forms[1:] = filter(are_consecutive, forms[1:])  # 2019.25 is a year with decimals
-    fitting = (form for form in forms if (form.labels % 100 > 0).sum() > 0.9 * known.sum() > 0)
+    fitting = (form for form in forms if (form.labels % 100 > 0).sum() > 0.9 * has_value.sum() > 0)
     return next(fitting, None)
 
 
@@ -202,11 +206,11 @@ def period_labels(
         parts, unit = replace(parts, fiscal=False), "month"
     if unit == "week" and not numbered:
         _check_weeks(labels, where)
-    valid &= (numbers > 0) & (numbers <= MOST["week" if numbered else unit])
+    valid &= (numbers > 0) & (numbers <= MOST_PER_YEAR["week" if numbered else unit])
     if numbered or unit == "period" or (parts.fiscal and numbered is None):
         return parts.labels, valid
     if unit != "week":
-        months = 12 * (years - 1970) + (numbers - 1) * (12 // MOST[unit])
+        months = 12 * (years - 1970) + (numbers - 1) * (12 // MOST_PER_YEAR[unit])
         return months.astype("datetime64[M]").astype("datetime64[us]"), valid
     mondays, exist = iso_mondays(years, numbers)
     if numbered is None and not exist[valid].all():  # week 53 in a year in which ISO has none
