@@ -1,4 +1,4 @@
-"""Tables as text, in which a user's words stay words."""
+"""This module writes tables as text, escaped so that a user's words never act as markup."""
 
 import csv
 import html
@@ -34,7 +34,7 @@ LATEX = {
 
 @dataclass
 class Printout:
-    """A table for people."""
+    """A `Printout` holds a table for people to read, with its title and notes."""
 
     header: list[str]
     rows: list[list[Any]]
@@ -43,19 +43,20 @@ class Printout:
 
 
 def printable(text: str) -> str:
-    """One line, with no control character for a terminal to obey."""
+    """Return the text as one line, with any control character escaped so no terminal obeys it."""
     if text.isprintable():
         return text
     return "".join(repr(c)[1:-1] if unicodedata.category(c) in ("Cc", "Cf") else c for c in text)
 
 
 def number_text(value: float, digits: int = 5) -> str:
-    """A large number is written out, without an exponent."""
+    """Return a number to `digits` significant digits. A large one below 1e12 has no exponent."""
     rounded = float(f"{value:.{digits}g}")
     return f"{rounded:.0f}" if 10**digits <= abs(rounded) < 1e12 else f"{value:.{digits}g}"
 
 
 def cell_text(value: Any) -> str:
+    """Return a value as a table shows it. A missing value is blank, and a Boolean is yes or no."""
     if value is None or (isinstance(value, float) and math.isnan(value)):
         return ""
     if isinstance(value, bool):
@@ -64,7 +65,7 @@ def cell_text(value: Any) -> str:
 
 
 def is_numeric(printout: Printout) -> list[bool]:
-    """Which columns hold numbers, and so are aligned right."""
+    """Return whether each column holds numbers, and so is aligned right."""
     return [
         any(isinstance(row[k], int | float) for row in printout.rows)
         for k in range(len(printout.header))
@@ -72,7 +73,7 @@ def is_numeric(printout: Printout) -> list[bool]:
 
 
 def as_table(printout: Printout) -> str:
-    """Aligned columns that no terminal's width cuts short."""
+    """Return the table as aligned columns, which are never cut to a terminal's width."""
     from rich.cells import cell_len
 
     lines = [[cell_text(value) for value in row] for row in [printout.header, *printout.rows]]
@@ -85,17 +86,19 @@ def as_table(printout: Printout) -> str:
         return space + text if right[k] else text + space
 
     body = ["  ".join(pad(k, text) for k, text in enumerate(line)).rstrip() for line in lines]
-    above = [printable(printout.title), ""] * bool(printout.title)
-    below = [""] * bool(printout.notes)
+    above = [printable(printout.title), ""] if printout.title else []
+    below = [""] if printout.notes else []
     return "\n".join([*above, *body, *below, *map(printable, printout.notes)])
 
 
 def markdown_text(value: Any) -> str:
+    """Return a value as text, with the characters that Markdown or HTML would obey escaped."""
     text = cell_text(value).replace("&", "&amp;").replace("<", "&lt;").replace(">", "&gt;")
     return re.sub(r"[\\`*\[\]|$~#]|(?<!\w)_|_(?![^\W_])", r"\\\g<0>", text)
 
 
 def as_markdown(printout: Printout) -> str:
+    """Return the table as Markdown, with its title and notes as paragraphs."""
     rule = ["---:" if right else "---" for right in is_numeric(printout)]
     lines = [list(map(markdown_text, row)) for row in [printout.header, *printout.rows]]
     table = "\n".join(f"| {' | '.join(line)} |" for line in [lines[0], rule, *lines[1:]])
@@ -105,6 +108,8 @@ def as_markdown(printout: Printout) -> str:
 
 
 def as_latex(printout: Printout) -> str:
+    """Return the table as a LaTeX tabular, with its title and notes as comments."""
+
     def line(row: Iterable[Any]) -> str:
         cells = ("".join(LATEX.get(char, char) for char in cell_text(value)) for value in row)
         return " & ".join(cells) + r" \\"
@@ -116,6 +121,8 @@ def as_latex(printout: Printout) -> str:
 
 
 def as_html(printout: Printout) -> str:
+    """Return the table as HTML, with its title and notes as paragraphs."""
+
     def tagged(tag: str, values: Iterable[Any]) -> str:
         texts = (html.escape(cell_text(value)).replace("$", "<span>$</span>") for value in values)
         return "".join(f"<{tag}>{text}</{tag}>" for text in texts)  # a notebook typesets $...$
@@ -154,6 +161,7 @@ def as_csv(records: Sequence[dict[str, Any]]) -> str:
 
 
 def as_json(records: Any) -> str:
+    """Return the records as strict JSON, which has no NaN or Infinity."""
     return json.dumps(to_json(records), indent=1, allow_nan=False)
 
 
@@ -161,11 +169,12 @@ RENDERERS = {"table": as_table, "markdown": as_markdown, "latex": as_latex, "htm
 
 
 def render(printouts: Iterable[Printout], style: str = "table") -> str:
+    """Return the tables in one of the styles of RENDERERS, with a blank line between them."""
     return "\n\n".join(RENDERERS[style](printout) for printout in printouts)
 
 
 def tell(text: str) -> None:
-    """Progress and logs go to standard error. If that fails, the work goes on without them."""
+    """Print a line of progress to standard error. If that fails, the work goes on without it."""
     try:
         print(printable(text), file=sys.stderr, flush=True)
     except OSError:

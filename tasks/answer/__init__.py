@@ -1,1 +1,1 @@
-"""Answers read off a cube: queries, weights and forecasts."""
+"""This package reads answers from a cube: queries, summaries, weights and forecasts."""

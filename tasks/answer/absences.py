@@ -13,7 +13,7 @@ from tasks.reduce.results import Results
 
 
 def refuse_left_out(results: Results, series: Sequence[str]) -> None:
-    """Give the reason, where a series is asked for that the run left out."""
+    """Refuse a request for a series that the run left out, and give the reason."""
     reasons = results.attrs["input"].get("left_out", {})
     for name in series:
         if name in reasons:
@@ -25,16 +25,17 @@ def refuse_left_out(results: Results, series: Sequence[str]) -> None:
 
 def left_out_notes(results: Results) -> list[str]:
     """Name the series that the run left out, by reason. An old cube has only its run's note."""
-    read = results.attrs["input"]
-    if "left_out" not in read:
-        return [note for note in read["notes"] if note.startswith("Series skipped")]
+    input_record = results.attrs["input"]
+    if "left_out" not in input_record:
+        return [note for note in input_record["notes"] if note.startswith("Series skipped")]
     names = defaultdict(list)
-    for name, reason in read["left_out"].items():
+    for name, reason in input_record["left_out"].items():
         names[reason].append(name)
     return [f"No forecast for {listing(names[reason])}: {reason}." for reason in names]
 
 
 def _dated_names(labels: Mapping[str, Any], word: str, clock: Clock) -> str:
+    """List the first few series by name, each followed by `word` and its label."""
     names = sorted(labels)[:SHOWN]
     more = f" and {len(labels) - SHOWN:,} more" if len(labels) > SHOWN else ""
     return ", ".join(f"{name!r} {word} {clock.text(labels[name])}" for name in names) + more
@@ -43,7 +44,10 @@ def _dated_names(labels: Mapping[str, Any], word: str, clock: Clock) -> str:
 def standing_notes(
     standing: Standing, frame: pd.DataFrame, clock: Clock, whole_panel: bool
 ) -> list[str]:
-    """Name the series that are not up to date; for the `whole_panel`, those left out too."""
+    """Return notes that name the series in `frame` that are not up to date.
+
+    If the `whole_panel` was asked for, they also name the ended series that have no forecast.
+    """
     periods = frame.groupby("series")["period"].min().to_dict()
     ended = {name: last for name, last in standing.ended.items() if name in periods}
     omitted = {

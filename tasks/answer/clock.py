@@ -24,13 +24,13 @@ def _times_of_day(times: Array) -> Array:
 
 @dataclass(frozen=True)
 class Clock:
-    """It says what a cube's labels mean, and puts them in the data's time zone.
+    """A `Clock` says what a cube's labels mean, and puts them in the data's time zone.
 
     Attributes:
         zone: An IANA name or a fixed offset; None where labels are shown as they are stored.
-        instants: The labels are UTC. Otherwise they are wall-clock times already.
-        whole_days: Every period starts at midnight and lasts a day or more.
-        assumed: An old cube does not record whether its labels are UTC, and we take it so.
+        instants: Whether the labels are UTC. Otherwise they are wall-clock times already.
+        whole_days: Whether every period starts at midnight and lasts a day or more.
+        assumed: Whether the labels are only assumed to be UTC, as an old cube does not record it.
         fiscal: The calendar, where labels such as 202401 stand for a fiscal year's periods.
     """
 
@@ -42,7 +42,7 @@ class Clock:
 
     @classmethod
     def of(cls, results: Results) -> "Clock":
-        """Read the cube's record of its zone; for an old cube, go by its sweep."""
+        """Return a cube's clock, from its record of its zone or, in an old cube, its sweep."""
         labels, attrs = results.periods, results.data.attrs
         if labels.dtype.kind != "M":
             calendar = stored_calendar(results.data, results.names[0], labels)
@@ -63,7 +63,11 @@ class Clock:
         return cls(data.timezone, instants=not local, assumed=not local)
 
     def _zoned(self, labels: Any) -> pd.DatetimeIndex:
-        """An hour that comes twice is the first of the two; one that is skipped is the next."""
+        """Return the labels as times in the data's zone.
+
+        A wall-clock hour that comes twice is taken as the first of the two. An hour that the clocks
+        skip is moved to the next.
+        """
         times = pd.DatetimeIndex(labels)
         if self.zone is None:
             return times
@@ -72,11 +76,12 @@ class Clock:
         first = np.ones(len(times), bool)
         return times.tz_localize(self.zone, ambiguous=first, nonexistent=CLOCK_CHANGE)
 
-    def _wall(self, labels: Any) -> Array:
+    def _wall_times(self, labels: Any) -> Array:
+        """Return the labels as local wall-clock times, without a zone."""
         return np.asarray(self._zoned(labels).tz_localize(None), TIME)
 
     def text(self, label: Any) -> str:
-        """Write one label for a note."""
+        """Return one label as text for a note."""
         if isinstance(label, int | np.integer):
             return str(label)
         moment = self._zoned([label])[0]
@@ -89,7 +94,7 @@ class Clock:
         """
         if not self.instants or calendar.length < DAY:
             return coming
-        wall = self._wall(labels)
+        wall = self._wall_times(labels)
         if np.ptp(_times_of_day(wall)) or not _times_of_day(labels).any():
             return coming  # the rows do not follow the local clock
         day = wall[-1:].astype("datetime64[D]").astype(TIME)
@@ -107,7 +112,7 @@ class Clock:
         if self.zone is None or self.instants:
             return frame
         rows = frame[["series", "method", "period"]]
-        shown = rows.assign(period=self._wall(rows["period"]))
+        shown = rows.assign(period=self._wall_times(rows["period"]))
         doubled = pd.MultiIndex.from_frame(shown).isin(pd.MultiIndex.from_frame(rows))
         return frame[(shown["period"] == rows["period"]) | ~doubled].reset_index(drop=True)
 
@@ -128,6 +133,7 @@ class Clock:
         return frame.assign(**texts)
 
     def notes(self) -> list[str]:
+        """Return a warning if the meaning of the labels had to be assumed."""
         if not self.assumed:
             return []
         return [

@@ -1,4 +1,4 @@
-"""The coming periods' decisions, from the settings that are tuned now."""
+"""This module gives the decisions for the coming periods, from the settings that are tuned now."""
 
 from collections.abc import Iterator, Sequence
 from dataclasses import dataclass, field
@@ -26,16 +26,17 @@ from tasks.sweep.sections import FileData
 from wpfmodels.arrays import Floats
 
 QUANTILES = [0.05, 0.25, 0.5, 0.75, 0.95]
-STALE = "backtest.origins ends before the data does, so these are not the next period's."
+STALE_NOTE = "backtest.origins ends before the data does, so these are not the next period's."
 
 
 @dataclass(frozen=True)
-class Request:
-    """What a forecast is asked for.
+class ForecastRequest:
+    """A `ForecastRequest` holds what the caller of `forecasts` asked for.
 
     Attributes:
         series: The series or comparisons that are named; all if there are none.
         levels: The quantiles at which a distribution is given.
+        only_recommended: Whether to give only the recommended method's decisions.
         ended: The series to leave out.
     """
 
@@ -46,14 +47,14 @@ class Request:
 
 
 @dataclass
-class Answer:
-    """The decisions of some series. Answers for different series add up.
+class PartialAnswer:
+    """A `PartialAnswer` holds the decisions of some series, and can be merged with others.
 
     Attributes:
-        frames: Their records, with a column "series".
+        frames: The decisions' records, with a column "series".
         missing: Each method and series that has no decision.
-        gaps: Why any forecast is empty in the data's units.
-        stale: Some decision was made before its series' last period.
+        gaps: The reasons why any forecast is empty in the data's units.
+        stale: Whether some decision was made before its series' last period.
         promise: For a recommendation, what its backtest promises.
     """
 
@@ -65,11 +66,12 @@ class Answer:
 
     @property
     def faults(self) -> list[str]:
-        """The notes that make the rows unfit to act on."""
-        empty = [f"Some forecasts are empty: {why}." for why in self.gaps]
-        return [*empty, STALE] if self.stale else empty
+        """Return the notes that make the rows unfit to act on."""
+        empty = [f"Some forecasts are empty: {reason}." for reason in self.gaps]
+        return [*empty, STALE_NOTE] if self.stale else empty
 
-    def add(self, other: "Answer") -> None:
+    def add(self, other: "PartialAnswer") -> None:
+        """Merge in the answer for other series."""
         self.frames += other.frames
         self.missing += other.missing
         self.gaps |= other.gaps
@@ -77,11 +79,13 @@ class Answer:
         self.promise.add(other.promise)
 
 
-Ranked = Iterator[tuple[str, int, str | None, dict[str, LatestDecision | None]]]
+# For each series: the name of its comparison, its row, the comparison's best method if one is
+# known, and each method's decision from the best score to the worst.
+RankedDecisions = Iterator[tuple[str, int, str | None, dict[str, LatestDecision | None]]]
 
 
-def _ranked(results: Results, portion: Portion, tuning: Tuning) -> Ranked:
-    """Yield each comparison's series, its best method, and all decisions from the best score on."""
+def _ranked_decisions(results: Results, portion: Portion, tuning: Tuning) -> RankedDecisions:
+    """Yield each series' decisions, with the methods in order of their score in the test."""
     scores = dict[tuple[str, str], float]()
     for record in compare(results, tuning, portion.groups, SummaryRequest(tests=False)).records:
         key = record["series"], record["method"]
@@ -110,70 +114,83 @@ def _refuse_unfinished(results: Results, portion: Portion) -> None:
             )
 
 
-def _decisions(
-    results: Results, portion: Portion, pooled: SharedCriteria, only_recommended: bool
-) -> tuple[Tuning, Ranked]:
-    """Tune a portion. If the recommended method serves all its series, the others are spared."""
+def _tune_and_rank(
+    results: Results, portion: Portion, criteria: SharedCriteria, only_recommended: bool
+) -> tuple[Tuning, RankedDecisions]:
+    """Tune a portion, and return the tuning and the ranked decisions.
+
+    If only the recommendation is wanted and its method serves every series of the portion, the
+    other methods are not tuned.
+    """
     if only_recommended:
         _refuse_unfinished(results, portion)
-    method, is_history = results.acted_on, results.sweep.problem.is_history
-    if only_recommended and method and not is_history(method.model):
-        tuning = tune(results, portion.rows, pooled, methods=[method])
+    method = results.acted_on
+    if only_recommended and method and not results.sweep.problem.is_history(method.model):
+        tuning = tune(results, portion.rows, criteria, methods=[method])
         latest = latest_decisions(results, method, portion.rows, tuning)
         if len(latest) == len(portion.rows):
             pairs = ((group, row) for group, rows in portion.groups.items() for row in rows)
             return tuning, ((group, row, None, {method.name: latest[row]}) for group, row in pairs)
-    tuning = tune(results, portion.rows, pooled)
-    return tuning, _ranked(results, portion, tuning)
+    tuning = tune(results, portion.rows, criteria)
+    return tuning, _ranked_decisions(results, portion, tuning)
 
 
 def _answer_portion(
-    request: Request, results: Results, task: tuple[Portion, SharedCriteria]
-) -> Answer:
-    tuning, ranked = _decisions(results, *task, request.only_recommended)
-    answer, clock, labeller, rows = Answer(), Clock.of(results), PeriodLabeller(results), []
+    request: ForecastRequest, results: Results, task: tuple[Portion, SharedCriteria]
+) -> PartialAnswer:
+    """Return the requested decisions of one portion's series."""
+    tuning, ranked = _tune_and_rank(results, *task, request.only_recommended)
+    answer = PartialAnswer()
+    clock = Clock.of(results)
+    labeller = PeriodLabeller(results)
+    rows = []
     for group, row, best, decisions in ranked:
         name = results.names[row]
         if name in request.ended or (request.series and not {group, name} & {*request.series}):
             continue
-        made = {
-            method: (latest, records)
-            for method, latest in decisions.items()
-            if latest is not None
-            and (
-                records := decision_records(
-                    results, results.sweep.method(method), row, latest, request.levels
-                )
+        decided: dict[str, tuple[LatestDecision, list[Record]]] = {}
+        for method, latest in decisions.items():
+            if latest is None:
+                continue
+            records = decision_records(
+                results, results.sweep.method(method), row, latest, request.levels
             )
-        }
-        answer.missing += [f"{method} on {name}" for method in decisions if method not in made]
-        if made and request.only_recommended:
-            chosen = results.recommended(list(made))
-            made, costs = {chosen: made[chosen]}, tuning.methods[chosen].cost[tuning.at(row)]
-            answer.promise.note(results, row, made[chosen][0], costs)
-        for method, (latest, records) in made.items():
+            if records:
+                decided[method] = latest, records
+        answer.missing += [f"{method} on {name}" for method in decisions if method not in decided]
+        if decided and request.only_recommended:
+            chosen = results.recommended(list(decided))
+            decided = {chosen: decided[chosen]}
+            costs = tuning.methods[chosen].cost[tuning.at(row)]
+            answer.promise.add_series(results, row, decided[chosen][0], costs)
+        for method, (latest, records) in decided.items():
             labeller.add(row, records)
             if clock.instants:
                 _follow_wall_clock(results, clock, row, records)
-            about = {"series": name, "method": method, "best": method == best}
-            rows += [about | record for record in records]
+            shared_fields = {"series": name, "method": method, "best": method == best}
+            rows += [shared_fields | record for record in records]
             answer.stale |= bool(latest.origin != results.labels(row)[-1])
-    answer.frames, answer.gaps = [pd.DataFrame(rows)] if rows else [], labeller.gaps
+    answer.frames = [pd.DataFrame(rows)] if rows else []
+    answer.gaps = labeller.gaps
     return answer
 
 
 def _prepared_note(results: Results, frame: pd.DataFrame) -> list[str]:
+    """Return a note if the values are in prepared units, and not in the data's.
+
+    If the only step is a log transform, this also adds the column `exp_value` to `frame`.
+    """
     data = results.sweep.data
     if not isinstance(data, FileData) or not results.sweep.scoring.in_data_units:
         return []
     steps = [
-        f"{k} = {getattr(data, k)}"
-        for k in ("scale", "transform", "baseline_days")
-        if getattr(data, k) != FileData.model_fields[k].default
+        f"{key} = {getattr(data, key)}"
+        for key in ("scale", "transform", "baseline_days")
+        if getattr(data, key) != FileData.model_fields[key].default
     ]
     if steps == ["transform = log"]:
         frame.insert(list(frame).index("period"), "exp_value", np.exp(frame["value"]))
-    return [f"Values are in prepared units: {', '.join(steps)}."] * bool(steps)
+    return [f"Values are in prepared units: {', '.join(steps)}."] if steps else []
 
 
 def _follow_wall_clock(results: Results, clock: Clock, row: int, records: list[Record]) -> None:
@@ -189,9 +206,15 @@ def _follow_wall_clock(results: Results, clock: Clock, row: int, records: list[R
 
 
 def _notes(
-    results: Results, request: Request, standing: Standing, answer: Answer, frame: pd.DataFrame
+    results: Results,
+    request: ForecastRequest,
+    standing: Standing,
+    answer: PartialAnswer,
+    frame: pd.DataFrame,
 ) -> list[str]:
-    clock, whole_panel = Clock.of(results), request.only_recommended and not request.series
+    """Return the notes that are printed with the forecasts in `frame`."""
+    clock = Clock.of(results)
+    whole_panel = request.only_recommended and not request.series
     assumptions = results.attrs["input"].get("assumptions", [])
     notes = [*outdated_notes(results.attrs), *assumptions, *clock.notes()]
     notes += standing_notes(standing, frame, clock, whole_panel)
@@ -208,11 +231,11 @@ def _notes(
 
 @dataclass(frozen=True)
 class Forecasts:
-    """The rows that `forecast` prints, with their notes.
+    """A `Forecasts` holds the rows that the command `forecast` prints, with their notes.
 
     Attributes:
         series: The name of each row's series.
-        faults: Those of the notes that make the rows unfit to act on.
+        faults: The notes that make the rows unfit to act on.
         promise: For a recommendation, what its backtest promises.
     """
 
@@ -240,11 +263,14 @@ def forecasts(
         raise InputError("--quantile takes probabilities between 0 and 1, such as 0.95.")
     refuse_left_out(results, series)
     results.restrict(series, methods)
-    clock, standing, answer = Clock.of(results), standing_of(results), Answer()
-    wanted = np.unique([*levels, 0.5]) if only_recommended else np.array(levels)
+    clock = Clock.of(results)
+    standing = standing_of(results)
+    wanted_levels = np.unique([*levels, 0.5]) if only_recommended else np.array(levels)
     ended = frozenset(standing.ended if only_recommended and not series else ())
-    request = Request(series, wanted, only_recommended, ended)
-    tasks = portions_with_criteria(results, shared_criteria(results) if pooled is None else pooled)
+    request = ForecastRequest(series, wanted_levels, only_recommended, ended)
+    criteria = shared_criteria(results) if pooled is None else pooled
+    tasks = portions_with_criteria(results, criteria)
+    answer = PartialAnswer()
     for part in mapper(partial(_answer_portion, request), results, tasks):
         answer.add(part)
     if not answer.frames:

@@ -1,4 +1,4 @@
-"""Printing and writing the rows of an answer."""
+"""This module prints the rows of an answer, or writes them to a file."""
 
 import datetime as dt
 import io
@@ -18,7 +18,7 @@ from tasks.output import Printout, as_csv, as_json, render, tell
 SHOWN_ROWS = 1000
 SHOWS_CLOCK = "shows_clock"  # the key in a frame's attrs that asks for times of day, even midnight
 FILE_FORMATS = ("csv", "json", "parquet", "xlsx")
-SHEET_ROWS = 1_048_575  # an Excel sheet's, below its header
+SHEET_ROWS = 1_048_575  # the most rows that an Excel sheet holds below its header
 
 
 def _time_texts(times: pd.DatetimeIndex, shows_clock: bool) -> pd.Index:
@@ -47,7 +47,8 @@ def _workbook(frame: pd.DataFrame) -> bytes:
     if len(frame) > SHEET_ROWS:
         raise InputError(f"{len(frame):,} rows are more than a sheet holds; use .csv or .parquet.")
     book, content = Workbook(write_only=True), io.BytesIO()
-    sheet, dated = book.create_sheet("wpfsweep"), list(frame.select_dtypes("datetime"))
+    sheet = book.create_sheet("wpfsweep")
+    time_columns = list(frame.select_dtypes("datetime"))
 
     def cell(value: Any) -> Any:
         if not isinstance(value, str):
@@ -58,7 +59,7 @@ def _workbook(frame: pd.DataFrame) -> bytes:
 
     sheet.append([cell(name) for name in frame])
     for record in as_records(frame):
-        for name in dated:
+        for name in time_columns:
             kind = dt.datetime if "T" in record[name] else dt.date
             record[name] = kind.fromisoformat(record[name])
         sheet.append([cell(value) for value in record.values()])
@@ -85,10 +86,11 @@ def file_content(frame: pd.DataFrame, style: str) -> bytes:
     return f"{(as_csv if style == 'csv' else as_json)(as_records(frame))}\n".encode()
 
 
-def _table(frame: pd.DataFrame, notes: Sequence[str], most: int) -> str:
-    rows = [list(record.values()) for record in as_records(frame.head(most))]
+def _table(frame: pd.DataFrame, notes: Sequence[str], max_rows: int) -> str:
+    """Return the first `max_rows` rows as a text table, with a note if there are more."""
+    rows = [list(record.values()) for record in as_records(frame.head(max_rows))]
     if len(rows) < len(frame):
-        notes = [*notes, f"The first {most:,} of {len(frame):,} rows; --format csv gives all."]
+        notes = [*notes, f"The first {max_rows:,} of {len(frame):,} rows; --format csv gives all."]
     return render([Printout(list(frame), rows, notes=list(notes))])
 
 
@@ -117,11 +119,11 @@ def replace_file(path: str, content: bytes) -> None:
         folder, _, name = path.rpartition("/")
         location_of(folder).write(name, content)
         return
-    given = Path(path.removeprefix("file://")).expanduser()
-    if given.exists() and not given.is_file():  # a pipe or a device cannot be replaced
-        given.write_bytes(content)
+    local_path = Path(path.removeprefix("file://")).expanduser()
+    if local_path.exists() and not local_path.is_file():  # a pipe or a device cannot be replaced
+        local_path.write_bytes(content)
         return
-    target = given.resolve()
+    target = local_path.resolve()
     os.stat(target.parent)  # a folder that is missing is a mistake, and is not made
     mode = stat.S_IMODE(target.stat().st_mode) if target.exists() else None
     location_of(target.parent).write(target.name, content)

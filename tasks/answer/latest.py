@@ -1,4 +1,4 @@
-"""Each series' cell at its last origin, which holds the decision for the coming periods."""
+"""This module reads each series' cell at its last origin, which decides the coming periods."""
 
 from collections.abc import Iterator
 from dataclasses import dataclass
@@ -22,12 +22,12 @@ Cell = dict[str, Array]
 
 @dataclass(frozen=True)
 class LatestDecision:
-    """One method's decision for one series at its last origin.
+    """A `LatestDecision` holds one method's decision for one series at its last origin.
 
     Attributes:
         origin: The label of that origin.
         cells: The variables of the cells there, as (setting, ...).
-        choices: (target,): the setting that is tuned for each target.
+        choices: The setting that is tuned for each target, as (target,).
     """
 
     origin: Any
@@ -42,6 +42,7 @@ class LatestDecision:
 
 
 def _cell_variables(results: Results, method: Method) -> list[str]:
+    """Return the names of the method's variables that have no axis of observations."""
     variables = results.layout(method).variables.items()
     return [name for name, variable in variables if "observation" not in variable.dims]
 
@@ -70,20 +71,28 @@ def unfinished_rows(results: Results, method: Method, rows: Ints) -> set[int]:
 def _last_cells(results: Results, method: Method, batch: Ints) -> Iterator[tuple[int, Any, Cell]]:
     """Yield each series' row, its last origin, and the variables there as (setting, ...)."""
     cohorts = map(results.cohort, batch.tolist())
-    last = np.array([cohort.labels[cohort.known[-1] - 1] for cohort in cohorts])
-    places = positions(last, results.layout(method).coords["origin"])
-    columns, which = np.unique(places, return_inverse=True)
+    last_origins = np.array([cohort.labels[cohort.known[-1] - 1] for cohort in cohorts])
+    places = positions(last_origins, results.layout(method).coords["origin"])
+    columns, column_of = np.unique(places, return_inverse=True)
     names = _cell_variables(results, method)
     arrays = {name: results.read(method, name, batch, columns.clip(0)) for name in names}
     for k in np.flatnonzero(places >= 0):
-        yield int(batch[k]), last[k], {name: arrays[name][k, :, which[k]] for name in names}
+        yield (
+            int(batch[k]),
+            last_origins[k],
+            {name: arrays[name][k, :, column_of[k]] for name in names},
+        )
 
 
 def latest_decisions(
     results: Results, method: Method, rows: Ints, tuning: Tuning
 ) -> dict[int, LatestDecision]:
-    """Return the decisions by row. A blend of only some of its methods gives none."""
-    skipped, decisions = set() if method.stored else unfinished_rows(results, method, rows), {}
+    """Return the method's latest decisions by row, for the series whose tuned cells are computed.
+
+    A blend gives no decision for a series on which any of its members is unfinished.
+    """
+    skipped = set() if method.stored else unfinished_rows(results, method, rows)
+    decisions = {}
     for batch in results.batches(method, rows):
         for row, origin, cells in _last_cells(results, method, batch):
             choices = np.zeros(len(results.sweep.scoring.targets), np.int64)
@@ -98,23 +107,29 @@ def decision_records(
     results: Results, method: Method, row: int, latest: LatestDecision, levels: Floats
 ) -> list[Record]:
     """Return a decision as records for people, in the order of its horizons."""
-    horizons, columns, records = results.sweep.scoring.labels, results.attrs["columns"] or [], []
-    problem, today = results.sweep.problem, {}
+    horizons = results.sweep.scoring.labels
+    columns = results.attrs["columns"] or []
+    problem = results.sweep.problem
+    stock_today = {}
     if problem.item_columns():
         problem = problem.for_series(results.item(row).series)
     if results.stock is not None:
         if (counts := results.stock.get(results.names[row])) is None:
             return []
-        today = {"on_hand": np.array(counts[0]), "due": np.array(counts[1:])}
+        stock_today = {"on_hand": np.array(counts[0]), "due": np.array(counts[1:])}
+    records = []
     for setting in dict.fromkeys(latest.choices.tolist()):
-        served = {None} if horizons is None else set(horizons[latest.choices == setting])
-        cell = {name: values[setting] for name, values in latest.cells.items()} | today
+        served_horizons = {None} if horizons is None else set(horizons[latest.choices == setting])
+        cell = {name: values[setting] for name, values in latest.cells.items()} | stock_today
         for key in policy_grid(results.sweep, method):
             cell[key] = np.array(method.setting(setting)[key])
-        about = {"origin": latest.origin, "setting": describe_setting(method.setting(setting))}
+        shared_fields = {
+            "origin": latest.origin,
+            "setting": describe_setting(method.setting(setting)),
+        }
         records += [
-            about | record
+            shared_fields | record
             for record in problem.read_decision(cell, columns, levels)
-            if record.get("horizon") in served
+            if record.get("horizon") in served_horizons
         ]
     return sorted(records, key=lambda record: record.get("horizon", 0))

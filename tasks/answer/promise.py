@@ -1,4 +1,4 @@
-"""What the backtest promises of a recommendation, and the decisions that it is later judged by."""
+"""This module keeps a recommendation's decisions and backtest costs, to judge it by later."""
 
 from dataclasses import dataclass, field
 
@@ -20,23 +20,26 @@ def can_score(results: Results) -> bool:
 
 @dataclass
 class Promise:
-    """The promises of different series add up.
+    """A `Promise` holds the recommended decisions, and their method's costs in the backtest.
+
+    The promises of different series can be merged with `add`.
 
     Attributes:
         series: The series' names.
-        arrays: A list with an entry for each series: its "origin", its mean "cost" in the test as
-            (target,), and each variable of its decision under the name "decision NAME".
-        excess: (2, origin of the test): the nearest target's costs less their series' means,
-            summed; and how many series are in each sum.
+        arrays: Lists that have an entry for each series: its "origin", its mean "cost" in the test
+            as (target,), and each variable of its decision under the name "decision NAME".
+        excess: (2, origin of the test). The first row sums, over the series, the nearest target's
+            cost less its mean. The second row counts the series in each sum.
     """
 
     series: list[str] = field(default_factory=list)
     arrays: dict[str, list[Array]] = field(default_factory=dict)
     excess: Floats = field(default_factory=lambda: np.zeros((2, 1)))
 
-    def note(self, results: Results, row: int, latest: LatestDecision, costs: Floats) -> None:
+    def add_series(self, results: Results, row: int, latest: LatestDecision, costs: Floats) -> None:
         """Add one series, with its tuned costs as (origin of the test, target)."""
-        problem, costs = results.sweep.problem, results.sweep.scoring.in_table_units(costs)
+        problem = results.sweep.problem
+        costs = results.sweep.scoring.in_table_units(costs)
         means = mean_of_known(costs.T)
         if not can_score(results):
             return
@@ -49,13 +52,14 @@ class Promise:
         self.excess = self.excess + np.array([np.nan_to_num(excess), np.isfinite(excess)])
 
     def add(self, other: "Promise") -> None:
+        """Merge in the promise of other series."""
         self.series += other.series
         self.excess = self.excess + other.excess
         for name, entries in other.arrays.items():
             self.arrays.setdefault(name, []).extend(entries)
 
     def stored(self) -> dict[str, Array]:
-        """Return it as arrays of numbers. The names are UTF-8, with a NUL after each."""
+        """Return the promise as arrays of numbers. The names are UTF-8, with a NUL after each."""
         arrays = {name: np.array(entries) for name, entries in self.arrays.items()}
         if "origin" in arrays:
             arrays["origin"] = arrays["origin"].astype(np.int64)

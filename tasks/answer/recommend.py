@@ -1,4 +1,4 @@
-"""The recommended forecasts, in a shape for other systems."""
+"""This module puts the recommended forecasts in a table for other systems to read."""
 
 import numpy as np
 import pandas as pd
@@ -6,17 +6,22 @@ import pandas as pd
 from tasks.prepare.stored import series_key
 from tasks.reduce.results import Results
 
-ENDS = {"forecast_lower": "lower", "forecast_upper": "upper"}
+INTERVAL_COLUMNS = {"forecast_lower": "lower", "forecast_upper": "upper"}
 
 
-def _spread_levels(frame: pd.DataFrame, rows: list[str]) -> pd.DataFrame:
-    """A column for each quantile. The median is the forecast."""
-    place = frame.groupby(rows, sort=False).ngroup()
+def _spread_levels(frame: pd.DataFrame, id_columns: list[str]) -> pd.DataFrame:
+    """Return the frame with a column for each quantile, and the median as the forecast.
+
+    The `id_columns` identify a row of the result. Without a median it has no `forecast` column.
+    """
+    place = frame.groupby(id_columns, sort=False).ngroup()
     wide = frame.assign(place=place).pivot(index="place", columns="level", values="forecast")
     frame = frame[~place.duplicated()].reset_index(drop=True)
     frame["forecast"] = wide[0.5].to_numpy() if 0.5 in wide else np.nan
     frame = frame.drop(columns=[] if 0.5 in wide else ["forecast"])
-    return frame.assign(**{f"q{level:g}": own.to_numpy() for level, own in wide.items()})
+    return frame.assign(
+        **{f"q{level:g}": quantiles.to_numpy() for level, quantiles in wide.items()}
+    )
 
 
 def recommendation(results: Results, frame: pd.DataFrame) -> tuple[pd.DataFrame, list[str]]:
@@ -24,28 +29,28 @@ def recommendation(results: Results, frame: pd.DataFrame) -> tuple[pd.DataFrame,
 
     `frame` has one method's records for each series.
     """
-    rows = [name for name in ("series", "column", "period", "period_end") if name in frame]
+    id_columns = [name for name in ("series", "column", "period", "period_end") if name in frame]
     if "level" in frame:
-        frame = _spread_levels(frame, rows)
+        frame = _spread_levels(frame, id_columns)
     if len(results.attrs["columns"] or ()) < 2:
-        rows = [name for name in rows if name != "column"]
+        id_columns = [name for name in id_columns if name != "column"]
     quantiles = [name for name in frame if name.startswith("q")]
-    values = [
+    value_columns = [
         name
-        for name in ("regime", "forecast", "order", "order_up_to", *ENDS, *quantiles)
+        for name in ("regime", "forecast", "order", "order_up_to", *INTERVAL_COLUMNS, *quantiles)
         if name in frame
     ]
     table = (
-        frame[[*rows[1:], *values, "method", *frame.columns.intersection(["tested"])]]
-        .rename(columns=ENDS)
+        frame[[*id_columns[1:], *value_columns, "method", *frame.columns.intersection(["tested"])]]
+        .rename(columns=INTERVAL_COLUMNS)
         .reset_index(drop=True)
     )
-    names = results.data.attrs.get("keys", [])
+    key_columns = results.data.attrs.get("keys", [])
     key_of = {name: series_key(results.data, name) for name in frame["series"].unique()}
     keys = [key_of[name] for name in frame["series"].tolist()]
-    if not names and len(results.live_rows) > 1:
-        names, keys = ["series"], [(name,) for name in frame["series"]]
-    for k, name in enumerate(names):
+    if not key_columns and len(results.live_rows) > 1:
+        key_columns, keys = ["series"], [(name,) for name in frame["series"]]
+    for k, name in enumerate(key_columns):
         if name in table:  # the user's name stays, and ours gives way
             table = table.rename(columns={name: f"wpfsweep_{name}"})
         table.insert(k, name, [key[k] for key in keys])

@@ -1,4 +1,4 @@
-"""The summary as a reader asks for it."""
+"""This module makes the summary that a reader asks for."""
 
 from collections.abc import Sequence
 
@@ -21,7 +21,11 @@ def asked_summary(
     by: Sequence[str] = (),
     by_horizon: bool = False,
 ) -> Summary:
-    """The whole grid is tested if `spa` says so, or if it says nothing and that is quick."""
+    """Return the summary of these series, over the test origins from `first` to `last`.
+
+    The SPA test of the whole grid is run if `spa` is True, or if `spa` is None and the test is
+    quick. It is never run for the `overall` leaderboard.
+    """
     results.restrict(series)
     origins = results.span.origins
     within = results.between(origins, first, last)
@@ -29,12 +33,14 @@ def asked_summary(
         span = " to ".join(map(label_text, origins[[0, -1]]))
         raise InputError(f"No origin of the test lies in that range; the test runs from {span}.")
     keys = tuple(dict.fromkeys(by))
-    question = SummaryRequest(within, spa=bool(spa) and not overall, by=keys, by_horizon=by_horizon)
-    quick = spa is None and not overall
-    return (summarise_with_quick_spa if quick else summarise)(results, question)
+    request = SummaryRequest(within, spa=bool(spa) and not overall, by=keys, by_horizon=by_horizon)
+    if spa is None and not overall:
+        return summarise_with_quick_spa(results, request)
+    return summarise(results, request)
 
 
 def _saving_fields(saving: Saving | None) -> Record:
+    """Return a saving as the fields of a record, which are all None if there is no saving."""
     if saving is None:
         return dict.fromkeys(SAVING_FIELDS)
     return dict(zip(SAVING_FIELDS, [*plain(saving[:3]), saving.relative], strict=True))

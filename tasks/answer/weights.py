@@ -1,4 +1,4 @@
-"""The weights behind a decision."""
+"""This module lists the weights that a decision gave to past periods."""
 
 from dataclasses import replace
 
@@ -22,27 +22,31 @@ MAX_DECISIONS = 1000
 
 
 def _solvable(results: Results, method: Method) -> bool:
-    """Whether built-in code alone can work out its weights."""
-    names = method.values("regressor")
+    """Return whether built-in code alone can work out the method's weights."""
+    regressors = method.values("regressor")
     built_in = method.model in registry.MODELS and results.sweep.kind in registry.PROBLEMS
     return (
         built_in
         and issubclass(catalog.model_class(method.model, "", None), WeightingModel)
         and "panel" not in method.values("base")
-        and all(name.startswith("sklearn.") for name in names)
+        and all(name.startswith("sklearn.") for name in regressors)
     )
 
 
 def weighs(results: Results, method: Method) -> bool:
-    """Whether the method's weights are stored, or can be worked out."""
+    """Return whether the method's weights are stored, or can be worked out."""
     return "weights" in results.layout(method).variables or _solvable(results, method)
 
 
 def cell_weights(
     results: Results, method: Method, row: int, setting: int, known: int
 ) -> Floats | None:
-    """A weight for each period known. A built-in model's are solved if absent or outdated."""
-    layout, labels = results.layout(method), results.labels(row)[:known]
+    """Return one cell's weight for each period known, as (period,); None if there are none.
+
+    A built-in model's weights are solved again if they are not stored, or are outdated.
+    """
+    layout = results.layout(method)
+    labels = results.labels(row)[:known]
     column = np.searchsorted(layout.coords["origin"], labels[-1:])
     status = results.read_setting(method, "status", row, setting, column)[0]
     if status == Status.FAILED:
@@ -57,22 +61,26 @@ def cell_weights(
     swept = {key: value for key, value in method.setting(setting).items() if key in stored_keys}
     model = method.model_class(None)(**method.fixed, **swept)
     series = results.item(row).series.head(known)
-    return results.sweep.problem.for_series(series).evaluate(model, series, np.array([known]), {})[
-        "weights"
-    ][0]
+    problem = results.sweep.problem.for_series(series)
+    return problem.evaluate(model, series, np.array([known]), {})["weights"][0]
 
 
-def _shares(results: Results, selection: Selection, blends: list[Method]) -> pd.DataFrame:
-    """A blend's weights are on methods, and are listed at every selected origin."""
+def _blend_shares(results: Results, selection: Selection, blends: list[Method]) -> pd.DataFrame:
+    """Return the weights that blends give their members, at every selected origin."""
     frame = query(results, replace(selection, methods=[blend.name for blend in blends]), "share")
     return frame.drop(columns="status").rename(columns={"share": "weight"})
 
 
-def _settings(
+def _selected_settings(
     results: Results, tuning: Tuning, selection: Selection, method: Method, row: int, known: int
 ) -> list[int]:
-    """Those that --where allows; keys that it leaves open take their tuned values."""
-    allowed = [selection.matches(results, key, np.array(own)) for key, own in method.grid.items()]
+    """Return the indices of the settings that --where allows.
+
+    A key that --where leaves open takes its tuned value at the origin `known`.
+    """
+    allowed = [
+        selection.matches(results, key, np.array(values)) for key, values in method.grid.items()
+    ]
     open_keys = [
         k
         for k, key in enumerate(method.grid)
@@ -98,16 +106,20 @@ def _settings(
 
 
 def decision_weights(results: Results, selection: Selection) -> pd.DataFrame:
-    """The positive weights, with their dates, at the selection's last origin."""
+    """Return the positive weights, with their dates, at the selection's last origin.
+
+    If only blends are selected, return their members' weights at every selected origin.
+    """
     results.restrict(selection.series, selection.methods)
     selection.check_keys([results.layout(method) for method in results.sweep.methods])
     if not results.sweep.stored_methods:
-        return _shares(results, selection, results.sweep.methods)
+        return _blend_shares(results, selection, results.sweep.methods)
     results.sweep.methods = [method for method in results.sweep.methods if weighs(results, method)]
     rows = [results.row(name) for name in selection.series] or results.rows.tolist()
     if len(rows) * len(results.sweep.methods) > MAX_DECISIONS:
         raise InputError(f"That is over {MAX_DECISIONS:,} decisions; choose --series or --method.")
-    tuning, frames, missing = tune(results, rows), [], []
+    tuning = tune(results, rows)
+    frames, missing = [], []
     for method in results.sweep.methods:
         layout = results.layout(method)
         if selection.places(results, layout, layout.cell_dims) is None:
@@ -116,25 +128,26 @@ def decision_weights(results: Results, selection: Selection) -> pd.DataFrame:
             labels, origins = results.labels(row), results.cohort(row).known
             origins = origins[np.isin(labels[origins - 1], layout.coords["origin"])]
             within = results.between(labels[origins - 1], selection.first, selection.last)
-            for known in origins[
-                within & selection.matches(results, "origin", labels[origins - 1])
-            ][-1:].tolist():
-                for setting in _settings(results, tuning, selection, method, row, known):
-                    weights = cell_weights(results, method, row, setting, known)
-                    if weights is None:
-                        missing.append(f"{method.name} on {results.names[row]}")
-                    else:
-                        cell = {
-                            "method": method.name,
-                            "series": results.names[row],
-                            **method.setting(setting),
-                        }
-                        dated = {
-                            "origin": labels[known - 1],
-                            "observation": labels[:known],
-                            "weight": weights,
-                        }
-                        frames.append(pd.DataFrame({**cell, **dated})[weights > 0])
+            selected = origins[within & selection.matches(results, "origin", labels[origins - 1])]
+            if not len(selected):
+                continue
+            known = int(selected[-1])
+            for setting in _selected_settings(results, tuning, selection, method, row, known):
+                weights = cell_weights(results, method, row, setting, known)
+                if weights is None:
+                    missing.append(f"{method.name} on {results.names[row]}")
+                    continue
+                cell = {
+                    "method": method.name,
+                    "series": results.names[row],
+                    **method.setting(setting),
+                }
+                dated = {
+                    "origin": labels[known - 1],
+                    "observation": labels[:known],
+                    "weight": weights,
+                }
+                frames.append(pd.DataFrame({**cell, **dated})[weights > 0])
     if missing:
         tell(f"No weights, as the cell failed, is pending or has none stored: {listing(missing)}.")
     if not frames:

@@ -1,1 +1,1 @@
-"""Planning cells, and computing them into a cube."""
+"""This package plans which cells a cube needs, and computes them."""

@@ -1,4 +1,4 @@
-"""Computing one block and writing it. This is all that a worker runs."""
+"""This module computes one block and writes it to the cube."""
 
 import itertools
 import time
@@ -29,7 +29,15 @@ PAUSES = (0.2, 1.0, 4.0)  # seconds between tries at reading or writing
 
 @dataclass(frozen=True)
 class Job:
-    """What all the blocks of a run share. The data itself is read from the cube."""
+    """A `Job` holds what all the blocks of a run share. The data itself is read from the cube.
+
+    Attributes:
+        fingerprint: The fingerprint of the data that the cube must hold.
+        kind: The kind of problem.
+        settings: The problem's parameters.
+        folder: The folder in which the user's code is looked for.
+        code: The version of the user's code that the run uses.
+    """
 
     location: Location
     fingerprint: str
@@ -41,7 +49,18 @@ class Job:
 
 @dataclass(frozen=True)
 class Block:
-    """One chunk of a method's cells. Those whose status is pending are to be computed."""
+    """A `Block` describes one chunk of a method's cells, whose pending cells are to be computed.
+
+    Attributes:
+        fixed: The method's parameters that are not swept.
+        grid: The values of each swept key that lie in this block.
+        origins: The labels of the block's origins.
+        region: The block's slices of the group, along (series, key, ..., origin).
+        observations: How many observations the block stores of a variable that has that axis.
+        variables: The names of the group's variables, apart from the status.
+        cells: The number of pending cells.
+        seconds: A rough time for computing them.
+    """
 
     method: str
     model: str
@@ -58,15 +77,15 @@ class Block:
 
 @dataclass
 class BlockResult:
-    """How many cells were computed, and a record of each that failed."""
+    """A `BlockResult` counts the cells that were computed and that failed, and lists failures."""
 
     computed: int = 0
     failed: int = 0
     failures: list[dict[str, Any]] = field(default_factory=list)
 
 
-def patiently(action: Callable[[], T]) -> T:
-    """Try again after an I/O error, which may pass."""
+def with_retries(action: Callable[[], T]) -> T:
+    """Call `action` and return its result. Try again after an I/O error, which may pass."""
     for pause in PAUSES:
         try:
             return action()
@@ -77,6 +96,7 @@ def patiently(action: Callable[[], T]) -> T:
 
 @lru_cache(maxsize=1)
 def _data_layout(location: Location, fingerprint: str) -> Layout:
+    """Return the layout of the cube's data, and refuse data that is not this run's."""
     layout = read_layout(location, stored.PATH)
     if layout is None or layout.attrs["fingerprint"] != fingerprint:
         raise DamagedError(f"the data in {location} is not the data of this run")
@@ -85,6 +105,7 @@ def _data_layout(location: Location, fingerprint: str) -> Layout:
 
 @lru_cache(maxsize=2)
 def _data_chunk(location: Location, fingerprint: str, number: int) -> list[NamedSeries]:
+    """Return the items in one chunk of the cube's data."""
     layout = _data_layout(location, fingerprint)
     size = layout.chunk("series")
     return stored.read_items(
@@ -93,7 +114,10 @@ def _data_chunk(location: Location, fingerprint: str, number: int) -> list[Named
 
 
 def _items(job: Job, rows: slice) -> list[NamedSeries]:
-    """A chunk of the data is read whole anyway, and the next block is likely to need it too."""
+    """Return the items in these rows of the cube's data.
+
+    Whole chunks are cached: a chunk is read whole anyway, and the next block is likely to need it.
+    """
     size = _data_layout(job.location, job.fingerprint).chunk("series")
     return [
         _data_chunk(job.location, job.fingerprint, row // size)[row % size]
@@ -103,12 +127,16 @@ def _items(job: Job, rows: slice) -> list[NamedSeries]:
 
 @lru_cache(maxsize=16)
 def _cells(location: Location, path: str) -> Cells:
-    """The arrays keep their shapes from the plan to the end of the run that holds `location`."""
+    """Open a group's arrays for writing, and keep them open.
+
+    That is safe, as they keep their shapes from the plan to the end of the run that holds
+    `location`.
+    """
     return Cells(location, path, writable=True)
 
 
-def _read(cells: Cells, block: Block) -> dict[str, Array]:
-    """The block as it stands, with fill values in every cell that is not computed."""
+def _read_block(cells: Cells, block: Block) -> dict[str, Array]:
+    """Return the block's stored variables, with fill values in every cell that is not computed."""
     values = {"status": cells.read("status", block.region)}
     done = is_computed(values["status"])
     for name in block.variables:
@@ -119,43 +147,49 @@ def _read(cells: Cells, block: Block) -> dict[str, Array]:
 
 
 def run_block(job: Job, block: Block) -> BlockResult:
-    """Safe to repeat: a block owns its chunks, and each is replaced whole."""
+    """Compute a block's pending cells, and write the block to the cube.
+
+    This is safe to repeat: a block owns its chunks, and each is replaced whole.
+    """
     pulse.beat()
     cells = _cells(job.location, method_path(block.method))
-    items = patiently(lambda: _items(job, block.region[0]))
-    values = patiently(lambda: _read(cells, block))
-    status, dims = values["status"], len(block.region)
+    items = with_retries(lambda: _items(job, block.region[0]))
+    values = with_retries(lambda: _read_block(cells, block))
+    status = values["status"]
+    dims = len(block.region)
     status[status == Status.FAILED] = Status.PENDING  # an earlier try at this block left them
-    cls = catalog.model_class(block.model, "model", job.folder, [*block.fixed, *block.grid])
+    model_class = catalog.model_class(block.model, "model", job.folder, [*block.fixed, *block.grid])
     points = itertools.product(*block.grid.values())
-    settings = [block.fixed | dict(zip(block.grid, own, strict=True)) for own in points]
-    wanted = np.flatnonzero((status == Status.PENDING).any(axis=(0, -1)))
-    models = {k: cls(**settings[k]) for k in wanted.tolist()}
-    bases, busy = panel_bases(models.values()), (status == Status.PENDING).reshape(len(status), -1)
-    for k in np.flatnonzero(busy.any(axis=1)).tolist() if bases else ():
-        row = block.region[0].start + k
-        items[k] = patiently(
-            partial(with_premade_forecasts, job.location, job.fingerprint, bases, row, items[k])
-        )
-    filling = BlockFiller(
+    settings = [block.fixed | dict(zip(block.grid, point, strict=True)) for point in points]
+    pending_settings = np.flatnonzero((status == Status.PENDING).any(axis=(0, -1)))
+    models = {k: model_class(**settings[k]) for k in pending_settings.tolist()}
+    bases = panel_bases(models.values())
+    if bases:
+        has_pending = (status == Status.PENDING).reshape(len(status), -1).any(axis=1)
+        for k in np.flatnonzero(has_pending).tolist():
+            row = block.region[0].start + k
+            items[k] = with_retries(
+                partial(with_premade_forecasts, job.location, job.fingerprint, bases, row, items[k])
+            )
+    filler = BlockFiller(
         catalog.problem_class(job.kind, job.folder)(**job.settings),
         models,
         block.origins,
         _data_layout(job.location, job.fingerprint).coords["period"],
         {
-            n: own.reshape(len(own), len(settings), *own.shape[dims - 1 :])
-            for n, own in values.items()
+            name: array.reshape(len(array), len(settings), *array.shape[dims - 1 :])
+            for name, array in values.items()
         },
         block.weights_every,
         {name for name in block.variables if "observation" in cells.dims(name)},
     )
-    filling.fill(items)
+    filler.fill(items)
 
     def write() -> None:
-        filled = {name: own.reshape(values[name].shape) for name, own in filling.values.items()}
+        filled = {name: array.reshape(values[name].shape) for name, array in filler.values.items()}
         cells.write_block(block.region, block.observations, filled)
 
-    patiently(write)
+    with_retries(write)
     failures = [
         {
             "method": block.method,
@@ -164,7 +198,7 @@ def run_block(job: Job, block: Block) -> BlockResult:
             "parameters": settings[k],
             "error": error,
         }
-        for row, k, origin, error in filling.failures
+        for row, k, origin, error in filler.failures
     ]
     return BlockResult(block.cells - len(failures), len(failures), failures)
 

@@ -1,4 +1,4 @@
-"""The user's own code: which version a run means, and keeping workers to it."""
+"""This module records which version of the user's code a run uses, and keeps workers to it."""
 
 import hashlib
 import importlib
@@ -15,7 +15,8 @@ from tasks.sweep import catalog
 Code = dict[str, dict[str, str]]
 
 
-def _source(module: ModuleType | None) -> Path | None:
+def _source_file(module: ModuleType | None) -> Path | None:
+    """Return the path of a module's Python source; None if it has none, or is `__main__`."""
     file = getattr(module, "__file__", None)
     return (
         Path(file)
@@ -24,41 +25,54 @@ def _source(module: ModuleType | None) -> Path | None:
     )
 
 
-def _modules(name: str) -> dict[str, str]:
-    """That module, and those that it uses from beside it or its own package."""
-    home, found, waiting = _source(sys.modules.get(name)), {}, [name]
+def _module_digests(name: str) -> dict[str, str]:
+    """Return the digests of a module and of the modules that it uses from its folder or package."""
+    home = _source_file(sys.modules.get(name))
+    digests: dict[str, str] = {}
+    waiting = [name]
     while waiting and home is not None:
-        module = sys.modules.get(own := waiting.pop())
-        path = _source(module)
-        if own in found or path is None:
+        module_name = waiting.pop()
+        module = sys.modules.get(module_name)
+        path = _source_file(module)
+        if module_name in digests or path is None:
             continue
-        if path.parent == home.parent or own.partition(".")[0] == name.partition(".")[0]:
-            found[own] = hashlib.sha256(path.read_bytes()).hexdigest()[:16]
+        if path.parent == home.parent or module_name.partition(".")[0] == name.partition(".")[0]:
+            digests[module_name] = hashlib.sha256(path.read_bytes()).hexdigest()[:16]
             for used in vars(module).values():
                 source = (
                     used.__name__
                     if isinstance(used, ModuleType)
                     else getattr(used, "__module__", "")
                 )
-                waiting += [source] * isinstance(source, str)
-    return dict(sorted(found.items()))
+                if isinstance(source, str):
+                    waiting.append(source)
+    return dict(sorted(digests.items()))
 
 
 def code_of(names: list[str]) -> Code:
-    """Of those models and problems that are a user's. They have been imported."""
-    return {name: _modules(name.partition(":")[0]) for name in sorted(set(names)) if ":" in name}
+    """Return the version of each of the user's classes among these models and problems.
+
+    A user's class is named as `module:Class`, and must already have been imported.
+    """
+    return {
+        name: _module_digests(name.partition(":")[0]) for name in sorted(set(names)) if ":" in name
+    }
 
 
 def load_afresh(code: Code, folder: str) -> None:
-    """On a worker, which may have imported an older version for an earlier run."""
+    """Import the user's code again, and refuse it if it is not the version in `code`.
+
+    A worker needs this, as it may have imported an older version for an earlier run.
+    """
     for name in {module for modules in code.values() for module in modules}:
-        with suppress(OSError, AttributeError, TypeError):  # byte code is dated only to the second
+        # Delete the byte code too: it is dated only to the second, so it can miss an edit.
+        with suppress(OSError, AttributeError, TypeError):
             Path(vars(sys.modules.pop(name, None)).get("__cached__")).unlink()  # type: ignore[arg-type]
     catalog.forget_folders()
     importlib.invalidate_caches()
     for name, modules in code.items():
         catalog.find_class(name, {}, object, "this worker", folder)
-        if _modules(name.partition(":")[0]) != modules:
+        if _module_digests(name.partition(":")[0]) != modules:
             raise InputError(
                 f"another version of {name!r}; install the run's own there, or leave the file "
                 "alone while the run lasts"
@@ -66,14 +80,18 @@ def load_afresh(code: Code, folder: str) -> None:
 
 
 def versions(code: Code, old: dict[str, Any], notes: list[str]) -> dict[str, list[str]]:
-    """Each class's digests since the cube was made. Cells of any of them may be in it."""
-    found = dict(old)
+    """Return every digest that each class has had since the cube was made.
+
+    The cube may hold cells from any of these versions, so a class that has several gets a warning
+    in `notes`.
+    """
+    digests_by_class = dict(old)
     for name, modules in code.items():
         digest = hashlib.sha256(repr(modules).encode()).hexdigest()[:16]
-        found[name] = list(dict.fromkeys([*old.get(name, []), digest]))
-        if len(found[name]) > 1:
+        digests_by_class[name] = list(dict.fromkeys([*old.get(name, []), digest]))
+        if len(digests_by_class[name]) > 1:
             notes.append(
                 f"Warning: the code of {name!r} has changed since some of this cube's cells were "
                 "computed. If its results have too, rename the method or pass --start-over."
             )
-    return found
+    return digests_by_class

@@ -1,4 +1,4 @@
-"""Whether a sweep may extend an existing cube, and the layout that holds both."""
+"""This module checks that a sweep may extend an existing cube, and merges their layouts."""
 
 from collections.abc import Iterable
 from dataclasses import replace
@@ -21,17 +21,18 @@ from tasks.sweep.sections import GeneratedData
 from wpfmodels.problems.replayed import ReplayedProblem
 from wpfmodels.scenarios.recipe import OPTION, recipe_defaults
 
-CALENDAR = ("frequency", "open_days", "open_hours")
+CALENDAR_KEYS = ("frequency", "open_days", "open_hours")
 # How a file is read may change freely: what matters is the values, which are compared.
-HOW_TO_READ = {*ReadOptions.model_fields, "path", "series_as_columns"} - {"truth"}
-HOW_TO_READ |= {"first_period", "last_period", "holidays", "stock"}
+READING_KEYS = {*ReadOptions.model_fields, "path", "series_as_columns"} - {"truth"}
+READING_KEYS |= {"first_period", "last_period", "holidays", "stock"}
 
 
 def _preparation(sweep: Sweep, pooled: bool) -> dict[str, Any]:
+    """Return the keys of [data] that decide how the values are prepared, with their values."""
     data = sweep.data
     if not isinstance(data, GeneratedData):
         return (
-            data.model_dump(exclude=HOW_TO_READ)
+            data.model_dump(exclude=READING_KEYS)
             | data.policies(pooled)
             | {"truth": bool(data.truth)}
         )
@@ -42,6 +43,7 @@ def _preparation(sweep: Sweep, pooled: bool) -> dict[str, Any]:
 def _refuse_changes(
     location: Location, table: str, old: dict[str, Any], new: dict[str, Any]
 ) -> None:
+    """Refuse the first key of a sweep file's table whose old and new values differ."""
     for key in {**old, **new}:
         if old.get(key) != new.get(key):
             raise InputError(
@@ -51,25 +53,31 @@ def _refuse_changes(
 
 
 def check_sweep(location: Location, attrs: dict[str, Any], prepared: Prepared) -> None:
-    """Refuse a changed problem or preparation."""
+    """Refuse a sweep whose problem or preparation of the data differs from the cube's.
+
+    `attrs` holds the attributes of the cube's root. Horizons may be added, and keys that only the
+    replay reads may change.
+    """
     sweep, dataset = prepared.sweep, prepared.dataset
     old, new = from_json(attrs["sweep"]["problem"]), from_json(sweep.record()["problem"])
-    added = {k: f.default for k, f in type(sweep.problem).model_fields.items() if k not in old}
+    exempt = {k: f.default for k, f in type(sweep.problem).model_fields.items() if k not in old}
     if sweep.scoring.has_horizons and set(old.get("horizons", [0])) <= set(new.get("horizons", ())):
         old["horizons"] = new["horizons"]
     if isinstance(sweep.problem, ReplayedProblem):
-        added |= {key: new[key] for key in sweep.problem.replay_keys}
-    _refuse_changes(location, "problem", old | added if old["kind"] == sweep.kind else old, new)
+        exempt |= {key: new[key] for key in sweep.problem.replay_keys}
+    _refuse_changes(location, "problem", old | exempt if old["kind"] == sweep.kind else old, new)
     old, new = (
-        _preparation(each, sweep.problem.pooled)
-        for each in (Sweep.from_record(attrs["sweep"]), sweep)
+        _preparation(version, sweep.problem.pooled)
+        for version in (Sweep.from_record(attrs["sweep"]), sweep)
     )
     # Under the policy "error" the data had no such fault, so any other gives the same values.
     old |= {key: new.get(key) for key, policy in old.items() if policy == "error"}
-    if None in (old.get("frequency"), new.get("frequency")):  # it was or will be inferred
-        old |= {key: new.get(key) for key in CALENDAR}
+    if None in (old.get("frequency"), new.get("frequency")):  # the calendar was or will be inferred
+        old |= {key: new.get(key) for key in CALENDAR_KEYS}
     _refuse_changes(location, "data", old, new)
-    columns = [[plain(name) for name in own or []] for own in (attrs["columns"], dataset.columns)]
+    columns = [
+        [plain(name) for name in names or []] for names in (attrs["columns"], dataset.columns)
+    ]
     if columns[0] != columns[1] and not isinstance(sweep.data, GeneratedData):
         _refuse_changes(
             location, "data", {"columns": attrs["columns"]}, {"columns": dataset.columns}
@@ -82,12 +90,13 @@ def check_sweep(location: Location, attrs: dict[str, Any], prepared: Prepared) -
 
 
 def key_defaults(method: Method, folder: str) -> dict[str, Any]:
-    """What a key was in a cube that has no record of it."""
+    """Return each key's default, which is its value in a cube that has no record of the key."""
     fields = method.model_class(folder).model_fields
     return recipe_defaults() | {key: info.default for key, info in fields.items()}
 
 
-def _swept(attrs: dict[str, Any], keys: Iterable[str]) -> list[str]:
+def _swept_keys(attrs: dict[str, Any], keys: Iterable[str]) -> list[str]:
+    """Return the stored group's dimensions that are among `keys`, or are a base's options."""
     return [key for key in attrs["layout"]["sizes"] if key in keys or key.startswith(OPTION)]
 
 
@@ -100,44 +109,56 @@ def _seasons_are_of_one_kind(location: Location, method: Method, before: Any) ->
 
 
 def check_method(location: Location, method: Method, folder: str) -> None:
-    """Refuse a method whose name now stands for something else."""
+    """Refuse a method whose model or fixed parameters differ from those stored under its name."""
     attrs = read_attrs(location, method_path(method.name))
     if attrs is None or "layout" not in attrs:
         return
-    where, old = f"methods.{method.name}", from_json(attrs["parameters"])
-    changed: Any = (
-        ("model", attrs["model"], method.model) if attrs["model"] != method.model else None
-    )
+    where = f"methods.{method.name}"
+    old = from_json(attrs["parameters"])
+    changed: tuple[str, Any, Any] | None = None  # the first changed key, its old and new values
+    if attrs["model"] != method.model:
+        changed = "model", attrs["model"], method.model
     defaults = key_defaults(method, folder)
-    for key in dict.fromkeys([*method.fixed, *method.grid, *old, *_swept(attrs, defaults)]):
+    for key in dict.fromkeys([*method.fixed, *method.grid, *old, *_swept_keys(attrs, defaults)]):
         now = method.grid.get(key, method.values(key)[0])
         if key not in old and key in attrs["layout"]["sizes"]:
-            before, fits = "a list", now is not None
+            before, is_compatible = "a list", now is not None
         else:
             before = old.get(key, defaults.get(key))
-            fits = before is not None if key in method.grid else before == now
-        if key == "season" and fits and not _seasons_are_of_one_kind(location, method, before):
-            fits, before = False, "a list of another kind" if before == "a list" else before
-        if not fits and not changed:
+            is_compatible = before is not None if key in method.grid else before == now
+        if (
+            key == "season"
+            and is_compatible
+            and not _seasons_are_of_one_kind(location, method, before)
+        ):
+            is_compatible = False
+            if before == "a list":
+                before = "a list of another kind"
+        if not is_compatible and not changed:
             changed = key, before, now
     if changed:
+        key, before, now = changed
         raise InputError(
-            f"In {location}, {where}.{changed[0]} is {changed[1]!r}, and this sweep has "
-            f"{changed[2]!r}; give the method a new name, or pass --start-over to discard the cube."
+            f"In {location}, {where}.{key} is {before!r}, and this sweep has "
+            f"{now!r}; give the method a new name, or pass --start-over to discard the cube."
         )
 
 
 def merge_labels(old: Array, new: Array) -> Array:
-    """The old labels if they hold the new; else the new in their order, then the rest."""
+    """Return the labels of a dimension that holds both the old labels and the new.
+
+    If the old labels include all the new, they are returned unchanged. Otherwise the new labels
+    come first and the other old ones follow; if both arrays are ascending, the result is sorted.
+    """
     if (positions(new, old) >= 0).all():
         return old
     merged = np.concatenate([new, old[positions(old, new) < 0]])
-    rising = all((labels[1:] > labels[:-1]).all() for labels in (old, new))
-    return np.sort(merged) if rising else merged
+    ascending = all((labels[1:] > labels[:-1]).all() for labels in (old, new))
+    return np.sort(merged) if ascending else merged
 
 
 def _used_origins(cells: Cells, layout: Layout, wanted: Array) -> Array:
-    """The group's origins that are not wanted, but have a computed cell."""
+    """Return the labels of the group's origins that are not wanted, but have a computed cell."""
     places = np.flatnonzero(positions(layout.coords["origin"], wanted) < 0)
     used = np.zeros(len(places), bool)
     for band in layout.bands() if len(places) else ():
@@ -149,9 +170,13 @@ def _used_origins(cells: Cells, layout: Layout, wanted: Array) -> Array:
 def merged_layout(
     cells: Cells, old: Layout, new: Layout, defaults: dict[str, Any], notes: list[str]
 ) -> Layout:
-    """The wanted layout, widened to keep every computed cell of the old one."""
+    """Return the `new` layout, widened to keep every computed cell of the `old` one.
+
+    If a fixed key becomes a dimension, its former value is written into `old.attrs`.
+    """
     coords = dict(new.coords)
-    before, fixed = from_json(old.attrs["parameters"]), dict(new.attrs["parameters"])
+    before = from_json(old.attrs["parameters"])
+    fixed = dict(new.attrs["parameters"])
     keys = list(dict.fromkeys([*new.cell_dims[1:-1], *old.cell_dims[1:-1]]))
     for key in keys:
         wanted = (
@@ -159,33 +184,39 @@ def merged_layout(
             if key in coords
             else np.array([from_json(fixed.pop(key, defaults.get(key)))])
         )
-        if key not in old.coords:  # where copying the cells will look for it
+        if key not in old.coords:  # record its old value, which copying the cells will look up
             old.attrs["parameters"][key] = before.get(key, defaults.get(key))
-        had = old.coords[key] if key in old.coords else np.array([old.attrs["parameters"][key]])
-        coords[key] = merge_labels(had, wanted)
+        old_labels = (
+            old.coords[key] if key in old.coords else np.array([old.attrs["parameters"][key]])
+        )
+        coords[key] = merge_labels(old_labels, wanted)
     if set(keys) == set(old.cell_dims[1:-1]):
         keys = list(old.cell_dims[1:-1])
     coords["origin"] = np.union1d(coords["origin"], _used_origins(cells, old, coords["origin"]))
-    every, asked = old.attrs["weights_every"], new.attrs["weights_every"]
+    weights_every, asked_every = old.attrs["weights_every"], new.attrs["weights_every"]
     other_precision = old.variables["cost"].dtype != new.variables["cost"].dtype
-    if other_precision or (every != asked and "weights" in {**old.variables, **new.variables}):
+    if other_precision or (
+        weights_every != asked_every and "weights" in {**old.variables, **new.variables}
+    ):
         notes.append(
             f"Method {old.attrs['name']!r} keeps the [output] settings that it was made with; "
             "a new name or --start-over changes them."
         )
     variables = {}
     for name, variable in {**old.variables, **new.variables}.items():
-        if name != "weights" or every:
-            cell = (new if name in new.variables else old).cell_dims
-            extra = variable.dims[len(cell) :]
+        if name != "weights" or weights_every:
+            cell_dims = (new if name in new.variables else old).cell_dims
+            extra_dims = variable.dims[len(cell_dims) :]
             dtype = old.variables.get(name, variable).dtype
             variables[name] = replace(
-                variable, dims=("series", *keys, "origin", *extra), dtype=dtype
+                variable, dims=("series", *keys, "origin", *extra_dims), dtype=dtype
             )
-            for dim in extra:
+            for dim in extra_dims:
                 if dim != "observation" and len(old.coords.get(dim, ())) > len(coords.get(dim, ())):
                     coords[dim] = old.coords[dim]
     dims = {dim for variable in variables.values() for dim in variable.dims}
-    attrs = {**new.attrs, "parameters": fixed, "weights_every": every}
+    attrs = {**new.attrs, "parameters": fixed, "weights_every": weights_every}
     attrs |= described_inputs(stored_inputs(old) | stored_inputs(new))
-    return Layout({dim: own for dim, own in coords.items() if dim in dims}, variables, {}, attrs)
+    return Layout(
+        {dim: labels for dim, labels in coords.items() if dim in dims}, variables, {}, attrs
+    )

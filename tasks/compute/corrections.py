@@ -1,7 +1,7 @@
-"""Cells that an earlier release got wrong, which an old cube must compute again.
+"""This module finds the cells that an earlier release got wrong, to have them computed again.
 
 Where a correction changes the prepared data, as with an unobserved or unfinished period, the
-comparison of the data finds the cells. This module finds those whose data looks the same.
+comparison of the data finds the cells. This module finds the cells whose data looks the same.
 """
 
 from typing import Any
@@ -14,16 +14,20 @@ from storage.errors import listing
 from tasks.compute.history import mark_pending
 from tasks.prepare.dataset import Dataset
 
-CORRECTED_IN = 3  # the first format whose cells are all right
+CORRECTED_IN = 3  # the first format that needs none of these corrections
 Keys = dict[str, list[Any]]  # each key of a method, with its values
 
 
 def _is_affected(sweep: dict[str, Any], model: str, keys: Keys) -> bool:
-    """Return whether a correction reaches a method, whatever its data. `sweep` is the record."""
+    """Return whether a correction applies to a method, whatever the values of its data.
+
+    `sweep` is the cube's record of its sweep.
+    """
     kind, data = sweep["problem"]["kind"], sweep["data"]
-    transform, baseline = data.get("transform", "none"), bool(data.get("baseline_days"))
+    transform = data.get("transform", "none")
+    baseline = bool(data.get("baseline_days"))
     bases = set(keys.get("base", [])) - {"none"}
-    scaled = set(keys.get("scale", [])) - {"none"}
+    scales = set(keys.get("scale", [])) - {"none"}
     if "regressor" in bases or (kind == "forecast" and model == "naive"):
         return True
     if kind == "portfolio" and transform == "log_return":
@@ -31,18 +35,20 @@ def _is_affected(sweep: dict[str, Any], model: str, keys: Keys) -> bool:
     if data.get("covariates") and (
         bases - {"last", "holt_winters"} or min(keys.get("unlike_covariate", [1])) < 1
     ):
-        return True  # an unknown covariate
-    if transform == "diff" or baseline:  # the data's zero is a floor
-        return kind in ("forecast", "newsvendor") or bool(bases or scaled) or model == "naive"
-    floored = bool(bases or scaled) or model == "naive" or any(keys.get("radius", []))
+        return True  # the correction for a covariate's unknown values
+    if transform == "diff" or baseline:  # the correction for the floor at the data's zero
+        return kind in ("forecast", "newsvendor") or bool(bases or scales) or model == "naive"
+    floored = bool(bases or scales) or model == "naive" or any(keys.get("radius", []))
     return transform != "none" and floored
 
 
-def _meets_data(keys: Keys, kind: str, dataset: Dataset) -> bool:
-    """Return whether this data meets a correction: a start of zeros, or an asset's gaps."""
-    if kind == "portfolio" and any(np.isnan(m.series.values).any() for m in dataset.panel):
+def _is_affected_by_data(keys: Keys, kind: str, dataset: Dataset) -> bool:
+    """Return whether the data calls for a correction: by gaps in an asset, or a start at zero."""
+    if kind == "portfolio" and any(np.isnan(item.series.values).any() for item in dataset.panel):
         return True
-    return any(keys.get("logs", [])) and any((m.series.values[0] == 0).any() for m in dataset.panel)
+    return any(keys.get("logs", [])) and any(
+        (item.series.values[0] == 0).any() for item in dataset.panel
+    )
 
 
 def outdate_corrected(
@@ -51,21 +57,20 @@ def outdate_corrected(
     """Mark as pending every cell of the affected methods, and return a note if there are any."""
     if attrs.get("format_version", CORRECTED_IN) >= CORRECTED_IN or "sweep" not in attrs:
         return []
-    names, sweep = [], attrs["sweep"]
+    sweep = attrs["sweep"]
+    names = []
     for path, layout in groups.items():
         keys = {key: [value] for key, value in layout.attrs["parameters"].items()}
         keys |= {key: layout.coords[key].tolist() for key in layout.cell_dims[1:-1]}
-        if _is_affected(sweep, layout.attrs["model"], keys) or _meets_data(
+        if _is_affected(sweep, layout.attrs["model"], keys) or _is_affected_by_data(
             keys, sweep["problem"]["kind"], dataset
         ):
-            everything = np.zeros(len(layout.coords["series"]), np.int64)
-            mark_pending(location, path, layout, everything, wipe=True)
+            firsts = np.zeros(len(layout.coords["series"]), np.int64)
+            mark_pending(location, path, layout, firsts, wipe=True)
             names.append(layout.attrs["name"])
-    return (
-        [f"This release corrects {listing(names)}, whose cells are computed again."]
-        if names
-        else []
-    )
+    if not names:
+        return []
+    return [f"This release corrects {listing(names)}, whose cells are computed again."]
 
 
 def outdated_notes(attrs: dict[str, Any]) -> list[str]:
@@ -77,8 +82,10 @@ def outdated_notes(attrs: dict[str, Any]) -> list[str]:
         data.get("period") or (data.get("frequency") and data.get("duplicates"))
     )
     if not prepared_anew and not any(
-        _is_affected(sweep, m["model"], {k: [v] for k, v in m["fixed"].items()} | m["grid"])
-        for m in sweep["methods"]
+        _is_affected(
+            sweep, method["model"], {k: [v] for k, v in method["fixed"].items()} | method["grid"]
+        )
+        for method in sweep["methods"]
     ):
         return []
     return [

@@ -1,4 +1,4 @@
-"""What a sweep will take, before it runs."""
+"""This module estimates the time, memory and disk space of a sweep before it runs."""
 
 import math
 import shutil
@@ -23,16 +23,23 @@ SERIES_SECONDS = 4e-3  # for the panel base's filters and features
 EXAMPLE_SECONDS = 1e-5
 BOOSTING_SECONDS = 4e-7  # for each example and round
 RUN_BYTES = 6e8  # the libraries, and a block or a portion
-DATA_COPIES = 4  # as read, as prepared, and the cube's, which is compared with it
+DATA_COPIES = 4  # the data as read, as prepared, and as the cube holds it
 RECORD_BYTES = 1500
-COMPRESSED = 0.7  # of the size of numbers that a base or a solver has made
-COMPRESSED_PLAIN = 0.15  # of those that repeat the data's own values, and of weights
-SURELY = 0.4  # a run is refused only if this share of its estimate would not fit
+# The share of their size that numbers keep once they are compressed.
+COMPRESSED = 0.7  # numbers that a base or a solver has made
+COMPRESSED_PLAIN = 0.15  # numbers that repeat the data's values, and weights
+CERTAIN_SHARE = 0.4  # a run is refused only if this share of its estimate would not fit
 
 
 @dataclass(frozen=True)
 class Extent:
-    """What a method amounts to in a fresh cube."""
+    """An `Extent` holds the size and the rough cost of one method in a fresh cube.
+
+    Attributes:
+        bytes: The size of its arrays before compression.
+        seconds: Its time on one core.
+        disk: Its bytes on disk, after compression.
+    """
 
     method: str
     cells: int
@@ -44,18 +51,22 @@ class Extent:
 
     @classmethod
     def of(cls, layout: Layout, cells: int, cell_seconds: float, plain: bool) -> "Extent":
-        """`plain` says that the decisions are values of the data, which compress well."""
+        """Return the extent of a method that has this layout, and this many wanted cells.
+
+        `plain` says that the decisions are values of the data, which compress well.
+        """
 
         def chunks(dims: tuple[str, ...]) -> int:
             return math.prod(-(-len(layout.coords[dim]) // layout.chunk(dim)) for dim in dims)
 
-        used, numbers, disk = cells / math.prod(layout.shape("status")), 0.0, 0.0
+        used_share = cells / math.prod(layout.shape("status"))
+        numbers = disk = 0.0
         for name, variable in layout.variables.items():
-            count = used * math.prod(layout.shape(name))
+            count = used_share * math.prod(layout.shape(name))
             is_weights = "observation" in variable.dims
             share = COMPRESSED_PLAIN if plain or is_weights else COMPRESSED
             disk += count * np.dtype(variable.dtype).itemsize * share
-            numbers += count / 4 if is_weights else count  # which no reduction reads
+            numbers += count / 4 if is_weights else count  # no reduction reads weights
         files = sum(chunks(variable.dims) for variable in layout.variables.values())
         seconds = cells * (cell_seconds + REDUCING_SECONDS) + numbers * NUMBER_SECONDS
         blocks = chunks(layout.cell_dims)
@@ -64,7 +75,8 @@ class Extent:
 
 def learning_seconds(prepared: Prepared, base: Panel) -> float:
     """Return a rough time for a panel base's fits and forecasts in a fresh cube."""
-    dataset, steps = prepared.dataset, prepared.sweep.scoring.targets[-1].reach
+    dataset = prepared.dataset
+    steps = prepared.sweep.scoring.targets[-1].reach
     values = dataset.width * sum(len(item.labels) for item in dataset.panel)
     origins = dataset.width * sum(len(schedule.origins) for schedule in prepared.schedules)
     span = len(dataset.periods) - np.searchsorted(dataset.periods, prepared.origins[0])
@@ -77,7 +89,7 @@ def learning_seconds(prepared: Prepared, base: Panel) -> float:
 
 @dataclass(frozen=True)
 class Estimate:
-    """A whole run into a fresh cube: its time on one core, and its bytes of memory and of disk."""
+    """An `Estimate` holds a fresh run's seconds on one core, and its bytes of memory and disk."""
 
     seconds: float
     memory: float
@@ -85,13 +97,14 @@ class Estimate:
 
     @classmethod
     def of(cls, extents: list[Extent], prepared: Prepared) -> "Estimate":
+        """Return the estimate for a whole run, given its methods' extents."""
         sweep, dataset = prepared.sweep, prepared.dataset
         width = dataset.width + len(dataset.covariates)
         numbers = len(dataset.panel) * len(dataset.periods) * width
         horizons = len(sweep.scoring.targets) if sweep.output.by_horizon else 1
         records = len(dataset.panel) * len(sweep.methods) * horizons
         seconds = sum(extent.seconds for extent in extents) + RECORD_SECONDS * records
-        bases = panel_bases(model for own in prepared.models.values() for model in own)
+        bases = panel_bases(model for models in prepared.models.values() for model in models)
         seconds += sum(learning_seconds(prepared, base) for base in bases)
         return cls(
             seconds + (REPORT_SECONDS if sweep.output.report else 0),
@@ -100,7 +113,7 @@ class Estimate:
         )
 
 
-def _size(count: float) -> str:
+def _size_text(count: float) -> str:
     return f"{count / 1e9:,.1f} GB" if count >= 1e9 else f"{math.ceil(count / 1e6):,} MB"
 
 
@@ -108,32 +121,46 @@ def check_room(estimate: Estimate, location: Location) -> None:
     """Refuse a run whose cube cannot fit on its disk. An object store is taken to have room."""
     if not location.is_local:
         return
-    folder = next(own for own in (Path(location.url), *Path(location.url).parents) if own.exists())
+    folder = next(
+        path for path in (Path(location.url), *Path(location.url).parents) if path.exists()
+    )
     free = shutil.disk_usage(folder).free
-    if SURELY * estimate.disk > free and SURELY * estimate.disk > free + sum(
-        location.sizes("").values()
-    ):
+    needed = CERTAIN_SHARE * estimate.disk
+    # The space that the cube already takes counts as free. Listing it is slow, so that comes last.
+    if needed > free and needed > free + sum(location.sizes("").values()):
         raise InputError(
-            f"The cube would take about {_size(estimate.disk)}, and the disk of {location} has "
-            f"{_size(free)} free. Free some, or name another place; or raise backtest.step, thin "
-            'the grids, or set output.weights = false and output.precision = "single".'
+            f"The cube would take about {_size_text(estimate.disk)}, and the disk of {location} "
+            f"has {_size_text(free)} free. Free some, or name another place; or raise "
+            "backtest.step, thin the grids, or set output.weights = false and "
+            'output.precision = "single".'
         )
 
 
 def estimate_printout(extents: list[Extent], estimate: Estimate) -> Printout:
-    """Return what a dry run prints."""
+    """Return the table that a dry run prints."""
     rows = [
-        [e.method, e.cells, e.blocks, e.bytes / 1e6, e.files, math.ceil(e.seconds)] for e in extents
+        [
+            extent.method,
+            extent.cells,
+            extent.blocks,
+            extent.bytes / 1e6,
+            extent.files,
+            math.ceil(extent.seconds),
+        ]
+        for extent in extents
     ]
     total = ["Total", *(sum(column) for column in list(zip(*rows, strict=True))[1:])]
     seconds = estimate.seconds
-    unit, size = (
-        ("hours", 3600) if seconds > 7200 else ("minutes", 60) if seconds > 120 else ("s", 1)
-    )
+    if seconds > 7200:
+        unit, size = "hours", 3600
+    elif seconds > 120:
+        unit, size = "minutes", 60
+    else:
+        unit, size = "s", 1
     note = (
         f"A dry run: nothing was written. Expect roughly {math.ceil(seconds / size):,} {unit} on "
         f"one core, {estimate.memory / 1e9:.1f} GB of memory and {RUN_BYTES / 1e9:.1f} more for "
-        f"each worker, and about {_size(estimate.disk)} of disk."
+        f"each worker, and about {_size_text(estimate.disk)} of disk."
     )
     header = ["Method", "Cells", "Blocks", "MB before compression", "Files", "Core seconds"]
     return Printout(header, [*rows, total], notes=[note])

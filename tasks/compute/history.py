@@ -1,4 +1,4 @@
-"""Comparing the data with what the cube holds, and marking the cells that a change outdates."""
+"""This module compares new data with the cube's, and marks the cells that a change outdates."""
 
 from dataclasses import replace
 from typing import Any
@@ -24,20 +24,25 @@ from wpfmodels.period_lengths import relative_lengths
 from wpfmodels.problems.replayed import ReplayedProblem
 from wpfmodels.series import Covariates, Series
 
-NEVER = 1 << 40
-ROUNDING = 1e-12  # of a column's size: logs and powers differ by less between processors
+NEVER = 1 << 40  # a place beyond any period, which stands for "no change"
+# Logs and powers differ between processors by less than this share of a column's largest value.
+ROUNDING = 1e-12
 
 
 def _rows_differ(
     old: Floats | None, new: Floats | None, count: int, rounding: float = 0.0
 ) -> Array:
+    """Return which of the first `count` rows differ between two arrays of (period, column).
+
+    A difference of up to `rounding` times the column's largest value is ignored.
+    """
     if old is None or new is None:
         return np.full(count, (old is None) != (new is None))
     if old.shape[1] != new.shape[1]:
         width = max(old.shape[1], new.shape[1])
         old, new = (
-            np.pad(own, ((0, 0), (0, width - own.shape[1])), constant_values=np.nan)
-            for own in (old, new)
+            np.pad(table, ((0, 0), (0, width - table.shape[1])), constant_values=np.nan)
+            for table in (old, new)
         )
     old, new = old[:count], new[:count]
     if old.tobytes() == new.tobytes():
@@ -46,12 +51,13 @@ def _rows_differ(
     return np.asarray((~close & ~(np.isnan(old) & np.isnan(new))).any(axis=1))
 
 
-def _first(differs: Array) -> int:
+def _first_true(differs: Array) -> int:
+    """Return the index of the first True, or NEVER."""
     return int(differs.argmax()) if differs.any() else NEVER
 
 
 def first_change(old: NamedSeries, new: NamedSeries, rounding: float = 0.0) -> int:
-    """The first period that differs, or that only one of them has; or NEVER."""
+    """Return the index of the first period that differs or is in only one series, or NEVER."""
     count = min(len(old.labels), len(new.labels))
     differs = old.labels[:count] != new.labels[:count]
     differs |= _rows_differ(old.series.outcomes, new.series.outcomes, count, rounding)
@@ -59,34 +65,38 @@ def first_change(old: NamedSeries, new: NamedSeries, rounding: float = 0.0) -> i
     if old.series.units.levels is not None and new.series.units.levels is not None:
         differs |= _rows_differ(old.series.units.levels, new.series.units.levels, count, rounding)
     differs |= _rows_differ(old.series.truth, new.series.truth, count)
-    return min(_first(differs), NEVER if len(old.labels) == len(new.labels) else count)
+    return min(_first_true(differs), NEVER if len(old.labels) == len(new.labels) else count)
 
 
-def _first_other(old: Covariates | None, new: Covariates | None, wanted: Any, rows: int) -> int:
-    """The first row that differs in the columns whose names are `wanted`."""
-    names = [name for own in (old, new) if own for name in own.names if wanted(name)]
+def _first_covariate_change(
+    old: Covariates | None, new: Covariates | None, is_used: Any, rows: int
+) -> int:
+    """Return the first row that differs in the columns whose names `is_used` accepts, or NEVER."""
+    names = [name for side in (old, new) if side for name in side.names if is_used(name)]
     blank = Covariates((), (), np.zeros((0, 0)))
-    pair = [replace(own or blank, values=(own or blank).first(rows)) for own in (old, new)]
-    tables = [np.reshape([own.column(name) for name in names], (-1, rows)).T for own in pair]
-    return _first(_rows_differ(tables[0], tables[1], rows))
+    pair = [replace(side or blank, values=(side or blank).first(rows)) for side in (old, new)]
+    tables = [np.reshape([side.column(name) for name in names], (-1, rows)).T for side in pair]
+    return _first_true(_rows_differ(tables[0], tables[1], rows))
 
 
 def _first_outdated(old: Series, new: Series, inputs: Inputs, reach: int) -> int:
-    """The place of the first origin that used something beside the targets which has changed."""
-    rows, change = len(old) + reach, NEVER
+    """Return the place of the first origin at which an input beside the targets has changed."""
+    rows = len(old) + reach
+    change = NEVER
     if not len(old) or not len(new):
         return 0
     lengths_matter = any(relative_lengths(series, 1) is not None for series in (old, new))
     if (inputs.calendar or lengths_matter) and old.periods.calendar != new.periods.calendar:
         return 0
     if inputs.calendar:
-        change = _first(old.periods.first(rows) != new.periods.first(rows))
+        change = _first_true(old.periods.first(rows) != new.periods.first(rows))
     if inputs.covariates != ():
-        used = inputs.covariates.__contains__ if inputs.covariates else bool
-        change = min(change, _first_other(old.covariates, new.covariates, used, rows))
+        # None stands for all covariates, and `bool` accepts every name.
+        is_used = inputs.covariates.__contains__ if inputs.covariates else bool
+        change = min(change, _first_covariate_change(old.covariates, new.covariates, is_used, rows))
     supplied = NEVER
     if inputs.supplied:
-        supplied = _first_other(
+        supplied = _first_covariate_change(
             old.supplied, new.supplied, lambda name: name.startswith(inputs.supplied), len(old)
         )
     return min(change - reach, supplied)
@@ -98,26 +108,32 @@ def update_data(
     groups: dict[str, Layout],
     notes: list[str],
 ) -> Dataset:
-    """Store the new data, and return it together with the series that only the cube still has."""
+    """Store the new data, and return it together with the series that only the cube still has.
+
+    The cells that the new data outdates are marked first. A group whose data can no longer be told
+    is set aside, and removed from `groups`.
+    """
     dataset = prepared.dataset
     attrs = described(dataset)
-    same = attrs.items() <= (read_attrs(location, PATH) or {}).items()
+    is_same_data = attrs.items() <= (read_attrs(location, PATH) or {}).items()
     try:
         layout = read_layout(location, PATH)
     except DamagedError:
         layout = None
     faults = set(integrity.inspect_whole(location, PATH, layout, thorough=False) if layout else ())
-    if layout is not None and same and not faults:
+    if layout is not None and is_same_data and not faults:
         return dataset
-    old, damaged = (
-        ([], True) if layout is None or same else old_items(location, layout, faults, dataset)
-    )
+    old: list[NamedSeries] = []
+    damaged = True
+    if layout is not None and not is_same_data:
+        old, damaged = old_items(location, layout, faults, dataset)
     if damaged and groups:
         notes.append("The cube's copy of the data was damaged, and is written again.")
-    if layout is None or same:
-        for path in [] if same else list(groups):  # nothing says which data their cells came from
-            location.set_aside(path)
-            del groups[path]
+    if layout is None or is_same_data:
+        if not is_same_data:  # nothing says which data the groups' cells came from
+            for path in list(groups):
+                location.set_aside(path)
+                del groups[path]
         write_dataset(location, dataset)
         return dataset
     items = {item.name: item for item in [*old, *dataset.panel]}
@@ -132,15 +148,16 @@ def update_data(
     if damaged or attrs != layout.attrs:
         periods = len(stored.periods)
         check_size(len(names), periods, len(names) * periods * stored.width)
-        _outdate(location, prepared, groups, old, items, notes)
+        _outdate_changed(location, prepared, groups, old, items, notes)
         write_dataset(location, stored)
     return stored
 
 
 def mark_pending(location: Location, path: str, layout: Layout, firsts: Ints, wipe: bool) -> None:
-    """Each series' cells from that place among the origins on.
+    """Mark each series' computed cells as pending, from a given origin on.
 
-    With `wipe` the costs go too, so that whoever reads them without the status sees none.
+    `firsts` holds the place of that origin, as (series,). With `wipe` the costs are erased too, so
+    that whoever reads them without the status sees none.
     """
     cells = Cells(location, path, writable=True)
     for region in layout.regions():
@@ -159,13 +176,15 @@ def mark_pending(location: Location, path: str, layout: Layout, firsts: Ints, wi
 
 
 def _has_other_terms(prepared: Prepared, old: NamedSeries, new: NamedSeries) -> bool:
-    """Return whether one of the series' own terms has changed, on which its cells depend."""
+    """Return whether a series' terms have changed, leaving out any that only the replay reads."""
     problem = prepared.sweep.problem
-    free = problem.replay_keys if isinstance(problem, ReplayedProblem) else ()
-    return any(key not in free for key, _ in old.series.terms.items() ^ new.series.terms.items())
+    replay_keys = problem.replay_keys if isinstance(problem, ReplayedProblem) else ()
+    return any(
+        key not in replay_keys for key, _ in old.series.terms.items() ^ new.series.terms.items()
+    )
 
 
-def _outdate(
+def _outdate_changed(
     location: Location,
     prepared: Prepared,
     groups: dict[str, Layout],
@@ -173,15 +192,22 @@ def _outdate(
     new: dict[str, NamedSeries],
     notes: list[str],
 ) -> None:
-    """A cell is outdated if something changed or new is in its history, inputs or outcomes."""
-    rounding = ROUNDING * (getattr(prepared.sweep.data, "transform", "generated") != "none")
+    """Mark as pending each cell whose history, inputs or outcomes hold a changed or new value."""
+    is_exact = getattr(prepared.sweep.data, "transform", "generated") == "none"
+    rounding = 0.0 if is_exact else ROUNDING
     reach = prepared.sweep.scoring.reach
     changes = [
-        0 if _has_other_terms(prepared, m, new[m.name]) else first_change(m, new[m.name], rounding)
-        for m in old
+        0
+        if _has_other_terms(prepared, item, new[item.name])
+        else first_change(item, new[item.name], rounding)
+        for item in old
     ]
     pairs = list(zip(old, changes, strict=True))
-    revised = [f"{m.name!r} from {label_text(m.labels[k])}" for m, k in pairs if k < len(m.labels)]
+    revised = [
+        f"{item.name!r} from {label_text(item.labels[k])}"
+        for item, k in pairs
+        if k < len(item.labels)
+    ]
     if revised:
         more = f" and {len(revised) - SHOWN} more" if len(revised) > SHOWN else ""
         notes.append(f"History was revised, and is recomputed: {', '.join(revised[:SHOWN])}{more}.")
@@ -189,43 +215,57 @@ def _outdate(
     for path, layout in groups.items():
         inputs = stored_inputs(layout)
         if inputs not in firsts:
-            own = [_first_outdated(m.series, new[m.name].series, inputs, reach) for m in old]
-            firsts[inputs] = np.minimum(firsts[Inputs()], own)
-        hit = [
-            (m, max(k, 0)) for m, k in zip(old, firsts[inputs], strict=True) if k < len(m.labels)
+            input_changes = [
+                _first_outdated(item.series, new[item.name].series, inputs, reach) for item in old
+            ]
+            firsts[inputs] = np.minimum(firsts[Inputs()], input_changes)
+        affected = [
+            (item, max(k, 0))
+            for item, k in zip(old, firsts[inputs], strict=True)
+            if k < len(item.labels)
         ]
-        beyond = bool((firsts[inputs] < firsts[Inputs()].clip(max=NEVER // 2)).any())
-        if beyond:
+        inputs_changed = bool((firsts[inputs] < firsts[Inputs()].clip(max=NEVER // 2)).any())
+        if inputs_changed:
             notes.append(f"Inputs of {layout.attrs['name']!r} changed; their cells are recomputed.")
-        if hit:
-            changed = positions(layout.coords["series"], np.array([m.name for m, _ in hit]))
-            since = np.array([item.labels[k] for item, k in hit])
-            places = np.where(
-                changed < 0, NEVER, np.searchsorted(layout.coords["origin"], since)[changed]
+        if affected:
+            affected_index = positions(
+                layout.coords["series"], np.array([item.name for item, _ in affected])
             )
-            mark_pending(location, path, layout, places, bool(revised) or beyond)
+            since = np.array([item.labels[k] for item, k in affected])
+            places = np.where(
+                affected_index < 0,
+                NEVER,
+                np.searchsorted(layout.coords["origin"], since)[affected_index],
+            )
+            mark_pending(location, path, layout, places, bool(revised) or inputs_changed)
         if inputs.panel:
-            _outdate_together(location, path, layout, _first_news(old, new, changes))
+            _outdate_all_series(location, path, layout, _first_changed_labels(old, new, changes))
 
 
-def _first_news(
+def _first_changed_labels(
     old: list[NamedSeries], new: dict[str, NamedSeries], changes: list[int]
 ) -> list[Any]:
     """Return, for each series that is new or has changed, the first label that differs."""
-    known, labels = {item.name for item in old}, []
+    old_names = {item.name for item in old}
+    labels = []
     for item, change in zip(old, changes, strict=True):
         now = new[item.name]
         change = min(
             change,
-            _first_other(item.series.covariates, now.series.covariates, bool, len(item.labels)),
+            _first_covariate_change(
+                item.series.covariates, now.series.covariates, bool, len(item.labels)
+            ),
         )
-        change = 0 if item.series.periods.calendar != now.series.periods.calendar else change
-        labels += [own.labels[change] for own in (item, now) if change < len(own.labels)]
-    return labels + [item.labels[0] for name, item in new.items() if name not in known]
+        if item.series.periods.calendar != now.series.periods.calendar:
+            change = 0
+        labels += [
+            version.labels[change] for version in (item, now) if change < len(version.labels)
+        ]
+    return labels + [item.labels[0] for name, item in new.items() if name not in old_names]
 
 
-def _outdate_together(location: Location, path: str, layout: Layout, labels: list[Any]) -> None:
-    """Mark every series' cells from the earliest of these labels on, as all learn from each."""
+def _outdate_all_series(location: Location, path: str, layout: Layout, labels: list[Any]) -> None:
+    """Mark all series' cells from the earliest of `labels` on, as each learns from the rest."""
     if labels:
         first = np.searchsorted(layout.coords["origin"], min(labels))
         mark_pending(location, path, layout, np.full(len(layout.coords["series"]), first), False)
@@ -234,8 +274,11 @@ def _outdate_together(location: Location, path: str, layout: Layout, labels: lis
 def outdate_for_leavers(
     location: Location, groups: dict[str, Layout], stored: Dataset, moved: set[str]
 ) -> None:
-    """Mark what was learnt across the panel, where these series have left it or come back."""
+    """Mark as pending the cells that learnt from a panel whose set of series has changed.
+
+    `moved` names the series that have left the panel or come back to it.
+    """
     labels = [item.labels[0] for item in stored.panel if item.name in moved]
     for path, layout in groups.items():
         if stored_inputs(layout).panel:
-            _outdate_together(location, path, layout, labels)
+            _outdate_all_series(location, path, layout, labels)

@@ -1,4 +1,4 @@
-"""Compiling Numba's kernels before the blocks need them."""
+"""This module compiles Numba's kernels before the blocks need them."""
 
 import subprocess
 import sys
@@ -17,15 +17,15 @@ from wpfmodels.scenarios.recipe import parts
 
 @contextmanager
 def announcing_compilation(log: Callable[[str], None]) -> Iterator[None]:
-    """Say once why nothing seems to happen, if a kernel is not in Numba's cache."""
+    """Log once that kernels are being compiled, so that the user knows why the run pauses."""
     from numba.core import event
 
     class Announcer(event.Listener):
-        said = False
+        has_announced = False
 
         def on_start(self, started: Any) -> None:
-            if not self.said:
-                self.said = True
+            if not self.has_announced:
+                self.has_announced = True
                 log("Compiling kernels for their first use; this can take a minute.")
 
         def on_end(self, ended: Any) -> None:
@@ -57,13 +57,13 @@ def compile_kernels(prepared: "Prepared", methods: set[str]) -> None:
 
 
 def compile_on_two_cores(prepared: Prepared, methods: set[str], later: list[str]) -> None:
-    """On WPF's first use a second process compiles half its solver, while this one does the rest.
+    """On WPF's first use, compile half its solver in a second process and the rest in this one.
 
-    The modules that `later` stages need are imported in any time that is left.
+    `later` names the modules that later stages need. They are imported in any time that is left.
     """
     sweep = prepared.sweep
-    others = {name for name in methods if sweep.method(name).model != "wpf"}
-    if others == methods:
+    other_methods = {name for name in methods if sweep.method(name).model != "wpf"}
+    if other_methods == methods:
         return
     from wpfmodels.wpf import precompile
 
@@ -73,7 +73,7 @@ def compile_on_two_cores(prepared: Prepared, methods: set[str], later: list[str]
     with subprocess.Popen(command, stdin=subprocess.PIPE, stderr=subprocess.DEVNULL) as helper:
         try:
             precompile.compile_reading()
-            compile_kernels(prepared, others)
+            compile_kernels(prepared, other_methods)
             if sweep.stored_methods != sweep.methods:
                 blend.compile_mix()
             for name in later:

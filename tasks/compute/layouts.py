@@ -1,4 +1,4 @@
-"""The layout of a method's group, and the size of its blocks."""
+"""This module lays out a method's group in the cube, and chooses the size of its blocks."""
 
 import math
 from dataclasses import asdict, replace
@@ -25,11 +25,11 @@ LONG_BLOCK_SECONDS = 10.0
 ENOUGH_BLOCKS = 4000  # past this many, blocks grow longer before they grow in number
 BLOCK_BYTES = 32_000_000
 BLOCK_ORIGINS = 256
-BLOCK_SERIES = (
-    256  # unless that is under FEW_CELLS; a reduction reads all origins of a block's series
-)
+# A reduction reads all origins of a block's series, so a block has at most BLOCK_SERIES of them.
+# It may have more if it would otherwise hold fewer than FEW_CELLS cells.
+BLOCK_SERIES = 256
 FEW_CELLS = 1 << 17
-CELL_OVERHEAD = 5e-8
+CELL_OVERHEAD = 5e-8  # in seconds, as are the next four
 RUN_OVERHEAD = 1e-4  # for each series and setting in a block
 ERROR_SECONDS = 6e-8  # for each period and horizon, in a block
 HORIZON_OVERHEAD = 2e-5
@@ -39,72 +39,91 @@ MAX_BYTES = 2e12
 
 
 def wanted_layout(prepared: Prepared, method: Method, stored: Dataset) -> Layout:
-    """The group in a fresh cube whose `data` group holds `stored`. Its chunks are still unset."""
+    """Return the layout of a method's group in a fresh cube whose `data` group holds `stored`.
+
+    The layout's chunks are still unset.
+    """
     sweep, problem = prepared.sweep, prepared.sweep.problem
     grid = {key: np.array(values) for key, values in method.grid.items()}
     coords: dict[str, Array] = {"series": stored.names, **grid, "origin": prepared.origins}
-    cell, horizons = tuple(coords), sweep.scoring.labels
+    cell_dims = tuple(coords)
+    horizons = sweep.scoring.labels
     variables = {
-        "status": Variable(cell, "uint8", int(Status.PENDING), STATUS_ATTRS),
-        "cost": Variable(cell if horizons is None else (*cell, "horizon"), "float64", np.nan),
+        "status": Variable(cell_dims, "uint8", int(Status.PENDING), STATUS_ATTRS),
+        "cost": Variable(
+            cell_dims if horizons is None else (*cell_dims, "horizon"), "float64", np.nan
+        ),
     }
     if horizons is not None:
         coords["horizon"] = horizons
-    from_data = {"observation": stored.periods, "column": np.array(stored.columns or [])}
-    formula = isinstance(parts(prepared.models[method.name][0])[0], FormulaModel)
-    kept = not formula if sweep.output.weights == "solved" else sweep.output.weights
-    every = sweep.output.weights_every if kept else 0
+    data_labels = {"observation": stored.periods, "column": np.array(stored.columns or [])}
+    is_formula = isinstance(parts(prepared.models[method.name][0])[0], FormulaModel)
+    keeps_weights = not is_formula if sweep.output.weights == "solved" else sweep.output.weights
+    weights_every = sweep.output.weights_every if keeps_weights else 0
     for model in prepared.models[method.name]:
         for name, output in problem.outputs(model).items():
-            if name == "weights" and not every:
+            if name == "weights" and not weights_every:
                 continue
             attrs = {"long_name": output.description}
-            variables[name] = Variable((*cell, *output.axes), output.dtype, output.fill, attrs)
+            variables[name] = Variable((*cell_dims, *output.axes), output.dtype, output.fill, attrs)
             for dim, labels in output.axes.items():
-                labels = from_data[dim] if labels is None else labels
-                if dim in cell:
+                labels = data_labels[dim] if labels is None else labels
+                if dim in cell_dims:
                     raise InputError(f"methods.{method.name}.{dim} has a name that the cube uses.")
                 if len(labels) >= len(coords.get(dim, ())):
                     coords[dim] = labels
     if sweep.output.precision == "single":
-        narrow = {name: own for name, own in variables.items() if own.dtype == "float64"}
-        variables |= {name: replace(own, dtype="float32") for name, own in narrow.items()}
-    described: dict[str, Any] = {
+        doubles = {
+            name: variable for name, variable in variables.items() if variable.dtype == "float64"
+        }
+        variables |= {
+            name: replace(variable, dtype="float32") for name, variable in doubles.items()
+        }
+    group_attrs: dict[str, Any] = {
         "name": method.name,
         "model": method.model,
         "parameters": to_json(method.fixed),
-        "weights_every": every,
+        "weights_every": weights_every,
     }
     inputs = reduce(or_, {model.inputs_used() for model in prepared.models[method.name]})
-    return Layout(coords, variables, {}, described | described_inputs(inputs))
+    return Layout(coords, variables, {}, group_attrs | described_inputs(inputs))
 
 
 def described_inputs(inputs: Inputs) -> dict[str, Any]:
-    """A group's attribute for what its cells used beside the targets, if they used anything."""
-    used = {key: own for key, own in asdict(inputs).items() if key != "panel" or own}
+    """Return the attribute that records what a group's cells used beside the targets, if any."""
+    used = {key: value for key, value in asdict(inputs).items() if key != "panel" or value}
     return {} if inputs == Inputs() else {"inputs": to_json(used)}
 
 
 def stored_inputs(layout: Layout) -> Inputs:
+    """Return what a group's cells used beside the targets, as `described_inputs` recorded it."""
     stored = layout.attrs.get("inputs", {}).items()
     return Inputs(**{k: tuple(v) if isinstance(v, list) else v for k, v in stored})  # type: ignore[arg-type]
 
 
 def cell_seconds(prepared: Prepared, method: Method) -> float:
-    """A rough time for one cell. It depends on the data's shape, never on its values."""
+    """Return a rough time for one cell. It depends on the data's shape, never on its values."""
     problem, models = prepared.sweep.problem, prepared.models[method.name]
     origins = [schedule.origins for schedule in prepared.schedules[:100]]
-    periods = int(np.mean([own.mean() for own in origins]))
+    periods = int(np.mean([known.mean() for known in origins]))
     width = prepared.dataset.width
-    some = models[:: max(len(models) // 50, 1)]
-    own = np.mean([model.seconds(periods, width, problem.pooled) for model in some])
-    together = len(origins) / len(np.unique(prepared.first_alike[: len(origins)]))
-    apart = problem.takes_columns_apart(some[0]) and prepared.dataset.panel[0].series.truth is None
-    fixed = CELL_OVERHEAD + RUN_OVERHEAD / (
-        min(len(origins[0]), BLOCK_ORIGINS) * (together if apart else 1)
+    sampled_models = models[:: max(len(models) // 50, 1)]
+    model_seconds = np.mean(
+        [model.seconds(periods, width, problem.pooled) for model in sampled_models]
+    )
+    series_per_cohort = len(origins) / len(np.unique(prepared.first_alike[: len(origins)]))
+    side_by_side = (
+        problem.takes_columns_apart(sampled_models[0])
+        and prepared.dataset.panel[0].series.truth is None
+    )
+    overhead = CELL_OVERHEAD + RUN_OVERHEAD / (
+        min(len(origins[0]), BLOCK_ORIGINS) * (series_per_cohort if side_by_side else 1)
     )
     return float(
-        own + problem.seconds(periods, width) + fixed + _horizon_seconds(prepared, some, periods)
+        model_seconds
+        + problem.seconds(periods, width)
+        + overhead
+        + _horizon_seconds(prepared, sampled_models, periods)
     )
 
 
@@ -113,52 +132,61 @@ def _horizon_seconds(prepared: Prepared, models: list[Model], periods: int) -> f
 
     A block works out and sorts each horizon's errors once; then each origin weighs them.
     """
-    problem, further = prepared.sweep.problem, len(prepared.sweep.scoring.targets) - 1
-    if not further or not isinstance(problem, WeighedProblem):
+    problem = prepared.sweep.problem
+    later_horizons = len(prepared.sweep.scoring.targets) - 1
+    if not later_horizons or not isinstance(problem, WeighedProblem):
         return 0.0
-    origins = np.mean([min(len(own.origins), BLOCK_ORIGINS) for own in prepared.schedules[:100]])
-    each = []
+    block_origins = np.mean(
+        [min(len(schedule.origins), BLOCK_ORIGINS) for schedule in prepared.schedules[:100]]
+    )
+    seconds_by_model = []
     for model in models:
         weighting, recipe, _ = parts(model)
         if isinstance(weighting, WeightingModel) and not isinstance(weighting, FormulaModel):
             inputs = model.inputs_used()  # forecasts that were made beforehand always share weights
             is_shared = recipe.shared_weights or inputs.panel or inputs.supplied
-            solved = 0 if is_shared else weighting.seconds(periods, 1, False)
-            each.append(solved + WEIGHING_SECONDS * periods)
+            solving_seconds = 0 if is_shared else weighting.seconds(periods, 1, False)
+            seconds_by_model.append(solving_seconds + WEIGHING_SECONDS * periods)
         else:
             in_context = min(recipe.unlike_season, recipe.unlike_covariate) < 1
-            each.append(WEIGHING_SECONDS * periods if in_context else 0.0)
-    errors = (ERROR_SECONDS * periods + HORIZON_OVERHEAD) / origins
-    return float(further * prepared.dataset.width * (errors + np.mean(each)))
+            seconds_by_model.append(WEIGHING_SECONDS * periods if in_context else 0.0)
+    error_seconds = (ERROR_SECONDS * periods + HORIZON_OVERHEAD) / block_origins
+    return float(
+        later_horizons * prepared.dataset.width * (error_seconds + np.mean(seconds_by_model))
+    )
 
 
 def choose_chunks(
     layout: Layout, seconds: float, rolling: bool, periods: int = 0
 ) -> dict[str, int]:
-    """Blocks of a few seconds: long in origins, for warm starts, then in settings.
+    """Return the chunk length of each dimension, so that a block takes a few seconds.
 
-    Each block starts from the first of the `periods`, so a long history has long blocks. Their
-    series are a power of two, as those of the data's chunks and the reductions' portions are.
-    Where origins roll, a chunk has room for more of them, and for more observations.
+    `seconds` is the time for one cell. A block is made long in origins first, for warm starts, then
+    in settings, and then in series. Each block starts its work from the first of the `periods`, so
+    a long history has long blocks.
+
+    A block's number of series is a power of two, as with the data's chunks and the reductions'
+    portions. If the origins are `rolling`, so that later runs add more, a chunk has room for more
+    origins and more observations.
     """
     sizes = {dim: len(labels) for dim, labels in layout.coords.items()}
     cells = math.prod(layout.shape("status"))
     cell_bytes = layout.nbytes() / cells
-    aim = min(max(cells * seconds / ENOUGH_BLOCKS, BLOCK_SECONDS), LONG_BLOCK_SECONDS)
-    room = max(int(min(aim / seconds, BLOCK_BYTES / cell_bytes)), 1)
-    radii = {RADIUS: sizes[RADIUS]} if RADIUS in layout.cell_dims else {}  # they share weights
+    block_seconds = min(max(cells * seconds / ENOUGH_BLOCKS, BLOCK_SECONDS), LONG_BLOCK_SECONDS)
+    room = max(int(min(block_seconds / seconds, BLOCK_BYTES / cell_bytes)), 1)
+    radii = {RADIUS: sizes[RADIUS]} if RADIUS in layout.cell_dims else {}  # radii share weights
     room = max(room // math.prod(radii.values()), 1)
     chunks = {
         **radii,
-        "origin": _even(sizes["origin"], min(room, max(BLOCK_ORIGINS, periods // 8))),
+        "origin": _even_chunk_length(sizes["origin"], min(room, max(BLOCK_ORIGINS, periods // 8))),
     }
     room //= chunks["origin"]
     if rolling and chunks["origin"] == sizes["origin"]:
         chunks["origin"] = (
             max(1 << sizes["origin"].bit_length(), 16) if room > 1 else sizes["origin"]
         )
-    for dim in (dim for dim in layout.cell_dims[-2:0:-1] if dim not in radii):
-        chunks[dim] = _even(sizes[dim], max(room, 1))
+    for dim in (dim for dim in reversed(layout.cell_dims[1:-1]) if dim not in radii):
+        chunks[dim] = _even_chunk_length(sizes[dim], max(room, 1))
         room //= chunks[dim]
     room = min(room, max(BLOCK_SERIES, FEW_CELLS // math.prod(chunks.values())))
     chunks["series"] = sizes["series"] if room >= sizes["series"] else power_of_two(room)
@@ -167,12 +195,13 @@ def choose_chunks(
     return chunks
 
 
-def _even(size: int, most: int) -> int:
-    """The chunk length, about `most`, that leaves no short chunk at the end."""
+def _even_chunk_length(size: int, most: int) -> int:
+    """Return a chunk length of at most `most` that splits `size` as evenly as it can."""
     return math.ceil(size / math.ceil(size / most))
 
 
 def check_limits(layouts: list[Layout]) -> None:
+    """Refuse layouts that together have too many cells or too many bytes."""
     cells = sum(math.prod(layout.shape("status")) for layout in layouts)
     if cells > MAX_CELLS:
         raise InputError(

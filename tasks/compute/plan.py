@@ -1,4 +1,4 @@
-"""The plan stage: which cells are wanted, and which blocks are left to compute."""
+"""The plan stage works out which cells are wanted, and which blocks are left to compute."""
 
 from dataclasses import dataclass, field
 
@@ -27,12 +27,18 @@ from tasks.sweep.method import Method, from_json
 from wpfmodels.problems.apart import ColumnsApart
 from wpfmodels.scenarios.recipe import parts
 
-SHORT = 1.0  # seconds
+SHORT_BLOCK_SECONDS = 1.0
 
 
 @dataclass
 class Plan:
-    """The blocks to compute: long ones first, then the rest by series, whose data they share."""
+    """A `Plan` holds the blocks that a run must compute.
+
+    Attributes:
+        fingerprint: The fingerprint of the data in the cube.
+        blocks: Long blocks come first. The rest follow by series, so that they share data.
+        reused: The number of wanted cells that the cube already holds.
+    """
 
     fingerprint: str
     blocks: list[Block] = field(default_factory=list)
@@ -41,28 +47,32 @@ class Plan:
 
     @property
     def cells(self) -> int:
+        """Return the number of cells to compute."""
         return sum(block.cells for block in self.blocks)
 
 
 def _chunked(prepared: Prepared, layout: Layout, seconds: float) -> Layout:
-    sweep, periods = prepared.sweep, len(prepared.dataset.periods)
+    """Set the layout's chunks, given the seconds that one cell takes, and return the layout."""
+    sweep = prepared.sweep
+    periods = len(prepared.dataset.periods)
     rolling = sweep.backtest.origins is None and not sweep.scoring.in_sample
     layout.chunks = layouts.choose_chunks(layout, seconds, rolling, periods)
     return layout
 
 
 def survey(prepared: Prepared, location: Location, start_over: bool) -> list[Extent]:
-    """Check the limits, and that the sweep may write to this place. Nothing is written."""
+    """Return each stored method's extent in a fresh cube, without writing anything.
+
+    Refuse a sweep that is over the limits, or that may not write to this place.
+    """
     sweep, dataset = prepared.sweep, prepared.dataset
     fresh = [layouts.wanted_layout(prepared, method, dataset) for method in sweep.stored_methods]
     layouts.check_limits(fresh)
     check_cube(prepared, location, start_over)
     extents = []
     for method, layout in zip(sweep.stored_methods, fresh, strict=True):
-        seconds, cells = (
-            layouts.cell_seconds(prepared, method),
-            WantedCells(prepared, method).count(),
-        )
+        seconds = layouts.cell_seconds(prepared, method)
+        cells = WantedCells(prepared, method).count()
         plain = all(parts(model)[2] is None for model in prepared.models[method.name])
         plain &= isinstance(sweep.problem, ColumnsApart)
         extents.append(Extent.of(_chunked(prepared, layout, seconds), cells, seconds, plain))
@@ -70,6 +80,7 @@ def survey(prepared: Prepared, location: Location, start_over: bool) -> list[Ext
 
 
 def check_cube(prepared: Prepared, location: Location, start_over: bool) -> None:
+    """Refuse a sweep that cannot extend the cube at `location`, unless the run starts over."""
     attrs = root.peek(location)
     if attrs and "sweep" in attrs and not start_over:
         check_sweep(location, attrs, prepared)
@@ -84,14 +95,14 @@ def plan(prepared: Prepared, code: Code, location: Location, start_over: bool) -
     between any two steps therefore leaves a cube that the next run can finish.
     """
     restored = spare.restore(location)
-    notes = [f"Restored from their copies: {listing(restored)}."] * bool(restored)
+    notes = [f"Restored from their copies: {listing(restored)}."] if restored else []
     check_cube(prepared, location, start_over)
     if start_over or "sweep" not in (root.peek(location) or {}):
         root.erase(location)
     drop_damaged_summary(location)
     tidy(location)
     groups = open_groups(location, prepared, notes)
-    seen = versions(code, (root.peek(location) or {}).get("code", {}), notes)
+    code_versions = versions(code, (root.peek(location) or {}).get("code", {}), notes)
     location.delete(spare.KEY)
     notes += outdate_corrected(location, root.peek(location) or {}, groups, prepared.dataset)
     stored = history.update_data(location, prepared, groups, notes)
@@ -117,13 +128,20 @@ def plan(prepared: Prepared, code: Code, location: Location, start_over: bool) -
         seconds = layouts.cell_seconds(prepared, method)
         layout = reshape(location, path, old, _chunked(prepared, layout, seconds))
         _add_blocks(result, location, layout, prepared, method, seconds)
-    root.write_root(location, provenance(prepared, stored) | {"code": seen})
+    root.write_root(location, provenance(prepared, stored) | {"code": code_versions})
     spare.keep(location, [DATA, *method_paths(location)])
-    result.blocks.sort(key=lambda b: (-b.seconds * (b.seconds > SHORT), b.region[0].start))
+    result.blocks.sort(key=_block_order)
     return result
 
 
+def _block_order(block: Block) -> tuple[float, int]:
+    """Return a sort key: long blocks come first, longest first, and the rest follow by series."""
+    is_long = block.seconds > SHORT_BLOCK_SECONDS
+    return -block.seconds if is_long else 0.0, block.region[0].start
+
+
 def _block(layout: Layout, region: Region, cells: int, seconds: float) -> Block:
+    """Return the block of a region that has `cells` pending cells, of `seconds` each."""
     labels = {d: layout.coords[d][part] for d, part in zip(layout.cell_dims, region, strict=True)}
     return Block(
         method=layout.attrs["name"],
@@ -148,18 +166,24 @@ def _add_blocks(
     method: Method,
     seconds: float,
 ) -> None:
-    """Every cell that is not computed becomes pending, or absent if it is not asked for."""
-    cells, wanted = Cells(location, method_path(method.name), True), WantedCells(prepared, method)
+    """Add to the plan each of the method's blocks that has a pending cell.
+
+    Every cell that is not computed is marked as pending, or as absent if it is not asked for.
+    """
+    cells = Cells(location, method_path(method.name), writable=True)
+    wanted = WantedCells(prepared, method)
     items = positions(layout.coords["series"], prepared.dataset.names)
     for band in layout.bands():
         stored = cells.read("status", layout.band_region(band))
         asked = wanted.in_group(layout, items[band])
         done = is_computed(stored)
         result.reused += int(np.count_nonzero(asked & done))
-        status, todo = np.where(done, stored, ~asked * np.uint8(Status.ABSENT)), asked & ~done
+        uncomputed_status = np.where(asked, np.uint8(Status.PENDING), np.uint8(Status.ABSENT))
+        status = np.where(done, stored, uncomputed_status)
+        pending = asked & ~done
         for region in layout.regions(band):
-            own = in_band(band, region)
-            if (status[own] != stored[own]).any():
-                cells.write_block(region, 0, {"status": status[own]})
-            if count := int(np.count_nonzero(todo[own])):
+            index = in_band(band, region)
+            if (status[index] != stored[index]).any():
+                cells.write_block(region, 0, {"status": status[index]})
+            if count := int(np.count_nonzero(pending[index])):
                 result.blocks.append(_block(layout, region, count, seconds))

@@ -1,4 +1,4 @@
-"""What the root of a cube records about how it was made."""
+"""This module gathers what a cube's root records about how the cube was made."""
 
 from importlib.metadata import PackageNotFoundError, version
 from typing import Any
@@ -10,6 +10,7 @@ PACKAGES = ("wpfsweep", "numpy", "scipy", "numba", "pandas", "highspy", "arch", 
 
 
 def package_version(name: str) -> str:
+    """Return the installed version of a package, or "unknown"."""
     try:
         return version(name)
     except PackageNotFoundError:
@@ -17,7 +18,10 @@ def package_version(name: str) -> str:
 
 
 def provenance(prepared: Prepared, stored: Dataset) -> dict[str, Any]:
-    """No clock time and no machine name: equal runs give equal cubes."""
+    """Return the root's attributes: the sweep, notes on its data, seeds and package versions.
+
+    They hold no clock time and no machine name, so that equal runs give equal cubes.
+    """
     sweep, dataset = prepared.sweep, prepared.dataset
     return {
         "sweep": sweep.record(),

@@ -1,4 +1,4 @@
-"""Taking stock of a cube, and clearing away what is damaged so that it is computed again."""
+"""This module inspects a cube, and clears away what is damaged so that it is computed again."""
 
 from contextlib import suppress
 from dataclasses import dataclass, field
@@ -17,14 +17,14 @@ from tasks.sweep.file import Sweep
 
 @dataclass
 class Verification:
-    """Each fault by its key, and the number of groups checked."""
+    """A `Verification` holds the number of groups that were checked, and each fault by its key."""
 
     groups: int = 0
     faults: dict[str, str] = field(default_factory=dict)
 
 
 def method_paths(location: Location) -> list[str]:
-    """The group of every method in the cube, whether or not the sweep still names it."""
+    """Return the path of every method's group, whether or not the sweep still names the method."""
     names = location.children("methods")
     return [f"methods/{name}" for name in names if name not in ("zarr.json", *root.LITTER)]
 
@@ -39,7 +39,10 @@ def tidy(location: Location) -> None:
 
 
 def drop_damaged_summary(location: Location) -> None:
-    """Every run makes a new one, but Zarr reads its metadata before then."""
+    """Delete the summary group if its layout cannot be read.
+
+    Every run makes a new summary, but Zarr reads the old one's metadata before then.
+    """
     with suppress(DamagedError):
         if groups.read_layout(location, "summary") is not None:
             return
@@ -47,8 +50,11 @@ def drop_damaged_summary(location: Location) -> None:
 
 
 def open_groups(location: Location, prepared: Prepared, notes: list[str]) -> dict[str, Layout]:
-    """Every method's layout. Its group loses the blocks that fail the quick check."""
-    found = {}
+    """Return every method's layout by path, and discard the blocks that fail the quick check.
+
+    A group that is beyond repair is set aside.
+    """
+    layouts = {}
     for path in method_paths(location):
         layout = _layout_or_repair(location, path, prepared)
         if layout is None:
@@ -61,12 +67,15 @@ def open_groups(location: Location, prepared: Prepared, notes: list[str]) -> dic
                 f"Computing again the blocks of faulty chunks: {listing(inspection.faults)}."
             )
             integrity.discard(location, path, layout, inspection.spoilt)
-        found[path] = layout
-    return found
+        layouts[path] = layout
+    return layouts
 
 
 def _layout_or_repair(location: Location, path: str, prepared: Prepared) -> Layout | None:
-    """Lost labels are written again if this sweep's own have the fingerprint on record."""
+    """Return a group's layout, or None if it is beyond repair.
+
+    Lost labels are written again if this sweep's labels have the digest that is on record.
+    """
     try:
         return groups.read_layout(location, path)
     except DamagedError:
@@ -86,7 +95,8 @@ def _layout_or_repair(location: Location, path: str, prepared: Prepared) -> Layo
 
 def verify(location: Location) -> Verification:
     """Check every chunk's checksum, and set aside the faulty ones for a rerun to replace."""
-    sweep, result = root.read_root(location)["sweep"], Verification()
+    sweep = root.read_root(location)["sweep"]
+    result = Verification()
     with exclusive(location) as token:
         location = location.held_by(token)
         result.faults |= dict.fromkeys(spare.restore(location), "restored from its copy")

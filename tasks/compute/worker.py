@@ -1,4 +1,4 @@
-"""What is asked of a worker beside its blocks."""
+"""This module holds the functions that a Dask worker is asked to run."""
 
 from collections.abc import Callable
 from functools import cache, lru_cache
@@ -13,7 +13,7 @@ from wpfmodels import pulse
 
 
 def one_thread() -> Any:
-    """Limit BLAS from now on; as a context manager, until its end."""
+    """Limit BLAS to one thread: for good, or until the end of a `with` block on the result."""
     import scipy.linalg  # noqa: F401  (its BLAS must be loaded before it can be limited)
     from threadpoolctl import threadpool_limits
 
@@ -22,28 +22,30 @@ def one_thread() -> Any:
 
 @cache
 def settle_in() -> None:
-    """Load what blocks need, and keep to one thread: the cores are shared out among workers."""
+    """Load BLAS and limit it to one thread, as the cores are shared out among the workers."""
     one_thread()
 
 
-_loaded_for: list[str] = []  # the run whose code this worker has
+_loaded_token: list[str] = []  # the token of the run whose code this worker has loaded, if any
 
 
-def _take_code(job: Job) -> None:
-    if _loaded_for != [job.location.token]:
+def _load_user_code(job: Job) -> None:
+    """Import the user's models and problem afresh, once for each run."""
+    if _loaded_token != [job.location.token]:
         load_afresh(job.code, job.folder)
-        _loaded_for[:] = [job.location.token]
+        _loaded_token[:] = [job.location.token]
 
 
 def work(job: Job, block: Block) -> BlockResult:
     """Run a block on a Dask worker."""
     settle_in()
-    _take_code(job)
+    _load_user_code(job)
     return run_block(job, block)
 
 
 @lru_cache(maxsize=1)
 def _results(location: Location) -> Any:
+    """Return the cube's `Results`, which this worker keeps for the run's later tasks."""
     from tasks.reduce.results import Results
 
     return Results(location)
@@ -57,7 +59,7 @@ def reduce_part(job: Job, function: Callable[[Any, Any], Any], item: Any) -> Any
 
 
 def preflight(job: Job, models: list[str]) -> str | None:
-    """Why this worker cannot take part, if it cannot."""
+    """Return the reason why this worker cannot take part in the run, or None if it can."""
     try:
         job.location.check_lease()
     except (SupersededError, OSError, ValueError):
@@ -68,7 +70,7 @@ def preflight(job: Job, models: list[str]) -> str | None:
     if not job.location.writable():
         return f"cannot write to {job.location}; give it permission"
     try:
-        _take_code(job)
+        _load_user_code(job)
         catalog.problem_class(job.kind, job.folder)
         for model in models:
             catalog.model_class(model, "model", job.folder)

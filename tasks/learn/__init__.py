@@ -1,1 +1,1 @@
-"""The learn stage: fitting a base on the whole panel, and keeping its forecasts for the blocks."""
+"""The learn stage fits a base on the whole panel, and keeps its forecasts for the blocks."""

@@ -1,4 +1,4 @@
-"""What a panel base learns, and when: its dates of fitting, and the origins of its errors."""
+"""This module plans when a panel base is fitted, and at which origins its errors count."""
 
 from collections import Counter
 from dataclasses import dataclass
@@ -25,79 +25,88 @@ MOST_FITS = 500
 
 @dataclass(frozen=True)
 class FitPlan:
-    """All that the stage's tasks need, beside the cube's data.
+    """A `FitPlan` holds all that the learn stage's tasks need, beside the cube's data.
 
     Attributes:
-        fits: The last period that each fit sees.
-        fit_keys: For each, a digest of everything that it sees.
-        draws: For each, the examples that a series gives per root of its periods.
-        lessons: The origins whose errors count.
+        calendar: The most common calendar among the series.
+        fit_dates: The label of the last period that each fit sees.
+        fit_keys: For each fit, a digest of everything that it sees.
+        draws: For each fit, the examples that a series gives per square root of its periods.
+        error_dates: The labels of the origins whose errors count.
     """
 
     base: Panel
     targets: tuple[Target, ...]
     calendar: Calendar
-    fits: Array
+    fit_dates: Array
     fit_keys: tuple[int, ...]
     draws: tuple[float, ...]
-    lessons: Array
+    error_dates: Array
 
     @classmethod
     def of(cls, prepared: Prepared, base: Panel) -> "FitPlan":
+        """Return the plan for one panel base, and refuse a plan that has too many fits."""
         items, periods = prepared.dataset.panel, prepared.dataset.periods
         problem = prepared.sweep.problem
         assert isinstance(problem, WeighedProblem)
         targets = tuple(problem.decision_targets())
-        calendar = Counter(m.series.periods.calendar for m in items).most_common(1)[0][0]
+        calendar = Counter(item.series.periods.calendar for item in items).most_common(1)[0][0]
         first = calendar.after(periods[:1], np.array([base.refit_every]))
         if base.first_fit is not None:
             first = np.array([base.first_fit], periods.dtype)
         span = int(calendar.ticks(np.append(first, periods[-1]))[1])
 
-        def every(step: int) -> Array:
+        def dates_every(step: int) -> Array:
             ahead = np.arange(0, max(span + 2, 0), step)
             dates = calendar.after(first.repeat(len(ahead)), ahead)
             return np.asarray(dates[dates <= periods[-1]])
 
-        fits = every(base.refit_every)
-        if len(fits) > MOST_FITS:
+        fit_dates = dates_every(base.refit_every)
+        if len(fit_dates) > MOST_FITS:
             raise InputError(
-                f"The panel base would be fitted {len(fits):,} times, and the limit is "
+                f"The panel base would be fitted {len(fit_dates):,} times, and the limit is "
                 f"{MOST_FITS}; raise refit_every, or set a later first_fit."
             )
-        keys, roots = np.zeros(len(fits), np.uint64), np.zeros(len(fits))
+        panel_digests, root_periods = np.zeros(len(fit_dates), np.uint64), np.zeros(len(fit_dates))
         for item in sorted(items, key=lambda item: item.name):
-            known = np.searchsorted(item.labels, fits, "right")
-            keys += history_digests(item, known, 0)
-            roots += np.sqrt(known) * item.series.values.shape[1]
-        about = repr((VERSION, base.key, targets, prepared.dataset.covariates))
-        named = tuple(text_digest(f"{about} {key}") for key in keys.tolist())
-        draws = tuple((base.sample_rows / roots.clip(1)).tolist())
-        return cls(base, targets, calendar, fits, named, draws, every(base.error_step))
+            known = np.searchsorted(item.labels, fit_dates, "right")
+            panel_digests += history_digests(item, known, 0)
+            root_periods += np.sqrt(known) * item.series.values.shape[1]
+        identity = repr((VERSION, base.key, targets, prepared.dataset.covariates))
+        fit_keys = tuple(text_digest(f"{identity} {key}") for key in panel_digests.tolist())
+        draws = tuple((base.sample_rows / root_periods.clip(1)).tolist())
+        return cls(
+            base, targets, calendar, fit_dates, fit_keys, draws, dates_every(base.error_step)
+        )
 
     @cached_property
     def steps(self) -> Ints:
-        """The steps ahead that the targets are made of."""
+        """Return the distinct steps ahead that the targets are made of, in ascending order."""
         return np.unique([step for target in self.targets for step in target.steps])
 
     def histories(self, item: NamedSeries) -> list[History]:
         """Return each of a series' columns as the learner reads it."""
-        seasons, reach = lengths(self.base.season, self.calendar), int(self.steps[-1])
+        seasons = lengths(self.base.season, self.calendar)
+        reach = int(self.steps[-1])
         columns = range(item.series.values.shape[1])
         return [History(item.series, c, seasons, reach) for c in columns]
 
     def origins(self, labels: Array, asked: Ints) -> tuple[Ints, Bools]:
-        """Return the periods known wherever a series needs a forecast, and which errors count."""
-        lessons = np.flatnonzero(np.isin(labels, self.lessons)) + 1
-        known = np.union1d(lessons, asked)
-        return known, np.isin(known, lessons)
+        """Return the origins at which a series needs a forecast, and whether their errors count.
 
-    def fit_at(self, labels: Array) -> Ints:
-        """Return the place of the latest fit by each label; -1 before the first."""
-        return np.searchsorted(self.fits, labels, "right") - 1
+        Origins are numbers of periods known. The result joins the `asked` origins and the error
+        dates.
+        """
+        error_origins = np.flatnonzero(np.isin(labels, self.error_dates)) + 1
+        known = np.union1d(error_origins, asked)
+        return known, np.isin(known, error_origins)
+
+    def latest_fit(self, labels: Array) -> Ints:
+        """Return the index of the latest fit at or before each label; -1 if there is none."""
+        return np.searchsorted(self.fit_dates, labels, "right") - 1
 
 
 def key_codes(item: NamedSeries, column: int, rows: int) -> Ints:
-    """Return (row, key): numbers that stand for the series' keys, and for this column of it."""
+    """Return numbers that stand for the item's keys and for one of its columns, as (row, key)."""
     codes = [text_digest(text) for text in item.key] + [column]
     return np.tile(np.array(codes, np.int64), (rows, 1))

@@ -1,4 +1,4 @@
-"""One fit of a panel base: drawing its examples, series by series, and learning from them."""
+"""This module makes one fit of a panel base, from examples that it draws series by series."""
 
 import numpy as np
 
@@ -11,43 +11,55 @@ from wpfmodels.bases.estimators import make_estimator
 from wpfmodels.panel.features import History, rounded
 from wpfmodels.panel.learners import Examples, Fit, learn
 
-FEWEST_DRAWS = 24  # of a series; in a large catalogue most series give none, and some this many
-DRAWS_PER_PERIOD = 5  # more would repeat what these say
-LONGEST_PAST = 20_000
-RECENCY = 1.3  # an example's age is the longest, times a uniform draw to this power
+# A series gives at least this many draws, or none. In a large catalogue, most series give none.
+FEWEST_DRAWS = 24
+DRAWS_PER_PERIOD = 5  # at most, as further draws would repeat the same information
+LONGEST_PAST = 20_000  # the greatest age of an example, in periods
+RECENCY = 1.3  # an example's age is the greatest possible, times a uniform draw to this power
 
 
-def _examples(fit_plan: FitPlan, item: NamedSeries, history: History, fit: int) -> Examples | None:
-    """Draw by the series' name and the fit's date, so that no other series or later row matters."""
-    seen = int(np.searchsorted(item.labels, fit_plan.fits[fit], "right"))
+def _draw_examples(
+    fit_plan: FitPlan, item: NamedSeries, history: History, fit: int
+) -> Examples | None:
+    """Draw the examples that one column of an item gives to a fit; None if it gives none.
+
+    The seed comes from the item's name, the column and the fit's date, so that no other series or
+    later row affects the random numbers.
+    """
+    periods_seen = int(np.searchsorted(item.labels, fit_plan.fit_dates[fit], "right"))
     identity = text_digest(f"{item.name} {history.column}")
-    random = np.random.default_rng([identity, text_digest(str(fit_plan.fits[fit]))])
-    wanted = fit_plan.draws[fit] * np.sqrt(seen)
-    if seen < 2 or random.random() * FEWEST_DRAWS > wanted:
+    random = np.random.default_rng([identity, text_digest(str(fit_plan.fit_dates[fit]))])
+    expected_draws = fit_plan.draws[fit] * np.sqrt(periods_seen)
+    if periods_seen < 2 or random.random() * FEWEST_DRAWS > expected_draws:
         return None
-    count = int(min(max(wanted, FEWEST_DRAWS), DRAWS_PER_PERIOD * seen))
+    count = int(min(max(expected_draws, FEWEST_DRAWS), DRAWS_PER_PERIOD * periods_seen))
     steps = random.choice(fit_plan.steps, count)
-    room = np.minimum(seen - steps, LONGEST_PAST)
-    known = seen - steps - (room * random.random(count) ** RECENCY).astype(np.int64)
-    known, steps = np.unique(np.column_stack([known, steps])[room > 0], axis=0).T
+    max_age = np.minimum(periods_seen - steps, LONGEST_PAST)
+    known = periods_seen - steps - (max_age * random.random(count) ** RECENCY).astype(np.int64)
+    known, steps = np.unique(np.column_stack([known, steps])[max_age > 0], axis=0).T
     if not len(known):
         return None
-    rows, outcomes = history.rows(known, steps), history.values[known + steps - 1]
+    rows = history.rows(known, steps)
+    outcomes = history.values[known + steps - 1]
     kept = (rows.scale > 0) & ~np.isnan(outcomes)
     errors = rounded((outcomes - rows.centre)[kept] / rows.scale[kept])
-    codes, series = key_codes(item, history.column, len(errors)), np.full(len(errors), identity)
+    codes = key_codes(item, history.column, len(errors))
+    series = np.full(len(errors), identity)
     return Examples(rows.features[kept], rows.linear, errors, steps[kept], codes, series)
 
 
 def fit_at(results: Results, task: tuple[FitPlan, int]) -> Fit:
-    """Return the fit at that place among the course's. It keeps only the examples drawn."""
+    """Make one fit. `task` holds the plan, and the index of the fit's date.
+
+    Only the drawn examples are kept in memory, and not the whole panel.
+    """
     fit_plan, fit = task
     drawn: dict[tuple[str, int], Examples] = {}
     for row in results.live_rows.tolist():
         pulse.beat()
         item = results.item(row)
         for history in fit_plan.histories(item):
-            if (examples := _examples(fit_plan, item, history, fit)) is not None:
+            if (examples := _draw_examples(fit_plan, item, history, fit)) is not None:
                 drawn[item.name, history.column] = examples
     if not drawn:
         return Fit()

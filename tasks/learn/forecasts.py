@@ -1,6 +1,7 @@
-"""A band of series' forecasts from the fits, kept in the cube's cache.
+"""This module forecasts a band of series from the fits, and keeps that in the cube's cache.
 
-Each is known by a digest of its fit and of its series' history, so a night makes only the new ones.
+A forecast is identified by a digest of its fit and of its series' history, so a nightly run makes
+only the new forecasts.
 """
 
 from dataclasses import dataclass, field
@@ -10,7 +11,7 @@ import numpy as np
 
 from storage.cubes import cache
 from storage.cubes.layout import Array, positions
-from tasks.learn.digests import Digests, history_digests, stirred, text_digest
+from tasks.learn.digests import Digests, history_digests, mix_bits, text_digest
 from tasks.learn.fit_plan import VERSION, FitPlan, key_codes
 from tasks.learn.premade import BAND, file_name
 from tasks.prepare.dataset import NamedSeries
@@ -24,65 +25,84 @@ ROWS_AT_ONCE = 50_000
 
 
 @dataclass
-class Outcome:
-    """What a band's task reports.
+class BandResult:
+    """A `BandResult` holds what the task for one band of series reports.
 
     Attributes:
-        lacking: The fits that it needs and was not given. Then it has done nothing.
-        errors: Each is a place in (period, band of targets, kind, bin), and `counts` how often.
+        missing_fits: The fits that the task needs and was not given. If there are any, it has done
+            nothing.
+        error_bins: The bins that hold errors, as flat indices into (period, band of targets, kind,
+            bin).
+        counts: The number of errors in each of those bins.
     """
 
-    lacking: set[int] = field(default_factory=set)
-    errors: Ints = field(default_factory=lambda: np.zeros(0, np.int64))
+    missing_fits: set[int] = field(default_factory=set)
+    error_bins: Ints = field(default_factory=lambda: np.zeros(0, np.int64))
     counts: Ints = field(default_factory=lambda: np.zeros(0, np.int64))
 
 
-class _Wanted(NamedTuple):
-    """One series' origins, with the fit and the digest of each, and its place in the old file."""
+class _NeededForecasts(NamedTuple):
+    """This tuple lists the forecasts that one series needs. Each array is (origin,).
+
+    Attributes:
+        known: The periods known at each origin.
+        teaches: Whether the origin's errors count.
+        fits: The index of the fit that serves the origin, or -1 before the first fit.
+        digests: The digest of that fit and of the series' history.
+        cached_at: The forecast's place in the band's old file, or -1 if it is not there.
+    """
 
     row: int
     known: Ints
     teaches: Bools
     fits: Ints
     digests: Digests
-    old: Ints
+    cached_at: Ints
 
 
 def target_bands(fit_plan: FitPlan) -> Ints:
-    """Return the band of each target, counted from 0."""
+    """Return the band of horizons that each target lies in, counted from 0, as (target,)."""
     reaches = np.array([target.reach for target in fit_plan.targets])
     return np.unique(step_bands(reaches), return_inverse=True)[1]
 
 
-def _wanted(results: Results, fit_plan: FitPlan, row: int, old: Digests) -> _Wanted:
+def _needed_forecasts(
+    results: Results, fit_plan: FitPlan, row: int, cached_digests: Digests
+) -> _NeededForecasts:
+    """Return the forecasts that a series needs, and where they stand among the cached ones."""
     item = results.item(row)
     known, teaches = fit_plan.origins(item.labels, results.cohort(row).known)
-    fits = fit_plan.fit_at(item.labels[known - 1])
+    fits = fit_plan.latest_fit(item.labels[known - 1])
     unfitted = text_digest(repr((VERSION, fit_plan.targets)))
     digests = history_digests(item, known, int(fit_plan.steps[-1]))
-    digests = stirred(digests + np.array([*fit_plan.fit_keys, unfitted], np.uint64)[fits])
-    return _Wanted(row, known, teaches, fits, digests, positions(digests, old))
+    digests = mix_bits(digests + np.array([*fit_plan.fit_keys, unfitted], np.uint64)[fits])
+    return _NeededForecasts(row, known, teaches, fits, digests, positions(digests, cached_digests))
 
 
 def _forecast(
-    fit_plan: FitPlan, item: NamedSeries, known: Ints, which: Ints, fits: dict[int, Fit]
+    fit_plan: FitPlan, item: NamedSeries, known: Ints, fit_index: Ints, fits: dict[int, Fit]
 ) -> Floats:
-    """Return the centre, the spread and the kind, each as (origin, target, column)."""
-    count, columns = len(fit_plan.steps), []
-    origins, steps, which = (
-        known.repeat(count),
-        np.tile(fit_plan.steps, len(known)),
-        which.repeat(count),
-    )
+    """Return the centre, the spread and the kind of forecasts, as (3, origin, target, column).
+
+    `fit_index` says which of the `fits` serves each origin in `known`.
+    """
+    count = len(fit_plan.steps)
+    columns = []
+    origins = known.repeat(count)
+    steps = np.tile(fit_plan.steps, len(known))
+    fit_index = fit_index.repeat(count)
     for history in fit_plan.histories(item):
-        rows, found = history.rows(origins, steps), np.empty((2, len(steps)))
-        for fit in np.unique(which).tolist():
-            own = which == fit
-            codes = key_codes(item, history.column, int(own.sum()))
-            found[:, own] = fits[fit].predict(rows.features[own], steps[own], codes)
-        centre, spread = (rows.centre + rows.scale * found[0], rows.scale * found[1])
+        rows = history.rows(origins, steps)
+        predicted = np.empty((2, len(steps)))
+        for fit in np.unique(fit_index).tolist():
+            uses_fit = fit_index == fit
+            codes = key_codes(item, history.column, int(uses_fit.sum()))
+            predicted[:, uses_fit] = fits[fit].predict(
+                rows.features[uses_fit], steps[uses_fit], codes
+            )
+        centre, spread = (rows.centre + rows.scale * predicted[0], rows.scale * predicted[1])
         by_step = np.reshape([centre, spread, rows.kind], (3, len(known), count))
-        if fit_plan.targets[0].periods > 1:  # as if the steps' errors were independent
+        if fit_plan.targets[0].periods > 1:  # sum the steps, as if their errors were independent
             by_step = np.array(
                 [by_step[0].sum(1), np.hypot.reduce(by_step[1], 1), by_step[2, :, 0]]
             )
@@ -90,11 +110,14 @@ def _forecast(
     return np.stack(columns, axis=-1)
 
 
-def _errors(results: Results, fit_plan: FitPlan, wanted: _Wanted, values: Floats) -> Ints:
-    """Return the place in (period, band of targets, kind, bin) of each error that counts."""
-    item, bands = results.item(wanted.row), target_bands(fit_plan)
-    ends = wanted.known[:, None] + np.array([target.reach for target in fit_plan.targets]) - 1
-    counted = wanted.teaches[:, None] & (ends < len(item.labels))
+def _error_bins(
+    results: Results, fit_plan: FitPlan, needed: _NeededForecasts, values: Floats
+) -> Ints:
+    """Return the flat index into (period, band of targets, kind, bin) of each error that counts."""
+    item = results.item(needed.row)
+    bands = target_bands(fit_plan)
+    ends = needed.known[:, None] + np.array([target.reach for target in fit_plan.targets]) - 1
+    counted = needed.teaches[:, None] & (ends < len(item.labels))
     ends = ends.clip(max=len(item.labels) - 1)
     centre, spread, kind = values
     errors = fit_plan.targets[0].outcomes(item.series.outcomes)[ends] - centre
@@ -104,38 +127,48 @@ def _errors(results: Results, fit_plan: FitPlan, wanted: _Wanted, values: Floats
     return np.asarray(groups[counted] * BINS + bins_of(errors[counted] / spread[counted]))
 
 
-def forecast_band(results: Results, task: tuple[FitPlan, int, dict[int, Fit]]) -> Outcome:
-    """Bring a band's file up to date, and count its errors."""
+def forecast_band(results: Results, task: tuple[FitPlan, int, dict[int, Fit]]) -> BandResult:
+    """Bring a band's file of forecasts up to date, and count the band's errors.
+
+    `task` holds the plan, the band's number, and the fits that exist so far.
+    """
     fit_plan, band, fits = task
-    name, fits = file_name(fit_plan.base, f"band-{band}"), {-1: Fit(), **fits}
-    old: dict[str, Array] = cache.load(results.location, name, "") or {}
-    digests = old.get("digests", np.zeros(0, np.uint64))
+    name = file_name(fit_plan.base, f"band-{band}")
+    fits = {-1: Fit(), **fits}  # an empty fit serves the origins before the first date of fitting
+    cached: dict[str, Array] = cache.load(results.location, name, "") or {}
+    digests = cached.get("digests", np.zeros(0, np.uint64))
     rows = results.live_rows[results.live_rows // BAND == band]
-    every = [_wanted(results, fit_plan, row, digests) for row in rows.tolist()]
-    if lacking := {fit for own in every for fit in own.fits[own.old < 0].tolist()} - fits.keys():
-        return Outcome(lacking)
+    needed_by_series = [_needed_forecasts(results, fit_plan, row, digests) for row in rows.tolist()]
+    if (
+        missing_fits := {
+            fit for needed in needed_by_series for fit in needed.fits[needed.cached_at < 0].tolist()
+        }
+        - fits.keys()
+    ):
+        return BandResult(missing_fits)
     tables, errors = [], []
-    for wanted in every:
-        item, kept = results.item(wanted.row), wanted.old >= 0
-        table = np.empty((3, len(kept), len(fit_plan.targets), item.series.values.shape[1]))
-        if kept.any():
-            table[:, kept] = old["values"][:, wanted.old[kept]]
-        new = np.flatnonzero(~kept)
+    for needed in needed_by_series:
+        item = results.item(needed.row)
+        is_cached = needed.cached_at >= 0
+        table = np.empty((3, len(is_cached), len(fit_plan.targets), item.series.values.shape[1]))
+        if is_cached.any():
+            table[:, is_cached] = cached["values"][:, needed.cached_at[is_cached]]
+        new = np.flatnonzero(~is_cached)
         for part in np.array_split(new, len(new) * len(fit_plan.steps) // ROWS_AT_ONCE + 1):
             pulse.beat()
             if len(part):
                 table[:, part] = _forecast(
-                    fit_plan, item, wanted.known[part], wanted.fits[part], fits
+                    fit_plan, item, needed.known[part], needed.fits[part], fits
                 )
         tables.append(table)
-        errors.append(_errors(results, fit_plan, wanted, table))
+        errors.append(_error_bins(results, fit_plan, needed, table))
     arrays = {
-        "rows": rows.repeat([len(own.known) for own in every]),
+        "rows": rows.repeat([len(needed.known) for needed in needed_by_series]),
         "values": np.concatenate(tables, axis=1),
         **{
-            key: np.concatenate([getattr(own, key) for own in every])
+            key: np.concatenate([getattr(needed, key) for needed in needed_by_series])
             for key in ("known", "teaches", "digests")
         },
     }
     cache.save(results.location, name, "", arrays)
-    return Outcome(set(), *np.unique(np.concatenate(errors), return_counts=True))
+    return BandResult(set(), *np.unique(np.concatenate(errors), return_counts=True))

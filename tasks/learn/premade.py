@@ -1,4 +1,4 @@
-"""Where a panel base's forecasts are kept, and handing them to the series of a block."""
+"""This module reads a panel base's forecasts from the cache, for the series of a block."""
 
 from collections.abc import Iterable
 from dataclasses import replace
@@ -15,7 +15,7 @@ from wpfmodels.bases.panel import Panel
 from wpfmodels.premade import PremadeForecasts
 from wpfmodels.scenarios.recipe import parts
 
-BAND = 128  # series whose forecasts are made by one task, and kept in one file
+BAND = 128  # the number of series whose forecasts are made by one task, and kept in one file
 
 
 def file_name(base: Panel, part: str) -> str:
@@ -24,14 +24,17 @@ def file_name(base: Panel, part: str) -> str:
 
 
 def panel_bases(models: Iterable[Model]) -> list[Panel]:
-    """Return the distinct things that these models need to have been learnt."""
+    """Return the distinct panel bases that these models use."""
     bases = (parts(model)[2] for model in models)
     return list({base.key: base for base in bases if isinstance(base, Panel)}.values())
 
 
 @lru_cache(maxsize=4)
 def _load(location: Location, name: str, key: str) -> dict[str, Array]:
-    """A location names the run that holds it, so no other run's file is remembered."""
+    """Return the arrays of a cached file, which must exist.
+
+    A location names the run that holds it, so a file is never remembered from another run.
+    """
     arrays = cache.load(location, name, key)
     if arrays is None:
         raise OSError(f"{name} has gone from {location} during the run")
@@ -41,19 +44,23 @@ def _load(location: Location, name: str, key: str) -> dict[str, Array]:
 def _premade_forecasts(
     location: Location, fingerprint: str, base: Panel, row: int, labels: Array
 ) -> PremadeForecasts:
-    pooled = _load(location, file_name(base, "shapes"), fingerprint)
+    """Return one series' forecasts, with the quantiles of the panel's errors that go with them."""
+    panel_errors = _load(location, file_name(base, "shapes"), fingerprint)
     band = _load(location, file_name(base, f"band-{row // BAND}"), "")
-    own = slice(*np.searchsorted(band["rows"], [row, row + 1]))
-    known, (centre, spread, kind), shapes = (
-        band["known"][own],
-        band["values"][:, own],
-        pooled["shapes"],
-    )
-    dates = np.searchsorted(pooled["dates"], labels[known - 1].view(np.int64))
-    groups = dates[:, None] * shapes.shape[1] + pooled["bands"]
+    entries = slice(*np.searchsorted(band["rows"], [row, row + 1]))
+    known = band["known"][entries]
+    centre, spread, kind = band["values"][:, entries]
+    shapes = panel_errors["shapes"]
+    dates = np.searchsorted(panel_errors["dates"], labels[known - 1].view(np.int64))
+    groups = dates[:, None] * shapes.shape[1] + panel_errors["bands"]
     shape_of = groups[..., None] * shapes.shape[2] + kind.astype(np.int64)
     return PremadeForecasts(
-        known, band["teaches"][own], centre, spread, shapes.reshape(-1, shapes.shape[-1]), shape_of
+        known,
+        band["teaches"][entries],
+        centre,
+        spread,
+        shapes.reshape(-1, shapes.shape[-1]),
+        shape_of,
     )
 
 
@@ -62,6 +69,7 @@ def with_premade_forecasts(
 ) -> NamedSeries:
     """Return the series in that row of the cube's data, with the forecasts of these bases."""
     premade_by_base = {
-        b.key: _premade_forecasts(location, fingerprint, b, row, item.labels) for b in bases
+        base.key: _premade_forecasts(location, fingerprint, base, row, item.labels)
+        for base in bases
     }
     return replace(item, series=replace(item.series, premade_by_base=premade_by_base))

@@ -1,4 +1,4 @@
-"""The learn stage. It fits only where a forecast is lacking, and then pools the errors."""
+"""The learn stage makes the fits that missing forecasts need, then gathers the panel's errors."""
 
 from collections.abc import Callable
 
@@ -8,7 +8,7 @@ from storage.cubes import cache
 from storage.cubes.location import Location
 from tasks.learn.fit_plan import FitPlan
 from tasks.learn.fitting import fit_at
-from tasks.learn.forecasts import Outcome, forecast_band, target_bands
+from tasks.learn.forecasts import BandResult, forecast_band, target_bands
 from tasks.learn.premade import BAND, file_name, panel_bases
 from tasks.prepare.stage import Prepared
 from tasks.reduce.results import Results
@@ -16,32 +16,42 @@ from tasks.reduce.summary import Mapper
 from wpfmodels.panel.learners import Fit
 from wpfmodels.panel.shapes import BINS, KINDS, quantiles_of
 
-REMEMBERED_FITS = 2  # errors count for as long as so many fits last
+REMEMBERED_FITS = 2  # errors count for this many intervals between fits
 
 
 def _stored_fits(location: Location, fit_plan: FitPlan) -> dict[int, Fit]:
-    each = (
+    """Return the cached fits that are still valid, by their index in the plan."""
+    loaded = (
         cache.load(location, file_name(fit_plan.base, f"fit-{k}"), str(key))
         for k, key in enumerate(fit_plan.fit_keys)
     )
-    return {k: Fit.from_arrays(arrays) for k, arrays in enumerate(each) if arrays is not None}
+    return {k: Fit.from_arrays(arrays) for k, arrays in enumerate(loaded) if arrays is not None}
 
 
-def _keep_shapes(results: Results, fit_plan: FitPlan, outcomes: list[Outcome], key: str) -> None:
-    """Store, for each origin of the sweep, the quantiles of the errors that are known by then."""
+def _store_error_quantiles(
+    results: Results, fit_plan: FitPlan, band_results: list[BandResult], fingerprint: str
+) -> None:
+    """Store, for each origin of the sweep, the quantiles of the recent errors seen by then."""
     cohorts = results.cohorts(results.live_rows)
-    dates = np.unique(np.concatenate([own.labels[own.known - 1] for own in cohorts]))
+    dates = np.unique(np.concatenate([cohort.labels[cohort.known - 1] for cohort in cohorts]))
     shape = int(target_bands(fit_plan).max()) + 1, KINDS, BINS
-    places, which = np.unique(np.concatenate([own.errors for own in outcomes]), return_inverse=True)
-    counts = np.bincount(which, np.concatenate([own.counts for own in outcomes]), len(places))
+    places, which = np.unique(
+        np.concatenate([result.error_bins for result in band_results]), return_inverse=True
+    )
+    counts = np.bincount(
+        which, np.concatenate([result.counts for result in band_results]), len(places)
+    )
     periods, places = np.divmod(places, np.prod(shape))
     memory = REMEMBERED_FITS * fit_plan.base.refit_every + fit_plan.targets[-1].reach
     since = fit_plan.calendar.after(dates, np.full(len(dates), -memory))
     starts, stops = (
-        np.searchsorted(periods, np.searchsorted(results.periods, own, "right"))
-        for own in (since, dates)
+        np.searchsorted(periods, np.searchsorted(results.periods, labels, "right"))
+        for labels in (since, dates)
     )
-    total, start, stop, shapes = np.zeros(np.prod(shape)), 0, 0, []
+    # Slide a window over the errors, which are in order of period, and keep its counts in `total`.
+    total = np.zeros(np.prod(shape))
+    start = stop = 0
+    shapes = []
     for new_start, new_stop in zip(starts.tolist(), stops.tolist(), strict=True):
         total += np.bincount(places[stop:new_stop], counts[stop:new_stop], len(total))
         total -= np.bincount(places[start:new_start], counts[start:new_start], len(total))
@@ -52,7 +62,7 @@ def _keep_shapes(results: Results, fit_plan: FitPlan, outcomes: list[Outcome], k
         "shapes": np.array(shapes),
         "bands": target_bands(fit_plan),
     }
-    cache.save(results.location, file_name(fit_plan.base, "shapes"), key, arrays)
+    cache.save(results.location, file_name(fit_plan.base, "shapes"), fingerprint, arrays)
 
 
 def learn_course(
@@ -62,21 +72,29 @@ def learn_course(
     mapper: Mapper,
     log: Callable[[str], None],
 ) -> None:
-    """Leave in the cube's cache all that the blocks of this base need."""
-    fits, bands = (
-        _stored_fits(results.location, fit_plan),
-        np.unique(results.live_rows // BAND).tolist(),
+    """Leave in the cube's cache all that the blocks of one panel base need.
+
+    Every band is first tried with the cached fits. The fits that turn out to be missing are then
+    made, and the bands that needed them are tried again.
+    """
+    fits = _stored_fits(results.location, fit_plan)
+    bands = np.unique(results.live_rows // BAND).tolist()
+
+    def forecast(wanted_bands: list[int]) -> dict[int, BandResult]:
+        tasks = [(fit_plan, band, fits) for band in wanted_bands]
+        return dict(zip(wanted_bands, mapper(forecast_band, results, tasks), strict=True))
+
+    band_results = forecast(bands)
+    missing_fits = sorted(
+        set().union(*(result.missing_fits for result in band_results.values())), reverse=True
     )
-
-    def forecast(wanted: list[int]) -> dict[int, Outcome]:
-        tasks = [(fit_plan, band, fits) for band in wanted]
-        return dict(zip(wanted, mapper(forecast_band, results, tasks), strict=True))
-
-    outcomes = forecast(bands)
-    due = sorted(set().union(*(own.lacking for own in outcomes.values())), reverse=True)
-    if due:
-        log(f"Fitting the panel base at {len(due)} of its {len(fit_plan.fits)} dates.")
-    for k, fit in zip(due, mapper(fit_at, results, [(fit_plan, k) for k in due]), strict=True):
+    if missing_fits:
+        log(
+            f"Fitting the panel base at {len(missing_fits)} of its {len(fit_plan.fit_dates)} dates."
+        )
+    for k, fit in zip(
+        missing_fits, mapper(fit_at, results, [(fit_plan, k) for k in missing_fits]), strict=True
+    ):
         fits[k] = fit
         if (arrays := fit.as_arrays()) is not None:
             cache.save(
@@ -85,14 +103,14 @@ def learn_course(
                 str(fit_plan.fit_keys[k]),
                 arrays,
             )
-    outcomes |= forecast([band for band, own in outcomes.items() if own.lacking])
-    _keep_shapes(results, fit_plan, list(outcomes.values()), fingerprint)
+    band_results |= forecast([band for band, result in band_results.items() if result.missing_fits])
+    _store_error_quantiles(results, fit_plan, list(band_results.values()), fingerprint)
 
 
 def courses(prepared: Prepared) -> dict[str, list[FitPlan]]:
-    """Return what each method must have learnt. Methods with the same base share a course."""
-    made: dict[str, FitPlan] = {}
-    needed = {name: panel_bases(models) for name, models in prepared.models.items()}
-    for base in (base for bases in needed.values() for base in bases):
-        made[base.key] = made.get(base.key) or FitPlan.of(prepared, base)
-    return {name: [made[base.key] for base in bases] for name, bases in needed.items()}
+    """Return the plans of each method's panel bases. Methods with the same base share a plan."""
+    plans: dict[str, FitPlan] = {}
+    bases_by_method = {name: panel_bases(models) for name, models in prepared.models.items()}
+    for base in (base for bases in bases_by_method.values() for base in bases):
+        plans[base.key] = plans.get(base.key) or FitPlan.of(prepared, base)
+    return {name: [plans[base.key] for base in bases] for name, bases in bases_by_method.items()}
