@@ -1,1 +1,1 @@
-"""Reductions over stored cells. None of them runs code that a cube names."""
+"""This package tunes, blends and compares stored cells. It never runs code that a cube names."""

@@ -1,4 +1,8 @@
-"""A blend's cells, which are worked out from the stored ones of other methods as they are read."""
+"""This module works out a blend's cells from its members' stored cells, as they are read.
+
+An offer is the decision of one setting of one member. Its entries are the numbers in that decision
+at one horizon, laid end to end.
+"""
 
 from collections.abc import Iterator
 from functools import cached_property
@@ -22,28 +26,33 @@ MEMBER = "member"
 
 
 def blend_layout(results: StoredResults, method: Method) -> Layout:
-    """As a method's group would be, with each member's `share` beside the decisions."""
+    """Return the layout that a blend's group would have, with each member's `share` added."""
     members, problem = results.members(method), results.sweep.problem
     layouts = [results.layout(member) for member in members]
     cell, first = ("series", "origin"), layouts[0]
     variables = {"status": Variable(cell, "uint8", int(Status.PENDING), STATUS_ATTRS)}
     for name in ("cost", *problem.outputs(method.model_class(None)())):
-        own = first.variables[name]
-        variables[name] = Variable((*cell, *own.dims[len(first.cell_dims) :]), "float64", own.fill)
+        template = first.variables[name]
+        inner_dims = template.dims[len(first.cell_dims) :]
+        variables[name] = Variable((*cell, *inner_dims), "float64", template.fill)
     variables["share"] = Variable((*variables["cost"].dims, MEMBER), "float64", np.nan)
     coords = {
         "series": results.data.coords["series"],
         "origin": np.unique(np.concatenate([layout.coords["origin"] for layout in layouts])),
         MEMBER: np.array([member.name for member in members]),
     }
-    for dim in {dim for own in variables.values() for dim in own.dims} - coords.keys():
+    for dim in {dim for variable in variables.values() for dim in variable.dims} - coords.keys():
         coords[dim] = first.coords[dim]
     attrs = {"name": method.name, "model": method.model, "parameters": to_json({})}
-    return Layout(coords, variables, {"series": max(own.chunk("series") for own in layouts)}, attrs)
+    chunks = {"series": max(layout.chunk("series") for layout in layouts)}
+    return Layout(coords, variables, chunks, attrs)
 
 
 class BlendCells:
-    """Reads like `Cells`. It keeps the series that were read last."""
+    """This class reads a blend's cells as `Cells` reads stored ones.
+
+    It keeps the cells of the series that were read last.
+    """
 
     def __init__(self, results: StoredResults, method: Method, layout: Layout) -> None:
         self._results, self._members = results, results.members(method)
@@ -54,6 +63,7 @@ class BlendCells:
         self._kept: dict[int, dict[str, Array]] = {}
 
     def read(self, name: str, selection: tuple[Any, ...] = ()) -> Array:
+        """Return a variable's values. `selection` indexes its axes, starting with the series."""
         rows = np.arange(len(self._results.names))[selection[0] if selection else slice(None)]
         if any(row not in self._kept for row in rows.tolist()):
             self._kept = self._blend(rows)
@@ -63,13 +73,15 @@ class BlendCells:
         return values
 
     def _blend(self, rows: Ints) -> dict[int, dict[str, Array]]:
-        found = {row: self._blank() for row in rows.tolist()}
+        """Return the blend's variables for each row. A retired series has only absent cells."""
+        blended = {row: self._blank() for row in rows.tolist()}
         names = ["status", *self._mixed, *([] if self._shared == "none" else ["cost"])]
         for row, stored in self._stored(np.intersect1d(rows, self._results.live_rows), names):
-            self._blend_series(row, stored, found[row])
-        return found
+            self._blend_series(row, stored, blended[row])
+        return blended
 
     def _blank(self) -> dict[str, Array]:
+        """Return one series' variables as (origin, ...), with every cell absent."""
         layout = self._layout
         blank = {
             n: np.full(layout.shape(n)[1:], v.fill, v.dtype) for n, v in layout.variables.items()
@@ -86,7 +98,11 @@ class BlendCells:
         names: list[str],
         width: int | None = None,
     ) -> Floats:
-        """(setting, origin, horizon, entry), NaN where the cell is not computed."""
+        """Return a member's offers for one series, as (setting, origin, horizon, entry).
+
+        They are the variables `names` at the origins `labels`, each cut to `width` along its last
+        axis. They are NaN where the cell is not computed.
+        """
         results = self._results
         columns = positions(labels, results.layout(member).coords["origin"])
         used = member.used_by(results.names[row]).ravel()
@@ -100,13 +116,17 @@ class BlendCells:
     def _mix_by_regret(
         self, series: Series, offers: list[Floats], known: Ints
     ) -> tuple[Floats, Floats]:
-        """Return the mix and the shares, as (origin, horizon, entry or member)."""
-        outcomes, memo = [], Memo()
+        """Mix each horizon's offers by their past regret.
+
+        Return the mix as (origin, horizon, entry), and the shares as (origin, horizon, member).
+        """
+        by_horizon, memo = [], Memo()
         for h, target in enumerate(self._results.sweep.scoring.targets):
             final = np.searchsorted(known, known - target.delay, "right")
             feedback = self._problem.for_series(series).blend_feedback(series, known, h, memo)
-            outcomes.append(_two_levels([own[:, :, h] for own in offers], feedback, final))
-        mixed, shares = (np.stack(own, axis=1) for own in zip(*outcomes, strict=True))
+            at_horizon = [member_offers[:, :, h] for member_offers in offers]
+            by_horizon.append(_mix_in_two_levels(at_horizon, feedback, final))
+        mixed, shares = (np.stack(arrays, axis=1) for arrays in zip(*by_horizon, strict=True))
         return mixed, shares
 
     def _origins(self, row: int) -> tuple[Ints, Ints]:
@@ -116,24 +136,29 @@ class BlendCells:
         return cohort.known[columns >= 0], columns[columns >= 0]
 
     def _record(self, row: int, stored: list[dict[str, Array]], known: Ints) -> Record:
+        """Return how every offer had done on one series, as of each origin."""
         sweep, labels = self._results.sweep, self._results.labels(row)[known - 1]
         pairs = zip(self._members, stored, strict=True)
-        costs = np.concatenate([self._offers(m, row, own, labels, ["cost"]) for m, own in pairs])
+        costs = np.concatenate(
+            [self._offers(m, row, cells, labels, ["cost"]) for m, cells in pairs]
+        )
         costs = np.ascontiguousarray(costs[..., 0])
         return record_of(costs, known, sweep.scoring.targets, sweep.backtest.step)
 
     def _stored(self, rows: Ints, names: list[str]) -> Iterator[tuple[int, list[dict[str, Array]]]]:
-        """Yield each series' variables from every member, reading a batch at a time."""
+        """Yield each row with every member's variables for it, reading a batch at a time."""
         results = self._results
         size = min(results.batch_size(member) for member in self._members)
-        for batch in np.split(rows, np.flatnonzero(np.diff(rows // size)) + 1) if len(rows) else ():
+        if not len(rows):
+            return
+        for batch in np.split(rows, np.flatnonzero(np.diff(rows // size)) + 1):
             stored = [{n: results.read(m, n, batch) for n in names} for m in self._members]
             for k, row in enumerate(batch.tolist()):
-                yield row, [{name: own[k] for name, own in each.items()} for each in stored]
+                yield row, [{name: values[k] for name, values in cells.items()} for cells in stored]
 
     @cached_property
     def _panel_sums(self) -> Floats:
-        """(2, origin, band, offer): every series' record as it stood at each origin, summed."""
+        """Return the sum of all series' records as of each origin, as (2, origin, band, offer)."""
         total, places = np.zeros(()), np.arange(len(self._layout.coords["origin"]))
         for row, stored in self._stored(self._results.live_rows, ["status", "cost"]):
             pulse.beat()
@@ -148,31 +173,36 @@ class BlendCells:
     def _mix_by_loss(
         self, row: int, stored: list[dict[str, Array]], offers: list[Floats]
     ) -> tuple[Floats, Floats]:
-        """As `_mix_by_regret`. Each member starts with the same share, whatever its grid."""
-        (known, columns), sizes = self._origins(row), np.array([len(own) for own in offers])
+        """Mix the offers by their past losses, and return the same arrays as `_mix_by_regret`.
+
+        Each member starts with the same share, whatever the size of its grid.
+        """
+        known, columns = self._origins(row)
+        sizes = np.array([len(member_offers) for member_offers in offers])
         record = self._record(row, stored, known)
         if self._shared == "panel":
             record = record.with_panel(self._panel_sums[:, columns])
-        weights, bands = (
-            weights_of(record, np.repeat(1 / sizes, sizes)),
-            bands_of(self._results.sweep.scoring.targets),
-        )
+        weights = weights_of(record, np.repeat(1 / sizes, sizes))
+        bands = bands_of(self._results.sweep.scoring.targets)
         mixed, shares = weighted_mix(np.concatenate(offers), weights, bands)
         return mixed, np.add.reduceat(shares, sizes.cumsum() - sizes, axis=-1)
 
     def _blend_series(
         self, row: int, stored: list[dict[str, Array]], cells: dict[str, Array]
     ) -> None:
+        """Fill `cells` with one series' blended decisions, and their costs, shares and status."""
         results, scoring = self._results, self._results.sweep.scoring
-        series, labels, memo = results.item(row).series, results.labels(row), Memo()
+        series = results.item(row).series
+        labels = results.labels(row)
+        memo = Memo()
         problem = self._problem.for_series(series)
         known, columns = self._origins(row)
         if not len(known):
             return
         width = cells[self._mixed[0]].shape[-1] if problem.pooled else series.values.shape[1]
         offers = [
-            self._offers(member, row, own, labels[known - 1], self._mixed, width)
-            for member, own in zip(self._members, stored, strict=True)
+            self._offers(member, row, member_cells, labels[known - 1], self._mixed, width)
+            for member, member_cells in zip(self._members, stored, strict=True)
         ]
         if self._shared != "none":
             mixed, shares = self._mix_by_loss(row, stored, offers)
@@ -182,24 +212,34 @@ class BlendCells:
         for name in self._mixed:
             shape = (len(known), *cells[name].shape[1:-1], width)
             stop = start + int(np.prod(shape[1:])) // len(scoring.targets)
-            decisions[name], start = mixed[..., start:stop].reshape(shape), stop
+            decisions[name] = mixed[..., start:stop].reshape(shape)
+            start = stop
         decisions = problem.reconciled(decisions)
         for name in self._mixed:
             cells[name][columns, ..., :width] = decisions[name]
         for name, values in problem.costs_at(decisions, series, known, memo).items():
             cells[name][columns] = values
         cells["share"][columns] = shares.reshape(len(known), *cells["share"].shape[1:])
-        closed, made = known + scoring.reach <= len(series), (shares.sum(axis=2) > 0).any(axis=1)
+        closed = known + scoring.reach <= len(series)
+        made = (shares.sum(axis=2) > 0).any(axis=1)
         status = np.where(problem.unscored(series, known), Status.UNSCORED, Status.DONE)
         status = np.where(closed, status, Status.OPEN)
         cells["status"][columns] = np.where(made, status, Status.ABSENT)
 
 
-def _two_levels(offers: list[Floats], feedback: Feedback, final: Ints) -> tuple[Floats, Floats]:
-    """Within each method, then across them, so that a lone rule is not drowned by a large grid."""
+def _mix_in_two_levels(
+    offers: list[Floats], feedback: Feedback, final: Ints
+) -> tuple[Floats, Floats]:
+    """Mix each member's settings, and then the members, so that no large grid drowns a lone rule.
+
+    Each member's offers are (setting, origin, entry). `final` counts the origins whose outcomes are
+    final at each origin. Return the mix as (origin, entry), and the shares as (origin, member).
+    """
     feedback = feedback._replace(outcomes=np.ascontiguousarray(feedback.outcomes, float))
     within = [
-        own[0] if len(own) == 1 else mix(np.ascontiguousarray(own), feedback, final)[0]
-        for own in offers
+        settings[0]
+        if len(settings) == 1
+        else mix(np.ascontiguousarray(settings), feedback, final)[0]
+        for settings in offers
     ]
     return mix(np.array(within), feedback, final)

@@ -1,7 +1,7 @@
-"""A cache of the tuning at origins that later nights do not change. It is safe to lose.
+"""This module caches the tuning at origins that later runs do not change. It is safe to lose.
 
-An entry's key is made of all that it was worked out from: the sweep, the checksums of the blocks,
-and the data. So nothing has to outdate it; one that no longer fits is not found.
+An entry's key is a hash of all its inputs: the sweep, the checksums of the blocks, and the data. So
+nothing has to invalidate an entry; a stale entry is simply not found.
 """
 
 import hashlib
@@ -25,12 +25,15 @@ VERSION = 2  # raise it when tuning or a metric changes
 
 @dataclass
 class CachedTuning:
-    """One method's origins before `stop`, for a batch of series.
+    """A `CachedTuning` is the cache's entry for one method and one batch of series.
 
     Attributes:
-        start: From this origin on, later ones are tuned on their costs.
-        arrays: The entry, if it was found: the tuning, the status and costs from `start`, and
-            the count of cells by status.
+        name: The entry's path in the cube.
+        key: The hash of the entry's inputs.
+        start: The place of the first origin whose cost is needed to tune those from `stop` on.
+        stop: The entry covers the origins before this place in the method's group.
+        arrays: The entry's contents, or None if it was not found: the tuning, the status and costs
+            from `start` to `stop`, and the count of cells by status.
     """
 
     results: Results
@@ -41,13 +44,17 @@ class CachedTuning:
     arrays: dict[str, Array] | None
 
     def recall(self, status: Array, costs: Array) -> tuple[Array, Array, Array, dict[str, Array]]:
-        """Later cells with the kept ones before them, then the counts and the tuning."""
+        """Put the cached cells before the given cells, which start at `stop`.
+
+        Return the status as (series, setting, origin), the costs as (series, setting, origin,
+        horizon), the cached counts by status, and the cached tuning as `Tuned.part` gives it.
+        """
         kept = dict(self.arrays or {})
         status = np.concatenate([kept.pop("status"), status], axis=2)
         return status, np.concatenate([kept.pop("costs"), costs], axis=2), kept.pop("counts"), kept
 
     def keep(self, status: Array, costs: Array, counts: Array, tuned: dict[str, Array]) -> None:
-        """From the cells of every origin."""
+        """Save the entry, given the status and costs of every origin. A failed write is ignored."""
         recent = np.s_[:, :, self.start : self.stop]
         arrays = {**tuned, "status": status[recent], "costs": costs[recent], "counts": counts}
         with suppress(OSError):
@@ -55,7 +62,10 @@ class CachedTuning:
 
 
 def _bounds(results: Results, method: Method, rows: Ints) -> tuple[int, int]:
-    """Whole blocks, up to the first that a growing series' open origin could be in."""
+    """Return the `start` and `stop` of a `CachedTuning`.
+
+    It covers whole blocks, up to the first block that could hold a growing series' open origin.
+    """
     layout, scoring = results.layout(method), results.sweep.scoring
     origins, chunk = layout.coords["origin"], layout.chunk("origin")
     stop = start = max(len(origins) - 1 - scoring.reach, 0) // chunk * chunk
@@ -64,15 +74,20 @@ def _bounds(results: Results, method: Method, rows: Ints) -> tuple[int, int]:
     for cohort in results.cohorts(rows):
         columns = np.searchsorted(origins, cohort.labels[cohort.known - 1])
         first = int(np.searchsorted(columns, stop)) - cohort.schedule.window - reach
-        start = min(start, int(columns[max(first, 0)])) if columns[-1] >= stop else start
+        if columns[-1] >= stop:
+            start = min(start, int(columns[max(first, 0)]))
     return start, stop
 
 
 def _key(
     results: Results, method: Method, rows: Ints, names: list[str], start: int, stop: int
 ) -> str:
-    sweep, layout, path = results.sweep, results.layout(method), method_path(method.name)
-    last, record = layout.coords["origin"][stop - 1], sweep.record()
+    """Return a hash of everything that the tuning before `stop` depends on."""
+    sweep = results.sweep
+    layout = results.layout(method)
+    path = method_path(method.name)
+    last = layout.coords["origin"][stop - 1]
+    record = sweep.record()
     about = [VERSION, start, record["problem"], record["methods"][sweep.methods.index(method)]]
     about += [record["backtest"]["phases"], [results.names[row] for row in rows.tolist()], names]
     digest = hashlib.sha256(json.dumps(about).encode())
@@ -91,11 +106,12 @@ def _key(
             np.array([schedule.train, schedule.window]),
         ):
             digest.update(part.tobytes())
-        for row in cohort.rows.tolist() if sweep.scoring.measured else ():
-            values = results.item(row).series.outcomes[: seen + sweep.scoring.reach]
-            digest.update(google_crc32c.value(values.tobytes()).to_bytes(4))
-    own, size = results.places(method, rows), layout.chunk("series")
-    regions = layout.regions(slice(int(own.min()) // size * size, int(own.max()) + 1))
+        if sweep.scoring.measured:  # such metrics are worked out from the data itself
+            for row in cohort.rows.tolist():
+                values = results.item(row).series.outcomes[: seen + sweep.scoring.reach]
+                digest.update(google_crc32c.value(values.tobytes()).to_bytes(4))
+    places, size = results.places(method, rows), layout.chunk("series")
+    regions = layout.regions(slice(int(places.min()) // size * size, int(places.max()) + 1))
     keys = [
         key
         for region in regions
@@ -103,14 +119,23 @@ def _key(
         for name in ("status", "cost", *names)
         for key in chunk_keys(layout, path, name, region)
     ]
-    digest.update(repr([own.tolist(), [p.tolist() for p in results.grid_places(method)]]).encode())
+    digest.update(
+        repr([places.tolist(), [p.tolist() for p in results.grid_places(method)]]).encode()
+    )
     digest.update(checksums(results.location, keys))
     return digest.hexdigest()
 
 
-def settled(results: Results, method: Method, rows: Ints, names: list[str]) -> CachedTuning | None:
-    """None where nothing settles: in a blend, a pool, hindsight, or a single block of origins."""
-    if not method.stored or results.pools or results.sweep.tuning != "rolling":
+def find_cached_tuning(
+    results: Results, method: Method, rows: Ints, names: list[str]
+) -> CachedTuning | None:
+    """Return the cache's entry for these series, which has no arrays yet if it was not found.
+
+    `names` are the stored variables that the metrics need. Return None where nothing can be cached:
+    for a blend, under shared criteria, unless tuning is rolling, where costs carry over, or with
+    only one block of origins.
+    """
+    if not method.stored or results.sharing_groups or results.sweep.tuning != "rolling":
         return None
     if results.sweep.problem.carries_over:  # tuning replays every origin
         return None

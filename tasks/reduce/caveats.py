@@ -1,4 +1,4 @@
-"""What a reader of the summary should be told."""
+"""This module writes the caveats that accompany a summary."""
 
 from collections import Counter
 
@@ -16,7 +16,7 @@ FEWER_HORIZONS = "The average leaves out the horizons at which the methods share
 
 
 def counted(remarks: Counter[str], total: int, things: str) -> list[str]:
-    """Each remark, with how often it holds if that is not always."""
+    """Return the remarks in sorted order. A remark that does not always hold says how often."""
     return [
         remark if times == total else f"In {times:,} of {total:,} {things}: {remark}"
         for remark, times in sorted(remarks.items())
@@ -25,7 +25,10 @@ def counted(remarks: Counter[str], total: int, things: str) -> list[str]:
 
 
 def sample_notes(sweep: Sweep, sample: Sample, h: int | None, count: int) -> Counter[str]:
-    """Each remark, and the number of the sample's comparisons that it is true of."""
+    """Return the remarks on a sample, each with the number of comparisons that it is true of.
+
+    `h` is the horizon's place, or None for the average. `count` is the number of occasions.
+    """
     if not sample.methods:
         return Counter({NO_COST: len(sample.groups)})
     remarks = sweep.scoring.remarks(int(sample.shared.sum(axis=1).max()))
@@ -41,6 +44,7 @@ def sample_notes(sweep: Sweep, sample: Sample, h: int | None, count: int) -> Cou
 
 
 def cell_notes(sweep: Sweep, counts: dict[str, Ints]) -> list[str]:
+    """Return notes on the cells that did not end normally, from each method's counts by status."""
     meanings = {
         Status.FAILED: "failed, and are missing from tuning and the comparison",
         Status.PENDING: "are still pending, and are missing from tuning and the comparison",
@@ -50,12 +54,12 @@ def cell_notes(sweep: Sweep, counts: dict[str, Ints]) -> list[str]:
     }
     notes = []
     for status, meaning in meanings.items():
-        found = {name: int(own[status]) for name, own in counts.items() if own[status]}
-        if found:
-            parts = ", ".join(f"{name} {count:,}" for name, count in found.items())
-            notes.append(f"{sum(found.values()):,} cells {meaning} ({parts}).")
+        by_method = {name: int(cells[status]) for name, cells in counts.items() if cells[status]}
+        if by_method:
+            parts = ", ".join(f"{name} {count:,}" for name, count in by_method.items())
+            notes.append(f"{sum(by_method.values()):,} cells {meaning} ({parts}).")
     swept = (counts[method.name] for method in sweep.methods if np.prod(method.shape) > 1)
-    if any(own[Status.FAILED] or own[Status.PENDING] for own in swept):
+    if any(cells[Status.FAILED] or cells[Status.PENDING] for cells in swept):
         notes.append(
             "Tuning compares settings on the origins that they share, and passes over a setting "
             "that lacks most of them."
@@ -63,12 +67,15 @@ def cell_notes(sweep: Sweep, counts: dict[str, Ints]) -> list[str]:
     return notes
 
 
-def tuning_notes(roster: SeriesIndex) -> list[str]:
-    sweep, cohorts = roster.sweep, roster.cohorts(roster.rows)
+def tuning_notes(index: SeriesIndex) -> list[str]:
+    """Return a note if settings were chosen with hindsight, or at first on too short a window."""
+    sweep, cohorts = index.sweep, index.cohorts(index.rows)
     swept = any(np.prod(method.shape) > 1 for method in sweep.methods)
     if sweep.tuning == "ex_post" and swept:
         return ["Settings were chosen with hindsight (ex post), which flatters large grids."]
-    short = ((own.known < own.schedule.train).sum() < own.schedule.window for own in cohorts)
+    short = (
+        (cohort.known < cohort.schedule.train).sum() < cohort.schedule.window for cohort in cohorts
+    )
     if sweep.tuning == "rolling" and swept and any(short):
         return [
             "The cube has fewer origins before the test than the tuning window, so the first "

@@ -1,4 +1,4 @@
-"""Choosing a point of the grid from costs. Ties go to the first in the grid."""
+"""This module chooses a setting by its costs. Ties go to the first setting in the grid."""
 
 import numpy as np
 from numpy.lib.stride_tricks import sliding_window_view
@@ -7,26 +7,37 @@ from wpfmodels.arrays import Bools, Floats, Ints
 from wpfmodels.scoring import Scoring
 
 TIE = 1e-9  # closer scores differ by rounding, which depends on warm starts
-WORKING_NUMBERS = 2_000_000
+WORKING_NUMBERS = 2_000_000  # about the most numbers that are copied out of windows at once
 
 
 def _on_shared(scoring: Scoring, costs: Floats, used: Bools) -> Floats:
-    """(setting, origin) to a score each. One that lacks most origins is left out, not those."""
-    has = ~np.isnan(costs) & used[:, None]
-    counts = has.sum(axis=1)
+    """Score each setting of `costs` (setting, origin) on the origins that all settings have.
+
+    A setting with at most half as many costs as the fullest scores infinity, so that it does not
+    shrink the others' sample. If the rest share no origin, each is scored on all the costs it has.
+    """
+    has_cost = ~np.isnan(costs) & used[:, None]
+    counts = has_cost.sum(axis=1)
     if not counts.any():
         return np.zeros(len(costs))
     kept = 2 * counts > counts.max()
-    shared, scores = has[kept].all(axis=0), np.full(len(costs), np.inf)
+    shared, scores = has_cost[kept].all(axis=0), np.full(len(costs), np.inf)
     if shared.any():
         scores[kept] = scoring.losses(costs[kept][:, shared]).mean(axis=1)
     else:
-        scores[kept] = [scoring.losses(own[~np.isnan(own)]).mean() for own in costs[kept]]
+        scores[kept] = [
+            scoring.losses(setting_costs[~np.isnan(setting_costs)]).mean()
+            for setting_costs in costs[kept]
+        ]
     return scores
 
 
 def criterion(scoring: Scoring, costs: Floats, used: Bools) -> Floats:
-    """(series, setting, origin) to what tuning minimises, on the origins that settings share."""
+    """Return the mean loss that tuning minimises, as (series, setting).
+
+    `costs` is (series, setting, origin), and `used` (series, setting) marks the settings that each
+    series uses. Only the origins that a series' settings share count.
+    """
     costs = costs[..., ~np.isnan(costs).all(axis=(0, 1))]
     if costs.shape[-1] == 0:
         return np.zeros(costs.shape[:-1])
@@ -37,17 +48,20 @@ def criterion(scoring: Scoring, costs: Floats, used: Bools) -> Floats:
 
 
 def _first_best(scores: Floats, allowed: Bools) -> Ints:
+    """Return the first allowed setting that ties for the lowest of (..., setting, occasion)."""
     scores = scores if allowed.all() else np.where(allowed, scores, np.inf)
     best = scores.min(axis=-2, keepdims=True)
     return np.asarray(((scores <= best + TIE * np.abs(best)) & allowed).argmax(axis=-2))
 
 
 def best(scores: Floats, used: Bools, shape: dict[str, int], phases: list[list[str]]) -> Ints:
-    """The best setting on each occasion, from (..., setting, occasion) and (..., setting).
+    """Return the best setting on each occasion, as (..., occasion).
 
-    With phases, each frees its keys in turn, while later ones wait at their first value.
+    `scores` is (..., setting, occasion), and `used` is (..., setting). `shape` gives the number of
+    values of each key. With `phases`, the keys are tuned one phase at a time, while those of later
+    phases stay at their first value. A key that is in no phase joins the first.
     """
-    phases = [own for phase in phases if (own := [key for key in shape if key in phase])]
+    phases = [swept for phase in phases if (swept := [key for key in shape if key in phase])]
     if not phases:
         return _first_best(scores, used[..., None])
     phases[0] += [key for key in shape if not any(key in phase for phase in phases)]
@@ -63,7 +77,11 @@ def best(scores: Floats, used: Bools, shape: dict[str, int], phases: list[list[s
 
 
 def _window_means(costs: Floats, realised: Ints, window: int) -> Floats:
-    """Each is the end of one stretch plus the start of the next, so nothing is subtracted."""
+    """Take rolling means of (..., origin) from prefix and suffix sums within blocks.
+
+    Subtracting running totals would lose precision. The result is (..., occasion): the mean of the
+    last `window` among the first `realised` costs.
+    """
     *lead, origins = costs.shape
     padded = np.zeros((*lead, origins // window + 2, window))
     padded.reshape(*lead, -1)[..., window : window + origins] = costs
@@ -73,6 +91,7 @@ def _window_means(costs: Floats, realised: Ints, window: int) -> Floats:
 
 
 def _window_scores(scoring: Scoring, costs: Floats, realised: Ints, window: int) -> Floats:
+    """Return (series, setting, occasion) window by window, as a loss with a CVaR requires."""
     scores = np.zeros((*costs.shape[:2], len(realised)))
     for k in np.flatnonzero((realised < window) & (realised > 0)):
         scores[..., k] = scoring.losses(costs[..., : realised[k]]).mean(axis=-1)
@@ -88,7 +107,11 @@ def _window_scores(scoring: Scoring, costs: Floats, realised: Ints, window: int)
 def rolling_scores(
     scoring: Scoring, costs: Floats, used: Bools, realised: Ints, window: int
 ) -> Floats:
-    """(series, setting, occasion): the criterion over the latest of the costs realised by each."""
+    """Return the criterion over a rolling window, as (series, setting, occasion).
+
+    `costs` is (series, setting, origin), and `used` is (series, setting). `realised` (occasion,)
+    counts the costs that are final on each occasion, of which the last `window` are scored.
+    """
     window = max(min(window, costs.shape[-1]), 1)
     if scoring.risk_aversion:
         scores = _window_scores(scoring, costs, realised, window)

@@ -1,4 +1,9 @@
-"""Comparing the tuned methods on some series: scores, and whether their differences are real."""
+"""This module scores the tuned methods, and tests whether their differences are real.
+
+A comparison ranks the methods on one series, or on a group of replications. A record is one row of
+the summary: the figures of one method in one comparison, at one horizon or averaged over all. The
+argument `h` is a horizon's place among the targets, or None for that average.
+"""
 
 from collections import Counter
 from dataclasses import dataclass, field
@@ -8,8 +13,8 @@ import numpy as np
 
 from tasks.reduce.caveats import sample_notes
 from tasks.reduce.horizons import mean_of_known
-from tasks.reduce.judge import Judge, Verdicts
-from tasks.reduce.panel import Panel, Panels, tally
+from tasks.reduce.judge import Judge, Significance
+from tasks.reduce.panel import PanelSums, SumsByBoard, sum_by_keys
 from tasks.reduce.pointwise import pointwise_errors, wilcoxon_pvalue
 from tasks.reduce.results import Results
 from tasks.reduce.sample import Sample, samples
@@ -29,13 +34,15 @@ ADJUSTED = "dm_adjusted_pvalue"
 
 @dataclass(frozen=True)
 class SummaryRequest:
-    """What a summary is asked for.
+    """A `SummaryRequest` says what a summary should hold.
 
     Attributes:
-        within: The test origins that count.
-        spa: Test the whole grid too.
+        within: A mask of the test origins that count, or True for all.
+        tests: Whether to run the statistical tests and make the leaderboard.
+        spa: Whether to run the SPA test of the whole grid too.
         by: The keys of the series by which the leaderboard is split.
-        by_horizon: A record for each horizon, or for their average; by default as [output] says.
+        by_horizon: Whether each horizon gets a record, rather than their average. None leaves that
+            to [output].
     """
 
     within: Bools | bool = True
@@ -58,29 +65,42 @@ class SummaryRequest:
 
 @dataclass
 class Findings:
-    """What some series add to a summary. Findings of different series add up."""
+    """A `Findings` holds the part of a summary that comes from a subset of the series.
+
+    Attributes:
+        records: One for each comparison, horizon and method.
+        remarks: Each caveat, with the number of comparisons that it is true of.
+        counts: Each method's number of cells, by status.
+        panels: The sums behind the leaderboards.
+        savings: The methods' savings. They are filled in only if the whole summary has one
+            comparison.
+    """
 
     records: list[Record] = field(default_factory=list)
     remarks: Counter[str] = field(default_factory=Counter)
-    counts: dict[str, Ints] = field(default_factory=dict)  # each method's cells, by status
-    panels: Panels = field(default_factory=dict)
-    savings: Savings = field(default_factory=dict)  # only where there is one comparison
+    counts: dict[str, Ints] = field(default_factory=dict)
+    panels: SumsByBoard = field(default_factory=dict)
+    savings: Savings = field(default_factory=dict)
 
     def add(self, other: "Findings") -> "Findings":
+        """Merge the findings of other series into these, and return these."""
         self.records += other.records
         self.remarks += other.remarks
         self.savings |= other.savings
-        self.counts = {name: self.counts.get(name, 0) + own for name, own in other.counts.items()}
+        self.counts = {
+            name: self.counts.get(name, 0) + counts for name, counts in other.counts.items()
+        }
         for key, panel in other.panels.items():
             self.add_panel(key, panel)
         return self
 
-    def add_panel(self, key: Any, panel: Panel) -> None:
+    def add_panel(self, key: Any, panel: PanelSums) -> None:
+        """Add sums to those that are held under `key`."""
         self.panels[key] = self.panels[key] + panel if key in self.panels else panel
 
 
 def plain(values: Any) -> Any:
-    """As Python's own numbers, with None for what is undefined."""
+    """Convert an array or a scalar to Python's numbers, with None for what is not finite."""
     return np.where(np.isfinite(values), np.asarray(values, object), np.array(None)).tolist()
 
 
@@ -89,11 +109,11 @@ def horizon_field(scoring: Scoring, h: int | None) -> Record:
     return {"horizon": scoring.targets[h].reach} if h is not None and scoring.has_horizons else {}
 
 
-def tested_columns(verdicts: Verdicts, level: float) -> dict[str, Any]:
-    """The tests' fields of a record, each as [series][method]."""
-    kept = verdicts.mcs_pvalue > 1 - level + 1e-12
+def tested_columns(tests: Significance, level: float) -> dict[str, Any]:
+    """Return the records' fields that come from the tests, each as lists [comparison][method]."""
+    kept = tests.mcs_pvalue > 1 - level + 1e-12
     return {
-        **{name: plain(own) for name, own in verdicts._asdict().items()},
+        **{name: plain(values) for name, values in tests._asdict().items()},
         "in_mcs": kept.tolist(),
     }
 
@@ -103,15 +123,15 @@ def _scores(judge: Judge, sample: Sample, costs: Floats, baseline: int | None) -
     scoring = judge.scoring
     in_table_units = sample.averaged(scoring.in_table_units(costs))
     scores = sample.occasions(in_table_units, scoring.losses)
-    found = {"score": scores.mean(axis=-1), "periods": np.full(scores.shape[:2], scores.shape[2])}
+    fields = {"score": scores.mean(axis=-1), "periods": np.full(scores.shape[:2], scores.shape[2])}
     if baseline is not None:
-        found["difference"] = found["score"] - found["score"][:, [baseline]]
+        fields["difference"] = fields["score"] - fields["score"][:, [baseline]]
     if baseline is not None and scores.shape[2] > 1:
         errors = sample.occasions(in_table_units, judge.errors)
         spread = (errors - errors[:, [baseline]]).std(axis=-1, ddof=1)
         spread[:, baseline] = np.nan
-        found["standard_error"] = spread / np.sqrt(scores.shape[2])
-    return found
+        fields["standard_error"] = spread / np.sqrt(scores.shape[2])
+    return fields
 
 
 def _path_figure_names(sweep: Sweep) -> tuple[str, ...]:
@@ -125,8 +145,10 @@ def _path_figures(results: Results, sample: Sample, rows: Ints, costs: Floats) -
         return {}
     shared = np.where(sample.shared[:, None], costs[..., 0], 0)
     pairs = zip(shared, rows.tolist(), strict=True)
-    each = np.array([problem.path_figures(path, results.item(row).series) for path, row in pairs])
-    means = each.reshape(len(sample.groups), -1, *each.shape[1:]).mean(axis=1)
+    figures = np.array(
+        [problem.path_figures(path, results.item(row).series) for path, row in pairs]
+    )
+    means = figures.reshape(len(sample.groups), -1, *figures.shape[1:]).mean(axis=1)
     return dict(zip(problem.path_figure_names, means.swapaxes(0, 1), strict=True))
 
 
@@ -146,13 +168,15 @@ def _metrics(tuning: Tuning, sample: Sample) -> dict[str, Floats]:
 
 
 def _pointwise(results: Results, tuning: Tuning, sample: Sample, h: int, baseline: int) -> Floats:
-    """Wilcoxon's test against the baseline, at the latest origin of a single series."""
-    origin, found = int(np.flatnonzero(sample.shared[0])[-1]), []
+    """Return Wilcoxon's p-values against the baseline at the latest origin, as (series, method)."""
+    origin, pvalues = int(np.flatnonzero(sample.shared[0])[-1]), []
     for row in tuning.rows[sample.places].tolist():
         errors = [pointwise_errors(results, tuning, m, row, origin, h) for m in sample.methods]
-        own = errors[baseline]
-        found.append([np.nan if each is own else wilcoxon_pvalue(each, own) for each in errors])
-    return np.array(found)
+        base = errors[baseline]
+        pvalues.append(
+            [np.nan if rival is base else wilcoxon_pvalue(rival, base) for rival in errors]
+        )
+    return np.array(pvalues)
 
 
 def _latest_settings(method: Method, choices: Ints) -> list[Record]:
@@ -179,16 +203,16 @@ def _blank_records(
     tuning: Tuning,
     groups: dict[str, list[int]],
     h: int | None,
-    question: SummaryRequest,
+    request: SummaryRequest,
 ) -> dict[str, dict[str, Record]]:
     """Return records without figures, by comparison and method."""
     scoring, firsts = results.sweep.scoring, tuning.at([rows[0] for rows in groups.values()])
     records: dict[str, dict[str, Record]] = {group: {} for group in groups}
-    pointwise = question.tests and results.sweep.problem.has_pointwise_errors() and h is not None
+    pointwise = request.tests and results.sweep.problem.has_pointwise_errors() and h is not None
     for method in results.sweep.methods:
         tuned = tuning.methods[method.name]
         choices = tuned.choice[firsts] if h is None else tuned.choice[firsts, :, h : h + 1]
-        choices = np.where(np.reshape(question.within, (-1, 1)), choices, -1)
+        choices = np.where(np.reshape(request.within, (-1, 1)), choices, -1)
         blank = {
             "series": None,
             "method": method.name,
@@ -208,24 +232,24 @@ def _compare(
     tuning: Tuning,
     h: int | None,
     sample: Sample,
-    question: SummaryRequest,
+    request: SummaryRequest,
     records: list[dict[str, Record]],
     findings: Findings,
 ) -> int:
-    """Fill in the sample's records. Returns the number of its occasions."""
+    """Fill in the sample's records, add its sums to `findings`, and return its occasion count."""
     sweep, judge = results.sweep, Judge.of(results.sweep, h, sample.replicated)
     baseline = sample.methods.index(sweep.baseline) if sweep.baseline in sample.methods else None
     costs, rows = sample.horizon_costs(tuning), tuning.rows[sample.places]
     losses = sample.occasions(sample.averaged(costs), judge.losses)
     numbers = _scores(judge, sample, costs, baseline) | _metrics(tuning, sample)
     numbers |= _path_figures(results, sample, rows, costs)
-    pointwise = question.tests and sweep.problem.has_pointwise_errors() and not sample.replicated
+    pointwise = request.tests and sweep.problem.has_pointwise_errors() and not sample.replicated
     if pointwise and baseline is not None and h is not None:
         numbers["wilcoxon_pvalue"] = _pointwise(results, tuning, sample, h, baseline)
     columns = {name: plain(values) for name, values in numbers.items()}
-    if question.tests and losses.shape[-1] >= judge.needs()[0]:
-        columns |= tested_columns(judge.verdicts(losses, baseline), sweep.backtest.level)
-        if question.spa and baseline is not None:
+    if request.tests and losses.shape[-1] >= judge.needs()[0]:
+        columns |= tested_columns(judge.run_tests(losses, baseline), sweep.backtest.level)
+        if request.spa and baseline is not None:
             tests = grid_tests(results, tuning, judge, sample, losses[:, baseline])
             for by_method, (pvalue, remark) in zip(records, tests, strict=True):
                 findings.remarks[remark] += 1
@@ -234,10 +258,12 @@ def _compare(
     for by_method, *values in zip(records, *columns.values(), strict=True):
         for name, *fields in zip(sample.methods, *values, strict=True):
             by_method[name].update(zip(columns, fields, strict=True))
-    if question.tests:
-        for key, panel in tally(results, judge, sample, rows, costs, question.within, question.by):
+    if request.tests:
+        for key, panel in sum_by_keys(
+            results, judge, sample, rows, costs, request.within, request.by
+        ):
             findings.add_panel((key, h, tuple(sample.methods)), panel)
-            if len(results.groups) == 1 and question.has_one_row(sweep):
+            if len(results.groups) == 1 and request.has_one_row(sweep):
                 findings.savings[key] = savings_on_reference(
                     sweep, judge, sample.methods, losses[0]
                 )
@@ -245,20 +271,27 @@ def _compare(
 
 
 def compare(
-    results: Results, tuning: Tuning, groups: dict[str, list[int]], question: SummaryRequest
+    results: Results, tuning: Tuning, groups: dict[str, list[int]], request: SummaryRequest
 ) -> Findings:
-    """A record for each of these comparisons, each horizon and each method, in that order."""
-    tuned, by_horizon = tuning.methods.items(), []
-    found = Findings(counts={name: own.counts for name, own in tuned})
-    for h in question.horizons(results.sweep):
-        by_horizon.append(records := _blank_records(results, tuning, groups, h, question))
-        for sample in samples(tuning, groups, h, question.within):
-            own, count = [records[group] for group in sample.groups], 0
+    """Return findings with a record for each comparison, horizon and method, in that order.
+
+    `groups` gives the rows of each comparison.
+    """
+    by_horizon = []
+    findings = Findings(counts={name: tuned.counts for name, tuned in tuning.methods.items()})
+    for h in request.horizons(results.sweep):
+        records = _blank_records(results, tuning, groups, h, request)
+        by_horizon.append(records)
+        for sample in samples(tuning, groups, h, request.within):
+            sample_records = [records[group] for group in sample.groups]
+            count = 0
             if sample.methods:
-                count = _compare(results, tuning, h, sample, question, own, found)
-            found.remarks += sample_notes(results.sweep, sample, h, count)
-            for each, left_out in zip(own, sample.left_out.tolist(), strict=True):
-                for record in each.values():
+                count = _compare(results, tuning, h, sample, request, sample_records, findings)
+            findings.remarks += sample_notes(results.sweep, sample, h, count)
+            for by_method, left_out in zip(sample_records, sample.left_out.tolist(), strict=True):
+                for record in by_method.values():
                     record["left_out"] = left_out
-    found.records = [r for group in groups for own in by_horizon for r in own[group].values()]
-    return found
+    findings.records = [
+        record for group in groups for by_group in by_horizon for record in by_group[group].values()
+    ]
+    return findings

@@ -1,4 +1,4 @@
-"""One method's cells, for series that have the same origins."""
+"""This module reads the status and costs of one method's cells, cohort by cohort."""
 
 from collections.abc import Callable, Iterator
 from dataclasses import dataclass
@@ -20,47 +20,64 @@ from wpfmodels.problems.replayed import ReplayedProblem
 
 @dataclass
 class Costs:
-    """On the origins that the sweep asks for."""
+    """A `Costs` holds one method's cells for a cohort, at the origins that the sweep asks for.
+
+    Attributes:
+        places: The places of the cohort's series among those that were read.
+        known: (origin,): the number of periods known at each origin.
+        columns: (origin,): the origins' places in the method's group.
+        used: (series, setting): the settings that each series uses.
+        status: (series, setting, origin): the status of each cell.
+        stored: (series, setting, origin, horizon): the cells' costs, NaN where there is none.
+        copies: The number of settings that share each stored cell.
+        replayed: A function that returns the costs as (series, setting, origin), where a replay
+            changes them.
+    """
 
     cohort: Cohort
-    places: Any  # of its series among those that were read
-    known: Ints  # the periods known at each origin
-    columns: Ints  # the origins' places in the method's group
-    used: Bools  # (series, setting)
-    status: Array  # (series, setting, origin)
-    stored: Floats  # the cells' own costs as (series, setting, origin, horizon), or NaN
-    copies: int  # the settings that share each stored cell
-    replayed: Callable[[], Floats] | None = None  # gives (series, setting, origin)
+    places: Any
+    known: Ints
+    columns: Ints
+    used: Bools
+    status: Array
+    stored: Floats
+    copies: int
+    replayed: Callable[[], Floats] | None = None
 
     @cached_property
     def values(self) -> Floats:
-        """The costs, had each setting been kept throughout, in the shape of `stored`."""
+        """Return the costs, had each setting been kept throughout, in the shape of `stored`."""
         return self.stored if self.replayed is None else self.replayed()[..., None]
 
     @property
     def labels(self) -> Array:
+        """Return the label of each origin."""
         return self.cohort.labels[self.known - 1]
 
     @property
     def tested(self) -> Bools:
+        """Return a mask of the origins that are in the test."""
         return self.known >= self.cohort.schedule.train
 
     @property
     def counts(self) -> Ints:
-        """The cells of each status."""
+        """Return the number of cells that have each status."""
         return self.counted(slice(None))
 
     def counted(self, origins: slice) -> Ints:
+        """Return the number of cells that have each status, at a range of origins."""
         status = (self.status if self.used.all() else self.status[self.used])[..., origins]
-        return np.array([np.count_nonzero(status == int(each)) for each in Status]) // self.copies
+        return np.array([np.count_nonzero(status == int(code)) for code in Status]) // self.copies
 
 
 def read_cells(
     results: Results, method: Method, rows: Ints, first: int = 0, priced: bool = True
 ) -> tuple[Array, Floats]:
-    """The status and the costs, from that place among the group's origins on.
+    """Return the status and the costs of a method's cells, from the origin at place `first` on.
 
-    The status is read first, so that a cell finished meanwhile counts as pending.
+    The status is (series, setting, origin). The costs are (series, setting, origin, horizon), with
+    an empty last axis unless `priced`. The status is read first, so that a cell that is finished
+    meanwhile counts as pending.
     """
     origins = slice(first, len(results.layout(method).coords["origin"]))
     status = results.read(method, "status", rows, origins)
@@ -76,7 +93,7 @@ def read_cells(
 def by_cohort(
     results: Results, method: Method, rows: Ints, status: Array, costs: Floats
 ) -> Iterator[Costs]:
-    """From these series' cells at the group's last origins."""
+    """Split the arrays of `read_cells` by cohort. They must end at the group's last origin."""
     origins, problem = results.layout(method).coords["origin"], results.sweep.problem
     first = len(origins) - status.shape[-1]
     for cohort in results.cohorts(rows):
@@ -85,15 +102,15 @@ def by_cohort(
         places, along = as_slice(np.searchsorted(rows, cohort.rows)), as_slice(columns - first)
         statuses, stored = (values[places][:, :, along] for values in (status, costs))
         used = results.used(method, cohort.rows)
-        found = Costs(
+        cohort_costs = Costs(
             cohort, places, known, columns, used, statuses, stored, results.policy_count(method)
         )
         if isinstance(problem, ReplayedProblem) and problem.replay_changes_costs() and stored.size:
-            found.replayed = partial(kept_costs, results, method, cohort, known)
-        yield found
+            cohort_costs.replayed = partial(kept_costs, results, method, cohort, known)
+        yield cohort_costs
 
 
 def all_costs(results: Results, method: Method, rows: Ints, priced: bool = True) -> Iterator[Costs]:
-    """Of any number of series, a batch at a time."""
+    """Yield the costs of any number of series by cohort, reading a batch at a time."""
     for batch in results.batches(method, rows):
         yield from by_cohort(results, method, batch, *read_cells(results, method, batch, 0, priced))

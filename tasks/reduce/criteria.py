@@ -1,4 +1,8 @@
-"""What settings are chosen by: each series' own costs, or those of a pool of series."""
+"""This module computes the criteria by which settings are chosen.
+
+A series is tuned on its own costs, or else shares criteria with the others in its sharing group. An
+occasion is a moment at which a setting is chosen.
+"""
 
 import numpy as np
 
@@ -9,72 +13,81 @@ from tasks.reduce.results import Results
 from wpfmodels.arrays import Floats, Ints
 from wpfmodels.scoring import Scoring
 
-# A method's and a pool's name to (setting, occasion, horizon), summed over the pool's series.
+# Maps the names of a method and a sharing group to the sum of the criteria of the group's series,
+# as (setting, occasion, horizon).
 SharedCriteria = dict[tuple[str, str], Floats]
 
 
 def with_hindsight(scoring: Scoring, costs: Costs) -> Floats:
-    """(series, setting, horizon): each fixed setting's criterion over the test."""
+    """Return each fixed setting's criterion over the test, as (series, setting, horizon)."""
     tested = np.moveaxis(costs.values[:, :, costs.tested], -1, 0)
-    return np.stack([criterion(scoring, own, costs.used) for own in tested], axis=-1)
+    return np.stack([criterion(scoring, at_horizon, costs.used) for at_horizon in tested], axis=-1)
 
 
-def own_scores(results: Results, costs: Costs, now: Ints) -> Floats:
-    """(series, setting, occasion, horizon), with `now` periods known on each occasion.
+def series_criteria(results: Results, costs: Costs, known: Ints) -> Floats:
+    """Return each series' criteria from its costs alone, as (series, setting, occasion, horizon).
 
-    Unless tuning is ex post, they use only the costs that are final by then.
+    `known` is the number of periods known on each occasion. Unless tuning is ex post, only the
+    costs that are final by then are used.
     """
-    scoring, schedule, tuning = results.sweep.scoring, costs.cohort.schedule, results.sweep.tuning
+    scoring, tuning = results.sweep.scoring, results.sweep.tuning
+    schedule = costs.cohort.schedule
     if tuning == "ex_post":
         return with_hindsight(scoring, costs)[:, :, None]
     if tuning == "holdout":
-        ends, which = np.unique(np.minimum(now, schedule.holdout_end), return_inverse=True)
+        ends, which = np.unique(np.minimum(known, schedule.holdout_end), return_inverse=True)
         delays = [target.delay for target in scoring.targets]
         final = (costs.known[:, None] + delays <= end for end in ends)
-        scores = [criterion(scoring, costs.values[:, :, own], costs.used) for own in final]
+        scores = [criterion(scoring, costs.values[:, :, mask], costs.used) for mask in final]
         return np.stack(scores, axis=-1)[:, :, which, None]
-    each = []
+    by_horizon = []
     for h, target in enumerate(scoring.targets):
-        realised = np.searchsorted(costs.known, now - target.delay, "right")
-        own = costs.values[..., h]
-        each.append(rolling_scores(scoring, own, costs.used, realised, schedule.window))
-    return each[0][..., None] if len(each) == 1 else np.stack(each, axis=-1)
+        realised = np.searchsorted(costs.known, known - target.delay, "right")
+        at_horizon = costs.values[..., h]
+        by_horizon.append(
+            rolling_scores(scoring, at_horizon, costs.used, realised, schedule.window)
+        )
+    return by_horizon[0][..., None] if len(by_horizon) == 1 else np.stack(by_horizon, axis=-1)
 
 
-def pool_occasions(results: Results) -> Array:
-    """The labels at which any series chooses. Ex post there is one, whichever it is."""
+def shared_occasions(results: Results) -> Array:
+    """Return the labels at which any series chooses a setting. Ex post, any one label serves."""
     if results.sweep.tuning == "holdout":
         return results.span.holdout_ends
-    return results.span.origins[: 1 if results.sweep.tuning == "ex_post" else None]
+    if results.sweep.tuning == "ex_post":
+        return results.span.origins[:1]
+    return results.span.origins
 
 
-def shared_scores(results: Results, rows: Ints) -> SharedCriteria:
-    """These series' part of their pools' criteria.
+def sum_shared_criteria(results: Results, rows: Ints) -> SharedCriteria:
+    """Return the part of the shared criteria that these series contribute.
 
-    A setting that a series lacks counts there as its worst. Under backtest.tune_by, errors count
-    against the mean over the series' settings, so that large series do not decide alone.
+    A setting that a series lacks counts as that series' worst. Under backtest.tune_by, errors are
+    divided by their mean over the series' settings, so that large series do not decide alone.
     """
-    sweep, pools, occasions, found = (
-        results.sweep,
-        results.pools,
-        pool_occasions(results),
-        SharedCriteria(),
-    )
-    for method in (m for m in sweep.methods if np.prod(m.shape) > 1) if pools else ():
+    sweep = results.sweep
+    sharing_groups = results.sharing_groups
+    occasions = shared_occasions(results)
+    sums = SharedCriteria()
+    if not sharing_groups:
+        return sums
+    for method in (m for m in sweep.methods if np.prod(m.shape) > 1):
         for costs in all_costs(results, method, rows):
-            now = np.searchsorted(costs.cohort.labels, occasions, "right")
-            scores = own_scores(results, costs, now)
-            there = np.isfinite(scores) & costs.used[..., None, None]
-            scores = np.where(there, scores, np.where(there, scores, -np.inf).max(1, keepdims=True))
+            known = np.searchsorted(costs.cohort.labels, occasions, "right")
+            scores = series_criteria(results, costs, known)
+            has_score = np.isfinite(scores) & costs.used[..., None, None]
+            worst = np.where(has_score, scores, -np.inf).max(1, keepdims=True)
+            scores = np.where(has_score, scores, worst)
             if sweep.scoring.is_error and sweep.backtest.tune_by != "series":
                 scores /= np.abs(scores).mean(axis=1, keepdims=True).clip(1e-300)
-            for row, own in zip(costs.cohort.rows.tolist(), scores, strict=True):
-                key = method.name, pools[row]
-                found[key] = found.get(key, 0) + own
-    return found
+            for row, series_scores in zip(costs.cohort.rows.tolist(), scores, strict=True):
+                key = method.name, sharing_groups[row]
+                sums[key] = sums.get(key, 0) + series_scores
+    return sums
 
 
 def merge_criteria(total: SharedCriteria, part: SharedCriteria) -> SharedCriteria:
+    """Add `part` to `total` in place, and return `total`."""
     for key, scores in part.items():
         total[key] = total.get(key, 0) + scores
     return total

@@ -1,4 +1,4 @@
-"""The summary as people read it."""
+"""This module lays a summary out as tables and notes for people to read."""
 
 from itertools import chain
 from typing import Any
@@ -13,7 +13,7 @@ from tasks.reduce.summary import Summary
 from tasks.reduce.verdict import amount_text, comparisons, interval_text, reference_text, verdict
 from wpfmodels.stats.saving import Saving
 
-SCREEN_ROWS = 12  # of a table by series, which a run prints above the leaderboard
+SCREEN_ROWS = 12  # the longest table by series that a run prints above the leaderboard
 FEW_SERIES = 5
 HEADINGS = {
     "series": "Series",
@@ -32,6 +32,7 @@ HIDDEN = {*NUMBERS, "periods", "left_out", "parameters"}
 
 
 def describe_setting(setting: dict[str, Any]) -> str:
+    """Write a setting as "key=value, key=value", with floats to four significant digits."""
     return ", ".join(
         f"{k}={v:.4g}" if isinstance(v, float) else f"{k}={v}" for k, v in setting.items()
     )
@@ -43,6 +44,7 @@ def _heading(key: str) -> str:
 
 
 def _shown(record: Record, key: str) -> Any:
+    """Return a record's field, with p-values and errors rounded to three significant digits."""
     rough = record.get(key) is not None and key.endswith(("pvalue", "error"))
     return float(f"{record[key]:.3g}") if rough else record.get(key)
 
@@ -55,7 +57,7 @@ def _title(summary: Summary) -> str:
 
 
 def _saving_cells(saving: Saving | None) -> list[str | None]:
-    """Return a saving and its interval, in the verdict's own figures."""
+    """Return a saving and its interval, written as the verdict writes them."""
     if saving is None:
         return [None, None]
     interval = interval_text(saving) if saving.tested else None
@@ -63,7 +65,7 @@ def _saving_cells(saving: Saving | None) -> list[str | None]:
 
 
 def main_table(summary: Summary, most: int | None = None) -> Printout:
-    """A row per record, up to `most`, without the columns that say nothing."""
+    """Return a table of the first `most` records, without the columns that say nothing."""
     records = summary.records[:most]
     extra = {key: _heading(key) for key in records[0] if key not in HIDDEN}
     headings = {**extra, **HEADINGS}
@@ -86,17 +88,20 @@ def main_table(summary: Summary, most: int | None = None) -> Printout:
 
 
 def counts_table(summary: Summary) -> Printout | None:
-    """Over many comparisons: how often each method is best, in the MCS, and unlike the baseline."""
+    """Return a table of how often each method is best, in the MCS, and unlike the baseline.
+
+    Return None if there is only one comparison.
+    """
     groups = list(comparisons(summary).values())
     if len(groups) < 2:
         return None
     rows, scores = [], np.array([[r["score"] for r in group] for group in groups], float)
     lowest = (scores == np.nan_to_num(scores, nan=np.inf).min(axis=1, keepdims=True)).sum(axis=0)
     for k, first in enumerate(groups[0]):
-        own = [group[k] for group in groups]
-        tested = [r for r in own if r["dm_pvalue"] is not None]
+        method_records = [group[k] for group in groups]
+        tested = [r for r in method_records if r["dm_pvalue"] is not None]
         signs = list(map(sign_of_finding, tested))
-        judged = [r["in_mcs"] for r in own if r["in_mcs"] is not None]
+        judged = [r["in_mcs"] for r in method_records if r["in_mcs"] is not None]
         rows.append(
             [
                 first["method"],
@@ -112,12 +117,14 @@ def counts_table(summary: Summary) -> Printout | None:
 
 
 def _with_margin(record: Record, key: str, style: str) -> list[Any]:
-    """A figure, and half the width of its interval."""
+    """Return a figure and half the width of its interval, as text if a format `style` is given."""
     value, low, high = (record[f"{key}{end}"] for end in ("", "_low", "_high"))
-    margin = (high - low) / 2 or None if low is not None else None
+    margin = None
+    if low is not None:
+        margin = (high - low) / 2 or None  # a margin of zero is left blank
     if not style:
         return [value, margin and float(f"{margin:.2g}")]
-    return [None if own is None else f"{own:{style}}" for own in (value, margin)]
+    return [None if number is None else f"{number:{style}}" for number in (value, margin)]
 
 
 def _figures(record: Record) -> dict[tuple[str, ...], list[Any]]:
@@ -132,7 +139,7 @@ def _figures(record: Record) -> dict[tuple[str, ...], list[Any]]:
 def _verdict_figures(
     summary: Summary, record: Record, saving: Saving | None
 ) -> dict[tuple[str, ...], list[Any]]:
-    """Return the figures that stand beside a verdict. The only interval is the verdict's own."""
+    """Return the figures that stand beside a verdict. Only the saving has an interval."""
     skill = _with_margin(record, "skill", ".1%")[0] if summary.series_count > 1 else None
     return {
         ("Total",): [record["total"]],
@@ -167,8 +174,11 @@ def _leaderboard_key(summary: Summary, header: list[str]) -> str:
 
 def leaderboard_table(summary: Summary) -> Printout:
     """Return the leaderboard, without the columns that say nothing."""
-    records, first = summary.overall, list(summary.overall[0])
-    labels = first[: first.index("series_count") + bool(summary.by)]
+    records = summary.overall
+    fields = list(records[0])
+    labels = fields[: fields.index("series_count")]
+    if summary.by:
+        labels.append("series_count")
     if len({record.get("horizon") for record in records}) == 1:
         labels = [key for key in labels if key != "horizon"]
     figures = [
@@ -209,7 +219,7 @@ def reading_notes(summary: Summary) -> list[str]:
 
 
 def _closing(summary: Summary, notes: list[str]) -> list[str]:
-    """Return the verdict and the caveats, each once."""
+    """Return the verdict and the caveats, without repeats."""
     lines = [verdict(summary), *reading_notes(summary.headline), *notes]
     return list(dict.fromkeys(filter(None, lines)))
 
@@ -222,7 +232,7 @@ def leaderboard_printouts(summary: Summary) -> list[Printout]:
 
 
 def is_panel(summary: Summary) -> bool:
-    """Whether there are so many series that the leaderboard comes first."""
+    """Return whether there are so many series that the leaderboard comes first."""
     return summary.series_count > FEW_SERIES
 
 
@@ -241,7 +251,10 @@ def summary_printouts(summary: Summary) -> list[Printout]:
 
 
 def brief_printouts(summary: Summary) -> list[Printout]:
-    """Return what a run prints, within a screen. It has given the input's notes already."""
+    """Return the tables that a run prints, which fit on a screen.
+
+    The notes on the input are left out, as the run has already printed them.
+    """
     summary, more = summary.headline, []
     if summary.series_count == 1:
         printouts = summary_printouts(summary)

@@ -1,4 +1,4 @@
-"""One loss for each origin, from its costs at several horizons.
+"""This module averages an origin's costs at several horizons into one loss.
 
 The latest origins lack their far horizons, so a plain mean of the costs would favour the near ones.
 Arrays end in (origin, horizon), and `counted` marks the costs that count.
@@ -24,9 +24,10 @@ def mean_of_known(values: Floats) -> Floats:
 
 
 def averaged_costs(costs: Floats, counted: Bools) -> Floats:
-    """Return (..., origin): costs whose mean is that of the horizons' means, or NaN if none counts.
+    """Return costs as (..., origin) whose mean equals the mean of the horizons' means.
 
-    Each cost is divided by the number of horizons, and by the share of origins that have its own.
+    Each cost is divided by the number of horizons, and by the share of origins that have a cost at
+    its horizon. An origin at which no cost counts is NaN.
     """
     per_horizon, used = counted.sum(axis=-2), counted.any(axis=-1)
     horizons = (per_horizon > 0).sum(axis=-1, keepdims=True)
@@ -35,7 +36,7 @@ def averaged_costs(costs: Floats, counted: Bools) -> Floats:
 
 
 def averaged_losses(costs: Floats, counted: Bools) -> Floats:
-    """Return (..., origin): what is tested. It has the same mean as `averaged_costs`.
+    """Return the losses to test, as (..., origin). They have the same mean as `averaged_costs`.
 
     Only the departures from each horizon's mean are weighted. Otherwise the latest origins would
     look cheap, and a test would take that for noise.

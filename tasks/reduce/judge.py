@@ -1,4 +1,8 @@
-"""The tests that [backtest] asks for, on losses of (series, method, occasion)."""
+"""This module runs the statistical tests that [backtest] asks for.
+
+They are the Diebold-Mariano test (DM), the model confidence set (MCS) and the test of superior
+predictive ability (SPA).
+"""
 
 import math
 from dataclasses import dataclass
@@ -23,8 +27,11 @@ FEWEST_CLASSICAL = 5
 ASSURED = 20  # periods from which the calibrated tests hold their level under autocorrelation
 
 
-class Verdicts(NamedTuple):
-    """Each is (series, method). The first two are against the baseline, and NaN if it is absent."""
+class Significance(NamedTuple):
+    """This tuple holds the results of the tests, each as (comparison, method).
+
+    The Diebold-Mariano figures are against the baseline, and NaN if the baseline is absent.
+    """
 
     dm_statistic: Floats
     dm_pvalue: Floats
@@ -33,12 +40,17 @@ class Verdicts(NamedTuple):
 
 @dataclass(frozen=True)
 class Judge:
-    """The calibrated tests. Occasions are origins, or else replications.
+    """A `Judge` runs the calibrated tests. Their occasions are origins, or else replications.
+
+    To add another family of tests, override `pvalues`, `run_tests` and `best_of_many`, and `needs`
+    if it takes another number of occasions. Then choose the subclass in `of`. `Classical` is an
+    example.
 
     Attributes:
         h: The place of the horizon, or None for the average over all.
-        least_overlap: The overlap of a panel whose series' origins interleave.
-        persistent: Each loss depends on the earlier ones, as the cost of stock does.
+        replicated: Whether the occasions are replications, which are independent.
+        least_overlap: A lower bound on `overlap`, for a panel whose series' origins interleave.
+        persistent: Whether each loss depends on the earlier ones, as the cost of stock does.
     """
 
     backtest: Backtest
@@ -50,39 +62,43 @@ class Judge:
 
     @staticmethod
     def of(sweep: Sweep, h: int | None, replicated: bool = False) -> "Judge":
+        """Return the calibrated or the classical judge, as the sweep asks."""
         cls = Classical if sweep.backtest.classical else Judge
         persistent = sweep.problem.carries_over and not replicated
         return cls(sweep.backtest, sweep.scoring, h, replicated, persistent=persistent)
 
     @property
     def target(self) -> Target:
-        """The furthest target that a loss depends on."""
+        """Return the furthest target that a loss depends on."""
         return self.scoring.targets[-1 if self.h is None else self.h]
 
     @property
     def reach(self) -> int:
-        """The periods after its origin that a loss depends on."""
+        """Return the number of periods after its origin that a loss depends on."""
         return self.target.delay
 
     @property
     def overlap(self) -> int:
-        """How many successive losses share a period's outcome."""
+        """Return how many successive losses share a period's outcome."""
         if self.replicated:
             return 1
         return max(math.ceil(self.reach / self.backtest.step), self.least_overlap)
 
     def needs(self) -> tuple[int, str]:
-        """The fewest occasions, and the reason if that is more than usual."""
+        """Return the fewest occasions that the tests need, and why if that is more than usual."""
         if self.scoring.risk_aversion and not self.replicated:
             fewest = math.ceil(1 / self.scoring.tail - 1e-9)
             if fewest > cosine.fewest_periods(self.overlap):
                 return fewest, ", for the CVaR's tail to hold one"
         fewest = cosine.fewest_periods(self.overlap)
-        return fewest, f", as {self.overlap} at a time overlap" * (fewest > cosine.FEWEST_PERIODS)
+        if fewest > cosine.FEWEST_PERIODS:
+            return fewest, f", as {self.overlap} at a time overlap"
+        return fewest, ""
 
     def remark(self, count: int) -> str:
-        """What a reader should know of a test on that many occasions."""
-        (fewest, why), unit = self.needs(), "replications" if self.replicated else "test origins"
+        """Return the caveat on a test of `count` occasions, or "" if there is none."""
+        fewest, why = self.needs()
+        unit = "replications" if self.replicated else "test origins"
         if count < fewest:
             return (
                 f"There are too few {unit} for the Diebold-Mariano test and the MCS; about "
@@ -91,11 +107,13 @@ class Judge:
         return self._roughness(count, unit)
 
     def _roughness(self, count: int, unit: str) -> str:
-        short = f"A short test: with under {ASSURED} {unit} the p-values are rough."
-        return short * (count < ASSURED)
+        """Return the caveat on the p-values of a test that is long enough to be run."""
+        if count < ASSURED:
+            return f"A short test: with under {ASSURED} {unit} the p-values are rough."
+        return ""
 
     def losses(self, costs: Floats) -> Floats:
-        """What is tested, from costs along the last axis."""
+        """Return the losses that are tested, from costs whose last axis is the origin."""
         return self.scoring.tested_losses(costs)
 
     def errors(self, scores: Floats) -> Floats:
@@ -103,6 +121,7 @@ class Judge:
         return self.scoring.tested_losses(scores)
 
     def terms(self, count: int) -> int:
+        """Return the number of cosine terms that estimate the variance, given `count` occasions."""
         return cosine.term_count(count, self.overlap, self.replicated)
 
     def pvalues(self, first: Floats, second: Floats) -> Floats:
@@ -110,22 +129,26 @@ class Judge:
         terms = self.terms(first.shape[-1])
         return cosine.contrast(first, second, terms, persistent=self.persistent).pvalue
 
-    def verdicts(self, losses: Floats, baseline: int | None) -> Verdicts:
+    def run_tests(self, losses: Floats, baseline: int | None) -> Significance:
+        """Run the DM test and the MCS on losses as (comparison, method, occasion).
+
+        `baseline` is the baseline's place among the methods, or None if it is absent.
+        """
         terms, backtest = self.terms(losses.shape[-1]), self.backtest
         statistic, pvalue = np.full((2, *losses.shape[:2]), np.nan)
         if baseline is not None:
             rivals = np.arange(losses.shape[1]) != baseline
-            found = cosine.contrast(
+            test = cosine.contrast(
                 losses[:, rivals], losses[:, [baseline]], terms, persistent=self.persistent
             )
-            statistic[:, rivals], pvalue[:, rivals] = found.statistic, found.pvalue
-        kept = cosine.confidence_set(
+            statistic[:, rivals], pvalue[:, rivals] = test.statistic, test.pvalue
+        mcs_pvalue = cosine.confidence_set(
             losses, terms, backtest.bootstrap, backtest.seed, self.persistent
         )
-        return Verdicts(statistic, pvalue, kept)
+        return Significance(statistic, pvalue, mcs_pvalue)
 
     def best_of_many(self, baseline: Floats, rivals: Floats) -> float:
-        """The SPA p-value of (rival, occasion)."""
+        """Return the SPA p-value of the losses `rivals` (rival, occasion) against `baseline`."""
         terms, backtest = self.terms(len(baseline)), self.backtest
         biased = self.scoring.risk_aversion > 0  # a short sample's CVaR flatters the riskier
         return cosine.best_of_many(
@@ -134,7 +157,7 @@ class Judge:
 
 
 class Classical(Judge):
-    """The tests as the papers have them."""
+    """This judge runs the tests as their original papers define them."""
 
     @property
     def reach(self) -> int:
@@ -172,16 +195,17 @@ class Classical(Judge):
     def pvalues(self, first: Floats, second: Floats) -> Floats:
         return np.array([self._test(*pair).pvalue for pair in zip(first, second, strict=True)])
 
-    def verdicts(self, losses: Floats, baseline: int | None) -> Verdicts:
-        backtest, found = self.backtest, Verdicts(*np.full((3, *losses.shape[:2]), np.nan))
-        for s, own in enumerate(losses):
-            for k in (k for k in range(len(own)) if baseline not in (k, None)):
-                test = self._test(own[k], own[baseline])
-                found.dm_statistic[s, k], found.dm_pvalue[s, k] = test.statistic, test.pvalue
-            found.mcs_pvalue[s] = model_confidence_set(
-                own.T, backtest.seed, **self._bootstrap()
+    def run_tests(self, losses: Floats, baseline: int | None) -> Significance:
+        backtest = self.backtest
+        figures = Significance(*np.full((3, *losses.shape[:2]), np.nan))
+        for s, by_method in enumerate(losses):
+            for k in (k for k in range(len(by_method)) if baseline not in (k, None)):
+                test = self._test(by_method[k], by_method[baseline])
+                figures.dm_statistic[s, k], figures.dm_pvalue[s, k] = test.statistic, test.pvalue
+            figures.mcs_pvalue[s] = model_confidence_set(
+                by_method.T, backtest.seed, **self._bootstrap()
             ).pvalues
-        return found
+        return figures
 
     def best_of_many(self, baseline: Floats, rivals: Floats) -> float:
         return superior_predictive_ability(

@@ -1,4 +1,4 @@
-"""A record per method over many series."""
+"""This module builds the leaderboard, which has one record for each method over many series."""
 
 from collections import Counter
 from dataclasses import dataclass, field
@@ -19,8 +19,8 @@ from tasks.reduce.compare import (
     plain,
     tested_columns,
 )
-from tasks.reduce.judge import Verdicts
-from tasks.reduce.panel import Panel, Panels, effective_count, panel_judge, stretches
+from tasks.reduce.judge import Significance
+from tasks.reduce.panel import PanelSums, SumsByBoard, effective_count, panel_judge, stretches
 from tasks.reduce.results import Results
 from tasks.reduce.savings import Savings, reference_method, savings_on_reference
 from tasks.sweep.file import Sweep
@@ -32,18 +32,19 @@ SIGNIFICANT = 0.05
 FIGURES = [
     f"{name}{end}" for name in ("total", "skill", "win_rate") for end in ("", "_low", "_high")
 ]
-FIELDS = [*FIGURES, "scaled_loss", *Verdicts._fields, "in_mcs", "better_in", "worse_in"]
+FIELDS = [*FIGURES, "scaled_loss", *Significance._fields, "in_mcs", "better_in", "worse_in"]
 SAVING_FIELDS = ("saving", "saving_low", "saving_high", "saving_is_share")
 
 
 @dataclass
 class Standings:
-    """The methods on one leaderboard, each by its name.
+    """A `Standings` holds the results on one leaderboard. Its dictionaries are keyed by method.
 
     Attributes:
-        fields: The figures of its record.
-        savings: What it saves on the rule of thumb, where a verdict needs that.
-        curves: Its mean tested loss at each of the horizons that are averaged.
+        fields: The figures of each method's record.
+        savings: What each method saves on the rule of thumb, where a verdict needs that.
+        curves: (horizon,): each method's mean tested loss at the horizons that are averaged.
+        remarks: The caveats on this leaderboard.
     """
 
     fields: dict[str, Record] = field(default_factory=dict)
@@ -54,7 +55,10 @@ class Standings:
 
 @dataclass
 class Leaderboard:
-    """The records for each value of the keys asked for. `curves` are those of all series."""
+    """A `Leaderboard` holds the records for each value of the keys that were asked for.
+
+    `curves` are over all series, and are empty if the leaderboard is split by keys.
+    """
 
     records: list[Record] = field(default_factory=list)
     notes: list[str] = field(default_factory=list)
@@ -63,87 +67,107 @@ class Leaderboard:
 
 
 def sign_of_finding(record: Record) -> int:
-    """-1 where a method is truly better than the baseline on a series, 1 where worse, else 0."""
-    found = record[ADJUSTED] is not None and record[ADJUSTED] < SIGNIFICANT
-    return int(np.sign(record["dm_statistic"] or record["difference"])) if found else 0
+    """Return -1 if a record is significantly better than the baseline, 1 if worse, or else 0."""
+    significant = record[ADJUSTED] is not None and record[ADJUSTED] < SIGNIFICANT
+    return int(np.sign(record["dm_statistic"] or record["difference"])) if significant else 0
 
 
-def _common(parts: dict[tuple[str, ...], Panel], sweep: Sweep) -> tuple[list[str], Panel]:
+def _common(parts: dict[tuple[str, ...], PanelSums], sweep: Sweep) -> tuple[list[str], PanelSums]:
     """Return the methods that most series compare, and the sums of the series that have them all.
 
-    Series that are too short for the rule of thumb have no say, or no saving could be given.
+    `parts` holds the sums for each set of compared methods. Series that are too short for the rule
+    of thumb have no say, because otherwise no saving could be given.
     """
-    names, reference = [method.name for method in sweep.methods], reference_method(sweep)
+    names = [method.name for method in sweep.methods]
+    reference = reference_method(sweep)
     if sweep.backtest.short_series == "forecast":
         parts = {
             methods: panel for methods, panel in parts.items() if reference in methods
         } or parts
     total = sum(panel.series for panel in parts.values())
-    kept = [n for n in names if 2 * sum(p.series for own, p in parts.items() if n in own) > total]
-    if not kept or not any(set(kept) <= set(own) for own in parts):
-        kept = list(max(parts, key=lambda own: parts[own].series))
+    kept = [
+        name
+        for name in names
+        if 2 * sum(sums.series for compared, sums in parts.items() if name in compared) > total
+    ]
+    if not kept or not any(set(kept) <= set(compared) for compared in parts):
+        kept = list(max(parts, key=lambda compared: parts[compared].series))
     whole = (
-        p.only([own.index(n) for n in kept]) for own, p in parts.items() if set(kept) <= set(own)
+        sums.only([compared.index(name) for name in kept])
+        for compared, sums in parts.items()
+        if set(kept) <= set(compared)
     )
     return kept, reduce(add, whole)
 
 
-def _evened(panel: Panel) -> Floats:
-    """(method, occasion): the losses in stretches with equally much at stake."""
+def _binned_losses(panel: PanelSums) -> Floats:
+    """Group the summed losses into bins of time of equal exposure, and return (method, bin)."""
     count, used = effective_count(panel.exposure), panel.exposure > 0
     if not count:
         return np.zeros((len(panel.losses), 0))
     shares = np.append(0, panel.exposure[used].cumsum()) / panel.exposure.sum()
-    sums = (np.append(0, own[used].cumsum()) for own in panel.losses)
-    return np.diff([np.interp(np.linspace(0, 1, count + 1), shares, own) for own in sums])
+    sums = (np.append(0, method_losses[used].cumsum()) for method_losses in panel.losses)
+    return np.diff(
+        [np.interp(np.linspace(0, 1, count + 1), shares, method_losses) for method_losses in sums]
+    )
 
 
-def _figures(panel: Panel, places: Ints, level: float, tested: bool) -> dict[str, Floats]:
-    """Each with Student's interval, from the spread of its draws."""
+def _figures(panel: PanelSums, places: Ints, level: float, tested: bool) -> dict[str, Floats]:
+    """Return the total, the skill and the win rate, and their intervals' ends, each as (method,).
+
+    The intervals are Student's, from the spread of the bootstrap draws, and NaN unless `tested`.
+    `places` gives the stretch of time that each test origin is in.
+    """
     shares = np.bincount(places, panel.exposure).astype(float)
-    count, others = effective_count(shares), len(panel.totals) - 1
-    reach = np.nan
+    count = effective_count(shares)
+    others = len(panel.totals) - 1
+    multiplier = np.nan
     if tested and count > 1:
-        reach = stdtrit(count - 1, (1 + level) / 2) * np.sqrt((count + 1) / (count - 1))
+        multiplier = stdtrit(count - 1, (1 + level) / 2) * np.sqrt((count + 1) / (count - 1))
     rates = (panel.wins.sum(axis=1) / panel.series - 0.5) / (others or np.nan)
-    found = []
+    intervals = []
     for draws in (panel.totals, -panel.logs / panel.series, rates):
-        half = reach * draws[:, 1:].std(axis=1, ddof=1)
-        found.append(np.array([draws[:, 0], draws[:, 0] - half, draws[:, 0] + half]))
-    if not np.isnan(reach):  # a win rate moves in steps, so its draws may lie all to one side
-        ends = np.quantile(rates[:, 1:], ndtr([-reach, reach]), axis=1)
-        found[2][1:] = np.minimum(found[2][1], ends[0]), np.maximum(found[2][2], ends[1])
-    rows = [*found[0], *(1 - np.exp(-found[1])), *found[2].clip(0, 1)]
+        half = multiplier * draws[:, 1:].std(axis=1, ddof=1)
+        intervals.append(np.array([draws[:, 0], draws[:, 0] - half, draws[:, 0] + half]))
+    total, log_skill, win_rate = intervals  # each is (estimate or low end or high end, method)
+    if not np.isnan(multiplier):  # a win rate moves in steps, so its draws may lie all to one side
+        ends = np.quantile(rates[:, 1:], ndtr([-multiplier, multiplier]), axis=1)
+        win_rate[1:] = np.minimum(win_rate[1], ends[0]), np.maximum(win_rate[2], ends[1])
+    rows = [*total, *(1 - np.exp(-log_skill)), *win_rate.clip(0, 1)]
     return dict(zip(FIGURES, rows, strict=True))
 
 
 def _standings(
-    results: Results, question: SummaryRequest, h: int | None, parts: dict[tuple[str, ...], Panel]
+    results: Results,
+    request: SummaryRequest,
+    h: int | None,
+    parts: dict[tuple[str, ...], PanelSums],
 ) -> Standings:
+    """Return one leaderboard's figures and tests, from the sums for each set of methods."""
     sweep = results.sweep
     methods, panel = _common(parts, sweep)
     judge = panel_judge(results, h, panel.exposure)
-    losses, level = _evened(panel), sweep.backtest.level
+    losses, level = _binned_losses(panel), sweep.backtest.level
     tested = losses.shape[1] >= judge.needs()[0]
-    numbers = _figures(panel, stretches(results, h, question.within), level, tested)
+    numbers = _figures(panel, stretches(results, h, request.within), level, tested)
     if sweep.scoring.is_error and losses.size:
         numbers["scaled_loss"] = panel.losses.sum(axis=1) / panel.exposure.sum()
     columns = {name: plain(values) for name, values in numbers.items()}
     if tested:
         baseline = methods.index(sweep.baseline) if sweep.baseline in methods else None
-        found = tested_columns(judge.verdicts(losses[None], baseline), level)
-        columns |= {name: values[0] for name, values in found.items()}
+        test_columns = tested_columns(judge.run_tests(losses[None], baseline), level)
+        columns |= {name: values[0] for name, values in test_columns.items()}
     remarks = [judge.remark(losses.shape[1])]
     if not losses.size:
         remarks = ["Nothing is tested over time: the series are replications, or never vary."]
-    if lacking := sum(own.series for own in parts.values()) - panel.series:
+    if lacking := sum(part.series for part in parts.values()) - panel.series:
         remarks.append(f"{lacking:,} series are left out, as they lack one of the methods.")
     fields = {
-        name: {"series_count": panel.series, **{key: own[k] for key, own in columns.items()}}
+        name: {"series_count": panel.series, **{key: values[k] for key, values in columns.items()}}
         for k, name in enumerate(methods)
     }
     standings = Standings(fields, remarks=remarks)
-    if question.has_one_row(sweep) and len(results.groups) > 1:
+    if request.has_one_row(sweep) and len(results.groups) > 1:
         compared = losses if losses.size else panel.totals[:, :1]
         standings.savings = savings_on_reference(sweep, judge, methods, compared)
     if h is None and panel.horizon_counts.any():
@@ -162,11 +186,11 @@ def _panel_metrics(sweep: Sweep, records: list[Record]) -> Record:
 
 
 def leaderboard(
-    results: Results, question: SummaryRequest, panels: Panels, records: list[Record]
+    results: Results, request: SummaryRequest, panels: SumsByBoard, records: list[Record]
 ) -> Leaderboard:
     """Return a record for each value of the keys asked for, each horizon and each method."""
-    sweep, by = results.sweep, question.by
-    parts: dict[tuple[tuple[str, ...], int | None], dict[tuple[str, ...], Panel]] = {}
+    sweep, by = results.sweep, request.by
+    parts: dict[tuple[tuple[str, ...], int | None], dict[tuple[str, ...], PanelSums]] = {}
     for (key, h, methods), panel in panels.items():
         parts.setdefault((key, h), {})[methods] = panel
     keys = {group: results.key_values(rows[0], by) for group, rows in results.groups.items()}
@@ -176,17 +200,19 @@ def leaderboard(
         if r[ADJUSTED] is not None
     )
     by_board: dict[tuple[tuple[str, ...], str], list[Record]] = {}
-    for record in records if isinstance(sweep.problem, ReplayedProblem) else ():
-        by_board.setdefault((keys[record["series"]], record["method"]), []).append(record)
+    if isinstance(sweep.problem, ReplayedProblem):
+        for record in records:
+            by_board.setdefault((keys[record["series"]], record["method"]), []).append(record)
     taken = {"method", "horizon", "series_count", *FIELDS, *SAVING_FIELDS}
     titles = [f"key_{name}" if name in taken else name for name in by]
     board, remarks = Leaderboard(), Counter[str]()
-    for key, h in product(dict.fromkeys(keys.values()), question.horizons(sweep)):
+    for key, h in product(dict.fromkeys(keys.values()), request.horizons(sweep)):
         standings, horizon = Standings(), horizon_field(sweep.scoring, h)
         if (key, h) in parts:
-            standings = _standings(results, question, h, parts[key, h])
+            standings = _standings(results, request, h, parts[key, h])
         remarks.update(standings.remarks)
-        board.savings[key], board.curves = standings.savings, {} if by else standings.curves
+        board.savings[key] = standings.savings
+        board.curves = {} if by else standings.curves
         for method in sweep.methods:
             counts = [findings[key, horizon.get("horizon"), method.name, s] for s in (-1, 0, 1)]
             board.records.append(

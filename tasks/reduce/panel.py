@@ -1,4 +1,4 @@
-"""Sums over series, from which a leaderboard follows.
+"""This module sums scores and losses over series, for the leaderboard.
 
 Series share shocks, so what is resampled and tested is time, never the series.
 """
@@ -16,30 +16,32 @@ from tasks.reduce.results import Results
 from tasks.reduce.sample import Sample
 from wpfmodels.arrays import Bools, Floats, Ints
 
-DRAWS = 100
-RATIOS = 0.01, 100  # as in fev, so that no one series decides the skill
+DRAWS = 100  # of the bootstrap
+RATIOS = 0.01, 100  # score ratios are clipped as in fev, so that no one series decides the skill
 
 
 def score_ratios(scores: Floats, base: Floats) -> Floats:
-    """Under 1 is better than the baseline, whatever the sign of its score."""
+    """Return the scores' clipped ratios to the baseline's. Under 1 is better, whatever its sign."""
     with np.errstate(over="ignore"):
         return np.asarray((1 + (scores - base) / np.abs(base).clip(1e-300)).clip(*RATIOS))
 
 
 @dataclass
-class Panel:
-    """Sums over some series that compare the same methods.
+class PanelSums:
+    """A `PanelSums` holds sums over series that compare the same methods.
 
-    A draw reweighs stretches of time, the same in every series; the first leaves them as they are.
+    A bootstrap draw reweighs stretches of time, the same in every series. The first draw leaves
+    them as they are.
 
     Attributes:
-        totals: (method, draw) of the scores.
-        logs: (method, draw) of the log of the score over the baseline's.
-        wins: (method, other method, draw), a tie counting a half.
-        losses: (method, origin): each origin's part of what is tested.
-        exposure: (origin,): how much of that is at stake there.
-        horizon_sums: (method, horizon) of the mean losses, scaled as they are for the tests.
-        horizon_counts: (horizon,): the series in those sums.
+        series: The number of comparisons in the sums.
+        totals: (method, draw): the scores.
+        logs: (method, draw): the logarithms of the scores' ratios to the baseline's.
+        wins: (method, other method, draw): the wins, with a tie counting a half.
+        losses: (method, origin): each origin's part of the mean loss that is tested.
+        exposure: (origin,): how much of that mean is at stake at each origin.
+        horizon_sums: (method, horizon): the mean losses, scaled as they are for the tests.
+        horizon_counts: (horizon,): the number of series in `horizon_sums`.
     """
 
     series: int
@@ -51,28 +53,28 @@ class Panel:
     horizon_sums: Floats
     horizon_counts: Ints
 
-    def __add__(self, other: "Panel") -> "Panel":
-        return Panel(*(own + getattr(other, name) for name, own in vars(self).items()))
+    def __add__(self, other: "PanelSums") -> "PanelSums":
+        return PanelSums(*(sums + getattr(other, name) for name, sums in vars(self).items()))
 
-    def only(self, kept: list[int]) -> "Panel":
-        """With these methods."""
-        rows = ("totals", "logs", "losses", "horizon_sums")
-        chosen = {name: getattr(self, name)[kept] for name in rows}
+    def only(self, kept: list[int]) -> "PanelSums":
+        """Return the sums of only the methods at the places `kept`."""
+        by_method = ("totals", "logs", "losses", "horizon_sums")
+        chosen = {name: getattr(self, name)[kept] for name in by_method}
         return replace(self, wins=self.wins[kept][:, kept], **chosen)
 
 
-# By the values of the keys asked for, the horizon's place or None, and the methods compared.
-Panels = dict[tuple[tuple[str, ...], int | None, tuple[str, ...]], Panel]
+# The key is: the values of the keys asked for, the horizon's place or None, the methods compared.
+SumsByBoard = dict[tuple[tuple[str, ...], int | None, tuple[str, ...]], PanelSums]
 
 
 def effective_count(exposure: Floats) -> int:
-    """How many origins of equal weight would tell as much."""
+    """Return Kish's effective sample size: how many origins of equal weight would tell as much."""
     shares = exposure / (exposure.sum() or 1)
     return round(1 / (shares @ shares)) if shares.any() else 0
 
 
 def panel_judge(results: Results, h: int | None, exposure: Floats) -> Judge:
-    """Return the judge of sums over series, with this much at stake at each test origin.
+    """Return the judge for sums over series, given the `exposure` at each test origin.
 
     Series whose origins lie `step` apart need not share them, and then more of the sums overlap
     than one series' losses do. The tests of a single horizon do not allow for that.
@@ -80,17 +82,15 @@ def panel_judge(results: Results, h: int | None, exposure: Floats) -> Judge:
     judge = Judge.of(results.sweep, h)
     if h is not None or not exposure.any():
         return judge
-    periods, shares = (
-        np.searchsorted(results.periods, results.span.origins),
-        exposure / exposure.sum(),
-    )
+    periods = np.searchsorted(results.periods, results.span.origins)
+    shares = exposure / exposure.sum()
     before = np.append(0, shares.cumsum())
     in_reach = before[np.searchsorted(periods, periods + judge.reach)] - before[:-1]
     return replace(judge, least_overlap=round(float(shares @ in_reach / (shares @ shares))))
 
 
 def stretches(results: Results, h: int | None, within: Bools | bool) -> Ints:
-    """The stretch of time that each test origin is in. They hold equal shares of the tests."""
+    """Split the test into stretches of about equal exposure, and return each origin's stretch."""
     exposure = results.span.exposure * within
     terms = panel_judge(results, h, exposure).terms(effective_count(exposure))
     count = min(terms + 1, DRAWS // 2)
@@ -100,7 +100,10 @@ def stretches(results: Results, h: int | None, within: Bools | bool) -> Ints:
 
 @lru_cache(maxsize=8)
 def _weights(count: int, seed: int) -> Floats:
-    """(stretch, draw): the Bayesian bootstrap, under which no series is left without a period."""
+    """Return the weights of a Bayesian bootstrap as (stretch, draw). The first draw is all ones.
+
+    Every weight is positive, so no draw leaves a series without a period.
+    """
     draws = np.random.default_rng(seed).exponential(size=(count, DRAWS))
     return np.hstack([np.ones((count, 1)), draws])
 
@@ -119,11 +122,14 @@ def _drawn_scores(
 
 
 def _unit(results: Results, row: int) -> float:
-    """The size of a series' errors, from its changes in training; if it had none, from all."""
+    """Return the scale of a series' errors, from its changes between periods in training.
+
+    If it did not change in training, all its periods count. If it never changes, return infinity.
+    """
     series, train = results.item(row).series, results.cohort(row).schedule.train
     for part in (series.head(train), series):
-        own = part.values if part.observed is None else part.values[part.observed]
-        changes = np.abs(own[1:] - own[:-1]) ** results.sweep.scoring.power
+        values = part.values if part.observed is None else part.values[part.observed]
+        changes = np.abs(values[1:] - values[:-1]) ** results.sweep.scoring.power
         if total := np.nansum(changes):
             return float(total / np.count_nonzero(~np.isnan(changes)))
     return np.inf
@@ -141,7 +147,10 @@ def _units(results: Results, sample: Sample, rows: Ints) -> Floats:
 def _at_each_origin(
     judge: Judge, sample: Sample, units: Floats, costs: Floats
 ) -> tuple[Floats, Floats]:
-    """Each comparison's part of the tested mean at each of its origins, and its size."""
+    """Return each origin's part of the tested mean, and how much each comparison has at stake.
+
+    The shapes are (comparison, method, origin) and (comparison,).
+    """
     if sample.replicated:
         return np.zeros((1, costs.shape[1], 0)), np.zeros(1)
     losses = sample.occasions(sample.averaged(costs), judge.losses)
@@ -153,7 +162,7 @@ def _at_each_origin(
     return losses / (losses.shape[-1] * units[:, None, None]), sizes
 
 
-def tally(
+def sum_by_keys(
     results: Results,
     judge: Judge,
     sample: Sample,
@@ -161,12 +170,13 @@ def tally(
     costs: Floats,
     within: Bools | bool,
     by: tuple[str, ...],
-) -> Iterator[tuple[tuple[str, ...], Panel]]:
-    """Yield the sample's sums for each value of the keys.
+) -> Iterator[tuple[tuple[str, ...], PanelSums]]:
+    """Yield each value of the keys `by`, with the sums over the sample's series that have it.
 
     `costs` is (series, method, origin, horizon).
     """
-    scores, baseline = _drawn_scores(results, judge, sample, costs, within), results.sweep.baseline
+    scores = _drawn_scores(results, judge, sample, costs, within)
+    baseline = results.sweep.baseline
     logs = np.full(scores.shape, np.nan)
     if baseline in sample.methods:
         base = scores[:, [sample.methods.index(baseline)]]
@@ -176,16 +186,20 @@ def tally(
     losses, sizes = _at_each_origin(judge, sample, units, costs)
     means = horizon_means(costs, sample.counted[:, None]) / units[:, None, None]
     has_mean = sample.counted.any(axis=1) & np.isfinite(units)[:, None]
-    shared, items = sample.shared[0] & (not sample.replicated), dict[tuple[str, ...], list[int]]()
+    shared = sample.shared[0] & (not sample.replicated)  # replications are not tested over time
+    places_by_key: dict[tuple[str, ...], list[int]] = {}
     for k, row in enumerate(rows[: len(sample.groups)].tolist()):
-        items.setdefault(results.key_values(row, by), []).append(k)
-    for key, own in items.items():
-        some, summed = scores[own], np.zeros((len(sample.methods), len(shared)))
-        summed[:, shared] = losses[own].sum(axis=0)
-        beaten = some + TIE * np.abs(some)
-        ahead = np.array([(beaten[:, [k]] < some).sum(axis=0) for k in range(some.shape[1])])
-        wins = (len(own) + ahead - ahead.swapaxes(0, 1)) / 2
-        exposure = shared * sizes[own].sum() / max(shared.sum(), 1)
-        figures = some.sum(axis=0), logs[own].sum(axis=0), wins
-        by_horizon = np.nansum(means[own], axis=0), has_mean[own].sum(axis=0)
-        yield key, Panel(len(own), *figures, summed, exposure, *by_horizon)
+        places_by_key.setdefault(results.key_values(row, by), []).append(k)
+    for key, places in places_by_key.items():
+        key_scores = scores[places]
+        summed = np.zeros((len(sample.methods), len(shared)))
+        summed[:, shared] = losses[places].sum(axis=0)
+        with_tolerance = key_scores + TIE * np.abs(key_scores)
+        ahead = np.array(
+            [(with_tolerance[:, [k]] < key_scores).sum(axis=0) for k in range(key_scores.shape[1])]
+        )
+        wins = (len(places) + ahead - ahead.swapaxes(0, 1)) / 2
+        exposure = shared * sizes[places].sum() / max(shared.sum(), 1)
+        figures = key_scores.sum(axis=0), logs[places].sum(axis=0), wins
+        by_horizon = np.nansum(means[places], axis=0), has_mean[places].sum(axis=0)
+        yield key, PanelSums(len(places), *figures, summed, exposure, *by_horizon)

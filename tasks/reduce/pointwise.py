@@ -1,4 +1,4 @@
-"""The TDX paper's Wilcoxon test on a density's absolute errors, point by point."""
+"""This module runs the TDX paper's Wilcoxon test on a density's pointwise absolute errors."""
 
 from typing import Any
 
@@ -12,7 +12,10 @@ from wpfmodels.arrays import Floats
 def pointwise_errors(
     results: Results, tuning: Tuning, name: str, row: int, origin: int, h: int
 ) -> Floats:
-    """The errors of a method's tuned forecast; `origin` is a place in `tuning.origins`."""
+    """Return the errors of a method's tuned forecast, as (point,).
+
+    `origin` is a place in `tuning.origins`, and `h` is the horizon's place.
+    """
     problem: Any = results.sweep.problem
     scoring, method, item = results.sweep.scoring, results.sweep.method(name), results.item(row)
     label = tuning.origins[origin : origin + 1]
@@ -24,7 +27,10 @@ def pointwise_errors(
 
 
 def wilcoxon_pvalue(errors: Floats, others: Floats) -> float:
-    """Two-sided. Neighbouring points are not independent, so it overstates the evidence."""
+    """Return the two-sided p-value of Wilcoxon's signed-rank test on paired errors.
+
+    Neighbouring points are not independent, so the test overstates the evidence.
+    """
     from scipy.stats import wilcoxon
 
     return 1.0 if (errors == others).all() else float(wilcoxon(errors, others).pvalue)

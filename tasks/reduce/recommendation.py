@@ -1,4 +1,4 @@
-"""Which one method to act on, for all series and horizons."""
+"""This module picks the one method to act on, for all series and horizons."""
 
 from tasks.reduce.compare import Record
 from tasks.reduce.summary import Summary
@@ -13,7 +13,7 @@ def ranked_records(summary: Summary) -> tuple[list[Record], str]:
 
 
 def _beaten(summary: Summary) -> set[str]:
-    """Return the methods that lose to the reference beyond luck, and the reference if it does."""
+    """Return the methods that lose to the reference beyond luck, and the reference if beaten."""
     if len(summary.savings) != 1:
         return set()
     (savings,) = summary.savings.values()
@@ -26,12 +26,14 @@ def method_to_act_on(summary: Summary) -> str | None:
     A winner picked with hindsight on a short test is often luck, and a blend needs no picking.
     """
     summary = summary.headline
-    (records, key), beaten = ranked_records(summary), _beaten(summary)
+    records, key = ranked_records(summary)
+    beaten = _beaten(summary)
     by_method: dict[str, list[Record]] = {}
     for record in (r for r in records if r[key] is not None):
         by_method.setdefault(record["method"], []).append(record)
 
     def standing(name: str) -> tuple[bool, bool, bool, float]:
+        """Return a method's sort key. The method with the lowest key is recommended."""
         rows = by_method[name]
         ruled_out = 2 * sum(record["in_mcs"] is False for record in rows) > len(rows)
         mean = sum(record[key] for record in rows) / len(rows)

@@ -1,4 +1,4 @@
-"""Reading paths of cells, for a problem that carries a state from one origin to the next."""
+"""This module reads paths of cells, for a problem that carries a state between origins."""
 
 import math
 from collections.abc import Iterator
@@ -13,13 +13,13 @@ from tasks.sweep.method import Method
 from wpfmodels.arrays import Floats, Ints
 from wpfmodels.problems.replayed import Paths, ReplayedProblem
 
-READ_NUMBERS = 8_000_000
+READ_NUMBERS = 8_000_000  # about the most numbers that are read at once
 
 
 def read_paths(
     results: Results, method: Method, cohort: Cohort, known: Ints, choices: Ints
 ) -> Iterator[tuple[int, Paths]]:
-    """Yield each series' row and paths, at the origins where so many periods are `known`.
+    """Yield each series' row and paths. `known` is the number of periods known at each origin.
 
     `choices` is (series, path, origin): the points of the method's grid.
     """
@@ -28,7 +28,8 @@ def read_paths(
     names = [name for name in problem.replayed_variables if name in layout.variables]
     columns = np.searchsorted(layout.coords["origin"], cohort.labels[known - 1])
     step = max(READ_NUMBERS // sum(math.prod(layout.shape(name)[1:]) for name in names), 1)
-    stored, policies = results.ran.method(method.name), policy_grid(results.sweep, method)
+    stored = results.ran.method(method.name)
+    policies = policy_grid(results.sweep, method)
     shape = math.prod(stored.shape), *map(len, policies.values())
     for start in range(0, len(cohort.rows), step):
         rows = cohort.rows[start : start + step]
@@ -50,8 +51,10 @@ def kept_costs(results: Results, method: Method, cohort: Cohort, known: Ints) ->
     problem, settings = results.sweep.problem, np.arange(math.prod(method.shape))
     assert isinstance(problem, ReplayedProblem)
     choices = np.broadcast_to(settings[:, None], (len(cohort.rows), len(settings), len(known)))
-    each = read_paths(results, method, cohort, known, choices)
-    return np.array([problem.replay(p, results.item(row).series).costs for row, p in each])
+    paths_by_row = read_paths(results, method, cohort, known, choices)
+    return np.array(
+        [problem.replay(paths, results.item(row).series).costs for row, paths in paths_by_row]
+    )
 
 
 def tuned_paths(
@@ -64,8 +67,6 @@ def tuned_paths(
     """
     if results.sweep.problem.carries_over:
         earlier = cohort.known[cohort.known < known[0]]
-        known, choices = (
-            np.append(earlier, known),
-            np.pad(choices, [(0, 0), (len(earlier), 0)], "edge"),
-        )
+        known = np.append(earlier, known)
+        choices = np.pad(choices, [(0, 0), (len(earlier), 0)], "edge")
     return read_paths(results, method, cohort, known, choices[:, None])

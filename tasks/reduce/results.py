@@ -1,4 +1,4 @@
-"""A cube as tuning, the tests and the answers see it: its stored methods and its blends."""
+"""This module presents a cube's stored methods and blends to tuning, the tests and the answers."""
 
 import math
 import re
@@ -21,23 +21,29 @@ from tasks.reduce.stored_results import BATCH_NUMBERS, StoredResults
 from tasks.sweep.method import Method
 from wpfmodels.arrays import Bools, Ints
 
-PORTION_NUMBERS = 500_000  # of all methods' tuned costs
+PORTION_NUMBERS = 500_000  # about how many tuned costs a portion holds, over all methods
 
 
 @dataclass(frozen=True)
 class Portion:
-    """Whole comparisons that one task reduces. No other has a row in their `span` of rows."""
+    """A `Portion` holds the whole comparisons that one task reduces.
+
+    Attributes:
+        span: A range of rows in which no other portion has a row.
+        groups: The rows of each comparison.
+    """
 
     span: slice
     groups: dict[str, list[int]]
 
     @property
     def rows(self) -> Ints:
+        """Return the rows of all the portion's comparisons, in rising order."""
         return np.sort(np.concatenate(list(self.groups.values())))
 
 
 class Results(StoredResults):
-    """Reads every method of a cube alike. A blend's cells are worked out from the stored ones."""
+    """This class reads all methods of a cube alike. It works out blends from the stored cells."""
 
     def layout(self, method: Method) -> Layout:
         """Return the layout of a method's group; for a blend, of the group that it would have."""
@@ -52,20 +58,23 @@ class Results(StoredResults):
 
     @cached_property
     def _acted_on(self) -> str | None:
+        """Return the name of the method that the last finished run recommended."""
         return (read_attrs(self.location, "summary") or {}).get("recommended")
 
     @property
     def acted_on(self) -> Method | None:
-        """The last finished run's choice, if it is among the methods that are asked for."""
-        return next((own for own in self.sweep.methods if own.name == self._acted_on), None)
+        """Return the last finished run's recommendation, if it is among the methods asked for."""
+        return next(
+            (method for method in self.sweep.methods if method.name == self._acted_on), None
+        )
 
     def recommended(self, ranking: list[str]) -> str:
-        """The last finished run's choice, if it is among these; else a blend, or the first."""
+        """Return the last finished run's choice if `ranking` has it; else a blend, or the first."""
         return min(ranking, key=lambda n: (n != self._acted_on, self.sweep.method(n).stored))
 
     @cached_property
     def stock(self) -> Stock | None:
-        """Today's stock, if the sweep names a file of it."""
+        """Return today's stock, if the sweep names a file of it."""
         return stored_stock(self.location) if getattr(self.sweep.data, "stock", None) else None
 
     def restrict(self, series: Sequence[str] = (), methods: Sequence[str] = ()) -> None:
@@ -76,7 +85,7 @@ class Results(StoredResults):
             self.keep_series(series)
 
     def label_span(self, text: str) -> tuple[Any, Any]:
-        """The first and last label that a date or a period's number stands for."""
+        """Return the first and last label that a date or a period's number stands for."""
         if self.periods.dtype.kind == "M":
             return self._as_stored(text, date_span(text))
         if not text.removeprefix("-").isdecimal():
@@ -86,7 +95,10 @@ class Results(StoredResults):
         return int(text), int(text)
 
     def _as_stored(self, text: str, times: tuple[Any, Any]) -> tuple[Any, Any]:
-        """Where labels are UTC, a time without an offset is meant in the data's time zone."""
+        """Convert times to UTC if the labels are UTC.
+
+        A time without an offset is meant in the data's time zone.
+        """
         zone = self.data.attrs.get("zone") or {}
         if zone.get("labels") != "utc" or re.search(r"[T ].*(Z|[+-][0-9:]+)$", text):
             return times
@@ -97,7 +109,7 @@ class Results(StoredResults):
         return first, last
 
     def between(self, labels: Array, first: str | None, last: str | None) -> Bools:
-        """Which labels lie in a range, ends included; None leaves an end open."""
+        """Return a mask of the labels in a range, ends included. None leaves an end open."""
         within = np.ones(len(labels), bool)
         if first is not None:
             within &= labels >= self.label_span(first)[0]
@@ -107,7 +119,11 @@ class Results(StoredResults):
 
     @cached_property
     def portion_size(self) -> int:
-        """A power of two, as the series in a chunk are, so that portions share no chunk."""
+        """Return the number of rows in a portion.
+
+        It is a power of two, as the number of series in a chunk is, so that portions share no
+        chunk.
+        """
         cells = len(self.ran.methods) * len(self.span.origins) * len(self.sweep.scoring.targets)
         costs = sum(math.prod(self.layout(m).shape("cost")[1:]) for m in self.ran.stored_methods)
         most = min(PORTION_NUMBERS // max(cells, 1), 8 * BATCH_NUMBERS // costs)
@@ -115,13 +131,15 @@ class Results(StoredResults):
         return power_of_two(max(most, min(chunk, 4 * most)))
 
     def portions(self) -> list[Portion]:
-        size, found = self.portion_size, list[Portion]()
+        """Split the comparisons into portions, whose spans are multiples of `portion_size`."""
+        size = self.portion_size
+        portions: list[Portion] = []
         for name, rows in self.groups.items():
             start = rows[0] // size * size
             stop = min((rows[-1] // size + 1) * size, len(self.names))
-            if not found or found[-1].span.stop <= start:
-                found.append(Portion(slice(start, stop), {}))
-            elif found[-1].span.stop < stop:
-                found[-1] = Portion(slice(found[-1].span.start, stop), found[-1].groups)
-            found[-1].groups[name] = rows
-        return found
+            if not portions or portions[-1].span.stop <= start:
+                portions.append(Portion(slice(start, stop), {}))
+            elif portions[-1].span.stop < stop:
+                portions[-1] = Portion(slice(portions[-1].span.start, stop), portions[-1].groups)
+            portions[-1].groups[name] = rows
+        return portions

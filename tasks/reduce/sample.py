@@ -1,4 +1,4 @@
-"""The occasions on which methods are compared: origins, or replications."""
+"""This module finds the occasions on which methods are compared: origins, or replications."""
 
 from collections.abc import Callable, Iterator
 from dataclasses import dataclass
@@ -14,16 +14,19 @@ Measure = Callable[[Floats], Floats]
 
 @dataclass
 class Sample:
-    """Comparisons that have the same methods and occasions; or one that has several replications.
+    """A `Sample` holds comparisons that have the same methods and occasions.
+
+    A comparison over several replications is always a sample by itself.
 
     Attributes:
-        groups: Their names.
-        places: Their series in the tuning.
-        methods: Those compared.
+        groups: The names of the comparisons.
+        places: The places of their series in the tuning.
+        methods: The names of the methods that are compared.
         horizons: The places of the horizons that are averaged: one, or all.
         counted: (series, origin, horizon): where all these methods have a cost.
         shared: (series, origin): where any cost is counted. Only replications' rows differ.
-        left_out: For each comparison, the origins that only some methods have.
+        left_out: (comparison,): the number of origins that not every method has.
+        replicated: Whether the occasions are replications.
     """
 
     groups: list[str]
@@ -36,19 +39,25 @@ class Sample:
     replicated: bool
 
     def occasions(self, values: Floats, measure: Measure) -> Floats:
-        """(series, any, origin) to (comparison, any, occasion). `measure` sees one series."""
+        """Measure (series, any, origin) at the shared origins; return (comparison, any, occasion).
+
+        `measure` turns each series' values into losses, along the last axis. A replication's losses
+        are averaged into one occasion.
+        """
         if not self.replicated:
             return measure(values.compress(self.shared[0], axis=-1))
         kept = self.shared.any(axis=1)
         if (self.shared[kept] == self.shared[kept][0]).all():
             return measure(values[kept][..., self.shared[kept][0]]).mean(axis=-1).T[None]
         pairs = zip(values[kept], self.shared[kept], strict=True)
-        return np.array([measure(own[:, mask]).mean(axis=-1) for own, mask in pairs]).T[None]
+        return np.array(
+            [measure(replication[:, mask]).mean(axis=-1) for replication, mask in pairs]
+        ).T[None]
 
     def horizon_costs(self, tuning: Tuning) -> Floats:
         """Return the tuned costs as (series, method, origin, horizon)."""
-        each = (tuning.methods[name].cost for name in self.methods)
-        return np.stack([cost[self.places, :, self.horizons] for cost in each], axis=1)
+        by_method = (tuning.methods[name].cost for name in self.methods)
+        return np.stack([cost[self.places, :, self.horizons] for cost in by_method], axis=1)
 
     def averaged(self, values: Floats) -> Floats:
         """Average (series, any, origin, horizon) over the horizons."""
@@ -64,15 +73,15 @@ class Sample:
         return self.averaged(self.horizon_costs(tuning))
 
 
-def _common(has: Bools) -> tuple[Bools, Bools, Bools, Ints]:
+def _common(has_cost: Bools) -> tuple[Bools, Bools, Bools, Ints]:
     """Return the methods, the costs and the origins that count, and how many origins do not.
 
-    `has` is (comparison, method, origin, horizon). A method that has half of the costs or fewer
-    is dropped, so that it does not shrink the others' sample.
+    `has_cost` is (comparison, method, origin, horizon). A method that has half of the costs or
+    fewer is dropped, so that it does not shrink the others' sample.
     """
-    anyone = np.asarray(has.any(axis=1))
-    methods = 2 * has.sum(axis=(2, 3)) > anyone.sum(axis=(1, 2))[:, None]
-    counted = anyone & (has | ~methods[..., None, None]).all(axis=1)
+    anyone = np.asarray(has_cost.any(axis=1))
+    methods = 2 * has_cost.sum(axis=(2, 3)) > anyone.sum(axis=(1, 2))[:, None]
+    counted = anyone & (has_cost | ~methods[..., None, None]).all(axis=1)
     shared = counted.any(axis=2)
     left_out = anyone.any(axis=2).sum(axis=1) - shared.sum(axis=1)
     return methods & shared.any(axis=1)[:, None], counted, shared, left_out
@@ -84,21 +93,28 @@ def samples(
     """Put every comparison in a sample, at the h-th horizon or, for None, over all of them."""
     names = np.array(list(tuning.methods), object)
     horizons = slice(None) if h is None else slice(h, h + 1)
-    has = np.stack([np.isfinite(t.cost[..., horizons]) for t in tuning.methods.values()], axis=1)
-    has &= np.reshape(within, (-1, 1))
+    has_cost = np.stack(
+        [np.isfinite(t.cost[..., horizons]) for t in tuning.methods.values()], axis=1
+    )
+    has_cost &= np.reshape(within, (-1, 1))
     for group, rows in groups.items():
         if len(rows) > 1:
             places = tuning.at(rows)
-            methods, counted, _, left = _common(np.concatenate(list(has[places]), axis=1)[None])
-            kept, counted = names[methods[0]].tolist(), counted.reshape(len(rows), *has.shape[2:])
+            methods, counted, _, left_out = _common(
+                np.concatenate(list(has_cost[places]), axis=1)[None]
+            )
+            kept = names[methods[0]].tolist()
+            counted = counted.reshape(len(rows), *has_cost.shape[2:])
             shared = np.asarray(counted.any(axis=2))
-            yield Sample([group], places, kept, horizons, counted, shared, left, True)
+            yield Sample([group], places, kept, horizons, counted, shared, left_out, True)
     single = [group for group, rows in groups.items() if len(rows) == 1]
-    places, alike = tuning.at([groups[group][0] for group in single]), dict[bytes, list[int]]()
-    methods, counted, shared, left = _common(has[places])
+    places = tuning.at([groups[group][0] for group in single])
+    alike: dict[bytes, list[int]] = {}
+    methods, counted, shared, left_out = _common(has_cost[places])
     for k, pattern in enumerate(np.packbits(np.hstack([methods, shared]), axis=1)):
         alike.setdefault(pattern.tobytes(), []).append(k)
     for same in alike.values():
-        kept, labels = names[methods[same[0]]].tolist(), [single[k] for k in same]
+        kept = names[methods[same[0]]].tolist()
+        group_names = [single[k] for k in same]
         masks = counted[same], shared[same]
-        yield Sample(labels, places[same], kept, horizons, *masks, left[same], False)
+        yield Sample(group_names, places[same], kept, horizons, *masks, left_out[same], False)

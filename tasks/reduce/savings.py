@@ -1,15 +1,16 @@
-"""What each method saves on the rule of thumb."""
+"""This module measures what each method saves on the rule of thumb."""
 
 from tasks.reduce.judge import Judge
 from tasks.sweep.file import Sweep
 from wpfmodels.arrays import Floats
 from wpfmodels.stats.saving import Saving, mean_saving, tested_saving
 
-# By the values of the keys that a leaderboard is split by, and then by method.
+# Savings are keyed by the values of the keys that split a leaderboard, and then by method.
 Savings = dict[tuple[str, ...], dict[str, Saving]]
 
 
 def rules_of_thumb(sweep: Sweep) -> list[str]:
+    """Return the names of the methods that are a rule of thumb."""
     return [method.name for method in sweep.methods if method.model == "naive"]
 
 
@@ -20,6 +21,7 @@ def reference_method(sweep: Sweep) -> str:
 
 
 def blends(sweep: Sweep) -> list[str]:
+    """Return the names of the methods that are blends."""
     return [method.name for method in sweep.methods if not method.stored]
 
 

@@ -1,4 +1,4 @@
-"""A cube's series: their periods and origins, and which are compared and tuned together."""
+"""This module indexes a cube's series: their periods, origins, comparisons and sharing groups."""
 
 from collections.abc import Iterator, Sequence
 from dataclasses import dataclass, replace
@@ -16,12 +16,19 @@ from tasks.prepare.schedule import Schedule, make_schedule
 from tasks.sweep.file import Sweep
 from wpfmodels.arrays import Floats, Ints
 
-KEPT_NUMBERS = 8_000_000  # of the series that were read last
+KEPT_NUMBERS = 8_000_000  # about the most numbers that a cache of items, or of cohorts, holds
 
 
 @dataclass(frozen=True)
 class Cohort:
-    """Series that have the same periods. `known` counts them at each origin of the run."""
+    """A `Cohort` holds series that have the same periods.
+
+    Attributes:
+        rows: The rows of the series.
+        labels: (period,): the labels of their periods.
+        schedule: Their schedule under the sweep as it is asked for.
+        known: (origin,): the number of periods known at each origin of the run.
+    """
 
     rows: Ints
     labels: Array
@@ -31,11 +38,12 @@ class Cohort:
 
 @dataclass(frozen=True)
 class Span:
-    """The time that the series' tests cover.
+    """A `Span` describes the time that the series' tests cover.
 
     Attributes:
-        origins: The labels that are in any test.
-        exposure: For each, the sum of its shares in those tests.
+        origins: The labels of the origins that are in any series' test.
+        exposure: (origin,): the sum of each origin's shares in those tests. Each test's shares add
+            up to 1.
         holdout_ends: The labels at which any holdout ends.
     """
 
@@ -45,7 +53,17 @@ class Span:
 
 
 class SeriesIndex:
-    """A series is known by its row. `ran` is the sweep as it was run, `sweep` as it is asked."""
+    """This class looks up a cube's series, each of which is identified by its row.
+
+    `StoredResults` extends it with the stored cells, and `Results` with the blends.
+
+    Attributes:
+        ran: The sweep as it was run.
+        sweep: The sweep as it is asked for now, with any overrides.
+        names: The name of the series in each row.
+        live_rows: The rows of the series that are not retired.
+        rows: The live rows that are asked for.
+    """
 
     def __init__(
         self, location: Location, data: Layout, retired: Sequence[str], ran: Sweep, sweep: Sweep
@@ -63,12 +81,13 @@ class SeriesIndex:
         return {name: row for row, name in enumerate(self.names)}
 
     def row(self, name: str) -> int:
+        """Return the row of a series, or refuse a name that the cube lacks."""
         if name not in self._rows:
             raise InputError(f"There is no series {name!r}. {suggest(name, self.names)}")
         return self._rows[name]
 
     def item(self, row: int) -> NamedSeries:
-        """A chunk of series is read whole anyway, so the last few are kept."""
+        """Return the item in a row. A chunk is read whole anyway, so the last few are cached."""
         size = self.data.chunk("series")
         if row // size not in self._items:
             if len(self._items) * size * np.prod(self.data.shape("values")[1:]) > KEPT_NUMBERS:
@@ -79,18 +98,18 @@ class SeriesIndex:
 
     @cached_property
     def _presence(self) -> tuple[Ints, list[bytes]]:
-        """Each row's pattern of periods; and the patterns, as bits."""
+        """Return the number of each row's pattern of present periods, and the patterns as bits."""
         cells, step = self._data, 16 * self.data.chunk("series")
         patterns: dict[bytes, int] = {}
-        found = [
+        pattern_of_row = [
             patterns.setdefault(bits.tobytes(), len(patterns))
             for start in range(0, len(self.names), step)
             for bits in np.packbits(cells.read("present", (slice(start, start + step),)), axis=1)
         ]
-        return np.array(found), list(patterns)
+        return np.array(pattern_of_row), list(patterns)
 
     def cohort(self, row: int) -> Cohort:
-        """That of one series."""
+        """Return a cohort that holds only the series in this row."""
         pattern = int(self._presence[0][row])
         if pattern not in self._cohorts:
             if len(self._cohorts) * len(self.periods) > KEPT_NUMBERS:
@@ -105,17 +124,20 @@ class SeriesIndex:
         return replace(self._cohorts[pattern], rows=np.array([row]))
 
     def cohorts(self, rows: Ints) -> Iterator[Cohort]:
+        """Split these rows into cohorts."""
         patterns = self._presence[0][rows]
         order = np.argsort(patterns, kind="stable")
-        for own in np.split(rows[order], np.flatnonzero(np.diff(patterns[order])) + 1):
-            if len(own):
-                yield replace(self.cohort(int(own[0])), rows=own)
+        for cohort_rows in np.split(rows[order], np.flatnonzero(np.diff(patterns[order])) + 1):
+            if len(cohort_rows):
+                yield replace(self.cohort(int(cohort_rows[0])), rows=cohort_rows)
 
     def labels(self, row: int) -> Array:
+        """Return the labels of a series' periods."""
         return self.cohort(row).labels
 
     @cached_property
     def span(self) -> Span:
+        """Return the time that the tests of all live series cover."""
         exposure, ends = np.zeros(len(self.periods)), np.zeros(len(self.periods), bool)
         for cohort in self.cohorts(self.live_rows):
             places = np.searchsorted(self.periods, cohort.labels)
@@ -126,40 +148,45 @@ class SeriesIndex:
 
     @cached_property
     def _group_names(self) -> list[str]:
-        """Replications are one comparison under ex-post tuning."""
+        """Return the name of each row's comparison. Replications share one under ex-post tuning."""
         if self.sweep.tuning != "ex_post":
             return self.names
         return list(self._data.read("group").tolist())
 
     @cached_property
     def groups(self) -> dict[str, list[int]]:
-        """The rows of each comparison."""
+        """Return the rows of each comparison, by its name."""
         groups: dict[str, list[int]] = {}
         for row in self.rows.tolist():
             groups.setdefault(self._group_names[row], []).append(row)
         return groups
 
     def key_values(self, row: int, keys: Sequence[str]) -> tuple[str, ...]:
-        """A series' text in some of the columns that name it."""
+        """Return a series' values of these keys, which are among the columns that name it."""
         if not keys:
             return ()
-        own = stored.series_key(self.data, self.names[row])
-        return tuple(own[k] for k in stored.key_places(self.data.attrs.get("keys", []), keys))
+        values = stored.series_key(self.data, self.names[row])
+        return tuple(values[k] for k in stored.key_places(self.data.attrs.get("keys", []), keys))
 
     @cached_property
-    def pools(self) -> list[str]:
-        """For each row, the name that those tuned with it share; empty if each is tuned alone."""
+    def sharing_groups(self) -> list[str]:
+        """Return the name of each row's sharing group: the series that it shares criteria with.
+
+        The list is empty if each series is tuned alone.
+        """
         keys = self.sweep.backtest.tuning_keys
         if keys is None:
             return self._group_names if self._group_names != self.names else []
         return [repr(self.key_values(row, keys)) for row in range(len(self.names))]
 
-    def pooled_with(self, rows: Ints) -> Ints:
-        """These rows, and all that are tuned with them."""
-        if not self.pools:
+    def sharing_criteria_with(self, rows: Ints) -> Ints:
+        """Return these rows, and all live rows that share criteria with them."""
+        if not self.sharing_groups:
             return rows
-        pools = {self.pools[row] for row in rows.tolist()}
-        return np.array([row for row in self.live_rows.tolist() if self.pools[row] in pools])
+        wanted = {self.sharing_groups[row] for row in rows.tolist()}
+        return np.array(
+            [row for row in self.live_rows.tolist() if self.sharing_groups[row] in wanted]
+        )
 
     def keep_series(self, series: Sequence[str]) -> None:
         """Keep only these series or comparisons, with the replications compared beside them."""

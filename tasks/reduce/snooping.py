@@ -1,4 +1,4 @@
-"""Did the best of all settings beat the baseline, or was it luck?"""
+"""This module runs the SPA test of whether the best of all settings beat the baseline by luck."""
 
 import math
 
@@ -15,13 +15,16 @@ from wpfmodels.arrays import Floats
 
 QUICK_LOSSES = 100_000  # settings times occasions, over all comparisons
 QUICK_COMPARISONS = 5
-MAX_LOSSES = 5_000_000  # in one comparison
+MAX_LOSSES = 5_000_000  # settings times occasions, in one comparison
 
 
 def setting_losses(
     results: Results, tuning: Tuning, method: Method, sample: Sample, measure: Measure
 ) -> Floats:
-    """(comparison, setting, occasion): had each setting been kept throughout. NaN where missing."""
+    """Return the losses had each setting been kept throughout, as (comparison, setting, occasion).
+
+    A loss is NaN where a cost is missing.
+    """
     rows = tuning.rows[sample.places]
     values = np.full((len(rows), math.prod(method.shape), len(tuning.origins)), np.nan)
     for costs in all_costs(results, method, rows):
@@ -40,7 +43,7 @@ def setting_losses(
 
 
 def is_quick(results: Results, by_horizon: bool) -> bool:
-    """Whether the test takes no more than seconds."""
+    """Return whether the SPA test would take no more than seconds."""
     horizons = len(results.sweep.scoring.targets)
     settings = sum(math.prod(method.shape) for method in results.sweep.methods)
     return bool(
@@ -52,7 +55,10 @@ def is_quick(results: Results, by_horizon: bool) -> bool:
 def grid_tests(
     results: Results, tuning: Tuning, judge: Judge, sample: Sample, baselines: Floats
 ) -> list[tuple[float | None, str]]:
-    """For each comparison: the SPA p-value of all other methods' settings, and a remark."""
+    """Return each comparison's SPA p-value over all other methods' settings, with a remark.
+
+    `baselines` holds the baseline's losses as (comparison, occasion).
+    """
     sweep = results.sweep
     rivals = [m for m in sweep.methods if m.name in sample.methods and m.name != sweep.baseline]
     if not rivals:
@@ -60,15 +66,17 @@ def grid_tests(
     if sum(math.prod(method.shape) for method in rivals) * baselines.shape[1] > MAX_LOSSES:
         limit = f"The SPA test takes at most {MAX_LOSSES:,} settings times origins"
         return [(None, f"{limit}; narrow the dates.")] * len(baselines)
-    each = [setting_losses(results, tuning, m, sample, judge.losses) for m in rivals]
-    pairs = zip(baselines, np.concatenate(each, axis=1), strict=True)
+    by_rival = [setting_losses(results, tuning, m, sample, judge.losses) for m in rivals]
+    pairs = zip(baselines, np.concatenate(by_rival, axis=1), strict=True)
     return [_grid_test(results, judge, *pair) for pair in pairs]
 
 
 def _grid_test(
     results: Results, judge: Judge, baseline: Floats, losses: Floats
 ) -> tuple[float | None, str]:
-    sweep, losses = results.sweep, losses[np.isfinite(losses).all(axis=1)]
+    """Run one SPA test, on the rows of `losses` (setting, occasion) that lack no cost."""
+    sweep = results.sweep
+    losses = losses[np.isfinite(losses).all(axis=1)]
     if not len(losses):
         return None, "No setting has every cost, so there is no SPA test."
     pvalue = judge.best_of_many(baseline, losses)

@@ -1,4 +1,4 @@
-"""How far a cube has got."""
+"""This module reports how much of a cube is computed, and how its last run went."""
 
 from typing import Any
 
@@ -16,7 +16,7 @@ COUNTED = [status for status in Status if status != Status.ABSENT]
 
 
 def cube_status(results: Results) -> dict[str, Any]:
-    """The cells of the latest sweep by method and status, and the record of the latest run."""
+    """Return the latest sweep's counts of cells by method and status, and the last run's record."""
     methods = {}
     for method in results.sweep.stored_methods:
         counts = np.zeros(len(Status), int)
@@ -30,7 +30,8 @@ def cube_status(results: Results) -> dict[str, Any]:
 
 
 def status_printout(status: dict[str, Any]) -> Printout:
-    header = ["Method", *(each.name.capitalize() for each in COUNTED)]
+    """Lay out the result of `cube_status` as a table with notes."""
+    header = ["Method", *(code.name.capitalize() for code in COUNTED)]
     printout = Printout(
         header, [[name, *counts.values()] for name, counts in status["methods"].items()]
     )
@@ -48,7 +49,9 @@ def status_printout(status: dict[str, Any]) -> Printout:
         )
     failures = record.get("failures", [])
     printout.notes += [*filter(None, [record.get("error")]), *record.get("notes", [])]
-    printout.notes += [f"Failed: {describe_failure(each)}" for each in failures[:SHOWN_FAILURES]]
+    printout.notes += [
+        f"Failed: {describe_failure(failure)}" for failure in failures[:SHOWN_FAILURES]
+    ]
     if len(failures) > SHOWN_FAILURES:
         printout.notes.append(f"--format json lists all {len(failures):,} failures.")
     left = sum(counts["pending"] + counts["failed"] for counts in status["methods"].values())

@@ -1,4 +1,4 @@
-"""The cube's `summary` group. Each portion of the series writes its own chunks."""
+"""This module writes the cube's `summary` group. Each portion writes its own chunks."""
 
 import numpy as np
 
@@ -32,47 +32,54 @@ def _swept(results: Results) -> dict[str, bool]:
     return keys
 
 
-def _tuned_values(results: Results, tuning: Tuning, key: str, text: bool) -> Array:
-    """(series, method, origin, horizon): the value chosen for a key."""
+def _tuned_values(results: Results, tuning: Tuning, key: str, is_text: bool) -> Array:
+    """Return the value that tuning chose for a key, as (series, method, origin, horizon)."""
     chosen = []
     for method in results.sweep.methods:
-        values = [setting.get(key, "" if text else np.nan) for setting in method.settings()]
-        lookup = np.array([*values, "" if text else np.nan], str if text else float)
+        values = [setting.get(key, "" if is_text else np.nan) for setting in method.settings()]
+        lookup = np.array([*values, "" if is_text else np.nan], str if is_text else float)
         chosen.append(lookup[tuning.methods[method.name].choice])
     return np.stack(chosen, axis=1)
 
 
 def _write_portion(results: Results, portion: Portion, tuning: Tuning) -> None:
+    """Write a portion's tuned costs and values to the staged summary."""
     cells, rows = Cells(results.location, STAGING, writable=True), portion.span
     cost = np.stack([tuned.cost for tuned in tuning.methods.values()], axis=1)
     values = {"cost": averaged_costs(cost, np.isfinite(cost)) if _is_averaged(results) else cost}
-    for key, text in _swept(results).items():
-        values[f"tuned_{key}"] = _tuned_values(results, tuning, key, text)
-    for name, own in values.items():
-        if len(own) < rows.stop - rows.start:
+    for key, is_text in _swept(results).items():
+        values[f"tuned_{key}"] = _tuned_values(results, tuning, key, is_text)
+    for name, array in values.items():
+        if len(array) < rows.stop - rows.start:  # the span includes rows that are not in the sweep
             whole = np.full(
-                (rows.stop - rows.start, *own.shape[1:]), cells[name].fill_value, own.dtype
+                (rows.stop - rows.start, *array.shape[1:]), cells[name].fill_value, array.dtype
             )
-            whole[tuning.rows - rows.start], own = own, whole
-        cells[name][rows] = own.reshape(len(own), *cells[name].shape[1:])
+            whole[tuning.rows - rows.start] = array
+            array = whole
+        cells[name][rows] = array.reshape(len(array), *cells[name].shape[1:])
 
 
-def store_summary(results: Results, pooled: SharedCriteria, mapper: Mapper) -> Summary:
-    """Summarise; store the tuned series, and the table with a row per `comparison`."""
+def store_summary(results: Results, criteria: SharedCriteria, mapper: Mapper) -> Summary:
+    """Summarise the cube, store the summary and return it.
+
+    The group holds each series' tuned costs and values, and the table with a row per `comparison`.
+    """
     methods, horizons = results.sweep.methods, results.sweep.scoring.labels
-    ahead = {} if horizons is None or _is_averaged(results) else {"horizon": horizons}
+    horizon_coords = {} if horizons is None or _is_averaged(results) else {"horizon": horizons}
     coords = {
         "series": results.data.coords["series"],
         METHOD: np.array([method.name for method in methods]),
         "origin": results.span.origins,
         "comparison": np.array(list(results.groups)),
     }
-    dims = ("series", METHOD, "origin", *ahead)
+    dims = ("series", METHOD, "origin", *horizon_coords)
     variables = {"cost": Variable(dims, "float64", np.nan)}
-    for key, text in _swept(results).items():
-        variables[f"tuned_{key}"] = Variable(dims, *(("str", "") if text else ("float64", np.nan)))
+    for key, is_text in _swept(results).items():
+        variables[f"tuned_{key}"] = (
+            Variable(dims, "str", "") if is_text else Variable(dims, "float64", np.nan)
+        )
     chunks = {"series": min(results.portion_size, len(results.names))}
-    layout = Layout(coords | ahead, variables, chunks)
+    layout = Layout(coords | horizon_coords, variables, chunks)
     with replacing(results.location, "summary", layout) as arrays:
         spans = [portion.span for portion in results.portions()]
         for start, stop in zip(
@@ -80,15 +87,16 @@ def store_summary(results: Results, pooled: SharedCriteria, mapper: Mapper) -> S
             [*(s.start for s in spans), len(results.names)],
             strict=True,
         ):
-            for array in arrays.values() if start < stop else ():  # these have left the sweep
-                array[start:stop] = array.fill_value
-        summary = summarise(results, None, pooled, mapper, _write_portion)
+            if start < stop:  # the series between two portions have left the sweep
+                for array in arrays.values():
+                    array[start:stop] = array.fill_value
+        summary = summarise(results, None, criteria, mapper, _write_portion)
         for name in (name for name in summary.records[0] if name not in NOT_NUMBERS):
             table = np.array([record.get(name) for record in summary.records], float)
             table = table.reshape(len(results.groups), -1, len(methods)).transpose(0, 2, 1)
-            variable = Variable(("comparison", METHOD, *ahead), "float64", np.nan)
+            variable = Variable(("comparison", METHOD, *horizon_coords), "float64", np.nan)
             array = add_variable(results.location, layout, name, variable)
-            array[...] = table if ahead else table[..., 0]
+            array[...] = table if horizon_coords else table[..., 0]
         layout.attrs = {
             "score": summary.score_name,
             "baseline": summary.baseline,

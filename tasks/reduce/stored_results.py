@@ -1,4 +1,4 @@
-"""Reading the stored cells that the latest sweep asks for."""
+"""This module reads the stored cells that the latest sweep asks for."""
 
 import math
 import os
@@ -23,7 +23,7 @@ from tasks.sweep.validation import validated
 from wpfmodels.arrays import Bools, Ints
 from wpfmodels.problems.replayed import ReplayedProblem
 
-BATCH_NUMBERS = 2_000_000  # of one method's costs
+BATCH_NUMBERS = 2_000_000  # about how many of one method's costs are read at once
 
 
 def policy_grid(sweep: Sweep, method: Method) -> dict[str, list[float]]:
@@ -33,12 +33,15 @@ def policy_grid(sweep: Sweep, method: Method) -> dict[str, list[float]]:
 
 
 class StoredResults(SeriesIndex):
-    """Reads the cells of the methods that a cube stores, which are all but the blends.
+    """This class reads the cells of the methods that a cube stores, which are all but the blends.
 
     `backtest` overrides keys of the stored [backtest].
 
     The grids of `sweep` end with the problem's policy keys, and those of `ran` do not. A cell is
     the same under every policy.
+
+    A subclass serves other methods by overriding `layout` and `cells`, as `Results` does for
+    blends.
     """
 
     def __init__(self, path: "str | os.PathLike[str] | Location", **backtest: Any) -> None:
@@ -85,16 +88,17 @@ class StoredResults(SeriesIndex):
         return math.prod(len(method.grid[key]) for key in keys)
 
     def members(self, blend: Method) -> list[Method]:
+        """Return the methods that a blend mixes, as they were run."""
         return self.ran.members(blend)
 
     def used(self, method: Method, rows: Ints) -> Bools:
-        """(series, setting): the points of the grid that each series uses."""
+        """Return a mask of the settings that each series uses, as (series, setting)."""
         if not method.bounds:
             return np.ones((len(rows), math.prod(method.shape)), bool)
         return np.array([method.used_by(self.names[row]).ravel() for row in rows.tolist()])
 
     def grid_places(self, method: Method) -> list[Ints]:
-        """For each swept dimension of the group, where the method's values stand."""
+        """Return the places of the method's values along each swept dimension of its group."""
         layout, places = self.layout(method), []
         for key in layout.cell_dims[1:-1]:
             places.append(positions(np.array(method.values(key)), layout.coords[key]))
@@ -105,21 +109,21 @@ class StoredResults(SeriesIndex):
         return places
 
     def places(self, method: Method, rows: Ints) -> Ints:
-        """Where these series stand in the method's group."""
+        """Return the places of these series in the method's group."""
         if method.name not in self._places:
             held = self.layout(method).coords["series"]
             self._places[method.name] = positions(self.data.coords["series"], held)
-        own = self._places[method.name][rows]
-        if (own < 0).any():
+        places = self._places[method.name][rows]
+        if (places < 0).any():
             raise DamagedError(f"method {method.name!r} lacks some series in {self.location}")
-        return own
+        return places
 
     def read(self, method: Method, name: str, rows: Ints, origins: Any = slice(None)) -> Array:
-        """A variable as (series, setting, origin, ...), with settings in the grid's order."""
+        """Return a variable as (series, setting, origin, ...), with settings in grid order."""
         layout = self.layout(method)
         keys = layout.cell_dims[1:-1]
-        own = self.places(method, rows)
-        values = self.cells(method).read(name, (own, *self.grid_places(method), origins))
+        places = self.places(method, rows)
+        values = self.cells(method).read(name, (places, *self.grid_places(method), origins))
         order = [1 + keys.index(key) for key in dict.fromkeys([*method.grid, *keys]) if key in keys]
         values = values.transpose(0, *order, *range(len(keys) + 1, values.ndim))
         values = values.reshape(len(rows), -1, *values.shape[len(keys) + 1 :])
@@ -130,7 +134,10 @@ class StoredResults(SeriesIndex):
     def read_setting(
         self, method: Method, name: str, row: int, setting: int, origins: Any = slice(None)
     ) -> Array:
-        """A variable as (origin, ...) for one series and setting. It reads only those chunks."""
+        """Return a variable as (origin, ...) for one series and setting.
+
+        Only the chunks that hold them are read.
+        """
         layout = self.layout(method)
         wanted = {key: method.values(key)[0] for key in layout.cell_dims[1:-1]}
         wanted |= {"series": self.names[row], **method.setting(setting)}
@@ -138,13 +145,13 @@ class StoredResults(SeriesIndex):
         return self.cells(method).read(name, (*index, origins))[(0,) * len(index)]
 
     def batch_size(self, method: Method) -> int:
-        """So many series' costs fit in memory, and share no chunk with others."""
+        """Return how many series' costs to read at once: the whole chunks that fit in memory."""
         layout = self.layout(method)
         chunk = layout.chunk("series")
         numbers = math.prod(layout.shape("cost")[1:]) * self.policy_count(method)
         return max(BATCH_NUMBERS // (numbers * chunk), 1) * chunk
 
     def batches(self, method: Method, rows: Ints) -> Iterator[Ints]:
-        """Rising rows, in runs of that size."""
+        """Split rising rows into batches, at the multiples of `batch_size`."""
         if len(rows):
             yield from np.split(rows, np.flatnonzero(np.diff(rows // self.batch_size(method))) + 1)

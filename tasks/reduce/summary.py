@@ -1,4 +1,4 @@
-"""The summary: portions of the series are reduced apart, anywhere, and their findings merged."""
+"""This module makes the summary. It reduces each portion separately, and merges the findings."""
 
 from collections.abc import Callable, Iterable
 from dataclasses import dataclass, field, replace
@@ -10,7 +10,7 @@ import numpy as np
 from tasks.compute.corrections import outdated_notes
 from tasks.reduce.caveats import NO_COST, cell_notes, counted, tuning_notes
 from tasks.reduce.compare import ADJUSTED, Findings, Record, SummaryRequest, compare
-from tasks.reduce.criteria import SharedCriteria, merge_criteria, shared_scores
+from tasks.reduce.criteria import SharedCriteria, merge_criteria, sum_shared_criteria
 from tasks.reduce.leaderboard import leaderboard
 from tasks.reduce.results import Portion, Results
 from tasks.reduce.savings import Savings, blends, reference_method, rules_of_thumb
@@ -21,27 +21,33 @@ from wpfmodels.stats.cosine import false_discovery
 from wpfmodels.stats.saving import Saving
 
 T = TypeVar("T")
-# Calls a function with the results and each item, here or on workers; the answers keep their order.
+# A mapper calls a function with the results and each task in a list, in this process or on workers.
+# The answers keep the tasks' order.
 Mapper = Callable[[Callable[[Results, Any], Any], Results, list[Any]], Iterable[Any]]
+# A keeper stores a portion's tuning, in the process that worked it out.
 Keeper = Callable[[Results, Portion, Tuning], None]
 
 
 @dataclass
 class Summary:
-    """The comparison, either by horizon or averaged over the horizons. None is undefined.
+    """A `Summary` compares the methods, by horizon or averaged over the horizons.
+
+    In a record, None stands for a figure that is undefined.
 
     Attributes:
+        level: The confidence level of the tests and intervals.
         rules: The methods that are a rule of thumb.
         reference: The method that savings are measured on.
-        horizons: Those that each record averages; empty if each is about one target.
-        rooted: The tests and savings are on the square of what is scored.
-        replicated: Some comparison is over replications.
+        horizons: The horizons that each record averages; empty if each is about one target.
+        rooted: Whether the tests and savings are on the square of what is scored.
+        replicated: Whether any comparison is over replications.
         records: One per series (or group of replications), horizon and method.
-        overall: The leaderboard: one per horizon and method, for each value of the keys `by`.
-        input_notes: Those of the notes that a run gives when it reads its input.
-        savings: For each leaderboard in turn, unless there are records for several horizons.
+        overall: The leaderboard: one record per horizon and method, for each value of the keys
+            `by`.
+        input_notes: The notes that a run already gives when it reads its input.
+        savings: The savings on each leaderboard, unless there are records for several horizons.
         curves: Each method's loss at `horizons`, over all series and scaled as it is tested.
-        averaged: The same summary over all horizons, if this one has records for several.
+        averaged: The same summary over all horizons, if this summary has records for several.
     """
 
     score_name: str
@@ -65,11 +71,12 @@ class Summary:
 
     @property
     def headline(self) -> "Summary":
-        """The summary that has one record for a series and method. The verdict rests on it."""
+        """Return the summary with one record per series and method, on which the verdict rests."""
         return self.averaged or self
 
     @cached_property
     def series_count(self) -> int:
+        """Return the number of series, with a group of replications counting as one."""
         return len({record["series"] for record in self.records})
 
     def savings_of(self, records: list[Record]) -> list[Saving | None]:
@@ -81,53 +88,60 @@ class Summary:
 
 
 def here(function: Callable[[Results, Any], T], results: Results, items: list[Any]) -> Iterable[T]:
-    """The mapper that needs no cluster."""
+    """Call the function on each task in this process. This is the mapper that needs no cluster."""
     return (function(results, item) for item in items)
 
 
 def shared_criteria(results: Results, mapper: Mapper = here) -> SharedCriteria:
-    """The criteria of series that are tuned together; nothing, if each is tuned alone."""
-    rows = results.pooled_with(results.rows)
+    """Return the criteria of the series that are tuned together; empty if each is tuned alone."""
+    rows = results.sharing_criteria_with(results.rows)
     parts = np.split(rows, np.flatnonzero(np.diff(rows // results.portion_size)) + 1)
-    return reduce(merge_criteria, mapper(shared_scores, results, parts * bool(results.pools)), {})
+    if not results.sharing_groups:
+        parts = []
+    return reduce(merge_criteria, mapper(sum_shared_criteria, results, parts), {})
 
 
 def _reduce_portion(
-    questions: list[SummaryRequest],
+    requests: list[SummaryRequest],
     keep: Keeper | None,
     results: Results,
     task: tuple[Portion, SharedCriteria],
 ) -> list[Findings]:
-    portion, pooled = task
-    tuning = tune(results, portion.rows, pooled, keep is not None)
+    """Tune one portion, and return its findings for each request."""
+    portion, criteria = task
+    tuning = tune(results, portion.rows, criteria, keep is not None)
     if keep is not None:
         keep(results, portion, tuning)
-    return [compare(results, tuning, portion.groups, question) for question in questions]
+    return [compare(results, tuning, portion.groups, request) for request in requests]
 
 
 def portions_with_criteria(
-    results: Results, pooled: SharedCriteria
+    results: Results, criteria: SharedCriteria
 ) -> list[tuple[Portion, SharedCriteria]]:
-    """Each portion, with the part of the pooled criteria that it needs."""
-    found = []
+    """Return each portion, with the part of the shared criteria that it needs."""
+    tasks = []
     for portion in results.portions():
-        pools = {results.pools[row] for row in portion.rows.tolist()} if results.pools else ()
-        keys = ((method.name, pool) for method in results.sweep.methods for pool in pools)
-        found.append((portion, {key: pooled[key] for key in keys if key in pooled}))
-    return found
+        groups = (
+            {results.sharing_groups[row] for row in portion.rows.tolist()}
+            if results.sharing_groups
+            else ()
+        )
+        keys = ((method.name, group) for method in results.sweep.methods for group in groups)
+        tasks.append((portion, {key: criteria[key] for key in keys if key in criteria}))
+    return tasks
 
 
 def _adjust(records: list[Record], comparisons: int) -> None:
-    """For the false discovery rate, over the series of each method and horizon."""
+    """Add p-values adjusted for false discoveries, over the series of each method and horizon."""
     step = len(records) // comparisons
     for first in range(step):
-        own = [record for record in records[first::step] if record["dm_pvalue"] is not None]
-        adjusted = false_discovery(np.array([record["dm_pvalue"] for record in own]))
-        for record, pvalue in zip(own, adjusted.tolist(), strict=True):
+        tested = [record for record in records[first::step] if record["dm_pvalue"] is not None]
+        adjusted = false_discovery(np.array([record["dm_pvalue"] for record in tested]))
+        for record, pvalue in zip(tested, adjusted.tolist(), strict=True):
             record[ADJUSTED] = pvalue
 
 
-def _assemble(results: Results, question: SummaryRequest, findings: Findings) -> Summary:
+def _assemble(results: Results, request: SummaryRequest, findings: Findings) -> Summary:
     """Return the summary of all series' findings."""
     sweep, records = results.sweep, findings.records
     _adjust(records, len(results.groups))
@@ -138,7 +152,7 @@ def _assemble(results: Results, question: SummaryRequest, findings: Findings) ->
         rules_of_thumb(sweep),
         blends(sweep),
         reference_method(sweep),
-        question.by,
+        request.by,
         rooted=sweep.scoring.rooted,
         replicated=len(results.groups) < len(results.rows),
         records=records,
@@ -149,16 +163,16 @@ def _assemble(results: Results, question: SummaryRequest, findings: Findings) ->
     if left_out := sum(record["left_out"] for record in records[:: len(sweep.methods)]):
         common.append(f"{left_out:,} origins were left out, as not every method has them.")
     total = len(records) // len(sweep.methods)
-    if question.has_one_row(sweep) and (untested := findings.remarks.pop(NO_COST, 0)):
+    if request.has_one_row(sweep) and (untested := findings.remarks.pop(NO_COST, 0)):
         common.append(
             f"{untested:,} of {total:,} series have no cost to compare yet, and are passed over."
         )
         total -= untested
     summary.notes = common + counted(findings.remarks, total, "comparisons")
-    if question.horizons(sweep) == [None]:
+    if request.horizons(sweep) == [None]:
         summary.horizons = [target.reach for target in sweep.scoring.targets]
-    if question.tests:
-        board = leaderboard(results, question, findings.panels, records)
+    if request.tests:
+        board = leaderboard(results, request, findings.panels, records)
         summary.overall, summary.curves = board.records, board.curves
         summary.overall_notes = [*common, *board.notes, *sweep.scoring.caveats]
         summary.savings = board.savings | findings.savings
@@ -167,33 +181,38 @@ def _assemble(results: Results, question: SummaryRequest, findings: Findings) ->
 
 def summarise(
     results: Results,
-    question: SummaryRequest | None = None,
-    pooled: SharedCriteria | None = None,
+    request: SummaryRequest | None = None,
+    criteria: SharedCriteria | None = None,
     mapper: Mapper = here,
     keep: Keeper | None = None,
 ) -> Summary:
-    """Tune and compare. `keep` is handed each portion's tuning, where that is worked out."""
-    sweep, question = results.sweep, question or SummaryRequest()
-    results.key_values(int(results.rows[0]), question.by)  # a wrong key is refused before the work
+    """Tune and compare the methods, and return the summary.
+
+    `criteria` are the shared criteria, which are worked out if None. `keep` is called with each
+    portion's tuning, in the process that worked it out.
+    """
+    sweep = results.sweep
+    request = request or SummaryRequest()
+    results.key_values(int(results.rows[0]), request.by)  # a wrong key is refused before the work
     tasks = portions_with_criteria(
-        results, shared_criteria(results, mapper) if pooled is None else pooled
+        results, shared_criteria(results, mapper) if criteria is None else criteria
     )
-    questions = [question]
-    if not question.has_one_row(sweep):
-        questions.append(replace(question, by_horizon=False, spa=False))
-    totals = [Findings() for _ in questions]
-    for parts in mapper(partial(_reduce_portion, questions, keep), results, tasks):
+    requests = [request]
+    if not request.has_one_row(sweep):
+        requests.append(replace(request, by_horizon=False, spa=False))
+    totals = [Findings() for _ in requests]
+    for parts in mapper(partial(_reduce_portion, requests, keep), results, tasks):
         for total, part in zip(totals, parts, strict=True):
             total.add(part)
-    summary, *averaged = map(partial(_assemble, results), questions, totals)
+    summary, *averaged = map(partial(_assemble, results), requests, totals)
     summary.averaged = averaged[0] if averaged else None
     return summary
 
 
-def summarise_with_quick_spa(results: Results, question: SummaryRequest) -> Summary:
-    """With the test of the whole grid if that takes only seconds."""
-    quick = is_quick(results, not question.has_one_row(results.sweep))
-    summary = summarise(results, replace(question, spa=quick))
+def summarise_with_quick_spa(results: Results, request: SummaryRequest) -> Summary:
+    """Return the summary, with the SPA test of the whole grid if that takes only seconds."""
+    quick = is_quick(results, not request.has_one_row(results.sweep))
+    summary = summarise(results, replace(request, spa=quick))
     if not quick:
         summary.notes.append("The SPA test of the whole grid would take a while; --spa runs it.")
     return summary

@@ -1,4 +1,4 @@
-"""The tune stage: for each method, series and test origin, a setting and its cost."""
+"""This module tunes: it finds a setting and its cost for each method, series and test origin."""
 
 from dataclasses import dataclass
 from typing import Any
@@ -7,10 +7,15 @@ import numpy as np
 
 from storage.cubes.layout import Array, as_slice
 from storage.cubes.status import Status
-from tasks.reduce.cached_tuning import settled
+from tasks.reduce.cached_tuning import find_cached_tuning
 from tasks.reduce.choose import best
 from tasks.reduce.costs import Costs, by_cohort, read_cells
-from tasks.reduce.criteria import SharedCriteria, own_scores, pool_occasions, shared_scores
+from tasks.reduce.criteria import (
+    SharedCriteria,
+    series_criteria,
+    shared_occasions,
+    sum_shared_criteria,
+)
 from tasks.reduce.replay import tuned_paths
 from tasks.reduce.results import Results
 from tasks.sweep.method import Method
@@ -21,69 +26,93 @@ from wpfmodels.problems.replayed import ReplayedProblem
 
 @dataclass
 class Tuned:
-    """Arrays of (series, origin, horizon); `counts` is the cells of each status."""
+    """A `Tuned` holds the result of tuning one method.
 
-    choice: Ints  # a point of the grid, or -1 outside the series' test
+    Attributes:
+        choice: (series, origin, horizon): the chosen setting, or -1 outside the series' test.
+        cost: (series, origin, horizon): the cost of that choice.
+        metrics: (2, series, origin, horizon): each metric's numerators and denominators.
+        counts: The number of cells that have each status.
+    """
+
+    choice: Ints
     cost: Floats
-    metrics: dict[str, Floats]  # with a first axis of two: numerators and denominators
+    metrics: dict[str, Floats]
     counts: Ints
 
     @classmethod
     def blank(cls, shape: tuple[int, ...]) -> "Tuned":
+        """Return a result of the shape (series, origin, horizon) in which nothing is chosen yet."""
         return cls(np.full(shape, -1), np.full(shape, np.nan), {}, np.zeros(len(Status), int))
 
     def part(self, index: Any) -> dict[str, Array]:
-        """Its arrays by name, at (series, origin)."""
-        found = {"choice": self.choice, "cost": self.cost}
-        found |= {f"{name} {k}": own[k] for name, own in self.metrics.items() for k in (0, 1)}
-        return {name: own[index] for name, own in found.items()}
+        """Return the arrays at an index of (series, origin), under the names that the cache stores.
+
+        The names are "choice", "cost", and for each metric "NAME 0" (its numerators) and "NAME 1"
+        (its denominators).
+        """
+        arrays = {"choice": self.choice, "cost": self.cost}
+        arrays |= {f"{name} {k}": pair[k] for name, pair in self.metrics.items() for k in (0, 1)}
+        return {name: values[index] for name, values in arrays.items()}
 
     def put(self, index: Any, arrays: dict[str, Array]) -> None:
-        """The inverse of `part`."""
+        """Write arrays that are named as in `part` at an index of (series, origin)."""
         for name, values in arrays.items():
             metric, _, k = name.rpartition(" ")
             if metric and metric not in self.metrics:
                 self.metrics[metric] = np.full((2, *self.cost.shape), np.nan)
-            (self.metrics[metric][int(k)] if metric else getattr(self, name))[index] = values
+            destination = self.metrics[metric][int(k)] if metric else getattr(self, name)
+            destination[index] = values
 
 
 @dataclass
 class Tuning:
-    """Every method for some series, on the origins that are in the test of any in the cube."""
+    """A `Tuning` holds every method's tuned results for a set of series.
+
+    Attributes:
+        rows: The rows of the series, in rising order.
+        origins: The labels of the origins that are in the test of any series in the cube.
+        methods: Each method's result, by its name.
+    """
 
     rows: Ints
     origins: Array
     methods: dict[str, Tuned]
 
     def at(self, rows: Any) -> Any:
-        """Where a row, or several, stand in the arrays."""
+        """Return the place of a row, or the places of several, along the arrays' series axis."""
         return np.searchsorted(self.rows, rows)
 
     def choice(self, method: str, row: int) -> Ints:
-        """(origin, horizon)."""
+        """Return the settings chosen for one series as (origin, horizon), -1 outside its test."""
         return np.asarray(self.methods[method].choice[self.at(row)])
 
 
 def _choose(
-    results: Results, method: Method, costs: Costs, tested: Ints, pooled: SharedCriteria
+    results: Results, method: Method, costs: Costs, tested: Ints, criteria: SharedCriteria
 ) -> Ints:
-    """(series, origin of those `tested`, horizon), or what broadcasts to it."""
+    """Return the best setting at each of the origins whose places are `tested`.
+
+    The result broadcasts to (series, origin, horizon).
+    """
     if np.prod(method.shape) == 1:
         return np.zeros((1, 1, 1), np.int64)
     rolling = results.sweep.tuning == "rolling"
-    now = costs.known[tested] if rolling else np.array([costs.cohort.schedule.holdout_end])
-    if results.pools:
-        occasions = pool_occasions(results)
-        places = np.searchsorted(occasions, costs.cohort.labels[now - 1]).clip(
+    known = costs.known[tested] if rolling else np.array([costs.cohort.schedule.holdout_end])
+    if results.sharing_groups:
+        occasions = shared_occasions(results)
+        places = np.searchsorted(occasions, costs.cohort.labels[known - 1]).clip(
             max=len(occasions) - 1
         )
-        pools = (results.pools[row] for row in costs.cohort.rows.tolist())
-        scores = np.array([pooled[method.name, pool][:, places] for pool in pools])
+        groups = (results.sharing_groups[row] for row in costs.cohort.rows.tolist())
+        scores = np.array([criteria[method.name, group][:, places] for group in groups])
     else:
-        scores = own_scores(results, costs, now)
-    shape, phases = dict(zip(method.grid, method.shape, strict=True)), results.sweep.backtest.phases
+        scores = series_criteria(results, costs, known)
+    shape = dict(zip(method.grid, method.shape, strict=True))
+    phases = results.sweep.backtest.phases
     return np.stack(
-        [best(own, costs.used, shape, phases) for own in np.moveaxis(scores, -1, 0)], -1
+        [best(at_horizon, costs.used, shape, phases) for at_horizon in np.moveaxis(scores, -1, 0)],
+        -1,
     )
 
 
@@ -92,20 +121,26 @@ def _measures(
 ) -> dict[str, Floats]:
     """Return each metric's numerators and denominators as (series, origin, horizon).
 
-    `cells` are the tuned ones, as (series, origin, ...).
+    They are named as in `Tuned.part`. `cells` are the tuned cells, as (series, origin, ...).
     """
-    scoring, each, train = results.sweep.scoring, [], costs.cohort.schedule.train
+    scoring = results.sweep.scoring
+    train = costs.cohort.schedule.train
+    by_series = []
     for s, row in enumerate(costs.cohort.rows.tolist()):
-        own = {name: values[s] for name, values in cells.items()}
-        found: Measures = {n: (own[n], np.ones(len(known))) for n in scoring.metrics if n in own}
+        series_cells = {name: values[s] for name, values in cells.items()}
+        measures: Measures = {
+            n: (series_cells[n], np.ones(len(known))) for n in scoring.metrics if n in series_cells
+        }
         if scoring.measured:
             series = results.item(row).series
-            found |= results.sweep.problem.for_series(series).measures_at(own, series, known, train)
-        each.append(found)
-    shape = len(each), len(known), len(scoring.targets)
+            measures |= results.sweep.problem.for_series(series).measures_at(
+                series_cells, series, known, train
+            )
+        by_series.append(measures)
+    shape = len(by_series), len(known), len(scoring.targets)
     return {
-        f"{name} {k}": np.reshape([own[name][k] for own in each], shape)
-        for name in each[0]
+        f"{name} {k}": np.reshape([measures[name][k] for measures in by_series], shape)
+        for name in by_series[0]
         for k in (0, 1)
     }
 
@@ -116,13 +151,18 @@ def _tune_cohort(
     costs: Costs,
     stored: dict[str, Array],
     first: int,
-    pooled: SharedCriteria,
+    criteria: SharedCriteria,
 ) -> tuple[Array, dict[str, Array]]:
-    """The labels of the test origins from that place in the group on, and the arrays of `Tuned`."""
-    scoring, tested = results.sweep.scoring, np.flatnonzero(costs.tested & (costs.columns >= first))
+    """Tune one cohort, from the origin at place `first` in the method's group on.
+
+    Return the labels of its test origins, and the choice, cost and metrics at each, named as in
+    `Tuned.part`. `stored` holds the variables that the metrics need, from `first` on.
+    """
+    scoring = results.sweep.scoring
+    tested = np.flatnonzero(costs.tested & (costs.columns >= first))
     shape = len(costs.used), len(tested), len(scoring.targets)
     series, origins, horizons = np.ix_(np.arange(shape[0]), tested, np.arange(shape[2]))
-    choice = np.broadcast_to(_choose(results, method, costs, tested, pooled), shape)
+    choice = np.broadcast_to(_choose(results, method, costs, tested, criteria), shape)
     place: tuple[Ints, ...] = series, choice, costs.columns[origins] - first, horizons
     place = place if scoring.has_horizons else tuple(index[..., 0] for index in place[:3])
     cells = {name: values[costs.places][place] for name, values in stored.items()}
@@ -132,33 +172,43 @@ def _tune_cohort(
 
 
 def _tune_batch(
-    results: Results, method: Method, rows: Ints, tuning: Tuning, pooled: SharedCriteria, keep: bool
+    results: Results,
+    method: Method,
+    rows: Ints,
+    tuning: Tuning,
+    criteria: SharedCriteria,
+    keep: bool,
 ) -> None:
+    """Tune one batch of series into `tuning`, taking the early origins from the cache if it can.
+
+    With `keep`, an entry that the cache lacked is saved.
+    """
     scoring = results.sweep.scoring
     layout = results.layout(method)
     tuned = tuning.methods[method.name]
     names = [name for name in (*scoring.metrics, *scoring.measured) if name in layout.variables]
-    old, origins = settled(results, method, rows, names), layout.coords["origin"]
-    stop = 0 if old is None else old.stop
-    first = stop if old is not None and old.arrays is not None else 0
+    cached = find_cached_tuning(results, method, rows, names)
+    origins = layout.coords["origin"]
+    stop = 0 if cached is None else cached.stop
+    first = stop if cached is not None and cached.arrays is not None else 0
     early = as_slice(tuning.at(rows)), slice(np.searchsorted(tuning.origins, origins[stop]))
     status, values = read_cells(results, method, rows, first)
     stored = {name: results.read(method, name, rows, slice(first, len(origins))) for name in names}
     counts = np.zeros(len(Status), int)
-    if old is not None and first:
-        status, values, counts, kept = old.recall(status, values)
+    if cached is not None and first:
+        status, values, counts, kept = cached.recall(status, values)
         tuned.put(early, kept)
     for costs in by_cohort(results, method, rows, status, values):
         split = int(np.searchsorted(costs.columns, stop))
         counts = counts + (0 if first else costs.counted(slice(split)))
         tuned.counts += costs.counted(slice(split, None))
-        labels, arrays = _tune_cohort(results, method, costs, stored, first, pooled)
+        labels, arrays = _tune_cohort(results, method, costs, stored, first, criteria)
         tuned.put(
             _outer(tuning.at(costs.cohort.rows), np.searchsorted(tuning.origins, labels)), arrays
         )
     tuned.counts += counts
-    if keep and old is not None and not first:
-        old.keep(status, values, counts, tuned.part(early))
+    if keep and cached is not None and not first:
+        cached.keep(status, values, counts, tuned.part(early))
 
 
 def _replay_tuned(
@@ -182,29 +232,35 @@ def _replay_tuned(
 
 
 def _outer(rows: Ints, columns: Ints) -> Any:
+    """Return an index of every pair of a row and a column, using slices where possible."""
     index = as_slice(rows), as_slice(columns)
-    return index if any(isinstance(own, slice) for own in index) else np.ix_(rows, columns)
+    return (
+        index
+        if any(isinstance(axis_index, slice) for axis_index in index)
+        else np.ix_(rows, columns)
+    )
 
 
 def tune(
     results: Results,
     rows: Any = None,
-    pooled: SharedCriteria | None = None,
+    criteria: SharedCriteria | None = None,
     keep: bool = False,
     methods: list[Method] | None = None,
 ) -> Tuning:
     """Tune these methods and series, or else all, as [backtest] says.
 
-    With `keep`, what later nights will not change goes into the cube's cache.
+    `criteria` are the shared criteria, which are worked out if None. With `keep`, the tuning that
+    later runs will not change goes into the cube's cache.
     """
     tuning = Tuning(np.unique(results.rows if rows is None else rows), results.span.origins, {})
-    if pooled is None:
-        pooled = shared_scores(results, results.pooled_with(tuning.rows))
+    if criteria is None:
+        criteria = sum_shared_criteria(results, results.sharing_criteria_with(tuning.rows))
     shape = (len(tuning.rows), len(tuning.origins), len(results.sweep.scoring.targets))
     for method in methods or results.sweep.methods:
         tuning.methods[method.name] = Tuned.blank(shape)
         for batch in results.batches(method, tuning.rows):
-            _tune_batch(results, method, batch, tuning, pooled, keep)
+            _tune_batch(results, method, batch, tuning, criteria, keep)
         if isinstance(problem := results.sweep.problem, ReplayedProblem):
             _replay_tuned(results, problem, method, tuning)
     return tuning

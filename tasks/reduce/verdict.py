@@ -1,4 +1,4 @@
-"""The answer in plain words. Whether a saving is real is read off its interval alone."""
+"""This module puts the answer in plain words. A saving's interval alone says if it is real."""
 
 import math
 
@@ -14,11 +14,11 @@ FINDINGS = {1: "a real gain", 0: "which may be luck", -1: "a real loss"}
 
 
 def comparisons(summary: Summary) -> dict[tuple[str, int | None], list[Record]]:
-    """The records of each series and horizon."""
-    found: dict[tuple[str, int | None], list[Record]] = {}
+    """Return the records grouped by series and horizon."""
+    grouped: dict[tuple[str, int | None], list[Record]] = {}
     for record in summary.records:
-        found.setdefault((record["series"], record.get("horizon")), []).append(record)
-    return found
+        grouped.setdefault((record["series"], record.get("horizon")), []).append(record)
+    return grouped
 
 
 def amount_text(value: float, relative: bool) -> str:
@@ -31,6 +31,7 @@ def amount_text(value: float, relative: bool) -> str:
 
 
 def interval_text(saving: Saving) -> str:
+    """Write a saving's interval, either end of which may be infinite."""
     low, high = (amount_text(end, saving.relative) for end in (saving.low, saving.high))
     if math.isinf(saving.low):
         return "unbounded" if math.isinf(saving.high) else f"up to {high}"
@@ -48,10 +49,12 @@ def _role(summary: Summary) -> str:
 
 
 def reference_text(summary: Summary) -> str:
+    """Name the reference method with its role, as in "the rule of thumb, naive"."""
     return f"{_role(summary)}, {summary.reference}"
 
 
 def _measure(summary: Summary) -> str:
+    """Return the name of the figure by which the methods are ranked."""
     key = ranked_records(summary)[1]
     return MEASURES.get(key, summary.score_name)
 
@@ -105,7 +108,7 @@ def _among_the_rest(summary: Summary, name: str) -> str:
 
 
 def _typical_series(summary: Summary, name: str, saving: Saving | None) -> str:
-    """Give the leaderboard's skill its own words, where it tells another story than the saving."""
+    """Describe the saving on a typical series, if its finding differs from that of the total."""
     skill = _skill(next(record for record in summary.overall if record["method"] == name))
     if skill is None or saving is None or skill.sign == saving.sign:
         return ""
@@ -146,7 +149,8 @@ def _by_keys(summary: Summary, name: str) -> str:
 
 def verdict(summary: Summary) -> str:
     """Return the answer over all series and horizons, in a sentence or three."""
-    summary, name = summary.headline, method_to_act_on(summary)
+    name = method_to_act_on(summary)
+    summary = summary.headline
     if name is None:
         return NO_VERDICT
     if summary.by:

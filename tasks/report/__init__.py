@@ -1,1 +1,1 @@
-"""One self-contained HTML page about a cube."""
+"""This package renders a cube as one self-contained HTML page."""

@@ -1,4 +1,4 @@
-"""Figures as self-contained images, in which a user's names stay text."""
+"""This module makes figures into self-contained images, in which a user's names stay text."""
 
 import base64
 import io
@@ -41,7 +41,7 @@ STYLE: Any = {
 
 
 class Drawing(Figure):
-    """A figure that a notebook shows without pyplot."""
+    """A `Drawing` is a figure that a notebook can show without pyplot."""
 
     def _repr_svg_(self) -> str:
         image = io.StringIO()
@@ -53,20 +53,22 @@ class Drawing(Figure):
 
 @dataclass(frozen=True)
 class Picture:
+    """A `Picture` is a finished figure with its title and caption."""
+
     title: str
     caption: str
     figure: Drawing
 
     @property
     def source(self) -> str:
-        """A data address."""
+        """Return the figure as a data URL that holds an SVG image."""
         image = base64.b64encode(self.figure._repr_svg_().encode())
         return f"data:image/svg+xml;base64,{image.decode()}"
 
 
 @contextmanager
 def drawing() -> Iterator[None]:
-    """The style of every figure."""
+    """Apply the report's style to the figures made in this context, and hide harmless warnings."""
     with matplotlib.rc_context(STYLE), warnings.catch_warnings():
         warnings.filterwarnings("ignore", "Glyph|constrained_layout|AutoDateLocator")
         yield
@@ -75,25 +77,26 @@ def drawing() -> Iterator[None]:
 def panels(
     count: int, across: int = 1, height: float = 2.6, **sharing: Any
 ) -> tuple[Drawing, list[Any]]:
-    """A figure with this many axes."""
+    """Return a figure and its `count` axes, in rows of `across` that are `height` inches high."""
     across = min(across, count)
     down = math.ceil(count / across)
     figure = Drawing(figsize=(WIDTH, height * down), layout="constrained")
     axes = list(figure.subplots(down, across, squeeze=False, **sharing).ravel())
     for unused in axes[count:]:
         unused.remove()
-    for own in axes[:count]:
-        own.locator_params(steps=[1, 2, 5, 10])
+    for panel in axes[:count]:
+        panel.locator_params(steps=[1, 2, 5, 10])
     return figure, axes[:count]
 
 
 def short(name: object, most: int = 28) -> str:
+    """Return a name as printable text, cut to `most` characters."""
     text = printable(str(name))
     return text if len(text) <= most else f"{text[: most - 1]}…"
 
 
 def stroke(k: int) -> dict[str, Any]:
-    """The k-th method's colour and dashes."""
+    """Return the colour and dashes of the k-th method, as keywords for `plot`."""
     return {
         "color": COLOURS[k % len(COLOURS)],
         "linestyle": ["-", "--", ":"][k // len(COLOURS) % 3],
@@ -101,7 +104,10 @@ def stroke(k: int) -> dict[str, Any]:
 
 
 def legend(axes: Any, entries: Sequence[tuple[Any, object]]) -> None:
-    """Beside the axes. Matplotlib would hide a name that starts with an underscore."""
+    """Put a legend of (handle, name) pairs beside the axes.
+
+    Each name gets a leading space, as Matplotlib would hide a name that starts with an underscore.
+    """
     handles, names = zip(*entries, strict=True)
     axes.legend(
         handles, [f" {short(name)}" for name in names], loc="upper left", bbox_to_anchor=(1, 1)
@@ -109,14 +115,14 @@ def legend(axes: Any, entries: Sequence[tuple[Any, object]]) -> None:
 
 
 def _round_values(low: float, high: float, whole: bool) -> list[float]:
-    """A few round numbers in a range: from 1, 2, 5 and their like, if it is wide."""
+    """Return a few round numbers in a range. A wide range gets them on a logarithmic scale."""
     if low > 0 and high > 8 * low:
         for digits in ((1, 2, 5), (1, 3), (1,)):
             decades = range(math.floor(math.log10(low)), math.ceil(math.log10(high)) + 1)
-            found = [v for k in decades for d in digits if low <= (v := float(f"{d}e{k}")) <= high]
-            if len(found) <= MOST_TICKS:
+            values = [v for k in decades for d in digits if low <= (v := float(f"{d}e{k}")) <= high]
+            if len(values) <= MOST_TICKS:
                 break
-        return found[:: math.ceil(len(found) / MOST_TICKS)]
+        return values[:: math.ceil(len(values) / MOST_TICKS)]
     evenly = ticker.MaxNLocator(MOST_TICKS, steps=[1, 2, 5, 10], integer=whole).tick_values(
         low, high
     )
@@ -124,7 +130,10 @@ def _round_values(low: float, high: float, whole: bool) -> list[float]:
 
 
 def value_ticks(axis: Any, values: list[Any]) -> None:
-    """Label the places 0, 1, ... of a grid's rising values. Many get round numbers among them."""
+    """Label an axis whose places 0, 1, ... stand for a grid's rising values.
+
+    Where the numbers are many or not round, the ticks are round numbers that lie among them.
+    """
     numbers = [(k, v) for k, v in enumerate(values) if type(v) in (int, float) and 0 < v < math.inf]
     if len(numbers) < 2 or (
         len(values) <= MOST_TICKS and all(v == float(f"{v:.2g}") for _, v in numbers)
@@ -133,10 +142,10 @@ def value_ticks(axis: Any, values: list[Any]) -> None:
         step = math.ceil(len(values) / MOST_TICKS)
         axis.set_ticks(range(0, len(values), step), texts[::step])
         return
-    places, known = zip(*numbers, strict=True)
+    places, positive = zip(*numbers, strict=True)
     ticks = {float(k): v for k, v in enumerate(values) if v in (0, math.inf)}
-    for value in _round_values(known[0], known[-1], type(known[0]) is int):
-        place = float(np.interp(math.log(value), np.log(known), places))
+    for value in _round_values(positive[0], positive[-1], type(positive[0]) is int):
+        place = float(np.interp(math.log(value), np.log(positive), places))
         if all(abs(place - other) > len(values) / 9 for other in ticks):
             ticks[place] = value
     axis.set_ticks(list(ticks), [f"{value:g}" for value in ticks.values()])
@@ -158,7 +167,7 @@ def _fiscal_axis(axes: Any, calendar: NumberedYears, labels: Any, most: int) -> 
 
 
 def time_axis(axes: Any, labels: Any, most: int = 7) -> None:
-    """Whole dates, each with its year; or whole numbers of periods."""
+    """Label the x axis with whole dates that include the year, or with whole numbers of periods."""
     if calendar := numbered_years(labels):
         _fiscal_axis(axes, calendar, labels, most)
         return
@@ -172,6 +181,7 @@ def time_axis(axes: Any, labels: Any, most: int = 7) -> None:
 
 
 def picture(figure: Drawing, title: str, caption: str) -> Picture:
+    """Fix a figure's layout, and return it with its title and caption."""
     cast(LayoutEngine, figure.get_layout_engine()).execute(figure)
     figure.set_layout_engine(None)  # or savefig would draw everything twice
     return Picture(title, caption, figure)

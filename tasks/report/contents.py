@@ -1,4 +1,4 @@
-"""What a report shows, and in which order."""
+"""This module decides which pictures a report shows, and in which order."""
 
 from dataclasses import dataclass
 
@@ -24,7 +24,7 @@ from tasks.report.canvas import Picture, drawing
 from tasks.report.tuned import Subject
 
 MOST_SERIES = 3
-# Each draws nothing unless the cube has what it needs.
+# These draw a section's first pictures. Each yields nothing unless the cube has what it needs.
 FIRST = (
     outcomes.outcomes,
     stock.stock_over_time,
@@ -42,7 +42,13 @@ FIRST = (
 
 @dataclass(frozen=True)
 class Section:
-    """One series: what to act on, and then how the methods fared."""
+    """A `Section` holds the pictures of one series.
+
+    Attributes:
+        about: Why the series was picked, or how many replications it has.
+        first: The pictures of what to act on.
+        rest: The pictures of how the methods fared.
+    """
 
     name: str
     about: str
@@ -52,21 +58,27 @@ class Section:
 
 @dataclass(frozen=True)
 class Contents:
+    """A `Contents` holds the pictures of all series, the table of the worst, and the sections."""
+
     overview: list[Picture]
     worst: Printout | None
     sections: list[Section]
 
 
 def _featured(scores: panel.Scores) -> dict[str, str]:
-    """The series to draw, and why each: all of a few; of many, the two extremes and the middle."""
+    """Return the series to draw, each with the reason for picking it.
+
+    Of a few series, all are drawn. Of many, the two extremes and the median are.
+    """
     order, name = scores.worst_first(), scores.methods[scores.chosen]
     if len(order) <= MOST_SERIES:
         return {scores.groups[k]: "" for k in sorted(order)}
-    whys = f"where {name} does worst", "a typical one", f"where {name} does best"
+    reasons = f"where {name} does worst", "a typical one", f"where {name} does best"
     if scores.chosen == scores.baseline:
-        whys = "", "", ""
+        reasons = "", "", ""
     return {
-        scores.groups[order[k]]: why for k, why in zip((0, len(order) // 2, -1), whys, strict=True)
+        scores.groups[order[k]]: why
+        for k, why in zip((0, len(order) // 2, -1), reasons, strict=True)
     }
 
 
@@ -81,16 +93,19 @@ def _section(results: Results, tuning: Tuning, group: str, why: str, ranking: li
         *costs.tuned_paths(results, tuning, rows[0]),
     ]
     about = f"{len(rows):,} replications; paths are the first one's" if len(rows) > 1 else why
-    return Section(group, about, [own for draw in FIRST for own in draw(subject)], rest)
+    return Section(group, about, [picture for draw in FIRST for picture in draw(subject)], rest)
 
 
-def contents(results: Results, summary: Summary, pooled: SharedCriteria | None = None) -> Contents:
+def contents(
+    results: Results, summary: Summary, criteria: SharedCriteria | None = None
+) -> Contents:
+    """Tune the featured series, and draw all the report's pictures."""
     summary = summary.headline
     scores = panel.Scores.of(results, summary)
     featured = _featured(scores)
     if not featured:  # no series has a cost yet
         return Contents([], None, [])
-    tuning = tune(results, [row for group in featured for row in results.groups[group]], pooled)
+    tuning = tune(results, [row for group in featured for row in results.groups[group]], criteria)
     with drawing():
         return Contents(
             [

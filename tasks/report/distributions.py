@@ -1,4 +1,4 @@
-"""Forecasts of whole distributions."""
+"""This module draws forecasts of whole distributions."""
 
 from collections.abc import Iterator
 
@@ -24,6 +24,7 @@ BAND_ORIGINS = 120
 
 
 def bands(subject: Subject) -> Iterator[Picture]:
+    """Draw the leading methods' forecast quantiles as bands, and the realised ones as dots."""
     methods = subject.having("forecast")[:2]
     item = subject.item
     units = item.series.units
@@ -33,15 +34,18 @@ def bands(subject: Subject) -> Iterator[Picture]:
     series = item.series
     levels = np.array([0.05, 0.25, 0.5, 0.75, 0.95])
     units = Units() if prepared else units
-    figure, each = panels(len(methods), height=2.4, sharex=True, sharey=True)
-    for axes, method in zip(each, methods, strict=True):
+    figure, all_axes = panels(len(methods), height=2.4, sharex=True, sharey=True)
+    for axes, method in zip(all_axes, methods, strict=True):
         origins, forecasts = subject.tuned(method, "forecast", BAND_ORIGINS)
         periods = np.searchsorted(item.labels, origins) + 1
-        x, closed = series.periods.first(periods[-1] + 1)[periods], periods < len(series)
-        came = sample_quantiles(series.values[periods[closed]], series.counts[periods[closed]], 100)
+        x = series.periods.first(periods[-1] + 1)[periods]
+        closed = periods < len(series)
+        realised = sample_quantiles(
+            series.values[periods[closed]], series.counts[periods[closed]], 100
+        )
         edges, seen = (
-            units.to_data(at_levels(own, levels), periods[: len(own)]).T
-            for own in (forecasts, came)
+            units.to_data(at_levels(quantiles, levels), periods[: len(quantiles)]).T
+            for quantiles in (forecasts, realised)
         )
         entries = [
             (
@@ -66,24 +70,23 @@ def bands(subject: Subject) -> Iterator[Picture]:
             )
         axes.set_title(short(method.name), loc="left")
         time_axis(axes, x)
-    legend(each[0], entries)
-    yield picture(
-        figure,
-        "Forecast bands",
-        f"Forecasts for the latest {len(x)} periods, and what came."
-        + " In prepared units." * prepared,
-    )
+    legend(all_axes[0], entries)
+    caption = f"Forecasts for the latest {len(x)} periods, and what came."
+    if prepared:
+        caption += " In prepared units."
+    yield picture(figure, "Forecast bands", caption)
 
 
 def densities(subject: Subject) -> Iterator[Picture]:
+    """Draw the leading methods' latest densities at a few horizons, over the recent data."""
     results, row = subject.results, subject.row
     methods, horizons = subject.having("density"), results.sweep.scoring.labels
     if not methods or horizons is None:
         return
-    figure, each = panels(len(methods), 3, 2.8, sharey=True)
+    figure, all_axes = panels(len(methods), 3, 2.8, sharey=True)
     shown = np.unique(np.linspace(0, len(horizons) - 1, 5).round().astype(int))
     item = results.item(row)
-    for axes, method in zip(each, methods, strict=True):
+    for axes, method in zip(all_axes, methods, strict=True):
         origin = subject.latest(method)[0]
         known = int(np.searchsorted(item.labels, origin)) + 1
         bars = axes.hist(
@@ -100,7 +103,7 @@ def densities(subject: Subject) -> Iterator[Picture]:
                     (axes.plot(x, cell["density"][h], color=colour)[0], f"{horizons[h]} ahead")
                 )
         axes.set_title(short(method.name))
-    legend(each[-1], entries)
+    legend(all_axes[-1], entries)
     yield picture(
         figure, "Density paths", "The best methods' forecasts from the latest origin, by horizon."
     )

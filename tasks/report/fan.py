@@ -1,4 +1,4 @@
-"""The coming periods' forecasts, as a fan of their quantiles."""
+"""This module draws the coming periods' forecasts as a fan of their quantiles."""
 
 from collections.abc import Iterator
 from typing import Any
@@ -12,12 +12,14 @@ from tasks.report.outcomes import MOST_COLUMNS, shown_units
 from tasks.report.tuned import Subject
 from wpfmodels.arrays import Floats
 
-LEAST_PAST = 24  # periods before the fan, or else twice its length
+LEAST_PAST = 24  # periods drawn before the fan; twice the fan's length if that is more
 
 
 def _draw_fan(axes: Any, periods: Array, quantiles: Floats, levels: list[float]) -> list[Any]:
     """Shade between pairs of quantiles (period, level), from the outside in. Return the legend."""
-    colour, pairs, entries = COLOURS[1], len(levels) // 2, []
+    colour = COLOURS[1]
+    pairs = len(levels) // 2
+    entries = []
     for k in range(pairs):
         depth = 0.5 * (k + 1) / (pairs + 1)
         shade = 1 - depth * (1 - np.array(to_rgb(colour)))  # opaque, so that the legend matches
@@ -30,7 +32,10 @@ def _draw_fan(axes: Any, periods: Array, quantiles: Floats, levels: list[float])
 
 
 def _coming_quantiles(subject: Subject) -> tuple[Floats, list[float]]:
-    """Return (horizon, level, column) and the levels. A point has its interval about it."""
+    """Return the latest forecast's quantiles as (horizon, level, column), and their levels.
+
+    A point forecast counts as the median, between the ends of its interval if it has one.
+    """
     method, problem = subject.ranking[0], subject.results.sweep.problem
     decisions = subject.coming(method, "decision")
     if decisions.ndim == 3:
@@ -57,15 +62,18 @@ def coming_periods(subject: Subject) -> Iterator[Picture]:
     past = np.arange(
         max(origin - max(2 * horizons[-1], LEAST_PAST), 0), min(coming[-1] + 1, len(values))
     )
-    labels, width = item.series.periods.first(max(coming[-1] + 1, len(values))), values.shape[1]
+    labels = item.series.periods.first(max(coming[-1] + 1, len(values)))
+    width = values.shape[1]
     seen, quantiles = units.to_data(values[past], past, 1), units.to_data(quantiles, coming, 1)
-    figure, each = panels(min(width, MOST_COLUMNS), height=2.9 if width == 1 else 2.1, sharex=True)
-    for c, axes in enumerate(each):
+    figure, all_axes = panels(
+        min(width, MOST_COLUMNS), height=2.9 if width == 1 else 2.1, sharex=True
+    )
+    for c, axes in enumerate(all_axes):
         entries = _draw_fan(axes, labels[coming], quantiles[..., c], levels)
-        (came,) = axes.plot(labels[past], seen[:, c], "k.-", lw=0.8, ms=3)
+        (outcome_line,) = axes.plot(labels[past], seen[:, c], "k.-", lw=0.8, ms=3)
         axes.set_ylabel(short(results.attrs["columns"][c]))
         time_axis(axes, labels)
-    legend(each[0], [(came, "outcome"), *entries[::-1]])
+    legend(all_axes[0], [(outcome_line, "outcome"), *entries[::-1]])
     caption = f"The forecasts of {short(method.name)} from its last origin."
     if prepared:
         caption += " In prepared units."

@@ -1,4 +1,4 @@
-"""How the error grows with the horizon."""
+"""This module draws how the error grows with the horizon."""
 
 from collections.abc import Iterator
 
@@ -26,8 +26,9 @@ def _draw(results: Results, curves: dict[str, Floats], measure: str, title: str)
 
 
 def of_series(results: Results, tuning: Tuning, rows: list[int]) -> Iterator[Picture]:
-    """Draw the scores of one series, or the mean of its replications'."""
-    scoring, (sample,) = results.sweep.scoring, samples(tuning, {"": rows}, None)
+    """Draw one series' score at each horizon, or the mean over its replications."""
+    scoring = results.sweep.scoring
+    (sample,) = samples(tuning, {"": rows}, None)
     if len(scoring.targets) > 1 and sample.methods:
         costs = scoring.in_table_units(sample.horizon_costs(tuning))
         means = mean_of_known(horizon_means(costs, sample.counted[:, None]).transpose(1, 2, 0))
@@ -36,7 +37,7 @@ def of_series(results: Results, tuning: Tuning, rows: list[int]) -> Iterator[Pic
 
 
 def of_panel(results: Results, summary: Summary) -> Iterator[Picture]:
-    """Draw the mean over all series."""
+    """Draw the mean loss over all series at each horizon."""
     if summary.series_count > 1 and len(summary.horizons) > 1 and summary.curves:
         measure = "scaled loss" if results.sweep.scoring.is_error else summary.score_name
         yield _draw(results, summary.curves, measure, "Error by horizon, over all series")

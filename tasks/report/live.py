@@ -1,4 +1,4 @@
-"""What the published decisions cost, beside what was promised."""
+"""This module draws what the published decisions cost, beside what was promised."""
 
 from collections.abc import Iterator
 
@@ -15,8 +15,8 @@ def live_and_promised(results: Results) -> Iterator[Picture]:
     if not can_score(results) or len((live := live_costs(results, AT_ONCE)).scored) < 2:
         return
     figure, (axes,) = panels(1, height=3.0)
-    (real,) = axes.plot([each.live for each in live.scored], marker=".", **stroke(1))
-    (promised,) = axes.plot([each.promised for each in live.scored], color="grey", linestyle="--")
+    (real,) = axes.plot([entry.live for entry in live.scored], marker=".", **stroke(1))
+    (promised,) = axes.plot([entry.promised for entry in live.scored], color="grey", linestyle="--")
     ticks = range(0, len(live.scored), -(-len(live.scored) // MOST_TICKS))
     axes.set_xticks(ticks, [live.scored[k].publication.last_period[:16] for k in ticks])
     axes.set(xlabel="last period known", ylabel="total cost")

@@ -1,4 +1,4 @@
-"""The page, with its tables and warnings."""
+"""This module sets the report's pictures, tables and warnings in HTML."""
 
 import math
 from collections import Counter
@@ -26,27 +26,38 @@ OPEN_ROWS = 24
 
 
 def edge_warnings(results: Results, groups: list[str]) -> list[str]:
-    """Where a parameter's best value is the least or greatest of three or more, bar 0 and inf."""
+    """Warn of each parameter whose best value is on the edge of its grid in most of `groups`.
+
+    Only a numeric parameter with three or more values counts, and 0 and infinity are not edges.
+    """
     notes = []
     for method in (m for m in results.sweep.methods if max(m.shape, default=0) > 2):
         edges = Counter[tuple[str, str]]()
         for rows in (results.groups[group] for group in groups):
             used = method.used_by(results.names[rows[0]])
-            each = all_costs(results, method, np.array(rows))
-            scores = np.vstack([with_hindsight(results.sweep.scoring, own)[..., 0] for own in each])
+            by_cohort = all_costs(results, method, np.array(rows))
+            scores = np.vstack(
+                [with_hindsight(results.sweep.scoring, costs)[..., 0] for costs in by_cohort]
+            )
             setting = int(best(scores.sum(axis=0)[:, None], used.ravel(), {}, [])[0])
             for axis, (key, value) in enumerate(method.setting(setting).items()):
-                own = np.array(method.grid[key])[
-                    np.moveaxis(used, axis, 0).reshape(used.shape[axis], -1).any(axis=1)
-                ]
-                if len(own) > 2 and own.dtype.kind in "if" and value != 0 and math.isfinite(value):
+                is_used = np.moveaxis(used, axis, 0).reshape(used.shape[axis], -1).any(axis=1)
+                values = np.array(method.grid[key])[is_used]
+                if (
+                    len(values) > 2
+                    and values.dtype.kind in "if"
+                    and value != 0
+                    and math.isfinite(value)
+                ):
                     edges.update(
                         (key, end)
-                        for end, at in (("low", own.min()), ("high", own.max()))
+                        for end, at in (("low", values.min()), ("high", values.max()))
                         if value == at
                     )
         for (key, end), count in (pair for pair in edges.items() if 2 * pair[1] > len(groups)):
-            where = f" in {count} of the {len(groups)} series drawn" * (len(results.groups) > 1)
+            where = ""
+            if len(results.groups) > 1:
+                where = f" in {count} of the {len(groups)} series drawn"
             notes.append(
                 f"The best {key} of {method.name} is on the {end} edge of its grid{where}; a "
                 "wider grid may do better."
@@ -54,28 +65,29 @@ def edge_warnings(results: Results, groups: list[str]) -> list[str]:
     return notes
 
 
-def _next_periods(results: Results, pooled: SharedCriteria | None) -> Printout | None:
-    """The recommendation of a single series, as `forecast --recommended` gives it."""
+def _next_periods(results: Results, criteria: SharedCriteria | None) -> Printout | None:
+    """Return the table that `forecast --recommended` gives, if there is a single series."""
     if len(results.rows) > 1 or results.sweep.scoring.in_sample:
         return None
     try:
-        coming = forecasts(results, only_recommended=True, pooled=pooled)
+        coming = forecasts(results, only_recommended=True, pooled=criteria)
     except InputError:  # the run has not got that far
         return None
     frame, notes = coming.frame, coming.notes
     if results.sweep.problem.data_needs.assets:
         frame = frame[frame["forecast"] > 0].sort_values("forecast", ascending=False)
     rows = [list(record.values()) for record in as_records(frame.head(OPEN_ROWS))]
-    more = [f"The first {OPEN_ROWS} of {len(frame):,} rows."] * (len(frame) > OPEN_ROWS)
+    more = [f"The first {OPEN_ROWS} of {len(frame):,} rows."] if len(frame) > OPEN_ROWS else []
     return Printout(list(frame), rows, "The recommendation", [*notes, *more])
 
 
-def report_page(results: Results, summary: Summary, pooled: SharedCriteria | None = None) -> str:
-    """It has no script and makes no request."""
+def report_page(results: Results, summary: Summary, criteria: SharedCriteria | None = None) -> str:
+    """Return the report as HTML. The page has no script and makes no request."""
     summary = summary.headline
-    shown = contents(results, summary, pooled)
-    table, read = main_table(summary, MOST_ROWS), results.attrs["input"]
-    panel = len(results.groups) > 1
+    shown = contents(results, summary, criteria)
+    table = main_table(summary, MOST_ROWS)
+    input_record = results.attrs["input"]
+    is_panel = len(results.groups) > 1
     environment = jinja2.Environment(
         autoescape=True, trim_blocks=True, lstrip_blocks=True, undefined=jinja2.StrictUndefined
     )
@@ -91,17 +103,17 @@ def report_page(results: Results, summary: Summary, pooled: SharedCriteria | Non
         table=table,
         folded=len(table.rows) > OPEN_ROWS and len(summary.records) > len(results.sweep.methods),
         hidden=len(summary.records) - len(table.rows),
-        leaderboard=leaderboard_table(summary) if panel else None,
+        leaderboard=leaderboard_table(summary) if is_panel else None,
         counts=counts_table(summary),
         warnings=[
             *reading_notes(summary),
             *summary.notes,
-            *edge_warnings(results, [own.name for own in shown.sections]),
+            *edge_warnings(results, [section.name for section in shown.sections]),
         ],
         shown=shown,
-        coming=_next_periods(results, pooled),
+        coming=_next_periods(results, criteria),
         series=len(results.groups),
-        inputs=Ledger(Counter(read["counts"]), read["notes"]).lines(),
+        inputs=Ledger(Counter(input_record["counts"]), input_record["notes"]).lines(),
         tuning=results.sweep.tuning.replace("_", " "),
         version=results.attrs["versions"]["wpfsweep"],
     )

@@ -1,4 +1,4 @@
-"""Many series at a glance: where the recommendation gains, and where it loses."""
+"""This module shows on which of many series the recommendation gains, and on which it loses."""
 
 from collections.abc import Iterator
 from dataclasses import dataclass
@@ -21,9 +21,15 @@ MOST_DOTS = 2000
 
 @dataclass(frozen=True)
 class Scores:
-    """`values` is (comparison, method): the mean over horizons, and NaN where there is none.
+    """A `Scores` holds every method's score in every comparison.
 
-    The method `chosen` is the recommendation; where that is the baseline, it is a rival.
+    Attributes:
+        groups: The names of the comparisons.
+        methods: The names of the methods.
+        values: (comparison, method): the mean over the horizons, and NaN where there is none.
+        baseline: The baseline's place among the methods.
+        chosen: The recommendation's place. If the baseline is recommended, a rival takes its place,
+            where there is one.
     """
 
     groups: list[str]
@@ -34,83 +40,92 @@ class Scores:
 
     @classmethod
     def of(cls, results: Results, summary: Summary) -> "Scores":
+        """Collect the scores of a summary that has one record per comparison and method."""
         groups, methods = list(results.groups), [method.name for method in results.sweep.methods]
         values = np.array([r["score"] for r in summary.records], float).reshape(len(groups), -1)
         scored = ~np.isnan(values).all(axis=0)
-        places = np.nan_to_num(values, nan=np.inf).argsort(kind="stable").argsort().sum(axis=0)
-        ranking = [methods[k] for k in places.argsort(kind="stable") if scored[k]]
+        rank_sums = np.nan_to_num(values, nan=np.inf).argsort(kind="stable").argsort().sum(axis=0)
+        ranking = [methods[k] for k in rank_sums.argsort(kind="stable") if scored[k]]
         rivals = [name for name in ranking if name != summary.baseline]
         chosen = results.recommended(rivals or [summary.baseline])
         return cls(groups, methods, values, methods.index(summary.baseline), methods.index(chosen))
 
     @property
     def ratios(self) -> Floats:
-        """To the baseline's, as the leaderboard has them."""
+        """Return the leaderboard's ratios to the baseline's score, as (comparison, method)."""
         return score_ratios(self.values, self.values[:, [self.baseline]])
 
     def ranking(self, group: str) -> list[str]:
-        """The methods that have a score there, from the lowest up."""
-        own = self.values[self.groups.index(group)]
-        return [self.methods[k] for k in own.argsort(kind="stable") if not np.isnan(own[k])]
+        """Return the methods that have a score in a comparison, from the lowest score up."""
+        scores = self.values[self.groups.index(group)]
+        return [self.methods[k] for k in scores.argsort(kind="stable") if not np.isnan(scores[k])]
 
     def worst_first(self) -> Ints:
-        """The comparisons, by the recommendation's skill."""
-        there = np.flatnonzero(~np.isnan(self.values).all(axis=1))
-        return there[
-            np.argsort(-np.nan_to_num(self.ratios[there, self.chosen], nan=1), kind="stable")
+        """Return the places of the scored comparisons, from the chosen method's worst skill up."""
+        scored = np.flatnonzero(~np.isnan(self.values).all(axis=1))
+        return scored[
+            np.argsort(-np.nan_to_num(self.ratios[scored, self.chosen], nan=1), kind="stable")
         ]
 
 
 def skill_spread(scores: Scores) -> Iterator[Picture]:
+    """Draw each rival's saving on the baseline, with a dot for each series."""
     skills = 100 * (1 - scores.ratios)
     rivals = [
-        k for k, own in enumerate(skills.T) if k != scores.baseline and not np.isnan(own).all()
+        k
+        for k, column in enumerate(skills.T)
+        if k != scores.baseline and not np.isnan(column).all()
     ]
     if len(scores.groups) < 2 or not rivals:
         return
     figure, (axes,) = panels(1, height=0.9 + 0.42 * len(rivals))
     random = np.random.default_rng(0)
     for place, k in enumerate(rivals):
-        own = np.sort(skills[~np.isnan(skills[:, k]), k]).clip(-100)
-        dots = own[np.linspace(0, len(own) - 1, min(len(own), MOST_DOTS)).astype(int)]
+        method_skills = np.sort(skills[~np.isnan(skills[:, k]), k]).clip(-100)
+        dots = method_skills[
+            np.linspace(0, len(method_skills) - 1, min(len(method_skills), MOST_DOTS)).astype(int)
+        ]
         heights = place + random.uniform(-0.25, 0.25, len(dots))
-        look: Any = {"alpha": 0.7, "ms": 9} if len(dots) < 200 else {"alpha": 0.25}
-        axes.plot(dots, heights, ".", color=stroke(k)["color"], mew=0, rasterized=True, **look)
-        axes.hlines(place, *np.quantile(own, [0.25, 0.75]), "k")
-        axes.vlines(np.median(own), place - 0.35, place + 0.35, "k")
+        style: Any = {"alpha": 0.7, "ms": 9} if len(dots) < 200 else {"alpha": 0.25}
+        axes.plot(dots, heights, ".", color=stroke(k)["color"], mew=0, rasterized=True, **style)
+        axes.hlines(place, *np.quantile(method_skills, [0.25, 0.75]), "k")
+        axes.vlines(np.median(method_skills), place - 0.35, place + 0.35, "k")
     axes.axvline(0, color=GREY, linestyle="--")
     axes.set_yticks(range(len(rivals)), [short(scores.methods[k]) for k in rivals])
     axes.set(
         xlabel=f"saving on {short(scores.methods[scores.baseline])}, %",
         ylim=(len(rivals) - 0.5, -0.5),
     )
-    yield picture(
-        figure,
-        "Skill over the series",
+    caption = (
         "A dot per series, with the median and the middle half. Right of the dashed line beats "
         "the baseline. Losses beyond 100% are drawn at 100%."
-        + f" {MOST_DOTS:,} dots stand for all."
-        * (len(scores.groups) > MOST_DOTS),
     )
+    if len(scores.groups) > MOST_DOTS:
+        caption += f" {MOST_DOTS:,} dots stand for all."
+    yield picture(figure, "Skill over the series", caption)
 
 
 def key_breakdowns(results: Results, scores: Scores) -> Iterator[Picture]:
-    """For each key that several series share."""
-    logs, keys = np.log(scores.ratios[:, scores.chosen]), results.data.attrs.get("keys", [])
-    there = np.flatnonzero(~np.isnan(logs))
-    for key in keys[:MOST_KEYS] if scores.chosen != scores.baseline else ():
-        own = [results.key_values(results.groups[scores.groups[k]][0], [key])[0] for k in there]
-        values, which, counts = np.unique(own, return_inverse=True, return_counts=True)
-        if not 1 < len(values) < len(own):
+    """Draw the chosen method's typical saving by the values of each key that series share."""
+    logs = np.log(scores.ratios[:, scores.chosen])
+    keys = results.data.attrs.get("keys", [])
+    scored = np.flatnonzero(~np.isnan(logs))
+    if scores.chosen == scores.baseline:
+        return
+    for key in keys[:MOST_KEYS]:
+        series_values = [
+            results.key_values(results.groups[scores.groups[k]][0], [key])[0] for k in scored
+        ]
+        values, which, counts = np.unique(series_values, return_inverse=True, return_counts=True)
+        if not 1 < len(values) < len(series_values):
             continue
-        skills = 100 * (1 - np.exp(np.bincount(which, logs[there]) / counts))
+        skills = 100 * (1 - np.exp(np.bincount(which, logs[scored]) / counts))
         order, half = np.argsort(skills, kind="stable"), MOST_VALUES // 2
         cut = len(order) > MOST_VALUES
         order = np.append(order[:half], order[-half:]) if cut else order
         figure, (axes,) = panels(1, height=0.8 + 0.19 * len(order))
-        axes.barh(
-            range(len(order)), skills[order], color=[COLOURS[int(s < 0)] for s in skills[order]]
-        )
+        colours = [COLOURS[1] if skill < 0 else COLOURS[0] for skill in skills[order]]
+        axes.barh(range(len(order)), skills[order], color=colours)
         axes.set_yticks(range(len(order)), [f"{short(values[k])} ({counts[k]:,})" for k in order])
         axes.axvline(0, color=GREY)
         axes.set(
@@ -119,11 +134,13 @@ def key_breakdowns(results: Results, scores: Scores) -> Iterator[Picture]:
         )
         name = short(scores.methods[scores.chosen])
         caption = f"The typical saving of {name}, with the number of series."
-        caption += f" The worst and best {half} of {len(values):,} values." * cut
+        if cut:
+            caption += f" The worst and best {half} of {len(values):,} values."
         yield picture(figure, f"Skill by {short(key)}", caption)
 
 
 def worst_series(scores: Scores) -> Printout | None:
+    """Return a table of the series on which the chosen method does worst against the baseline."""
     if len(scores.groups) < 2 or scores.chosen == scores.baseline:
         return None
     pair, ratios = [scores.chosen, scores.baseline], scores.ratios[:, scores.chosen]

@@ -1,4 +1,4 @@
-"""Wealth and holdings."""
+"""This module draws a portfolio's wealth and holdings."""
 
 from collections.abc import Iterator
 
@@ -14,6 +14,7 @@ MOST_ASSETS = len(COLOURS)
 
 
 def wealth_paths(subject: Subject) -> Iterator[Picture]:
+    """Draw each method's wealth over the test, starting from 1."""
     sweep, tuning, labels = subject.results.sweep, subject.tuning, subject.item.labels
     (sample,) = samples(tuning, {"": [subject.row]}, 0)
     if (
@@ -23,8 +24,9 @@ def wealth_paths(subject: Subject) -> Iterator[Picture]:
     ):
         return
     paths = wealth(sample.costs(tuning)[0][:, sample.shared[0]])
-    known = np.searchsorted(labels, tuning.origins[sample.shared[0]])
-    x, names = labels[np.append(known[0], known + 1)], [method.name for method in sweep.methods]
+    origin_places = np.searchsorted(labels, tuning.origins[sample.shared[0]])
+    x = labels[np.append(origin_places[0], origin_places + 1)]
+    names = [method.name for method in sweep.methods]
     figure, (axes,) = panels(1, height=3.1)
     lines = [
         (axes.plot(x, np.append(1, path), **stroke(names.index(name)))[0], name)
@@ -41,6 +43,7 @@ def wealth_paths(subject: Subject) -> Iterator[Picture]:
 
 
 def holdings(subject: Subject) -> Iterator[Picture]:
+    """Draw the share of wealth that the recommended method put in each asset at each origin."""
     if not isinstance(subject.results.sweep.problem, Portfolio):
         return
     method, names = subject.ranking[0], subject.results.attrs["columns"]

@@ -1,4 +1,4 @@
-"""Regimes over the path, and how distinct they are."""
+"""This module draws the regimes along a series' path, and how distinct they are."""
 
 from collections.abc import Iterator
 from typing import Any
@@ -28,6 +28,7 @@ SHADES = matplotlib.colors.LinearSegmentedColormap.from_list(
 
 
 def coloured_path(subject: Subject) -> Iterator[Picture]:
+    """Draw the price, or else the cumulative sum, with each period coloured by its regime."""
     results, methods, item = subject.results, subject.having("regime"), subject.item
     if not methods:
         return
@@ -43,17 +44,17 @@ def coloured_path(subject: Subject) -> Iterator[Picture]:
             path, label = units.levels[1:, 0] / units.scale, "price"
     else:
         path, label = returns.cumsum(), "cumulative sum"
-    figure, each = panels(len(methods), height=2.1, sharex=True)
+    figure, all_axes = panels(len(methods), height=2.1, sharex=True)
     in_sample = results.sweep.scoring.in_sample
-    for axes, method in zip(each, methods, strict=True):
+    for axes, method in zip(all_axes, methods, strict=True):
         layout, shade = results.layout(method), np.full(len(path), np.nan)
         if in_sample:
             shares = subject.tuned(method, "membership", 1)[1][0]
             shares = shares[np.searchsorted(layout.coords["observation"], item.labels)]
             shade = np.where(shares.sum(axis=1) > 0, shares @ layout.coords["cluster"], np.nan)
         else:
-            origins, found = subject.tuned(method, "regime")
-            shade[np.searchsorted(item.labels, origins)] = found
+            origins, regimes = subject.tuned(method, "regime")
+            shade[np.searchsorted(item.labels, origins)] = regimes
         axes.plot(item.labels, path, color="#cccccc", lw=0.7, zorder=0, rasterized=True)
         size = np.clip(3000 / len(path), 3, 25)
         top = max(np.nanmax(shade, initial=0), 1)
@@ -69,12 +70,12 @@ def coloured_path(subject: Subject) -> Iterator[Picture]:
         if in_sample
         else "Walk-forward: each label uses the past alone."
     )
-    several = " The path is the mean of the columns." * (item.series.values.shape[1] > 1)
+    several = " The path is the mean of the columns." if item.series.values.shape[1] > 1 else ""
     yield picture(figure, "The path, coloured by regime", how + several)
 
 
 def _windows(subject: Subject, method: Method) -> tuple[Array, Array]:
-    """The fit's windows of returns, and the regime of each."""
+    """Return the fit's windows of returns, and the regime of each window."""
     item, layout = subject.item, subject.results.layout(method)
     model: Any = method.model_class(None)(
         **method.fixed, **method.setting(subject.latest(method)[1])
@@ -85,7 +86,10 @@ def _windows(subject: Subject, method: Method) -> tuple[Array, Array]:
 
 
 def clusters(subject: Subject) -> Iterator[Picture]:
-    """The WK-means paper's Figures 1, 3 and 4."""
+    """Draw the windows by mean and spread, and the MMD within and between regimes.
+
+    These are Figures 1, 3 and 4 of the WK-means paper.
+    """
     fits = {
         m.name: (m, *_windows(subject, m)) for m in subject.having("label") if m.model in MODELS
     }
@@ -97,8 +101,11 @@ def clusters(subject: Subject) -> Iterator[Picture]:
     for left, right, (method, windows, labels) in zip(
         scatters, histograms, fits.values(), strict=True
     ):
-        colours, top = {"cmap": SHADES, "vmin": 0, "vmax": max(labels.max(), 1)}, labels.max() + 1
-        centres = subject.tuned(method, "centroid", 1)[1][0, :top].reshape(top, -1)
+        colours = {"cmap": SHADES, "vmin": 0, "vmax": max(labels.max(), 1)}
+        regime_count = labels.max() + 1
+        centres = subject.tuned(method, "centroid", 1)[1][0, :regime_count].reshape(
+            regime_count, -1
+        )
         left.scatter(
             windows.std(axis=(1, 2)),
             windows.mean(axis=(1, 2)),
@@ -113,7 +120,7 @@ def clusters(subject: Subject) -> Iterator[Picture]:
             centres.std(axis=1),
             centres.mean(axis=1),
             90,
-            np.arange(top),
+            np.arange(regime_count),
             marker="X",
             edgecolors="k",
             **colours,
@@ -125,14 +132,16 @@ def clusters(subject: Subject) -> Iterator[Picture]:
         bins = np.linspace(0, np.quantile(np.append(within, between), 0.99) or 1.0, 40)
         entries = [
             (
-                right.hist(own, bins, histtype="step", color=SHADES(k / colours["vmax"]))[2][0],
+                right.hist(distances, bins, histtype="step", color=SHADES(k / colours["vmax"]))[2][
+                    0
+                ],
                 f"within regime {k}",
             )
-            for k, own in enumerate(within[:4])
+            for k, distances in enumerate(within[:4])
         ]
-        entries += [(right.hist(between, bins, color=GREY, alpha=0.4)[2][0], "between")] * bool(
-            len(between)
-        )
+        bars = right.hist(between, bins, color=GREY, alpha=0.4)[2]
+        if len(between):
+            entries.append((bars[0], "between"))
         right.set(title=short(method.name), xlabel="squared MMD")
     scatters[0].set_ylabel("mean")
     histograms[0].set_ylabel("pairs of windows")

@@ -1,4 +1,4 @@
-"""Pictures of stock: one item's over time, and what each method's service costs."""
+"""This module draws one item's stock over time, and what each method's service costs."""
 
 from collections.abc import Iterator
 
@@ -48,12 +48,13 @@ def stock_over_time(subject: Subject) -> Iterator[Picture]:
 
 
 def cost_against_fill_rate(summary: Summary) -> Iterator[Picture]:
-    """Draw a point for each method, over all series."""
+    """Draw each method's total cost against its fill rate, over all series."""
     records = [(k, r) for k, r in enumerate(summary.overall) if r.get("fill_rate") is not None]
     records = [(k, record) for k, record in records if record["total"] is not None]
     if not records:
         return
-    (figure, (axes,)), entries = panels(1, height=3.0), []
+    figure, (axes,) = panels(1, height=3.0)
+    entries = []
     for k, record in records:
         style = {"marker": MARKERS[k % len(MARKERS)], "color": stroke(k)["color"], "alpha": 0.8}
         (point,) = axes.plot(100 * record["fill_rate"], record["total"], ls="", ms=8, **style)

@@ -1,4 +1,4 @@
-"""What a decision rests on: methods in a blend, and past periods."""
+"""This module draws the weights behind a decision: of a blend's members, and of past periods."""
 
 from collections.abc import Iterator
 from typing import Any
@@ -26,6 +26,7 @@ MOST_COLUMNS = 8
 
 
 def _draw_data(axes: Any, results: Results, row: int, shown: slice) -> None:
+    """Draw a series' first columns, or the median and a band if its periods are pooled."""
     item = results.item(row)
     labels, series = item.labels[shown], item.series
     if results.attrs["columns"] is None:
@@ -40,58 +41,60 @@ def _draw_data(axes: Any, results: Results, row: int, shown: slice) -> None:
         legend(
             axes,
             [
-                (axes.plot(labels, own, lw=0.9, **stroke(k))[0], name)
-                for k, (name, own) in enumerate(columns)
+                (axes.plot(labels, values, lw=0.9, **stroke(k))[0], name)
+                for k, (name, values) in enumerate(columns)
             ],
         )
 
 
 def past_periods(subject: Subject) -> Iterator[Picture]:
-    """WPF's, where the sweep has it; else the best weighting method's."""
-    results, row, labels, found = subject.results, subject.row, subject.item.labels, []
+    """Draw the data, and below it each past period's weight in the latest decision.
+
+    The weights are WPF's if the sweep has it, and else the best weighting method's.
+    """
+    results, row, labels = subject.results, subject.row, subject.item.labels
+    weighted = []
     for method in subject.having("gap") or [m for m in subject.ranking if weighs(results, m)][:1]:
         origin, setting = subject.latest(method)
         known = int(np.searchsorted(labels, origin)) + 1
-        own = read_cell(results, method, row, setting, origin) and cell_weights(
-            results, method, row, setting, known
-        )
-        if isinstance(own, np.ndarray):
-            found.append((method, own))
-    if not found:
+        if not read_cell(results, method, row, setting, origin):
+            continue
+        weights = cell_weights(results, method, row, setting, known)
+        if isinstance(weights, np.ndarray):
+            weighted.append((method, weights))
+    if not weighted:
         return
-    reach = max(len(own) - int(np.argmax(own > 1e-9)) for _, own in found)
+    reach = max(len(weights) - int(np.argmax(weights > 1e-9)) for _, weights in weighted)
     shown = slice(max(known - max(3 * reach, 60), 0), known)
-    figure, each = panels(1 + len(found), height=1.9, sharex=True)
-    _draw_data(each[0], results, row, shown)
-    for axes, (method, own) in zip(each[1:], found, strict=True):
+    figure, all_axes = panels(1 + len(weighted), height=1.9, sharex=True)
+    _draw_data(all_axes[0], results, row, shown)
+    for axes, (method, weights) in zip(all_axes[1:], weighted, strict=True):
         axes.vlines(
             labels[shown],
             0,
-            own[shown],
-            lw=min(3, 400 / len(own[shown])) + 0.4,
+            weights[shown],
+            lw=min(3, 400 / len(weights[shown])) + 0.4,
             color=COLOURS[0],
             rasterized=True,
         )
         axes.set(ylabel="weight", ylim=(0, None))
         axes.set_title(subject.title(method), loc="left")
-    time_axis(each[-1], labels)
-    many = f" The first {MOST_COLUMNS} columns are drawn." * (
-        len(results.attrs["columns"] or ()) > MOST_COLUMNS
-    )
-    yield picture(
-        figure,
-        "Weights under the data",
-        f"The prepared data, and the weight of each period in the latest decision.{many}",
-    )
+    time_axis(all_axes[-1], labels)
+    caption = "The prepared data, and the weight of each period in the latest decision."
+    if len(results.attrs["columns"] or ()) > MOST_COLUMNS:
+        caption += f" The first {MOST_COLUMNS} columns are drawn."
+    yield picture(figure, "Weights under the data", caption)
 
 
 def blend_shares(subject: Subject) -> Iterator[Picture]:
+    """Draw the share of each member of a blend over time, at the first horizon."""
     results, row = subject.results, subject.row
     for method in subject.having("share"):
         layout = results.layout(method)
         shares = results.read_setting(method, "share", row, 0)
         shares = shares[:, 0] if results.sweep.scoring.has_horizons else shares
-        made, names = shares.sum(axis=1) > 0, [own.name for own in results.sweep.methods]
+        made = shares.sum(axis=1) > 0
+        names = [other.name for other in results.sweep.methods]
         members = layout.coords["member"].tolist()
         figure, (axes,) = panels(1, height=2.6)
         colours = [stroke(names.index(name))["color"] for name in members]
