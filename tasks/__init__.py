@@ -1,3 +1,6 @@
-"""The steps of a sweep, as plain functions. Nothing here is public; see flows.run_sweep."""
+"""This package holds the steps of a sweep, as plain functions.
+
+Nothing here is public; see flows.run_sweep.
+"""
 
 __all__: list[str] = []

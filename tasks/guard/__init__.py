@@ -1,1 +1,4 @@
-"""The guard: it compares tonight's data with the cube's, before the plan changes the cube."""
+"""The guard compares tonight's data with the cube's, before the plan changes the cube.
+
+"Tonight's data" is what the current run has just read, as in a nightly job.
+"""

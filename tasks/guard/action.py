@@ -1,4 +1,4 @@
-"""What becomes of the guard's alarms: a refusal, a warning, or a note that they were accepted."""
+"""This module turns the guard's alarms into a refusal, a warning, or a note of acceptance."""
 
 from storage.errors import InputError
 from tasks.guard.check import Findings
@@ -6,16 +6,19 @@ from tasks.sweep.sections import Guard
 
 
 def act_on(findings: Findings, guard: Guard, accepted: bool) -> tuple[list[str], list[str]]:
-    """Return the run's warnings and its notes, or refuse the data."""
-    seen = " ".join(findings.alarms)
-    if not seen:
+    """Return the run's warnings and its notes, or refuse the data.
+
+    `accepted` says whether the user gave --accept-change.
+    """
+    text = " ".join(findings.alarms)
+    if not text:
         return [], findings.notes
     if accepted:
-        return [], [f"The change was accepted. {seen}", *findings.notes]
+        return [], [f"The change was accepted. {text}", *findings.notes]
     if guard.action == "warn":
         remedy = 'To stop such a run, give the sweep a [guard] table with action = "stop".'
-        return [f"Warning: the data may be a bad export. {seen} {remedy}"], findings.notes
+        return [f"Warning: the data may be a bad export. {text} {remedy}"], findings.notes
     raise InputError(
-        f"The guard stopped the run, and nothing was changed. {seen} Export the data again; or if "
+        f"The guard stopped the run, and nothing was changed. {text} Export the data again; or if "
         "it is right, run once with --accept-change (in Python, accept_change=True)."
     )

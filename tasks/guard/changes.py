@@ -1,4 +1,7 @@
-"""Measuring how tonight's tracks differ from the cube's."""
+"""This module measures how tonight's tracks differ from the cube's.
+
+A track is one column of one series.
+"""
 
 from collections.abc import Iterable
 from dataclasses import dataclass
@@ -9,15 +12,17 @@ from storage.cubes.layout import Array
 from tasks.guard.tracks import Band
 from wpfmodels.arrays import Bools, Floats, Ints
 
-RECENT = 400  # periods whose pattern is kept: of days, enough to hold last year's holidays
+RECENT = 400  # the last periods that are kept in detail; in days, last year's holidays fit
 TOLERANCE = 0.01  # a value that moves by less than this share has not been revised
-MARGIN = 2.0  # a far value passes its track's record by this factor
-FEWEST_VALUES = 5  # a track needs this many that are not 0 before one can be called far
+MARGIN = 2.0  # a far value beats its track's largest or smallest size by this factor
+FEWEST_VALUES = 5  # nonzero values that a track needs before a new value can be called far
 
 
 @dataclass
 class Changes:
-    """What differs. A track is active in a period if it has a value there other than 0.
+    """`Changes` holds the differences between the cube's data and tonight's, track by track.
+
+    A track is active in a period if it has a value there other than 0.
 
     Attributes:
         periods: The labels of the cube and of tonight's data together.
@@ -30,7 +35,7 @@ class Changes:
         revised: (track,): how many of its values were changed or removed.
         compared: (track,): how many values were compared. Zeros that stayed 0 do not count.
         activity: (track,): the share of its periods in the cube in which it was active.
-        valued: (track, recent period): whether tonight's data has a value, up to `data_end`.
+        has_value: (track, recent period): whether tonight's data has a value, up to `data_end`.
         active: (track, recent period): whether that value is not 0.
         any_active: (period,): whether any track is active in tonight's data.
         far: For each period, the tracks whose new value is far off, each with that value.
@@ -46,72 +51,81 @@ class Changes:
     revised: Ints
     compared: Ints
     activity: Floats
-    valued: Bools
+    has_value: Bools
     active: Bools
     any_active: Bools
     far: dict[int, list[tuple[str, float]]]
 
 
-def _last(marked: Bools) -> Ints:
-    """Return the index of the last mark in each row, or -1."""
-    return np.where(marked.any(axis=1), marked.shape[1] - 1 - marked[:, ::-1].argmax(axis=1), -1)
+def _last_true(mask: Bools) -> Ints:
+    """Return (row,): the index of the last True in each row of a mask, or -1 if it has none."""
+    return np.where(mask.any(axis=1), mask.shape[1] - 1 - mask[:, ::-1].argmax(axis=1), -1)
 
 
-def _far_values(band: Band, fresh: Bools, jump: float) -> Iterable[tuple[int, int]]:
-    """Yield the track and period of each `fresh` value that is far from its track's history.
+def _far_values(band: Band, is_new: Bools, jump: float) -> Iterable[tuple[int, int]]:
+    """Yield the track and period of each new value that is far from its track's history.
 
-    It must break the record by `MARGIN`, and be `jump` times the median size or that much smaller.
-    Only a track that is never negative can be too small: a change may be as near to 0 as it likes.
+    `is_new` is (track, period). A far value breaks its track's record by the factor `MARGIN`, and
+    is `jump` times the median size or that much smaller. Only a track that is never negative can be
+    too small, as a series of changes may come as near to 0 as it likes.
     """
-    tracks, periods = np.divmod(np.flatnonzero(fresh), fresh.shape[1])
+    tracks, periods = np.divmod(np.flatnonzero(is_new), is_new.shape[1])
     history, sizes = np.abs(band.before), np.abs(band.after[tracks, periods])
     history[history == 0] = np.nan
-    signed = (band.before < 0).any(axis=1)
-    least = np.where(signed, 0.0, np.fmin.reduce(history, axis=1))
-    most = np.fmax.reduce(history, axis=1)
-    record = (sizes > MARGIN * most[tracks]) | (sizes < least[tracks] / MARGIN)
-    usual = np.full(len(history), np.nan)
-    for track in np.unique(tracks[record]):
-        seen = history[track][history[track] > 0]
-        usual[track] = np.median(seen) if len(seen) >= FEWEST_VALUES else np.nan
-    far = record & ((sizes > jump * usual[tracks]) | (sizes < usual[tracks] / jump))
+    has_negatives = (band.before < 0).any(axis=1)
+    smallest = np.where(has_negatives, 0.0, np.fmin.reduce(history, axis=1))
+    largest = np.fmax.reduce(history, axis=1)
+    breaks_record = (sizes > MARGIN * largest[tracks]) | (sizes < smallest[tracks] / MARGIN)
+    medians = np.full(len(history), np.nan)
+    for track in np.unique(tracks[breaks_record]):
+        past_sizes = history[track][history[track] > 0]
+        medians[track] = np.median(past_sizes) if len(past_sizes) >= FEWEST_VALUES else np.nan
+    far = breaks_record & ((sizes > jump * medians[tracks]) | (sizes < medians[tracks] / jump))
     return zip(tracks[far].tolist(), periods[far].tolist(), strict=True)
 
 
 def measure(bands: Iterable[Band], periods: Array, data_end: int, jump: float) -> Changes | None:
-    """Return the changes in these bands, or None if the cube has no value in them."""
+    """Return the changes in these bands, or None if the cube has no value in them.
+
+    Args:
+        bands: The tracks, laid out on `periods`.
+        periods: (period,): the labels of the cube and of tonight's data together.
+        data_end: The index of tonight's last period.
+        jump: The factor by which a far value differs from its track's median size.
+    """
     names, parts = list[str](), []
     far: dict[int, list[tuple[str, float]]] = {}
     any_active = np.zeros(len(periods), bool)
     recent = slice(max(data_end + 1 - RECENT, 0), data_end + 1)
     for band in (band for band in bands if not np.isnan(band.before).all()):
-        had, has = ~np.isnan(band.before), ~np.isnan(band.after)
-        was_active, active = had & (band.before != 0), has & (band.after != 0)
-        moved = had & (band.before != band.after)
+        had_value, has_value = ~np.isnan(band.before), ~np.isnan(band.after)
+        was_active, active = had_value & (band.before != 0), has_value & (band.after != 0)
+        moved = had_value & (band.before != band.after)
         old, new = band.before[moved], band.after[moved]
         moved[moved] = ~(np.abs(new - old) <= TOLERANCE * np.abs(old))
-        last_after = _last(has)
-        shared = had & (np.arange(len(periods)) <= last_after[:, None])  # the rest is a loss
+        last_after = _last_true(has_value)
+        # Values after tonight's last one count as lost, and not as revised.
+        shared = had_value & (np.arange(len(periods)) <= last_after[:, None])
         counted = shared & (was_active | active)
         parts.append(
             (
-                _last(had),
+                _last_true(had_value),
                 last_after,
-                _last(active) < _last(was_active[:, : data_end + 1]),
+                _last_true(active) < _last_true(was_active[:, : data_end + 1]),
                 np.count_nonzero(moved & counted, axis=1),
                 np.count_nonzero(counted, axis=1),
-                np.count_nonzero(was_active, axis=1) / np.count_nonzero(had, axis=1).clip(1),
-                has[:, recent].copy(),
+                np.count_nonzero(was_active, axis=1) / np.count_nonzero(had_value, axis=1).clip(1),
+                has_value[:, recent].copy(),
                 active[:, recent].copy(),
             )
         )
         names += band.names
         any_active |= active.any(axis=0)
-        for track, period in _far_values(band, active & (moved | ~had), jump):
+        for track, period in _far_values(band, active & (moved | ~had_value), jump):
             far.setdefault(period, []).append((band.names[track], band.after[track, period]))
     if not parts:
         return None
-    last_before, last_after, wiped, revised, compared, activity, has, active = (
+    last_before, last_after, wiped, revised, compared, activity, has_value, active = (
         np.concatenate(arrays) for arrays in zip(*parts, strict=True)
     )
     return Changes(
@@ -125,7 +139,7 @@ def measure(bands: Iterable[Band], periods: Array, data_end: int, jump: float) -
         revised=revised,
         compared=compared,
         activity=activity,
-        valued=has,
+        has_value=has_value,
         active=active,
         any_active=any_active,
         far=far,

@@ -1,4 +1,4 @@
-"""Applying the guard's rules to tonight's data and the cube's. Nothing is written."""
+"""This module applies the guard's rules to tonight's data and the cube's. Nothing is written."""
 
 from collections.abc import Mapping
 from dataclasses import dataclass, field
@@ -19,23 +19,25 @@ from tasks.prepare.stored import PATH
 from tasks.sweep.file import Sweep
 from tasks.sweep.sections import FileData
 
-# Under other values of these keys the same file gives other series, periods or numbers.
+# If one of these keys changes, the same file gives other series, periods or numbers, so the guard
+# cannot compare.
 MEANING_KEYS = (
     *("time", "series", "layout", "sheet", "header_row", "series_as_columns", "sentinels"),
     *("decimal", "day_first", "date_format", "first_period", "last_period"),
     *("available", "unavailable"),
 )
+# These two are the names of counts in the ledger.
 ZEROS_AT_THE_END = "periods after a series' last row set to zero"
 ZEROS_FOR_BLANKS = "missing values set to zero"
 
 
 @dataclass
 class Findings:
-    """What the guard saw, in sentences.
+    """`Findings` holds what the guard saw, as sentences for the user.
 
     Attributes:
-        alarms: One for each rule that tripped.
-        notes: What is worth telling, and stops nothing.
+        alarms: A sentence for each rule that tripped.
+        notes: Remarks that do not stop the run.
     """
 
     alarms: list[str] = field(default_factory=list)
@@ -43,26 +45,33 @@ class Findings:
 
 
 def _excused(attrs: Mapping[str, Any], sweep: Sweep, dataset: Dataset) -> set[str]:
-    """Return the series that had left already, and those that a changed sweep leaves out."""
-    before, excused = Sweep.from_record(attrs["sweep"]), set(attrs.get("retired_series", ()))
-    if before.backtest != sweep.backtest or before.least_known != sweep.least_known:
+    """Return the names of the series whose absence is no alarm.
+
+    These are the series that were retired already, and any that a changed sweep leaves out.
+    """
+    earlier_sweep = Sweep.from_record(attrs["sweep"])
+    excused = set(attrs.get("retired_series", ()))
+    if earlier_sweep.backtest != sweep.backtest or earlier_sweep.least_known != sweep.least_known:
         excused |= dataset.ledger.left_out.keys()
     return excused
 
 
 def _filled_zeros(attrs: Mapping[str, Any], dataset: Dataset) -> int:
-    """Return how many of the latest values a policy may have set to zero."""
-    before, now = attrs.get("input", {}).get("counts", {}), dataset.ledger.counts
-    new_blanks = now[ZEROS_FOR_BLANKS] - int(before.get(ZEROS_FOR_BLANKS, 0))
-    return now[ZEROS_AT_THE_END] + max(new_blanks, 0)
+    """Return how many of the latest values data.gaps or data.missing may have set to zero."""
+    earlier_counts, counts = attrs.get("input", {}).get("counts", {}), dataset.ledger.counts
+    new_blanks = counts[ZEROS_FOR_BLANKS] - int(earlier_counts.get(ZEROS_FOR_BLANKS, 0))
+    return counts[ZEROS_AT_THE_END] + max(new_blanks, 0)
 
 
 def _compare(
     location: Location, attrs: Mapping[str, Any], sweep: Sweep, dataset: Dataset
 ) -> Findings:
     """Apply the rules that need the cube's copy of the data."""
-    before, guard = Sweep.from_record(attrs["sweep"]).data.model_dump(), sweep.guard
-    changed = {key for key, value in sweep.data.model_dump().items() if before.get(key) != value}
+    earlier_keys = Sweep.from_record(attrs["sweep"]).data.model_dump()
+    guard = sweep.guard
+    changed = {
+        key for key, value in sweep.data.model_dump().items() if earlier_keys.get(key) != value
+    }
     if keys := [f"data.{key}" for key in MEANING_KEYS if key in changed]:
         return Findings(notes=[f"The guard compared nothing, as {listing(keys)} changed."])
     try:
@@ -71,9 +80,9 @@ def _compare(
         layout = None
     if layout is None:
         return Findings(notes=["The guard compared nothing, as the cube's data is damaged."])
-    stale = ["There is no new period since the last run."]
+    nothing_new = ["There is no new period since the last run."]
     if layout.attrs.get("fingerprint") == dataset.fingerprint:
-        return Findings(notes=stale)
+        return Findings(notes=nothing_new)
     if "units" not in layout.attrs and not dataset.panel[0].series.units.only_scaled:
         return Findings(notes=["The guard compared nothing, as the cube has an older format."])
     excused = _excused(attrs, sweep, dataset)
@@ -94,12 +103,11 @@ def _compare(
         rules.leaves_range(changes, guard.max_jump),
         rules.stays_zero(changes, dataset.panel[0].series.periods.calendar),
     ]
-    notes = stale if changes.data_end == changes.cube_end else []
+    notes = nothing_new if changes.data_end == changes.cube_end else []
     if not changes.any_active[changes.data_end] and not any(alarms):
         notes.append(f"Every series is 0 at {label_text(dataset.periods[-1])}, as on a closed day.")
-    if absent := np.array(changes.names)[
-        (changes.last_after < 0) & (changes.last_before >= 0)
-    ].tolist():
+    is_absent = (changes.last_after < 0) & (changes.last_before >= 0)
+    if absent := np.array(changes.names)[is_absent].tolist():
         notes.append(f"Series that the data no longer has: {listing(absent)}.")
     return Findings(alarms, notes)
 
@@ -116,7 +124,8 @@ def inspect_data(location: Location, sweep: Sweep, dataset: Dataset, ending: byt
     if not isinstance(sweep.data, FileData):
         return Findings()
     too_old = rules.is_too_old(dataset, sweep.guard.max_age_days, np.datetime64("now"))
-    attrs, findings = root.peek(location) or {}, Findings()
+    attrs = root.peek(location) or {}
+    findings = Findings()
     if "sweep" in attrs:
         findings = _compare(location, attrs, sweep, dataset)
         findings.alarms.append(is_cut_short(location, ending))

@@ -1,4 +1,4 @@
-"""Whether a text file stops in the middle of a line, which its values cannot show.
+"""This module detects a text file that stops in the middle of a line, which values cannot show.
 
 Some programs never end their last line, so the cube remembers how the previous export ended.
 """
@@ -12,10 +12,12 @@ from tasks.sweep.file import Sweep
 
 KEY = f"{HOUSEKEEPING}/export-ending"
 WHOLE, CUT, UNKNOWN = b"line break", b"no line break", b"unknown"
+# Files that start with these bytes are packed, binary or UTF-16.
 NOT_TEXT = (*UNPACKERS, ZIP, OLD_OFFICE, PARQUET, b"\xff\xfe", b"\xfe\xff")
 
 
 def _ending_of(path: str) -> bytes:
+    """Return WHOLE if a text file ends in a line break, CUT if not, and UNKNOWN for other files."""
     if not os.path.isfile(path):  # a pipe can be read only once
         return UNKNOWN
     with open(path, "rb") as file:
@@ -37,11 +39,13 @@ def export_ending(sweep: Sweep, source: object) -> bytes:
     if source is None:
         path = os.path.join(sweep.folder, os.path.expanduser(path))
     endings = set(map(_ending_of, local_files(path)))
-    return CUT if CUT in endings else WHOLE if WHOLE in endings else UNKNOWN
+    if CUT in endings:
+        return CUT
+    return WHOLE if WHOLE in endings else UNKNOWN
 
 
 def is_cut_short(location: Location, ending: bytes) -> str:
-    """Say whether the export lacks the final line break that the previous one had."""
+    """Return an alarm if the export lacks the final line break that the previous export had."""
     if ending != CUT or location.read(KEY) != WHOLE:
         return ""
     return "The file stops in the middle of a line, so its last number may be cut short."

@@ -1,4 +1,4 @@
-"""Which series tonight's data has lost, even where a policy has put zeros in their place."""
+"""This module finds the series that tonight's data has lost, even where zeros fill their place."""
 
 import numpy as np
 
@@ -6,21 +6,22 @@ from tasks.guard.changes import Changes
 from wpfmodels.arrays import Bools
 
 CURRENT = 7  # a series with no value in this many of the cube's last periods has ended
-STEADY_PERIODS = 56  # of days, eight weeks
-STEADY_SHARE = 0.95  # of those periods, in which a steady series is active
+STEADY_PERIODS = 56  # the last open periods that show whether a series is steady; 8 weeks of days
+STEADY_SHARE = 0.95  # a steady series is active in at least this share of those periods
 CHANCE = 0.001  # what is less likely than this is not put down to chance
 SAME_GROUP = 0.9  # the share of a group that must have been idle on an earlier occasion
 
 
 def current_tracks(changes: Changes) -> Bools:
-    """Return (track,): whether it was still going on when the cube's data ended."""
+    """Return (track,): whether each track was still going on when the cube's data ended."""
     return np.asarray(changes.last_before > max(changes.cube_end - CURRENT, -1))
 
 
 def _have_closed_together(group: Bools, others: Bools, busy: Bools) -> bool:
-    """Return whether the group once paused while most others went on, as shops do on a holiday.
+    """Return whether a group once paused while most others went on, as shops do on a holiday.
 
-    `busy` is (track, period). A period before a track began is no pause.
+    `group` and `others` are masks of shape (track,), and `busy` is (track, period). A period before
+    a track began is no pause.
     """
     paused = ~busy[group] & np.logical_or.accumulate(busy[group], axis=1)
     together = paused.mean(axis=0) >= SAME_GROUP
@@ -29,28 +30,32 @@ def _have_closed_together(group: Bools, others: Bools, busy: Bools) -> bool:
     return bool(together.any())
 
 
-def _fallen_silent(changes: Changes, known: int, filled: int) -> Bools:
-    """Return (track,): the steady tracks that end in a zero, if too many do for chance.
+def _fallen_silent(changes: Changes, cube_periods: int, filled: int) -> Bools:
+    """Return (track,): the steady tracks that end in a zero, if too many do so for chance.
 
-    `known` counts the recent periods that the cube has. `filled` bounds how many of these zeros
-    a policy can have made; the file itself gave the rest, so nothing is missing there.
+    `cube_periods` counts the recent periods that the cube has. `filled` bounds how many of these
+    zeros a policy can have made; the file itself gave the rest, so nothing is missing there.
     """
     from scipy.special import bdtrc
 
-    past, nobody = changes.active[:, :known], np.zeros(len(changes.names), bool)
+    past = changes.active[:, :cube_periods]
+    no_tracks = np.zeros(len(changes.names), bool)
     counts = past.sum(axis=0)
     open_periods = past[:, counts >= np.median(counts) / 2][:, -STEADY_PERIODS:]
     steady = open_periods.mean(axis=1) >= STEADY_SHARE
-    silent = steady & changes.valued[:, -1] & ~changes.active[:, -1]
+    silent = steady & changes.has_value[:, -1] & ~changes.active[:, -1]
     if not 0 < silent.sum() <= 2 * filled:
-        return nobody
+        return no_tracks
     idle_rate = ((~open_periods[steady]).sum() + 1) / (open_periods[steady].size + 2)
+    # The binomial tail gives the chance that at least this many steady tracks are idle at once.
     by_chance = bdtrc(int(silent.sum()) - 1, int(steady.sum()), idle_rate) >= CHANCE
-    return nobody if by_chance or _have_closed_together(silent, steady & ~silent, past) else silent
+    return (
+        no_tracks if by_chance or _have_closed_together(silent, steady & ~silent, past) else silent
+    )
 
 
 def lost_tracks(changes: Changes, filled: int) -> Bools:
-    """Return (track,): whether it is absent, stops earlier than it did, or falls behind the rest.
+    """Return (track,): whether each track is absent, stops earlier than before, or lags the rest.
 
     Args:
         changes: The cube's data against tonight's.
@@ -60,12 +65,12 @@ def lost_tracks(changes: Changes, filled: int) -> Bools:
     lost = changes.last_after < changes.last_before.clip(max=changes.data_end)
     if filled:
         lost |= changes.wiped
-    known = changes.valued.shape[1] - (changes.data_end - changes.cube_end)
+    cube_periods = changes.has_value.shape[1] - (changes.data_end - changes.cube_end)
     if changes.data_end > changes.cube_end:
-        behind = (changes.last_before == changes.cube_end) & ~changes.valued[:, -1] & ~lost
-        past = changes.valued[:, : max(known, 0)]
-        if behind.any() and not _have_closed_together(behind, changes.valued[:, -1], past):
+        behind = (changes.last_before == changes.cube_end) & ~changes.has_value[:, -1] & ~lost
+        past = changes.has_value[:, : max(cube_periods, 0)]
+        if behind.any() and not _have_closed_together(behind, changes.has_value[:, -1], past):
             lost |= behind
-        if filled and known > 0:
-            lost |= _fallen_silent(changes, known, filled)
+        if filled and cube_periods > 0:
+            lost |= _fallen_silent(changes, cube_periods, filled)
     return np.asarray(lost & current)

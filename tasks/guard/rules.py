@@ -1,4 +1,4 @@
-"""The guard's rules. Each returns a sentence that says what it saw, or "" if all is well."""
+"""These are the guard's rules. Each rule returns an alarm as a sentence, or "" if all is well."""
 
 from dataclasses import replace
 
@@ -11,13 +11,13 @@ from tasks.guard.losses import CHANCE, current_tracks, lost_tracks
 from tasks.prepare.dataset import Dataset, label_text
 from wpfmodels.calendars import DAY, EVERY_DAY, Calendar
 
-FAR_SHARE = 0.25  # of the series that a period usually has active
+FAR_SHARE = 0.25  # far values raise an alarm in over this share of the usually active series
 HOLIDAY_DAYS = 4  # Good Friday to Easter Monday
-WEEKEND_DAYS = 2  # by which a closure may grow, as it moves through the week
+WEEKEND_DAYS = 2  # a closure may grow by this many days, as its date moves through the week
 
 
 def ends_earlier(changes: Changes) -> str:
-    """Say whether the data ends before the cube's does."""
+    """Return an alarm if tonight's data ends before the cube's does."""
     if changes.data_end >= changes.cube_end:
         return ""
     data_end, cube_end = map(label_text, changes.periods[[changes.data_end, changes.cube_end]])
@@ -25,7 +25,10 @@ def ends_earlier(changes: Changes) -> str:
 
 
 def loses_series(changes: Changes, filled: int, max_lost: float) -> str:
-    """Say whether more than that share of the current series is absent or stops early."""
+    """Return an alarm if over the share `max_lost` of the current series is absent or stops early.
+
+    `filled` is how many of the last values a policy may have set to zero.
+    """
     lost, current = lost_tracks(changes, filled), int(current_tracks(changes).sum())
     if lost.sum() <= max_lost * current:
         return ""
@@ -36,7 +39,7 @@ def loses_series(changes: Changes, filled: int, max_lost: float) -> str:
 
 
 def revises_history(changes: Changes, max_revised: float) -> str:
-    """Say whether more than that share of the cube's values was changed or removed."""
+    """Return an alarm if over the share `max_revised` of the cube's values changed or vanished."""
     share = changes.revised.sum() / max(changes.compared.sum(), 1)
     if share <= max_revised:
         return ""
@@ -47,7 +50,7 @@ def revises_history(changes: Changes, max_revised: float) -> str:
 
 
 def leaves_range(changes: Changes, max_jump: float) -> str:
-    """Say whether the new values of some period are far off in many series at once."""
+    """Return an alarm if the new values of some period are far off in many series at once."""
     usually_active = changes.activity[current_tracks(changes)].sum()
     periods = [k for k, tracks in changes.far.items() if len(tracks) > FAR_SHARE * usually_active]
     if not periods:
@@ -61,35 +64,36 @@ def leaves_range(changes: Changes, max_jump: float) -> str:
 
 
 def stays_zero(changes: Changes, calendar: Calendar) -> str:
-    """Say whether the data ends in more periods of nothing but zeros than a closure explains.
+    """Return an alarm if the data ends in more all-zero periods than a closure explains.
 
     A closure is reported once, on the night when it passes the limit.
     """
     open_periods = np.flatnonzero(changes.any_active[: changes.data_end + 1])
     if not len(open_periods):
         return ""  # then the history was revised, or has always been 0
-    zeros = changes.data_end - int(open_periods[-1])
+    zero_periods = changes.data_end - int(open_periods[-1])
     per_day = 1.0 if calendar.unit == "n" else DAY / calendar.length
-    longest = int(np.diff(open_periods).max(initial=1)) - 1
-    limit = max(int(HOLIDAY_DAYS * per_day), longest + int(WEEKEND_DAYS * per_day))
-    all_idle = np.prod(1 - changes.activity[current_tracks(changes)])
-    accepted = changes.cube_end - int(open_periods[-1]) > limit and not changes.wiped.any()
-    if zeros <= limit or accepted or all_idle**zeros >= CHANCE:
+    longest_closure = int(np.diff(open_periods).max(initial=1)) - 1
+    limit = max(int(HOLIDAY_DAYS * per_day), longest_closure + int(WEEKEND_DAYS * per_day))
+    chance_all_idle = np.prod(1 - changes.activity[current_tracks(changes)])
+    reported_before = changes.cube_end - int(open_periods[-1]) > limit and not changes.wiped.any()
+    if zero_periods <= limit or reported_before or chance_all_idle**zero_periods >= CHANCE:
         return ""
     return (
-        f"Every series is 0 in the last {zeros:,} periods, since "
+        f"Every series is 0 in the last {zero_periods:,} periods, since "
         f"{label_text(changes.periods[open_periods[-1] + 1])}, which is longer than a holiday."
     )
 
 
 def is_too_old(dataset: Dataset, max_age_days: float | None, now: np.datetime64) -> str:
-    """Say whether the last period ended more than that many days ago."""
+    """Return an alarm if the last period ended more than `max_age_days` before `now`."""
     if max_age_days is None:
         return ""
     last: Array = dataset.periods[-1:]
     if last.dtype.kind != "M":
         raise InputError("guard.max_age_days needs dates; set data.time, or remove the key.")
-    calendar, day = dataset.panel[0].series.periods.calendar, np.timedelta64(1, "D")
+    calendar = dataset.panel[0].series.periods.calendar
+    day = np.timedelta64(1, "D")
     if calendar.ends_on is None:
         end = replace(calendar, open_days=EVERY_DAY, open_hours=(0, DAY)).after(last, np.array([1]))
     else:  # the label is the period's last day

@@ -1,4 +1,7 @@
-"""The cube's series beside tonight's, a band at a time. A track is one column of one series."""
+"""This module lays the cube's series beside tonight's, one chunk of series (a band) at a time.
+
+A track is one column of one series.
+"""
 
 from collections.abc import Iterator, Sequence
 from dataclasses import dataclass
@@ -17,12 +20,12 @@ from wpfmodels.series import Series
 
 @dataclass
 class Band:
-    """Some tracks in the data's own units, as (track, period), with NaN where there is no value.
+    """A `Band` holds the tracks of one chunk of series, in the data's units.
 
     Attributes:
         names: The name of each track.
-        before: The values that the cube holds.
-        after: The values in tonight's data.
+        before: (track, period): the values that the cube holds, with NaN where it has none.
+        after: (track, period): the same for tonight's data.
     """
 
     names: list[str]
@@ -31,7 +34,10 @@ class Band:
 
 
 def _in_data_units(series: Series, pooled: bool) -> Floats:
-    """Return (period, column) with the transform undone, or a pooled period's mean size."""
+    """Return a series' values with the transform undone, as (period, column).
+
+    Pooled periods give one column, the mean absolute value of their readings.
+    """
     units, values = series.units, series.outcomes
     if units.levels is not None and len(units.levels) == len(values) + 1:
         values = np.where(np.isnan(values), np.nan, units.levels[1:])
@@ -49,7 +55,7 @@ def _lay_out(
     columns: list[str] | None,
     unobserved: float,
 ) -> Floats:
-    """Return (track, period) for these series. None stands for a series that is absent."""
+    """Return the values of these items as (track, period). None stands for an absent item."""
     grid = np.full((len(items), len(columns or [""]), len(periods)), np.nan)
     for row, item in zip(grid, items, strict=True):
         if item is None or not len(item.labels):
@@ -74,12 +80,15 @@ def read_bands(
     excused: set[str],
     unobserved: float = np.nan,
 ) -> Iterator[Band]:
-    """Yield the cube's series but the `excused`. A damaged chunk is left for the plan to mend.
+    """Yield the cube's series beside tonight's, leaving out the series named in `excused`.
 
-    A period that was not observed gets the value `unobserved`.
+    A period that was not observed gets the value `unobserved`. A damaged chunk is skipped, and left
+    for the plan to mend.
     """
     tonight = {item.name: item for item in dataset.panel}
-    cells, size, columns = Cells(location, PATH), layout.chunk("series"), dataset.columns
+    cells = Cells(location, PATH)
+    size = layout.chunk("series")
+    columns = dataset.columns
     suffixes = [f"/{name}" for name in columns] if columns and len(columns) > 1 else [""]
     for start in range(0, len(layout.coords["series"]), size):
         try:

@@ -1,1 +1,1 @@
-"""From a source to prepared series."""
+"""This package turns a user's table, or a generator's draws, into prepared series."""

@@ -1,4 +1,8 @@
-"""Whether rows cover the first and the last of the longer periods that they are merged into."""
+"""This module judges whether rows cover the first and last periods that they are merged into.
+
+An export of days that stops on a Wednesday, for example, leaves its last week unfinished. A stamp
+is the time of a row.
+"""
 
 from collections.abc import Callable
 
@@ -12,9 +16,9 @@ from tasks.prepare.dataset import label_text
 from tasks.sweep.sections import FileData
 from wpfmodels.calendars import DAY, Calendar
 
-RECENT_DAYS = 5  # that show when a day's regular readings start and stop
-FEWEST_DAYS = 20  # that show how late order lines come
-STEPS_SEEN = 2000
+RECENT_DAYS = 5  # this many days show when a day's regular readings start and stop
+FEWEST_DAYS = 20  # it takes this many days to show how late in a day order lines come
+STEPS_SEEN = 2000  # this many stamps show whether the steps are regular
 Labeller = Callable[[Array], Array]
 
 
@@ -27,8 +31,9 @@ def _are_regular(stamps: Array, calendar: Calendar) -> bool:
 def _day_is_short(ticks: Array, regular: bool) -> bool:
     """Return whether the last day of these rising times stops earlier than other days do.
 
-    Regular readings must stop earlier, and be fewer, than is usual lately and on that weekday.
-    Order lines must stop earlier than on any day of the last year.
+    `ticks` is (row,), in microseconds. Regular readings must stop earlier, and be fewer, than is
+    usual lately and on that weekday. Order lines must stop earlier than on any day of the last
+    year.
     """
     ticks = ticks[np.searchsorted(ticks, ticks[-1] - (15 if regular else 366) * DAY) :]
     days, clock = np.divmod(ticks, DAY)
@@ -45,36 +50,52 @@ def _day_is_short(ticks: Array, regular: bool) -> bool:
 
 
 class Coverage:
-    """It judges the ends of a table's series by their local stamps alone, and keeps a record."""
+    """A `Coverage` decides which end periods of a table's series are left out, and reports them.
+
+    It judges by the local stamps alone. In its methods, `label` maps stamps to their periods'
+    labels.
+
+    Attributes:
+        regular: Whether the rows are readings at even steps, and not order lines at any time.
+    """
 
     def __init__(
         self, stamps: Array, series: Array | None, period: Calendar, data: FileData
     ) -> None:
+        """Learn the rows' calendar from their `stamps` and `series` codes, both (row,).
+
+        `period` is the calendar of the periods that the rows are merged into.
+        """
         self._period, self._data = period, data
-        self._rows = self._days = infer_calendar(stamps, series)
-        first = first_stamps(stamps)
-        if len(first) < 2:  # a lone stamp shows no step of its own
-            self._rows = self._days = period
-        self.regular = _are_regular(first, self._rows)
-        self._within_days = self._rows.unit == "us" and self._rows.step < DAY
+        self._row_calendar = self._day_calendar = infer_calendar(stamps, series)
+        earliest = first_stamps(stamps)
+        if len(earliest) < 2:  # a lone stamp shows no step of its own
+            self._row_calendar = self._day_calendar = period
+        self.regular = _are_regular(earliest, self._row_calendar)
+        self._within_days = self._row_calendar.unit == "us" and self._row_calendar.step < DAY
         if self._within_days:
-            days = np.unique(first.astype("datetime64[D]")).astype(first.dtype)
-            self._days = with_openings(Calendar(DAY, "us"), days)
+            days = np.unique(earliest.astype("datetime64[D]")).astype(earliest.dtype)
+            self._day_calendar = with_openings(Calendar(DAY, "us"), days)
         if period.open_days != Calendar().open_days and period.length >= DAY:
-            self._days = period
+            self._day_calendar = period
         self._left_out: dict[str, dict[str, None]] = {"first": {}, "last": {}}
 
     @property
-    def is_idle(self) -> bool:
-        """Whether each row is a whole period, and no key says otherwise."""
-        asked = "unfinished" in (self._data.first_period, self._data.last_period)
-        return self._rows.length > 0.9 * self._period.length and not asked
+    def has_nothing_to_judge(self) -> bool:
+        """Return whether each row is a whole period, and no key calls an end unfinished."""
+        said_unfinished = "unfinished" in (self._data.first_period, self._data.last_period)
+        return self._row_calendar.length > 0.9 * self._period.length and not said_unfinished
 
-    def _goes_on(self, stamps: Array, label: Labeller, direction: int) -> bool:
-        """Return whether the period at that end of the stamps should have rows beyond them."""
+    def _lacks_rows_beyond(self, stamps: Array, label: Labeller, direction: int) -> bool:
+        """Return whether the period at one end of the stamps should have rows beyond them.
+
+        `direction` is 1 for the last period, and -1 for the first.
+        """
         end, ahead = stamps[-1:] if direction > 0 else stamps[:1], np.array([direction])
         if self._within_days and self._period.length < DAY:
-            return not self.regular or bool(label(self._rows.after(end, ahead)) == label(end))
+            return not self.regular or bool(
+                label(self._row_calendar.after(end, ahead)) == label(end)
+            )
         if self._within_days:
             ticks = stamps.view(np.int64)
             if direction < 0:  # the same question, with time running backwards
@@ -82,28 +103,41 @@ class Coverage:
             if (self.regular or direction > 0) and _day_is_short(ticks, self.regular):
                 return True
             end = end.astype("datetime64[D]").astype(end.dtype)
-        beyond = self._days.after(end, ahead)
-        if not self._days.always_open and str(beyond[0])[5:10] == "01-01":  # markets are shut
-            beyond = self._days.after(beyond, ahead)
+        beyond = self._day_calendar.after(end, ahead)
+        if (
+            not self._day_calendar.always_open and str(beyond[0])[5:10] == "01-01"
+        ):  # markets are shut
+            beyond = self._day_calendar.after(beyond, ahead)
         return bool(label(beyond) == label(end))
 
     def stops_early(self, stamps: Array, label: Labeller) -> bool:
         """Return whether these rising stamps stop before the end of their last period."""
-        return not self.is_idle and self._goes_on(stamps, label, 1)
+        return not self.has_nothing_to_judge and self._lacks_rows_beyond(stamps, label, 1)
 
     def leaves_out(self, end: str, stamps: Array, label: Labeller) -> bool:
-        """Return whether the "first" or "last" period of these rising stamps is left out."""
-        asked = self._data.first_period if end == "first" else self._data.last_period
-        if asked == "auto" and end == "first" and self._data.duplicates == "last":
-            return False  # its last row is there
+        """Return whether the "first" or "last" period of these rising stamps is left out.
+
+        Such a period is remembered for `report`.
+        """
+        policy = self._data.first_period if end == "first" else self._data.last_period
+        if policy == "auto" and end == "first" and self._data.duplicates == "last":
+            return False  # only the period's last row counts, and that row is there
         direction = -1 if end == "first" else 1
-        out = self._goes_on(stamps, label, direction) if asked == "auto" else asked == "unfinished"
-        if out:
-            self._left_out[end][label_text(label(stamps[[min(-direction, 0)]])[0])] = None
-        return out
+        is_left_out = (
+            self._lacks_rows_beyond(stamps, label, direction)
+            if policy == "auto"
+            else policy == "unfinished"
+        )
+        if is_left_out:
+            end_stamp = stamps[[0 if end == "first" else -1]]
+            self._left_out[end][label_text(label(end_stamp)[0])] = None
+        return is_left_out
 
     def report(self, ledger: Ledger, last_line: Array | None) -> None:
-        """Name what was left out. `last_line` is the last stamp, where rows are order lines."""
+        """Note in the ledger which periods were left out.
+
+        `last_line` is the last stamp if the rows are order lines, and otherwise None.
+        """
         if first := self._left_out["first"]:
             ledger.note(
                 f"The rows do not cover the start of the first period, {listing(first)}, so it is "

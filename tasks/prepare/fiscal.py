@@ -1,7 +1,7 @@
-"""Recognising a fiscal calendar from a table's stamps.
+"""This module recognises a fiscal calendar from a table's stamps.
 
-All the stamps are used, since a 53rd week comes only every five or six years. A calendar is known
-in advance, so that is no look-ahead.
+All the stamps are used, since a 53rd week comes only every five or six years. A calendar is fixed
+in advance, so that is no look-ahead. Days are counted from 1970-01-01, a Thursday.
 """
 
 from dataclasses import dataclass
@@ -17,21 +17,24 @@ from wpfmodels.calendars import DAY, Calendar
 from wpfmodels.fiscal import PATTERNS, NumberedYears, RetailCalendar, day_text, retail_rules
 
 FEWEST_STAMPS = 7
-FIRST_ROWS = 2000  # that show whether the rest are worth a look
-FIRST_PERIODS = 13  # whose values show whether a stamp is a period's first day or its last
-LONGER_SELLS = 1.1  # so many times more in long periods than in short ones is no chance
-YEARS_APART = 4 * 364  # days, at the least, from one 53rd week to the next
+FIRST_ROWS = 2000  # this many rows show whether the rest are worth a look
+FIRST_PERIODS = 13  # their values show whether a stamp is a period's first day or its last
+LONGER_SELLS = 1.1  # if long periods sell this multiple of what short ones do, it is no chance
+YEARS_APART = 4 * 364  # the fewest days from one 53rd week to the next
 
 
 @dataclass(frozen=True)
-class Fit:
-    """A retail calendar that has all of a table's stamps. It is `sure` of its year's end or not."""
+class RetailFit:
+    """A `RetailFit` is a retail calendar on which all of a table's stamps lie.
+
+    `sure` says whether the stamps show how its years end, and so when the next 53rd week comes.
+    """
 
     calendar: RetailCalendar
     sure: bool
 
     def note(self) -> str:
-        """Say what was taken for granted."""
+        """Return the sentence that tells the user which calendar was assumed."""
         day = "first" if self.calendar.ends_on is None else "last"
         guess = "" if self.sure else " When the next 53rd week comes is a guess."
         return (
@@ -41,7 +44,7 @@ class Fit:
 
 
 def numbered_years(times: Array) -> NumberedYears | None:
-    """Return the calendar of labels such as 202413, if these are such."""
+    """Return the calendar of labels such as 202413, or None if the times are not of that form."""
     if times.dtype.kind == "M" or not len(times) or not 100 * YEARS[0] < times[0] < 100 * YEARS[1]:
         return None
     labels = np.unique(times)
@@ -50,11 +53,11 @@ def numbered_years(times: Array) -> NumberedYears | None:
 
 
 def _retail_days(times: Array) -> Ints | None:
-    """Return the distinct days, if they are whole weeks apart and mostly four or five."""
+    """Return the distinct days if they are whole weeks apart, mostly four or five; else None."""
     if times.dtype.kind != "M":
         return None
-    for some in (times[:FIRST_ROWS], times):
-        days = np.unique(some.view(np.int64)) // DAY
+    for sample in (times[:FIRST_ROWS], times):
+        days = np.unique(sample.view(np.int64)) // DAY
         steps = np.diff(days)
         if (steps % 7).any() or (steps < 28).any():
             return None
@@ -69,7 +72,11 @@ def _retail_days(times: Array) -> Ints | None:
 
 
 def _start_by_values(table: Table, days: Ints) -> bool | None:
-    """Return whether more is sold before a long step than after; None if that is not clear."""
+    """Return whether the stamps are their periods' first days, or None if the values do not tell.
+
+    A five-week period sells more than a four-week one. So the stamps are first days if more is sold
+    at the stamp before a long step than at the stamp after it.
+    """
     first, steps = days[: FIRST_PERIODS + 1], np.diff(days[: FIRST_PERIODS + 1])
     places = np.searchsorted(first, table.times.view(np.int64) // DAY)
     sizes = np.nan_to_num(np.abs(table.values[:, 0]))
@@ -87,7 +94,7 @@ def _start_by_values(table: Table, days: Ints) -> bool | None:
 
 def _start_by_weekday(days: Ints) -> bool:
     """Return whether the days are Mondays, or Sundays early in the month, as first days are."""
-    weekday = (days[0] + 3) % 7
+    weekday = (days[0] + 3) % 7  # Monday is 0
     day_of_month = np.median((days.astype("datetime64[D]") - _months(days)).astype(int))
     return bool(weekday == 0 or (weekday == 6 and day_of_month < 15))
 
@@ -97,66 +104,84 @@ def _months(days: Ints) -> Array:
 
 
 def _long_periods(bounds: Ints, weeks: tuple[int, ...]) -> list[int] | None:
-    """Return the first days of the periods with a week more, if the pattern has these bounds."""
-    day, count, long = int(bounds[0]), 0, list[int]()
+    """Return the first days of the periods that have an extra week, or None if `weeks` misfits.
+
+    `bounds` are days on which periods start, and `weeks` is a pattern of lengths, such as (4, 4,
+    5).
+    """
+    day = int(bounds[0])
+    count = 0
+    long: list[int] = []
     for bound in bounds[1:].tolist():
         while day + 7 < bound:
-            start, day, count = day, day + 7 * weeks[count % len(weeks)], count + 1
+            start = day
+            day += 7 * weeks[count % len(weeks)]
+            count += 1
         if day + 7 == bound:
-            day, long = bound, [*long, start]
+            day = bound
+            long.append(start)
         if day != bound:
             return None
     return None if (np.diff(long) < YEARS_APART).any() else long
 
 
 def _next_long_period(calendar: RetailCalendar, after: int) -> int:
-    """Return the first day of the next period that ends a stretch of 53 weeks."""
+    """Return the day that follows the next period with a 53rd week, later than the day `after`."""
     days, year = calendar.first_days, calendar.per_year
     ends = days[year:][days[year:] - days[:-year] > 364]
     starts_stretch = np.diff(ends, prepend=ends[0]) > 364
     return int(ends[starts_stretch & (ends > after)].min(initial=days[-1]))
 
 
-def retail_fit(table: Table) -> Fit | None:
-    """Return the 4-4-5 calendar, or one of its kin, on which the table's stamps lie."""
+def retail_fit(table: Table) -> RetailFit | None:
+    """Return the 4-4-5 or similar calendar on which the table's stamps lie, or None."""
     days = _retail_days(table.lines.times)
     if days is None:
         return None
     if (first_days := _start_by_values(table, days)) is not None:
-        return _fit(days, first_days)
+        return _fit_days(days, first_days)
     likelier = _start_by_weekday(days)
-    fits = [fit for first_days in (likelier, not likelier) if (fit := _fit(days, first_days))]
+    fits = [fit for first_days in (likelier, not likelier) if (fit := _fit_days(days, first_days))]
     # A 53rd week nearly always ends its year, which may settle what the values do not.
     return min(fits, key=lambda fit: not fit.sure or " long" in fit.calendar.rule, default=None)
 
 
-def _fit(days: Ints, first_days: bool) -> Fit | None:
-    """Return the calendar whose periods start, or else end, on these days.
+def _fit_days(days: Ints, first_days: bool) -> RetailFit | None:
+    """Return the calendar whose periods start on these days, or end on them unless `first_days`.
 
-    Of the usual rules that fit, we take the one whose next 53rd week is furthest away. If none
-    fits, the rule lists the long periods that the stamps show.
+    Of the usual rules that fit, we take the rule whose next 53rd week is furthest away. If none
+    fits, the rule lists the long periods that the stamps show. None means that no pattern fits.
     """
     bounds, suffix = (days, " starts") if first_days else (days + 1, "")
-    walks = {name: _long_periods(bounds, weeks) for name, weeks in PATTERNS.items()}
-    fitting = {name: long for name, long in walks.items() if long is not None}
+    long_by_pattern = {name: _long_periods(bounds, weeks) for name, weeks in PATTERNS.items()}
+    fitting = {name: long for name, long in long_by_pattern.items() if long is not None}
     if not fitting:
         return None
     pattern, long = min(fitting.items(), key=lambda pair: len(pair[1]))
     usual = retail_rules(int(bounds[0] + 2) % 7)
     usual = [rule for rule in usual if rule.startswith("13") == pattern.startswith("13")]
-    for period in ["", *(f" long {number}" for number in range(1, 12) if long)]:
-        calendars = [RetailCalendar.from_rule(rule + period + suffix) for rule in usual]
-        calendars = [each for each in calendars if np.isin(bounds, each.first_days).all()]
+    # By default the last period of the year takes the 53rd week, but any other may.
+    placements = [""]
+    if long:
+        placements += [f" long {number}" for number in range(1, 12)]
+    for placement in placements:
+        calendars = [RetailCalendar.from_rule(rule + placement + suffix) for rule in usual]
+        calendars = [
+            calendar for calendar in calendars if np.isin(bounds, calendar.first_days).all()
+        ]
         if calendars:
-            best = max(calendars, key=lambda each: _next_long_period(each, int(bounds[-1])))
-            return Fit(best, bool(long))
+            best = max(calendars, key=lambda calendar: _next_long_period(calendar, int(bounds[-1])))
+            return RetailFit(best, bool(long))
     listed = " ".join([" long", *map(day_text, long)]) if long else ""
     rule = f"{pattern} from {day_text(bounds[0])}{listed}{suffix}"
-    return Fit(RetailCalendar.from_rule(rule), False)
+    return RetailFit(RetailCalendar.from_rule(rule), False)
 
 
 def table_calendar(table: Table, everything: bool = False) -> Calendar:
-    """Return the calendar that the stamps show. An ordinary one comes from the first of them."""
+    """Return the calendar that a table's stamps show.
+
+    An ordinary calendar comes from the first stamps alone, unless `everything` is set.
+    """
     if fit := retail_fit(table):
         return fit.calendar
     lines = table.flat if everything else table.lines.flat(1)

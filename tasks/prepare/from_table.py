@@ -1,4 +1,4 @@
-"""A user's table as prepared series."""
+"""This module turns a user's table into prepared series."""
 
 from collections.abc import Sequence
 from dataclasses import replace
@@ -28,6 +28,7 @@ from wpfmodels.units import Baseline, Units, week_slots
 
 
 def separates_columns(data: FileData, pooled: bool) -> bool:
+    """Return whether each column is a series. By default it is so only where periods are pooled."""
     return pooled if data.each_column is None else data.each_column
 
 
@@ -44,89 +45,115 @@ def dataset_from_table(
         table = split.as_columns(table)
     separate = separates_columns(data, problem.pooled)
     preparer = (
-        _Samples(table, data, problem, ledger)
+        _PooledPreparer(table, data, problem, ledger)
         if problem.pooled
-        else _Vectors(table, data, problem, ledger, supplied)
+        else _RowPreparer(table, data, problem, ledger, supplied)
     )
     items = []
-    for name, key, own in split.split(table, separate):
-        items.append(preparer.prepare(name, own))
+    for name, key, series_rows in split.split(table, separate):
+        items.append(preparer.prepare(name, series_rows))
         items[-1].key = key
     preparer.finish()
-    columns = None if problem.pooled else ["value"] if separate else table.columns
+    columns = None
+    if not problem.pooled:
+        columns = ["value"] if separate else table.columns
     zone = pooling.zone_record(table, data.timezone, preparer.on_wall_clock)
     keys = split.key_names(table, separate)
     return Dataset(items, columns, ledger, keys, table.categories, zone)
 
 
 class _Preparer:
-    """The steps that both kinds of period take."""
+    """This base class holds the steps that series take whether or not their periods are pooled.
+
+    A subclass sets `on_wall_clock`, which says whether its labels are local times. It defines
+    `prepare(name, series_rows)`, which builds its result with `item`, and may override `finish`.
+    """
 
     def __init__(self, table: Table, data: FileData, problem: Problem, ledger: Ledger) -> None:
         self.table, self.data, self.problem, self.ledger = table, data, problem, ledger
         self._timeline = Timeline(table.lines.times[:0])
         self.units = shared_units(data, problem.pooled)
-        self._kinds = tuple(name in table.categories for name in data.covariates)
+        self._is_categorical = tuple(name in table.categories for name in data.covariates)
 
     def finish(self) -> None:
-        """Note what concerns all series."""
+        """Note in the ledger what concerns all the series, once each has been prepared."""
 
-    def kept_and_scaled(self, own: Rows) -> Rows:
-        data, targets = self.data, slice(-1 if self.data.truth else None)
+    def kept_and_scaled(self, series_rows: Rows) -> Rows:
+        """Return the rows that pass data.keep_above, multiplied by data.scale.
+
+        Neither key applies to the column of truth.
+        """
+        data = self.data
+        targets = slice(-1 if data.truth else None)  # any truth is the last column
         if data.keep_above is not None:
-            low = (own.values[:, targets] <= data.keep_above).any(axis=1)
+            low = (series_rows.values[:, targets] <= data.keep_above).any(axis=1)
             self.ledger.count(f"rows dropped for a value of {data.keep_above:g} or less", low.sum())
-            own = own.take(~low)
+            series_rows = series_rows.take(~low)
         if data.scale != 1:
-            own = replace(own, values=own.values.copy())
-            own.values[:, targets] *= data.scale
-        return own
+            series_rows = replace(series_rows, values=series_rows.values.copy())
+            series_rows.values[:, targets] *= data.scale
+        return series_rows
 
-    def clock(self, own: Rows) -> Array:
-        return pooling.wall_clock(own.times, own.clock, self.table.utc, self.data.timezone)
+    def clock(self, series_rows: Rows) -> Array:
+        """Return (row,): the local time of each row."""
+        return pooling.wall_clock(
+            series_rows.times, series_rows.clock, self.table.utc, self.data.timezone
+        )
 
-    def weekly_means(self, own: Rows) -> transforms.WeeklyMeans | None:
+    def weekly_means(self, series_rows: Rows) -> transforms.WeeklyMeans | None:
+        """Return the baseline that data.baseline_days asks for, or None if that key is not set."""
         days = self.data.baseline_days
-        return transforms.weekly_means(own, self.clock(own), days) if days else None
+        return transforms.weekly_means(series_rows, self.clock(series_rows), days) if days else None
 
     def without_baseline(
-        self, own: Rows, labels: Array, means: transforms.WeeklyMeans | None
+        self, series_rows: Rows, labels: Array, means: transforms.WeeklyMeans | None
     ) -> tuple[Rows, list[tuple[Array, str]]]:
-        """Return the rows less their baseline, and the last period that it was learnt from."""
+        """Return the rows less their baseline, and its entry for the `learnt` list of `item`."""
         if means is None:
-            return own, []
-        clock = self.clock(own)
+            return series_rows, []
+        clock = self.clock(series_rows)
         learnt = labels[clock <= means.until].max(), "baseline_days"
-        return replace(own, values=own.values - means.at(clock)), [learnt]
+        return replace(series_rows, values=series_rows.values - means.at(clock)), [learnt]
 
     def item(
         self,
         name: str,
         timeline: Timeline,
         values: Floats,
-        known: Floats,
+        covariate_values: Floats,
         truth: Floats | None = None,
         learnt: list[tuple[Array, str]] | None = None,
         units: Units | None = None,
         observed: Bools | None = None,
     ) -> NamedSeries:
-        """Series with the same periods share one timeline."""
-        last, names = self._timeline, tuple(self.data.covariates)
-        alike = last.calendar is timeline.calendar or last.calendar == timeline.calendar
-        if not (alike and same_labels(last.labels, timeline.labels)):
-            self._timeline = last = timeline
+        """Build a prepared item. Consecutive series with the same periods share one timeline.
+
+        `values` is (period, column). `covariate_values` is (period, covariate) over the whole
+        timeline, coming periods included. For each step that learnt from the data, `learnt` has the
+        label of the last period that it used, and its key in [data].
+        """
+        shared = self._timeline
+        names = tuple(self.data.covariates)
+        alike = shared.calendar is timeline.calendar or shared.calendar == timeline.calendar
+        if not (alike and same_labels(shared.labels, timeline.labels)):
+            self._timeline = shared = timeline
             if timeline.labels.base is not None and not self.table.lines.across:
-                self._timeline = last = replace(timeline, labels=timeline.labels.copy())
-        covariates = Covariates(names, self._kinds, known) if names else None
-        times, units = last.times[: len(values)], units or self.units
-        series = Series(values, times, truth, last, covariates, units=units, observed=observed)
-        labels = last.labels if len(last.labels) == len(values) else last.labels[: len(values)]
-        reach = [(int(np.searchsorted(labels, end, "right")), key) for end, key in learnt or ()]
-        return NamedSeries(name, name, labels, series, max(reach, default=(0, "")))
+                self._timeline = shared = replace(timeline, labels=timeline.labels.copy())
+        covariates = Covariates(names, self._is_categorical, covariate_values) if names else None
+        times = shared.times[: len(values)]
+        units = units or self.units
+        series = Series(values, times, truth, shared, covariates, units=units, observed=observed)
+        labels = (
+            shared.labels if len(shared.labels) == len(values) else shared.labels[: len(values)]
+        )
+        learnt_counts = [
+            (int(np.searchsorted(labels, end, "right")), key) for end, key in learnt or ()
+        ]
+        return NamedSeries(name, name, labels, series, max(learnt_counts, default=(0, "")))
 
 
-class _Vectors(_Preparer):
-    """A period is one row."""
+class _RowPreparer(_Preparer):
+    """This class prepares series in which each period is one row."""
 
     def __init__(
         self,
@@ -137,8 +164,9 @@ class _Vectors(_Preparer):
         supplied: Sequence[str],
     ) -> None:
         super().__init__(table, data, problem, ledger)
-        for name, codes in () if data.duplicates in MERGING else table.labels.items():
-            if split.interleaves(name, codes, table.times):
+        merges_rows = data.duplicates in MERGING
+        for name, codes in table.labels.items():
+            if not merges_rows and split.interleaves(name, codes, table.times):
                 raise InputError(
                     f"The column {name!r} of {table.files[0][1]} tells apart series that run side "
                     f'by side; set data.series = "{name}", or to merge them data.duplicates.'
@@ -146,51 +174,78 @@ class _Vectors(_Preparer):
         decisions = np.array([name in supplied for name in data.covariates], bool)
         self._cleaner = Cleaner(table, data, problem.data_needs, decisions, ledger)
         self.on_wall_clock = self._cleaner.on_wall_clock
-        if data.frequency is not None and data.duplicates in MERGING:
+        if data.frequency is not None and merges_rows:
             pooling.note_clock(table, data.timezone, ledger)
 
-    def clock(self, own: Rows) -> Array:
-        return own.times if self.on_wall_clock else super().clock(own)
+    def clock(self, series_rows: Rows) -> Array:
+        return series_rows.times if self.on_wall_clock else super().clock(series_rows)
 
     def finish(self) -> None:
         self._cleaner.finish()
 
-    def prepare(self, name: str, own: Rows) -> NamedSeries:
-        own, terms = take_side_columns(name, own, self.data, self.problem)
-        cleaned, truth = self._cleaner.clean(name, own), None
-        own, learnt = self.kept_and_scaled(cleaned.rows), list[tuple[Array, str]]()
+    def prepare(self, name: str, series_rows: Rows) -> NamedSeries:
+        """Clean, scale and transform one series' rows, and subtract their baseline."""
+        series_rows, terms = take_side_columns(name, series_rows, self.data, self.problem)
+        cleaned = self._cleaner.clean(name, series_rows)
+        series_rows = self.kept_and_scaled(cleaned.rows)
+        truth = None
+        learnt: list[tuple[Array, str]] = []
         if self.data.truth:
-            own, truth = replace(own, values=own.values[:, :-1]), own.values[:, -1:]
+            series_rows, truth = (
+                replace(series_rows, values=series_rows.values[:, :-1]),
+                series_rows.values[:, -1:],
+            )
         units = self.units
-        if len(own.times) and units.takes_changes and not self.problem.data_needs.assets:
-            units = replace(units, levels=own.values)
-        if len(own.times) and self.data.transform != "none":
-            own, kept = transforms.transform(own, self.data.transform, None, self.ledger)
+        if len(series_rows.times) and units.takes_changes and not self.problem.data_needs.assets:
+            units = replace(units, levels=series_rows.values)
+        if len(series_rows.times) and self.data.transform != "none":
+            series_rows, kept = transforms.transform(
+                series_rows, self.data.transform, None, self.ledger
+            )
             truth = None if truth is None else truth[kept]
-        labels, known = own.times, own.covariates
+        labels, covariate_values = series_rows.times, series_rows.covariates
         if cleaned.coming is not None:
             labels = np.concatenate([labels, cleaned.coming.times])
-            known = np.concatenate([known, cleaned.coming.covariates])
+            covariate_values = np.concatenate([covariate_values, cleaned.coming.covariates])
         timeline = Timeline(labels, cleaned.calendar)
-        if len(own.times) and (means := self.weekly_means(own)):
-            units = replace(units, baseline=self._baseline(own, timeline, means))
-            own, learnt = self.without_baseline(own, own.times, means)
-        values = np.ascontiguousarray(own.values)
-        item = self.item(name, timeline, values, known, truth, learnt, units, self._observed(own))
+        if len(series_rows.times) and (means := self.weekly_means(series_rows)):
+            units = replace(units, baseline=self._baseline(series_rows, timeline, means))
+            series_rows, learnt = self.without_baseline(series_rows, series_rows.times, means)
+        values = np.ascontiguousarray(series_rows.values)
+        item = self.item(
+            name,
+            timeline,
+            values,
+            covariate_values,
+            truth,
+            learnt,
+            units,
+            self._observed(series_rows),
+        )
         return replace(item, series=replace(item.series, terms=terms)) if terms else item
 
-    def _observed(self, own: Rows) -> Bools | None:
-        """Among assets, a period is observed if any has a return, or if blanks stand for 0."""
-        unobserved = own.unobserved
+    def _observed(self, series_rows: Rows) -> Bools | None:
+        """Return (period,): whether each period was observed, or None if all were.
+
+        Among assets, a period is observed if any has a return, or if blanks stand for 0.
+        """
+        unobserved = series_rows.unobserved
         if self.problem.data_needs.assets and "zero" not in (self.data.missing, self.data.gaps):
-            unobserved = np.asarray(np.isnan(own.values).all(axis=1))
+            unobserved = np.asarray(np.isnan(series_rows.values).all(axis=1))
         return None if unobserved is None or not unobserved.any() else ~unobserved
 
-    def _baseline(self, own: Rows, timeline: Timeline, means: transforms.WeeklyMeans) -> Baseline:
-        """Coming periods follow the named time zone, or else the last stamp's own offset."""
-        clock, week = self.clock(own), max(int(7 * DAY / timeline.calendar.length), 1)
-        coming = timeline.first(len(clock) + week)[len(clock) :][::-1]  # the nearest is kept
-        local = coming + (clock[-1] - own.times[-1])
+    def _baseline(
+        self, series_rows: Rows, timeline: Timeline, means: transforms.WeeklyMeans
+    ) -> Baseline:
+        """Return the baseline of the past periods, and of each slot of the coming week.
+
+        Coming periods follow the named time zone, or else the last stamp's offset.
+        """
+        clock = self.clock(series_rows)
+        week = max(int(7 * DAY / timeline.calendar.length), 1)
+        # These run backwards, so that the nearest period wins where two share a slot.
+        coming = timeline.first(len(clock) + week)[len(clock) :][::-1]
+        local = coming + (clock[-1] - series_rows.times[-1])
         if self.data.timezone and not self.on_wall_clock:
             local = pooling.wall_clock(coming, None, self.table.utc, self.data.timezone)
         pairs = zip(week_slots(coming).tolist(), means.at(local).tolist(), strict=True)
@@ -198,29 +253,34 @@ class _Vectors(_Preparer):
         return Baseline(means.at(clock), by_slot, timeline)
 
 
-class _Samples(_Preparer):
-    """A period is a sample of readings."""
+class _PooledPreparer(_Preparer):
+    """This class prepares series in which each period is a sample of readings."""
 
     def __init__(self, table: Table, data: FileData, problem: Problem, ledger: Ledger) -> None:
         super().__init__(table, data, problem, ledger)
-        self._stated = stated_calendar(data, table)
+        self._stated_calendar = stated_calendar(data, table)
         self._numbered_years = numbered_years(table.lines.times)
         self._policies = data.policies(pooled=True)
         self.on_wall_clock = bool(data.period or data.frequency or data.timezone)
-        self._coverage, some = None, table.lines.flat(1)
-        if period := pooling.period_calendar(data.period) if data.period else self._stated:
-            local = pooling.wall_clock(some.times, some.clock, table.utc, data.timezone)
-            self._coverage = Coverage(local, some.series, period, data)
+        self._coverage = None
+        sample = table.lines.flat(1)
+        if period := pooling.period_calendar(data.period) if data.period else self._stated_calendar:
+            local = pooling.wall_clock(sample.times, sample.clock, table.utc, data.timezone)
+            self._coverage = Coverage(local, sample.series, period, data)
 
-    def _covered(self, own: Rows, labels: Array) -> Bools:
-        """Return which periods stay, given the readings. Of only two, both do."""
-        kept, clock = np.ones(len(labels), bool), np.sort(self.clock(own))
-        if self._coverage is None or self._coverage.is_idle or len(labels) < 3:
+    def _covered(self, series_rows: Rows, labels: Array) -> Bools:
+        """Return (period,): False for a first or last period that the readings do not cover.
+
+        A series of only two periods keeps both.
+        """
+        kept = np.ones(len(labels), bool)
+        clock = np.sort(self.clock(series_rows))
+        if self._coverage is None or self._coverage.has_nothing_to_judge or len(labels) < 3:
             return kept
 
         def label(times: Array) -> Array:  # counted periods start at the first reading
-            if self.data.period is None and self._stated is not None:
-                return self._stated.label(times)
+            if self.data.period is None and self._stated_calendar is not None:
+                return self._stated_calendar.label(times)
             return pooling.period_starts(np.append(clock[:1], times), self.data.period)[1:]
 
         for end, stamp in (("first", clock[:1]), ("last", clock[-1:])):
@@ -234,54 +294,68 @@ class _Samples(_Preparer):
         if self.data.period or self.data.frequency:
             pooling.note_clock(self.table, self.data.timezone, self.ledger)
 
-    def _labels(self, own: Rows) -> Array:
-        if self.data.period is None and self._stated is not None:
-            return self._stated.label(self.clock(own))
+    def _labels(self, series_rows: Rows) -> Array:
+        """Return (row,): the label of the period in which each reading lies."""
+        if self.data.period is None and self._stated_calendar is not None:
+            return self._stated_calendar.label(self.clock(series_rows))
         if self.data.period is None and self.data.timezone is None:
-            return own.times
-        return pooling.period_starts(self.clock(own), self.data.period)
+            return series_rows.times
+        return pooling.period_starts(self.clock(series_rows), self.data.period)
 
     def _calendar(self, labels: Array) -> Calendar:
         if self.data.period is None:
-            return self._stated or self._numbered_years or infer_calendar(labels)
+            return self._stated_calendar or self._numbered_years or infer_calendar(labels)
         return with_openings(pooling.period_calendar(self.data.period), first_stamps(labels))
 
-    def prepare(self, name: str, own: Rows) -> NamedSeries:
+    def prepare(self, name: str, series_rows: Rows) -> NamedSeries:
+        """Clean and transform one series' readings, and pool them into a sample per period."""
         data, ledger = self.data, self.ledger
-        own = rows.in_time_order(own, ledger)
-        own = whole = rows.settle_duplicates(own, self._policies["duplicates"], ledger)
-        readings = rows.settle_missing(own, self._policies["missing"], ledger)
-        own = self.kept_and_scaled(readings)
-        if not len(own.times):
-            return self.item(name, Timeline(own.times), own.values, own.covariates)
-        everything = self._labels(own)
+        series_rows = rows.in_time_order(series_rows, ledger)
+        series_rows = all_rows = rows.settle_duplicates(
+            series_rows, self._policies["duplicates"], ledger
+        )
+        readings = rows.settle_missing(series_rows, self._policies["missing"], ledger)
+        series_rows = self.kept_and_scaled(readings)
+        if not len(series_rows.times):
+            return self.item(
+                name, Timeline(series_rows.times), series_rows.values, series_rows.covariates
+            )
+        untransformed_labels = self._labels(series_rows)
         if data.covariates:  # counted periods start at the first row that is kept
-            whole = whole.take(whole.times >= own.times[0])
-        own, kept = transforms.transform(own, data.transform, everything, ledger)
-        labels = everything[kept]
-        if not len(labels) or (own.values.shape[1] == 1 and (labels[1:] != labels[:-1]).all()):
+            all_rows = all_rows.take(all_rows.times >= series_rows.times[0])
+        series_rows, kept = transforms.transform(
+            series_rows, data.transform, untransformed_labels, ledger
+        )
+        labels = untransformed_labels[kept]
+        if not len(labels) or (
+            series_rows.values.shape[1] == 1 and (labels[1:] != labels[:-1]).all()
+        ):
             raise InputError(
                 f"No period of series {name!r} holds more than one reading; "
                 'set data.period to a longer one, such as "1D" or "1M".'
             )
-        own, learnt = self.without_baseline(own, labels, self.weekly_means(own))
-        labels, values = pooling.pool(labels, own.values)
-        begun = len(np.unique(everything)) if not kept.all() else len(labels)
-        ledger.count("periods dropped for having no return", begun - len(labels))
+        series_rows, learnt = self.without_baseline(
+            series_rows, labels, self.weekly_means(series_rows)
+        )
+        labels, values = pooling.pool(labels, series_rows.values)
+        periods_before = len(np.unique(untransformed_labels)) if not kept.all() else len(labels)
+        ledger.count("periods dropped for having no return", periods_before - len(labels))
         if data.min_share:
             learnt.append((labels[: pooling.SETTLING][-1], "min_share"))
             labels, values = self._full_enough(name, labels, values)
         if not (covered := self._covered(readings, labels)).all():
             labels, values = labels[covered], values[covered]
             values = values[:, : (~np.isnan(values)).sum(axis=1).max()]
-        calendar, known = self._calendar(labels), own.covariates[:0]
-        if data.covariates:  # a period has those of its first row
-            periods, first = np.unique(self._labels(whole), return_index=True)
+        calendar = self._calendar(labels)
+        covariate_values = series_rows.covariates[:0]
+        if data.covariates:  # a period has the covariates of its first row
+            periods, first = np.unique(self._labels(all_rows), return_index=True)
             labels = np.concatenate([labels, periods[periods > labels[-1]]])
-            known = whole.covariates[first[np.searchsorted(periods, labels)]]
-        return self.item(name, Timeline(labels, calendar), values, known, None, learnt)
+            covariate_values = all_rows.covariates[first[np.searchsorted(periods, labels)]]
+        return self.item(name, Timeline(labels, calendar), values, covariate_values, None, learnt)
 
     def _full_enough(self, name: str, labels: Array, values: Floats) -> tuple[Array, Floats]:
+        """Return the labels and (period, reading) values of the periods that meet min_share."""
         counts = (~np.isnan(values)).sum(axis=1)
         full = pooling.full_enough(counts, self.data.min_share)
         if not full.all():

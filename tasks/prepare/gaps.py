@@ -1,4 +1,4 @@
-"""Periods that a series skips."""
+"""This module deals with the periods that a series skips."""
 
 from dataclasses import replace
 
@@ -14,28 +14,34 @@ from tasks.prepare.rows import Rows
 from wpfmodels.arrays import Ints
 from wpfmodels.calendars import Calendar
 
-UNSURVEYED_ROWS = 2_000_000  # so many are filled in before the whole table's gaps are counted
+UNSURVEYED_ROWS = 2_000_000  # rows that may be added before the whole table's gaps are counted
 
 
 class Gaps:
-    """Refuses, ignores or fills the skipped periods of one series after another.
+    """This class refuses, ignores or fills the skipped periods of one series after another.
 
-    Under "zero" every open period counts, up to `end`; under the others, holidays are no gaps.
+    Under the policy "zero" every open period counts, up to the table's end. Under the others,
+    holidays are no gaps.
     """
 
     def __init__(self, policy: str, filler: float | None, ledger: Ledger) -> None:
-        """A new row holds `filler`, or if that is None the values before it."""
+        """Keep the policy. A new row holds `filler`, or if that is None the values before it."""
         self._policy, self._filler, self._ledger = policy, filler, ledger
-        self._added_rows, self._surveyed = 0, False
+        self._added_rows = 0
+        self._surveyed = False
 
     def skipped(self, rows: Rows, calendar: Calendar, end: Array | None = None) -> Ints:
-        """How many periods are missing after each row."""
+        """Return (row,): how many periods are missing after each row.
+
+        Under "zero", the last row's count runs up to the label `end`, if that is given.
+        """
         missing = np.append(calendar.skipped(rows.times, self._policy != "zero"), 0)
         if self._policy == "zero" and end is not None and end > rows.times[-1]:
             missing[-1] = calendar.ticks(np.append(rows.times[-1], end))[1]
         return missing
 
     def settle(self, rows: Rows, calendar: Calendar, missing: Ints) -> Rows:
+        """Apply the policy of data.gaps. `missing` counts the periods skipped after each row."""
         if self._policy == "error":
             row = int(np.argmax(missing > 0))
             raise InputError(
@@ -68,31 +74,34 @@ class Gaps:
         if self._added_rows > UNSURVEYED_ROWS and not self._surveyed:
             self._surveyed = True
             check_size(1, 0, self._numbers_in_gaps(rows.table, calendar))
-        return _spread(rows, calendar, missing, filler)
+        return _with_new_rows(rows, calendar, missing, filler)
 
     def _numbers_in_gaps(self, table: Table, calendar: Calendar) -> int:
         """Return how many numbers filling the table's gaps would add, erring on the low side."""
-        end, periods = table.lines.times[table.latest()], 0.0
+        end = table.lines.times[table.latest()]
+        periods = 0.0
         for times, _, values, covariates, _ in table.by_series():
-            valued = times[~np.isnan(values).all(axis=1)]
-            if not len(valued):
+            times_with_values = times[~np.isnan(values).all(axis=1)]
+            if not len(times_with_values):
                 continue
-            labels = np.unique(times[times >= valued.min()] if covariates.size else valued)
-            if self._policy == "zero" and times.max() == valued.max():
+            labels = np.unique(
+                times[times >= times_with_values.min()] if covariates.size else times_with_values
+            )
+            if self._policy == "zero" and times.max() == times_with_values.max():
                 labels = np.union1d(labels, [end])
             calendars = [calendar]
             if self._policy != "zero":  # the series may be on a coarser calendar
                 calendars.append(own_calendar(labels, calendar))
-            skipped = (each.skipped(labels, self._policy != "zero") for each in calendars)
+            skipped = (candidate.skipped(labels, self._policy != "zero") for candidate in calendars)
             periods += min(counts.sum(dtype=float) for counts in skipped)
         return int(periods) * len(table.columns)
 
 
-def _spread(rows: Rows, calendar: Calendar, missing: Ints, filler: float | None) -> Rows:
+def _with_new_rows(rows: Rows, calendar: Calendar, missing: Ints, filler: float | None) -> Rows:
     """Return the rows with `missing` new ones after each, whose covariates are unknown."""
-    before = np.repeat(np.arange(len(rows.times)), missing + 1)
-    ahead = np.arange(len(before)) - np.searchsorted(before, before)
-    filled = rows.take(before)
+    source_rows = np.repeat(np.arange(len(rows.times)), missing + 1)
+    ahead = np.arange(len(source_rows)) - np.searchsorted(source_rows, source_rows)
+    filled = rows.take(source_rows)
     filled.covariates[ahead > 0] = np.nan
     if filled.unobserved is not None:
         filled.unobserved[ahead > 0] = False

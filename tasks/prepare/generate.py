@@ -1,4 +1,4 @@
-"""Seeded replications of a generator as prepared series."""
+"""This module draws seeded replications of a generator as prepared series."""
 
 import itertools
 import math
@@ -18,7 +18,10 @@ from wpfmodels.timeline import Timeline
 
 
 def generated_dataset(sweep: Sweep, data: GeneratedData) -> Dataset:
-    """A series per setting and replication. Its draws depend only on the seed and its number."""
+    """Return a series for each setting of the generator and each replication.
+
+    The random draws depend only on the seed and the replication's number.
+    """
     cls = generator_class(data.generator)
     if sweep.kind in registry.PROBLEMS and sweep.kind not in cls.serves:
         raise InputError(

@@ -1,4 +1,4 @@
-"""Public holidays become covariates, for the past periods and the coming ones."""
+"""This module adds public holidays as covariates, for the past periods and the coming ones."""
 
 from dataclasses import replace
 from functools import cache
@@ -27,14 +27,17 @@ def _holidays_in(region: str, year: int) -> Labels:
 
 
 def _holidays_around(region: str, days: Labels) -> Labels:
-    """Return the sorted holidays from the year before the first day to that after the last."""
+    """Return the sorted holidays of the years that `days` spans, and of a year on either side."""
     first, last = 1970 + days[[0, -1]].astype("datetime64[Y]").astype(np.int64)
     years = range(max(first - 1, 1), min(last + 1, 9998) + 1)
     return np.unique(np.concatenate([days[:0], *(_holidays_in(region, year) for year in years)]))
 
 
 def _columns(region: str, timeline: Timeline, zone: dict[str, str] | None) -> Floats:
-    """Return (period, covariate): the three flags, or for periods over a day the one count."""
+    """Return (period, covariate): the three flags in NAMES, or a count of holidays.
+
+    The count is for periods that are longer than a day.
+    """
     times, calendar = timeline.labels, timeline.calendar
     if zone is not None and zone["labels"] == "utc":
         local = pd.DatetimeIndex(times, tz="UTC").tz_convert(zone["name"])
@@ -52,9 +55,11 @@ def _columns(region: str, timeline: Timeline, zone: dict[str, str] | None) -> Fl
 
 def with_holidays(dataset: Dataset, region: str, reach: int) -> Dataset:
     """Return the dataset with the region's holidays, up to `reach` periods after each series."""
-    for name in (name for name in NAMES if name in dataset.covariates):
+    if clashing := [name for name in NAMES if name in dataset.covariates]:
+        name = clashing[0]
         raise InputError(f"data.holidays adds the covariate {name!r}; rename the data's column.")
-    items, shared = [], dict[tuple[int, int], tuple[Timeline, Floats]]()
+    items = []
+    shared: dict[tuple[int, int], tuple[Timeline, Floats]] = {}  # by timeline and length
     for item in dataset.panel:
         series, periods = item.series, item.series.periods
         if not len(item.labels):
@@ -67,12 +72,12 @@ def with_holidays(dataset: Dataset, region: str, reach: int) -> Dataset:
             timeline = Timeline(periods.first(rows), periods.calendar)
             shared[id(periods), rows] = timeline, _columns(region, timeline, dataset.zone)
         timeline, columns = shared[id(periods), rows]
-        given = series.covariates or Covariates((), (), np.zeros((0, 0)))
+        existing = series.covariates or Covariates((), (), np.zeros((0, 0)))
         names = NAMES[: columns.shape[1]]
         covariates = Covariates(
-            given.names + names,
-            given.categorical + (False,) * len(names),
-            np.hstack([given.first(rows), columns]),
+            existing.names + names,
+            existing.categorical + (False,) * len(names),
+            np.hstack([existing.first(rows), columns]),
         )
         series = replace(series, timeline=timeline, covariates=covariates)
         items.append(replace(item, series=series))

@@ -1,4 +1,4 @@
-"""Pooling readings into one sample per period."""
+"""This module pools readings into one sample per period."""
 
 from collections import Counter
 from dataclasses import replace
@@ -14,11 +14,15 @@ from tasks.prepare.dataset import check_size
 from wpfmodels.arrays import Bools, Floats, Ints
 from wpfmodels.calendars import Calendar
 
-SETTLING = 5  # the first periods are all judged by the modal count of these
+SETTLING = 5  # this many first periods are all judged by their joint modal count of readings
 
 
 def wall_clock(times: Array, clock: Array | None, utc: bool, timezone: str | None) -> Array:
-    """Local times: in the zone if one is named, or else by the stamps' own offsets."""
+    """Return local times: in `timezone` if the stamps are instants, or else by their offsets.
+
+    `clock` has the times as they were written, where the stamps have offsets. `utc` says whether
+    `times` are instants. If no zone is named, the times as written are returned.
+    """
     if not utc or timezone is None:
         return times if clock is None else clock
     return pd.DatetimeIndex(times, tz="UTC").tz_convert(timezone).tz_localize(None).to_numpy()
@@ -50,7 +54,10 @@ def zone_record(table: Table, timezone: str | None, local: bool) -> dict[str, st
 
 
 def period_starts(clock: Array, period: str | int | None) -> Array:
-    """The label of each reading's period. A local day is a period, be it 23 or 25 hours long."""
+    """Return (reading,): the label of each reading's period.
+
+    A local day is one period, even if it is 23 or 25 hours long.
+    """
     if period is None:
         return clock
     if isinstance(period, int) == (clock.dtype.kind == "M"):
@@ -64,12 +71,15 @@ def period_starts(clock: Array, period: str | int | None) -> Array:
 
 
 def period_calendar(period: str | int) -> Calendar:
-    """A pooled period is labelled by its start, however its length is spelt."""
+    """Return the calendar of pooled periods, which labels them by their start in any spelling."""
     return replace(Calendar.of(period), ends_on=None)
 
 
 def pool(periods: Array, values: Floats) -> tuple[Array, Floats]:
-    """The labels, and each period's readings in a sorted row. Several columns are pooled too."""
+    """Return the periods' labels, and their sorted readings as (period, reading), padded with NaN.
+
+    `periods` labels each row of `values`, (row, column). Several columns go into the same sample.
+    """
     if (periods[1:] < periods[:-1]).any():  # when clocks go back
         order = np.argsort(periods, kind="stable")
         periods, values = periods[order], values[order]
@@ -83,12 +93,12 @@ def pool(periods: Array, values: Floats) -> tuple[Array, Floats]:
 
 
 def full_enough(counts: Ints, share: float) -> Bools:
-    """Which periods have this share of the modal count, as that count was known at the time."""
+    """Return (period,): whether each count of readings is at least `share` of the mode so far."""
     seen: Counter[int] = Counter()
     modes, mode = np.empty(len(counts)), 0
     for k, count in enumerate(counts.tolist()):
         seen[count] += 1
-        mode = max(mode, count, key=lambda each: (seen[each], each))
+        mode = max(mode, count, key=lambda size: (seen[size], size))
         modes[k] = mode
     modes[:SETTLING] = modes[:SETTLING][-1]
     return counts >= share * modes - 1e-9

@@ -1,4 +1,4 @@
-"""The rows of one series, and the policies for missing values and repeated times."""
+"""This module holds one series' rows, and the policies for missing values and repeated times."""
 
 from dataclasses import dataclass, replace
 from typing import Any
@@ -18,9 +18,18 @@ MERGING = ("first", "last", "mean", "sum")
 
 @dataclass(frozen=True)
 class Rows:
-    """`known` is the covariates, `clock` the local times where they are not `times`, and
-    `source` each row's place in the table, for messages. `unobserved` marks the rows whose values
-    only hold a place, if there are any."""
+    """`Rows` holds the rows of one series while it is being prepared.
+
+    Attributes:
+        table: The table that the rows came from.
+        columns: The name of each column of `values`.
+        times: (row,).
+        values: (row, column).
+        covariates: (row, covariate).
+        clock: (row,): the local times, where they differ from `times`.
+        source: (row,): each row's place in the table, for messages.
+        unobserved: (row,): marks the rows whose values only hold a place, if there are any.
+    """
 
     table: Table
     columns: list[str]
@@ -32,13 +41,14 @@ class Rows:
     unobserved: Bools | None = None
 
     def marked(self, unobserved: Any) -> "Rows":
-        """Return the rows with these unobserved too."""
+        """Return the rows, with those in this (row,) mask marked as unobserved too."""
         if not unobserved.any():
             return self
         before = False if self.unobserved is None else self.unobserved
         return replace(self, unobserved=unobserved | before)
 
     def take(self, which: Any) -> "Rows":
+        """Return the rows that a slice, a mask or an array of indices selects."""
         source = self.source
         return Rows(
             self.table,
@@ -52,17 +62,19 @@ class Rows:
         )
 
     def where(self, row: int, column: int | None = None) -> str:
+        """Return the place of a row in the user's file, with its time and column, for a message."""
         place = self.table.where(int(self.source[row]))
         named = "" if column is None else f", column {self.columns[column]!r}"
         return f"{place} ({label_text(self.times[row])}){named}"
 
     def first(self, mask: Array) -> tuple[str, float]:
-        """The place and the value of the first marked cell."""
+        """Return the place and the value of the first cell that a (row, column) mask marks."""
         row, column = np.argwhere(mask)[0]
         return self.where(row, column), float(self.values[row, column])
 
 
 def in_time_order(rows: Rows, ledger: Ledger) -> Rows:
+    """Return the rows sorted by time. Rows that mostly run backwards are reversed first."""
     later, earlier = rows.times[1:] > rows.times[:-1], rows.times[1:] < rows.times[:-1]
     if not earlier.any():
         return rows
@@ -73,6 +85,7 @@ def in_time_order(rows: Rows, ledger: Ledger) -> Rows:
 
 
 def refuse_missing(rows: Rows, missing: Bools) -> None:
+    """Refuse the rows if the (row, column) mask `missing` marks any value."""
     if missing.any():
         raise InputError(
             f"{rows.first(missing)[0]} has no value (a gap of {missing.sum():,} cells in all); "
@@ -82,11 +95,16 @@ def refuse_missing(rows: Rows, missing: Bools) -> None:
 
 
 def carried_forward(values: Floats) -> Floats:
+    """Return (row, column), with each NaN replaced by the column's latest value before it."""
     return pd.DataFrame(values).ffill().to_numpy(copy=True)
 
 
 def settle_missing(rows: Rows, policy: str, ledger: Ledger, changes: bool = False) -> Rows:
-    """Apply the policy. An unobserved level keeps the one before, and an unobserved change is 0."""
+    """Apply the `policy` of data.missing to the rows.
+
+    An unobserved level repeats the level before it. If the values are `changes`, an unobserved
+    value is 0.
+    """
     missing = np.isnan(rows.values)
     if not missing.any():
         return rows
@@ -104,24 +122,26 @@ def settle_missing(rows: Rows, policy: str, ledger: Ledger, changes: bool = Fals
 
 
 def merged_runs(values: Floats, starts: Ints, policy: str) -> Floats:
-    """Each run of rows as one. Missing cells are passed over."""
-    known = ~np.isnan(values)
-    counts = np.add.reduceat(known, starts)
+    """Merge each run of rows by the `policy`, passing over NaN. Return (run, column).
+
+    `values` is (row, column), and `starts` has the first row of each run.
+    """
+    has_value = ~np.isnan(values)
+    counts = np.add.reduceat(has_value, starts)
     if policy in ("sum", "mean"):
-        merged = np.add.reduceat(np.where(known, values, 0.0), starts)
+        merged = np.add.reduceat(np.where(has_value, values, 0.0), starts)
         merged /= np.maximum(counts, 1) if policy == "mean" else 1
     else:
         rows = np.arange(len(values))[:, None]
         pick = np.minimum if policy == "first" else np.maximum
-        places = pick.reduceat(
-            np.where(known, rows, (len(values) - 1) * (policy == "first")), starts
-        )
+        last_resort = len(values) - 1 if policy == "first" else 0  # never beats a row with a value
+        places = pick.reduceat(np.where(has_value, rows, last_resort), starts)
         merged = np.take_along_axis(values, places, axis=0)
     return np.where(counts > 0, merged, np.nan)
 
 
 def refuse_repeat(rows: Rows, row: int, what: str) -> None:
-    """`row` and the one after it are in one period."""
+    """Refuse the data, because `row` and the next row have the same time or period (`what`)."""
     raise InputError(
         f"{rows.where(row + 1)} repeats the {what} of row {rows.table.number(rows.source[row])} "
         "with other values; name the columns that tell them apart in data.series, or set "
@@ -131,7 +151,10 @@ def refuse_repeat(rows: Rows, row: int, what: str) -> None:
 
 
 def settle_duplicates(rows: Rows, policy: str, ledger: Ledger) -> Rows:
-    """Merged rows keep the first covariates that they give."""
+    """Apply the `policy` of data.duplicates to sorted rows that repeat a time.
+
+    Merged rows keep the first value that they give for each covariate.
+    """
     repeated = np.append(False, rows.times[1:] == rows.times[:-1])
     if not repeated.any():
         return rows
@@ -148,11 +171,9 @@ def settle_duplicates(rows: Rows, policy: str, ledger: Ledger) -> Rows:
         return rows.take(~repeated)
     ledger.count(f"rows that repeat a time, merged by {policy}", repeated.sum())
     starts = np.flatnonzero(~repeated)
-    values, known = (
-        merged_runs(rows.values, starts, policy),
-        merged_runs(rows.covariates, starts, "first"),
-    )
-    merged = replace(rows.take(starts), values=values, covariates=known)
+    values = merged_runs(rows.values, starts, policy)
+    covariates = merged_runs(rows.covariates, starts, "first")
+    merged = replace(rows.take(starts), values=values, covariates=covariates)
     if rows.unobserved is None:
         return merged
     return merged.marked(np.logical_or.reduceat(rows.unobserved, starts))

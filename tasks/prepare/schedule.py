@@ -1,4 +1,4 @@
-"""Where a series' origins, its tuning and its test lie."""
+"""This module works out where a series' origins, its tuning and its test lie."""
 
 import math
 from dataclasses import dataclass
@@ -20,7 +20,14 @@ LONGEST_DEFAULT_WINDOW = 50
 
 @dataclass(frozen=True)
 class Schedule:
-    """Each number counts the periods known."""
+    """A `Schedule` holds a series' origins and splits, each as a number of periods known.
+
+    Attributes:
+        origins: (origin,): the periods known at each origin.
+        train: The origins from here on are the test.
+        window: The length of the rolling tuning window. Unlike the others, it counts origins.
+        holdout_end: Where tuning = "holdout" makes its one choice.
+    """
 
     origins: Ints
     train: int  # origins from here on are the test
@@ -29,11 +36,11 @@ class Schedule:
 
 
 def date_span(text: str) -> tuple[np.datetime64, np.datetime64]:
-    """The first and last moment of a year, a month, a day or a time."""
+    """Return the first and last moment of a year, a month, a day or a time."""
     try:
         if len(text) <= len("2020-01-31"):
             day = np.datetime64(text)
-            after = day + np.ones((), day.dtype.str.replace("M8", "m8"))  # one of its own units
+            after = day + np.ones((), day.dtype.str.replace("M8", "m8"))  # a year, month or day on
             end = after.astype("datetime64[us]") - np.timedelta64(1, "us")
             return day.astype("datetime64[us]"), end
         moment = pd.Timestamp(text).to_datetime64().astype("datetime64[us]")
@@ -43,7 +50,10 @@ def date_span(text: str) -> tuple[np.datetime64, np.datetime64]:
 
 
 def count_periods(split: int | float | str, labels: Array, key: str) -> int:
-    """The periods that a count, a fraction or a date stands for."""
+    """Return the number of periods that a count, a fraction or a date stands for.
+
+    `key` names the key of [backtest] in messages.
+    """
     if isinstance(split, str):
         if labels.dtype.kind != "M":
             raise InputError(f"backtest.{key} is a date, but the data has none; give a count.")
@@ -52,7 +62,11 @@ def count_periods(split: int | float | str, labels: Array, key: str) -> int:
 
 
 def training_periods(backtest: Backtest, labels: Array) -> int:
-    """Return the periods up to the split. Under "delay", numbered series share a last number."""
+    """Return the number of periods before the test.
+
+    Where periods are numbered and short_series is "delay" or "forecast", a whole `train` is the
+    label of the last training period, which all series share.
+    """
     numbered = labels.dtype.kind != "M" and isinstance(backtest.train, int)
     if numbered and backtest.short_series in ("delay", "forecast"):
         return int(np.searchsorted(labels, backtest.train, "right"))
@@ -60,35 +74,39 @@ def training_periods(backtest: Backtest, labels: Array) -> int:
 
 
 def _preparing_periods(sweep: Sweep, labels: Array) -> int:
-    """Return at least as many periods as the preparation learns from, by the labels alone."""
+    """Return an upper bound, from the labels alone, on the periods that preparation learns from."""
     data = sweep.data
     if not isinstance(data, FileData):
         return 0
     counts = [SETTLING if data.min_share else 0]
     if data.transform == "boxcox":
         counts.append(data.boxcox_periods or 0)
-    if data.baseline_days:  # and a day more, as the local days may not be the labels'
+    if data.baseline_days:  # allow a day more, as local days may differ from the labels' days
         firsts = np.unique(labels.astype("datetime64[D]"), return_index=True)[1]
         counts.append(int(np.append(firsts, len(labels))[: data.baseline_days + 2][-1]))
     return max(counts)
 
 
 def _split_label(backtest: Backtest, labels: Array) -> Any:
-    """Return the last moment of training, where all series share one; else None."""
+    """Return the last moment of training if all series share it, or else None."""
     if isinstance(backtest.train, str):
         return date_span(backtest.train)[1]
     return backtest.train if labels.dtype.kind != "M" and isinstance(backtest.train, int) else None
 
 
 def _from_the_start(sweep: Sweep, labels: Array) -> Schedule:
-    """Return a schedule that any series has, however short. Methods join in as they can.
+    """Return the schedule for short_series = "forecast", which suits a series of any length.
 
-    The origins of a series that starts after the split fall on the same dates as the others'.
+    Methods join in as they can. The origins of a series that starts after the split fall on the
+    same dates as those of the other series.
     """
-    backtest, periods, data = sweep.backtest, len(labels), sweep.data
-    train, step = min(training_periods(backtest, labels), periods), backtest.step
+    backtest, data = sweep.backtest, sweep.data
+    periods = len(labels)
+    train = min(training_periods(backtest, labels), periods)
+    step = backtest.step
     window = backtest.tuning_window or max(min(train // (4 * step), LONGEST_DEFAULT_WINDOW), 1)
-    anchor, split = train, _split_label(backtest, labels)
+    anchor = train  # the origins lie whole steps from here, which may be before the series starts
+    split = _split_label(backtest, labels)
     if not train and periods and split is not None and getattr(data, "frequency", None):
         assert isinstance(data, FileData) and data.frequency is not None
         calendar = calendar_of(data.frequency, data.open_days, data.open_hours)
@@ -101,12 +119,12 @@ def _from_the_start(sweep: Sweep, labels: Array) -> Schedule:
         first = count_periods(backtest.warm_up, labels, "warm_up")
     origins = np.arange(max(first, min(_preparing_periods(sweep, labels), periods), 1), periods + 1)
     origins = origins[((origins - anchor) % step == 0) | (origins == periods)]
-    end = (
+    holdout_end = (
         count_periods(backtest.holdout_end, labels, "holdout_end")
         if backtest.holdout_end
         else train
     )
-    return Schedule(origins, max(train, 1), window, max(end, 1))
+    return Schedule(origins, max(train, 1), window, max(holdout_end, 1))
 
 
 def has_ended_before_the_test(sweep: Sweep, labels: Array) -> bool:
@@ -123,15 +141,17 @@ def has_ended_before_the_test(sweep: Sweep, labels: Array) -> bool:
 def make_schedule(sweep: Sweep, labels: Array, earliest: int = 1) -> Schedule:
     """Return a series' schedule. A warm-up that is left open starts no sooner than `earliest`.
 
-    Under short_series = "delay" no warm-up does, and the test waits for the first costs.
+    Under short_series = "delay" even a stated warm-up starts no sooner, and the test waits for the
+    first costs. `earliest` is a number of periods known.
     """
     backtest, periods = sweep.backtest, len(labels)
     if sweep.scoring.in_sample:
         return Schedule(np.array([periods]), periods, 0, periods)
     if backtest.short_series == "forecast":
         return _from_the_start(sweep, labels)
-    train, delayed = training_periods(backtest, labels), backtest.short_series == "delay"
-    end = (
+    train = training_periods(backtest, labels)
+    delayed = backtest.short_series == "delay"
+    holdout_end = (
         count_periods(backtest.holdout_end, labels, "holdout_end")
         if backtest.holdout_end
         else train
@@ -139,7 +159,7 @@ def make_schedule(sweep: Sweep, labels: Array, earliest: int = 1) -> Schedule:
     if delayed:
         earliest = max(earliest, _preparing_periods(sweep, labels))
         ready = earliest + math.ceil(sweep.scoring.reach / backtest.step) * backtest.step
-        train, end = max(train, ready), max(end, ready)
+        train, holdout_end = max(train, ready), max(holdout_end, ready)
     window = backtest.tuning_window or max(
         min(train // (4 * backtest.step), LONGEST_DEFAULT_WINDOW), 1
     )
@@ -148,39 +168,46 @@ def make_schedule(sweep: Sweep, labels: Array, earliest: int = 1) -> Schedule:
     elif backtest.warm_up is not None:
         origins = np.arange(count_periods(backtest.warm_up, labels, "warm_up"), periods + 1)
     elif backtest.lead_in is not None:
-        first = min(end, train) - backtest.lead_in * backtest.step
+        first = min(holdout_end, train) - backtest.lead_in * backtest.step
         origins = np.arange(max(first, earliest), periods + 1)
     else:
-        first = min(end, train) - window * backtest.step - sweep.scoring.reach + 1
+        first = min(holdout_end, train) - window * backtest.step - sweep.scoring.reach + 1
         origins = np.arange(first if backtest.tuning_window else max(first, earliest), periods + 1)
     if delayed:
         origins = origins[origins >= earliest]
     if backtest.step > 1:  # the last stays, as its decision is the one to act on
         origins = origins[((origins - train) % backtest.step == 0) | (origins == periods)]
-    return Schedule(origins, train, window, end)
+    return Schedule(origins, train, window, holdout_end)
 
 
-def shortfall(sweep: Sweep, plan: Schedule, periods: int, needed: int, why: str) -> str | None:
-    """What is wrong with a schedule, if anything. `why` says what needs `needed` periods."""
+def shortfall(
+    sweep: Sweep, plan: Schedule, periods: int, needed: int, needed_by: str
+) -> str | None:
+    """Return what is wrong with a schedule for a series of `periods` periods, or None.
+
+    `needed_by` names the method or key that needs `needed` periods before the first decision.
+    """
     in_sample = sweep.scoring.in_sample
     if in_sample or periods <= needed:
-        wanted = needed + (not in_sample)
-        return f"{why} needs at least {wanted}; give a longer history" if periods < wanted else None
+        wanted = needed if in_sample else needed + 1
+        if periods < wanted:
+            return f"{needed_by} needs at least {wanted}; give a longer history"
+        return None
     if plan.train >= periods:
         return f"backtest.train takes {plan.train} and leaves no test; lower it, or add history"
     if not len(plan.origins) or plan.origins[-1] > periods:
         return "an origin lies beyond its end; lower backtest.warm_up or backtest.origins"
     if plan.origins[0] < needed:
         return (
-            f"its first decision would know {max(plan.origins[0], 0)}, where {why} needs {needed}; "
-            "raise backtest.warm_up or backtest.train, or lower backtest.tuning_window"
+            f"its first decision would know {max(plan.origins[0], 0)}, where {needed_by} needs "
+            f"{needed}; raise backtest.warm_up or backtest.train, or lower backtest.tuning_window"
         )
     tested = plan.origins[(plan.origins >= plan.train) & (plan.origins < periods)]
     if len(tested) and tested[0] + sweep.scoring.reach > periods and not sweep.scoring.has_horizons:
         return "the outcome of no decision in the test is known; lower backtest.train"
     if not len(tested) or plan.origins[0] > plan.train:
         return (
-            f"{why} needs {needed}, and the test starts at {plan.train}; raise backtest.train"
+            f"{needed_by} needs {needed}, and the test starts at {plan.train}; raise backtest.train"
             if needed > plan.train
             else f"its origins do not cover the test's start, {plan.train}; lower backtest.warm_up"
         )

@@ -1,4 +1,7 @@
-"""The columns that say when an item could be bought, and on what terms."""
+"""This module reads the side columns, which say when an item could be bought, and on what terms.
+
+An item's terms are keys of [problem], such as its lead time, that a column of the data gives.
+"""
 
 from dataclasses import replace
 
@@ -31,14 +34,16 @@ def take_side_columns(
         rows = rows.marked(columns[data.unavailable] > 0)
     terms = {}
     for key, column in problem.item_columns().items():
-        given = np.flatnonzero(~np.isnan(columns[column]))
-        if not len(given):
+        filled_rows = np.flatnonzero(~np.isnan(columns[column]))
+        if not len(filled_rows):
             raise InputError(
                 f"Series {name!r} has no value in the column {column!r}, which problem.{key} "
                 "names; fill it in."
             )
-        terms[key] = float(columns[column][given[0]])
-        for row in given[columns[column][given] != terms[key]][:1].tolist():
+        terms[key] = float(columns[column][filled_rows[0]])
+        differing = filled_rows[columns[column][filled_rows] != terms[key]]
+        if len(differing):
+            row = int(differing[0])
             raise InputError(
                 f"{rows.where(row)}: {column!r} is {columns[column][row]:g}, but series {name!r} "
                 f"also has {terms[key]:g}. An item has one problem.{key}; write today's value in "

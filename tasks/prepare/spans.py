@@ -1,4 +1,4 @@
-"""Where a series and each of its columns start and end."""
+"""This module finds where a series and each of its columns start and end."""
 
 import numpy as np
 
@@ -13,30 +13,30 @@ LATE = 3  # a column that lacks no more than this many last periods is late, and
 
 
 def within_span(values: Floats) -> Bools:
-    """The cells from each column's first value to its last."""
-    known = ~np.isnan(values)
-    begun, going_on = (np.logical_or.accumulate(own) for own in (known, known[::-1]))
+    """Return (row, column): whether each row lies between the column's first and last values."""
+    has_value = ~np.isnan(values)
+    begun, going_on = (np.logical_or.accumulate(mask) for mask in (has_value, has_value[::-1]))
     return np.asarray(begun & going_on[::-1])
 
 
 def trim_ends(rows: Rows, together: bool, ledger: Ledger) -> tuple[Rows, Rows]:
-    """The rows up to the last value, and those after it.
+    """Return the rows from a series' start to its last value, and the rows after that.
 
-    They start once every column has if the columns go `together`, and else once any has.
+    The series starts once every column has a value if they go `together`, and else once any has.
     """
-    known = ~np.isnan(rows.values)
-    begun = known.any(axis=0)
-    firsts = np.where(begun, known.argmax(axis=0), len(known))
+    has_value = ~np.isnan(rows.values)
+    begun = has_value.any(axis=0)
+    firsts = np.where(begun, has_value.argmax(axis=0), len(has_value))
     start = firsts.max() if together else firsts.min()
-    stop = max(len(known) - np.argmax(known[::-1].any(axis=1)), start)
+    stop = max(len(has_value) - np.argmax(has_value[::-1].any(axis=1)), start)
     ledger.count("rows left out before a series has started", start)
     if not rows.covariates.shape[1]:
-        ledger.count("empty rows left out after a series has ended", len(known) - stop)
+        ledger.count("empty rows left out after a series has ended", len(has_value) - stop)
     return rows.take(slice(start, stop)), rows.take(slice(stop, None))
 
 
 def refuse_ended(rows: Rows) -> None:
-    """Columns that are modelled together must all go on to the end."""
+    """Refuse a column that ends before the others with which it is modelled."""
     lacking = (~within_span(rows.values))[::-1].argmin(axis=0)
     if lacking.max(initial=0) > LATE:
         c = int(lacking.argmax())
@@ -48,13 +48,17 @@ def refuse_ended(rows: Rows) -> None:
 
 
 def settle_assets(rows: Rows, policy: str, ledger: Ledger) -> Rows:
-    """An asset stays missing before its start and after its end, and in between unless dropped."""
+    """Apply the `policy` of data.missing to a series whose columns are assets.
+
+    An asset stays NaN before its start and after its end. A missing return in between is refused
+    under "error", loses its row under "drop", and otherwise stays NaN.
+    """
     inside = within_span(rows.values)
     inside |= traded(rows.values)[-1] & np.logical_or.accumulate(inside)  # shut, and not ended
     for c in np.flatnonzero(~inside.all(axis=0)):
-        own, name = rows.times[inside[:, c]], rows.columns[c]
-        began = f"starts at {label_text(own[0])}" if len(own) and not inside[0, c] else ""
-        ended = f"has ended, at {label_text(own[-1])}" if len(own) and not inside[-1, c] else ""
+        times, name = rows.times[inside[:, c]], rows.columns[c]
+        began = f"starts at {label_text(times[0])}" if len(times) and not inside[0, c] else ""
+        ended = f"has ended, at {label_text(times[-1])}" if len(times) and not inside[-1, c] else ""
         span = " and ".join(filter(None, (began, ended))) or "has no value"
         ledger.note(f"{name!r} {span}; nothing is held in it while it has none.")
     halted = inside & np.isnan(rows.values)

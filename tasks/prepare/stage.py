@@ -1,4 +1,4 @@
-"""The prepare stage: series, their schedules, and the grids that depend on them."""
+"""This module is the prepare stage: it makes the series, their schedules and the "auto" grids."""
 
 import hashlib
 import itertools
@@ -41,38 +41,51 @@ from wpfmodels.scenarios.recipe import parts
 
 LARGEST = 1e100
 ENDED = "it has ended before the test; lower backtest.train"
-Learnt = Callable[[], dict[str, list[float]]]  # gives each series' Box-Cox exponents in the cube
+# Such a function returns each series' Box-Cox exponents in the cube.
+ExponentReader = Callable[[], dict[str, list[float]]]
 
 
 @dataclass
 class Prepared:
-    """All that planning needs. Every check on the sweep and its data has passed."""
+    """`Prepared` holds all that planning needs. Every check on the sweep and its data has passed.
+
+    Attributes:
+        schedules: Each item's schedule. Items with the same periods and needs share one object.
+        models: By method name, a model for each point of its grid.
+        stock: Today's stock, if data.stock names a file.
+    """
 
     sweep: Sweep
     dataset: Dataset
     schedules: list[Schedule]
-    models: dict[str, list[Model]]  # by method, one per point of its grid
+    models: dict[str, list[Model]]
     stock: Stock | None = None
 
     @cached_property
     def first_alike(self) -> Ints:
-        """For each series, the place of the first that has the same periods and schedule."""
+        """Return (item,): the index of the first item that has the same periods and schedule."""
         firsts: dict[int, int] = {}
-        return np.array([firsts.setdefault(id(own), k) for k, own in enumerate(self.schedules)])
+        return np.array(
+            [firsts.setdefault(id(schedule), k) for k, schedule in enumerate(self.schedules)]
+        )
 
     def origin_labels(self, k: int) -> Array:
+        """Return (origin,): the labels of the origins of item `k`."""
         return self.dataset.panel[k].labels[self.schedules[k].origins - 1]
 
     @cached_property
     def origins(self) -> Array:
-        """The labels of every series' origins."""
+        """Return the sorted labels of the origins that any item has."""
         return np.unique(
             np.concatenate([self.origin_labels(k) for k in np.unique(self.first_alike)])
         )
 
 
 def load_dataset(sweep: Sweep, source: object = None) -> Dataset:
-    """`source` stands in for data.path: a path from the working folder, or a Python object."""
+    """Read or generate the sweep's data, and return its prepared series.
+
+    `source` stands in for data.path. It is a path from the working folder, or a Python object.
+    """
     data = sweep.data
     if isinstance(data, GeneratedData):
         if source is not None:
@@ -88,19 +101,22 @@ def load_dataset(sweep: Sweep, source: object = None) -> Dataset:
     else:
         path = os.fspath(source) if isinstance(source, str | os.PathLike) else None
         sweep.data = data.model_copy(update={"path": path})
-    ledger, supplied, covariates = Ledger(), supplied_models(sweep), data.covariates
-    sheets, more = trimmed_sheets(source, data, ledger), []
+    ledger = Ledger()
+    supplied = supplied_models(sweep)
+    covariates = data.covariates
+    sheets = trimmed_sheets(source, data, ledger)
+    decision_columns = []
     if supplied:
         sheets = list(sheets)
-        given = {plain(name) for name in covariates}
-        more = [
+        covariate_names = {plain(name) for name in covariates}
+        decision_columns = [
             name
             for name in supplied_columns(supplied, sheets[0].header)
-            if plain(name) not in given
+            if plain(name) not in covariate_names
         ]
-        data = data.model_copy(update={"covariates": [*covariates, *more]})
+        data = data.model_copy(update={"covariates": [*covariates, *decision_columns]})
     table = table_of(sheets, data, ledger)
-    amounts = more if sweep.scoring.in_data_units else []
+    amounts = decision_columns if sweep.scoring.in_data_units else []
     dataset = dataset_from_table(table, data, sweep.problem, ledger, amounts)
     if supplied:
         settle_terms(sweep, dataset)
@@ -109,36 +125,49 @@ def load_dataset(sweep: Sweep, source: object = None) -> Dataset:
     return dataset
 
 
-def prepare(sweep: Sweep, source: object = None, learnt: Learnt = dict) -> Prepared:
-    """Read and check everything. Nothing is written."""
-    return prepare_dataset(sweep, load_dataset(sweep, source), learnt)
+def prepare(sweep: Sweep, source: object = None, read_exponents: ExponentReader = dict) -> Prepared:
+    """Read the data, and check the sweep against it. Nothing is written.
+
+    `source` stands in for data.path. `read_exponents` gives the Box-Cox exponents in the cube.
+    """
+    return prepare_dataset(sweep, load_dataset(sweep, source), read_exponents)
 
 
-def prepare_dataset(sweep: Sweep, dataset: Dataset, learnt: Learnt = dict) -> Prepared:
-    """Check the sweep against its data, which stays as it is."""
+def prepare_dataset(
+    sweep: Sweep, dataset: Dataset, read_exponents: ExponentReader = dict
+) -> Prepared:
+    """Check the sweep against its data, and give each series a schedule or leave it out.
+
+    The dataset stays as it is. The sweep gets its "auto" grids and its `least_known`.
+    """
     settle_terms(sweep, dataset)
-    dataset, problem = replace(dataset, ledger=dataset.ledger.copy()), sweep.problem
+    dataset = replace(dataset, ledger=dataset.ledger.copy())
+    problem = sweep.problem
     if isinstance(sweep.data, FileData) and sweep.data.holidays:
         dataset = with_holidays(dataset, sweep.data.holidays, sweep.scoring.reach)
-    key_places(dataset.key_names, sweep.backtest.tuning_keys or ())
-    needs, earlier = [], learnt() if getattr(sweep.data, "transform", "") == "boxcox" else {}
+    key_places(dataset.key_names, sweep.backtest.tuning_keys or ())  # refuses an unknown key
+    earlier_exponents = read_exponents() if getattr(sweep.data, "transform", "") == "boxcox" else {}
+    needs = []  # for each method, the periods that it needs and its name in messages
     for method in sweep.stored_methods:
         trial = replace(method, grid={key: values or [1] for key, values in method.grid.items()})
         needed = max(problem.min_history(model) for model in trial.models(sweep.folder))
         needs.append((needed, f"method {method.name!r}"))
-    items, schedules, skipped = [], [], list[str]()
+    items, schedules = [], []
+    skipped: list[str] = []
     checked: dict[object, tuple[Schedule, str | None]] = {}
     for item in dataset.panel:
         if isinstance(sweep.data, FileData) and sweep.data.transform == "boxcox":
             item.learnt = max(item.learnt, (sweep.data.boxcox_periods or 0, "boxcox_periods"))
-        needed, why = max(*needs, (item.learnt[0], f"data.{item.learnt[1]}"))
-        key = hashlib.sha1(item.labels.tobytes()).digest(), needed, why
+        needed, needed_by = max(*needs, (item.learnt[0], f"data.{item.learnt[1]}"))
+        key = hashlib.sha1(item.labels.tobytes()).digest(), needed, needed_by
         if key not in checked:
             schedule = make_schedule(sweep, item.labels, needed)
-            checked[key] = schedule, _fault(sweep, item, schedule, needed, why)
+            checked[key] = schedule, _fault(sweep, item, schedule, needed, needed_by)
         schedule, fault = checked[key]
         if fault is None:
-            items.append(_finish(sweep, dataset, item, schedule, earlier.get(item.name)))
+            items.append(
+                _finish_item(sweep, dataset, item, schedule, earlier_exponents.get(item.name))
+            )
             schedules.append(schedule)
         elif sweep.backtest.short_series != "error" and len(skipped) + 1 < len(dataset.panel):
             skipped.append(item.name)
@@ -183,23 +212,30 @@ def prepare_dataset(sweep: Sweep, dataset: Dataset, learnt: Learnt = dict) -> Pr
 
 
 def _fault(
-    sweep: Sweep, item: NamedSeries, schedule: Schedule, needed: int, why: str
+    sweep: Sweep, item: NamedSeries, schedule: Schedule, needed: int, needed_by: str
 ) -> str | None:
-    """Return why a series cannot take part, or None. `why` says what needs `needed` periods."""
+    """Return why a series cannot take part, or None.
+
+    `needed_by` names the method or key that needs `needed` periods before the first decision.
+    """
     if sweep.backtest.short_series != "forecast" or not len(item.labels):
-        return shortfall(sweep, schedule, len(item.labels), needed, why)
+        return shortfall(sweep, schedule, len(item.labels), needed, needed_by)
     if not len(schedule.origins) or schedule.origins[0] < item.learnt[0]:
         return f"data.{item.learnt[1] or 'path'} needs more; give a longer history"
     return ENDED if has_ended_before_the_test(sweep, item.labels) else None
 
 
-def _finish(
+def _finish_item(
     sweep: Sweep,
     dataset: Dataset,
     item: NamedSeries,
     schedule: Schedule,
     earlier: list[float] | None,
 ) -> NamedSeries:
+    """Apply any Box-Cox transform, which needs the schedule, and check the item's final values.
+
+    `earlier` has the item's exponents in the cube, if there are any.
+    """
     data, series = sweep.data, item.series
     if isinstance(data, FileData) and data.transform == "boxcox":
         periods = data.boxcox_periods or int(schedule.origins[0])
@@ -231,11 +267,14 @@ def _finish(
 def _resolve_auto(
     sweep: Sweep, method: Method, dataset: Dataset, schedules: list[Schedule]
 ) -> None:
-    """Each series gets the grid that its own warm-up suggests; replications share theirs."""
+    """Fill in the values of a method's "auto" keys, and the bounds of each series among them.
+
+    Each series gets the grid that its warm-up suggests. The replications of a setting share a grid.
+    """
     cls = catalog.model_class(method.model, "", sweep.folder)
     for key in [key for key, values in method.grid.items() if not values]:
         grids: dict[str, list[float]] = {}
-        firsts = {own: values[:1] or [1] for own, values in method.grid.items()}
+        firsts = {name: values[:1] or [1] for name, values in method.grid.items()}
         (model,) = replace(method, grid=firsts).models(sweep.folder)
         if model.inputs_used().panel or sweep.backtest.short_series == "forecast":
             raise InputError(
@@ -250,24 +289,30 @@ def _resolve_auto(
                 grids[item.group] = getattr(cls, f"auto_{key}")(points, method.fixed)
         method.grid[key] = sorted(set().union(*grids.values()))
         for item in dataset.panel:
-            own = [value for value in grids[item.group] if math.isfinite(value)] or [0.0]
+            finite = [value for value in grids[item.group] if math.isfinite(value)] or [0.0]
             if grids[item.group] != method.grid[key]:
-                method.bounds.setdefault(key, {})[item.name] = [own[0], own[-1]]
+                method.bounds.setdefault(key, {})[item.name] = [finite[0], finite[-1]]
 
 
 def _note_unknown_covariates(
     sweep: Sweep, dataset: Dataset, models: dict[str, list[Model]]
 ) -> None:
-    """Say so now if the next decision must assume a covariate that it uses."""
-    used = {own.inputs_used().covariates for each in models.values() for own in each}
-    names = None if None in used else [name for own in used for name in own or ()]
-    lacking, series = set[str](), 0
-    for item in dataset.panel if used != {()} and dataset.covariates else ():
+    """Note in the ledger if the next decision must assume the value of a covariate that it uses."""
+    # Each model names the covariates that it uses, or gives None if it uses them all.
+    used = {model.inputs_used().covariates for grid in models.values() for model in grid}
+    if used == {()} or not dataset.covariates:
+        return
+    names = None if None in used else [name for selection in used for name in selection or ()]
+    lacking: set[str] = set()
+    series = 0
+    for item in dataset.panel:
         assert item.series.covariates is not None
-        known, periods = item.series.covariates.only(names), len(item.labels)
-        unknown = np.isnan(known.first(periods + sweep.scoring.reach)[periods:]).any(axis=0)
-        lacking.update(itertools.compress(known.names, np.ravel(unknown)))
-        series += bool(unknown.any())
+        covariates = item.series.covariates.only(names)
+        periods = len(item.labels)
+        unknown = np.isnan(covariates.first(periods + sweep.scoring.reach)[periods:]).any(axis=0)
+        lacking.update(itertools.compress(covariates.names, np.ravel(unknown)))
+        if unknown.any():
+            series += 1
     if lacking:
         dataset.ledger.assumptions.append(
             f"In {series:,} series the coming period lacks {listing(sorted(lacking))}, which is "
@@ -276,6 +321,7 @@ def _note_unknown_covariates(
 
 
 def _check_radius(sweep: Sweep, dataset: Dataset, name: str) -> None:
+    """Refuse the method `name`, which has a radius, if a series does not allow one."""
     for item in dataset.panel:
         try:
             sweep.problem.check_radius(item.series)
@@ -284,25 +330,28 @@ def _check_radius(sweep: Sweep, dataset: Dataset, name: str) -> None:
 
 
 def _check_models(sweep: Sweep, dataset: Dataset, models: dict[str, list[Model]]) -> None:
+    """Refuse models that do not suit the problem, or the longest, largest or widest series."""
     shapes = {item.series.values.shape: item for item in dataset.panel}
     extremes = {max(shapes), max(shapes, key=math.prod), max(shapes, key=lambda shape: shape[1])}
-    for name, own in models.items():
-        if any(parts(model)[1].radius for model in own):
+    for name, method_models in models.items():
+        if any(parts(model)[1].radius for model in method_models):
             _check_radius(sweep, dataset, name)
-        beforehand = any(parts(model)[1].base in ("panel", "file") for model in own)
-        if beforehand and not isinstance(sweep.problem, ColumnsApart):
+        base_is_precomputed = any(
+            parts(model)[1].base in ("panel", "file") for model in method_models
+        )
+        if base_is_precomputed and not isinstance(sweep.problem, ColumnsApart):
             raise InputError(
                 f"methods.{name}.base: the bases panel and file serve forecasts and orders, and "
                 f"not the {sweep.kind} problem; choose another base."
             )
-        if beforehand and sweep.problem.sums_differ_by_item():
+        if base_is_precomputed and sweep.problem.sums_differ_by_item():
             raise InputError(
                 f"methods.{name}.base: the bases panel and file forecast one sum of periods for "
                 "all series, and their lead times differ; choose another base."
             )
         for item in (shapes[shape] for shape in extremes):
             try:
-                for model in own:
+                for model in method_models:
                     model.check(item.series, sweep.problem.pooled)
             except ValueError as error:
                 raise InputError(f"methods.{name} on series {item.name!r}: {error}") from None

@@ -1,4 +1,4 @@
-"""Today's stock: reading the file that `data.stock` names, and the cube's copy of it."""
+"""This module reads today's stock from the file in `data.stock`, and keeps a copy in the cube."""
 
 import json
 import re
@@ -29,14 +29,17 @@ Stock = dict[str, list[float]]
 
 
 def _count_columns(sheet: Sheet) -> dict[int, int]:
-    """Return the place of on_hand under 0, and that of each due_N under N."""
+    """Return the index of each column of counts, by periods ahead: 0 is on_hand, and N is due_N."""
     places: dict[int, int] = {}
     for c, name in enumerate(map(plain, sheet.header)):
         due = DUE.fullmatch(name)
-        if (due or ON_HAND.fullmatch(name)) and places.setdefault(
-            int(due[1]) if due else 0, c
-        ) != c:
-            raise InputError(f"{sheet.name} has the column {sheet.header[c]!r} twice; drop one.")
+        if due or ON_HAND.fullmatch(name):
+            ahead = int(due[1]) if due else 0
+            if ahead in places:
+                raise InputError(
+                    f"{sheet.name} has the column {sheet.header[c]!r} twice; drop one."
+                )
+            places[ahead] = c
         if not due and re.match(r"due[ _-]?\d", name):
             raise InputError(
                 f"{sheet.name} has a column {sheet.header[c]!r}; call what arrives at the start of "
@@ -51,15 +54,21 @@ def _count_columns(sheet: Sheet) -> dict[int, int]:
 
 
 def _counts(sheet: Sheet, places: dict[int, int], backorders: bool) -> Floats:
-    """Return (row, 1 + period ahead). A blank delivery is 0, but a blank stock is refused."""
+    """Return the counts as (row, 1 + period ahead).
+
+    A blank delivery is 0, but a blank stock is refused.
+    """
     counts = np.zeros((len(sheet.rows), max(places) + 1))
     numbers = read_numbers(sheet, list(places.values()), None, Ledger())
     for ahead, c in places.items():
         refuse_bad(sheet, c, numbers[c], None)
         values = np.nan_to_num(numbers[c].values) if ahead else numbers[c].values
-        for row in np.flatnonzero(np.isnan(values))[:1].tolist():
+        if np.isnan(values).any():
+            row = int(np.isnan(values).argmax())
             raise InputError(f"{sheet.where(row, c)} is blank; write the count, even if it is 0.")
-        for row in np.flatnonzero(values < 0)[:1].tolist() if ahead or not backorders else ():
+        may_be_negative = backorders and ahead == 0
+        if not may_be_negative and (values < 0).any():
+            row = int((values < 0).argmax())
             raise InputError(
                 f"{sheet.where(row, c)} is {values[row]:g}, and a count cannot be negative; mend "
                 "it. Only under problem.backorders = true may on_hand be, for demand that waits."
@@ -69,7 +78,9 @@ def _counts(sheet: Sheet, places: dict[int, int], backorders: bool) -> Floats:
 
 
 def _row_keys(sheet: Sheet, key_names: list[str]) -> list[Key]:
-    header, columns = [plain(name) for name in sheet.header], []
+    """Return each row's key, which says which series the row is for."""
+    header = [plain(name) for name in sheet.header]
+    columns = []
     for name in key_names:
         if plain(name) not in header:
             raise InputError(
@@ -82,10 +93,14 @@ def _row_keys(sheet: Sheet, key_names: list[str]) -> list[Key]:
 
 
 def _rows_by_series(sheet: Sheet, dataset: Dataset) -> tuple[dict[str, int], list[str]]:
-    """Return each series' row, and the items that are no series. Case and spacing may differ."""
+    """Return each series' row, and the rows' keys that match no series.
+
+    Case and spacing may differ from the data's.
+    """
     exact = {item.key: item.name for item in dataset.panel}
     loose = {tuple(map(plain, key)): name for key, name in exact.items()}
-    rows, unknown = dict[str, int](), []
+    rows: dict[str, int] = {}
+    unknown = []
     for row, key in enumerate(_row_keys(sheet, dataset.key_names)):
         name = exact.get(key) or loose.get(tuple(map(plain, key)))
         if name is None:
@@ -99,16 +114,18 @@ def _rows_by_series(sheet: Sheet, dataset: Dataset) -> tuple[dict[str, int], lis
 
 
 def read_stock(sweep: Sweep, dataset: Dataset) -> Stock | None:
-    """Read and check the stock file, if there is one. What it assumes goes into the ledger."""
-    path, notes = getattr(sweep.data, "stock", None), dataset.ledger.assumptions
+    """Read and check the stock file, if there is one, and put any assumptions in the ledger."""
+    path = getattr(sweep.data, "stock", None)
+    notes = dataset.ledger.assumptions
     if path is None:
         if sweep.problem.data_needs.stock:
             notes.append(NO_STOCK)
         return None
-    sheet, *more = trimmed_sheets(sweep.beside(path), ReadOptions(), Ledger())
-    if more:
+    sheet, *other_sheets = trimmed_sheets(sweep.beside(path), ReadOptions(), Ledger())
+    if other_sheets:
         raise InputError(f"data.stock, {path}, names several files; join them into one.")
-    places, (rows, unknown) = _count_columns(sheet), _rows_by_series(sheet, dataset)
+    places = _count_columns(sheet)
+    rows, unknown = _rows_by_series(sheet, dataset)
     counts = _counts(sheet, places, getattr(sweep.problem, "backorders", False))
     absent = [item for item in dataset.panel if item.name not in rows]
     if current := [item.name for item in absent if item.labels[-1] == dataset.periods[-1]]:

@@ -1,4 +1,8 @@
-"""Bringing decisions that were made elsewhere in line with each series' origins."""
+"""This module aligns decisions that were made elsewhere with each series' origins.
+
+They come from columns of the data, or from a file of forecasts. In such a file, a row's cutoff is
+the last period that its forecast could see.
+"""
 
 import itertools
 import os
@@ -24,7 +28,7 @@ QUANTILE_COLUMN = re.compile(r"-(lo|hi)-[0-9.]+$")
 
 
 def supplied_models(sweep: Sweep) -> list[Supplied]:
-    """Return the methods that were decided elsewhere, and the bases that were forecast there."""
+    """Return the models whose decisions, or whose base forecasts, were made elsewhere."""
     models: list[Any] = []
     for method in sweep.stored_methods:
         if issubclass(method.model_class(sweep.folder), Supplied):
@@ -41,52 +45,63 @@ def supplied_models(sweep: Sweep) -> list[Supplied]:
 
 
 def supplied_columns(models: list[Supplied], header: list[str]) -> list[str]:
-    """The data's columns that hold decisions. They are read like covariates, and are no targets."""
-    found = []
+    """Return the names of the data's columns that hold decisions.
+
+    They are read like covariates, and are not forecast.
+    """
+    columns = []
     for name in (model.column for model in models if model.path is None):
         pattern = ".+".join(map(re.escape, PLACEHOLDER.split(plain(name))))
-        own = [title for title in header if re.fullmatch(pattern, plain(title))]
-        if not own:
+        matches = [title for title in header if re.fullmatch(pattern, plain(title))]
+        if not matches:
             raise InputError(
                 f"The data has no column {name!r}; correct that method's key `column`."
             )
-        found += own
-    return list(dict.fromkeys(found))
+        columns += matches
+    return list(dict.fromkeys(columns))
 
 
 def _column_names(item: NamedSeries, targets: list[str]) -> list[str]:
-    """A series' columns as the file calls them."""
+    """Return the names that the user's file gives to a series' columns."""
     split = len(targets) > 1 and item.series.values.shape[1] == 1
     return [item.key[-1]] if split else targets
 
 
 def _from_column(model: Supplied, entry: Entry, column: str, item: NamedSeries) -> Floats | None:
-    """A decision stands in the row of the first period that it is for."""
-    known, target = item.series.covariates, entry.target
+    """Return (origin,): one entry of the decisions in a column of the data.
+
+    A decision stands in the row of the first period that it is for. The result is None for an
+    optional entry that has no column.
+    """
+    covariates = item.series.covariates
+    target = entry.target
     level = "" if entry.level is None else f"{entry.level:g}"
     words = {"{column}": column, "{horizon}": str(target.reach), "{level}": level}
-    name = plain(PLACEHOLDER.sub(lambda found: words[found[0]], model.column))
-    places = [c for c, own in enumerate(known.names if known else ()) if plain(own) == name]
+    name = plain(PLACEHOLDER.sub(lambda match: words[match[0]], model.column))
+    places = [
+        c for c, title in enumerate(covariates.names if covariates else ()) if plain(title) == name
+    ]
     if not entry.needed and not (places and "{level}" in model.column):
         return None
-    if known is None or not places or known.categorical[places[0]]:
+    if covariates is None or not places or covariates.categorical[places[0]]:
         raise InputError(
             f"The data has no column of numbers {name!r}; add it, or correct `column`."
         )
     ahead = target.steps[0]
-    values = known.first(len(item.labels) + ahead)[ahead:, places[0]]
+    values = covariates.first(len(item.labels) + ahead)[ahead:, places[0]]
     return values if ahead else np.nan_to_num(values)  # among orders placed, a blank is no order
 
 
 def _check_placeholders(model: Supplied, entries: list[Entry], targets: list[str]) -> None:
+    """Refuse a column name that lacks a {column}, {horizon} or {level} which it needs."""
     needed = [entry for entry in entries if entry.needed]
     counts = {
         "column": len(targets),
         "horizon": len({entry.target for entry in needed}),
         "level": len({entry.level for entry in needed}),
     }
-    for word in (word for word, count in counts.items() if count > 1):
-        if f"{{{word}}}" not in model.column:
+    for word, count in counts.items():
+        if count > 1 and f"{{{word}}}" not in model.column:
             raise InputError(
                 f"The column {model.column!r} holds one decision a period, and there is one for "
                 f'each {word}; name them as in column = "{model.column}_{{{word}}}".'
@@ -94,7 +109,10 @@ def _check_placeholders(model: Supplied, entries: list[Entry], targets: list[str
 
 
 def _file_column(model: Supplied, entry: Entry) -> str:
-    """Return the file's column. statsforecast calls a quantile the end of a central interval."""
+    """Return the name of the column that holds an entry in a file of forecasts.
+
+    statsforecast names a quantile as the end of a central interval: 0.9 is "MODEL-hi-80".
+    """
     level = entry.level
     if level is None and not (model.as_order or QUANTILE_COLUMN.search(model.column)):
         level = entry.stands_for
@@ -105,29 +123,45 @@ def _file_column(model: Supplied, entry: Entry) -> str:
 
 
 def _from_file(
-    forecasts: Forecasts, rows: Any, name: str, entry: Entry, item: NamedSeries, older: bool
+    forecasts: Forecasts, rows: Any, name: str, entry: Entry, item: NamedSeries, takes_older: bool
 ) -> tuple[Floats, int | None]:
-    """The freshest forecast that each origin could have had; and a row that came too late."""
-    periods, target = len(item.labels), entry.target
+    """Return (origin,): the freshest forecast that each origin could have had, or NaN.
+
+    `rows` are the item's rows in the file, and `name` is the column to read. Unless `takes_older`,
+    only a forecast made at the origin itself counts. The second result is the first row that is for
+    one of the item's periods, or None; a message cites it if every forecast came too late.
+    """
+    periods = len(item.labels)
+    target = entry.target
     labels = item.series.periods.first(periods + target.reach)
     places = np.searchsorted(labels, forecasts.periods[rows]).clip(max=len(labels) - 1)
-    rows, places = (own[labels[places] == forecasts.periods[rows]] for own in (rows, places))
-    size, total = len(labels) + 2, np.zeros(periods)
+    on_calendar = labels[places] == forecasts.periods[rows]
+    rows, places = rows[on_calendar], places[on_calendar]
+    total = np.zeros(periods)
+    # A key sorts the rows by their period, and then by the periods known at their cutoff.
+    size = len(labels) + 2
     keys = places * size + np.searchsorted(labels, forecasts.cutoffs[rows]) + 1
-    order, known = np.argsort(keys, kind="stable"), np.arange(1, periods + 1)
+    order = np.argsort(keys, kind="stable")
+    known = np.arange(1, periods + 1)
     if not len(rows):
         return total * np.nan, None
     for step in target.steps:
         wanted = known + step - 1
-        at = order[np.searchsorted(keys[order], wanted * size + known, "right") - 1]
-        usable = (places[at] == wanted) & (keys[at] <= wanted * size + known)
-        usable &= older | (keys[at] == wanted * size + known)
-        total += np.where(usable, forecasts.values[name][rows[at]], np.nan)
+        latest = order[np.searchsorted(keys[order], wanted * size + known, "right") - 1]
+        usable = (places[latest] == wanted) & (keys[latest] <= wanted * size + known)
+        usable &= takes_older | (keys[latest] == wanted * size + known)
+        total += np.where(usable, forecasts.values[name][rows[latest]], np.nan)
     return total, int(rows[0])
 
 
-class _File:
-    """One model's forecasts in a file, and whether each needed entry was ever in time."""
+class _ForecastFile:
+    """This class reads one model's forecasts from a file, and checks that they came in time.
+
+    Attributes:
+        lone: Whether the data and the file have one series each, whose names then need not match.
+        late: For each entry, None once a forecast was in time, and until then a row that was too
+            late.
+    """
 
     def __init__(
         self, model: Supplied, entries: list[Entry], sweep: Sweep, dataset: Dataset
@@ -168,14 +202,22 @@ class _File:
             raise InputError(f"{path} and the data differ in their kind of time; give both dates.")
 
     def values(self, entry: Entry, column: str, item: NamedSeries) -> Floats | None:
+        """Return (origin,): one entry for an item's column, or None if the file lacks it."""
         name, rows = _file_column(self.model, entry), self.forecasts.rows
         joint = item.series.values.shape[1] > 1
-        ids = [f"{item.name}/{column}", column] if joint else [item.name, *[*rows][: self.lone]]
-        found = next((rows[key] for key in ids if key in rows), None)
-        if found is None or name not in self.forecasts.values:
+        if joint:
+            ids = [f"{item.name}/{column}", column]
+        elif self.lone:
+            ids = [item.name, *rows]
+        else:
+            ids = [item.name]
+        item_rows = next((rows[key] for key in ids if key in rows), None)
+        if item_rows is None or name not in self.forecasts.values:
             return None
-        self._refuse_finer(found, item)
-        values, row = _from_file(self.forecasts, found, name, entry, item, self.model.takes_older)
+        self._refuse_finer(item_rows, item)
+        values, row = _from_file(
+            self.forecasts, item_rows, name, entry, item, self.model.takes_older
+        )
         if not np.isnan(values).all():
             self.late[entry] = None
         elif row is not None and entry.needed:
@@ -193,6 +235,7 @@ class _File:
             )
 
     def check(self) -> None:
+        """Refuse a file that matches no series, or whose forecasts of an entry are all too late."""
         forecasts = self.forecasts
         if not self.late:
             raise InputError(
@@ -209,16 +252,20 @@ class _File:
 
 
 def _in_prepared_units(
-    given: dict[Entry, Floats], series: Series, column: int
+    decisions: dict[Entry, Floats], series: Series, column: int
 ) -> dict[Entry, Floats]:
-    """Convert one column's decisions, each by origin. Box-Cox follows once it has been fitted.
+    """Convert one column's decisions, each (origin,), from the data's units to prepared units.
 
-    Beyond the first horizon a change starts from the point forecast for the period before.
+    Box-Cox follows later, once it has been fitted. Beyond the first horizon, a change starts from
+    the point forecast for the period before.
     """
-    units, width, converted = series.units, series.values.shape[1], {}
+    units, width = series.units, series.values.shape[1]
+    converted = {}
     boxcox_later = units.transform == "boxcox"
-    points = {entry.target.reach: own for entry, own in given.items() if entry.level is None}
-    for entry, values in given.items():
+    points = {
+        entry.target.reach: forecast for entry, forecast in decisions.items() if entry.level is None
+    }
+    for entry, values in decisions.items():
         reach, summed = entry.target.reach, entry.target.periods
         obstacle, before = units.obstacle(summed), None
         if units.takes_changes and reach > 1 and not obstacle:
@@ -250,27 +297,39 @@ def boxcox_decisions(supplied: Covariates, units: Units) -> Covariates:
 def attach_supplied(
     sweep: Sweep, dataset: Dataset, targets: list[str], covariates: list[str]
 ) -> None:
-    """Give each series its supplied decisions, and leave it only the true `covariates`."""
+    """Give each series its supplied decisions, and leave it only the true `covariates`.
+
+    `targets` names the data's columns that are forecast. The dataset is changed in place.
+    """
     problem: Any = sweep.problem
     models = {model: model.entries(problem) for model in supplied_models(sweep)}
-    unlike = {tuple(m.series.terms.items()): m.series for m in dataset.panel}.values()
+    distinct_by_terms = {
+        tuple(item.series.terms.items()): item.series for item in dataset.panel
+    }.values()
     files = {}
     for model in models:
-        entries = [e for series in unlike for e in model.entries(problem.for_series(series))]
+        entries = [
+            e for series in distinct_by_terms for e in model.entries(problem.for_series(series))
+        ]
         if model.path is None:
             _check_placeholders(model, models[model], targets)
         else:
-            files[model] = _File(model, list(dict.fromkeys(entries)), sweep, dataset)
-    for item in (item for item in dataset.panel if len(item.labels)):
-        slots, series = dict[str, Floats](), item.series
+            files[model] = _ForecastFile(model, list(dict.fromkeys(entries)), sweep, dataset)
+    for item in dataset.panel:
+        if not len(item.labels):
+            continue
+        slots: dict[str, Floats] = {}
+        series = item.series
         columns = _column_names(item, targets)[: series.values.shape[1]]
         for model, (c, column) in itertools.product(models, enumerate(columns)):
             read = files[model].values if model in files else partial(_from_column, model)
             entries = model.entries(problem.for_series(series)) if series.terms else models[model]
-            given = {e: own for e in entries if (own := read(e, column, item)) is not None}
+            decisions = {
+                e: by_origin for e in entries if (by_origin := read(e, column, item)) is not None
+            }
             if sweep.scoring.in_data_units:
-                given = _in_prepared_units(given, series, c)
-            slots |= {model.slot(entry, c): values for entry, values in given.items()}
+                decisions = _in_prepared_units(decisions, series, c)
+            slots |= {model.slot(entry, c): values for entry, values in decisions.items()}
         table = np.reshape(list(slots.values()), (len(slots), len(series))).T
         series = replace(series, supplied=Covariates(tuple(slots), (False,) * len(slots), table))
         if covariates and series.covariates is not None:

@@ -1,4 +1,4 @@
-"""Making each series' `Units` from [data], and keeping them in the cube."""
+"""This module makes each series' `Units` from [data], and keeps them in the cube."""
 
 from dataclasses import replace
 from typing import Any
@@ -30,7 +30,10 @@ def shared_attributes(units: Units) -> dict[str, Any]:
 
 
 def undo_attribute(units: Units) -> dict[str, Any]:
-    """Return a series' last level, its Box-Cox divisors and its baseline by slot, if any."""
+    """Return a series' entry in the attribute "undo", which leads back to the data's units.
+
+    It has the last level, the Box-Cox divisors and the baseline by slot, where the series has them.
+    """
     undo: dict[str, Any] = {}
     if units.levels is not None:
         undo["level"] = units.levels[-1].tolist()
@@ -42,7 +45,10 @@ def undo_attribute(units: Units) -> dict[str, Any]:
 
 
 def _levels_worked_back(units: Units, values: Floats, last: Floats) -> Floats:
-    """Return (periods known, column) for a cube of format 2, which kept only the last level."""
+    """Return the levels as (periods known, column), worked back from the `last` level.
+
+    A cube of format 2 kept no other level. `values` are the changes, as (period, column).
+    """
     steps = np.log1p(values) if units.transform == "return" else values
     path = np.vstack([np.zeros_like(last), steps.cumsum(axis=0)])
     return last + path - path[-1] if units.transform == "diff" else last * np.exp(path - path[-1])
@@ -52,12 +58,13 @@ def stored_units(
     attrs: dict[str, Any], name: str, timeline: Timeline, arrays: dict[str, Floats]
 ) -> Units:
     """Return one series' units, from the group's attributes and its (period, column) arrays."""
-    undo, exponents = attrs.get("undo", {}).get(name, {}), attrs.get("exponents", {}).get(name, ())
+    undo = attrs.get("undo", {}).get(name, {})
+    exponents = attrs.get("exponents", {}).get(name, ())
     units = Units(**attrs.get("units", {}), exponents=tuple(exponents))
     units = replace(units, divisors=tuple(undo.get("divisors", ())))
     if "baseline" in undo:
-        known = arrays.get("baseline", arrays["values"][:0])
-        units = replace(units, baseline=Baseline(known, undo["baseline"], timeline))
+        subtracted = arrays.get("baseline", arrays["values"][:0])
+        units = replace(units, baseline=Baseline(subtracted, undo["baseline"], timeline))
     if "level" in undo and "level_before" in arrays:
         return replace(units, levels=np.vstack([arrays["level_before"], undo["level"]]))
     if "level" in undo:

@@ -1,1 +1,1 @@
-"""The sweep file."""
+"""This package reads and validates the sweep file."""

@@ -1,4 +1,4 @@
-"""From the names in a sweep file to classes."""
+"""This module finds the classes that the names in a sweep file stand for."""
 
 import sys
 from collections.abc import Iterable, Mapping
@@ -11,52 +11,65 @@ from wpfmodels.generators.base import Generator
 from wpfmodels.lazy import load
 from wpfmodels.scenarios.recipe import conditioned
 
-_FOLDERS: set[str] = set()  # that were added to the path
+_FOLDERS: set[str] = set()  # the folders that were added to sys.path
 
 
 def forget_folders() -> None:
-    """Another sweep's folder may have a module of the same name."""
+    """Take the sweep files' folders off the import path again.
+
+    Another sweep's folder may have a module of the same name.
+    """
     sys.path[:] = [folder for folder in sys.path if folder not in _FOLDERS]
     _FOLDERS.clear()
 
 
 def find_class(
-    name: object, known: Mapping[str, str], base: type, where: str, folder: str | None = None
+    name: object, registered: Mapping[str, str], base: type, where: str, folder: str | None = None
 ) -> Any:
-    """A registered class; or, given the sweep file's folder, a user's "package.module:Class"."""
+    """Return the class that is registered under a name, or a user's "package.module:Class".
+
+    A user's class must be a concrete subclass of `base`, and is loaded only if the sweep file's
+    `folder` is given. `where` names the key in messages.
+    """
     if not isinstance(name, str):
-        raise InputError(f"{where} is missing or is not a name. {suggest('', known)}")
-    if name in known:
-        return load(known[name])
+        raise InputError(f"{where} is missing or is not a name. {suggest('', registered)}")
+    if name in registered:
+        return load(registered[name])
     if ":" not in name or folder is None:
-        raise InputError(f"{where} is {name!r}, which is unknown. {suggest(name, known)}")
+        raise InputError(f"{where} is {name!r}, which is unknown. {suggest(name, registered)}")
     if folder not in sys.path:
         _FOLDERS.add(folder)
         sys.path.append(folder)  # last, so that a user's tasks.py does not hide this package
     try:
-        found = load(name)
+        loaded = load(name)
     except Exception as error:  # importing runs the user's code
         raise InputError(
             f"{where}: cannot load {name!r} ({type(error).__name__}: {error}); "
             "install the module, or put it beside the sweep file."
         ) from None
-    if not (isinstance(found, type) and issubclass(found, base)):
+    if not (isinstance(loaded, type) and issubclass(loaded, base)):
         raise InputError(f"{where}: {name!r} is not a {base.__name__}; see docs/extending.md.")
-    for method in sorted(getattr(found, "__abstractmethods__", ())):
+    if undefined := getattr(loaded, "__abstractmethods__", ()):
+        method = min(undefined)
         raise InputError(f"{where}: {name!r} does not define {method}; see docs/extending.md.")
-    return found
+    return loaded
 
 
 def model_class(
     name: object, where: str, folder: str | None, keys: Iterable[str] = ()
 ) -> type[Model]:
-    """With `keys` that are not a weighting model's own, the class that adds a base and context."""
+    """Return a model's class.
+
+    If `keys` has some that a weighting model lacks, return the class that adds a base and context.
+    """
     return conditioned(find_class(name, registry.MODELS, Model, where, folder), keys)
 
 
 def problem_class(name: object, folder: str | None) -> type[Problem]:
+    """Return the class that problem.kind names. A user's class needs the sweep file's `folder`."""
     return find_class(name, registry.PROBLEMS, Problem, "problem.kind", folder)
 
 
 def generator_class(name: str) -> type[Generator]:
+    """Return the built-in class that data.generator names."""
     return find_class(name, registry.GENERATORS, Generator, "data.generator")

@@ -1,4 +1,4 @@
-"""Reading a sweep file, and the record of it that a cube keeps."""
+"""This module reads a sweep file, and converts it to and from the record that a cube keeps."""
 
 import os
 import tomllib
@@ -32,7 +32,15 @@ POOLING_KEYS = ("period", "min_share")
 
 @dataclass
 class Sweep:
-    """A validated sweep file."""
+    """A `Sweep` holds a validated sweep file.
+
+    Attributes:
+        kind: The problem's name, from problem.kind.
+        folder: The sweep file's folder, where relative paths start and a user's modules lie.
+        limits: The [run] table.
+        least_known: The fewest periods that must have passed before every method can decide. The
+            prepare stage sets it.
+    """
 
     data: FileData | GeneratedData
     kind: str
@@ -48,33 +56,37 @@ class Sweep:
 
     @cached_property
     def scoring(self) -> Scoring:
+        """Return the record of how the problem's decisions are scored."""
         return self.problem.scoring()
 
     @property
     def baseline(self) -> str:
+        """Return the name of the method that others are compared with; by default, the first."""
         return self.backtest.baseline or self.methods[0].name
 
     @property
     def tuning(self) -> str:
+        """Return how settings are chosen: "rolling", "ex_post" or "holdout"."""
         return self.backtest.tuning or ("ex_post" if self.scoring.in_sample else "rolling")
 
     @property
     def stored_methods(self) -> list[Method]:
-        """Those whose cells are computed."""
+        """Return the methods whose cells are computed and stored, which leaves out the blends."""
         return [method for method in self.methods if method.stored]
 
     @property
     def classes(self) -> list[str]:
-        """The names of its problem and its models."""
+        """Return the names of the sweep's problem and of its models."""
         return [self.kind, *(method.model for method in self.methods)]
 
     def members(self, blend: Method) -> list[Method]:
-        """The methods that a blend mixes."""
+        """Return the methods that a blend mixes: by default, all that the problem can blend."""
         mixable = (method for method in self.stored_methods if self.problem.can_blend(method.model))
         names = blend.fixed["of"] or [method.name for method in mixable]
         return [self.method(name) for name in dict.fromkeys(names)]
 
     def method(self, name: str) -> Method:
+        """Return the method with this name, or refuse the name."""
         for method in self.methods:
             if method.name == name:
                 return method
@@ -86,7 +98,7 @@ class Sweep:
         return path if "://" in path else os.path.join(self.folder, os.path.expanduser(path))
 
     def record(self) -> dict[str, Any]:
-        """As the cube stores it: with every default filled in, and no credential."""
+        """Return the sweep as the cube stores it, with every default and no credential."""
         data = self.data.model_dump(mode="json")
         data |= {key: redact(data[key]) for key in ("path", "stock") if data.get(key)}
         return {
@@ -101,11 +113,16 @@ class Sweep:
 
     @classmethod
     def from_record(cls, record: Mapping[str, Any]) -> "Sweep":
-        """Imports nothing that the record names. A user's problem is scored as the record says."""
+        """Rebuild a sweep from a cube's record, without importing any of the user's code.
+
+        A user's problem is scored as the record says.
+        """
         settings = dict(record["problem"])
         kind = settings.pop("kind")
-        known = kind in registry.PROBLEMS
-        problem = catalog.problem_class(kind, None)(**settings) if known else UnloadedProblem()
+        is_built_in = kind in registry.PROBLEMS
+        problem = (
+            catalog.problem_class(kind, None)(**settings) if is_built_in else UnloadedProblem()
+        )
         data = (GeneratedData if "generator" in record["data"] else FileData)(**record["data"])
         methods = [
             Method(m["name"], m["model"], from_json(m["fixed"]), from_json(m["grid"]), m["bounds"])
@@ -114,12 +131,13 @@ class Sweep:
         backtest, output = Backtest(**record["backtest"]), OutputOptions(**record["output"])
         sweep = cls(data, kind, problem, backtest, methods, output)
         sweep.least_known = record.get("least_known", 1)
-        if "scoring" in record and not known:
+        if "scoring" in record and not is_built_in:
             sweep.scoring = Scoring.from_record(record["scoring"])
         return sweep
 
 
 def read_toml(path: "str | os.PathLike[str]") -> dict[str, Any]:
+    """Return the tables of a TOML file, which may be in UTF-8 or UTF-16."""
     try:
         content = Path(path).read_bytes()
         utf16 = content[:2] in (b"\xff\xfe", b"\xfe\xff")
@@ -135,7 +153,7 @@ def read_toml(path: "str | os.PathLike[str]") -> dict[str, Any]:
 
 
 def load_sweep(source: "str | os.PathLike[str] | Mapping[str, Any]") -> Sweep:
-    """From a sweep file, or from a dictionary of the same tables."""
+    """Return the validated sweep from a sweep file, or from a dictionary of the same tables."""
     if isinstance(source, Mapping):
         return _parse(source, os.getcwd())
     tables = read_toml(source)
@@ -146,6 +164,7 @@ def load_sweep(source: "str | os.PathLike[str] | Mapping[str, Any]") -> Sweep:
 
 
 def _parse(tables: Mapping[str, Any], folder: str) -> Sweep:
+    """Validate each table of a sweep file, and then check the tables against each other."""
     for name, table in tables.items():
         if name not in TABLES:
             raise InputError(f"[{name}] is not a known table. {suggest(name, TABLES)}")
@@ -177,9 +196,9 @@ def _parse(tables: Mapping[str, Any], folder: str) -> Sweep:
     if "guard" in tables:
         sweep.guard = validated(Guard, tables["guard"], "guard")
     _check_methods(sweep)
-    known = _has_truth(sweep.data)
+    has_truth = _has_truth(sweep.data)
     try:
-        sweep.problem = sweep.problem.given_truth(known)
+        sweep.problem = sweep.problem.given_truth(has_truth)
     except ValueError as error:
         raise InputError(f"problem: {error}.") from None
     _check_data(sweep)
@@ -188,14 +207,15 @@ def _parse(tables: Mapping[str, Any], folder: str) -> Sweep:
 
 
 def _read_data(table: dict[str, Any]) -> FileData | GeneratedData:
+    """Validate [data], which describes either a user's table or a generator."""
     if "generator" not in table:
         table |= {k: os.fspath(v) for k, v in table.items() if isinstance(v, os.PathLike)}
         return validated(FileData, table, "data")
-    own: dict[str, Any] = {
+    common_keys: dict[str, Any] = {
         k: table.pop(k) for k in ("generator", "replications", "seed") if k in table
     }
     settings = {k: expand(v, f"data.{k}") if is_grid(v) else v for k, v in table.items()}
-    return validated(GeneratedData, {**own, "settings": settings}, "data")
+    return validated(GeneratedData, {**common_keys, "settings": settings}, "data")
 
 
 def _has_truth(data: FileData | GeneratedData) -> bool:
@@ -207,6 +227,7 @@ def _has_truth(data: FileData | GeneratedData) -> bool:
 
 
 def _check_methods(sweep: Sweep) -> None:
+    """Refuse methods that are missing, clash by name, do not suit the problem, or cannot blend."""
     if not sweep.methods:
         raise InputError('There is no method; add one, such as [methods.saa] with model = "saa".')
     if len({method.name.casefold() for method in sweep.methods}) < len(sweep.methods):
@@ -214,12 +235,12 @@ def _check_methods(sweep: Sweep) -> None:
     accepted = sweep.problem.accepts
     for method in sweep.methods:
         if not issubclass(catalog.model_class(method.model, "", sweep.folder), accepted):
-            fit = [
+            suitable = [
                 n for n in registry.MODELS if issubclass(catalog.model_class(n, "", None), accepted)
             ]
             raise InputError(
                 f"methods.{method.name}: the model {method.model!r} does not serve the "
-                f"{sweep.kind} problem. {suggest('', fit)}"
+                f"{sweep.kind} problem. {suggest('', suitable)}"
             )
     for blend in (method for method in sweep.methods if not method.stored):
         members = sweep.members(blend)
@@ -237,11 +258,12 @@ def _check_methods(sweep: Sweep) -> None:
                 f'methods.{blend.name}.shared = "panel" needs the same settings for every series; '
                 'replace "auto" by values.'
             )
-        for member in (m for m in members if not sweep.problem.can_blend(m.model)):
-            raise InputError(
-                f"methods.{blend.name} mixes forecasts of demand, and {member.name!r} makes none; "
-                "take it out of `of`."
-            )
+        for member in members:
+            if not sweep.problem.can_blend(member.model):
+                raise InputError(
+                    f"methods.{blend.name} mixes forecasts of demand, and {member.name!r} makes "
+                    "none; take it out of `of`."
+                )
         if not members or not all(member.stored for member in members):
             raise InputError(
                 f"methods.{blend.name} must mix other methods, and no blend; correct `of`."
@@ -249,6 +271,7 @@ def _check_methods(sweep: Sweep) -> None:
 
 
 def _check_data(sweep: Sweep) -> None:
+    """Refuse keys of [data] that do not suit the problem."""
     data = sweep.data
     if isinstance(data, GeneratedData):
         if sweep.problem.item_columns():
@@ -266,7 +289,8 @@ def _check_data(sweep: Sweep) -> None:
         )
     if not sweep.problem.pooled:
         pooling = [key for key in POOLING_KEYS if getattr(data, key)]
-        pooling += ["duplicates"] * (data.duplicates == "keep")
+        if data.duplicates == "keep":
+            pooling.append("duplicates")
         if pooling:
             raise InputError(
                 f"data.{pooling[0]} is for problems whose periods are samples, and the "
@@ -277,7 +301,7 @@ def _check_data(sweep: Sweep) -> None:
 
 
 def check_backtest(sweep: Sweep) -> None:
-    """The checks on [backtest] that need the rest of the sweep."""
+    """Refuse keys of [backtest] that conflict with each other or with the rest of the sweep."""
     backtest, names = sweep.backtest, [method.name for method in sweep.methods]
     if sweep.baseline not in names:
         hint = suggest(sweep.baseline, names)
@@ -301,7 +325,8 @@ def check_backtest(sweep: Sweep) -> None:
             f"be {step} apart; remove backtest.step and backtest.origins."
         )
     swept = {key for method in sweep.methods for key in method.grid}
-    for key in (key for phase in backtest.phases for key in phase if key not in swept):
+    if unswept := [key for phase in backtest.phases for key in phase if key not in swept]:
+        key = unswept[0]
         raise InputError(
             f"backtest.phases names {key!r}, which no method sweeps. {suggest(key, swept)}"
         )

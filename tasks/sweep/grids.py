@@ -1,4 +1,4 @@
-"""Lists and ranges of values."""
+"""This module expands the lists and ranges of a sweep file into plain lists of values."""
 
 import math
 from typing import Any, Literal
@@ -14,7 +14,7 @@ MAX_VALUES = 10_000
 
 
 class Range(Settings):
-    """start to stop inclusive, by `step` or in `num` values."""
+    """A `Range` runs from `start` to `stop` inclusive, by `step` or in `num` values."""
 
     start: float
     stop: float
@@ -35,7 +35,10 @@ class Range(Settings):
         return self
 
     def values(self, whole: bool) -> list[Any]:
-        """Where the key takes whole numbers, `num` values are rounded up."""
+        """Return the range's values, to 12 significant digits.
+
+        If the key takes `whole` numbers, the values of a range given by `num` are rounded up.
+        """
         if self.step is not None:
             count = math.floor((self.stop - self.start) / self.step + 1e-9) + 1
             exact = self.start + self.step * np.arange(count)
@@ -47,11 +50,15 @@ class Range(Settings):
 
 
 def is_grid(value: object) -> bool:
+    """Return whether a key's value is a list or a range, and not a single value."""
     return isinstance(value, list | tuple | dict | range | np.ndarray)
 
 
 def expand(value: Any, where: str, whole: bool = False) -> list[Any]:
-    """The values of a range, or of a list of values and ranges."""
+    """Return the values of a range, or of a list of values and ranges.
+
+    `where` names the key in messages, and `whole` says whether the key takes whole numbers.
+    """
     values: list[Any] = []
     for part in [value] if isinstance(value, dict) else value:
         if isinstance(part, dict):

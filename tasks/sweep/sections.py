@@ -1,4 +1,4 @@
-"""The tables of a sweep file that have fixed keys. docs/sweep-file.md describes them."""
+"""These classes are the sweep file's tables that have fixed keys; see docs/sweep-file.md."""
 
 import datetime as dt
 import re
@@ -16,11 +16,12 @@ PERIOD = re.compile(r"([1-9][0-9]{0,4})? ?(min|h|H|D|d|W|M|MS|ME|Q|QS|QE|Y|YS|YE
 CLASSICAL_KEYS = ("dm_variance", "dm_lag", "small_sample", "block_length")
 
 
-def _split(value: object) -> object:
+def _checked_split(value: object) -> object:
+    """Return a valid count, fraction or date as a `Split`, with a date as ISO text."""
     if isinstance(value, dt.date):
         return value.isoformat()
     if isinstance(value, str) and re.fullmatch(r"\d{4}-\d\d(-\d\d([T ].+)?)?", value):
-        dt.datetime.fromisoformat(value if len(value) > 7 else f"{value}-01")
+        dt.datetime.fromisoformat(value if len(value) > 7 else f"{value}-01")  # raises if invalid
         return value
     if (type(value) is int and value >= 1) or (isinstance(value, float) and 0 < value < 1):
         return value
@@ -28,11 +29,11 @@ def _split(value: object) -> object:
 
 
 # A number of periods: a count, a fraction of the series, or those up to and including a date.
-Split = Annotated[int | float | str, BeforeValidator(_split)]
+Split = Annotated[int | float | str, BeforeValidator(_checked_split)]
 
 
 class FileData(ReadOptions):
-    """[data] for a user's table."""
+    """`FileData` is the [data] table of a sweep that reads a user's table."""
 
     path: str | None = None
     stock: str | None = None
@@ -59,13 +60,15 @@ class FileData(ReadOptions):
 
     @property
     def numbers_periods(self) -> bool | None:
+        """Return whether periods are numbered, not dated; None if no key states their length."""
         length = self.frequency or self.period
         return None if length is None else calendar_of(length).unit == "n"
 
     def policies(self, pooled: bool) -> dict[str, str]:
-        """Return the policies with their defaults. "fill" is an older name for "unobserved".
+        """Return the policies for "missing", "gaps" and "duplicates", with defaults filled in.
 
-        A reading that was not observed is no part of a pooled period's sample.
+        "fill" is an older name for "unobserved". A reading that was not observed is no part of a
+        pooled period's sample, so it is dropped.
         """
         missing = self.missing or ("drop" if pooled else "error")
         if missing in ("fill", "unobserved"):
@@ -78,13 +81,13 @@ class FileData(ReadOptions):
 
     @field_validator("frequency")
     @classmethod
-    def _known_frequency(cls, frequency: str | int | None) -> str | int | None:
+    def _check_frequency(cls, frequency: str | int | None) -> str | int | None:
         if frequency is not None:
             calendar_of(frequency)
         return frequency
 
     @model_validator(mode="after")
-    def _known_calendar(self) -> "FileData":
+    def _check_calendar(self) -> "FileData":
         if self.frequency is not None:
             calendar_of(self.frequency, self.open_days, self.open_hours)
         elif self.open_days or self.open_hours:
@@ -92,7 +95,7 @@ class FileData(ReadOptions):
         return self
 
     @model_validator(mode="after")
-    def _levels_to_transform(self) -> "FileData":
+    def _check_transform(self) -> "FileData":
         if self.values_are != "levels" and self.transform != "none":
             raise ValueError(
                 f"a transform needs levels, and values_are is {self.values_are!r}; remove one"
@@ -101,7 +104,7 @@ class FileData(ReadOptions):
 
     @field_validator("period")
     @classmethod
-    def _known_period(cls, period: str | int | None) -> str | int | None:
+    def _check_period(cls, period: str | int | None) -> str | int | None:
         if isinstance(period, str) and not PERIOD.fullmatch(period):
             raise ValueError('give a length such as "30min", "1h", "1D", "1W", "1M", "1Q" or "1Y"')
         if period is not None:
@@ -110,7 +113,7 @@ class FileData(ReadOptions):
 
     @field_validator("holidays")
     @classmethod
-    def _known_region(cls, region: str | None) -> str | None:
+    def _check_region(cls, region: str | None) -> str | None:
         if region is None:
             return None
         from holidays import country_holidays, list_supported_countries
@@ -118,16 +121,20 @@ class FileData(ReadOptions):
         country, dash, subdivision = region.strip().partition("-")
         if country.upper() not in list_supported_countries():
             raise ValueError('give a country\'s ISO code, as "DE", or with a subdivision, "DE-BW"')
-        known = country_holidays(country.upper()).subdivisions
-        spellings = {name.upper(): name for name in known}
+        subdivisions = country_holidays(country.upper()).subdivisions
+        spellings = {name.upper(): name for name in subdivisions}
         if dash and subdivision.upper() not in spellings:
-            choices = f"choose from {', '.join(known)}" if known else "give the country alone"
+            choices = (
+                f"choose from {', '.join(subdivisions)}"
+                if subdivisions
+                else "give the country alone"
+            )
             raise ValueError(f"{country.upper()} has no such subdivision; {choices}")
         return country.upper() + dash + spellings.get(subdivision.upper(), "")
 
     @field_validator("timezone")
     @classmethod
-    def _known_zone(cls, name: str | None) -> str | None:
+    def _check_timezone(cls, name: str | None) -> str | None:
         try:
             return name and ZoneInfo(name).key
         except (KeyError, ValueError, OSError):
@@ -135,7 +142,7 @@ class FileData(ReadOptions):
 
 
 class GeneratedData(Settings):
-    """[data] for a simulation. The generator's own keys are gathered in `settings`."""
+    """`GeneratedData` is the [data] table of a simulation. `settings` has the generator's keys."""
 
     generator: str
     replications: int = Field(1, ge=1)
@@ -144,7 +151,7 @@ class GeneratedData(Settings):
 
 
 class Backtest(Settings):
-    """[backtest]."""
+    """`Backtest` is the [backtest] table: where the origins lie, and how to tune and test."""
 
     train: Split = 0.7
     warm_up: Split | None = None
@@ -168,30 +175,34 @@ class Backtest(Settings):
     seed: int = Field(0, ge=0)
 
     def _classical_keys(self) -> list[str]:
+        """Return the keys of the classical tests that differ from their defaults."""
         fields = type(self).model_fields
         return [key for key in CLASSICAL_KEYS if getattr(self, key) is not fields[key].default]
 
     @property
     def classical(self) -> bool:
-        """A key that only the classical tests have asks for them."""
+        """Return whether the classical tests are asked for, by name or by one of their keys."""
         return self.tests == "classical" or bool(self._classical_keys())
 
     @model_validator(mode="after")
     def _one_kind_of_test(self) -> "Backtest":
-        for key in self._classical_keys() if self.tests == "calibrated" else ():
-            raise ValueError(f'{key} belongs to tests = "classical"; set that, or remove it')
+        if self.tests == "calibrated" and (keys := self._classical_keys()):
+            raise ValueError(f'{keys[0]} belongs to tests = "classical"; set that, or remove it')
         return self
 
     @property
     def tuning_keys(self) -> list[str] | None:
-        """Series that agree in these keys are tuned together; None if each is tuned alone."""
+        """Return the keys in which series must agree to be tuned together.
+
+        An empty list tunes all the series together, and None tunes each series alone.
+        """
         if isinstance(self.tune_by, list):
             return self.tune_by
         return {"series": None, "panel": []}.get(self.tune_by, [self.tune_by])
 
 
 class OutputOptions(Settings):
-    """[output]."""
+    """`OutputOptions` is the [output] table: what a run stores and writes."""
 
     weights: bool | Literal["solved"] = True
     weights_every: PositiveInt = 1
@@ -203,14 +214,17 @@ class OutputOptions(Settings):
 
 
 class Limits(Settings):
-    """[run]. It affects no result, so it is not stored in the cube."""
+    """`Limits` is the [run] table. It affects no result, so it is not stored in the cube."""
 
     stall_seconds: float = Field(1800.0, gt=0)
     deadline_seconds: float | None = Field(None, gt=0)
 
 
 class Guard(Settings):
-    """[guard] says how far the data may change overnight. It is not stored in the cube."""
+    """`Guard` is the [guard] table, which says how far the data may change overnight.
+
+    It is not stored in the cube.
+    """
 
     action: Literal["stop", "warn", "off"] = "stop"
     max_lost: float = Field(0.2, ge=0, le=1)
@@ -220,7 +234,7 @@ class Guard(Settings):
 
 
 class Cluster(Settings):
-    """[cluster]. It may hold secrets, so it is never stored in the cube."""
+    """`Cluster` is the [cluster] table. It may hold secrets, so it is never stored in the cube."""
 
     cluster_class: str = Field(alias="class")
     workers: PositiveInt = 1
