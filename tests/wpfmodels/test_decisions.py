@@ -6,6 +6,7 @@ from wpfmodels.problems.newsvendor import Newsvendor
 from wpfmodels.problems.portfolio import Portfolio
 from wpfmodels.problems.regression import Regression
 from wpfmodels.series import Series
+from wpfmodels.weighting.base import WeightingModel, Weights
 
 
 def decider(problem, values):
@@ -68,17 +69,29 @@ def test_mean_cvar_weights_the_boundary_loss():
     assert Portfolio().scoring().losses(costs).mean() == pytest.approx(expected)
 
 
+def newsvendor_order(demand, weights):
+    """Return the order that a sweep would make under these weights on the first periods."""
+
+    class Fixed(WeightingModel):
+        def weigh_origins(self, data, origins, memo):
+            yield Weights(weights)
+
+    series, origins = Series(demand, np.arange(len(demand))), np.array([len(weights)])
+    return Newsvendor().evaluate(Fixed(), series, origins, {})["decision"][0]
+
+
 def test_newsvendor_orders_the_cheapest_quantity():
     random = np.random.default_rng(0)
     demand, weights = random.poisson(9, (30, 2)).astype(float), random.dirichlet(np.ones(25))
-    for good, order in zip(demand[:25].T, decider(Newsvendor(), demand)(weights)[0], strict=True):
+    for good, order in zip(demand[:25].T, newsvendor_order(demand, weights), strict=True):
         surplus = good[:, None] - good
         assert order == good[(np.maximum(surplus, -4 * surplus) @ weights).argmin()]
 
 
 def test_newsvendor_order_does_not_hang_on_rounding():
-    decide = decider(Newsvendor(), np.arange(10.0)[:, None])
-    assert {decide(np.full(10, 0.1 + dust))[0][0] for dust in (-1e-15, 0, 1e-15)} == {7}
+    demand = np.arange(10.0)[:, None]
+    for dust in (-1e-15, 0, 1e-15):
+        assert newsvendor_order(demand, np.full(10, 0.1 + dust)) == 7
 
 
 def test_expected_newsvendor_cost_agrees_with_sampling():
@@ -87,4 +100,5 @@ def test_expected_newsvendor_cost_agrees_with_sampling():
     series = Series(np.zeros((1, 2)), np.zeros(1), np.append(25, modes)[None])
     surplus = order - random.normal(modes[random.integers(2, size=10**6)], 25)
     sampled = np.maximum(surplus, -4 * surplus).sum(axis=1).mean()
-    assert Newsvendor().costs(order, series, np.array([0]))[0] == pytest.approx(sampled, rel=3e-3)
+    costs = Newsvendor().costs_at({"decision": order}, series, np.array([0]), {})
+    assert costs["cost"][0] == pytest.approx(sampled, rel=3e-3)
