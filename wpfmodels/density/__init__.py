@@ -1,1 +1,1 @@
-"""Models that extrapolate a density: TDX (Krempl, Lang and Hofer, 2019) and its benchmarks."""
+"""These models extrapolate a density: TDX (Krempl, Lang and Hofer, 2019) and its benchmarks."""

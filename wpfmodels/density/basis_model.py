@@ -1,4 +1,4 @@
-"""What TDX and the static basis model share in a sweep."""
+"""This module makes TDX and the static basis models that a sweep can use."""
 
 from collections.abc import Iterator
 from functools import lru_cache, partial
@@ -19,7 +19,10 @@ from wpfmodels.series import Series
 
 
 class BasisModel(DensityModel, QuantileModel):
-    """Every `restart_every` periods the fit starts afresh; in between, warm from that fit.
+    """This is the base class of the models that fit a mixture of fixed Gaussian bumps.
+
+    A subclass overrides `dynamics` and `clock` to say how the weights move with time. Every
+    `restart_every` periods the fit starts afresh; in between, it starts warm from that fit.
 
     The objective is not concave, so a fit depends on its start. Tying the start to a fixed
     origin, and not to the last one computed, keeps each cell independent of the blocks.
@@ -31,11 +34,14 @@ class BasisModel(DensityModel, QuantileModel):
     restart_every: PositiveInt = 8
 
     def dynamics(self) -> dict[str, Any]:
-        """The arguments of `fit_mixture` that concern time and restarts."""
+        """Return the arguments of `fit_mixture` that concern time and restarts."""
         return {"order": 0, "ridge": 0.0, "half_life": np.inf, "n_init": 1, "seed": 0}
 
     def clock(self, times: Floats, window: Floats) -> Floats:
-        """The model's t, from times since the series began and those of its training window."""
+        """Return `times` on the model's time scale.
+
+        `window` holds the times of the training window. Both count from the start of the series.
+        """
         return times
 
     def seconds(self, periods: int, width: int, pooled: bool) -> float:
@@ -44,33 +50,35 @@ class BasisModel(DensityModel, QuantileModel):
         return 3e-4 + starts * (3e-3 + 7e-8 * readings * self.n_basis) / self.refit_every
 
     def _fits(self, series: Series, origins: Ints) -> Iterator[tuple[Mixture, Any]]:
-        """At each origin: the mixture, and a function from horizons to its t."""
+        """Yield each origin's mixture, and a function from horizons to that mixture's times."""
         times = series.times - series.times[0]
 
         def fit(known: int) -> tuple[Mixture, Floats]:
-            oldest, restart = self.oldest(known), anchor(known, self.restart_every, 1)
-            window, warm = times[oldest:known], None
+            oldest = self.oldest(known)
+            restart = anchor(known, self.restart_every, 1)
+            window = times[oldest:known]
+            warm = None
             if restart < known:
-                earlier, its_window = cold(restart)
-                warm = earlier.log_weights(self.clock(window, its_window))
+                earlier, earlier_window = cold_fit(restart)
+                warm = earlier.log_weights(self.clock(window, earlier_window))
             t = np.repeat(self.clock(window, window), series.counts[oldest:known])
             shape = {key: getattr(self, key) for key in ("n_basis", "bandwidth", "spread")}
             return fit_mixture(
                 series.sample(oldest, known), t, **shape, **self.dynamics(), warm=warm
             ), window
 
-        def ahead(known: int, window: Floats, horizons: Ints) -> Floats:
+        def times_ahead(known: int, window: Floats, horizons: Ints) -> Floats:
             past = times[:known]  # the next periods' own times are not known yet
             step = np.ptp(past) / (known - 1) if known > 1 else 1.0
             return self.clock(past[-1] + step * horizons, window)
 
-        cold = lru_cache(1)(fit)
+        cold_fit = lru_cache(1)(fit)
 
-        def either(known: int) -> tuple[Mixture, Floats]:
-            return (cold if anchor(known, self.restart_every, 1) == known else fit)(known)
+        def fit_or_reuse(known: int) -> tuple[Mixture, Floats]:
+            return (cold_fit if anchor(known, self.restart_every, 1) == known else fit)(known)
 
-        for known, (mixture, window) in self.fits(origins, either, 1):
-            yield mixture, partial(ahead, known, window)
+        for known, (mixture, window) in self.fits(origins, fit_or_reuse, 1):
+            yield mixture, partial(times_ahead, known, window)
 
     def densities(self, series: Series, origins: Ints) -> Iterator[DensityForecast]:
         def log_density(mixture: Mixture, clock: Any, x: Floats, horizons: Ints) -> Floats:
@@ -82,7 +90,8 @@ class BasisModel(DensityModel, QuantileModel):
     def forecast_origins(
         self, series: Series, quantiles: Floats, origins: Ints, memo: Memo
     ) -> Variables:
-        fits, levels = list(self._fits(series, origins)), midpoints(quantiles.shape[1])
+        fits = list(self._fits(series, origins))
+        levels = midpoints(quantiles.shape[1])
         return {
             "forecast": np.array([mixture.quantiles(levels, clock(1)) for mixture, clock in fits]),
             "degenerate": np.array([mixture.degenerate for mixture, _ in fits]),
@@ -90,11 +99,11 @@ class BasisModel(DensityModel, QuantileModel):
 
 
 class StaticBasis(BasisModel):
-    """TDX's basis with constant weights, fitted with no regard to time."""
+    """This model fits TDX's basis with constant weights, with no regard to time."""
 
 
 class TDXModel(BasisModel):
-    """Temporal density extrapolation; `TDX` describes the parameters.
+    """This model is temporal density extrapolation; `TDX` describes the parameters.
 
     t runs from 0 to 1 over the training window. With `time_unit` it is instead the time in
     that many days (or periods, where they are numbered) since the series began.

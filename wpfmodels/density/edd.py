@@ -1,4 +1,4 @@
-"""Extrapolating the distribution dynamics (after Lampert, 2015)."""
+"""This module implements EDD: extrapolating the distribution dynamics (after Lampert, 2015)."""
 
 import math
 from collections.abc import Iterator
@@ -19,8 +19,13 @@ BACKGROUND = 1e-4  # the weight of a broad Gaussian, so that no log score is inf
 
 
 def _on_lattice(x: Floats, periods: Ints, deviation: float, step: float) -> csr_array:
-    """Each period's kernel density estimate at the nodes of a lattice that lie near any data."""
-    half, places = math.ceil(REACH * deviation / step), (x - np.median(x)) / step
+    """Return each period's kernel density estimate on a lattice, as sparse (period, node).
+
+    `x` and `periods` are (reading,), in order of period. The nodes are `step` apart, and only nodes
+    near some reading are kept.
+    """
+    half = math.ceil(REACH * deviation / step)
+    places = (x - np.median(x)) / step
     nearest = np.round(places)
     cells, cell = np.unique(nearest, return_inverse=True)
     offsets = np.arange(-half, half + 1)
@@ -36,7 +41,10 @@ def _on_lattice(x: Floats, periods: Ints, deviation: float, step: float) -> csr_
 
 @kernel
 def _estimates(samples: Floats, counts: Ints, x: Floats, deviation: float) -> Floats:
-    """(period, point): each sorted sample's kernel density estimate."""
+    """Return each period's kernel density estimate at the points x, as (period, point).
+
+    `samples` is (period, reading), and the first counts[t] readings of row t are sorted.
+    """
     densities = np.zeros((len(samples), len(x)))
     for t in range(len(samples)):
         sample = samples[t, : counts[t]]
@@ -50,14 +58,21 @@ def _estimates(samples: Floats, counts: Ints, x: Floats, deviation: float) -> Fl
 
 
 class Dynamics:
-    """The operator that takes each period's embedding to the next, fitted to a window."""
+    """This class fits the operator that takes each period's embedding to the next.
+
+    `samples` is the training window as (period, reading), padded with NaN, and `counts` has each
+    period's number of readings.
+    """
 
     def __init__(
         self, samples: Floats, counts: Ints, bandwidth: float | None, ridge: float
     ) -> None:
-        self._samples, self._counts = np.array(samples, order="C"), counts
-        x, periods = samples[~np.isnan(samples)], np.repeat(np.arange(len(counts)), counts)
-        self._mean, spread = x.mean(), float(x.std()) if np.ptp(x) else 0.0
+        self._samples = np.array(samples, order="C")
+        self._counts = counts
+        x = samples[~np.isnan(samples)]
+        periods = np.repeat(np.arange(len(counts)), counts)
+        self._mean = x.mean()
+        spread = float(x.std()) if np.ptp(x) else 0.0
         self.degenerate = spread == 0
         self._spread = spread or POINT_MASS * max(abs(self._mean), 1)
         self._width = width = bandwidth or 1.06 * self._spread * counts.mean() ** -0.2
@@ -72,7 +87,10 @@ class Dynamics:
         self._ahead = [np.eye(len(counts))[-1]]
 
     def weights(self, steps: int) -> Floats:
-        """The weight of each period, scaled so that the clipped density integrates to 1."""
+        """Return the periods' weights in the forecast `steps` after the window, as (period,).
+
+        They are scaled so that the clipped density integrates to 1.
+        """
         while len(self._ahead) <= steps:
             weights = np.append(0, self._operator @ self._ahead[-1])
             mass = np.maximum(self._lattice @ weights, 0).sum() * self._step
@@ -80,7 +98,7 @@ class Dynamics:
         return self._ahead[steps]
 
     def log_density(self, since: int, x: Floats, horizons: Ints) -> Floats:
-        """The forecast from `since` periods after the window."""
+        """Return the log-density as (horizon, point), forecast `since` periods after the window."""
         weights = np.array([self.weights(since + horizon) for horizon in horizons])
         clipped = np.maximum(weights @ _estimates(self._samples, self._counts, x, self._width), 0)
         broad = -0.5 * ((x - self._mean) / self._spread) ** 2
@@ -90,12 +108,12 @@ class Dynamics:
 
 
 class EDD(DensityModel):
-    """With μ_t the Gaussian-kernel embedding of period t, the forecast is Σ β_t μ_{t+1}.
+    """This model forecasts Σ β_t μ_{t+1}, where μ_t is period t's Gaussian-kernel embedding.
 
     β = (K + ridge I)⁻¹ k, where K is the Gram matrix of all but the last embedding and k their
-    products with the last. It is applied again for longer horizons; negative density is clipped.
-    `bandwidth` is the kernel's; by default Silverman's rule for one period. With
-    `max_readings`, a longer window is thinned at random to about that many, as in the TDX paper.
+    products with the last. The step is repeated for longer horizons, and negative density is
+    clipped. `bandwidth` is the kernel's; by default Silverman's rule for one period. A window with
+    more than `max_readings` readings is thinned at random to about that many, as in the TDX paper.
     """
 
     bandwidth: PositiveFloat | None = None
@@ -110,6 +128,7 @@ class EDD(DensityModel):
         return 1e-3 + (5e-6 * used * width + 1e-9 * used**3) / self.refit_every
 
     def _thinned(self, samples: Floats, counts: Ints) -> tuple[Floats, Ints]:
+        """Return the samples and their counts, cut at random to about `max_readings` in all."""
         if self.max_readings is None or counts.sum() <= self.max_readings:
             return samples, counts
         random = np.random.default_rng(0)

@@ -1,4 +1,4 @@
-"""TDX with scikit-learn's conventions."""
+"""This module offers TDX with scikit-learn's conventions."""
 
 import datetime as dt
 from typing import Any, Self
@@ -15,7 +15,7 @@ from wpfmodels.density.mixture import fit_mixture
 
 
 class TDX(BaseEstimator):
-    """Temporal density extrapolation: f(x | t) = Σ_j γ_j(t) φ_j(x).
+    """This estimator fits temporal density extrapolation: f(x | t) = Σ_j γ_j(t) φ_j(x).
 
     The φ_j are Gaussians from the 1st to the 99th percentile of the data, and the ilr coordinates
     of γ are polynomials in t. Numeric times are used as they are. Timestamps are scaled to run
@@ -31,7 +31,7 @@ class TDX(BaseEstimator):
             a timedelta. By default half the training window.
         spread: See `bandwidth`. The paper searches from 0.5 to 1.2.
         n_init: The number of starts. The first is equal weights; the rest are random.
-        random_state: Their seed.
+        random_state: The seed of the random starts.
 
     Attributes:
         objective_: The weighted, penalised log-likelihood.
@@ -63,7 +63,9 @@ class TDX(BaseEstimator):
 
     def fit(self, x: ArrayLike, t: ArrayLike) -> Self:
         """Fit to values and their times, in any order. NaN is an error."""
-        values, stamps, settings = as_finite(x, "x"), _timestamps(t), self.get_params()
+        values = as_finite(x, "x")
+        stamps = _timestamps(t)
+        settings = self.get_params()
         self._span = (
             None if stamps is None else (stamps.min(), np.ptp(stamps) or np.timedelta64(1, "D"))
         )
@@ -77,39 +79,42 @@ class TDX(BaseEstimator):
                 raise ValueError("half_life is a timedelta, but t is numeric; give a number.")
             settings["half_life"] = pd.Timedelta(self.half_life) / self._span[1]
         seed = settings.pop("random_state")
-        TDXModel(**settings)  # checks them
+        TDXModel(**settings)  # refuses bad settings
         self._mixture = mixture = fit_mixture(values.ravel(), times.ravel(), **settings, seed=seed)
-        self.objective_, self.coef_ = mixture.objective, mixture.coefficients
-        self.centers_, self.bandwidth_ = mixture.centres, mixture.bandwidth
+        self.objective_ = mixture.objective
+        self.coef_ = mixture.coefficients
+        self.centers_ = mixture.centres
+        self.bandwidth_ = mixture.bandwidth
         return self
 
     def _clock(self, t: ArrayLike) -> Floats:
+        """Return t on the model's time scale, refusing a kind of time that was not fitted."""
         stamps: Any = _timestamps(t)
         if (stamps is None) != (self._span is None):
             raise ValueError("t must be of the kind that was fitted: timestamps, or numbers.")
         return _shaped(t if self._span is None else (stamps - self._span[0]) / self._span[1], "t")
 
     def weights(self, t: ArrayLike) -> Floats:
-        """The weight paths γ(t), with the Gaussians along the last axis."""
+        """Return the weight paths γ(t), with the Gaussians along the last axis."""
         check_is_fitted(self)
         return np.exp(self._mixture.log_weights(self._clock(t)))
 
     def logpdf(self, x: ArrayLike, t: ArrayLike) -> Floats:
-        """The log-density, which stays finite far out in the tails."""
+        """Return the log-density, which stays finite far out in the tails."""
         check_is_fitted(self)
         return self._mixture.logpdf(_shaped(x, "x"), self._clock(t))
 
     def pdf(self, x: ArrayLike, t: ArrayLike) -> Floats:
-        """The density."""
+        """Return the density at x and time t."""
         return np.exp(self.logpdf(x, t))
 
     def cdf(self, x: ArrayLike, t: ArrayLike) -> Floats:
-        """The distribution function."""
+        """Return the distribution function at x and time t."""
         check_is_fitted(self)
         return self._mixture.cdf(_shaped(x, "x"), self._clock(t))
 
     def quantiles(self, levels: ArrayLike, t: ArrayLike) -> Floats:
-        """The inverse of `cdf`."""
+        """Return the quantiles at these levels and time t, by inverting `cdf`."""
         check_is_fitted(self)
         levels = _shaped(levels, "levels")
         if not ((levels > 0) & (levels < 1)).all():
@@ -118,11 +123,12 @@ class TDX(BaseEstimator):
 
 
 def _shaped(values: ArrayLike, name: str) -> Floats:
+    """Return the values as finite floats, in their original shape."""
     return as_finite(values, name).reshape(np.shape(values))
 
 
 def _timestamps(t: ArrayLike) -> Any:
-    """The times in UTC, or None if they are numbers."""
+    """Return the times as timestamps in UTC, or None if they are numbers."""
     array = np.asarray(t)
     if array.dtype.kind in "iufb":
         return None

@@ -1,4 +1,4 @@
-"""A mixture of fixed Gaussian bumps whose weights move with time, and fitting one."""
+"""This module fits a mixture of fixed Gaussian bumps whose weights move with time."""
 
 import math
 from dataclasses import dataclass
@@ -12,14 +12,23 @@ from wpfmodels.density.likelihood import Likelihood
 from wpfmodels.jit import kernel
 
 MAX_STEPS = 300
-SETTLED = 1e-10  # gain per unit of weight
+SETTLED = 1e-10  # a climb ends when a step promises less gain than this per unit of weight
 REVIVED = -9.0  # a warm start lifts log-weights to this, since a vanished bump has no gradient
 POINT_MASS = 1e-6  # the bandwidth for constant data, relative to its size
 
 
 @dataclass(frozen=True)
 class Mixture:
-    """`logits` has a row per power of (t - origin) / unit. x and t broadcast together."""
+    """This class holds a fitted mixture. In its methods, x and t broadcast together.
+
+    Attributes:
+        centres: (bump,): the Gaussians' means.
+        bandwidth: Their standard deviation.
+        logits: (power, bump): the coefficients of the powers of (t - origin) / unit.
+        objective: The weighted, penalised log-likelihood.
+        coefficients: The paper's B, as (ilr coordinate, power of t).
+        degenerate: The data is constant, or has too few distinct times for the order asked for.
+    """
 
     centres: Floats
     bandwidth: float
@@ -27,35 +36,44 @@ class Mixture:
     origin: float
     unit: float
     objective: float
-    coefficients: Floats  # the paper's B
+    coefficients: Floats
     degenerate: bool
 
     def log_weights(self, t: Floats) -> Floats:
+        """Return the log-weights at times t, with the bumps along a new last axis."""
         scaled = (np.asarray(t) - self.origin) / self.unit
         return np.asarray(
             log_softmax(scaled[..., None] ** np.arange(len(self.logits)) @ self.logits, axis=-1)
         )
 
     def logpdf(self, x: Floats, t: Floats) -> Floats:
+        """Return the log-density at x and time t."""
         terms = self.log_weights(t) - 0.5 * ((x[..., None] - self.centres) / self.bandwidth) ** 2
         top = terms.max(axis=-1)
         total = top + np.log(np.exp(terms - top[..., None]).sum(axis=-1))
         return np.asarray(total - math.log(self.bandwidth * math.sqrt(2 * math.pi)))
 
     def cdf(self, x: Floats, t: Floats) -> Floats:
+        """Return the distribution function at x and time t."""
         below = ndtr((x[..., None] - self.centres) / self.bandwidth)
         return np.asarray(np.minimum((np.exp(self.log_weights(t)) * below).sum(axis=-1), 1))
 
     def quantiles(self, levels: Floats, t: Floats) -> Floats:
+        """Return the quantiles at these levels and time t."""
         levels, t = np.broadcast_arrays(levels, t)
-        weights, flat = np.exp(self.log_weights(t.ravel())), np.array(levels).ravel()
+        weights = np.exp(self.log_weights(t.ravel()))
+        flat = np.array(levels).ravel()
         roots = _invert(self.centres / self.bandwidth, weights, flat, ndtri(flat))
         return np.asarray(self.bandwidth * roots.reshape(levels.shape))
 
 
 @kernel
 def _invert(centres: Floats, weights: Floats, levels: Floats, normal: Floats) -> Floats:
-    """Quantiles of unit-variance bumps: Newton's method inside a shrinking bracket."""
+    """Return the quantile at each level of a mixture of bumps with unit variance.
+
+    `weights` is (level, bump), and `normal` has the standard normal's quantile at each level.
+    Newton's method runs inside a shrinking bracket that always holds the root.
+    """
     roots = np.empty(len(levels))
     for k in range(len(levels)):
         low, high = centres[0] + normal[k], centres[-1] + normal[k]
@@ -75,9 +93,13 @@ def _invert(centres: Floats, weights: Floats, levels: Floats, normal: Floats) ->
 
 
 def climb(likelihood: Likelihood, coefficients: Floats) -> tuple[float, Floats]:
-    """Newton's method, damped as in Levenberg-Marquardt, to a local maximum."""
+    """Climb from `coefficients` to a local maximum, and return its value and coefficients.
+
+    It uses Newton's method, damped as in Levenberg-Marquardt.
+    """
     value, gradient, hessian = likelihood(coefficients)
-    damping, identity = 1e-2, likelihood.weight * np.eye(len(gradient))
+    damping = 1e-2
+    identity = likelihood.weight * np.eye(len(gradient))
     for _ in range(MAX_STEPS):
         try:
             factor = cho_factor(damping * identity - hessian, check_finite=False)
@@ -92,7 +114,8 @@ def climb(likelihood: Likelihood, coefficients: Floats) -> tuple[float, Floats]:
         trial = likelihood(moved)
         if trial[0] > value:
             damping = max(damping / (5 if trial[0] - value > 0.5 * promised else 1), 1e-12)
-            coefficients, (value, gradient, hessian) = moved, trial
+            coefficients = moved
+            value, gradient, hessian = trial
         elif promised < SETTLED * likelihood.weight:
             break
         else:
@@ -114,26 +137,30 @@ def fit_mixture(
     seed: int | None,
     warm: Floats | None = None,
 ) -> Mixture:
-    """The best of several climbs; or one climb from `warm`, log-weights at the distinct times."""
+    """Fit a mixture to the values x at times t, which are both (reading,).
+
+    The result is the best of `n_init` climbs, or else of one climb from `warm`, which holds
+    log-weights as (distinct time, bump). `TDX` describes the other parameters.
+    """
     low, high = np.percentile(x, [1, 99])
     low, high = (low, high) if high > low else (x.min(), x.max())
-    centres, duration = np.linspace(low, high, n_basis), float(np.ptp(t))
+    centres = np.linspace(low, high, n_basis)
+    duration = float(np.ptp(t))
     bandwidth = bandwidth or spread * (high - low) / n_basis or POINT_MASS * max(abs(low), 1)
-    used = order if ridge > 0 and duration > 0 else min(order, len(np.unique(t)) - 1)
+    fitted_order = order if ridge > 0 and duration > 0 else min(order, len(np.unique(t)) - 1)
     likelihood = Likelihood(
-        x, t, centres, bandwidth, used, ridge, half_life or duration / 2 or np.inf
+        x, t, centres, bandwidth, fitted_order, ridge, half_life or duration / 2 or np.inf
     )
     if warm is None:
-        starts = np.random.default_rng(seed).normal(size=(n_init, used + 1, n_basis - 1))
+        starts = np.random.default_rng(seed).normal(size=(n_init, fitted_order + 1, n_basis - 1))
         starts[0] = 0
     else:
-        starts = np.linalg.lstsq(likelihood.design, np.maximum(warm, REVIVED) @ likelihood.basis)[
-            0
-        ][None]
+        coordinates = np.maximum(warm, REVIVED) @ likelihood.basis
+        starts = np.linalg.lstsq(likelihood.design, coordinates)[0][None]
     objective, best = max(
-        (climb(likelihood, start) for start in starts), key=lambda found: found[0]
+        (climb(likelihood, start) for start in starts), key=lambda summit: summit[0]
     )
-    raw = np.pad((likelihood.to_raw @ best).T, ((0, 0), (0, order - used)))
+    raw = np.pad((likelihood.to_raw @ best).T, ((0, 0), (0, order - fitted_order)))
     return Mixture(
         centres,
         float(bandwidth),
@@ -142,5 +169,5 @@ def fit_mixture(
         likelihood.unit,
         float(objective),
         raw,
-        bool(high == low or used < order),
+        bool(high == low or fitted_order < order),
     )

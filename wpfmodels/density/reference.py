@@ -1,4 +1,4 @@
-"""The densities that forecasts are scored against."""
+"""This module gives the densities that forecasts are scored against."""
 
 import math
 from collections.abc import Callable
@@ -10,7 +10,10 @@ from wpfmodels.arrays import Floats
 
 
 def skew_normal_mixture(truth: Floats, x: Floats) -> Floats:
-    """The density for a row of weight, location, scale and shape, component by component."""
+    """Return the density of a mixture of skew-normals at the points x, as (point,).
+
+    `truth` is a flat row with each component's weight, location, scale and shape in turn.
+    """
     weight, location, scale, shape = truth.reshape(-1, 4).T
     z = (x[:, None] - location) / scale
     return np.asarray(
@@ -19,13 +22,15 @@ def skew_normal_mixture(truth: Floats, x: Floats) -> Floats:
 
 
 def smoothed_histograms(sample: Floats) -> Callable[[Floats], Floats]:
-    """The TDX paper's baseline: the mean of nine histograms, each smoothed by a cubic spline.
+    """Return the TDX paper's baseline density of a sample, as a function of the points.
 
-    Their numbers of bins lie around Sturges' rule. It is 0 outside the sample's range.
+    It is the mean of nine histograms, each smoothed by a cubic spline, whose numbers of bins lie
+    around Sturges' rule. It is 0 outside the sample's range.
     """
     from scipy.interpolate import CubicSpline
 
-    sturges, splines = round(math.log2(len(sample)) + 1), []
+    sturges = round(math.log2(len(sample)) + 1)
+    splines = []
     for bins in range(sturges - 4, sturges + 5):
         heights, edges = np.histogram(sample, max(bins, 2), density=True)
         splines.append(CubicSpline((edges[1:] + edges[:-1]) / 2, heights))

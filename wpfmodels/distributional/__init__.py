@@ -1,1 +1,1 @@
-"""Models that forecast the next quantile function: the benchmarks of the WES paper."""
+"""These models forecast the next quantile function. They are the WES paper's benchmarks."""

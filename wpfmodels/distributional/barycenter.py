@@ -1,4 +1,4 @@
-"""The stationary forecast."""
+"""This module has the forecast that suits a stationary series."""
 
 from typing import Any
 
@@ -9,7 +9,7 @@ from wpfmodels.distributional.base import QuantileModel
 
 
 class Barycenter(QuantileModel):
-    """The W₂ barycentre of the history: its mean quantile function."""
+    """This model forecasts the history's W₂ barycentre, which is its mean quantile function."""
 
     def fit(self, history: Floats) -> dict[str, Any]:
         return {"mean": history.mean(axis=0)}

@@ -1,4 +1,4 @@
-"""Distribution-on-distribution regression."""
+"""This module implements distribution-on-distribution regression."""
 
 from typing import Any
 
@@ -10,7 +10,7 @@ from wpfmodels.distributional.maps import fit_isotonic
 
 
 class DoDRM(QuantileModel):
-    """Q_{t+1} ≈ S(Q_t), with S the isotonic regression over all pairs of quantiles."""
+    """This model fits Q_{t+1} ≈ S(Q_t), with S the isotonic regression on all quantile pairs."""
 
     def min_history(self) -> int:
         return 2

@@ -1,4 +1,7 @@
-"""Increasing maps of the line, extended beyond their range with slope 1."""
+"""This module fits and applies increasing maps of the line.
+
+Beyond its range, a map continues with slope 1.
+"""
 
 from typing import NamedTuple
 
@@ -11,7 +14,7 @@ from wpfmodels.jit import kernel
 
 @kernel
 def _merge_ties(x: Floats, y: Floats) -> tuple[Floats, Floats, Floats]:
-    """For sorted x: its distinct values, the mean y of each, and how often each occurs."""
+    """Return the distinct values of a sorted x, the mean y at each, and how often each occurs."""
     knots, means, counts = np.empty(len(x)), np.zeros(len(x)), np.zeros(len(x))
     last = -1
     for k in range(len(x)):
@@ -25,7 +28,10 @@ def _merge_ties(x: Floats, y: Floats) -> tuple[Floats, Floats, Floats]:
 
 @kernel
 def transport(sources: Floats, targets: Floats, points: Floats) -> Floats:
-    """Row by row, where the map from one quantile function to another takes sorted points."""
+    """Move each row of `points` by the map from that row of `sources` to that of `targets`.
+
+    All arrays are (row, level), and each row is sorted.
+    """
     moved = np.empty(points.shape)
     for row in range(len(points)):
         knots, images, _ = _merge_ties(sources[row], targets[row])
@@ -41,13 +47,16 @@ def transport(sources: Floats, targets: Floats, points: Floats) -> Floats:
 
 
 def displacements(history: Floats, mean: Floats) -> tuple[Floats, Floats]:
-    """With T_t the map from the mean to period t: T_t(x) - x and x - T_t⁻¹(x), at x = the mean."""
+    """Return T_t(x) - x and x - T_t⁻¹(x) at x = `mean`, both as (period, level).
+
+    T_t is the map from the mean quantile function to that of period t.
+    """
     means = np.tile(mean, (len(history), 1))
     return history - mean, mean - transport(np.array(history), means, means)
 
 
 class Isotonic(NamedTuple):
-    """The least-squares increasing map, and its sum of squared errors."""
+    """This tuple holds a least-squares increasing map, and its sum of squared errors."""
 
     knots: Floats
     images: Floats
@@ -59,7 +68,7 @@ class Isotonic(NamedTuple):
 
 
 def fit_isotonic(x: Floats, y: Floats) -> Isotonic:
-    """Over all pairs of entries."""
+    """Return the isotonic regression of y on x, pairing the entries of two arrays of one shape."""
     order = np.argsort(x, axis=None)
     outcomes = y.ravel()[order]
     knots, means, counts = _merge_ties(x.ravel()[order], outcomes)

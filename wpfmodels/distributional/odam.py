@@ -1,4 +1,4 @@
-"""Distributional autoregression by optimal transport."""
+"""This module implements distributional autoregression by optimal transport."""
 
 from functools import cache
 from typing import Any
@@ -11,13 +11,14 @@ from wpfmodels.base import Output
 from wpfmodels.distributional.base import QuantileModel
 from wpfmodels.distributional.maps import Isotonic, displacements, fit_isotonic
 
-STEP = 0.25
+STEP = 0.25  # the spacing of the coarse grid for α
 
 
 class ODAM(QuantileModel):
-    """Q_{t+1} ≈ S((α ⊙ T_t)(Q̄)), with T_t the map from the mean quantile function Q̄ to Q_t.
+    """This model fits Q_{t+1} ≈ S((α ⊙ T_t)(Q̄)), where Q̄ is the mean quantile function.
 
-    S is isotonic for each α. α in [-1, 1] is found on a coarse grid, then refined to 1e-3.
+    T_t is the map from Q̄ to Q_t, and S is the isotonic regression for each α. The search for α in
+    [-1, 1] starts on a coarse grid, and is then refined to 1e-3.
     """
 
     def min_history(self) -> int:
@@ -44,6 +45,7 @@ class ODAM(QuantileModel):
         return {"mean": mean, "coefficient": alpha, "map": regress(alpha)}
 
     def forecast(self, history: Floats, fitted: dict[str, Any]) -> Floats:
-        mean, alpha = fitted["mean"], fitted["coefficient"]
+        mean = fitted["mean"]
+        alpha = fitted["coefficient"]
         forward, backward = displacements(history[-1:], mean)
         return np.asarray(fitted["map"](mean + alpha * (forward if alpha >= 0 else backward)[0]))

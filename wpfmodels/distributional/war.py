@@ -1,4 +1,4 @@
-"""Wasserstein autoregression."""
+"""This module implements Wasserstein autoregression."""
 
 from typing import Any
 
@@ -12,7 +12,10 @@ from wpfmodels.distributional.base import QuantileModel
 
 
 class WAR(QuantileModel):
-    """WAR(p): Q̄ + Σ β_j (Q_{t+1-j} - Q̄), with scalar β by Yule-Walker and p = `order`."""
+    """This model, WAR(p), forecasts Q̄ + Σ β_j (Q_{t+1-j} - Q̄) over p = `order` lags.
+
+    Q̄ is the mean quantile function, and the scalars β_j solve the Yule-Walker equations.
+    """
 
     order: int = Field(1, ge=1, le=1000)
 
@@ -24,7 +27,8 @@ class WAR(QuantileModel):
 
     def fit(self, history: Floats) -> dict[str, Any]:
         mean = history.mean(axis=0)
-        centred, n = history - mean, len(history)
+        centred = history - mean
+        n = len(history)
         covariance = np.array(
             [np.vdot(centred[: n - h], centred[h:]) for h in range(self.order + 1)]
         )

@@ -1,1 +1,1 @@
-"""Seeded generators of the series in simulation studies."""
+"""This package has the seeded generators that draw the series of simulation studies."""

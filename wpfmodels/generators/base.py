@@ -1,4 +1,4 @@
-"""What every generator has in common."""
+"""This module defines what every generator has in common."""
 
 from abc import abstractmethod
 from typing import ClassVar
@@ -10,7 +10,23 @@ from wpfmodels.series import Series
 
 
 class Generator(Settings):
-    """To write one: declare its parameters as fields, define `draw`, and add a registry line."""
+    """This is the base class of the generators of simulated series.
+
+    To write a generator, declare its parameters as fields, set `serves`, define `size` and `draw`,
+    and add a line to `wpfmodels/registry.py`. Set `gives_truth` if its series carry a truth.
+
+    Example:
+        class Noise(Generator):
+            serves: ClassVar[tuple[str, ...]] = ("newsvendor",)
+            periods: int = 100
+
+            def size(self):
+                return self.periods
+
+            def draw(self, random):
+                values = random.normal(100, 10, (self.periods, 1))
+                return Series(values, np.arange(self.periods, dtype=float))
+    """
 
     # The kinds of problem that understand its series and its truth.
     serves: ClassVar[tuple[str, ...]]
@@ -19,8 +35,8 @@ class Generator(Settings):
 
     @abstractmethod
     def size(self) -> int:
-        """The numbers in one replication."""
+        """Return about how many numbers one replication holds, counting its truth."""
 
     @abstractmethod
     def draw(self, random: np.random.Generator) -> Series:
-        """One replication."""
+        """Draw one replication of the series."""

@@ -1,4 +1,4 @@
-"""The drifting multi-modal demand of the WPF paper's newsvendor study."""
+"""This module draws the drifting multi-modal demand of the WPF paper's newsvendor study."""
 
 from typing import ClassVar
 
@@ -10,7 +10,9 @@ from wpfmodels.series import Series
 
 
 class Multimodal(Generator):
-    """Equally likely normal modes; mode i starts at spacing * i and follows a random walk.
+    """This generator draws demand from equally likely normal modes.
+
+    Mode i starts at spacing * i, and follows a random walk.
 
     A row of the truth is a standard deviation, then the period's modes. As in the authors'
     study, that deviation is the root of spread² + drift².

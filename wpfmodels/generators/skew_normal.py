@@ -1,4 +1,4 @@
-"""The four drifting streams of the TDX paper. It gives no parameters."""
+"""This module draws the four drifting streams of the TDX paper, which omits their parameters."""
 
 from typing import Any, ClassVar, Literal
 
@@ -8,7 +8,8 @@ from pydantic import PositiveInt
 from wpfmodels.generators.base import Generator
 from wpfmodels.series import Series
 
-# Our own. Each component's weight, location, scale and shape at t = 0, and its change by t = 1.
+# These parameters are ours. A component is its weight, location, scale and shape at t = 0, and
+# then the change in each by t = 1.
 STREAMS = {
     "meandrift": [
         ((0.25, 1.5, 0.7, 2), (0, 0, 0, 0)),
@@ -33,7 +34,8 @@ STREAMS = {
         ((0.25, 10.2, 0.9, -2), (0, 0, 0, 0)),
     ],
 }
-# Those of the Python port stsauter/TDX. It also truncates the components, and we do not.
+# These are the parameters of the Python port stsauter/TDX. Unlike the port, we do not truncate
+# the components.
 PORT_STREAMS = {
     "meandrift": [
         ((0.25, 1, 1, 3), (0, 0, 0, -3)),
@@ -60,9 +62,9 @@ LAST_PERIOD = 119  # where t reaches 1, and the drift stops
 
 
 class SkewNormal(Generator):
-    """A mixture of skew-normals whose parameters move linearly.
+    """This generator draws from a mixture of skew-normals whose parameters move linearly.
 
-    With our own `parameters`, all but 1e-4 of it is in [0, 12].
+    With `parameters` = "own", all but 1e-4 of the probability lies in [0, 12].
     """
 
     serves: ClassVar[tuple[str, ...]] = ("density", "distribution")

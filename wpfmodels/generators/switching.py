@@ -1,4 +1,4 @@
-"""The regime-switching returns of the WK-means paper."""
+"""This module draws the regime-switching returns of the WK-means paper."""
 
 from typing import ClassVar, Literal, Self
 
@@ -9,7 +9,7 @@ from wpfmodels.generators.base import Generator
 from wpfmodels.series import Series
 
 HOURS = 252 * 7  # in a trading year
-APART = 3
+APART = 3  # the fewest periods between two bear spells
 # Bull, then bear: drift, volatility, jumps a year, and the mean and deviation of a log jump.
 PROCESSES = {
     "gbm": [(0.02, 0.2, 0, 0, 0), (-0.02, 0.3, 0, 0, 0)],
@@ -18,7 +18,9 @@ PROCESSES = {
 
 
 class Switching(Generator):
-    """Hourly log returns with `spells` bear spells of `length` periods, placed at random.
+    """This generator draws hourly log returns, with `spells` bear spells placed at random.
+
+    Each spell lasts `length` periods.
 
     The process is geometric Brownian motion or Merton's jump diffusion. The truth is 1 in a spell.
     """
@@ -42,7 +44,8 @@ class Switching(Generator):
         return self.periods * (self.assets + 1)
 
     def draw(self, random: np.random.Generator) -> Series:
-        stride, bear = self.length + APART, np.zeros((self.periods, 1), np.int64)
+        stride = self.length + APART
+        bear = np.zeros((self.periods, 1), np.int64)
         slack = np.sort(random.integers(self.periods - self.spells * stride + 1, size=self.spells))
         for start in slack + stride * np.arange(self.spells):
             bear[start : start + self.length] = 1

@@ -1,4 +1,4 @@
-"""The WES process."""
+"""This module draws the process that Wasserstein exponential smoothing assumes."""
 
 from typing import ClassVar, Literal
 
@@ -14,7 +14,9 @@ AMPLITUDE, TERMS = 0.3, 3
 
 
 class WESProcess(Generator):
-    """Q_t = T_t(M_t) and M_{t+1} = θ Q_t + (1 - θ) M_t, from a standard normal.
+    """This generator draws Q_t = T_t(M_t), where M_{t+1} = θ Q_t + (1 - θ) M_t.
+
+    M_1 is the standard normal's quantile function, θ is `smoothing`, and T_t is a random map.
 
     The shift map is x + N(0, 1). The sine map is x - (a / π) Σ w_k sin(π (x - c_k)), with a = 0.3,
     three terms, c uniform on (-1, 1), and w uniform and normalised. A period's readings are its

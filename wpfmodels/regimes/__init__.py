@@ -1,1 +1,1 @@
-"""Models that find regimes: WK-means (Horvath, Issa and Muguruza, 2021) and its benchmarks."""
+"""These models find regimes: WK-means (Horvath, Issa and Muguruza, 2021) and its benchmarks."""

@@ -1,4 +1,4 @@
-"""The family of models that sort returns into regimes."""
+"""This module defines the family of models that sort returns into regimes."""
 
 from abc import abstractmethod
 from collections.abc import Callable
@@ -19,16 +19,28 @@ MAX_WINDOW_NUMBERS = 100_000_000
 
 @dataclass(frozen=True)
 class Regimes:
-    """Regimes numbered from calm to turbulent. Too few distinct windows leave some out."""
+    """This class holds fitted regimes, numbered from calm to turbulent.
 
-    labels: Ints  # of each window
+    With too few distinct windows, there are fewer regimes than were asked for.
+    """
+
+    labels: Ints  # (window,): each window's regime
     votes: Floats  # (return, regime)
     centroids: Floats  # (regime, asset, quantile)
-    latest: Callable[[Floats], int]  # the regime at the end of these returns
+    latest: Callable[[Floats], int]  # gives the regime at the end of a (return, asset) history
 
 
 class RegimeModel(Refitted):
-    """`overlap` counts the returns that windows share, or if under 1 is their share of a window."""
+    """This is the base class of the models that sort returns into regimes.
+
+    To write such a model, declare its parameters as annotated fields, and define `find_regimes`. A
+    model that clusters windows can take them from `windows`, and build its result with
+    `from_labels`. `MKMeans` is a short example.
+
+    Attributes:
+        window: The number of returns in a window.
+        overlap: How many returns successive windows share, or if under 1, their share of a window.
+    """
 
     n_clusters: int = Field(2, ge=1, le=100)
     window: int = Field(35, ge=2)
@@ -46,11 +58,12 @@ class RegimeModel(Refitted):
 
     @property
     def step(self) -> int:
+        """Return the number of returns from the start of one window to the start of the next."""
         shared = self.overlap if self.overlap >= 1 else self.overlap * self.window + 1e-9
         return max(self.window - int(shared), 1)
 
     def fewest_returns(self) -> int:
-        """Enough for a window per regime."""
+        """Return the fewest returns that give one window for each regime."""
         return self.window + self.step * (self.n_clusters - 1)
 
     def check(self, series: Series, pooled: bool) -> None:
@@ -69,12 +82,12 @@ class RegimeModel(Refitted):
         return 1e-4 + (1e-3 + 1e-7 * numbers * self.n_clusters) / self.refit_every
 
     def windows(self, returns: Floats) -> Floats:
-        """(window, return, asset)."""
+        """Cut (return, asset) into the model's windows, as (window, return, asset)."""
         return sliding_windows(returns, self.window, self.window - self.step)
 
     @abstractmethod
     def find_regimes(self, returns: Floats, quantiles: int) -> Regimes:
-        """Fit to (return, asset), with centroids at this many midpoint levels."""
+        """Fit regimes to (return, asset), giving each centroid at `quantiles` midpoint levels."""
 
     def from_labels(
         self,
@@ -84,7 +97,11 @@ class RegimeModel(Refitted):
         quantiles: int,
         classify: Callable[[Floats], Ints],
     ) -> Regimes:
-        """For a model that labels windows, and whose centroids are (regime, asset, rank)."""
+        """Return the `Regimes` of a model that labels windows.
+
+        `labels` is (window,), and `centroids` is (regime, asset, rank). `classify` takes new
+        windows, as (window, return, asset), and returns their labels.
+        """
         flat = centroids.reshape(-1, self.window)
         levelled = sample_quantiles(flat, np.full(len(flat), self.window), quantiles)
         return Regimes(
@@ -96,6 +113,10 @@ class RegimeModel(Refitted):
 
 
 def barycentres(windows: Floats, labels: Ints, p: int) -> Floats:
-    """(regime, asset, rank): the W_p barycentre of each regime's windows, asset by asset."""
-    ordered, centre = np.sort(windows.transpose(0, 2, 1), axis=2), np.median if p == 1 else np.mean
+    """Return the W_p barycentre of each regime's windows, as (regime, asset, rank).
+
+    `windows` is (window, return, asset), and each asset is treated separately.
+    """
+    ordered = np.sort(windows.transpose(0, 2, 1), axis=2)
+    centre = np.median if p == 1 else np.mean
     return np.array([centre(ordered[labels == c], axis=0) for c in range(labels.max() + 1)])

@@ -1,4 +1,4 @@
-"""WK-means with scikit-learn's conventions."""
+"""This module offers WK-means with scikit-learn's conventions."""
 
 from typing import Self
 
@@ -14,19 +14,20 @@ from wpfmodels.regimes.wkmeans import WKMeansModel, calm_first
 
 
 class WKMeans(ClusterMixin, BaseEstimator):
-    """k-means on windows of returns as empirical distributions, under the W_p distance.
+    """This estimator runs k-means on windows of returns, under the Wasserstein distance W_p.
 
-    Windows are (window, return), in any order within a window; `sliding_windows` makes them.
-    With a third axis of assets, the distance is the sliced one.
+    Each window counts as an empirical distribution, so the order within it does not matter.
+    Windows are (window, return); `sliding_windows` makes them. With a third axis of assets, the
+    distance is the sliced Wasserstein distance.
 
     Args:
         n_clusters: k. Fewer distinct windows than this is an error.
         p: 1, whose barycentre is the median of the order statistics, or 2, the mean.
         random_state: The seed of k-means++.
         n_init: The number of starts; the least inertia wins.
-        init: Windows to start from, once, instead.
+        init: Windows to take as the first centroids, in a single start without k-means++.
         max_iter: The most iterations of one start.
-        n_projections: The slices, for several assets.
+        n_projections: The number of slices, where there are several assets.
 
     Attributes:
         labels_: Each window's cluster, from 0, the calmest, in order of the centroids' variance.
@@ -55,6 +56,7 @@ class WKMeans(ClusterMixin, BaseEstimator):
         self.n_projections = n_projections
 
     def _rows(self, windows: ArrayLike, fitting: bool = False) -> Floats:
+        """Check the windows' shape, and return a flat row of order statistics for each window."""
         array = as_finite(windows, "windows")
         self._shape: tuple[int, ...] = array.shape[1:] if fitting else self._shape
         if array.ndim not in (2, 3) or array.shape[1:] != self._shape:
@@ -71,32 +73,34 @@ class WKMeans(ClusterMixin, BaseEstimator):
         )
         lloyd = Lloyd(self._rows(windows, fitting=True), self.p)
         if self.init is None or len(lloyd.rows) < self.n_clusters:
-            found = lloyd.best(self.n_clusters, self.n_init, self.random_state, self.max_iter)
+            clustering = lloyd.best(self.n_clusters, self.n_init, self.random_state, self.max_iter)
         elif len(start := self._rows(self.init)) == self.n_clusters:
-            found = lloyd.run(start, self.max_iter)
+            clustering = lloyd.run(start, self.max_iter)
         else:
             raise ValueError(f"init has {len(start)} windows; give {self.n_clusters}.")
-        distinct = np.count_nonzero(np.bincount(found.labels))
+        distinct = np.count_nonzero(np.bincount(clustering.labels))
         if distinct < self.n_clusters:
             raise ValueError(
                 f"There are only {distinct} distinct windows for {self.n_clusters} clusters; "
                 "lower n_clusters, or give more varied data."
             )
         slices = lloyd.rows.shape[1] // self._shape[0]
-        found = calm_first(found, slices)
-        self.labels_, self.inertia_, self.n_iter_ = found.labels, found.inertia, found.iterations
-        self._centroids = found.centroids
-        shape = (self.n_clusters, slices, -1) if slices > 1 else found.centroids.shape
-        self.cluster_centers_ = found.centroids.reshape(shape)
+        clustering = calm_first(clustering, slices)
+        self.labels_ = clustering.labels
+        self.inertia_ = clustering.inertia
+        self.n_iter_ = clustering.iterations
+        self._centroids = clustering.centroids
+        shape = (self.n_clusters, slices, -1) if slices > 1 else clustering.centroids.shape
+        self.cluster_centers_ = clustering.centroids.reshape(shape)
         return self
 
     def transform(self, windows: ArrayLike) -> Floats:
-        """(window, cluster): the W_p distance to each centroid."""
+        """Return the W_p distance from each window to each centroid, as (window, cluster)."""
         check_is_fitted(self)
         rows = self._rows(windows)
         costs = [nearest(rows, centroid[None], self.p)[1] for centroid in self._centroids]
         return np.asarray(np.column_stack(costs) ** (1 / self.p))
 
     def predict(self, windows: ArrayLike) -> Ints:
-        """The nearest centroid of each window."""
+        """Return the cluster of each window's nearest centroid, as (window,)."""
         return np.asarray(self.transform(windows).argmin(axis=1))

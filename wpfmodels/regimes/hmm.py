@@ -1,4 +1,4 @@
-"""A Gaussian hidden Markov model, from hmmlearn."""
+"""This module finds regimes with hmmlearn's Gaussian hidden Markov model."""
 
 import logging
 
@@ -9,12 +9,14 @@ from wpfmodels.arrays import Floats
 from wpfmodels.quantiles import midpoints
 from wpfmodels.regimes.base import RegimeModel, Regimes
 
-MEMORY = 1000  # returns that filtering the latest state looks back on
-STAY = 0.98
+MEMORY = 1000  # the latest state is filtered from this many returns
+STAY = 0.98  # the first transition matrix keeps the state with this probability, or else redraws it
 
 
 class HMM(RegimeModel):
-    """It labels returns, by Viterbi's path; a window, used only for scoring, takes its majority.
+    """This model labels each return with its state on Viterbi's path.
+
+    Windows are used only for scoring, and each takes the label of most of its returns.
 
     The returns are standardised, since hmmlearn's priors would swamp their small variances. The
     fit starts from persistent states of rising variance, with seeded means.
@@ -27,9 +29,11 @@ class HMM(RegimeModel):
         from hmmlearn.hmm import GaussianHMM
 
         logging.getLogger("hmmlearn").setLevel(logging.ERROR)
-        varies, assets = np.ptp(returns, axis=0) > 0, returns.shape[1]
+        varies = np.ptp(returns, axis=0) > 0
+        assets = returns.shape[1]
         count = self.n_clusters if varies.any() else 1
-        mean, spread = returns.mean(axis=0), np.where(varies, returns.std(axis=0), 1e-12)
+        mean = returns.mean(axis=0)
+        spread = np.where(varies, returns.std(axis=0), 1e-12)
         chain = GaussianHMM(
             count,
             transmat_prior=1 + 1e-6,

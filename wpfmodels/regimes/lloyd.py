@@ -1,4 +1,7 @@
-"""k-means under the cost mean |x - c|^p, for p of 1 or 2. On sorted rows that cost is W_p^p."""
+"""This module runs k-means under the cost mean |x - c|^p, for p of 1 or 2.
+
+On sorted rows that cost is W_p^p. Rows are (row, column), and centroids are (cluster, column).
+"""
 
 from dataclasses import dataclass
 
@@ -11,7 +14,10 @@ from wpfmodels.regimes.medians import presort, slide_medians
 
 @dataclass(frozen=True)
 class Clustering:
-    """It has fewer centroids than were asked for only if there are fewer distinct rows."""
+    """A clustering holds the centroids, each row's label, and the sum of the rows' costs.
+
+    It has fewer centroids than were asked for only if there are fewer distinct rows.
+    """
 
     centroids: Floats
     labels: Ints
@@ -21,7 +27,10 @@ class Clustering:
 
 @summing_kernel
 def assign(rows: Floats, centroids: Floats, p: int, labels: Ints, costs: Floats) -> int:
-    """Give each row its nearest centroid, and the cost of that. Returns how many moved."""
+    """Put each row's nearest centroid in `labels` and its cost in `costs`.
+
+    Return how many rows changed their label.
+    """
     moved = 0
     for i in range(len(rows)):
         nearest, least = 0, np.inf
@@ -41,8 +50,9 @@ def assign(rows: Floats, centroids: Floats, p: int, labels: Ints, costs: Floats)
 
 
 def nearest(rows: Floats, centroids: Floats, p: int) -> tuple[Ints, Floats]:
-    """Each row's nearest centroid, and its cost."""
-    labels, costs = np.zeros(len(rows), np.int64), np.empty(len(rows))
+    """Return each row's nearest centroid and the cost of it, both as (row,)."""
+    labels = np.zeros(len(rows), np.int64)
+    costs = np.empty(len(rows))
     assign(
         np.require(rows, float, ["C", "W"]),
         np.require(centroids, float, ["C", "W"]),
@@ -55,7 +65,7 @@ def nearest(rows: Floats, centroids: Floats, p: int) -> tuple[Ints, Floats]:
 
 @kernel
 def _refill(labels: Ints, costs: Floats, count: int) -> Ints:
-    """An empty cluster takes the worst-served row of another. Returns the clusters' sizes."""
+    """Give each empty cluster the costliest row that another can spare. Return the sizes."""
     sizes = np.zeros(count, np.int64)
     for label in labels:
         sizes[label] += 1
@@ -72,6 +82,7 @@ def _refill(labels: Ints, costs: Floats, count: int) -> Ints:
 
 @kernel
 def _means(rows: Floats, labels: Ints, sizes: Ints, centroids: Floats) -> None:
+    """Set each centroid to the mean of its cluster's rows. No cluster may be empty."""
     centroids[:] = 0.0
     for i in range(len(rows)):
         for j in range(rows.shape[1]):
@@ -81,16 +92,21 @@ def _means(rows: Floats, labels: Ints, sizes: Ints, centroids: Floats) -> None:
 
 
 class Lloyd:
-    """Lloyd's algorithm on one set of rows, from any number of starts."""
+    """This class runs Lloyd's algorithm on one set of rows, from any number of starts."""
 
     def __init__(self, rows: Floats, p: int) -> None:
-        self.rows, self.p = np.require(rows, float, ["C", "W"]), p
+        self.rows = np.require(rows, float, ["C", "W"])
+        self.p = p
         if p == 1:
             self._order, self._rank = presort(self.rows)
 
     def seed(self, count: int, random: np.random.Generator) -> Floats:
-        """k-means++: each next centroid is a row drawn in proportion to its cost."""
-        chosen, costs = [int(random.integers(len(self.rows)))], np.full(len(self.rows), np.inf)
+        """Return up to `count` first centroids, chosen by k-means++.
+
+        Each next centroid is a row drawn in proportion to its cost.
+        """
+        chosen = [int(random.integers(len(self.rows)))]
+        costs = np.full(len(self.rows), np.inf)
         while len(chosen) < count:
             costs = np.minimum(costs, nearest(self.rows, self.rows[chosen[-1:]], self.p)[1])
             if not costs.any():
@@ -99,10 +115,13 @@ class Lloyd:
         return self.rows[chosen]
 
     def run(self, start: Floats, max_iter: int) -> Clustering:
-        """Iterate until no row moves."""
-        centroids, rows, iterations = np.array(start, float, order="C"), self.rows, 0
+        """Iterate from the centroids `start` until no row moves, or for `max_iter` iterations."""
+        centroids = np.array(start, float, order="C")
+        rows = self.rows
+        iterations = 0
         labels, costs = nearest(rows, centroids, self.p)
-        before, marks = labels.copy(), np.zeros((2, *centroids.shape), np.int64)
+        before = labels.copy()
+        marks = np.zeros((2, *centroids.shape), np.int64)
         while iterations < max_iter:
             iterations += 1
             sizes = _refill(labels, costs, len(centroids))
@@ -117,7 +136,7 @@ class Lloyd:
         return Clustering(centroids, labels, float(costs.sum()), iterations)
 
     def best(self, count: int, starts: int, seed: int | None, max_iter: int = 300) -> Clustering:
-        """The least inertia over several seeded starts."""
+        """Return the clustering with the least inertia over several seeded starts."""
         random = np.random.default_rng(seed)
         runs = (self.run(self.seed(count, random), max_iter) for _ in range(starts))
         return min(runs, key=lambda run: run.inertia)

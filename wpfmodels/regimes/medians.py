@@ -1,4 +1,7 @@
-"""Clusters' medians, column by column. With the columns sorted once, a median is a count."""
+"""This module finds each cluster's median in every column.
+
+The columns are sorted once. After that, finding a median only takes counting.
+"""
 
 import numpy as np
 from numpy.typing import NDArray
@@ -12,7 +15,10 @@ DIGIT = 11  # bits; three digits cover a float32
 
 @kernel
 def _rough_order(column: Floats) -> Ints:
-    """The order of the values as float32, by radix sort: several times faster than comparing."""
+    """Return the indices that sort the values as float32.
+
+    It is a radix sort, which is several times faster than sorting by comparison.
+    """
     size, mask = len(column), (1 << DIGIT) - 1
     rounded = np.empty(size, np.float32)
     keys = np.empty(size, np.int64)
@@ -40,7 +46,11 @@ def _rough_order(column: Floats) -> Ints:
 
 @kernel
 def _order_columns(rows: Floats, order: Places) -> bool:
-    """Insertion mends what float32 could not tell apart. False if that is too much."""
+    """Fill `order`, as (column, place), with the rows that sort each column.
+
+    An insertion sort mends what float32 could not tell apart. Return False, leaving `order`
+    unfinished, if that takes too many moves.
+    """
     column, allowance = np.empty(len(rows)), 4 * rows.size
     for j in range(rows.shape[1]):
         for i in range(len(rows)):
@@ -66,7 +76,7 @@ def _inverse(order: Places) -> Places:
 
 
 def presort(rows: Floats) -> tuple[Places, Places]:
-    """The order of each column (column, place), and its inverse (column, row)."""
+    """Return the order of each column as (column, place), and its inverse as (column, row)."""
     order = np.empty(rows.shape[::-1], np.int32)
     if not _order_columns(rows, order):
         order[:] = np.argsort(rows.T, axis=1)
@@ -86,7 +96,7 @@ def slide_medians(
 ) -> None:
     """Slide each median along its sorted column, from where it last stood.
 
-    marks[0, c, j] is a place in order[j], and marks[1, c, j] counts the members of cluster c that
+    marks[0, c, j] is a place in order[j], and marks[1, c, j] counts the rows of cluster c that
     stand before it. Only the rows that have moved since `before` change the counts.
     """
     place, below, width = marks[0], marks[1], rows.shape[1]

@@ -1,4 +1,4 @@
-"""Moment k-means."""
+"""This module implements moment k-means."""
 
 import numpy as np
 from pydantic import Field
@@ -9,13 +9,15 @@ from wpfmodels.regimes.lloyd import Lloyd, in_order, nearest
 
 
 class MKMeans(RegimeModel):
-    """Ordinary k-means on each window's first raw moments, each standardised."""
+    """This model runs ordinary k-means on each window's first raw moments, each standardised."""
 
     moments: int = Field(4, ge=1, le=12)
     n_init: int = Field(10, ge=1, le=1000)
 
     def _moments(self, windows: Floats) -> Floats:
-        power, moments = np.ones(windows.shape), []
+        """Return the raw moments of (window, return, asset), as (window, moment and asset)."""
+        power = np.ones(windows.shape)
+        moments = []
         for _ in range(self.moments):
             power *= windows
             moments.append(power.mean(axis=1))
@@ -26,13 +28,21 @@ class MKMeans(RegimeModel):
         moments = self._moments(windows)
         mean = moments.mean(axis=0)
         spread = np.where(np.ptp(moments, axis=0) > 0, moments.std(axis=0), 1)
-        found = Lloyd((moments - mean) / spread, 2).best(self.n_clusters, self.n_init, self.seed)
+        clustering = Lloyd((moments - mean) / spread, 2).best(
+            self.n_clusters, self.n_init, self.seed
+        )
         variances = windows.var(axis=1).mean(axis=1)
-        found = in_order(found, np.bincount(found.labels, variances) / np.bincount(found.labels))
+        clustering = in_order(
+            clustering, np.bincount(clustering.labels, variances) / np.bincount(clustering.labels)
+        )
 
-        def classify(new: Floats) -> Ints:
-            return nearest((self._moments(new) - mean) / spread, found.centroids, 2)[0]
+        def classify(new_windows: Floats) -> Ints:
+            return nearest((self._moments(new_windows) - mean) / spread, clustering.centroids, 2)[0]
 
         return self.from_labels(
-            returns, found.labels, barycentres(windows, found.labels, 2), quantiles, classify
+            returns,
+            clustering.labels,
+            barycentres(windows, clustering.labels, 2),
+            quantiles,
+            classify,
         )

@@ -1,4 +1,4 @@
-"""Overlapping windows of returns, as empirical distributions."""
+"""This module cuts returns into overlapping windows, which serve as empirical distributions."""
 
 import numpy as np
 from numpy.lib.stride_tricks import sliding_window_view
@@ -10,7 +10,7 @@ PROJECTIONS = 32
 
 
 def sliding_windows(returns: ArrayLike, window: int, overlap: int = 0) -> Floats:
-    """Windows that start every window - overlap returns, along a new first axis.
+    """Return windows that start every window - overlap returns, along a new first axis.
 
     Returns after the last full window are in none.
     """
@@ -24,7 +24,10 @@ def sliding_windows(returns: ArrayLike, window: int, overlap: int = 0) -> Floats
 
 
 def order_statistics(windows: Floats, projections: int = PROJECTIONS) -> Floats:
-    """(window, slice, rank). Several assets are projected on fixed directions, one per slice."""
+    """Return each window's sorted returns, as (window, slice, rank).
+
+    One asset gives one slice. Several assets are projected on fixed directions, one per slice.
+    """
     if windows.ndim == 2 or windows.shape[2] == 1:
         return np.sort(windows.reshape(len(windows), 1, -1), axis=2)
     directions = np.random.default_rng(0).normal(size=(projections, windows.shape[2]))
@@ -33,8 +36,9 @@ def order_statistics(windows: Floats, projections: int = PROJECTIONS) -> Floats:
 
 
 def votes(labels: Ints, window: int, step: int, periods: int, clusters: int) -> Floats:
-    """(return, cluster): how many of the windows that hold each return have each label."""
-    changes, starts = np.zeros((periods + 1, clusters)), step * np.arange(len(labels))
+    """Count the windows of each label that hold each return, as (return, cluster)."""
+    changes = np.zeros((periods + 1, clusters))
+    starts = step * np.arange(len(labels))
     changes[starts, labels] += 1
     changes[starts + window, labels] -= 1
     return changes.cumsum(axis=0)[:-1]

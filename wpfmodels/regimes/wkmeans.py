@@ -1,4 +1,4 @@
-"""WK-means as a model in a sweep."""
+"""This module makes WK-means a model that a sweep can use."""
 
 from typing import Any, Literal
 
@@ -19,7 +19,7 @@ def calm_first(clustering: Clustering, slices: int) -> Clustering:
 
 
 class WKMeansModel(RegimeModel, QuantileModel):
-    """Wasserstein k-means; `WKMeans` describes the parameters.
+    """This model is Wasserstein k-means; `WKMeans` describes the parameters.
 
     In the distribution problem each period is a window. The forecast is then the barycentre of
     the centroids, weighted by how often each has followed the present regime so far.
@@ -30,20 +30,25 @@ class WKMeansModel(RegimeModel, QuantileModel):
     n_projections: int = Field(PROJECTIONS, ge=1, le=1000)
 
     def _cluster(self, ordered: Floats) -> Clustering:
+        """Cluster order statistics, as (window, slice, rank), and put the calmest cluster first."""
         lloyd = Lloyd(ordered.reshape(len(ordered), -1), self.p)
         return calm_first(lloyd.best(self.n_clusters, self.n_init, self.seed), ordered.shape[1])
 
     def find_regimes(self, returns: Floats, quantiles: int) -> Regimes:
         windows = self.windows(returns)
-        found = self._cluster(order_statistics(windows, self.n_projections))
+        clustering = self._cluster(order_statistics(windows, self.n_projections))
 
-        def classify(new: Floats) -> Ints:
-            rows = order_statistics(new, self.n_projections).reshape(len(new), -1)
-            return nearest(rows, found.centroids, self.p)[0]
+        def classify(new_windows: Floats) -> Ints:
+            rows = order_statistics(new_windows, self.n_projections).reshape(len(new_windows), -1)
+            return nearest(rows, clustering.centroids, self.p)[0]
 
-        lone = returns.shape[1] == 1
-        centroids = found.centroids[:, None] if lone else barycentres(windows, found.labels, self.p)
-        return self.from_labels(returns, found.labels, centroids, quantiles, classify)
+        one_asset = returns.shape[1] == 1
+        centroids = (
+            clustering.centroids[:, None]
+            if one_asset
+            else barycentres(windows, clustering.labels, self.p)
+        )
+        return self.from_labels(returns, clustering.labels, centroids, quantiles, classify)
 
     def fit(self, history: Floats) -> dict[str, Any]:
         return {"centroids": self._cluster(history[:, None]).centroids}

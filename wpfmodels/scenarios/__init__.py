@@ -1,1 +1,4 @@
-"""From a series to weighted scenarios: a base, a scale and a context around any weighting model."""
+"""This package turns a series into weighted scenarios.
+
+It puts a base, a scale and a context around any weighting model.
+"""

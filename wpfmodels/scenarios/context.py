@@ -1,4 +1,4 @@
-"""How like the target each past period is, by what is known of both in advance."""
+"""This module measures how like the target each past period is, by season and covariates."""
 
 from typing import NamedTuple
 
@@ -18,13 +18,15 @@ FEATURES = Slot[tuple[Ints, Floats, Floats]]("a context's kinds, features and wi
 
 
 class Context(NamedTuple):
-    """Targets are labelled by their last period, and fall into kinds that have the same features.
+    """A context holds the features by which past periods are compared with the target.
+
+    Targets are labelled by their last period. Those that have the same features are of one kind.
 
     Attributes:
-        kinds: (period,).
+        kinds: (period,): the kind of the target that ends in each period.
         features: (kind, feature), NaN where unknown.
-        widths: (period, feature): the difference that counts in full, as far as is known by
-            then. It is 0 for places, flags and categories, where any does.
+        widths: (period, feature): the difference that counts in full, from the data up to that
+            period. It is 0 for seasonal places, flags and categories, where any difference does.
         factors: (feature,): what a full difference multiplies a weight by.
     """
 
@@ -34,7 +36,12 @@ class Context(NamedTuple):
     factors: Floats
 
     def apply(self, weights: Floats, first: int, target: int, counts: Ints | None) -> Floats:
-        """The weights of the periods from `first` on; as they were, if none would be left."""
+        """Return the weights times each period's likeness to period `target`, normalised.
+
+        `weights` starts at period `first`. Where periods are pooled it has an entry per reading,
+        and `counts` has each period's number of readings. If no weight would be left, the weights
+        are returned unchanged.
+        """
         alike = likeness(self, target, np.empty(len(self.features)))[self.kinds[first:]]
         alike = alike if counts is None else np.repeat(alike[: len(counts)], counts)
         changed = weights * alike[: len(weights)]
@@ -42,22 +49,25 @@ class Context(NamedTuple):
         return changed / total if total > NOTHING else weights
 
 
-NOTHING = 1e-200
+NOTHING = 1e-200  # a total weight this small counts as none
 
 
 def no_context() -> Context:
-    """For a kernel that takes one."""
+    """Return an empty context, for a kernel that cannot take None."""
     return Context(np.zeros(0, np.int64), np.zeros((0, 0)), np.zeros((0, 0)), np.zeros(0))
 
 
 @kernel
 def likeness(context: Context, target: int, alike: Floats) -> Floats:
-    """Fill in each kind's factor. A feature that either lacks makes no difference."""
-    own = context.kinds[target]
+    """Fill `alike`, as (kind,), with each kind's factor for period `target`, and return it.
+
+    A feature that is missing on either side makes no difference.
+    """
+    target_kind = context.kinds[target]
     for kind in range(len(alike)):
         product = 1.0
         for c in range(len(context.factors)):
-            apart = abs(context.features[kind, c] - context.features[own, c])
+            apart = abs(context.features[kind, c] - context.features[target_kind, c])
             if apart > 0:
                 width = context.widths[target, c]
                 factor = context.factors[c]
@@ -67,29 +77,42 @@ def likeness(context: Context, target: int, alike: Floats) -> Floats:
 
 
 def _widths(values: Floats) -> Floats:
-    """For each row, from the rows up to it: 0 until a third value has been seen."""
-    known = ~np.isnan(values)
-    firsts = np.sort(np.flatnonzero(known)[np.unique(values[known], return_index=True)[1]])
+    """Return a covariate's width at each period, from its values up to that period.
+
+    Both arrays are (period,). The width is 0 until a third distinct value has been seen.
+    """
+    has_value = ~np.isnan(values)
+    firsts = np.sort(np.flatnonzero(has_value)[np.unique(values[has_value], return_index=True)[1]])
     if len(firsts) < 3:
         return np.zeros(len(values))
-    moved, counts = np.where(known, values - values[firsts[0]], 0), known.cumsum().clip(1)
-    variance = (moved**2).cumsum() / counts - (moved.cumsum() / counts) ** 2
+    shifted = np.where(has_value, values - values[firsts[0]], 0)
+    counts = has_value.cumsum().clip(1)
+    variance = (shifted**2).cumsum() / counts - (shifted.cumsum() / counts) ** 2
     return WIDTH * np.sqrt(variance.clip(0)) * (np.arange(len(values)) >= firsts[2])
 
 
 def _features(series: Series, recipe: Recipe, target: Target) -> tuple[Ints, Floats, Floats]:
-    """Over several periods, the place is the first one's, and covariates are summed."""
-    rows, columns, widths = len(series) + target.reach, [], []
-    for cycle in matched_cycles(recipe.season) if recipe.unlike_season < 1 else ():
-        places = series.periods.places(cycle, rows)
-        columns.append(1.0 * places[(np.arange(rows) - target.periods + 1).clip(0)])
-        widths.append(np.zeros(rows))
+    """Return the kinds, features and widths of a `Context`.
+
+    A target of several periods has the seasonal place of its first period, and the sum of their
+    covariates.
+    """
+    rows = len(series) + target.reach
+    columns = []
+    widths = []
+    if recipe.unlike_season < 1:
+        for cycle in matched_cycles(recipe.season):
+            places = series.periods.places(cycle, rows)
+            columns.append(1.0 * places[(np.arange(rows) - target.periods + 1).clip(0)])
+            widths.append(np.zeros(rows))
     if recipe.unlike_covariate < 1 and series.covariates is not None:
         chosen = series.covariates.only(recipe.covariate_names)
         table = with_usual_values(chosen, series.periods.places(first_cycle(recipe.season), rows))
-        for own, category in zip(target.outcomes(table).T, chosen.categorical, strict=True):
-            columns.append(own)
-            widths.append(np.zeros(rows) if category else _widths(own))
+        for covariate, is_categorical in zip(
+            target.outcomes(table).T, chosen.categorical, strict=True
+        ):
+            columns.append(covariate)
+            widths.append(np.zeros(rows) if is_categorical else _widths(covariate))
     table = np.nan_to_num(np.reshape(columns, (-1, rows)).T, nan=np.inf)
     features, kinds = (
         np.unique(table, axis=0, return_inverse=True) if columns else (table[:1], np.zeros(rows))
@@ -99,13 +122,14 @@ def _features(series: Series, recipe: Recipe, target: Target) -> tuple[Ints, Flo
 
 
 def context_of(series: Series, recipe: Recipe, target: Target, memo: Memo) -> Context | None:
-    """None where every period is as like the target as any other."""
-    seasonal, informed = recipe.unlike_season < 1, recipe.unlike_covariate < 1
-    if not (seasonal or informed):
+    """Return the context that a recipe asks for, or None if it treats all periods alike."""
+    by_season = recipe.unlike_season < 1
+    by_covariates = recipe.unlike_covariate < 1
+    if not (by_season or by_covariates):
         return None
-    key = seasonal, recipe.season, informed and recipe.covariates, target
+    key = by_season, recipe.season, by_covariates and recipe.covariates, target
     kinds, features, widths = FEATURES.get(memo, lambda: _features(series, recipe, target), key)
     factors = np.full(features.shape[1], recipe.unlike_covariate)
-    if seasonal:
+    if by_season:
         factors[: len(matched_cycles(recipe.season))] = recipe.unlike_season
     return Context(kinds, features, widths, factors)

@@ -1,4 +1,4 @@
-"""A base's past errors, which stand for what may happen next."""
+"""This module computes a base's past errors, which stand for what may happen next."""
 
 from collections.abc import Callable, Sequence
 from dataclasses import dataclass, field, replace
@@ -19,25 +19,34 @@ from wpfmodels.series import Series
 from wpfmodels.targets import Target
 
 T = TypeVar("T")
-KEPT_NUMBERS = 16_000_000  # of the forecasts and errors that one series' settings may share
+KEPT_NUMBERS = 16_000_000  # the most that a series' memo keeps, in forecasts and errors
 RECENT_TABLES = Slot[dict[object, tuple[Any, int]]]("forecasts and errors, each with its size")
 
 
 def first_error(recipe: Recipe, base: Base | None, target: Target) -> int:
-    """How many periods pass before the one that completes the first scenario."""
+    """Return how many periods pass before the period that completes the first scenario."""
     if isinstance(base, Panel):  # the panel's errors serve until the series has its own
         return 0
     start = target.periods - 1 if base is None else base.least(target.reach) + target.reach - 1
-    return start + (scales.SETTLING + target.reach - 1) * (recipe.scale == "volatility")
+    if recipe.scale == "volatility":
+        return start + scales.SETTLING + target.reach - 1
+    return start
 
 
 @dataclass(frozen=True)
 class Scenarios:
-    """With n periods known they are centre[n] + spread[n] * errors[: n - start], at least floor[n].
+    """This class holds one target's scenarios at every origin.
 
-    An error is labelled by the last period of its target, and never changes as the origin moves.
-    With no base and no scale, `centre` is None and the errors are the targets themselves.
-    Only errors that are `usable` may get weight; None stands for all.
+    With n periods known, the scenarios are centre[n] + spread[n] * errors[: n - start], raised to
+    at least floor[n]. An error is labelled by the last period of its target, and never changes as
+    the origin moves.
+
+    Attributes:
+        start: The first period that has an error.
+        errors: (period from `start` on, column).
+        centre: (periods known, column), as are `spread` and `floor`. With no base and no scale it
+            is None, and the errors are the targets themselves.
+        usable: (period from `start` on,): whether an error may get weight; None if all may.
     """
 
     start: int
@@ -49,26 +58,32 @@ class Scenarios:
     memo: Memo = field(default_factory=dict)  # for what depends on these errors alone
 
     def placed(self, errors: Floats, known: Ints) -> Floats:
-        """(origin, any, column) of errors, as prepared values."""
+        """Turn errors, as (origin, any, column), into prepared values. `known` is (origin,)."""
         if self.centre is not None:
             errors = self.centre[known, None] + self.spread[known, None] * errors
         return errors if self.floor is None else np.maximum(errors, self.floor[known, None])
 
     def fitted(self, forecasts: Floats, known: Ints) -> Floats:
-        """A linear fit to the errors, as prepared values; NaN if the floor bends the scenarios."""
+        """Turn a linear fit's forecasts of the errors, (origin, column), into prepared values.
+
+        The result is NaN where the spread is 0 or the floor clips a scenario, since a fit to the
+        errors is then not a fit to the scenarios.
+        """
         if self.centre is None or self.floor is None:
             return forecasts
-        centre, spread = self.centre[known], self.spread[known]
+        centre = self.centre[known]
+        spread = self.spread[known]
         lowest = centre + spread * np.minimum.accumulate(self.errors)[known - self.start - 1]
         return np.where(
             (lowest >= self.floor[known]) & (spread > 0), centre + spread * forecasts, np.nan
         )
 
     def history(self, known: int) -> Floats:
+        """Return the scenarios after `known` periods, as (scenario, column)."""
         return self.placed(self.errors[None, : known - self.start], np.array([known]))[0]
 
     def as_series(self, series: Series, values: Floats | None = None) -> Series:
-        """The errors, or as many other values, in place of the series' own."""
+        """Return a series of the errors, or of `values`, on the periods from `start` on."""
         if values is None and self.centre is None and not self.start:
             return series
         values = self.errors if values is None else values
@@ -76,28 +91,33 @@ class Scenarios:
 
 
 def lowest_possible(series: Series, targets: Sequence[Target], pooled: bool) -> Floats:
-    """Return (target, periods known, column): the data's 0 in prepared units, or else -inf.
+    """Return the floor of every scenario, as (target, periods known, column).
 
-    It is the floor of every scenario while the data has had no negative value.
+    While the data has had no negative value, the floor is the data's 0 in prepared units. After
+    that it is -inf.
     """
-    values, units = np.nan_to_num(series.values), series.units
+    values = np.nan_to_num(series.values)
+    units = series.units
     values = values.min(axis=1, keepdims=True) if pooled else values
-    known, distinct = np.arange(len(series) + 1), targets[:1] if units.only_scaled else targets
-    zeros = [units.zero(known, own.reach, own.periods, values.shape[1]) for own in distinct]
+    known = np.arange(len(series) + 1)
+    distinct = targets[:1] if units.only_scaled else targets
+    zeros = [
+        units.zero(known, target.reach, target.periods, values.shape[1]) for target in distinct
+    ]
     floor = np.where(units.never_negative(values), zeros, -np.inf)
     return np.broadcast_to(floor, (len(targets), *floor.shape[1:]))
 
 
 @dataclass(frozen=True)
 class ErrorTable:
-    """A base's scaled errors for every target, from one run of the base.
+    """This table holds a base's scaled errors for every target, from one run of the base.
 
     Attributes:
         starts: (target,): the first period that has an error.
         errors: (target, period, column).
         usable: (target, period): whether an error may get weight; None if all may.
         centre: (target, periods known, column), as are `spread` and `floor`. See `Scenarios`.
-        outlook: The base's forecasts, if they were made beforehand.
+        premade: The base's forecasts, if they were made beforehand.
     """
 
     starts: Ints
@@ -110,7 +130,7 @@ class ErrorTable:
     _scenarios: dict[int, Scenarios] = field(default_factory=dict)
 
     def scenarios(self, k: int) -> Scenarios:
-        """Return those of the k-th target."""
+        """Return the scenarios of the k-th target."""
         if k not in self._scenarios:
             start = int(self.starts[k])
             self._scenarios[k] = Scenarios(
@@ -124,7 +144,7 @@ class ErrorTable:
         return self._scenarios[k]
 
     def placed(self, errors: Floats, known: Ints) -> Floats:
-        """Return (origin, target, any, column) of errors as prepared values."""
+        """Turn errors, as (origin, target, any, column), into prepared values."""
 
         def at_origins(values: Floats) -> Floats:
             return values[:, known, None].swapaxes(0, 1)
@@ -134,8 +154,12 @@ class ErrorTable:
         return errors if self.floor is None else np.maximum(errors, at_origins(self.floor))
 
 
-def _recent(memo: Memo, key: object, make: Callable[[], T], numbers: int) -> T:
-    """Return what `make` gives, keeping the latest results for the settings that share them."""
+def _memoised(memo: Memo, key: object, make: Callable[[], T], numbers: int) -> T:
+    """Return the result of `make`, and keep it in the memo for the settings that share `key`.
+
+    `numbers` is the result's size. Beyond `KEPT_NUMBERS` the least recently used results are
+    dropped, but two always stay.
+    """
     kept = RECENT_TABLES.get(memo, dict)
     kept[key] = kept.pop(key) if key in kept else (make(), numbers)
     while len(kept) > 2 and sum(size for _, size in kept.values()) > KEPT_NUMBERS:
@@ -144,7 +168,11 @@ def _recent(memo: Memo, key: object, make: Callable[[], T], numbers: int) -> T:
 
 
 def _forecasts(series: Series, levels: Floats, base: Base, steps: Ints) -> Floats:
-    """Return the base's forecasts as (periods known, step, column), for each period's length."""
+    """Return the base's forecasts as (periods known, step, column).
+
+    Where periods differ in length and the values grow with it, the base forecasts the value per
+    unit of length, which is then multiplied by the length of the coming period.
+    """
     plain = base.of_columns(series, levels, steps)
     lengths = relative_lengths(series, len(levels) + int(steps.max()))
     if lengths is None:
@@ -156,7 +184,10 @@ def _forecasts(series: Series, levels: Floats, base: Base, steps: Ints) -> Float
 
 
 def _centres(series: Series, levels: Floats, base: Base, targets: Sequence[Target]) -> Floats:
-    """Return (target, periods known, column). Only a lone target may be a sum of periods."""
+    """Return the base's forecast of each target, as (target, periods known, column).
+
+    A target may be a sum of periods only if it is the only target.
+    """
     if len(targets) > 1:
         steps = np.array([target.reach for target in targets])
         return np.ascontiguousarray(_forecasts(series, levels, base, steps).swapaxes(0, 1))
@@ -165,19 +196,26 @@ def _centres(series: Series, levels: Floats, base: Base, targets: Sequence[Targe
 
 
 def _when_made(by_origin: Any, targets: Sequence[Target]) -> Any:
-    """From (target, periods known, ...), return each period's row at its forecast's origin."""
+    """Return, for each period, the row of `by_origin` from the origin that forecast it.
+
+    `by_origin` is (target, periods known, ...), and the result is (target, period, ...).
+    """
     periods = by_origin.shape[1] - 1
     made = np.empty((len(targets), periods, *by_origin.shape[2:]), by_origin.dtype)
     for k, target in enumerate(targets):
         early = min(target.reach - 1, periods)
-        made[k, :early], made[k, early:] = by_origin[k, 0], by_origin[k, : periods - early]
+        made[k, :early] = by_origin[k, 0]
+        made[k, early:] = by_origin[k, : periods - early]
     return made
 
 
 def _volatility(
     series: Series, errors: Floats, firsts: Ints, usable: Bools | None, rate: float, pooled: bool
 ) -> Floats:
-    """Return (target, periods known, column), from the usable errors of each first period on."""
+    """Return the errors' volatility, as (target, periods known, column).
+
+    It counts the usable errors of each target k from period firsts[k] on.
+    """
     squares = errors**2
     squares = np.nansum(squares, 2, keepdims=True) / series.counts[:, None] if pooled else squares
     squares[np.arange(len(series)) < firsts[:, None]] = np.nan
@@ -194,8 +232,11 @@ def _build(
     memo: Memo,
     pooled: bool,
 ) -> ErrorTable:
-    summed, count = targets[0].periods, len(targets)
-    outcomes, observed = targets[0].outcomes(series.values), series.observed_sums(summed)
+    """Run the base, take its errors and scale them. `error_table` keeps the result."""
+    summed = targets[0].periods
+    count = len(targets)
+    outcomes = targets[0].outcomes(series.values)
+    observed = series.observed_sums(summed)
     starts = np.array([first_error(recipe, base, target) for target in targets])
     usable = None if observed is None else np.broadcast_to(observed, (count, len(series)))
     if base is None and recipe.scale == "none":
@@ -220,20 +261,23 @@ def _build(
         chosen = series.covariates and series.covariates.only(recipe.covariate_names)
         run = partial(_centres, replace(series, covariates=chosen), levels, base, targets)
         key = base, recipe.covariates, tuple(targets)
-        centre = np.maximum(_recent(memo, key, run, floor.size), floor)
-    errors, spread = outcomes - _when_made(centre, targets), np.broadcast_to(1.0, floor.shape)
+        centre = np.maximum(_memoised(memo, key, run, floor.size), floor)
+    errors = outcomes - _when_made(centre, targets)
+    spread = np.broadcast_to(1.0, floor.shape)
     if premade is not None and usable is not None:
         errors[~usable] = 0.0
     if premade is not None and premade.spread is not None:
         spread = premade.by_periods_known(premade.spread, len(series))
         sizes = _when_made(spread, targets)
-        errors, usable = scales.scaled(errors, sizes, "panel"), usable & (sizes > 0).all(axis=2)
+        errors = scales.scaled(errors, sizes, "panel")
+        usable = usable & (sizes > 0).all(axis=2)
     if recipe.scale == "volatility":
         firsts = starts - scales.SETTLING - np.array([target.reach for target in targets]) + 1
         spread = _volatility(series, errors, firsts, usable, recipe.volatility_rate, pooled)
         if usable is not None:  # with periods missing, it settles later
             unsettled = np.isnan(spread).all(axis=2)
-            usable, spread[unsettled] = usable & ~_when_made(unsettled, targets), 0.0
+            usable = usable & ~_when_made(unsettled, targets)
+            spread[unsettled] = 0.0
     elif recipe.scale != "none":
         spread = scales.level_scale(recipe.scale, centre, levels, summed, recipe.count_unit)
     if recipe.scale != "none":
@@ -249,11 +293,11 @@ def error_table(
     memo: Memo,
     pooled: bool = False,
 ) -> ErrorTable:
-    """Return the table, built once for the settings that share it.
+    """Return a series' table of errors, built once for all the settings that share it.
 
-    A pooled period's base is that of its mean.
+    Where periods are pooled, the base forecasts each period's mean.
     """
     scale = recipe.scale, recipe.volatility_rate, recipe.count_unit
     key = base, scale, recipe.covariates, tuple(targets)
     build = partial(_build, series, recipe, base, targets, memo, pooled)
-    return _recent(memo, key, build, 4 * len(targets) * series.values.size)
+    return _memoised(memo, key, build, 4 * len(targets) * series.values.size)

@@ -1,4 +1,4 @@
-"""Quantiles and means at many horizons, from one run of the base and one set of weights."""
+"""This module gives quantiles and means at many horizons from one base run and one weighting."""
 
 from collections.abc import Sequence
 from dataclasses import dataclass, replace
@@ -22,14 +22,18 @@ from wpfmodels.targets import Target
 from wpfmodels.weighting.base import FormulaModel, Observations, WeightingModel
 
 
-class Weights(NamedTuple):
-    """Each period's weight: `given` as (origin, period), or if that is empty, by its age.
+class PeriodWeights(NamedTuple):
+    """This tuple holds each period's weight, as a table or as a formula of the period's age.
 
-    With `by_origin`, a given weight goes to the errors made at the same origin as the first
-    target's error of that period; otherwise to the errors of that same period.
+    Attributes:
+        explicit: (origin, period): the weights. If it is empty, `size` and `decay` apply.
+        size: How many of the latest periods have weight.
+        decay: Each period weighs (1 - decay) times as much as the period after it.
+        by_origin: If true, an explicit weight goes to the errors made at the same origin as the
+            first target's error of that period; otherwise to the errors of that same period.
     """
 
-    given: Floats
+    explicit: Floats
     size: int
     decay: float
     by_origin: bool = False
@@ -37,7 +41,10 @@ class Weights(NamedTuple):
 
 @inner_kernel
 def _ranked(errors: Floats, order: Ints, usable: Bools) -> tuple[Floats, Ints]:
-    """Return the distinct usable errors, rising, and each period's place among them."""
+    """Return the distinct usable errors in rising order, and each period's rank among them.
+
+    The arguments are (period,), and `order` sorts `errors`.
+    """
     distinct, ranks, count = np.empty(len(errors)), np.zeros(len(errors), np.int64), 0
     for t in order:
         if usable[t]:
@@ -49,31 +56,36 @@ def _ranked(errors: Floats, order: Ints, usable: Bools) -> tuple[Floats, Ints]:
 
 
 @inner_kernel
-def _by_age(given: Floats, periods: Ints) -> Floats:
-    """Return the weights of these periods, newest first. If none has any, the newest has all."""
+def _by_age(weights: Floats, periods: Ints) -> Floats:
+    """Return the weights of `periods`, newest first, as far back as the oldest that has weight.
+
+    If no period has weight, the newest gets all of it.
+    """
     oldest = 0
-    while oldest < len(periods) and given[periods[oldest]] == 0:
+    while oldest < len(periods) and weights[periods[oldest]] == 0:
         oldest += 1
     ages = np.ones(max(len(periods) - oldest, 1))
     for age in range(len(periods) - oldest):
-        ages[age] = given[periods[len(periods) - 1 - age]]
+        ages[age] = weights[periods[len(periods) - 1 - age]]
     return ages
 
 
 @kernel
-def _passes(
+def _statistics_by_target(
     errors: Floats,
     order: Ints,
     usable: Bools,
     known: Ints,
     reaches: Ints,
-    weights: Weights,
+    weights: PeriodWeights,
     context: Context,
     levels: Floats,
 ) -> Floats:
-    """Return (target, column, origin, statistic), from errors as (target, column, period).
+    """Return the errors' quantiles and mean, as (target, column, origin, statistic).
 
-    Where a target has no usable error yet, the latest period's stands in.
+    `errors` is (target, column, period), and `order` sorts its last axis. `usable` is (target,
+    period), `known` is (origin,) and `reaches` is (target,). Where a target has no usable error
+    yet, the latest period's error stands in.
     """
     result = np.empty((*errors.shape[:2], len(known), len(levels) + 1))
     ages = (1 - weights.decay) ** np.arange(float(weights.size))
@@ -89,11 +101,21 @@ def _passes(
                 rows[o] = errors[k, c, known[o] - 1]
             if first == len(known):
                 continue
-            if len(weights.given):
+            if len(weights.explicit):
                 for o in range(first, len(known)):
-                    own, one = _by_age(weights.given[o], places[: counts[o]]), slice(o, o + 1)
-                    rows[one] = context_pass(
-                        distinct, ranks, counts[one], own, levels, context, kinds, targets[one]
+                    age_weights, at = (
+                        _by_age(weights.explicit[o], places[: counts[o]]),
+                        slice(o, o + 1),
+                    )
+                    rows[at] = context_pass(
+                        distinct,
+                        ranks,
+                        counts[at],
+                        age_weights,
+                        levels,
+                        context,
+                        kinds,
+                        targets[at],
                     )
             elif len(context.factors):
                 rows[first:] = context_pass(
@@ -107,12 +129,15 @@ def _passes(
 
 @dataclass(frozen=True)
 class Fan:
-    """One weighting model on one series' errors for several targets, each of a single period.
+    """A `Fan` applies one weighting model to one series' errors for several targets.
+
+    If there is more than one target, each is a single period.
 
     Attributes:
         shares_weights: A model that solves for its weights does so on the first target alone.
-        panel_weight: How many of the series' own errors the panel's count as, if it has them.
+        stores_weights: The results include the variable "weights".
         memo: Where the latest weights are kept; None if no other setting can use them.
+        panel_weight: How many of the series' errors the panel's errors count as, if there are any.
     """
 
     model: WeightingModel
@@ -134,6 +159,7 @@ class Fan:
         *,
         stores_weights: bool,
     ) -> "Fan":
+        """Return the fan of a weighting model, with or without a recipe, on a series."""
         weighting, recipe, base = parts(model)
         return cls(
             weighting,
@@ -147,7 +173,9 @@ class Fan:
         )
 
     def _weighing(self, k: int) -> Weighing:
-        scenarios, stores = self.table.scenarios(k), self.stores_weights and k == 0
+        """Return the `Weighing` of the k-th target. Only the first target stores weights."""
+        scenarios = self.table.scenarios(k)
+        stores = self.stores_weights and k == 0
         return Weighing(self.model, scenarios, self.context, self.targets[k], stores, self.memo)
 
     def statistics(self, origins: Ints, levels: Floats) -> Variables:
@@ -157,66 +185,75 @@ class Fan:
         of the first target.
         """
         by_age = isinstance(self.model, FormulaModel)
-        at_some_origins = self.table.premade is not None  # its weights are always shared
-        if not at_some_origins and (len(self.targets) == 1 or not (by_age or self.shares_weights)):
+        is_premade = self.table.premade is not None  # then the targets always share weights
+        if not is_premade and (len(self.targets) == 1 or not (by_age or self.shares_weights)):
             return self._target_by_target(origins, levels)
         if isinstance(self.model, FormulaModel):
             results = self._weighing(0).formula_weights(origins) if self.stores_weights else {}
             size, decay = self.model.by_age()
-            weights = Weights(np.zeros((0, 0)), min(lasting(size, decay), origins[-1]), decay)
+            weights = PeriodWeights(np.zeros((0, 0)), min(lasting(size, decay), origins[-1]), decay)
             oldest = int(origins[0]) - weights.size
         else:
-            results = self._solved(origins, self.context) if self.stores_weights else {}
-            solved = self._solved(origins, None)
-            weights, results = (
-                Weights(solved.pop("weights"), 0, 0.0, at_some_origins),
-                solved | results,
-            )
-            oldest = int(weights.given.any(axis=0).argmax())
-        errors, lacking = self._of_errors(origins, levels, weights, oldest)
+            results = self._solve_weights(origins, self.context) if self.stores_weights else {}
+            solved = self._solve_weights(origins, None)
+            weights = PeriodWeights(solved.pop("weights"), 0, 0.0, is_premade)
+            results = solved | results
+            oldest = int(weights.explicit.any(axis=0).argmax())
+        errors, lacking = self._error_statistics(origins, levels, weights, oldest)
         results["degenerate"] = lacking | results.get("degenerate", False)
         if self.table.premade is not None and self.table.premade.shapes is not None:
-            errors = self._with_the_panels(self.table.premade, errors, origins, levels)
+            errors = self._averaged_with_panel(self.table.premade, errors, origins, levels)
             del results["degenerate"]
         return results | {"decision": self.table.placed(errors, origins)}
 
-    def _with_the_panels(
-        self, premade: PremadeForecasts, own: Floats, origins: Ints, levels: Floats
+    def _averaged_with_panel(
+        self, premade: PremadeForecasts, statistics: Floats, origins: Ints, levels: Floats
     ) -> Floats:
-        """Average the series' statistics with the panel's, by how many errors it has of its own.
+        """Return a weighted average of the series' error statistics and the panel's.
 
-        Errors that overlap count for less.
+        The more errors the series has, the more its statistics count. Errors that overlap count for
+        less. `statistics` and the result are (origin, target, statistic, column).
         """
         assert self.table.usable is not None
-        usable, reaches = self.table.usable, np.array([target.reach for target in self.targets])
-        taught = premade.known[premade.teaches]
-        apart = taught[1] - taught[0] if len(taught) > 1 else 1
+        usable = self.table.usable
+        reaches = np.array([target.reach for target in self.targets])
+        teaching_origins = premade.known[premade.teaches]
+        spacing = teaching_origins[1] - teaching_origins[0] if len(teaching_origins) > 1 else 1
         counts = usable.cumsum(axis=1)[:, origins - 1].T
-        counts = np.minimum(counts, 1) + (counts - 1).clip(0) * np.minimum(apart / reaches, 1)
+        counts = np.minimum(counts, 1) + (counts - 1).clip(0) * np.minimum(spacing / reaches, 1)
         share = (counts / np.maximum(counts + self.panel_weight, 1e-300))[:, :, None, None]
-        return np.asarray(share * own + (1 - share) * premade.panel_statistics(origins, levels))
+        return np.asarray(
+            share * statistics + (1 - share) * premade.panel_statistics(origins, levels)
+        )
 
     def _target_by_target(self, origins: Ints, levels: Floats) -> Variables:
-        each = [self._weighing(k).statistics(origins, levels) for k in range(len(self.targets))]
-        results = each[0] | {"decision": np.stack([own["decision"] for own in each], axis=1)}
+        """Weigh each target's errors separately, and report the worst of their diagnostics."""
+        by_target = [
+            self._weighing(k).statistics(origins, levels) for k in range(len(self.targets))
+        ]
+        results = by_target[0] | {
+            "decision": np.stack([variables["decision"] for variables in by_target], axis=1)
+        }
         for name in results.keys() & {"gap", "fallback", "degenerate"}:
-            results[name] = np.max([own[name] for own in each], axis=0)
+            results[name] = np.max([variables[name] for variables in by_target], axis=0)
         return results
 
-    def _solved(self, origins: Ints, context: Context | None) -> Variables:
+    def _solve_weights(self, origins: Ints, context: Context | None) -> Variables:
         """Return the weights on the first target's errors, with their diagnostics."""
         weighing = replace(self._weighing(0), context=context, stores_weights=True)
         data = Observations(weighing.scenarios.errors)
         return weighing.decide_each_origin(data, origins, lambda weights: (weights[:0], False))
 
-    def _of_errors(
-        self, origins: Ints, levels: Floats, weights: Weights, oldest: int
+    def _error_statistics(
+        self, origins: Ints, levels: Floats, weights: PeriodWeights, oldest: int
     ) -> tuple[Floats, Bools]:
-        """Return the errors' statistics, and the origins at which a target has no usable error.
+        """Return the errors' statistics, and a mask of the origins where a target has no error.
 
-        No period before `oldest` has weight, unless unobserved ones push a window further back.
+        The statistics are (origin, target, statistic, column), and only usable errors count. No
+        period before `oldest` has weight, unless unobserved periods push a window further back.
         """
-        table, reaches = self.table, np.array([target.reach for target in self.targets])
+        table = self.table
+        reaches = np.array([target.reach for target in self.targets])
         first = max(oldest, 0)
         if table.usable is not None:
             first = min(int(table.usable.any(axis=0).argmax()), int(origins[0]) - 1)
@@ -231,8 +268,11 @@ class Fan:
             np.zeros(rows, np.int64), np.zeros((1, 0)), np.zeros((rows, 0)), np.zeros(0)
         )
         context = context._replace(kinds=context.kinds[first:], widths=context.widths[first:])
-        weights = weights._replace(given=np.ascontiguousarray(weights.given[:, span]))
-        order, known = errors.argsort(axis=-1), origins - first
-        found = _passes(errors, order, usable, known, reaches, weights, context, levels)
+        weights = weights._replace(explicit=np.ascontiguousarray(weights.explicit[:, span]))
+        order = errors.argsort(axis=-1)
+        known = origins - first
+        statistics = _statistics_by_target(
+            errors, order, usable, known, reaches, weights, context, levels
+        )
         ready = np.where(usable.any(axis=1), usable.argmax(axis=1), span.stop).max()
-        return found.transpose(2, 0, 3, 1), known <= ready
+        return statistics.transpose(2, 0, 3, 1), known <= ready

@@ -1,7 +1,8 @@
-"""Quantiles and means at a whole path of origins in one pass, under weights that go by age.
+"""This module gives quantiles and means at many origins in one pass, under weights by age.
 
-The latest `size` values count, each (1 - decay) times the one after it. A result is (column,
-origin, statistic): the quantiles at the levels, then the mean.
+The latest `size` values count, and each weighs (1 - decay) times as much as the value after it.
+`counts` is (origin,): the number of values so far at each origin. The statistics are the quantiles
+at the rising `levels`, then the mean.
 """
 
 from typing import NamedTuple
@@ -13,12 +14,18 @@ from wpfmodels.jit import inner_kernel, kernel, lean_kernel
 from wpfmodels.quantiles import REACHED
 from wpfmodels.scenarios.context import NOTHING, Context, likeness
 
-LARGE = 1e100
-FORGOTTEN = 1e-30  # a weight that is no part of any sum
+LARGE = 1e100  # growing weights are scaled down once they pass this
+FORGOTTEN = 1e-30  # a weight this small changes no sum
 
 
 class Ranked(NamedTuple):
-    """Column c is distinct[c, ranks[c]], and the first sizes[c] of its distinct values rise."""
+    """This tuple holds columns of values as ranks: column c is distinct[c, ranks[c]].
+
+    Attributes:
+        distinct: (column, rank): the first sizes[c] entries of row c rise; the rest is padding.
+        ranks: (column, period).
+        sizes: (column,).
+    """
 
     distinct: Floats
     ranks: Ints
@@ -26,27 +33,34 @@ class Ranked(NamedTuple):
 
 
 def ranked(values: Floats) -> Ranked:
-    """Of (period, column). Small counts are their own ranks, and need no sorting."""
+    """Rank each column of `values`, which is (period, column).
+
+    Whole numbers in a narrow range need no sorting: the rank is the value less the minimum.
+    """
     columns = np.ascontiguousarray(values.T)
     low, high = columns.min(axis=1, keepdims=True), columns.max(axis=1, keepdims=True)
     sizes = np.minimum(high - low + 1, len(values)).ravel().astype(np.int64)
-    counted = ((high - low).ravel() < len(values)) & (np.rint(columns) == columns).all(axis=1)
-    ranks = np.where(counted[:, None], columns - low, 0).astype(np.int64)
-    distinct = low + np.arange(sizes.max() if counted.all() else len(values))
-    for c in np.flatnonzero(~counted).tolist():
-        own, ranks[c] = np.unique(columns[c], return_inverse=True)
-        distinct[c, : len(own)], sizes[c] = own, len(own)
+    is_count = ((high - low).ravel() < len(values)) & (np.rint(columns) == columns).all(axis=1)
+    ranks = np.where(is_count[:, None], columns - low, 0).astype(np.int64)
+    distinct = low + np.arange(sizes.max() if is_count.all() else len(values))
+    for c in np.flatnonzero(~is_count).tolist():
+        unique, ranks[c] = np.unique(columns[c], return_inverse=True)
+        distinct[c, : len(unique)] = unique
+        sizes[c] = len(unique)
     return Ranked(distinct, ranks, sizes)
 
 
 def lasting(size: int, decay: float) -> int:
-    """How many of the latest values have any weight."""
+    """Return how many of the latest values have a weight that is not negligible."""
     return size if decay < 1e-9 else min(size, int(np.log(FORGOTTEN) / np.log1p(-decay)) + 2)
 
 
 @lean_kernel
 def _walk(mass: Floats, at: int, below: float, need: float) -> tuple[int, float]:
-    """Move to the first rank whose mass, with all before it, is `need`; `below` stays that sum."""
+    """Move from rank `at` to the first rank whose cumulative mass reaches `need`.
+
+    `below` is always the mass up to and including rank `at`. Return the new values of both.
+    """
     while at > 0 and below - mass[at] >= need:
         below -= mass[at]
         at -= 1
@@ -66,7 +80,11 @@ def running_row(
     levels: Floats,
     result: Floats,
 ) -> None:
-    """Weights need no renewal: each new one is larger instead, and a pointer follows each level."""
+    """Fill `result`, which is (origin, statistic), for one column of ranked values.
+
+    Old weights are not decayed: each new weight is larger instead. The pointer at[j] follows the
+    quantile at level j, and below[j] is always the mass up to and including that rank.
+    """
     mass, growth = np.zeros(len(distinct)), 1 / (1 - decay)
     at, below = np.zeros(len(levels), np.int64), np.zeros(len(levels))
     newest, total, moment, done = 1.0, 0.0, 0.0, max(counts[0] - size, 0)
@@ -100,7 +118,10 @@ def running_row(
 
 @kernel
 def running_pass(values: Ranked, counts: Ints, size: int, decay: float, levels: Floats) -> Floats:
-    """With a decay, values beyond `size` only need not count."""
+    """Return the statistics of every column, as (column, origin, statistic).
+
+    With a decay, values older than `size` are not removed, so their weight must be negligible.
+    """
     result = np.empty((len(values.sizes), len(counts), len(levels) + 1))
     for c in range(len(result)):
         running_row(
@@ -126,9 +147,10 @@ def context_pass(
     kinds: Ints,
     targets: Ints,
 ) -> Floats:
-    """For one column. `ages` has each age's weight, and `kinds` each value's kind of period.
+    """Return one column's statistics as (origin, statistic), weighing by age and by context.
 
-    `targets` has the period that each origin decides for.
+    `ages` has each age's weight, `kinds` each value's kind of period, and `targets` the period that
+    each origin decides for. Where the context would leave no weight, it is ignored.
     """
     result, mass = np.empty((len(counts), len(levels) + 1)), np.empty(len(distinct))
     alike = np.empty(len(context.features))

@@ -1,4 +1,7 @@
-"""The keys that put a base, a scale, a context and a ball around any weighting model."""
+"""This module adds the keys of a recipe to any weighting model.
+
+They set a base, a scale, a context and the radius of a Wasserstein ball.
+"""
 
 from collections.abc import Iterable
 from functools import cache, cached_property
@@ -17,18 +20,21 @@ from wpfmodels.series import Series
 from wpfmodels.weighting.base import WeightingModel
 
 RADIUS = "radius"
-OPTION = "regressor_"  # a key that starts so goes to the base's estimator
+OPTION = "regressor_"  # a key with this prefix goes to the base's estimator
 
 
 class Recipe(Settings):
-    """A scenario is the base's forecast plus its scale times a past scaled error.
+    """A recipe says how scenarios are made and weighted.
+
+    A scenario is the base's forecast plus its scale times a past scaled error.
 
     Attributes:
         count_unit: The size of one count, such as a pack of 6. Only the scale "root" uses it.
-        unlike_season: Multiplies the weight of a period in another place, for each season.
-        unlike_covariate: Multiplies it for each covariate that differs.
-        covariates: Those that the base and the context use, between commas; by default all.
-        shared_weights: The weights that are found on the first horizon's errors serve every
+        unlike_season: Multiplies a period's weight, once for each seasonal cycle in which its
+            place differs from the target's.
+        unlike_covariate: Multiplies a period's weight, once for each covariate that differs.
+        covariates: The names that the base and the context use, between commas; by default all.
+        shared_weights: The weights that are fitted to the first horizon's errors serve every
             horizon. Weights that go by age are the same at each anyway.
         radius: The decision is the best in the worst case within this Wasserstein distance.
     """
@@ -66,44 +72,52 @@ class Recipe(Settings):
 
     @property
     def covariate_names(self) -> tuple[str, ...] | None:
-        """None for all."""
+        """Return the names of the covariates to use, or None if all are used."""
         names = (name.strip() for name in self.covariates.split(","))
         return None if self.covariates == "*" else tuple(filter(None, names))
 
 
 class Conditioned(Model):
-    """A weighting model under a recipe. `conditioned` makes the subclass with the keys of both."""
+    """This class is a weighting model combined with a recipe and a base.
+
+    Do not subclass it by hand: `conditioned` makes the subclass that has the keys of all three, and
+    sets `plain` to the weighting model's class.
+    """
 
     plain: ClassVar[type[WeightingModel]]
 
     def _part(self, cls: type[Settings], **more: Any) -> Any:
-        taken = set() if cls is self.plain else self.plain.model_fields.keys()
-        keys = (
-            cls.model_fields.keys() - taken - {"options"}
-            if cls is not self.plain
-            else cls.model_fields
-        )
+        """Build the weighting model, the recipe or the base from this model's keys.
+
+        A key that the weighting model declares goes to that model alone.
+        """
+        keys: Iterable[str] = cls.model_fields
+        if cls is not self.plain:
+            keys = cls.model_fields.keys() - self.plain.model_fields.keys() - {"options"}
         return cls(**{key: getattr(self, key) for key in keys}, **more)
 
     @cached_property
     def weighting(self) -> WeightingModel:
+        """Return the weighting model, without the recipe."""
         return self._part(self.plain)
 
     @cached_property
     def recipe(self) -> Recipe:
+        """Return the recipe that this model's keys describe."""
         return self._part(Recipe)
 
     @cached_property
     def forecaster(self) -> Base | None:
+        """Return the base, or None if the recipe has no base."""
         if self.recipe.base == "none":
             return None
         cls = load(registry.BASES[self.recipe.base])
         if "options" not in cls.model_fields:
             return self._part(cls)
-        given = (
+        options = (
             (key, value) for key, value in self if key.startswith(OPTION) and value is not None
         )
-        return self._part(cls, options=tuple((k.removeprefix(OPTION), v) for k, v in given))
+        return self._part(cls, options=tuple((k.removeprefix(OPTION), v) for k, v in options))
 
     def outputs(self) -> dict[str, Output]:
         return self.weighting.outputs()
@@ -112,14 +126,20 @@ class Conditioned(Model):
         return self.weighting.min_history()
 
     def inputs_used(self) -> Inputs:
-        recipe, base = self.recipe, self.forecaster
-        uses = recipe.unlike_covariate < 1 or (base is not None and base.takes_covariates)
+        recipe = self.recipe
+        base = self.forecaster
+        uses_covariates = recipe.unlike_covariate < 1 or (
+            base is not None and base.takes_covariates
+        )
         dated = bool(recipe.season != 1 or getattr(base, "yearly", 0))
-        own = Inputs(dated, recipe.covariate_names if uses else ())
-        return own if base is None else own | base.inputs_used()
+        inputs = Inputs(dated, recipe.covariate_names if uses_covariates else ())
+        return inputs if base is None else inputs | base.inputs_used()
 
     def has_decision_at(self, problem: Any, series: Series, origins: Ints) -> Bools | None:
-        """Forecasts from a file give a decision only at its cutoffs."""
+        """Return a mask of the origins that have a decision, or None if all have.
+
+        Forecasts from a file give a decision only at that file's cutoffs.
+        """
         if self.forecaster is None or not self.forecaster.inputs_used().supplied:
             return None
         premade = self.forecaster.premade(series, problem.decision_targets())
@@ -130,54 +150,64 @@ class Conditioned(Model):
         check_dated(self.recipe.season, series.periods.calendar)
         if self.forecaster is not None:
             self.forecaster.check(series)
-        given = series.covariates.names if series.covariates else ()
-        for name in set(self.recipe.covariate_names or ()) - set(given):
+        available = series.covariates.names if series.covariates else ()
+        if missing := set(self.recipe.covariate_names or ()) - set(available):
+            name = next(iter(missing))
             raise ValueError(f"it uses the covariate {name!r}; add that to data.covariates.")
-        if self.recipe.unlike_covariate < 1 and not given:
+        if self.recipe.unlike_covariate < 1 and not available:
             raise ValueError("unlike_covariate needs covariates; name them in data.covariates.")
 
     def seconds(self, periods: int, width: int, pooled: bool) -> float:
-        own = 0.0 if self.forecaster is None else self.forecaster.seconds(periods) / 200
-        context = 2e-9 * periods * (self.recipe.unlike_season * self.recipe.unlike_covariate < 1)
+        base_seconds = 0.0 if self.forecaster is None else self.forecaster.seconds(periods) / 200
+        has_context = self.recipe.unlike_season * self.recipe.unlike_covariate < 1
+        context_seconds = 2e-9 * periods if has_context else 0.0
         return (
             self.weighting.seconds(periods, width, pooled)
-            + own * (1 if pooled else width)
-            + context
-            + 1e-4 * (self.recipe.radius > 0)
+            + base_seconds * (1 if pooled else width)
+            + context_seconds
+            + (1e-4 if self.recipe.radius > 0 else 0.0)
         )
 
 
 @cache
 def base_fields() -> dict[str, Any]:
-    """The keys of all bases."""
-    own = (load(home).model_fields for home in registry.BASES.values())
-    return {key: info for fields in own for key, info in fields.items() if key != "options"}
+    """Return the pydantic fields of all the bases, by key."""
+    by_base = (load(home).model_fields for home in registry.BASES.values())
+    return {key: info for fields in by_base for key, info in fields.items() if key != "options"}
 
 
-def recipe_defaults(own: Iterable[str] = ()) -> dict[str, Any]:
-    """The keys that a recipe adds to a model, with their defaults. The model's own come first."""
+def recipe_defaults(model_keys: Iterable[str] = ()) -> dict[str, Any]:
+    """Return the keys that a recipe adds to a model, with their defaults.
+
+    `model_keys` are left out, because the model's meaning of a key takes precedence.
+    """
     fields = base_fields() | Recipe.model_fields
-    return {key: info.default for key, info in fields.items() if key not in own}
+    return {key: info.default for key, info in fields.items() if key not in model_keys}
 
 
 @cache
 def _conditioned(cls: type[WeightingModel], options: tuple[str, ...]) -> type[Conditioned]:
+    """Make the subclass of `Conditioned` for a model class and the base estimator's options."""
     infos = base_fields() | Recipe.model_fields | cls.model_fields
     fields: dict[str, Any] = {key: (info.annotation, info) for key, info in infos.items()}
     fields |= dict.fromkeys(options, (bool | int | float | str | None, None))
 
     def complete(self: Conditioned) -> Conditioned:
-        _ = self.weighting, self.forecaster
+        _ = self.weighting, self.forecaster  # building the parts validates their keys
         return self
 
     checks: Any = {"complete": model_validator(mode="after")(complete)}
-    made = create_model(cls.__name__, __base__=Conditioned, __validators__=checks, **fields)
-    made.plain, made.automatic = cls, cls.automatic
-    return made
+    subclass = create_model(cls.__name__, __base__=Conditioned, __validators__=checks, **fields)
+    subclass.plain = cls
+    subclass.automatic = cls.automatic
+    return subclass
 
 
 def conditioned(cls: type[Model], keys: Iterable[str]) -> type[Model]:
-    """The class that takes these keys: the model itself, unless some are not its own."""
+    """Return the model class that takes `keys`.
+
+    That is `cls` itself, unless it is a weighting model that lacks some of the keys.
+    """
     others = sorted(set(keys) - cls.model_fields.keys())
     if not others or not issubclass(cls, WeightingModel):
         return cls
@@ -185,23 +215,30 @@ def conditioned(cls: type[Model], keys: Iterable[str]) -> type[Model]:
 
 
 def parts(model: Any) -> tuple[Any, Recipe, Base | None]:
-    """The weighting model, its recipe and its base."""
+    """Return a model's weighting model, recipe and base.
+
+    A model without a recipe is returned as it is, with the default recipe and no base.
+    """
     if isinstance(model, Conditioned):
         return model.weighting, model.recipe, model.forecaster
-    return model, _plain(), None
+    return model, _default_recipe(), None
 
 
 @cache
-def _plain() -> Recipe:
+def _default_recipe() -> Recipe:
     return Recipe.model_validate({})
 
 
-def idle_keys(given: dict[str, list[Any]], own: Iterable[str]) -> list[str]:
-    """The keys of bases that a method sets, though it has no base that takes them."""
-    bases = [load(registry.BASES[name]) for name in given.get("base", ()) if name in registry.BASES]
-    taken = {*own, *Recipe.model_fields, *(key for base in bases for key in base.model_fields)}
+def idle_keys(grid: dict[str, list[Any]], model_keys: Iterable[str]) -> list[str]:
+    """Return the keys in a method's grid that neither its model, the recipe nor its bases take."""
+    bases = [load(registry.BASES[name]) for name in grid.get("base", ()) if name in registry.BASES]
+    taken = {
+        *model_keys,
+        *Recipe.model_fields,
+        *(key for base in bases for key in base.model_fields),
+    }
     return [
         key
-        for key in given
+        for key in grid
         if key not in taken and not (key.startswith(OPTION) and "options" in taken)
     ]

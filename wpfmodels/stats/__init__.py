@@ -1,4 +1,4 @@
-"""Tests of whether methods really differ."""
+"""This package tests whether methods really differ."""
 
 from wpfmodels.stats.diebold_mariano import DieboldMariano, diebold_mariano
 from wpfmodels.stats.mcs import ModelConfidenceSet, model_confidence_set

@@ -1,4 +1,4 @@
-"""The Diebold-Mariano test."""
+"""This module implements the Diebold-Mariano test."""
 
 from dataclasses import dataclass
 from typing import Literal
@@ -13,7 +13,11 @@ from wpfmodels.stats.rounding import noise_floor
 
 @dataclass(frozen=True)
 class DieboldMariano:
-    """`statistic` is positive where the first method is worse; `pvalue` is two-sided."""
+    """This class holds the result of a Diebold-Mariano test.
+
+    `statistic` is positive where the first method is worse, `pvalue` is two-sided, and `lag` is the
+    last autocovariance used.
+    """
 
     statistic: float
     pvalue: float
@@ -36,7 +40,7 @@ def diebold_mariano(
 
     Args:
         loss_a: One loss per period.
-        loss_b: The other method's, on the same periods.
+        loss_b: The other method's losses, on the same periods.
         lag: The last autocovariance used. By default floor(4 (n / 100)^(2/9)), and at least
             horizon - 1.
         horizon: How many periods ahead the forecasts look.
@@ -56,9 +60,10 @@ def diebold_mariano(
     if variance not in ("bartlett", "acf"):
         raise ValueError(f'variance is {variance!r}; give "bartlett" or "acf".')
     bartlett = variance == "bartlett"
-    usual = max(int(4 * (n / 100) ** (2 / 9)) * bartlett, horizon - 1)
-    lag = min(usual if lag is None else lag, n - 1)
-    difference, floor = a - b, noise_floor(a, b)
+    default_lag = max(int(4 * (n / 100) ** (2 / 9)), horizon - 1) if bartlett else horizon - 1
+    lag = min(default_lag if lag is None else lag, n - 1)
+    difference = a - b
+    floor = noise_floor(a, b)
     if np.abs(difference).max() <= floor:
         return DieboldMariano(0.0, 1.0, lag)
     mean = difference.mean()
@@ -66,7 +71,8 @@ def diebold_mariano(
         return DieboldMariano(float(np.copysign(np.inf, mean)), 0.0, lag)
     centred = difference - mean
     spread = centred @ centred + 2 * sum(
-        (1 - bartlett * k / (lag + 1)) * (centred[k:] @ centred[:-k]) for k in range(1, lag + 1)
+        (1 - k / (lag + 1) if bartlett else 1.0) * (centred[k:] @ centred[:-k])
+        for k in range(1, lag + 1)
     )
     if spread <= 0:
         return diebold_mariano(a, b, 0, small_sample=small_sample)

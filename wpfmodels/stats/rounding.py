@@ -1,4 +1,4 @@
-"""When two series of losses count as the same."""
+"""This module says when two series of losses count as the same."""
 
 import numpy as np
 
@@ -9,5 +9,5 @@ SAME = 1e-10
 
 
 def noise_floor(a: Floats, b: Floats) -> float:
-    """The largest difference between these losses that rounding explains."""
+    """Return the largest difference between two series of losses that rounding explains."""
     return SAME * float(min(np.abs(a).mean(), np.abs(b).mean()))

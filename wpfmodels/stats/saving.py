@@ -1,4 +1,7 @@
-"""How much one method saves on another, with an interval that inverts a test of their losses."""
+"""This module estimates how much one method saves on another.
+
+The interval around a saving comes from inverting a test of the two methods' losses.
+"""
 
 import math
 from collections.abc import Callable
@@ -9,18 +12,19 @@ import numpy as np
 from wpfmodels.arrays import Bools, Floats
 from wpfmodels.stats.rounding import noise_floor
 
-# From two methods' losses as (case, period) to each case's two-sided p-value.
+# A test takes two methods' losses as (case, period), and returns each case's two-sided p-value.
 Test = Callable[[Floats, Floats], Floats]
-STEPS = np.append(0, 2.0 ** np.arange(-12, 12))  # away from the estimate, in search of an end
-REFINEMENTS = 3
+STEPS = np.append(0, 2.0 ** np.arange(-12, 12))  # the distances tried in search of an end
+REFINEMENTS = 3  # how often the step that holds an end is divided, by POINTS points
 POINTS = 17
 
 
 class Saving(NamedTuple):
-    """A saving and its interval, whose ends may be infinite, and are NaN without a test.
+    """This tuple holds a saving and its interval.
 
     Attributes:
-        relative: It is a share of the reference's mean loss, and not in the loss's units.
+        low: The interval's lower end. Either end may be infinite; both are NaN without a test.
+        relative: The saving is a share of the reference's mean loss, and not in the loss's units.
     """
 
     estimate: float
@@ -30,12 +34,15 @@ class Saving(NamedTuple):
 
     @property
     def tested(self) -> bool:
+        """Return whether the saving has an interval."""
         return not math.isnan(self.low)
 
     @property
     def sign(self) -> int:
         """Return 1 if the whole interval is a gain, -1 if it is a loss, and otherwise 0."""
-        return int(self.low > 0) - int(self.high < 0)
+        if self.low > 0:
+            return 1
+        return -1 if self.high < 0 else 0
 
 
 def mean_saving(losses: Floats, reference: Floats, relative: bool) -> Saving:
@@ -45,7 +52,10 @@ def mean_saving(losses: Floats, reference: Floats, relative: bool) -> Saving:
 
 
 def _last_accepted(accepts: Callable[[Floats], Bools], points: Floats) -> float:
-    """Return where the test first rejects, from `points[0]` on; infinity if it never does."""
+    """Return the last saving that the test accepts along `points`, starting from `points[0]`.
+
+    If the test never rejects, return infinity with the sign of the direction of the search.
+    """
     for _ in range(REFINEMENTS + 1):
         rejected = np.flatnonzero(~accepts(points[1:]))
         if not len(rejected):
@@ -59,11 +69,11 @@ def _last_accepted(accepts: Callable[[Floats], Bools], points: Floats) -> float:
 def tested_saving(
     losses: Floats, reference: Floats, relative: bool, test: Test, size: float
 ) -> Saving:
-    """Return the saving, with the savings about it that the test accepts at this size.
+    """Return the saving, with the interval of savings that the test accepts at this size.
 
     A share s is accepted if the losses cannot be told from (1 - s) times the reference's, as in
-    Fieller's (1954) interval. It holds 0 exactly when the test accepts the losses as they are.
-    Both arrays are (period,).
+    Fieller's (1954) method. The interval holds 0 exactly when the test accepts the losses as they
+    are. Both arrays are (period,).
     """
     spread = float(np.abs(reference - losses).max())
     if spread <= noise_floor(losses, reference):

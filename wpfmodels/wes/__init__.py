@@ -1,1 +1,1 @@
-"""Wasserstein exponential smoothing."""
+"""This package implements Wasserstein exponential smoothing (WES)."""

@@ -1,4 +1,4 @@
-"""WES with scikit-learn's conventions."""
+"""This module offers WES with scikit-learn's conventions."""
 
 from typing import Self
 
@@ -13,7 +13,7 @@ from wpfmodels.wes.model import WESModel
 
 
 class WES(BaseEstimator):
-    """Wasserstein exponential smoothing of quantile functions.
+    """This estimator applies Wasserstein exponential smoothing to quantile functions.
 
     The forecasts are M_1 = Q_1 and M_{t+1} = θ Q_t + (1 - θ) M_t.
 
@@ -49,7 +49,7 @@ class WES(BaseEstimator):
         self.seasonal = seasonal
 
     def fit(self, quantiles: ArrayLike, y: None = None) -> Self:
-        """Fit to a row per period of quantiles at equally spaced levels. NaN is an error."""
+        """Fit to quantiles at equally spaced levels, as (period, level). NaN is an error."""
         history = np.array(as_rows(quantiles, "quantiles"), order="C")
         model = WESModel(**self.get_params())
         falling = np.diff(history, axis=1) < -1e-9 * np.abs(history).max()
@@ -62,6 +62,6 @@ class WES(BaseEstimator):
         return self
 
     def predict(self) -> Floats:
-        """The next period's quantiles."""
+        """Return the next period's quantiles, as (level,)."""
         check_is_fitted(self)
         return self._forecast.copy()

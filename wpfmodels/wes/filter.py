@@ -1,4 +1,4 @@
-"""The WES filter, and the minimum-Wasserstein estimate of θ at many origins at once."""
+"""This module runs the WES filter, and estimates its smoothing θ at many origins at once."""
 
 from typing import NamedTuple
 
@@ -7,29 +7,37 @@ import numpy as np
 from wpfmodels.arrays import Floats, Ints
 from wpfmodels.jit import kernel, lean_kernel, summing_kernel
 
-NODES = 64
+NODES = 64  # the values of θ in the grid that brackets the minimum
 PROBE = 1e-5  # the step of the finite differences
 SETTLED = 1e-5  # after a Newton step this small the error is about its square
 
 
 class Extras(NamedTuple):
-    """The optional parts of the filter; a gain of 0 switches one off."""
+    """This tuple holds the filter's optional trend and season. A gain of 0 switches a part off.
+
+    `places` has the place in the season of each period, and of the period after the last. If it is
+    empty, periods are counted from the first. `WES` describes the other fields.
+    """
 
     trend: float
     damping: float
     season: int
     seasonal: float
-    places: Ints  # of each period and the next in the season; if empty, periods are counted
+    places: Ints
 
 
 @lean_kernel
 def _place(extras: Extras, t: int) -> int:
+    """Return the place of period t in the season."""
     return extras.places[t] if len(extras.places) else t % extras.season
 
 
 @summing_kernel
 def run_filter(history: Floats, smoothing: float, extras: Extras, losses: Floats) -> Floats:
-    """Return the next forecast, and put in losses[t] the squared error summed up to period t."""
+    """Return the next forecast, and put in losses[t] the squared error summed up to period t.
+
+    `history` is (period, level), and the forecast is (level,).
+    """
     width = history.shape[1]
     level, slope, cycle = history[0].copy(), np.zeros(width), np.zeros((extras.season, width))
     trend, seasonal = smoothing * extras.trend, (1 - smoothing) * extras.seasonal
@@ -58,7 +66,10 @@ def run_filter(history: Floats, smoothing: float, extras: Extras, losses: Floats
 
 @kernel
 def _polish(history: Floats, extras: Extras, low: float, start: float, high: float) -> float:
-    """Newton's method on the loss, bisecting whenever it would leave the bracket."""
+    """Return the θ between `low` and `high` with the least loss, by Newton's method from `start`.
+
+    The bracket shrinks towards the minimum, and a step that would leave it bisects it instead.
+    """
     smoothing, scratch, loss = start, np.empty(len(history)), np.empty(3)
     for _ in range(40):
         for k in range(3):
@@ -81,7 +92,7 @@ def _polish(history: Floats, extras: Extras, low: float, start: float, high: flo
 
 @kernel
 def estimate(history: Floats, origins: Ints, extras: Extras) -> Floats:
-    """The θ in [0, 1] with the least loss on the periods known at each origin.
+    """Return the θ in [0, 1] with the least loss on the periods known at each origin.
 
     One pass per node gives that node's loss at every origin. The best node and its neighbours
     bracket the minimum, and a parabola through them starts the polishing.

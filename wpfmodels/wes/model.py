@@ -1,4 +1,4 @@
-"""WES as a model in a sweep."""
+"""This module makes WES a model that a sweep can use."""
 
 from typing import Literal
 
@@ -15,7 +15,7 @@ from wpfmodels.wes.filter import Extras, estimate, run_filter
 
 
 class WESModel(QuantileModel):
-    """Wasserstein exponential smoothing; `WES` describes the parameters."""
+    """This model is Wasserstein exponential smoothing; `WES` describes the parameters."""
 
     smoothing: float | None = Field(None, ge=0, le=1)
     trend: float = Field(0.0, ge=0, le=1)
@@ -34,27 +34,32 @@ class WESModel(QuantileModel):
         return 1e-5 + 3e-10 * periods * width * (10 if self.smoothing is None else 1)
 
     def extras(self, series: Series | None = None) -> Extras:
+        """Return the filter's trend and season. A calendar cycle takes its places from `series`."""
         places = np.zeros(0, np.int64)
         if series is not None and self.cycle == "calendar":
             places = series.periods.places(self.season, len(series) + 1)
-        return Extras(
-            self.trend, self.damping, self.season, self.seasonal * (self.season > 1), places
-        )
+        seasonal = self.seasonal if self.season > 1 else 0.0
+        return Extras(self.trend, self.damping, self.season, seasonal, places)
 
     def roll(
         self, quantiles: Floats, origins: Ints, series: Series | None = None
     ) -> tuple[Floats, Floats]:
-        """θ and the forecast at each origin."""
-        history, extras = np.array(quantiles[: origins[-1]], order="C"), self.extras(series)
+        """Return the smoothing θ as (origin,), and the forecasts as (origin, level).
+
+        `quantiles` is (period, level).
+        """
+        history = np.array(quantiles[: origins[-1]], order="C")
+        extras = self.extras(series)
         if self.smoothing is None:
             refits = [anchor(known, self.refit_every, 1) for known in origins.tolist()]
             distinct, which = np.unique(refits, return_inverse=True)
             smoothing = estimate(history, distinct, extras)[which]
         else:
             smoothing = np.full(len(origins), self.smoothing)
-        scratch, pairs = np.empty(len(history)), zip(origins, smoothing, strict=True)
+        scratch = np.empty(len(history))
+        pairs = zip(origins, smoothing, strict=True)
         return smoothing, np.array(
-            [run_filter(history[:n], own, extras, scratch) for n, own in pairs]
+            [run_filter(history[:n], gain, extras, scratch) for n, gain in pairs]
         )
 
     def forecast_origins(

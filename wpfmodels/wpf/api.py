@@ -1,4 +1,4 @@
-"""The public WPF functions."""
+"""This module has the public WPF functions."""
 
 from collections.abc import Iterable, Iterator
 
@@ -52,7 +52,10 @@ def rolling_wpf(
     solver: SolverName = "forest",
     max_history: int | None = None,
 ) -> Iterator[WPFSolution]:
-    """`solve_wpf` on x[:start], x[:start + 1], ..., x, each starting warm from the last."""
+    """Yield the result of `solve_wpf` on x[:start], x[:start + 1], ..., x.
+
+    Each solve starts warm from the solve before it.
+    """
     engine = Solver(x, metric, groups, stickiness, solver, max_history)
     check_penalty(penalty)
     if not 1 <= start <= engine.size:
@@ -72,6 +75,9 @@ def wpf_path(
     solver: SolverName = "forest",
     max_history: int | None = None,
 ) -> list[WPFSolution]:
-    """`solve_wpf` at each penalty. Fastest when they are sorted: neighbours start each other."""
+    """Return the result of `solve_wpf` at each penalty.
+
+    It is fastest when the penalties are sorted, because each solve starts from the one before.
+    """
     engine = Solver(x, metric, groups, stickiness, solver, max_history)
     return [engine.solve(penalty, engine.size) for penalty in penalties]

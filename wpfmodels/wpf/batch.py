@@ -1,4 +1,6 @@
-"""Many origins in one call, since handing the state to a kernel costs as much as a warm solve.
+"""This module solves many origins in one call.
+
+Handing the state to a kernel costs as much as a warm solve.
 
 One kernel optimises a batch of origins and lists their arcs; another breaks the ties and certifies
 each flow. Neither calls the other, so two processes can compile them at the same time.
@@ -21,17 +23,17 @@ from wpfmodels.wpf.start import starts_warm
 from wpfmodels.wpf.ties import append_forest, drop_dust, favour_latest, idle_tight_arcs
 
 MAX_ORIGINS = 64
-LEAST_STEPS = 100  # that an origin is given in one call, however little work is left
+LEAST_STEPS = 100  # an origin gets this many steps in one call, however little work is left
 
 
 class Batch(NamedTuple):
-    """The flows of successive origins, as lists of arcs that are numbered as in `ties`."""
+    """A batch holds the flows of successive origins, as lists of arcs numbered as in `ties`."""
 
     tail: Ints
     head: Ints
     flow: Floats
     first: Ints  # origin k has the arcs from first[k] up to first[k + 1]
-    idle: Ints  # how many of them are tight but outside the forest
+    idle: Ints  # how many of each origin's arcs are tight but outside the forest
 
 
 def empty_batch(arcs: int) -> Batch:
@@ -42,23 +44,28 @@ def empty_batch(arcs: int) -> Batch:
 
 
 @view_kernel
-def _record(f: Forest, g: Geometry, s: Shortlist, batch: Batch, penalty: float, k: int) -> bool:
-    """List an optimal flow as origin k's. If it does not fit, first[k + 1] is the room it needs."""
+def _record(
+    forest: Forest, geometry: Geometry, shortlist: Shortlist, batch: Batch, penalty: float, k: int
+) -> bool:
+    """List an optimal flow as the arcs of origin k, and return whether they fit.
+
+    If they do not, first[k + 1] is the room that the batch needs.
+    """
     start = batch.first[k]
-    stop = idle_tight_arcs(f, g, s, penalty, batch.tail, batch.head, start)
-    batch.idle[k], batch.first[k + 1] = stop - start, stop + node_count(f)
+    stop = idle_tight_arcs(forest, geometry, shortlist, penalty, batch.tail, batch.head, start)
+    batch.idle[k], batch.first[k + 1] = stop - start, stop + node_count(forest)
     if batch.first[k + 1] > len(batch.flow):
         return False
-    batch.first[k + 1] = append_forest(f, batch.tail, batch.head, batch.flow, start, stop)
+    batch.first[k + 1] = append_forest(forest, batch.tail, batch.head, batch.flow, start, stop)
     return True
 
 
 @unallocating_kernel  # counting references would cost a tenth
 def optimise_origins(
-    f: Forest,
-    g: Geometry,
-    s: Shortlist,
-    a: Laplacian,
+    forest: Forest,
+    geometry: Geometry,
+    shortlist: Shortlist,
+    graph: Laplacian,
     target: NewtonTarget,
     batch: Batch,
     penalty: float,
@@ -70,24 +77,26 @@ def optimise_origins(
 ) -> tuple[int, int, int]:
     """Optimise and record the flow on oldest[k]..stops[k], for k = 0, 1, ... while that is cheap.
 
-    The present flow must be a start for the first origin. It ends when `work`, in steps times
-    observations, is spent, or before an origin that should start cold, or that would overwrite
-    distances that the certificates need. The flow is feasible wherever it ends.
+    The present flow must be a start for the first origin. The call ends when `work`, in steps times
+    observations, is spent. It also ends before an origin that should start cold, or that would
+    overwrite distances that the certificates need. The flow is feasible wherever the call ends.
 
-    Returns how many origins were recorded, and the outcome and steps of the last one tried.
+    Returns how many origins were recorded, and the outcome and steps of the last origin tried.
     """
     done, outcome, steps = 0, OPTIMAL, 0
     while done < len(stops):
         lo, hi = oldest[done], stops[done]
-        warm = starts_warm(f.counts[LO], f.counts[HI], lo, hi)
-        if done and not (work > 0 and warm and table_holds(g, hi - oldest[0])):
+        warm = starts_warm(forest.counts[LO], forest.counts[HI], lo, hi)
+        if done and not (work > 0 and warm and table_holds(geometry, hi - oldest[0])):
             break
-        if lo > f.counts[LO]:
-            retire(f, lo, target.mass)
+        if lo > forest.counts[LO]:
+            retire(forest, lo, target.mass)
         size = hi - lo
         budget = work // size + LEAST_STEPS
-        outcome, steps = optimise(f, g, s, a, target, penalty, lo, hi, budget, careful, stale)
-        if outcome != OPTIMAL or not _record(f, g, s, batch, penalty, done):
+        outcome, steps = optimise(
+            forest, geometry, shortlist, graph, target, penalty, lo, hi, budget, careful, stale
+        )
+        if outcome != OPTIMAL or not _record(forest, geometry, shortlist, batch, penalty, done):
             break
         work -= size * (steps + size // 4)  # the scans and the certificate are quadratic
         done, stale = done + 1, False
@@ -96,7 +105,7 @@ def optimise_origins(
 
 @kernel
 def certify_origins(
-    g: Geometry,
+    geometry: Geometry,
     batch: Batch,
     penalty: float,
     oldest: Ints,
@@ -120,5 +129,5 @@ def certify_origins(
         kept = drop_dust(tail, head, flow)
         ends[k] = start + kept
         objectives[k], gaps[k] = certify(
-            g, lo, hi, penalty, tail[:kept], head[:kept], flow[:kept], weights[k]
+            geometry, lo, hi, penalty, tail[:kept], head[:kept], flow[:kept], weights[k]
         )

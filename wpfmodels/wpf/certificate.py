@@ -1,4 +1,4 @@
-"""How far a flow can be from optimal, worked out from the flow and the distances alone."""
+"""This module bounds how far a flow is from optimal, from the flow and the distances alone."""
 
 import numpy as np
 
@@ -9,16 +9,24 @@ from wpfmodels.wpf.pricing import BLOCK, count_above
 
 
 @inner_kernel
-def longest_path(g: Geometry, lo: int, penalty: float, mass: Floats) -> float:
-    """The most that any path from source to sink earns: sum of 1 / p_j less its penalty."""
+def longest_path(geometry: Geometry, lo: int, penalty: float, mass: Floats) -> float:
+    """Return the most that any path from source to sink earns.
+
+    A path earns the sum of 1 / p_j over its observations, less the penalty times its length. `mass`
+    holds p_j, counted from lo. earned[j] is the most that a path ending at j earns, and `peak` is
+    its maximum in each block, so that a block that cannot help is skipped.
+    """
     earned, peak = np.empty(len(mass)), np.zeros(len(mass) // BLOCK + 1)
     longest = 0.0
     for j in range(len(mass)):
-        best, stop = 0.0, g.before[lo + j] - lo
+        best, stop = 0.0, geometry.before[lo + j] - lo
         while stop > 0:
             first = (stop - 1) // BLOCK * BLOCK
             if peak[first // BLOCK] > best:
-                lengths, values = distances(g, lo + j, lo + first, lo + stop), earned[first:stop]
+                lengths, values = (
+                    distances(geometry, lo + j, lo + first, lo + stop),
+                    earned[first:stop],
+                )
                 if count_above(values, lengths, penalty, best):
                     for k in range(len(lengths)):
                         best = max(best, values[k] - penalty * lengths[k])
@@ -31,7 +39,7 @@ def longest_path(g: Geometry, lo: int, penalty: float, mass: Floats) -> float:
 
 @kernel
 def certify(
-    g: Geometry,
+    geometry: Geometry,
     lo: int,
     hi: int,
     penalty: float,
@@ -54,10 +62,12 @@ def certify(
         if head[e] == size:
             weights[tail[e]] = flow[e]
         elif tail[e] < size:
-            transport += flow[e] * distances(g, lo + head[e], lo + tail[e], lo + tail[e] + 1)[0]
+            transport += (
+                flow[e] * distances(geometry, lo + head[e], lo + tail[e], lo + tail[e] + 1)[0]
+            )
     likelihood, leak = 0.0, abs(outflow[size] - 1)
     for j in range(size):
         likelihood += np.log(inflow[j])
         leak += abs(inflow[j] - outflow[j])
-    gap = longest_path(g, lo, penalty, inflow[:size]) - (size - penalty * transport)
+    gap = longest_path(geometry, lo, penalty, inflow[:size]) - (size - penalty * transport)
     return likelihood - penalty * transport, max(gap, 0.0) + size * leak

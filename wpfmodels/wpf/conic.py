@@ -1,4 +1,4 @@
-"""The paper's exponential-cone formulation, on Clarabel."""
+"""This module solves the paper's exponential-cone formulation with Clarabel."""
 
 from typing import Any
 
@@ -11,21 +11,25 @@ from wpfmodels.wpf.solution import Status, WPFSolution
 from wpfmodels.wpf.ties import favour_latest
 
 MAX_OBSERVATIONS = 1000
-# No optimal arc costs more than T. Those far beyond it would only spoil the scaling.
+# No optimal arc costs more than T, the number of observations. Arcs that cost over this many
+# times T are left out, since they would only spoil the scaling.
 HOPELESS = 1000
-USED = 1e-5
-USABLE = ("Solved", "AlmostSolved", "MaxIterations")  # the certificate says how accurate it is
+USED = 1e-5  # an arc with more flow than this counts as used
+USABLE = ("Solved", "AlmostSolved", "MaxIterations")  # the certificate gives the accuracy
 
 
-def all_arcs(g: Geometry, lo: int, hi: int, penalty: float) -> tuple[Ints, Ints, Floats]:
-    """The tail, head and cost of every arc, numbered as in `ties`."""
+def all_arcs(geometry: Geometry, lo: int, hi: int, penalty: float) -> tuple[Ints, Ints, Floats]:
+    """Return the tail, head and cost of every arc that is not hopeless, numbered as in `ties`."""
     size = hi - lo
-    tabulate(g, lo, lo, hi)
-    every, end = np.arange(size), np.full(size, size)
-    tails, heads, costs = [end, every], [every, end], [np.zeros(2 * size)]
+    tabulate(geometry, lo, lo, hi)
+    every = np.arange(size)
+    end = np.full(size, size)
+    tails = [end, every]
+    heads = [every, end]
+    costs = [np.zeros(2 * size)]
     for j in range(size):
         with np.errstate(over="ignore"):
-            cost = penalty * distances(g, lo + j, lo, max(g.before[lo + j], lo))
+            cost = penalty * distances(geometry, lo + j, lo, max(geometry.before[lo + j], lo))
         kept = np.flatnonzero(cost <= HOPELESS * size)
         tails.append(kept)
         heads.append(np.full(len(kept), j))
@@ -34,19 +38,21 @@ def all_arcs(g: Geometry, lo: int, hi: int, penalty: float) -> tuple[Ints, Ints,
 
 
 def solve_cone(size: int, tail: Ints, head: Ints, cost: Floats) -> tuple[Floats, Floats]:
-    """The flow on each arc, and its slack.
+    """Return the optimal flow on each arc, and each arc's dual slack, both as (arc,).
 
     The variables are the flows, then for each observation a t with (t, 1, mass) in the cone.
     """
     import clarabel
     from scipy import sparse
 
-    arcs, nodes = len(cost), np.arange(size)
+    arcs = len(cost)
+    nodes = np.arange(size)
 
     def entries(rows: Ints, columns: Ints, height: int) -> Any:
         return sparse.csr_array((np.ones(len(rows)), (rows, columns)), (height, arcs + size))
 
-    every, inner = np.arange(arcs), np.flatnonzero(head < size)
+    every = np.arange(arcs)
+    inner = np.flatnonzero(head < size)
     balance = entries(tail, every, size + 1) - entries(head[inner], inner, size + 1)
     logs = entries(
         np.append(3 * nodes, 3 * head[inner] + 2), np.append(arcs + nodes, inner), 3 * size
@@ -72,7 +78,9 @@ def solve_cone(size: int, tail: Ints, head: Ints, cost: Floats) -> tuple[Floats,
     raise RuntimeError(f"Clarabel could not solve WPF on {size} observations; use the forest.")
 
 
-def solve_conic(g: Geometry, lo: int, hi: int, penalty: float, status: Status) -> WPFSolution:
+def solve_conic(
+    geometry: Geometry, lo: int, hi: int, penalty: float, status: Status
+) -> WPFSolution:
     """Solve on observations lo..hi, to Clarabel's accuracy, with the forest's rule for ties."""
     size = hi - lo
     if size > MAX_OBSERVATIONS:
@@ -80,7 +88,7 @@ def solve_conic(g: Geometry, lo: int, hi: int, penalty: float, status: Status) -
             f"The conic solver takes at most {MAX_OBSERVATIONS} observations, not {size}; "
             "use the forest solver or set max_history."
         )
-    tail, head, cost = all_arcs(g, lo, hi, penalty)
+    tail, head, cost = all_arcs(geometry, lo, hi, penalty)
     flow, slack = solve_cone(size, tail, head, cost)
     # An interior-point method uses every arc that some optimal flow uses.
     tight = (flow > USED) & (slack < USED * size) & (slack < flow)
@@ -89,7 +97,7 @@ def solve_conic(g: Geometry, lo: int, hi: int, penalty: float, status: Status) -
     if cost[tight] @ (tied - flow[tight]) < 1e-7 * size:
         flow[tight] = tied
     weights = np.zeros(hi)
-    objective, gap = certify(g, lo, hi, penalty, tail, head, flow, weights[lo:])
-    real = flow > np.minimum(slack, USED)  # the rest is the method's distance from the boundary
-    arcs = tail[real], head[real], flow[real]
+    objective, gap = certify(geometry, lo, hi, penalty, tail, head, flow, weights[lo:])
+    has_flow = flow > np.minimum(slack, USED)  # the rest is the interior-point method's residue
+    arcs = tail[has_flow], head[has_flow], flow[has_flow]
     return WPFSolution(weights / weights.sum(), objective, gap, status, lo, arcs)

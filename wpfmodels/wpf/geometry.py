@@ -1,4 +1,4 @@
-"""Distances between observations, and which observations may send flow to which."""
+"""This module measures distances between observations, and says which may send flow to which."""
 
 from collections.abc import Callable
 from typing import Any, NamedTuple
@@ -11,7 +11,7 @@ from wpfmodels.jit import kernel, lean_kernel, shared_kernel, view_kernel
 
 Metric = str | ArrayLike | Callable[[Any, Any], float]
 
-L1, L2, LINF, GIVEN = range(4)
+L1, L2, LINF, CUSTOM = range(4)  # the last stands for a user's matrix or function
 NORMS = {"l1": L1, "l2": L2, "linf": LINF}
 # Longer histories are measured as needed, so memory stays linear in their length.
 MAX_TABLE_WIDTH = 3000
@@ -22,22 +22,23 @@ SPARE_ROWS = 64
 
 
 class Geometry(NamedTuple):
-    """The observations as the kernels see them."""
+    """A geometry holds the observations and their distances, laid out for the kernels."""
 
     points: Floats  # (coordinate, observation)
     norm: int
     stickiness: float
     before: Ints  # flow into j may come from the observations below before[j]
     table: Floats  # table[j % rows, i - j + width] is d(i, j); empty for long histories
-    scratch: Floats
+    scratch: Floats  # (observation,): what `distances` returns when there is no table
 
 
 def make_geometry(
     x: ArrayLike, metric: Metric, groups: ArrayLike | None, stickiness: float, periods: int | None
 ) -> tuple[Geometry, Ints]:
-    """Check the input and lay it out.
+    """Check the input, and return its geometry and the start of each observation's window.
 
-    Also returns, for each observation, the oldest one within this many periods of it.
+    The second result is (observation,): the oldest observation within the `periods` periods that
+    end with each observation's period.
     """
     if not 0 <= stickiness < np.inf:
         raise ValueError(f"stickiness is {stickiness}; give a finite number of at least 0.")
@@ -57,12 +58,14 @@ def make_geometry(
         widest = min(MAX_TABLE_WIDTH, TABLE_WIDTH_PER_COORDINATE * rows.shape[1])
         table = np.empty((min(width + SPARE_ROWS, n), width) if width <= widest else (0, 0))
     else:
-        norm, table = GIVEN, _given_table(rows, metric, stickiness)
+        norm = CUSTOM
+        table = _custom_table(rows, metric, stickiness)
     points = np.array(rows.T, order="C")
     return Geometry(points, norm, float(stickiness), before, table, np.empty(n)), oldest
 
 
-def _given_table(rows: Floats, metric: Metric, stickiness: float) -> Floats:
+def _custom_table(rows: Floats, metric: Metric, stickiness: float) -> Floats:
+    """Return the `Geometry.table` of a user's matrix or function of distances."""
     n = len(rows)
     if isinstance(metric, str):
         matrix = rows
@@ -83,6 +86,7 @@ def _given_table(rows: Floats, metric: Metric, stickiness: float) -> Floats:
 
 
 def _group_starts(groups: ArrayLike | None, n: int) -> Ints:
+    """Return the first row of each row's group, as (observation,)."""
     if groups is None:
         return np.arange(n)
     labels = np.asarray(groups)
@@ -96,21 +100,21 @@ def _group_starts(groups: ArrayLike | None, n: int) -> Ints:
 
 @shared_kernel
 def measure(points: Floats, norm: int, stickiness: float, j: int, start: int, out: Floats) -> None:
-    """Put d(start + k, j) in out[k]."""
+    """Put the distance between observations start + k and j in out[k], for each k."""
     size = len(out)
     for k in range(size):
         out[k] = 0.0
     for c in range(points.shape[0]):
-        others, own = points[c, start : start + size], points[c, j]
+        others, coordinate = points[c, start : start + size], points[c, j]
         if norm == L1:
             for k in range(size):
-                out[k] += abs(others[k] - own)
+                out[k] += abs(others[k] - coordinate)
         elif norm == L2:
             for k in range(size):
-                out[k] += (others[k] - own) * (others[k] - own)
+                out[k] += (others[k] - coordinate) * (others[k] - coordinate)
         else:
             for k in range(size):
-                step = abs(others[k] - own)
+                step = abs(others[k] - coordinate)
                 out[k] = step if step > out[k] else out[k]
     if norm == L2:
         for k in range(size):
@@ -121,25 +125,39 @@ def measure(points: Floats, norm: int, stickiness: float, j: int, start: int, ou
 
 
 @kernel
-def tabulate(g: Geometry, lo: int, start: int, stop: int) -> None:
-    """Fill the table for observations start..stop, back to observation lo."""
-    rows, width = g.table.shape
-    if width and g.norm != GIVEN:
+def tabulate(geometry: Geometry, lo: int, start: int, stop: int) -> None:
+    """Fill the table with the distances from observations start..stop back to observation lo."""
+    rows, width = geometry.table.shape
+    if width and geometry.norm != CUSTOM:
         for j in range(start, stop):
-            measure(g.points, g.norm, g.stickiness, j, lo, g.table[j % rows, lo - j + width :])
+            measure(
+                geometry.points,
+                geometry.norm,
+                geometry.stickiness,
+                j,
+                lo,
+                geometry.table[j % rows, lo - j + width :],
+            )
 
 
 @lean_kernel
-def table_holds(g: Geometry, count: int) -> bool:
-    """Return whether this many successive observations have their distances at the same time."""
-    return len(g.table) == 0 or count <= len(g.table)
+def table_holds(geometry: Geometry, count: int) -> bool:
+    """Return whether `count` successive observations can have their distances available at once."""
+    return len(geometry.table) == 0 or count <= len(geometry.table)
 
 
 @view_kernel
-def distances(g: Geometry, j: int, start: int, stop: int) -> Floats:
-    """d(start..stop, j), valid until the next call."""
-    rows, width = g.table.shape
+def distances(geometry: Geometry, j: int, start: int, stop: int) -> Floats:
+    """Return the distances from observations start..stop to j, valid until the next call."""
+    rows, width = geometry.table.shape
     if width:
-        return g.table[j % rows, start - j + width : stop - j + width]
-    measure(g.points, g.norm, g.stickiness, j, start, g.scratch[: stop - start])
-    return g.scratch[: stop - start]
+        return geometry.table[j % rows, start - j + width : stop - j + width]
+    measure(
+        geometry.points,
+        geometry.norm,
+        geometry.stickiness,
+        j,
+        start,
+        geometry.scratch[: stop - start],
+    )
+    return geometry.scratch[: stop - start]

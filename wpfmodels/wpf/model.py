@@ -1,4 +1,4 @@
-"""WPF as a model in a sweep."""
+"""This module makes WPF a model that a sweep can use."""
 
 from collections.abc import Iterator
 from itertools import pairwise
@@ -16,8 +16,8 @@ from wpfmodels.wpf import conic
 from wpfmodels.wpf.solver import Solver, SolverName
 
 MAX_OBSERVATIONS = 50_000
-AUTO_SAMPLE = 500
-FIRST_FEW = 32  # distinct observations, which set the unit of a relative penalty
+AUTO_SAMPLE = 500  # the most observations whose distances set a grid or a unit
+FIRST_FEW = 32  # this many distinct observations set the unit of a relative penalty
 SCIPY_METRICS = {"l1": "cityblock", "l2": "euclidean", "linf": "chebyshev"}
 LATEST_SOLVER = Slot[tuple[object, Solver]]("the last solver, with the keys that it was made for")
 
@@ -41,7 +41,7 @@ def _distance_units(points: Floats, ends: Ints, stops: Ints, metric: str) -> Flo
 
 
 class WPF(WeightingModel):
-    """Wasserstein Probability Flows; `solve_wpf` describes the parameters.
+    """This model weighs by Wasserstein Probability Flows; `solve_wpf` describes the parameters.
 
     With `relative`, the penalty is per mean distance among the first few distinct observations,
     so the weights do not depend on the data's units. `stickiness` stays in those units.
@@ -58,7 +58,9 @@ class WPF(WeightingModel):
 
     @classmethod
     def auto_penalty(cls, points: Floats, settings: dict[str, Any]) -> list[float]:
-        """Steps of 1, 2, 5 from nearly all weight on the latest period to equal weights, and inf.
+        """Return a grid of penalties in steps of 1, 2, 5, followed by infinity.
+
+        The grid runs from nearly all weight on the latest period to equal weights.
 
         Weight starts to spread when the penalty is about 1 / (typical distance), and is nearly
         even once it passes T / (distance to the nearest neighbour).
@@ -84,6 +86,7 @@ class WPF(WeightingModel):
         return {"gap": Output("upper bound on the distance to the optimal WPF objective")}
 
     def _in_play(self, periods: int, width: int, pooled: bool) -> int:
+        """Return the most observations that the solver holds at once."""
         return min(periods, self.max_history or periods) * (width if pooled else 1)
 
     def check(self, series: Series, pooled: bool) -> None:
@@ -108,12 +111,15 @@ class WPF(WeightingModel):
         key = self.metric, *options
         last_key, solver = LATEST_SOLVER.take(memo) or (None, None)  # lost if a solve raises
         if solver is None or last_key != key:
-            points, groups = data.rows, None
+            points = data.rows
+            groups = None
             if data.readings is not None and data.counts is not None:
-                points, groups = data.readings, np.repeat(np.arange(len(data.counts)), data.counts)
+                points = data.readings
+                groups = np.repeat(np.arange(len(data.counts)), data.counts)
             solver = Solver(points, self.metric, groups, *options)
         solver.rewind()
-        stops, units = data.ends[origins - 1], np.ones(len(origins))
+        stops = data.ends[origins - 1]
+        units = np.ones(len(origins))
         if self.relative:
             points = data.rows if data.readings is None else data.readings
             points = points.reshape(len(points), -1)

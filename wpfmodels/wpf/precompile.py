@@ -1,7 +1,7 @@
-"""The solver's kernels in two halves that take about as long to compile.
+"""This module compiles the solver's kernels, in two halves that take about equally long.
 
-`python -m wpfmodels.wpf.precompile` compiles the first into Numba's cache. It ends early if its
-input closes, as when its parent is killed.
+`python -m wpfmodels.wpf.precompile` compiles the first half into Numba's cache. It ends early if
+its input closes, as when its parent is killed.
 """
 
 import gc
@@ -18,7 +18,7 @@ from wpfmodels.wpf.solver import Solver
 
 
 def would_help() -> bool:
-    """Whether the main kernel has a cache, and is not in it."""
+    """Return whether Numba has a cache folder that does not yet hold the main kernel."""
     kernel: Any = batch.optimise_origins
     folder = kernel.stats.cache_path
     return folder is not None and not any(Path(folder).glob("batch.optimise_origins-*.nbc"))
@@ -36,7 +36,8 @@ def compile_solving() -> None:
 
 def compile_reading() -> None:
     """Compile the kernels that start flows and certify them."""
-    solver, stops = Solver([0.0, 1.0]), np.array([2])
+    solver = Solver([0.0, 1.0])
+    stops = np.array([2])
     solver.start(1.0, 2)
     _, geometry, *_, recorded = solver.state
     filled = np.zeros((1, 2)), stops, np.zeros(1), np.zeros(1)
@@ -44,6 +45,7 @@ def compile_reading() -> None:
 
 
 def _follow_parent() -> None:
+    """Wait until standard input closes, and then end this process."""
     os.read(0, 1)
     os._exit(0)
 

@@ -1,4 +1,4 @@
-"""What a WPF solve returns."""
+"""This module defines the result of a WPF solve."""
 
 from dataclasses import dataclass, field
 from functools import cached_property
@@ -12,12 +12,12 @@ if TYPE_CHECKING:
     from scipy.sparse import csr_array
 
 Status = Literal["optimal", "conic", "fallback"]
-Arcs = tuple[Ints, Ints, Floats]
+Arcs = tuple[Ints, Ints, Floats]  # each arc's tail, head and flow, numbered as in `ties`
 
 
 @dataclass
 class WPFSolution:
-    """An optimal probability flow.
+    """A `WPFSolution` holds an optimal probability flow.
 
     The weights, masses and objective are unique. Where several flows are optimal, `flows`,
     `initial_weights` and `components` describe one of them. Observations that `max_history`
@@ -40,7 +40,10 @@ class WPFSolution:
 
     @cached_property
     def flows(self) -> "csr_array":
-        """A sparse matrix: flows[i, j] is the probability that moves from observation i to j."""
+        """Return a sparse matrix whose [i, j] is the probability that moves from i to j.
+
+        It is (observation, observation).
+        """
         from scipy.sparse import csr_array
 
         tail, head, flow = self._arcs
@@ -51,7 +54,7 @@ class WPFSolution:
 
     @cached_property
     def initial_weights(self) -> Floats:
-        """The distribution in the first period."""
+        """Return the distribution in the first period, as (observation,)."""
         tail, head, flow = self._arcs
         n = len(self.weights)
         starts = tail == n - self._oldest
@@ -59,12 +62,12 @@ class WPFSolution:
 
     @cached_property
     def masses(self) -> Floats:
-        """The probability of each observation in its own period."""
+        """Return the probability of each observation in its own period, as (observation,)."""
         return np.asarray(self.initial_weights + self.flows.sum(axis=0))
 
     @cached_property
     def components(self) -> Ints:
-        """A label per observation; those joined by flow share one."""
+        """Return a label for each observation. Observations joined by flow share a label."""
         from scipy.sparse.csgraph import connected_components
 
         labels = connected_components(self.flows, directed=False)[1]

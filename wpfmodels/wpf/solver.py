@@ -1,4 +1,4 @@
-"""A WPF solver that remembers its last flow, so that the next solve starts warm."""
+"""This module has a WPF solver that remembers its last flow, so the next solve starts warm."""
 
 from collections.abc import Iterator
 from typing import Any, Literal
@@ -19,7 +19,7 @@ from wpfmodels.wpf.start import start_from_chains, starts_warm
 SolverName = Literal["forest", "conic"]
 State = tuple[forest.Forest, Geometry, Shortlist, Laplacian, NewtonTarget, batch.Batch]
 
-MAX_GAP = 1e-8  # per observation
+MAX_GAP = 1e-8  # the largest gap, per observation, that counts as certified
 HUGE = 1e300  # stands for an infinite penalty, so that equal observations still cost nothing
 NEARBY = 2.5  # a flow is a better start than greedy chains within this ratio of its penalty
 WORK_PER_CALL = 2_000_000  # steps times observations; Python sees signals between calls
@@ -27,7 +27,7 @@ BATCH_ARCS = 8192  # room beyond the largest origin's forest; a batch stays in t
 
 
 def check_penalty(penalty: float) -> float:
-    """The penalty as the kernels take it."""
+    """Refuse a negative or NaN penalty, and return it as the finite float that the kernels take."""
     if not penalty >= 0:
         raise ValueError(f"penalty is {penalty}; give a number from 0 to inf.")
     return min(float(penalty), HUGE)
@@ -38,7 +38,10 @@ def _certified(solution: WPFSolution) -> bool:
 
 
 class Solver:
-    """Solves WPF on any prefix of x, at any penalty. The answer does not depend on the order."""
+    """This class solves WPF on any prefix of x, at any penalty.
+
+    The weights do not depend on the order of the solves. `solve_wpf` describes the arguments.
+    """
 
     def __init__(
         self,
@@ -56,8 +59,10 @@ class Solver:
         self._conic = solver == "conic"
         self._geometry, self._oldest = make_geometry(x, metric, groups, stickiness, max_history)
         self.size = n = len(self._geometry.before)
-        self._forest, self._shortlist = forest.empty_forest(n), empty_shortlist(n)
-        self._laplacian, self._target = empty_laplacian(n + 2, 2 * n), empty_target(n)
+        self._forest = forest.empty_forest(n)
+        self._shortlist = empty_shortlist(n)
+        self._laplacian = empty_laplacian(n + 2, 2 * n)
+        self._target = empty_target(n)
         widest = (np.arange(1, n + 1) - self._oldest).max()
         self._batch = batch.empty_batch(BATCH_ARCS + 2 * widest)
         self._penalty = np.nan
@@ -70,7 +75,8 @@ class Solver:
 
     def solve_each(self, penalty: float, stops: Ints) -> Iterator[WPFSolution]:
         """Yield the solution on x[:stop] for each stop, working at most one batch ahead."""
-        penalty, stops = check_penalty(penalty), np.array(stops, np.int64)
+        penalty = check_penalty(penalty)
+        stops = np.array(stops, np.int64)
         done = 0
         while done < len(stops):
             pending = stops[done : done + batch.MAX_ORIGINS]
@@ -99,9 +105,11 @@ class Solver:
             tabulate(self._geometry, lo, lo, hi)
 
     def start(self, penalty: float, stop: int) -> bool:
-        """Make the flow a start for x[:stop]. Returns whether its shortlists are out of date."""
-        lo, (first, old, _) = int(self._oldest[stop - 1]), self._forest.counts.tolist()
-        previous, self._penalty = self._penalty, penalty
+        """Make the flow a start for x[:stop], and return whether the shortlists are stale."""
+        lo = int(self._oldest[stop - 1])
+        first, old, _ = self._forest.counts.tolist()
+        previous = self._penalty
+        self._penalty = penalty
         if previous / NEARBY <= penalty <= previous * NEARBY and starts_warm(first, old, lo, stop):
             return penalty != previous or stop == old
         self._shortlist.size[lo:stop] = 0
@@ -109,15 +117,16 @@ class Solver:
         return True
 
     def improve(self, penalty: float, stops: Ints, careful: bool) -> int:
-        """Record optimal flows for the first few stops, and return for how many.
+        """Record optimal flows for the first few stops, and return how many were recorded.
 
-        It is none if the first does not become optimal in the steps allowed.
+        The result is 0 if the first flow does not become optimal in the steps allowed.
         """
-        stale, oldest = self.start(penalty, int(stops[0])), self._oldest[stops - 1]
+        stale = self.start(penalty, int(stops[0]))
+        oldest = self._oldest[stops - 1]
         size = int(stops[0] - oldest[0])
-        left = (1000 if careful else 50) * (size + 20)
-        while left > 0:
-            work = min(WORK_PER_CALL, left * size)
+        steps_left = (1000 if careful else 50) * (size + 20)
+        while steps_left > 0:
+            work = min(WORK_PER_CALL, steps_left * size)
             count, outcome, steps = batch.optimise_origins(
                 *self.state, penalty, oldest, stops, work, careful, stale
             )
@@ -127,20 +136,26 @@ class Solver:
                 return count
             if outcome == active_set.OPTIMAL:  # but its arcs did not fit
                 self._batch = batch.empty_batch(3 * self._batch.first[1] // 2)
-            left, stale = left - steps, True
+            steps_left = steps_left - steps
+            stale = True
         return 0
 
     @property
     def state(self) -> State:
-        """The arrays that `optimise_origins` works on."""
+        """Return the arrays that `optimise_origins` works on."""
         flow = self._forest, self._geometry, self._shortlist
         return *flow, self._laplacian, self._target, self._batch
 
     def read(self, penalty: float, stops: Ints) -> Iterator[WPFSolution]:
-        """Yield the recorded flows with their gaps. Later solves do not disturb those to come."""
-        oldest, recorded = self._oldest[stops - 1], self._batch
+        """Yield the recorded flows as solutions, with their gaps.
+
+        The arcs are copied first, so a later solve does not disturb the solutions still to come.
+        """
+        oldest = self._oldest[stops - 1]
+        recorded = self._batch
         in_play = np.zeros((len(stops), max((stops - oldest).tolist())))
-        ends, (objectives, gaps) = np.empty(len(stops), np.int64), np.empty((2, len(stops)))
+        ends = np.empty(len(stops), np.int64)
+        objectives, gaps = np.empty((2, len(stops)))
         batch.certify_origins(
             self._geometry, recorded, penalty, oldest, stops, in_play, ends, objectives, gaps
         )
@@ -156,8 +171,12 @@ class Solver:
             yield WPFSolution(weights, objective, gap, "optimal", lo, arcs)
 
     def _rescue(self, penalty: float, stop: int) -> WPFSolution:
-        """Solve from a cold start with Bland's rule, and failing that with the conic solver."""
-        lo, stops = int(self._oldest[stop - 1]), np.array([stop])
+        """Solve from a cold start with Bland's rule, and failing that with the conic solver.
+
+        If the user asked for the conic solver, it is used at once.
+        """
+        lo = int(self._oldest[stop - 1])
+        stops = np.array([stop])
         if self._conic:
             return solve_conic(self._geometry, lo, stop, penalty, "conic")
         forest.clear(self._forest, 0)

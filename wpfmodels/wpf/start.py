@@ -1,4 +1,4 @@
-"""A first flow for a cold solve: greedy chains of nearby observations."""
+"""This module builds the first flow of a cold solve, from greedy chains of near neighbours."""
 
 import numpy as np
 
@@ -24,21 +24,22 @@ def starts_warm(first: int, old: int, lo: int, hi: int) -> bool:
 
 @inner_kernel
 def _chains(
-    g: Geometry, lo: int, hi: int, penalty: float, level: float
+    geometry: Geometry, lo: int, hi: int, penalty: float, level: float
 ) -> tuple[Ints, Floats, Floats]:
-    """Each observation follows the nearest end of a chain, if that costs less than `level`.
+    """Link each observation to the nearest end of a chain, if that costs less than `level`.
 
-    Returns, counted from lo, what each follows (-1 for nothing), how far that is, and its mass.
-    A chain's mass is the one that is optimal if `level` is the sink's potential.
+    Return three arrays over the observations, counted from lo: the observation that each follows
+    (-1 for none), the distance to it, and the mass. A chain's mass is the mass that is optimal if
+    `level` is the sink's potential.
     """
     size = hi - lo
     follows = np.empty(size, np.int64)
     chain = np.empty(size, np.int64)
     ends = np.empty(size, np.int64)
-    length, members, total = np.zeros(size), np.zeros(size), np.zeros(size)
+    length, chain_size, chain_length = np.zeros(size), np.zeros(size), np.zeros(size)
     chains = 0
     for j in range(size):
-        row, nearest = distances(g, lo + j, lo, max(g.before[lo + j], lo)), -1
+        row, nearest = distances(geometry, lo + j, lo, max(geometry.before[lo + j], lo)), -1
         for c in range(chains):
             if ends[c] < len(row) and (nearest < 0 or row[ends[c]] < row[ends[nearest]]):
                 nearest = c
@@ -48,25 +49,25 @@ def _chains(
         else:
             nearest, chains = chains, chains + 1
         chain[j], ends[nearest] = nearest, j
-        members[nearest] += 1
-        total[nearest] += length[j]
-    mass, whole = np.empty(size), 0.0
+        chain_size[nearest] += 1
+        chain_length[nearest] += length[j]
+    mass, total_mass = np.empty(size), 0.0
     for c in range(chains):
-        whole += members[c] / (level + penalty * total[c])
+        total_mass += chain_size[c] / (level + penalty * chain_length[c])
     for j in range(size):
-        mass[j] = members[chain[j]] / (level + penalty * total[chain[j]]) / whole
+        mass[j] = chain_size[chain[j]] / (level + penalty * chain_length[chain[j]]) / total_mass
     return follows, length, mass
 
 
 @kernel
-def start_from_chains(f: Forest, g: Geometry, penalty: float, lo: int, hi: int) -> None:
-    """Replace the flow by the best greedy one, halving the level while that helps."""
-    clear(f, lo)
-    tabulate(g, lo, lo, hi)
-    admit(f, hi)
-    n, best, level = len(f.mass), -np.inf, float(hi - lo)
+def start_from_chains(forest: Forest, geometry: Geometry, penalty: float, lo: int, hi: int) -> None:
+    """Replace the flow by the best flow on greedy chains, halving the level while that helps."""
+    clear(forest, lo)
+    tabulate(geometry, lo, lo, hi)
+    admit(forest, hi)
+    n, best, level = len(forest.mass), -np.inf, float(hi - lo)
     while level >= 0.5:
-        follows, length, mass = _chains(g, lo, hi, penalty, level)
+        follows, length, mass = _chains(geometry, lo, hi, penalty, level)
         objective, linked = 0.0, False
         for k in range(hi - lo):
             objective += np.log(mass[k]) - penalty * mass[k] * length[k]
@@ -76,10 +77,13 @@ def start_from_chains(f: Forest, g: Geometry, penalty: float, lo: int, hi: int) 
         best, level = objective, level / 2
         for j in range(lo, hi):
             k = j - lo
-            f.parent[j], f.parent[n + j] = 2 * n + 1, 2 * n if follows[k] < 0 else lo + follows[k]
-            f.flow[j] = f.flow[n + j] = f.mass[j] = mass[k]
-            f.length[j], f.length[n + j] = 0.0, length[k]
+            forest.parent[j], forest.parent[n + j] = (
+                2 * n + 1,
+                2 * n if follows[k] < 0 else lo + follows[k],
+            )
+            forest.flow[j] = forest.flow[n + j] = forest.mass[j] = mass[k]
+            forest.length[j], forest.length[n + j] = 0.0, length[k]
             if follows[k] >= 0:
-                f.parent[lo + follows[k]] = ROOT
+                forest.parent[lo + follows[k]] = ROOT
         if not linked:  # no link costs anything, so a lower level gives the same chains
             return

@@ -1,4 +1,4 @@
-"""Reading off the answer, with the rule for ties: the most mass on the latest observation first.
+"""This module reads off the answer, breaking ties in favour of the latest observation.
 
 From here on a flow is a list of arcs among T observations counted from the oldest in play:
 `tail` is an observation or T for the source, and `head` is an observation or T for the sink.
@@ -18,9 +18,12 @@ UNSEEN, START = -1, -2
 
 
 @lean_kernel
-def _note(f: Forest, tails: Ints, heads: Ints, count: int, tail: int, head: int) -> int:
-    """Append an arc outside the forest. Past the end of the arrays it is only counted."""
-    if f.parent[tail] == head or f.parent[head] == tail:
+def _append_idle(forest: Forest, tails: Ints, heads: Ints, count: int, tail: int, head: int) -> int:
+    """Append an arc unless it is in the forest, and return the new count.
+
+    Past the end of the arrays, an arc is only counted.
+    """
+    if forest.parent[tail] == head or forest.parent[head] == tail:
         return count
     if count < len(tails):
         tails[count], heads[count] = tail, head
@@ -29,48 +32,60 @@ def _note(f: Forest, tails: Ints, heads: Ints, count: int, tail: int, head: int)
 
 @lean_kernel
 def idle_tight_arcs(
-    f: Forest, g: Geometry, s: Shortlist, penalty: float, tails: Ints, heads: Ints, count: int
+    forest: Forest,
+    geometry: Geometry,
+    shortlist: Shortlist,
+    penalty: float,
+    tails: Ints,
+    heads: Ints,
+    count: int,
 ) -> int:
-    """Append the tight arcs outside an optimal forest, whose shortlists are fresh.
+    """Append the tight arcs outside an optimal forest, and return the new count of arcs.
 
-    They follow the first `count` arcs, and join the forest's nodes. Returns the new count.
+    The shortlists must be fresh. The arcs go after the first `count` entries of `tails` and
+    `heads`, and their ends are numbered as the forest's nodes.
     """
-    n, lo, u = len(f.mass), f.counts[LO], f.potential
+    n, lo, u = len(forest.mass), forest.counts[LO], forest.potential
     tolerance = TIE * max(u[2 * n + 1] - u[2 * n], 1.0)
-    for j in range(lo, f.counts[HI]):
+    for j in range(lo, forest.counts[HI]):
         floor, tight = u[n + j] - tolerance, 0
         if u[2 * n] > floor:
-            count = _note(f, tails, heads, count, 2 * n, n + j)
+            count = _append_idle(forest, tails, heads, count, 2 * n, n + j)
         if u[j] > u[2 * n + 1] - tolerance:
-            count = _note(f, tails, heads, count, j, 2 * n + 1)
-        while tight < s.size[j] and u[s.tail[j, tight]] - penalty * s.length[j, tight] > floor:
+            count = _append_idle(forest, tails, heads, count, j, 2 * n + 1)
+        while (
+            tight < shortlist.size[j]
+            and u[shortlist.tail[j, tight]] - penalty * shortlist.length[j, tight] > floor
+        ):
             tight += 1
         if tight < SHORTLIST:
             for k in range(tight):
-                count = _note(f, tails, heads, count, s.tail[j, k], n + j)
+                count = _append_idle(forest, tails, heads, count, shortlist.tail[j, k], n + j)
         else:
-            row = distances(g, j, lo, g.before[j])
+            row = distances(geometry, j, lo, geometry.before[j])
             for k in range(len(row)):
                 if u[lo + k] - penalty * row[k] > floor:
-                    count = _note(f, tails, heads, count, lo + k, n + j)
+                    count = _append_idle(forest, tails, heads, count, lo + k, n + j)
     return count
 
 
 @lean_kernel
-def append_forest(f: Forest, tail: Ints, head: Ints, flow: Floats, start: int, count: int) -> int:
-    """Append the forest's arcs to the idle ones at start..count, and number all by observation.
+def append_forest(
+    forest: Forest, tail: Ints, head: Ints, flow: Floats, start: int, count: int
+) -> int:
+    """Append the forest's arcs to the idle arcs at start..count, and number all by observation.
 
     The forest is left as it is. Returns the new count.
     """
-    n, lo, size = len(f.mass), f.counts[LO], f.counts[HI] - f.counts[LO]
+    n, lo, size = len(forest.mass), forest.counts[LO], forest.counts[HI] - forest.counts[LO]
     for e in range(start, count):
         flow[e] = 0.0
-    for k in range(node_count(f)):
-        v = f.order[k]
-        if f.parent[v] != ROOT:
-            tail[count] = v if supplies(f, v) else f.parent[v]
-            head[count] = v + f.parent[v] - tail[count]
-            flow[count] = f.flow[v]
+    for k in range(node_count(forest)):
+        v = forest.order[k]
+        if forest.parent[v] != ROOT:
+            tail[count] = v if supplies(forest, v) else forest.parent[v]
+            head[count] = v + forest.parent[v] - tail[count]
+            flow[count] = forest.flow[v]
             count += 1
     for e in range(start, count):
         tail[e] = min(tail[e] - lo, size)
@@ -91,10 +106,11 @@ def drop_dust(tail: Ints, head: Ints, flow: Floats) -> int:
 
 @kernel
 def favour_latest(size: int, tail: Ints, head: Ints, flow: Floats) -> None:
-    """Among flows on these tight arcs with the same masses, find the one the tie rule picks.
+    """Change `flow` to the flow that the tie rule picks, keeping each observation's mass.
 
-    Latest first, each observation takes terminal mass from earlier ones along augmenting paths.
-    Suppliers are nodes 0..size and demanders follow. What a failed search saw stays unreachable.
+    The arcs must all be tight. Latest first, each observation takes terminal mass from earlier
+    observations along augmenting paths. Suppliers are nodes 0 to `size`, and demanders follow. The
+    nodes that a failed search visited stay unreachable, so they stay marked in `via`.
     """
     first, link = np.empty(2 * size + 2, np.int64), np.empty(2 * len(flow), np.int64)
     via, queue = np.empty(2 * size + 2, np.int64), np.empty(2 * size + 2, np.int64)
@@ -109,22 +125,22 @@ def favour_latest(size: int, tail: Ints, head: Ints, flow: Floats) -> None:
             link[2 * e + 1], first[size + 1 + head[e]] = first[size + 1 + head[e]], 2 * e + 1
     for taker in range(size - 1, 0, -1):
         while terminal[taker] >= 0 and via[taker] == UNSEEN:
-            via[taker], queue[0], done, found, giver = START, taker, 0, 1, -1
-            while done < found and giver < 0:
+            via[taker], queue[0], done, queued, giver = START, taker, 0, 1, -1
+            while done < queued and giver < 0:
                 half = first[queue[done]]
                 done += 1
                 while half >= 0 and giver < 0:  # a supplier gives up flow; a demander draws more
                     e = half >> 1
                     v = tail[e] if half & 1 else size + 1 + head[e]
                     if via[v] == UNSEEN and (half & 1 or flow[e] > DUST):
-                        via[v], queue[found] = e, v
-                        found += 1
+                        via[v], queue[queued] = e, v
+                        queued += 1
                         if v < taker and terminal[v] >= 0 and flow[terminal[v]] > DUST:
                             giver = v
                     half = link[half]
             if giver >= 0:
                 _reroute(size, tail, head, flow, via, terminal, giver, taker)
-                for k in range(found):
+                for k in range(queued):
                     via[queue[k]] = UNSEEN
 
 
