@@ -1,1 +1,1 @@
-"""Publishing a run's recommendation, delivering it, and scoring it later."""
+"""This package publishes a run's recommendation, delivers it, and scores it later."""

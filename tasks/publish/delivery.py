@@ -1,4 +1,4 @@
-"""Delivering the recommendation to the file that `output.forecast` names."""
+"""This module delivers the recommendation to the file that `output.forecast` names."""
 
 import os
 from collections.abc import Collection
@@ -12,18 +12,19 @@ from tasks.answer.frames import FILE_FORMATS, SHEET_ROWS, file_content, format_o
 
 
 def check_delivery(path: str, cube: Location, inputs: Collection[str], rows: int) -> None:
-    """Refuse, before the work, a file that could not be written or must not be.
+    """Refuse, before the run's work starts, a file that cannot or must not be written.
 
-    `inputs` are the local paths and globs that the run reads, and `rows` about as many as it gives.
+    `inputs` are the local paths and globs that the run reads. `rows` is about the number of rows
+    that the file will have.
     """
 
     def refuse(fault: str) -> InputError:
         return InputError(f"output.forecast is {redact(path)}, {fault}.")
 
-    style = Path(path).suffix.removeprefix(".").lower()
-    if style not in FILE_FORMATS:
+    file_format = Path(path).suffix.removeprefix(".").lower()
+    if file_format not in FILE_FORMATS:
         raise refuse("whose format is unknown; end it in .csv, .json, .parquet or .xlsx")
-    if style == "xlsx" and rows > SHEET_ROWS:
+    if file_format == "xlsx" and rows > SHEET_ROWS:
         raise refuse(f"but a sheet cannot hold {rows:,} rows; use .csv or .parquet")
     is_remote = "://" in path.removeprefix("file://")
     target = location_of(path)
@@ -49,7 +50,7 @@ def _matches(path: str, pattern: str) -> bool:
 
 
 def deliver(path: str, answer: Forecasts) -> None:
-    """Replace the file in one step, unless the recommendation is unfit to act on."""
+    """Replace the file atomically, or raise an error if the recommendation is unfit to act on."""
     if answer.faults:
         raise UnfinishedError(f"{path} was not written. {' '.join(answer.faults)}")
     try:

@@ -1,8 +1,11 @@
-"""What the published decisions really cost, beside what their backtests had promised."""
+"""This module compares what the published decisions really cost with what was promised.
+
+The promise is the mean cost in the backtest that stood behind a publication.
+"""
 
 from collections import defaultdict
-from dataclasses import dataclass, field
-from typing import Any
+from dataclasses import dataclass
+from typing import Any, NamedTuple
 
 import numpy as np
 from numpy.lib.stride_tricks import sliding_window_view
@@ -22,20 +25,25 @@ from wpfmodels.problems.weighed import WeighedProblem
 
 FIELDS = ["publication", "last_period", "method", "series_count", "live_cost", "promised_cost"]
 AT_ONCE = 30  # publications that are in memory together, and that a run scores
-RECENT = 7  # the latest scored publications, which are held against the backtest's range
-FEWEST_LIVE, FEWEST_TESTED = 3, 20
-SPREADS = 3  # the range reaches at least so many standard deviations from the promise
+RECENT = 7  # the latest scored publications, which are compared with the backtest's range
+FEWEST_LIVE = 3  # publications with an outcome that a verdict needs
+FEWEST_TESTED = 20  # test origins that a verdict needs
+SPREADS = 3  # the range reaches at least this many standard deviations from the promise
 
 
 @dataclass
 class Scored:
-    """One publication's costs, summed over the series that have an outcome.
+    """A `Scored` holds one publication's costs, summed over the series that have an outcome.
 
     Attributes:
+        excess: (origin of the test,): the backtest's cost at the nearest target less its promise,
+            averaged over the series.
+        series: The number of series in `live` and `promised`.
         live: The cost of what was published, averaged over the targets that have an outcome.
         promised: The backtest's mean cost, for the same series and targets.
-        nearest: The live and the promised cost at the nearest target, and the series in them.
-        excess: (origin of the test,): a series' mean excess over its promise at that target.
+        nearest_live: The live cost at the nearest target alone.
+        nearest_promised: The promised cost at the nearest target alone.
+        nearest_series: The number of series in those two sums.
     """
 
     publication: Publication
@@ -43,35 +51,56 @@ class Scored:
     series: int = 0
     live: float = 0.0
     promised: float = 0.0
-    nearest: Floats = field(default_factory=lambda: np.zeros(3))
+    nearest_live: float = 0.0
+    nearest_promised: float = 0.0
+    nearest_series: int = 0
+
+
+class RecentCost(NamedTuple):
+    """A `RecentCost` holds the mean cost of recent publications, and the backtest's range."""
+
+    publications: int
+    live: float
+    low: float
+    high: float
 
 
 @dataclass(frozen=True)
 class Live:
-    """The publications that have an outcome, oldest first, with one for each last period."""
+    """A `Live` holds the publications that have an outcome, oldest first, one per last period."""
 
     scored: list[Scored]
     notes: list[str]
 
     def records(self) -> list[list[Any]]:
         """Return the FIELDS of each publication."""
-        pairs = ((each.publication, each) for each in self.scored)
-        return [[p.number, p.last_period, p.method, s.series, s.live, s.promised] for p, s in pairs]
+        return [
+            [
+                score.publication.number,
+                score.publication.last_period,
+                score.publication.method,
+                score.series,
+                score.live,
+                score.promised,
+            ]
+            for score in self.scored
+        ]
 
-    def recent(self) -> tuple[int, float, float, float] | None:
-        """Return a count of recent publications, their mean cost, and the ends of its range.
+    def recent(self) -> RecentCost | None:
+        """Return the mean cost of the recent publications, with the range that was to be expected.
 
-        The range is that of as many origins in a row, in the backtest from before those
-        publications. Returns None if there are too few of either.
+        The range is that of the mean over equally many consecutive origins, in the backtest of the
+        oldest of those publications. Returns None if there are too few publications or origins.
         """
-        recent = [each for each in self.scored if each.nearest[2]][-RECENT:]
+        recent = [score for score in self.scored if score.nearest_series][-RECENT:]
         if len(recent) < FEWEST_LIVE or len(recent[0].excess) < FEWEST_TESTED:
             return None
-        live, promised, series = np.mean([each.nearest for each in recent], axis=0).tolist()
+        nearest = [(s.nearest_live, s.nearest_promised, s.nearest_series) for s in recent]
+        live, promised, series = np.mean(nearest, axis=0).tolist()
         means = series * sliding_window_view(recent[0].excess, len(recent)).mean(axis=1)
         reach = SPREADS * max(means.std(), series * recent[0].excess.std() / len(recent) ** 0.5)
         low, high = min(means.min(), -reach), max(means.max(), reach)
-        return len(recent), live, promised + float(low), promised + float(high)
+        return RecentCost(len(recent), live, promised + float(low), promised + float(high))
 
     def verdict(self) -> str:
         """Say whether the live cost is within the backtest's range."""
@@ -93,11 +122,20 @@ class Live:
     def warnings(self) -> list[str]:
         """Return the verdict if the live cost is above the range, and otherwise nothing."""
         recent = self.recent()
-        is_above = recent is not None and recent[1] > recent[3] + 1e-9 * abs(recent[3])
+        is_above = recent is not None and recent.live > recent.high + 1e-9 * abs(recent.high)
         return [self.verdict()] if is_above else []
 
 
-Entry = tuple[Scored, dict[str, Array], int]  # a publication, its arrays, and a series' place there
+class Entry(NamedTuple):
+    """An `Entry` locates one series in the stored arrays of one publication."""
+
+    scored: Scored
+    arrays: dict[str, Array]
+    place: int
+
+    def read(self, name: str) -> Any:
+        """Return the series' part of the array with this name."""
+        return self.arrays[name][self.place]
 
 
 def _score_series(
@@ -105,42 +143,47 @@ def _score_series(
 ) -> None:
     """Add one series' costs to the publications that decided for it."""
     labels = results.labels(row).astype(np.int64)
-    origins = np.array([arrays["origin"][k] for _, arrays, k in entries])
+    origins = np.array([entry.read("origin") for entry in entries])
     known = np.searchsorted(labels, origins, "right")
     usable = (labels[known - 1] == origins) & (known < len(labels))
     order = np.flatnonzero(usable)[np.argsort(known[usable], kind="stable")]
-    entries, series = [entries[k] for k in order], results.item(row).series
+    entries = [entries[k] for k in order]
+    series = results.item(row).series
     if not entries:
         return
     decisions = {
-        name: np.array([arrays[f"decision {name}"][k] for _, arrays, k in entries], float)
+        name: np.array([entry.read(f"decision {name}") for entry in entries], float)
         for name in problem.decision_outputs()
     }
     if not problem.pooled:
         decisions = {name: d[..., : series.values.shape[1]] for name, d in decisions.items()}
     costs = problem.for_series(series).costs_at(decisions, series, known[order], Memo())["cost"]
     costs = results.sweep.scoring.in_table_units(costs.reshape(len(entries), -1))
-    pairs = np.array([costs, [arrays["cost"][k] for _, arrays, k in entries]])
+    # The shape is (live or promised, publication, target).
+    pairs = np.array([costs, [entry.read("cost") for entry in entries]])
     pairs[:, np.isnan(pairs).any(axis=0)] = np.nan
     for k, (live, promised) in enumerate(mean_of_known(pairs).T.tolist()):
-        scored = entries[k][0]
+        scored = entries[k].scored
         if not np.isnan(live):
             scored.series += 1
             scored.live += live
             scored.promised += promised
         if not np.isnan(pairs[0, k, 0]):
-            scored.nearest += [*pairs[:, k, 0], 1]
+            scored.nearest_live += float(pairs[0, k, 0])
+            scored.nearest_promised += float(pairs[1, k, 0])
+            scored.nearest_series += 1
 
 
 def _score(results: Results, problem: WeighedProblem, records: list[Publication]) -> list[Scored]:
-    """Return those of the publications whose arrays are sound, with their costs."""
-    by_series, sound = defaultdict[str, list[Entry]](list), []
+    """Return the publications whose arrays are undamaged, with their costs."""
+    by_series = defaultdict[str, list[Entry]](list)
+    sound = []
     for record in records:
         if arrays := publications.read_arrays(results.location, record.number, record.checksum):
             sums, counts = arrays["excess"]
             sound.append(Scored(record, sums[counts > 0] / counts[counts > 0]))
             for k, name in enumerate(arrays["series"].tobytes().decode().split("\0")[:-1]):
-                by_series[name].append((sound[-1], arrays, k))
+                by_series[name].append(Entry(sound[-1], arrays, k))
     for row in results.rows.tolist():
         if entries := by_series.get(results.names[row]):
             _score_series(results, problem, row, entries)
@@ -148,23 +191,31 @@ def _score(results: Results, problem: WeighedProblem, records: list[Publication]
 
 
 def live_costs(results: Results, latest: int | None = None) -> Live:
-    """Score all publications, or so many of the latest, against the cube's present data."""
+    """Score the publications against the cube's present data.
+
+    If `latest` is given, only that number of the newest publications are scored.
+    """
     problem = results.sweep.problem
     if not isinstance(problem, WeighedProblem) or not can_score(results):
         raise InputError(
             f"--live cannot price the published answers of the problem {results.sweep.kind!r}; "
             "`forecast --as-of` gives them."
         )
-    records, pricing = all_publications(results.location, latest), pricing_of(results)
+    records = all_publications(results.location, latest)
+    pricing = pricing_of(results)
+    # A later publication replaces an earlier one with the same last period.
     standing = list({record.last_period: record for record in records}.values())
-    alike = [record for record in standing if record.pricing == pricing]
-    parts = (alike[start : start + AT_ONCE] for start in range(0, len(alike), AT_ONCE))
-    scored, notes = [each for part in parts for each in _score(results, problem, part)], []
-    if len(alike) < len(standing):
+    comparable = [record for record in standing if record.pricing == pricing]
+    batches = (comparable[start : start + AT_ONCE] for start in range(0, len(comparable), AT_ONCE))
+    scored = [score for batch in batches for score in _score(results, problem, batch)]
+    notes = []
+    if len(comparable) < len(standing):
         notes.append(
-            f"{len(standing) - len(alike):,} publications are left out, as they were for another "
-            "problem or other units."
+            f"{len(standing) - len(comparable):,} publications are left out, as they were for "
+            "another problem or other units."
         )
-    if len(scored) < len(alike):
-        notes.append(f"{len(alike) - len(scored):,} publications are damaged, and are left out.")
-    return Live([each for each in scored if each.series], notes)
+    if len(scored) < len(comparable):
+        notes.append(
+            f"{len(comparable) - len(scored):,} publications are damaged, and are left out."
+        )
+    return Live([score for score in scored if score.series], notes)

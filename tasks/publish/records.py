@@ -1,4 +1,7 @@
-"""Reading published recommendations. It needs no cell, so it is right during a run too."""
+"""This module reads published recommendations.
+
+It reads no cell, so its answers are right even while a run is writing to the cube.
+"""
 
 import hashlib
 import io
@@ -30,7 +33,7 @@ SOURCES = f"{publications.FOLDER}/sources"  # the files that the latest clean ru
 
 @dataclass(frozen=True)
 class Publication:
-    """The description of one published recommendation.
+    """A `Publication` describes one published recommendation.
 
     Attributes:
         published: When it was published, in UTC.
@@ -38,7 +41,7 @@ class Publication:
         data: The fingerprint of the prepared data.
         sweep: A digest of the sweep, with its defaults filled in.
         pricing: A digest of what gives its decisions their meaning: the problem and the units.
-        versions: Those of wpfsweep and its main libraries.
+        versions: The versions of wpfsweep and its main libraries.
         method: The method that was recommended.
         checksum: The SHA-256 of its rows.
     """
@@ -64,15 +67,20 @@ def digest(*parts: Any) -> str:
 
 def publication(location: Location, number: int) -> Publication | None:
     """Return the publication with this number, or None if its description is damaged or gone."""
-    about = publications.read_description(location, number)
-    if about is None:
+    description = publications.read_description(location, number)
+    if description is None:
         return None
-    return Publication(**{field.name: about[field.name] for field in fields(Publication)})
+    return Publication(**{field.name: description[field.name] for field in fields(Publication)})
 
 
 def all_publications(location: Location, latest: int | None = None) -> list[Publication]:
-    """Return the sound ones among all, or among so many of the latest, oldest first."""
-    numbers = publications.numbers(location)[-(latest or 0) :]
+    """Return the undamaged publications, oldest first.
+
+    If `latest` is given, only that number of the newest publications are read.
+    """
+    numbers = publications.numbers(location)
+    if latest:
+        numbers = numbers[-latest:]
     return list(filter(None, (publication(location, number) for number in numbers)))
 
 
@@ -80,9 +88,17 @@ def publication_printouts(records: list[Publication]) -> list[Printout]:
     """Return a table of the latest publications, if there are any."""
     header = ["Number", "Published", "Last period", "Method", "Rows", "Data", "Sweep", "wpfsweep"]
     rows = [
-        [r.number, r.published, r.last_period, r.method, r.rows, r.data[:8], r.sweep[:8], version]
-        for r in records[-SHOWN_PUBLICATIONS:]
-        for version in [r.versions["wpfsweep"]]
+        [
+            record.number,
+            record.published,
+            record.last_period,
+            record.method,
+            record.rows,
+            record.data[:8],
+            record.sweep[:8],
+            record.versions["wpfsweep"],
+        ]
+        for record in records[-SHOWN_PUBLICATIONS:]
     ]
     note = f"--format json lists all {len(records):,}, with their notes and libraries' versions."
     return [Printout(header, rows, "Publications", [note])] if rows else []
@@ -106,13 +122,13 @@ def stamps_of(patterns: Sequence[str]) -> dict[str, list[int]]:
     for pattern in patterns:
         for path in local_files(pattern):
             with suppress(OSError):
-                about = os.stat(path)
-                stamps[path] = [about.st_size, about.st_mtime_ns]
+                status = os.stat(path)
+                stamps[path] = [status.st_size, status.st_mtime_ns]
     return stamps
 
 
 def _age_notes(location: Location, record: Publication, attrs: dict[str, Any]) -> list[str]:
-    """Say so if the cube or the user's files have moved on since the latest publication."""
+    """Return a note if the cube or the user's files have changed since the latest publication."""
     sources = {}
     with suppress(ValueError):
         sources = json.loads(location.read(SOURCES) or b"")
@@ -136,8 +152,11 @@ def _is_number(text: str) -> bool:
     return text.removeprefix("-").isdecimal()
 
 
-def _known_by(records: list[Publication], date: str) -> tuple[list[Publication], bool]:
-    """Return the records of the latest period known by a date, and whether it is that date's."""
+def _latest_records_by(records: list[Publication], date: str) -> tuple[list[Publication], bool]:
+    """Return the records whose last period is the latest that falls on or before a date.
+
+    The second result says whether that period falls on the date itself.
+    """
     from tasks.prepare.schedule import date_span
 
     numbered = _is_number(records[-1].last_period)
@@ -147,7 +166,8 @@ def _known_by(records: list[Publication], date: str) -> tuple[list[Publication],
         if not _is_number(date):
             raise InputError(f"This cube's periods are numbered, so {date!r} must be a number.")
         first: Any = int(date)
-        last, periods = first, np.array(texts, np.int64)
+        last = first
+        periods = np.array(texts, np.int64)
     else:
         first, last = date_span(date)
         zoned = len(date) > len("2020-01-31") and pd.Timestamp(date).tz is not None
@@ -167,14 +187,14 @@ def _as_of(location: Location, date: str) -> tuple[int, list[str]]:
     records = all_publications(location)
     if not records:
         raise InputError(f"{location} has no publication yet; each run that ends cleanly adds one.")
-    (*earlier, record), is_exact = _known_by(records, date)
+    (*earlier, record), is_exact = _latest_records_by(records, date)
     notes = [
         f"Published at {record.published}, when the last period known was {record.last_period}."
     ]
     if not is_exact:
         notes.append(f"Nothing was published for {date} itself, so this is the one before.")
     if earlier:
-        numbers = ", ".join(str(each.number) for each in earlier)
+        numbers = ", ".join(str(replaced.number) for replaced in earlier)
         notes.append(f"It replaced others for that period; --publication gives them: {numbers}.")
     return record.number, notes
 
@@ -187,10 +207,11 @@ def from_the_record(
     as_of: str | None,
     number: int | None,
 ) -> pd.DataFrame | None:
-    """Return a publication's rows, with "notes" in their attrs: by default the latest one's.
+    """Return the rows of a publication, by default the latest, with "notes" in their attrs.
 
-    Returns None where the answer must be worked out from the cells: if it `is_fresh` or not the
-    `recommended` one, if nothing is published, or if the latest lacks one of the `series`.
+    Returns None where the answer must be worked out from the cells: if the caller wants a fresh
+    answer (`is_fresh`) or more than the `recommended` method, if nothing is published, or if the
+    latest publication lacks one of the `series`.
     """
     is_latest = as_of is None and number is None
     if is_latest and (is_fresh or not recommended):
@@ -198,10 +219,11 @@ def from_the_record(
     if is_fresh or (as_of is not None and number is not None):
         raise InputError("Give --as-of or --publication, with no --method and no --quantile.")
     location = location_of(cube)
-    attrs, notes = root.peek(location), list[str]()
+    attrs = root.peek(location)
     if attrs is None:
         raise InputError(f"There is no cube at {location}; make one with `wpfsweep run`.")
     numbers = publications.numbers(location)
+    notes: list[str] = []
     if as_of is not None:
         number, notes = _as_of(location, as_of)
     elif is_latest and not numbers:
@@ -216,7 +238,7 @@ def from_the_record(
     if series:
         frame = frame[frame[SERIES].isin(series)].reset_index(drop=True)
     frame = frame.drop(columns=SERIES)
-    frame.attrs["notes"] = (
-        _age_notes(location, record, attrs) if is_latest else notes
-    ) + record.notes
+    if is_latest:
+        notes = _age_notes(location, record, attrs)
+    frame.attrs["notes"] = notes + record.notes
     return frame

@@ -1,4 +1,4 @@
-"""The publish stage: the recommendation of a clean run goes on record."""
+"""This module is the publish stage, which puts the recommendation of a clean run on record."""
 
 import hashlib
 import json
@@ -9,6 +9,7 @@ from typing import Any
 
 from storage.cubes import publications
 from storage.cubes.groups import DamagedError
+from storage.cubes.location import Location
 from tasks.answer.clock import Clock
 from tasks.answer.forecast import Forecasts
 from tasks.answer.frames import SHOWS_CLOCK
@@ -37,19 +38,39 @@ def pricing_of(results: Results) -> str:
     """Return a digest of the problem and the units, under which a decision can be scored."""
     sweep = results.attrs["sweep"]
     units = [sweep["data"].get(key) for key in UNIT_KEYS]
-    exponents = results.data.attrs.get("exponents") if units[1] == "boxcox" else None
+    is_boxcox = sweep["data"].get("transform") == "boxcox"
+    exponents = results.data.attrs.get("exponents") if is_boxcox else None
     return digest(sweep["problem"], units, exponents, results.attrs["columns"])
 
 
 def _last_period(results: Results) -> str:
+    """Return, as text, the latest period of any series that is still live."""
     last = max(cohort.labels[-1] for cohort in results.cohorts(results.live_rows))
     return Clock.of(results).text(last)
 
 
+def _latest_if_same(location: Location, description: dict[str, Any], rows: bytes) -> int | None:
+    """Return the latest publication's number if it has this description and rows, or else None."""
+    numbers = publications.numbers(location)
+    if not numbers:
+        return None
+    with suppress(DamagedError):
+        record = rows_of(location, numbers[-1])[0]
+        expected = {**description, "checksum": hashlib.sha256(rows).hexdigest()}
+        if all(getattr(record, key) == value for key, value in expected.items()):
+            return numbers[-1]
+    return None
+
+
 def publish(results: Results, answer: Forecasts, sources: dict[str, Any], keep: int | None) -> int:
-    """Put a recommendation on record, unless the latest record is the same. Return its number."""
-    location, frame = results.location, answer.frame.assign(**{SERIES: answer.series})
-    about = {
+    """Put a recommendation on record, unless it repeats the latest, and return its number.
+
+    `sources` comes from `sources_of`. `keep` is the number of publications to keep, or None for
+    all.
+    """
+    location = results.location
+    frame = answer.frame.assign(**{SERIES: answer.series})
+    description = {
         "last_period": _last_period(results),
         "data": results.attrs["fingerprint"],
         "sweep": digest(results.attrs["sweep"]),
@@ -60,16 +81,11 @@ def publish(results: Results, answer: Forecasts, sources: dict[str, Any], keep: 
         "notes": answer.notes,
         "shows_clock": frame.attrs.get(SHOWS_CLOCK, False),
     }
-    rows, number = frame.to_parquet(index=False, compression="zstd"), None
-    for latest in publications.numbers(location)[-1:]:
-        with suppress(DamagedError):
-            record = rows_of(location, latest)[0]
-            same = {**about, "checksum": hashlib.sha256(rows).hexdigest()}
-            if all(getattr(record, key) == value for key, value in same.items()):
-                number = latest
+    rows = frame.to_parquet(index=False, compression="zstd")
+    number = _latest_if_same(location, description, rows)
     if number is None:
-        about["published"] = datetime.now(UTC).isoformat(timespec="seconds")
-        number = publications.add(location, about, rows, answer.promise.stored())
+        description["published"] = datetime.now(UTC).isoformat(timespec="seconds")
+        number = publications.add(location, description, rows, answer.promise.stored())
     location.write(SOURCES, json.dumps(sources).encode())
     if keep is not None:
         publications.keep_latest(location, keep)

@@ -1,4 +1,4 @@
-"""Recognising price bars, whose close is the one column to forecast."""
+"""This module recognises price bars (open, high, low, close), of which the close is forecast."""
 
 import itertools
 
@@ -10,14 +10,24 @@ from tasks.starter.survey import Column, Survey
 from wpfmodels.arrays import Floats
 
 BARS = ("open", "high", "low", "close")
+# These are the names of a closing price, in order of preference.
 CLOSES = (
-    *("adj close", "adjclose", "adjusted close", "adjusted"),
-    *("close", "close last", "last", "price"),
+    "adj close",
+    "adjclose",
+    "adjusted close",
+    "adjusted",
+    "close",
+    "close last",
+    "last",
+    "price",
 )
-MOST_COLUMNS, MOST_ROWS, FEWEST_ROWS = 14, 2000, 12
+MOST_COLUMNS = 14  # a wider table is not searched for bars by its values
+MOST_ROWS = 2000  # of one series are looked at
+FEWEST_ROWS = 12
 
 
 def _closes_by_name(columns: list[Column]) -> list[Column]:
+    """Return the columns that are named like a close, if three parts of a bar are named."""
     names = [words.words(column.name) for column in columns]
     if sum(any(part in name.split() for name in names) for part in BARS) < 3:
         return []
@@ -30,38 +40,41 @@ def _closes_by_name(columns: list[Column]) -> list[Column]:
 
 
 def _close_among(values: Floats) -> int | None:
-    """Return the close's place in (period, column), if four of the columns are bars.
+    """Return the index of the close in `values`, (period, column), if four columns form bars.
 
     The open and the close lie within the high and the low, either may be the higher, and an open
     is nearer to the close before it than a close is to the open before it.
     """
-    above = (values[:, :, None] >= values[:, None, :]).mean(axis=0)
-    for start, close in itertools.permutations(range(values.shape[1]), 2):
-        overnight = np.median(np.abs(values[1:, start] - values[:-1, close]))
-        two_bars = np.median(np.abs(values[1:, close] - values[:-1, start]))
-        if max(above[start, close], above[close, start]) > 0.9 or overnight >= 0.6 * two_bars:
+    share_above = (values[:, :, None] >= values[:, None, :]).mean(axis=0)
+    for opening, close in itertools.permutations(range(values.shape[1]), 2):
+        overnight = np.median(np.abs(values[1:, opening] - values[:-1, close]))
+        two_bars = np.median(np.abs(values[1:, close] - values[:-1, opening]))
+        if (
+            max(share_above[opening, close], share_above[close, opening]) > 0.9
+            or overnight >= 0.6 * two_bars
+        ):
             continue
         near = np.median(np.abs(values - values[:, [close]]), axis=0) < 5 * two_bars
-        near[[start, close]] = False
-        highs = near & (np.minimum(above[:, start], above[:, close]) > 0.98)
-        lows = near & (np.minimum(above[start], above[close]) > 0.98)
+        near[[opening, close]] = False
+        highs = near & (np.minimum(share_above[:, opening], share_above[:, close]) > 0.98)
+        lows = near & (np.minimum(share_above[opening], share_above[close]) > 0.98)
         if highs.any() and lows.any():
             return close
     return None
 
 
-def closing_prices(columns: list[Column], found: Survey, keys: list[str]) -> list[Column]:
-    """Return the closes, if these columns of numbers hold the bars of one or more assets.
+def closing_prices(columns: list[Column], survey: Survey, keys: list[str]) -> list[Column]:
+    """Return the closes, if these numeric columns hold the bars of one or more assets.
 
     Names come first here, as only they tell an adjusted close from a plain one.
     """
     if named := _closes_by_name(columns):
         return named
-    if not 4 <= len(columns) <= MOST_COLUMNS or found.times is None:
+    if not 4 <= len(columns) <= MOST_COLUMNS or survey.times is None:
         return []
-    series = joint_codes(np.zeros(len(found.times)), [c for c in found.columns if c.name in keys])
+    series = joint_codes(np.zeros(len(survey.times)), [c for c in survey.columns if c.name in keys])
     rows = np.flatnonzero(series == np.bincount(series).argmax())
-    rows = rows[np.argsort(found.times[rows], kind="stable")][:MOST_ROWS]
+    rows = rows[np.argsort(survey.times[rows], kind="stable")][:MOST_ROWS]
     prices = [(c, c.numbers[rows]) for c in columns if c.numbers is not None]
     prices = [(column, values) for column, values in prices if (values > 0).mean() > 0.8]
     if len(prices) < 4:

@@ -1,4 +1,4 @@
-"""A sweep for several horizons, whose grids and origins fit the size of the job."""
+"""This module fits the grids and origins of a sweep with several horizons to the job's size."""
 
 import math
 from dataclasses import dataclass
@@ -9,44 +9,51 @@ from tasks.starter.patterns import SeriesPatterns
 from wpfmodels.bases.structural import LONGEST_SEASON
 from wpfmodels.problems.forecast import Forecast
 
-NUMBERS = 6e7  # that the cube should hold, unless that leaves under FEWEST_ORIGINS
+NUMBERS = 6e7  # the most that the cube should hold, unless that leaves under FEWEST_ORIGINS
 FEWEST_ORIGINS = 24  # half of them are the test
 MOST_ORIGINS = 400
 OVERLAP = 6  # origins within one longest horizon; more would repeat what these say
-WIDE_SETTINGS = 9  # about as many as the methods have, unless the job is huge
+WIDE_SETTINGS = 9  # about the number of settings of all methods, unless the job is huge
 SHORT_SEASON = 12  # the structural base is slow on longer ones
-REMEMBERED = 365  # errors that a huge job weighs
+REMEMBERED = 365  # the number of past errors that a huge job weighs
 SMALL = 500  # numbers for a setting at an origin; with fewer, the cube is small anyway
-SINGLE_PRECISION = 1e4  # levels up to so many typical changes leave single floats enough digits
+SINGLE_PRECISION = 1e4  # levels up to this many typical changes leave single floats enough digits
 
 
 @dataclass(frozen=True)
 class Job:
-    """The size of a job: `per_cell` numbers for each setting at each origin, over all series."""
+    """A `Job` holds the size of the work that a sweep asks for.
+
+    Attributes:
+        per_cell: The numbers that are stored for one setting at one origin, over all series.
+        reach: The longest horizon.
+        test: The number of test periods of a typical series.
+    """
 
     per_cell: int
     reach: int
-    test: int  # periods of a typical series
+    test: int
 
     @classmethod
     def of(cls, problem: Forecast, series: int, width: int, test: int) -> "Job":
+        """Return the size of a forecast of `series` series, each with `width` columns."""
         levels = len(problem.levels) if problem.loss == "pinball" else 1
         per_horizon = width * (levels + 2) + 1  # the forecast, its interval and its cost
         return cls(series * len(problem.horizons) * per_horizon, problem.horizons[-1], test)
 
     @property
     def is_huge(self) -> bool:
-        """Whether even the fewest origins leave no room for the wide grids."""
+        """Return whether even the fewest origins leave no room for the wide grids."""
         return self.per_cell * FEWEST_ORIGINS * WIDE_SETTINGS > 4 * NUMBERS
 
     @property
     def origins(self) -> int:
-        """How many origins each series can have."""
+        """Return how many origins each series can have."""
         affordable = int(NUMBERS / (self.per_cell * WIDE_SETTINGS))
         return min(max(affordable, FEWEST_ORIGINS), MOST_ORIGINS)
 
     def step(self, season: int) -> int:
-        """Return the periods between origins, which fall on every place of the season in turn."""
+        """Return the periods between origins, such that origins visit every place of the season."""
         step = max(self.reach // OVERLAP, math.ceil(2 * self.test / self.origins), 1)
         while math.gcd(step, season) > 1:
             step += 1
@@ -56,22 +63,23 @@ class Job:
 def many_horizon_backtest(job: Job, patterns: SeriesPatterns) -> dict[str, Any]:
     """Return the keys of [backtest] that choose the origins."""
     step = job.step(patterns.season)
-    before = max(min(job.origins // 2, patterns.train // (2 * step)), 2)
-    return {"step": step, "lead_in": before, "tuning_window": min(before, 50)}
+    lead_in = max(min(job.origins // 2, patterns.train // (2 * step)), 2)
+    return {"step": step, "lead_in": lead_in, "tuning_window": min(lead_in, 50)}
 
 
 def many_horizon_output(job: Job, patterns: SeriesPatterns) -> dict[str, Any]:
     """Return the keys of [output] that keep the cube small."""
-    worth_it = job.per_cell > SMALL and patterns.level_in_changes < SINGLE_PRECISION
-    narrow = {"precision": "single"} if worth_it else {}
-    return {"weights": False, **narrow, "by_horizon": False}
+    single_suits = job.per_cell > SMALL and patterns.level_in_changes < SINGLE_PRECISION
+    precision = {"precision": "single"} if single_suits else {}
+    return {"weights": False, **precision, "by_horizon": False}
 
 
 def many_horizon_methods(job: Job, patterns: SeriesPatterns) -> Tables:
-    """Return a few unlike bases under each weighting, as a blend does better than a fine grid."""
+    """Return methods with a few dissimilar bases, since a blend does better than a fine grid."""
     slow = patterns.frequent and not patterns.wandering
-    rates, season = [0.03, 0.2] if slow else [0.3, 0.9], patterns.season
-    if season > LONGEST_SEASON // 4 and season % 7 == 0:  # the panel base has the week of hours
+    rates = [0.03, 0.2] if slow else [0.3, 0.9]
+    season = patterns.season
+    if season > LONGEST_SEASON // 4 and season % 7 == 0:  # the panel base covers the weekly cycle
         season //= 7
     cycle = {"season": season, "season_rate": 0.1} if season > 1 else {}
     plain = {"base": "holt_winters", "level_rate": rates, **cycle}
@@ -82,16 +90,16 @@ def many_horizon_methods(job: Job, patterns: SeriesPatterns) -> Tables:
         richer["unlike_covariate"] = 0.03
     decay = float(f"{min(1.5 / min(patterns.train, 200), 0.2):.1g}")
     wpf = {"model": "wpf", "penalty": 100.0, "max_history": WPF_ERRORS, "shared_weights": True}
-    weighings: Tables = {
+    weightings: Tables = {
         "saa": {"model": "saa", **plain, **scale_keys(patterns)},
         "smoothing": {"model": "smoothing", "decay": decay, **richer, **scale_keys(patterns)},
         "wpf": {**wpf, **plain, "scale": "volatility"},
     }
     if job.is_huge:
-        weighings = {"windowing": weighings["saa"] | {"model": "window", "size": REMEMBERED}}
+        weightings = {"windowing": weightings["saa"] | {"model": "window", "size": REMEMBERED}}
     naive_season = {"season": patterns.naive_season} if patterns.naive_season > 1 else {}
     return {
         "naive": {"model": "naive", **naive_season},
-        **weighings,
+        **weightings,
         "blend": {"model": "blend", "shared": "panel"},
     }

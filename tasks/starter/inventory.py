@@ -1,4 +1,4 @@
-"""The starter's sweep for the inventory problem."""
+"""This module chooses the starter's methods and backtest for the inventory problem."""
 
 from typing import Any
 
@@ -8,8 +8,8 @@ from tasks.starter.patterns import SeriesPatterns
 from wpfmodels.problems.inventory import Inventory
 from wpfmodels.problems.stock import LEVELS
 
-CYCLES = 4  # of a season that training must hold, for the rule of thumb to average like periods
-LONGEST_WINDOW = 200  # costs; those of stock are noisy, so the service level is tuned on many
+CYCLES = 4  # the rule of thumb is seasonal only if training holds this many cycles of the season
+LONGEST_WINDOW = 200  # the costs of stock are noisy, so the service level is tuned on many
 
 
 def inventory_tables(
@@ -26,7 +26,7 @@ def inventory_tables(
         methods = {"naive": {}, "saa": {"model": "saa"}, "blend": methods["blend"]}
     season = {"season": patterns.season} if 1 < patterns.season <= patterns.train / CYCLES else {}
     methods["naive"] = {"model": "naive", **season}
-    before = min(patterns.train // problem.review, job.origins, LONGEST_WINDOW * 4 // 3)
-    backtest = {"tuning_window": max(before * 3 // 4, 1), "lead_in": max(before, 1)}
-    narrow = {"precision": "single"} if series > 1 else {}
-    return methods, backtest | {"tune_by": "panel"}, {"weights": False, **narrow}
+    lead_in = min(patterns.train // problem.review, job.origins, LONGEST_WINDOW * 4 // 3)
+    backtest = {"tuning_window": max(lead_in * 3 // 4, 1), "lead_in": max(lead_in, 1)}
+    precision = {"precision": "single"} if series > 1 else {}
+    return methods, backtest | {"tune_by": "panel"}, {"weights": False, **precision}

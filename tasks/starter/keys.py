@@ -1,4 +1,4 @@
-"""Guessing which columns name a series."""
+"""This module guesses the keys, which are the columns that name each row's series."""
 
 import itertools
 from collections.abc import Iterator
@@ -13,115 +13,147 @@ from tasks.starter.repeats import chance_repeats, joint_codes, repeated_share
 from tasks.starter.survey import Column, Survey
 from tasks.starter.vocabulary import says
 
-FEWEST_ROWS = 4  # of a series, on average
+FEWEST_ROWS = 4  # that a series must have, on average
 MOST_CANDIDATES = 9
 MOST_KEYS = 4
-NO_CHANCE = 12  # if chance would repeat so many times and the rows repeat none, they are series
+# Groups of rows are series if they repeat no time, where chance would give more repeats than this.
+NO_CHANCE = 12
 
 
 def named_as_key(column: Column) -> bool:
-    """A number is a key by its name only if that does not also name a quantity."""
+    """Return whether the column's name is that of a key, such as an item, a place or an id.
+
+    A numeric column counts only if it holds integers, and its name does not also name a quantity.
+    """
     name = column.name
-    if column.numbers is not None and (not column.whole or is_measure(name)):
+    if column.numbers is not None and (not column.is_integer or is_measure(name)):
         return False
     return says(name, words.ITEM, words.PLACE, words.IDENTIFIER)
 
 
 def is_measure(name: str) -> bool:
+    """Return whether a name is that of a quantity, a price or a load, and not of an identifier."""
     return says(name, words.QUANTITY, words.PRICE, words.LOAD) and not says(name, words.IDENTIFIER)
 
 
-def _candidates(found: Survey) -> list[Column]:
-    """The likeliest first."""
+def _candidates(survey: Survey) -> list[Column]:
+    """Return the columns that could be keys, the likeliest first."""
     columns = [
         column
-        for column in found.columns
-        if (column.numbers is None or (column.whole and not is_measure(column.name)))
+        for column in survey.columns
+        if (column.numbers is None or (column.is_integer and not is_measure(column.name)))
         and (
             named_as_key(column) or not says(column.name, words.CALENDAR, words.PLANNED, words.FLAG)
         )
     ]
     columns.sort(key=lambda column: (not named_as_key(column), column.numbers is not None))
-    usable = (c for c in columns if 1 < len(c.cells[0]) <= len(c.cells[1]) / FEWEST_ROWS)
-    filled = (c for c in usable if c.cells[0][0] or (c.cells[1] == 0).mean() < 0.05)
+    usable = (c for c in columns if 1 < len(c.texts) <= len(c.codes) / FEWEST_ROWS)
+    filled = (c for c in usable if c.texts[0] or (c.codes == 0).mean() < 0.05)
     return list(itertools.islice(filled, MOST_CANDIDATES))
 
 
-def _series(columns: tuple[Column, ...]) -> tuple[Array, int]:
-    codes, table = combine([(column.cells[1], len(column.cells[0])) for column in columns])
+def _series_codes(columns: tuple[Column, ...]) -> tuple[Array, int]:
+    """Return the code of each row's series under these keys, as (row,), and the count of series."""
+    codes, table = combine([(column.codes, len(column.texts)) for column in columns])
     return codes, len(table)
 
 
 def _repeats(moments: Array, codes: Array | None = None) -> float:
-    """The share of rows whose series has an earlier row at that time."""
+    """Return the share of rows whose series has an earlier row at the same time.
+
+    `moments` and `codes` are (row,), and number the times and the series.
+    """
     joint = moments if codes is None else codes.astype(np.int64) * (moments.max() + 1) + moments
     return 1 - len(np.unique(joint)) / len(joint)
 
 
-def _subsets(candidates: list[Column], spare: int) -> Iterator[tuple[Column, ...]]:
-    """Those of likely keys first. At least one of the `spare` numeric columns stays a target."""
+def _subsets(candidates: list[Column], numeric_count: int) -> Iterator[tuple[Column, ...]]:
+    """Yield the subsets of the candidates, those made of likely keys first.
+
+    No subset takes all of the table's `numeric_count` numeric columns, since one must be the
+    target.
+    """
     sizes = range(1, MOST_KEYS + 1)
-    subsets = [own for size in sizes for own in itertools.combinations(candidates, size)]
-    subsets.sort(key=lambda own: sum(c.numbers is not None and not named_as_key(c) for c in own))
-    return (own for own in subsets if sum(c.numbers is not None for c in own) < spare)
+    subsets = [subset for size in sizes for subset in itertools.combinations(candidates, size)]
+    subsets.sort(
+        key=lambda subset: sum(c.numbers is not None and not named_as_key(c) for c in subset)
+    )
+    return (
+        subset for subset in subsets if sum(c.numbers is not None for c in subset) < numeric_count
+    )
 
 
-def _told_apart(candidates: list[Column], spare: int, moments: Array) -> list[Column]:
-    """The fewest columns under which no series repeats a time, and few lack most times."""
-    rows, stamps, nearly = len(moments), moments.max() + 1, list[Column]()
-    sparse: list[Column] = []
-    for own in _subsets(candidates, spare):
-        if np.prod([float(len(c.cells[0])) for c in own]) * stamps < 0.98 * rows:
+def _least_coverage(keys: tuple[Column, ...]) -> float:
+    """Return the share of all times that series must have, for these keys to be believed."""
+    if all(named_as_key(c) and not says(c.name, words.RECORD) for c in keys):
+        return 0
+    return 0.2 if all(c.numbers is None for c in keys) else 0.7
+
+
+def _separating_keys(candidates: list[Column], numeric_count: int, moments: Array) -> list[Column]:
+    """Return the fewest columns under which no series repeats a time, and few lack most times."""
+    rows = len(moments)
+    stamps = moments.max() + 1
+    nearly: list[Column] = []  # the first subset that leaves hardly any repeats
+    sparse: list[Column] = []  # the first that leaves none, but whose series lack most times
+    for subset in _subsets(candidates, numeric_count):
+        if np.prod([float(len(c.texts)) for c in subset]) * stamps < 0.98 * rows:
             continue
-        codes, count = _series(own)
-        evident = all(named_as_key(c) and not says(c.name, words.RECORD) for c in own)
-        share = 0 if evident else 0.2 if all(c.numbers is None for c in own) else 0.7
-        if rows < count * max(FEWEST_ROWS, share * stamps):
-            may_be_sparse = not any(says(c.name, words.RECORD) for c in own) and not sparse
+        codes, count = _series_codes(subset)
+        if rows < count * max(FEWEST_ROWS, _least_coverage(subset) * stamps):
+            may_be_sparse = not any(says(c.name, words.RECORD) for c in subset) and not sparse
             if may_be_sparse and chance_repeats(moments, codes) > NO_CHANCE:
-                sparse = [] if _repeats(moments, codes) else list(own)
+                sparse = [] if _repeats(moments, codes) else list(subset)
         else:
             repeats = _repeats(moments, codes)
             if not repeats:
-                return list(own)
-            nearly = nearly or (list(own) if repeats < 0.02 else [])
-    return sparse or nearly or _all_needed(candidates, moments)
+                return list(subset)
+            if not nearly and repeats < 0.02:
+                nearly = list(subset)
+    return sparse or nearly or _many_text_keys(candidates, moments)
 
 
-def _all_needed(candidates: list[Column], moments: Array) -> list[Column]:
-    """Return the columns of text that together leave no repeat, where it takes many of them."""
+def _many_text_keys(candidates: list[Column], moments: Array) -> list[Column]:
+    """Return the text columns that together leave no repeat, if there are over MOST_KEYS to try."""
     needed = [c for c in candidates if c.numbers is None and not says(c.name, words.RECORD)]
     if len(needed) <= MOST_KEYS or repeated_share(joint_codes(moments, needed)):
         return []
     for column in needed[::-1]:
         fewer = [other for other in needed if other is not column]
-        needed = needed if repeated_share(joint_codes(moments, fewer)) else fewer
-    return needed if chance_repeats(moments, _series(tuple(needed))[0]) > NO_CHANCE else []
+        if not repeated_share(joint_codes(moments, fewer)):
+            needed = fewer
+    return needed if chance_repeats(moments, _series_codes(tuple(needed))[0]) > NO_CHANCE else []
 
 
-def _of_records(candidates: list[Column]) -> list[Column]:
-    """Order lines are summed by item and by place, not by customer or receipt."""
+def _keys_of_records(candidates: list[Column]) -> list[Column]:
+    """Return the keys by which order lines are summed: place and item, not customer or receipt."""
     chosen: list[Column] = []
     for meaning in (words.PLACE, words.ITEM):
-        fit = [c for c in candidates if says(c.name, meaning) and not says(c.name, words.RECORD)]
-        chosen += [c for c in sorted(fit, key=lambda c: -len(c.cells[0])) if c not in chosen][:1]
-    thin = len(chosen) > 1 and _series(tuple(chosen))[1] * 5 * FEWEST_ROWS > len(chosen[0].cells[1])
+        matching = [
+            c for c in candidates if says(c.name, meaning) and not says(c.name, words.RECORD)
+        ]
+        chosen += [c for c in sorted(matching, key=lambda c: -len(c.texts)) if c not in chosen][:1]
+    thin = len(chosen) > 1 and _series_codes(tuple(chosen))[1] * 5 * FEWEST_ROWS > len(
+        chosen[0].codes
+    )
     return chosen[1:] if thin else chosen
 
 
-def guess_series(found: Survey, has_target: bool, settled: list[Column]) -> list[Column]:
-    """Return the keys that are needed beside the `settled` ones, in the order of the table.
+def guess_series(survey: Survey, has_target: bool, fixed_keys: list[Column]) -> list[Column]:
+    """Return the keys that are needed beside `fixed_keys`, in the order of the table.
 
     `has_target` says that a target lies outside the survey.
     """
-    candidates = _candidates(found)
-    if found.times is None:
-        blocks = (c for c in candidates if np.count_nonzero(np.diff(c.cells[1])) < len(c.cells[0]))
+    candidates = _candidates(survey)
+    if survey.times is None:
+        blocks = (c for c in candidates if np.count_nonzero(np.diff(c.codes)) < len(c.texts))
         return [c for c in blocks if named_as_key(c)][:1]
-    moments = joint_codes(found.times, settled)
+    moments = joint_codes(survey.times, fixed_keys)
     if _repeats(moments) > 0.02:
-        spare = sum(c.numbers is not None for c in found.columns) + has_target
-        chosen = _told_apart(candidates, spare, moments) or _of_records(candidates)
+        numeric_count = sum(c.numbers is not None for c in survey.columns) + has_target
+        chosen = _separating_keys(candidates, numeric_count, moments) or _keys_of_records(
+            candidates
+        )
     else:
         chosen = [
             c
@@ -129,14 +161,16 @@ def guess_series(found: Survey, has_target: bool, settled: list[Column]) -> list
             if SERIES_NAME.fullmatch(words.words(c.name))
             or (
                 (c.numbers is None or named_as_key(c))
-                and interleaves(c.name, c.cells[1], found.times)
+                and interleaves(c.name, c.codes, survey.times)
             )
-        ][:1] or _of_records([c for c in candidates if are_records(found.times)])
+        ][:1]
+        if not chosen and candidates and are_records(survey.times):
+            chosen = _keys_of_records(candidates)
     return sorted(chosen, key=lambda column: column.place)
 
 
 def are_records(times: Array) -> bool:
-    """Whether stamps fall at any time of day, as sales do, and not at regular steps."""
+    """Return whether the stamps fall at any time of day, as sales do, and not at regular steps."""
     steps = np.diff(np.unique(times))
     if times.dtype.kind != "M" or len(steps) < 20 or not (times.view(np.int64) % 86_400e6).any():
         return False

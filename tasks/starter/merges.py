@@ -1,4 +1,4 @@
-"""Stopping before rows are summed, averaged or pooled while a column tells them apart."""
+"""This module refuses to sum, average or pool rows unasked while a column tells them apart."""
 
 import shlex
 
@@ -10,33 +10,37 @@ from tasks.starter.survey import Column, Survey
 from tasks.starter.vocabulary import says
 
 
-def possible_keys(found: Survey, keys: list[str], used: list[str]) -> list[Column]:
+def possible_keys(survey: Survey, keys: list[str], used: list[str]) -> list[Column]:
     """Return the unused columns that differ among rows of one series and one time.
 
     Amounts and prices do not count, since they differ among any rows.
     """
-    if found.times is None:
+    if survey.times is None:
         return []
-    columns = [*found.columns, *found.other_times]
-    codes = joint_codes(found.times, [column for column in columns if column.name in keys])
+    columns = [*survey.columns, *survey.other_times]
+    codes = joint_codes(survey.times, [column for column in columns if column.name in keys])
     unused = (column for column in columns if column.name not in keys + used)
-    labels = (c for c in unused if c.numbers is None or (c.whole and not _is_amount(c)))
+    labels = (c for c in unused if c.numbers is None or (c.is_integer and not _is_amount(c)))
     return telling_columns(codes, labels)
 
 
 def _is_amount(column: Column) -> bool:
+    """Return whether the column is named like something that is measured, and not like a key."""
     measured = is_measure(column.name) or says(column.name, words.AMOUNT, words.CIRCUMSTANCE)
     return measured and not named_as_key(column)
 
 
 def recurring(columns: list[Column]) -> list[Column]:
-    """Return the columns whose values recur as a series' name does, and an order's does not."""
-    often = (c for c in columns if FEWEST_ROWS * len(c.cells[0]) <= len(c.cells[1]))
+    """Return the columns whose values recur, as a series' name does and an order's does not."""
+    often = (c for c in columns if FEWEST_ROWS * len(c.texts) <= len(c.codes))
     return [column for column in often if not says(column.name, words.RECORD, words.PAYMENT)]
 
 
 def refuse_merge(columns: list[Column], keys: list[str], verb: str, remedy: str) -> None:
-    """Stop if there are such columns. `remedy` is the flag that asks for the merge."""
+    """Refuse to merge rows that differ in these `columns`; do nothing if there are none.
+
+    `verb` names the merge, as "summed" does. `remedy` is the flag that asks for it.
+    """
     if not columns:
         return
     flags = " ".join(f"--series {shlex.quote(name)}" for name in [*keys, columns[0].name])

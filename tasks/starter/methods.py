@@ -1,4 +1,4 @@
-"""Methods and grids that suit the size, scale and rhythm of prepared data."""
+"""This module chooses methods and grids that suit the size, scale and seasons of the data."""
 
 from typing import Any
 
@@ -10,15 +10,16 @@ from wpfmodels.problems.apart import ColumnsApart
 from wpfmodels.regimes.base import RegimeModel
 from wpfmodels.seasons import YEAR, lengths
 
-WPF_OBSERVATIONS = 300  # at once, so that a first run is quick
-WPF_ERRORS = 100
+WPF_OBSERVATIONS = 300  # the most that WPF weighs at once, so that a first run is quick
+WPF_ERRORS = 100  # the same limit, where WPF weighs a base's errors
 POOLED_PENALTIES = (2.0, 20.0, 200.0, 2000.0)  # per typical distance
 SHORT = 16  # training periods; with fewer, a grid of bases cannot be tuned
 
-Tables = dict[str, dict[str, Any]]
+Tables = dict[str, dict[str, Any]]  # tables of a sweep file, by name
 
 
 def _weighting(periods: int, pooled: bool) -> Tables:
+    """Return equal weights, windowing and smoothing, with grids for this many training periods."""
     shortest = 1 if pooled else min(max(periods // 20, 3), 12)
     windows = {"start": shortest, "stop": max(periods, shortest), "num": 12, "scale": "log"}
     slowest = float(f"{0.2 / periods:.1g}")
@@ -31,8 +32,9 @@ def _weighting(periods: int, pooled: bool) -> Tables:
 
 
 def _bases(patterns: SeriesPatterns) -> tuple[dict[str, Any], dict[str, Any]]:
-    """The keys of a wide grid of bases, and those of one middling base."""
-    season, slow = patterns.seasons, patterns.frequent and not patterns.wandering
+    """Return the keys of a wide grid of bases, and the keys of one middling base."""
+    season = patterns.seasons
+    slow = patterns.frequent and not patterns.wandering
     short = min(lengths(season), default=1) <= LONGEST_SEASON // 4
     grid: dict[str, Any] = {
         "base": ["holt_winters", "structural"] if short else "holt_winters",
@@ -40,23 +42,23 @@ def _bases(patterns: SeriesPatterns) -> tuple[dict[str, Any], dict[str, Any]]:
         **({} if slow else {"trend_rate": [0.0, 0.1]}),
         **({"logs": [False, True]} if patterns.positive else {}),
     }
-    one: dict[str, Any] = {"base": "holt_winters", "level_rate": 0.1 if slow else 0.4}
+    middling: dict[str, Any] = {"base": "holt_winters", "level_rate": 0.1 if slow else 0.4}
     if season != 1:
         grid |= {"season": season, "season_rate": [0.02, 0.12] if slow else [0.0, 0.1, 0.35]}
-        one |= {"season": season, "season_rate": 0.1}
+        middling |= {"season": season, "season_rate": 0.1}
     if season == YEAR and slow:  # so few cycles have been seen that it may be no season at all
         grid["season_rate"] = [0.0, 0.12]
     if patterns.closed:
-        grid["keep_zeros"] = one["keep_zeros"] = True
+        grid["keep_zeros"] = middling["keep_zeros"] = True
     if patterns.yearly and isinstance(grid["base"], list):
         grid["yearly"] = 6
-    if patterns.large:
+    if patterns.large:  # thin the grid, by keeping only the second value of these lists
         grid |= {
             key: grid[key][1]
             for key in ("base", "logs", "season_rate")
             if type(grid.get(key)) is list
         }
-    return grid, one
+    return grid, middling
 
 
 def scale_keys(patterns: SeriesPatterns) -> dict[str, Any]:
@@ -77,12 +79,12 @@ def _naive(patterns: SeriesPatterns, season: int) -> dict[str, Any]:
 
 
 def _on_bases(patterns: SeriesPatterns, season: int) -> Tables:
-    """The papers' weightings of a base's errors."""
-    grid, one = _bases(patterns)
+    """Return methods that apply the papers' weightings to a base's errors."""
+    grid, middling = _bases(patterns)
     scale = scale_keys(patterns)
     context: dict[str, Any] = {"unlike_covariate": 0.03} if patterns.covariates else {}
     seasonal = {"unlike_season": 0.1 if patterns.frequent else 0.3} if patterns.seasons != 1 else {}
-    # Only a closed place's errors are all 0, so only they leave its forecast at 0.
+    # Where a place of the season is always 0, only errors from that place keep its forecast at 0.
     closed = {"unlike_season": 0.0} if patterns.closed else {}
     memory = min(patterns.train, 200)
     return {
@@ -91,7 +93,7 @@ def _on_bases(patterns: SeriesPatterns, season: int) -> Tables:
         "windowing": {
             "model": "window",
             "size": max(memory // 3, 4),
-            **one,
+            **middling,
             "level_rate": grid["level_rate"],
             **scale,
             **closed,
@@ -106,9 +108,9 @@ def _on_bases(patterns: SeriesPatterns, season: int) -> Tables:
         },
         "wpf": {
             "model": "wpf",
-            "penalty": [10.0, 100.0][patterns.large :],
+            "penalty": [100.0] if patterns.large else [10.0, 100.0],
             "max_history": WPF_ERRORS,
-            **one,
+            **middling,
             **(scale | closed if closed else {"scale": "volatility"}),
         },
     }
@@ -129,7 +131,7 @@ def _with_trend() -> Tables:
 
 
 def _on_values(problem: Problem, patterns: SeriesPatterns) -> Tables:
-    """Return the papers' methods as they are."""
+    """Return the papers' methods as published, which weigh the values and not a base's errors."""
     season = 1 if problem.data_needs.returns else patterns.naive_season
     methods = {"naive": _naive(patterns, season)}
     methods |= _weighting(patterns.train, problem.pooled)
@@ -162,12 +164,13 @@ def _on_values(problem: Problem, patterns: SeriesPatterns) -> Tables:
 
 
 def _regimes(periods: int) -> Tables:
+    """Return the methods that label regimes, with windows that fit into this many periods."""
     windows = [size for size in (20, 35, 60) if 4 * size <= periods] or [max(periods // 4, 2)]
-    own = {"window": windows[len(windows) // 2]}
+    middle_window = {"window": windows[len(windows) // 2]}
     return {
         "wkmeans": {"model": "wkmeans", "n_clusters": 2, "window": windows},
-        "mkmeans": {"model": "mkmeans", **own},
-        "hmm": {"model": "hmm", **own},
+        "mkmeans": {"model": "mkmeans", **middle_window},
+        "hmm": {"model": "hmm", **middle_window},
     }
 
 

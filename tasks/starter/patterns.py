@@ -1,4 +1,4 @@
-"""What the training periods of prepared series show."""
+"""This module measures what the training periods of the prepared series show."""
 
 from dataclasses import dataclass
 
@@ -36,7 +36,7 @@ def training_readings(dataset: Dataset, counts: list[int]) -> Ints:
 
 
 def _columns(series: Series, count: int, pooled: bool) -> list[Floats]:
-    """Return the training values of each column; of pooled periods, their means.
+    """Return each column's training values as (period,), or for pooled periods their means.
 
     A period that was not observed is NaN.
     """
@@ -47,30 +47,32 @@ def _columns(series: Series, count: int, pooled: bool) -> list[Floats]:
 
 @dataclass
 class SeriesPatterns:
-    """What a sample of the series shows in training. Only `count_unit` has units."""
+    """This class holds what a sample of the series shows. Only `count_unit` has units."""
 
-    train: int  # periods of a typical series
-    longest: int  # and of the one that has most
-    season: int
+    train: int  # the number of training periods of a typical series
+    longest: int  # the most training periods that any series has
+    season: int  # the length of the season that suits best; 1 if there is none
     seasons: int | str  # what to write as the key `season`: 7, "24, 168" or "year"
     closed: bool  # some place of the season is always 0
-    naive_season: int
+    naive_season: int  # the season for the rule of thumb
     changes: bool  # the prepared values are changes or returns
-    unitless: bool
-    positive: bool  # they keep the data's zero, and hardly any is below it
-    count_unit: float | None  # the size of one count, if they are counts
-    frequent: bool  # periods are weeks or shorter
-    wandering: bool
-    yearly: bool  # they are frequent, and span years
-    covariates: bool
-    large: bool
-    readings: int  # in a typical period
-    test: int  # periods of a typical series after the split
-    level_in_changes: float  # the most that any series' size is, in its typical changes
+    unitless: bool  # the transform is one of UNITLESS
+    positive: bool  # the prepared values keep the data's zero, and hardly any is below it
+    count_unit: float | None  # the size of one count, if the values are counts
+    frequent: bool  # periods are weeks or shorter, or are numbered and many
+    wandering: bool  # steps are small beside the spread, as with prices
+    yearly: bool  # periods are weeks or shorter, and span years
+    covariates: bool  # there are covariates or holidays
+    large: bool  # there are so many periods in all that the grids must be thinner
+    readings: int  # the number of readings in a typical period
+    test: int  # the number of periods of a typical series after the split
+    level_in_changes: float  # the largest ratio of a series' size to its typical change
 
     @classmethod
     def of(cls, sweep: Sweep, dataset: Dataset) -> "SeriesPatterns":
-        data, counts = sweep.data, training_counts(sweep, dataset)
+        """Measure the patterns in the training periods of the dataset."""
+        data = sweep.data
+        counts = training_counts(sweep, dataset)
         assert isinstance(data, FileData)
         training = [
             (item.series, values)
@@ -79,19 +81,22 @@ class SeriesPatterns:
         ]
         training = [training[k] for k in sampled([values for _, values in training])]
         observed = [values[~np.isnan(values)] for _, values in training]
-        every = np.concatenate([np.zeros(0), *observed])
+        all_values = np.concatenate([np.zeros(0), *observed])
         lengths = [len(item.labels) for item in dataset.panel]
         train = int(np.median([n for n in np.minimum(counts, lengths) if n] or [1]))
         longest = int(np.minimum(counts, lengths).max())
         series = training[0][0] if training else dataset.panel[0].series
-        season, calendar = find_season(training), series.periods.calendar
+        season = find_season(training)
+        calendar = series.periods.calendar
         seasons = find_seasons(training, season)
-        steps = [np.diff(values).std() / values.std() for values in observed if np.ptp(values)]
+        relative_steps = [
+            np.diff(values).std() / values.std() for values in observed if np.ptp(values)
+        ]
         heights = [np.abs(x).max() / np.abs(np.diff(x)).mean() for x in observed if np.ptp(x)]
         frequent = calendar.unit == "us" and calendar.step <= 7 * DAY
         changes = data.transform in DIFFERENCING or data.values_are != "levels"
         keeps_zero = data.transform == "none" and not data.baseline_days and not changes
-        positive = keeps_zero and are_rare(every < 0)
+        positive = keeps_zero and are_rare(all_values < 0)
         readings = training_readings(dataset, counts) if sweep.problem.pooled else np.zeros(0)
         return cls(
             train=train,
@@ -103,9 +108,9 @@ class SeriesPatterns:
             changes=changes,
             unitless=data.transform in UNITLESS,
             positive=positive,
-            count_unit=count_step(every) if positive else None,
+            count_unit=count_step(all_values) if positive else None,
             frequent=frequent or (calendar.unit == "n" and train > 300),
-            wandering=bool(steps and np.median(steps) < 0.7),
+            wandering=bool(relative_steps and np.median(relative_steps) < 0.7),
             yearly=frequent and train * calendar.step >= 0.7 * TWO_YEARS * DAY,
             covariates=bool(dataset.covariates or data.holidays),
             large=bool(np.minimum(counts, lengths).sum() > 1.4 * LARGE),

@@ -1,4 +1,4 @@
-"""Finding the columns that are known in advance, as they are filled in beyond the last outcome."""
+"""This module finds covariates by the sign that they are filled in beyond the last outcome."""
 
 import shlex
 from typing import Any
@@ -17,12 +17,12 @@ from tasks.starter.vocabulary import says
 from wpfmodels.arrays import Bools
 from wpfmodels.calendars import weekdays
 
-MOST_CATEGORIES = 60
+MOST_CATEGORIES = 60  # a column with more distinct values is not taken for categories
 FEW_VALUES = 12
 
 
 def _has_value(column: Any) -> Bools:
-    """Return which cells of an Arrow column are not missing."""
+    """Return a mask, as (row,), of the cells of an Arrow column that are not missing."""
     if is_coded(column):
         return np.asarray(_has_value(column.dictionary)[column.indices.to_numpy()])
     if is_text(column):
@@ -30,56 +30,61 @@ def _has_value(column: Any) -> Bools:
     return np.asarray(column.is_valid() if not pa.types.is_null(column.type) else False)
 
 
-def _last_time(found: Survey, column: Column) -> Any:
+def _last_time(survey: Survey, column: Column) -> Any:
     """Return the last time at which a column has a value, in the whole sheet."""
-    sheet, times = found.whole
+    sheet, times = survey.full_sheet, survey.full_times
     assert times is not None
     has_value = _has_value(sheet.columns[column.place])
     return times[has_value].max() if has_value.any() else times.min()
 
 
-def filled_beyond(found: Survey, targets: list[Column], columns: list[Column]) -> list[Column]:
-    """Return those of the columns that have a value after every target's last."""
-    times = found.whole[1]
+def filled_beyond(survey: Survey, targets: list[Column], columns: list[Column]) -> list[Column]:
+    """Return the `columns` that have a value later than the last value of every target."""
+    times = survey.full_times
     if times is None or not targets or not columns:
         return []
     end = times.max()
-    if any(_last_time(found, target) == end for target in targets):
+    if any(_last_time(survey, target) == end for target in targets):
         return []
-    last_outcome = max(_last_time(found, target) for target in targets)
-    return [column for column in columns if _last_time(found, column) > last_outcome]
+    last_outcome = max(_last_time(survey, target) for target in targets)
+    return [column for column in columns if _last_time(survey, column) > last_outcome]
 
 
-def plans_among(found: Survey, numbers: list[Column]) -> list[Column]:
+def plans_among(survey: Survey, numbers: list[Column]) -> list[Column]:
     """Return the columns that go on after the others, and look like plans rather than outcomes.
 
     A plan keeps to a few values or changes seldom. A column that goes on and does neither is more
     likely to be a series that is published sooner, unless it has decimals beside counts.
     """
-    if found.times is None or not 1 < len(numbers) <= FEW_VALUES:
+    if survey.times is None or not 1 < len(numbers) <= FEW_VALUES:
         return []
-    lasts = [_last_time(found, column) for column in numbers]
-    ending = [c for c, last in zip(numbers, lasts, strict=True) if last < max(lasts)]
-    going = [column for column in numbers if column not in ending]
-    if ending and all(says(column.name, words.PLAN) for column in going):
-        return going
-    if not ending or (all(map(_is_stepped, ending)) and not any(c.whole for c in ending)):
+    last_times = [_last_time(survey, column) for column in numbers]
+    ending = [c for c, last in zip(numbers, last_times, strict=True) if last < max(last_times)]
+    continuing = [column for column in numbers if column not in ending]
+    if ending and all(says(column.name, words.PLAN) for column in continuing):
+        return continuing
+    if not ending or (all(map(_is_stepped, ending)) and not any(c.is_integer for c in ending)):
         return []
-    counts, few = all(column.whole for column in ending), all(map(_is_stepped, ending))
+    counts_end = all(column.is_integer for column in ending)
+    stepped_end = all(map(_is_stepped, ending))
     are_plans = (
-        (counts and not column.whole) or (_is_stepped(column) and (column.binary or not few))
-        for column in going
+        (counts_end and not column.is_integer)
+        or (_is_stepped(column) and (column.is_binary or not stepped_end))
+        for column in continuing
     )
-    is_sold = any(says(column.name, words.QUANTITY) for column in going)
-    return going if all(are_plans) and not is_sold else []
+    is_sold = any(says(column.name, words.QUANTITY) for column in continuing)
+    return continuing if all(are_plans) and not is_sold else []
 
 
-def ragged_hint(found: Survey, targets: list[Column]) -> str:
-    """Return how to make a plan of a target that goes on after the others, if one of a few does."""
-    if found.times is None or not 1 < len(targets) <= 3:
+def ragged_hint(survey: Survey, targets: list[Column]) -> str:
+    """Return a hint on making covariates of targets that go on after another target, or "".
+
+    The hint is given only where there are two or three targets.
+    """
+    if survey.times is None or not 1 < len(targets) <= 3:
         return ""
-    first = min(targets, key=lambda target: _last_time(found, target))
-    names = [column.name for column in filled_beyond(found, [first], targets)]
+    first = min(targets, key=lambda target: _last_time(survey, target))
+    names = [column.name for column in filled_beyond(survey, [first], targets)]
     if not names:
         return ""
     return (
@@ -88,47 +93,49 @@ def ragged_hint(found: Survey, targets: list[Column]) -> str:
     )
 
 
-def is_fixed_by_series(found: Survey, keys: list[str], column: Column) -> bool:
+def is_fixed_by_series(survey: Survey, keys: list[str], column: Column) -> bool:
     """Return whether the column has one value within each series."""
-    rows = len(column.cells[1])
-    return _follows(
-        column, joint_codes(np.zeros(rows), (c for c in found.columns if c.name in keys))
-    )
+    rows = len(column.codes)
+    series = joint_codes(np.zeros(rows), (c for c in survey.columns if c.name in keys))
+    return _is_fixed_within(column, series)
 
 
 def _is_stepped(column: Column) -> bool:
+    """Return whether the column keeps to a few values, or mostly repeats the row before."""
     values = column.training_values
     return len(np.unique(values)) <= FEW_VALUES or bool((np.diff(values) == 0).mean() > 0.5)
 
 
-def _follows(column: Column, groups: Array) -> bool:
+def _is_fixed_within(column: Column, groups: Array) -> bool:
     """Return whether the column has one value within each group of rows."""
     return bool(joint_codes(groups, [column]).max() == joint_codes(groups, []).max())
 
 
-def reason_against(found: Survey, targets: list[Column], keys: list[str], column: Column) -> str:
+def reason_against(survey: Survey, targets: list[Column], keys: list[str], column: Column) -> str:
     """Return why a column that is filled beyond the targets is still no covariate, or ""."""
-    sheet, times = found.whole
-    assert times is not None and found.times is not None
-    if is_fixed_by_series(found, keys, column):
+    sheet, times = survey.full_sheet, survey.full_times
+    assert times is not None and survey.times is not None
+    if is_fixed_by_series(survey, keys, column):
         return "constants within each series" if keys else "constants"
-    if column.numbers is None and found.times.dtype.kind == "M":
-        months = found.times.astype("datetime64[M]").astype(np.int64) % 12
-        by_date = _follows(column, weekdays(found.times)) or _follows(column, months)
-        if by_date and len(column.cells[0]) > 3:
+    if column.numbers is None and survey.times.dtype.kind == "M":
+        months = survey.times.astype("datetime64[M]").astype(np.int64) % 12
+        by_date = _is_fixed_within(column, weekdays(survey.times)) or _is_fixed_within(
+            column, months
+        )
+        if by_date and len(column.texts) > 3:
             return "parts of the date"
     if column.numbers is None:
-        return "text" if len(column.cells[0]) > MOST_CATEGORIES else ""
-    coming = times > max(_last_time(found, target) for target in targets)
+        return "text" if len(column.texts) > MOST_CATEGORIES else ""
+    coming = times > max(_last_time(survey, target) for target in targets)
     texts = distinct(filtered(sheet.columns[column.place], coming))[0]
     only_zeros = all(not text.partition("e")[0].strip("0.,") for text in texts.to_pylist())
     moves_with_sales = any(_is_zero_with(column, target) for target in targets)
-    is_outcome = only_zeros and not column.binary and moves_with_sales
+    is_outcome = only_zeros and not column.is_binary and moves_with_sales
     return "outcomes that are 0 until they are known" if is_outcome else ""
 
 
 def _is_zero_with(column: Column, target: Column) -> bool:
-    """Return whether the column is hardly ever 0 while the target is above it, as takings are."""
+    """Return whether the column is hardly ever 0 while the target is positive, like takings."""
     assert column.numbers is not None and target.numbers is not None
     sold = target.numbers > 0
     return bool(sold.any() and (column.numbers[sold] == 0).mean() < 0.05)

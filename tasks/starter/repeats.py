@@ -1,4 +1,4 @@
-"""Rows that share their series and their time, and the columns that tell them apart."""
+"""This module finds rows that share their series and time, and columns that tell them apart."""
 
 from collections.abc import Iterable
 
@@ -10,11 +10,13 @@ from wpfmodels.arrays import Ints
 
 
 def joint_codes(first: Array, columns: Iterable[Column]) -> Ints:
-    """Return (row,): a number from 0 for each combination of `first` with the columns' cells."""
+    """Return a code for each row's combination of `first` and the columns' cells.
+
+    `first` and the result are (row,). The codes count from 0, without gaps.
+    """
     codes = np.unique(first, return_inverse=True)[1]
     for column in columns:
-        texts, cells = column.cells
-        codes = np.unique(codes * len(texts) + cells, return_inverse=True)[1]
+        codes = np.unique(codes * len(column.texts) + column.codes, return_inverse=True)[1]
     return codes
 
 
@@ -30,11 +32,14 @@ def telling_columns(codes: Ints, columns: Iterable[Column]) -> list[Column]:
     later, earlier = order[1:][repeats], order[:-1][repeats]
     if not len(later):
         return []
-    return [c for c in columns if (c.cells[1][later] != c.cells[1][earlier]).any()]
+    return [c for c in columns if (c.codes[later] != c.codes[earlier]).any()]
 
 
 def chance_repeats(moments: Ints, series: Array) -> float:
-    """Return how many pairs of a series' rows would share a moment, if rows were dealt by lot."""
+    """Return how many pairs of rows would share a series and a time, if dealt out at random.
+
+    `moments` and `series` are (row,), and number the times and the series.
+    """
     at_once, lengths = np.bincount(moments).astype(float), np.bincount(series).astype(float)
     chance = (at_once * (at_once - 1)).sum() / (len(moments) * (len(moments) - 1.0))
     return float(chance * (lengths * (lengths - 1)).sum() / 2)

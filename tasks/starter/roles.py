@@ -1,4 +1,4 @@
-"""Guessing which columns are targets, which are known in advance, and which are neither."""
+"""This module guesses which columns are targets, which may be covariates, and which are neither."""
 
 import re
 from collections.abc import Callable
@@ -16,7 +16,7 @@ from tasks.starter.survey import Column, Survey
 from tasks.starter.vocabulary import says
 from wpfmodels.calendars import DAY
 
-# The flag that brings in a column, by the reason for which it is left out; else it is --column.
+# This maps the reason for leaving a column out to the flag that brings it in; by default --column.
 FLAGS = {
     "other times": "--time",
     "identifiers": "--series",
@@ -29,12 +29,19 @@ FLAGS = {
         "--covariate, if it is known in advance,",
     ),
 }
-ALIKE = 30  # columns whose sizes differ more than this measure different things
+ALIKE = 30  # columns whose sizes differ by more than this factor measure different things
 
 
 @dataclass
 class Roles:
-    """`left_out` has the names of the other columns, by the reason."""
+    """This class holds the roles of a sheet's columns, while the targets are narrowed down.
+
+    Attributes:
+        targets: The columns to forecast.
+        flags: The yes-or-no columns, which may be covariates.
+        left_out: The names of the columns that are not targets, under the reason for that.
+        bars: Whether the targets are the closes of price bars.
+    """
 
     targets: list[Column]
     flags: list[Column] = field(default_factory=list)
@@ -42,16 +49,16 @@ class Roles:
     bars: bool = False
 
     def set_aside(self, reason: str, test: Callable[[Column], object]) -> list[Column]:
-        """Take the columns that pass the test from the targets, unless none would be left."""
-        found = [column for column in self.targets if test(column)]
-        if not 0 < len(found) < len(self.targets):
+        """Remove and return the targets that pass the test, unless no target would be left."""
+        matching = [column for column in self.targets if test(column)]
+        if not 0 < len(matching) < len(self.targets):
             return []
-        self.targets = [column for column in self.targets if column not in found]
-        self.left_out.setdefault(reason, []).extend(column.name for column in found)
-        return found
+        self.targets = [column for column in self.targets if column not in matching]
+        self.left_out.setdefault(reason, []).extend(column.name for column in matching)
+        return matching
 
     def prefer(self, reason: str, test: Callable[[Column], object]) -> bool:
-        """Keep only the targets that pass the test, if any does."""
+        """Keep only the targets that pass the test, if any does, and return whether any does."""
         self.set_aside(reason, lambda column: not test(column))
         return all(map(test, self.targets))
 
@@ -72,24 +79,27 @@ class Roles:
         ]
 
 
-def _follows_calendar(column: Column, found: Survey) -> bool:
-    """Whether it is a part of the date: by its name and its few values, or by the values alone."""
-    if not column.whole or found.times is None or found.times.dtype.kind != "M":
+def _follows_calendar(column: Column, survey: Survey) -> bool:
+    """Return whether the column is a part of the date, by name and values or by values alone."""
+    if not column.is_integer or survey.times is None or survey.times.dtype.kind != "M":
         return False
     numbers = np.nan_to_num(np.asarray(column.numbers))
-    months = found.times.astype("datetime64[M]").astype(int)
-    days = found.times.view(np.int64) // DAY
+    months = survey.times.astype("datetime64[M]").astype(int)
+    days = survey.times.view(np.int64) // DAY
     if says(column.name, words.CALENDAR) and not says(column.name, words.QUANTITY, words.AMOUNT):
-        moments, first = np.unique(found.times, return_index=True, return_inverse=True)[:0:-1]
+        _, first, moments = np.unique(survey.times, return_index=True, return_inverse=True)
         if len(np.unique(numbers)) <= 366 and (numbers == numbers[first][moments]).all():
             return True
+    # These are the year, the quarter, the month, and the weekday from Monday and from Sunday.
     parts = (months // 12, months % 12 // 3, months % 12, (days + 3) % 7, (days + 4) % 7)
     return len(days) > 20 and any(np.ptp(p) and not np.ptp(np.subtract(numbers, p)) for p in parts)
 
 
 def _are_assets(columns: list[Column]) -> bool:
-    """Many tickers side by side, among which HUM is no humidity and KEY no key."""
-    tickers = [c for c in columns if re.fullmatch(r"[A-Z][A-Z.-]{0,5}", c.name) and not c.whole]
+    """Return whether the columns are many tickers, so that HUM is not humidity nor KEY a key."""
+    tickers = [
+        c for c in columns if re.fullmatch(r"[A-Z][A-Z.-]{0,5}", c.name) and not c.is_integer
+    ]
     return len(tickers) > max(0.9 * len(columns), 9)
 
 
@@ -98,11 +108,12 @@ def _is_called(meaning: re.Pattern[str], column: Column) -> bool:
 
 
 def _size(column: Column) -> float:
+    """Return the mean absolute value of the column in training."""
     return float(np.abs(column.training_values).mean())
 
 
 def _choose_measure(roles: Roles, keyed: bool, records: bool) -> None:
-    """Of unlike columns, the one that is sold or measured. Many like ones all stay."""
+    """Narrow targets of different kinds to what is sold or measured. Many similar targets stay."""
     roles.set_aside("circumstances", lambda c: says(c.name, words.CIRCUMSTANCE))
     named = [c for c in roles.targets if says(c.name, words.QUANTITY, words.AMOUNT)]
     evident = any(not says(c.name, words.GENERIC) and "total" not in c.name.lower() for c in named)
@@ -117,36 +128,34 @@ def _choose_measure(roles: Roles, keyed: bool, records: bool) -> None:
     for meaning in (words.QUANTITY, words.AMOUNT):
         if roles.prefer(reason, partial(_is_called, meaning)):
             return
-    roles.prefer(reason, lambda c: c.whole)
+    roles.prefer(reason, lambda c: c.is_integer)
 
 
-def guess_roles(found: Survey, keys: list[str], records: bool) -> Roles:
-    """`records` says that the rows are sales, to be summed."""
-    columns = [column for column in found.columns if column.name not in keys]
+def _first_roles(survey: Survey, keys: list[str]) -> Roles:
+    """Return roles in which every numeric column is a target, and the text is sorted by kind."""
+    columns = [column for column in survey.columns if column.name not in keys]
     roles = Roles([column for column in columns if column.numbers is not None])
     texts = [column for column in columns if column.numbers is None]
-    roles.flags = [column for column in texts if column.binary and not column.constant]
+    roles.flags = [column for column in texts if column.is_binary and not column.is_constant]
     for column in (column for column in texts if column not in roles.flags):
-        is_category = len(column.cells[0]) <= min(MOST_CATEGORIES, len(column.cells[1]) / 4)
+        is_category = len(column.texts) <= min(MOST_CATEGORIES, len(column.codes) / 4)
         reason = "categories" if is_category else "text"
-        reason = "text that never changes" if column.constant else reason
+        reason = "text that never changes" if column.is_constant else reason
         roles.left_out.setdefault(reason, []).append(column.name)
-    roles.left_out["other times"] = [column.name for column in found.other_times]
+    roles.left_out["other times"] = [column.name for column in survey.other_times]
     roles.left_out["flags"] = [column.name for column in roles.flags]
-    if not roles.targets:
-        return roles
-    if closes := closing_prices(roles.targets, found, keys):
-        roles.bars = roles.prefer("parts of price bars", lambda column: column in closes)
-        return roles
-    if not keys and _are_assets(roles.targets):
-        return roles
+    return roles
+
+
+def _set_aside_labels(roles: Roles, survey: Survey, keys: list[str], records: bool) -> None:
+    """Take parts of the date, constants and identifiers from the targets."""
     many = len(roles.targets) > 12  # items side by side, of which some seldom sell
-    roles.set_aside("parts of the date", lambda c: _follows_calendar(c, found))
+    roles.set_aside("parts of the date", lambda c: _follows_calendar(c, survey))
     roles.set_aside(
         "constants",
         lambda c: (
-            c.constant
-            and not (many and c.binary)
+            c.is_constant
+            and not (many and c.is_binary)
             and not (records and says(c.name, words.QUANTITY))
         ),
     )
@@ -155,43 +164,67 @@ def guess_roles(found: Survey, keys: list[str], records: bool) -> Roles:
             "constants within each series",
             lambda c: (
                 len(np.unique(c.training_values)) <= MOST_CATEGORIES
-                and is_fixed_by_series(found, keys, c)
+                and is_fixed_by_series(survey, keys, c)
             ),
         )
     if keys or records:
-        roles.set_aside("identifiers", lambda c: named_as_key(c) or (c.whole and _numbers_rows(c)))
+        roles.set_aside(
+            "identifiers", lambda c: named_as_key(c) or (c.is_integer and _numbers_rows(c))
+        )
     else:
         roles.set_aside(
-            "identifiers", lambda c: c.whole and _numbers_rows(c) and found.times is not None
+            "identifiers", lambda c: c.is_integer and _numbers_rows(c) and survey.times is not None
         )
-    counts = sum(c.whole and not c.binary and _size(c) < 2 for c in roles.targets) > 2
+
+
+def _set_aside_covariates(roles: Roles, survey: Survey) -> None:
+    """Take flags, events and plans from the targets, as they may be covariates."""
+    # Among several columns of small counts, a column of 0 and 1 is likely to be one more.
+    small_counts = sum(c.is_integer and not c.is_binary and _size(c) < 2 for c in roles.targets) > 2
     roles.flags += roles.set_aside(
         "flags",
         lambda c: (
-            c.binary
+            c.is_binary
             and (
                 says(c.name, words.PLANNED, words.FLAG)
-                or not (counts or says(c.name, words.QUANTITY))
+                or not (small_counts or says(c.name, words.QUANTITY))
             )
         ),
     )
     roles.set_aside(
         "circumstances",
         lambda c: (
-            c.whole
+            c.is_integer
             and says(c.name, words.PLANNED)
             and not says(c.name, words.QUANTITY, words.AMOUNT, words.PRICE)
             and _size(c) < 20
         ),
     )
-    plans = plans_among(found, roles.targets)
+    plans = plans_among(survey, roles.targets)
     roles.set_aside("plans", lambda column: column in plans)
+
+
+def guess_roles(survey: Survey, keys: list[str], records: bool) -> Roles:
+    """Return the role of each column that is not one of the `keys`.
+
+    `records` says that the rows are single sales, to be summed.
+    """
+    roles = _first_roles(survey, keys)
+    if not roles.targets:
+        return roles
+    if closes := closing_prices(roles.targets, survey, keys):
+        roles.bars = roles.prefer("parts of price bars", lambda column: column in closes)
+        return roles
+    if not keys and _are_assets(roles.targets):
+        return roles
+    _set_aside_labels(roles, survey, keys, records)
+    _set_aside_covariates(roles, survey)
     _choose_measure(roles, bool(keys), records)
     return roles
 
 
 def _numbers_rows(column: Column) -> bool:
-    """An order's number, say: its name says so, or it rises by one from row to row."""
+    """Return whether the column is a serial number, by its name or since it rises by one."""
     steps = np.diff(column.training_values)
     if says(column.name, words.RECORD) and says(column.name, words.IDENTIFIER):
         return True

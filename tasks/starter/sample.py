@@ -1,4 +1,4 @@
-"""Choosing the series that are looked at, whatever their names, order or units."""
+"""This module picks the series to look at, in a way that ignores their names, order and units."""
 
 import numpy as np
 
@@ -15,5 +15,8 @@ def _signature(values: Floats) -> float:
 
 def sampled(series: list[Floats]) -> list[int]:
     """Return the places of up to SAMPLE series, spread evenly from the longest to the shortest."""
-    signatures, lengths = [_signature(each) for each in series], [-len(each) for each in series]
-    return list(np.lexsort((signatures, lengths))[:: len(series) // (SAMPLE + 1) + 1].tolist())
+    signatures = [_signature(values) for values in series]
+    longest_first = [-len(values) for values in series]
+    return list(
+        np.lexsort((signatures, longest_first))[:: len(series) // (SAMPLE + 1) + 1].tolist()
+    )

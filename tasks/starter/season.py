@@ -1,4 +1,7 @@
-"""Finding the seasons, from the training periods alone."""
+"""This module finds the seasons of the data, from the training periods alone.
+
+Throughout, `training` pairs each series with the training values of one column, as (period,).
+"""
 
 import numpy as np
 import pandas as pd
@@ -10,17 +13,18 @@ from wpfmodels.calendars import DAY, Calendar
 from wpfmodels.seasons import YEAR, matched_cycles
 from wpfmodels.series import Series
 
-NUMBERED = (4, 5, 6, 7, 12, 24, 48, 52)  # where periods have no dates
-EVIDENT = 0.01
-SHARE = 0.2  # of the series must show it
-FEWEST_CYCLES = 2.5
+NUMBERED = (4, 5, 6, 7, 12, 24, 48, 52)  # the seasons that are tried where periods have no dates
+EVIDENT = 0.01  # a series shows a season clearly if its p-value is below this
+SHARE = 0.2  # the share of the series that must show a season clearly
+FEWEST_CYCLES = 2.5  # that a series must hold, to be tested for a season
 WEEKS = 52
-PEAK = 7.5  # median departures, which are five standard deviations of normal noise
-SELDOM = 0.1
-CLEARLY = 0.9  # of the error of no change, which a season's last change must stay under
+PEAK = 7.5  # a peak exceeds this many median departures: five standard deviations of normal noise
+SELDOM = 0.1  # the share of zeros below which the other places of a season count as open
+CLEARLY = 0.9  # on changes, the seasonal rule's error must be under this share of no change's
 
 
 def _candidates(calendar: Calendar) -> tuple[int, ...]:
+    """Return the lengths of season that are worth testing on this calendar, shortest first."""
     if calendar.per_year:
         return (calendar.per_year,)
     if calendar.unit == "n":
@@ -31,23 +35,32 @@ def _candidates(calendar: Calendar) -> tuple[int, ...]:
 
 
 def _evidence(series: Series, values: Floats, season: int, shorter: int) -> float:
-    """The p-value of places that explain the ranks of the values about their moving mean.
+    """Return the p-value of an F-test for a season of this length.
 
-    What a `shorter` season explains does not count.
+    The test asks whether the place in the season explains the ranks of the values' departures from
+    their moving mean. What a `shorter` season explains does not count.
     """
     from scipy.special import fdtrc
 
     scaled = pd.Series(values / (np.nanmax(np.abs(values)) or 1))
     departures = scaled - scaled.interpolate().rolling(season, center=True).mean()
     ranks = departures.round(10).rank().dropna()  # ties stay ties in any units
-    sums = []
+    residual_squares = []
     for length in (shorter, season):
         places = series.periods.places(length, len(values))[ranks.index]
-        sums.append(((ranks - ranks.groupby(places).transform("mean")) ** 2).sum())
-    more, left = season - shorter, len(ranks) - season
-    if left < 1 or sums[0] <= sums[1]:
+        residual_squares.append(((ranks - ranks.groupby(places).transform("mean")) ** 2).sum())
+    added_freedom, residual_freedom = season - shorter, len(ranks) - season
+    if residual_freedom < 1 or residual_squares[0] <= residual_squares[1]:
         return 1.0
-    return float(fdtrc(more, left, (sums[0] - sums[1]) / more / max(sums[1] / left, 1e-12)))
+    return float(
+        fdtrc(
+            added_freedom,
+            residual_freedom,
+            (residual_squares[0] - residual_squares[1])
+            / added_freedom
+            / max(residual_squares[1] / residual_freedom, 1e-12),
+        )
+    )
 
 
 def _is_shown(p_values: Floats) -> bool:
@@ -56,26 +69,34 @@ def _is_shown(p_values: Floats) -> bool:
     return bool(clear >= SHARE or faint >= 2 * SHARE + 1 / len(p_values))
 
 
+def _long_enough(training: list[tuple[Series, Floats]], season: int) -> list[tuple[Series, Floats]]:
+    """Return the series whose training values hold enough cycles of the season to test for it."""
+    return [pair for pair in training if len(pair[1]) >= FEWEST_CYCLES * season]
+
+
 def find_season(training: list[tuple[Series, Floats]]) -> int:
-    """The length that best suits these series, each with its training values; 1 if none does."""
+    """Return the length of season that best suits the series, or 1 if none does."""
+    if not training:
+        return 1
     best, strongest = 1, 0.0
-    for season in _candidates(training[0][0].periods.calendar) if training else ():
-        long = [own for own in training if len(own[1]) >= FEWEST_CYCLES * season]
+    for season in _candidates(training[0][0].periods.calendar):
+        long = _long_enough(training, season)
         if season == 1 or 2 * len(long) < len(training):
             continue
         shorter = best if season % best == 0 else 1
-        found = np.array([_evidence(series, values, season, shorter) for series, values in long])
-        strength = float(-np.log(found + 1e-300).mean())
-        if _is_shown(found) and (shorter > 1 or strength > strongest):
+        p_values = np.array([_evidence(series, values, season, shorter) for series, values in long])
+        strength = float(-np.log(p_values + 1e-300).mean())
+        if _is_shown(p_values) and (shorter > 1 or strength > strongest):
             best, strongest = season, strength
     return best
 
 
 def _year_evidence(series: Series, values: Floats) -> float:
-    """Return the p-value of weeks that depart from their moving median as they did a year before.
+    """Return the p-value of a test that weeks depart from their moving median as a year before.
 
-    Ranks would hide a short peak. One that has had no chance to come again is given the benefit
-    of the doubt, since the backtest can reject a season but cannot find one.
+    The test uses no ranks, as they would hide a short peak. A peak that has had no chance to come
+    again is given the benefit of the doubt, since the backtest can reject a season but cannot find
+    one.
     """
     from scipy.special import stdtr
 
@@ -95,10 +116,12 @@ def _year_evidence(series: Series, values: Floats) -> float:
     if len(pairs) < WEEKS // 4 or pairs.nunique().min() < 2:
         return 1.0
     centred = np.nan_to_num(departures - np.nanmean(departures))
-    echoes = np.array([centred[lag:] @ centred[:-lag] for lag in range(1, WEEKS // 4)])
-    independent = len(pairs) / (1 + 2 * ((echoes / (centred @ centred)) ** 2).sum())  # Bartlett
-    freedom, r = max(independent - 2, 1), pairs["later"].corr(pairs["earlier"])
-    return float(stdtr(freedom, -r * np.sqrt(freedom / max(1 - r**2, 1e-12))))
+    autocovariances = np.array([centred[lag:] @ centred[:-lag] for lag in range(1, WEEKS // 4)])
+    # Bartlett's formula gives the number of independent pairs that these are worth.
+    independent = len(pairs) / (1 + 2 * ((autocovariances / (centred @ centred)) ** 2).sum())
+    freedom = max(independent - 2, 1)
+    correlation = pairs["later"].corr(pairs["earlier"])
+    return float(stdtr(freedom, -correlation * np.sqrt(freedom / max(1 - correlation**2, 1e-12))))
 
 
 def find_seasons(training: list[tuple[Series, Floats]], season: int) -> int | str:
@@ -110,32 +133,35 @@ def find_seasons(training: list[tuple[Series, Floats]], season: int) -> int | st
     if calendar.unit != "us":
         return season
     if calendar.step == 7 * DAY:
-        if season > 1 or _is_shown(np.array([_year_evidence(*each) for each in training])):
+        if season > 1 or _is_shown(np.array([_year_evidence(*pair) for pair in training])):
             return YEAR
     elif 1 < calendar.per_day < season:
         day = calendar.per_day
-        long = [each for each in training if len(each[1]) >= FEWEST_CYCLES * day]
-        if _is_shown(np.array([_evidence(*each, day, 1) for each in long])):
+        long = _long_enough(training, day)
+        if _is_shown(np.array([_evidence(series, values, day, 1) for series, values in long])):
             return f"{day}, {season}"
     return season
 
 
 def has_closed_places(training: list[tuple[Series, Floats]], seasons: int | str) -> bool:
     """Return whether most series are always 0 in some place of the season, and seldom elsewhere."""
+    if seasons == 1:
+        return False
     closing = 0
-    for series, values in training if seasons != 1 else ():
+    for series, values in training:
         places = series.periods.places(matched_cycles(seasons)[-1], len(values))
         observed = ~np.isnan(values)
         zeros = pd.Series(values[observed] == 0).groupby(places[observed]).agg(["mean", "size"])
         closed = (zeros["mean"] == 1) & (zeros["size"] >= ZEROS_RUNNING)
-        closing += bool(closed.any() and zeros["mean"][~closed].mean() < SELDOM)
+        if closed.any() and zeros["mean"][~closed].mean() < SELDOM:
+            closing += 1
     return 2 * closing > len(training)
 
 
 def naive_season(training: list[tuple[Series, Floats]], season: int, changes: bool) -> int:
-    """Return the season, unless no change was the better rule for most series.
+    """Return the season for the rule of thumb, or 1 if "no change" did better on most series.
 
-    Where the values are `changes`, no change is 0, and the season must beat that clearly.
+    Where the values are `changes`, "no change" forecasts 0, and the season must beat that clearly.
     """
     wins = []
     for values in (pd.Series(values) for _, values in training if len(values) > season):

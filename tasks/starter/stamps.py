@@ -1,4 +1,4 @@
-"""What a table's stamps say of its periods. No value plays a part."""
+"""This module works out a table's periods from its time stamps. No value plays a part."""
 
 from collections.abc import Iterator
 from typing import Any
@@ -11,17 +11,17 @@ from tasks.prepare.cadence import infer_calendar, own_calendar, with_openings
 from tasks.prepare.dataset import same_labels
 from tasks.prepare.fiscal import numbered_years, retail_fit, table_calendar
 from tasks.starter.keys import are_records
-from tasks.starter.reading import Reading, repeats
+from tasks.starter.reading import Reading, repeated_time_share
 from wpfmodels.calendars import DAY, Calendar
 from wpfmodels.fiscal import calendar_of
 
-MIN_READINGS = 8
-MIN_PERIODS = 30
+MIN_READINGS = 8  # that a pooled period needs, on average
+MIN_PERIODS = 30  # with fewer days than this, readings are pooled by the hour if they can be
 ON_CALENDAR = 0.9  # the share of steps that are whole periods, where stamps are regular
 
 
 def longest_stamps(table: Table) -> Array:
-    """Return the sorted stamps of the series that has most; of several, those that come first."""
+    """Return the sorted stamps of the series with most rows; in a tie, of the earliest series."""
     rows = np.bincount(table.series)
     sums = np.bincount(table.series, table.times.view(np.int64) / DAY)
     return np.sort(table.times[table.series == np.lexsort((sums, -rows))[0]])
@@ -46,16 +46,21 @@ def _patterns(table: Table) -> list[tuple[Array, int]]:
 
 def holds_samples(table: Table, reading: Reading) -> bool:
     """Return whether the rows are readings, of which a period has many."""
-    times, keys = np.unique(longest_stamps(table)), reading.keys
+    times = np.unique(longest_stamps(table))
+    keys = reading.data_keys
     if reading.records or keys.get("duplicates") == "sum":
         return False
     days = len(np.unique(times.astype("datetime64[D]"))) if times.dtype.kind == "M" else len(times)
     intraday = len(times) >= MIN_READINGS * max(days, MIN_PERIODS) and "frequency" not in keys
-    return "period" in keys or (repeats(table) > 0.8 and "duplicates" not in keys) or intraday
+    return (
+        "period" in keys
+        or (repeated_time_share(table) > 0.8 and "duplicates" not in keys)
+        or intraday
+    )
 
 
 def _pooling_period(table: Table) -> str | int | None:
-    """Return the shortest period that holds a fair sample; None where each time already does."""
+    """Return the shortest period that holds a fair sample, or None if each time already does."""
     times = longest_stamps(table)
     if len(times) >= MIN_READINGS * len(np.unique(times)):
         return None
@@ -70,7 +75,7 @@ def _pooling_period(table: Table) -> str | int | None:
 
 
 def _calendar_keys(table: Table, reading: Reading) -> dict[str, Any]:
-    """Return the keys that state the calendar; none where the series have different ones."""
+    """Return the keys that state the calendar, or none if the series have different calendars."""
     local = table.times if table.flat.clock is None else table.flat.clock
     if fit := retail_fit(table):  # a guess is not written, so that later stamps can correct it
         return fit.calendar.keys() if fit.sure else {}
@@ -86,7 +91,7 @@ def _calendar_keys(table: Table, reading: Reading) -> dict[str, Any]:
     for times, _ in _patterns(table):
         close = np.diff(times).view(np.int64) < calendar.length / 2
         if close.any() or (
-            reading.keys.get("gaps") != "zero" and own_calendar(times, calendar) != calendar
+            reading.data_keys.get("gaps") != "zero" and own_calendar(times, calendar) != calendar
         ):
             return {}
     return calendar.keys()
@@ -94,7 +99,7 @@ def _calendar_keys(table: Table, reading: Reading) -> dict[str, Any]:
 
 def period_keys(table: Table, reading: Reading, pooled: bool) -> dict[str, Any]:
     """Return the keys of [data] that say what a period is, unless the user has given them."""
-    if "frequency" in reading.keys:
+    if "frequency" in reading.data_keys:
         return {}
     if not pooled:
         return _calendar_keys(table, reading)
@@ -104,9 +109,9 @@ def period_keys(table: Table, reading: Reading, pooled: bool) -> dict[str, Any]:
 
 def are_finer(table: Table, reading: Reading) -> bool:
     """Return whether the frequency that the user gave puts several stamps in a period."""
-    if "frequency" not in reading.given:
+    if "frequency" not in reading.user_keys:
         return False
-    stated = calendar_of(reading.given["frequency"])
+    stated = calendar_of(reading.user_keys["frequency"])
     return stated.length > 2 * table_calendar(table).length
 
 

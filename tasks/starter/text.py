@@ -1,4 +1,4 @@
-"""A sweep as the text of its file, with a comment beside each key."""
+"""This module turns a sweep's tables into the text of its file, with comments beside the keys."""
 
 import json
 from typing import Any
@@ -80,8 +80,9 @@ DATA_SCALE = "  # every value is multiplied by it; 0.01 turns percent into fract
 
 
 def _toml(value: Any) -> str:
+    """Return a value as TOML. A long list that counts up from 1 is written as a range."""
     if isinstance(value, dict):
-        return "{ " + ", ".join(f"{key} = {_toml(each)}" for key, each in value.items()) + " }"
+        return "{ " + ", ".join(f"{key} = {_toml(entry)}" for key, entry in value.items()) + " }"
     if isinstance(value, list) and len(value) > 5 and value == list(range(1, len(value) + 1)):
         return _toml({"start": 1, "stop": len(value), "step": 1})
     if isinstance(value, list):
@@ -92,7 +93,7 @@ def _toml(value: Any) -> str:
 
 
 def _could_use_holidays(tables: dict[str, Any]) -> bool:
-    """Return whether periods are days or shorter, some method has a base, and none are named."""
+    """Return whether periods are days or shorter, a method has a base, and no holidays are set."""
     data = tables["data"]
     calendar = calendar_of(data.get("frequency") or 1)
     based = any("base" in method for method in tables["methods"].values())
@@ -100,16 +101,22 @@ def _could_use_holidays(tables: dict[str, Any]) -> bool:
 
 
 def sweep_text(tables: dict[str, Any], offered: list[str]) -> str:
-    """`offered` are flags that the user may add to the covariates."""
+    """Return the text of a sweep file, in which each key has its comment on first use.
+
+    `offered` names the flags that the user may add to the covariates.
+    """
     lines = ["# A starter sweep. Its choices are guesses from the data: read them over."]
-    unsaid = {key: f"  # {text}" for key, text in COMMENTS.items()}
+    unused_comments = {key: f"  # {text}" for key, text in COMMENTS.items()}
     if tables["problem"]["kind"] == "inventory":
-        unsaid["lead_time"] = STOCK_LEAD_TIME
-    methods = {f"methods.{name}": own for name, own in tables["methods"].items()}
+        unused_comments["lead_time"] = STOCK_LEAD_TIME
+    methods = {f"methods.{name}": method for name, method in tables["methods"].items()}
     for name, table in {**tables, "methods": {}, **methods}.items():
-        lines += ["", f"[{name}]"] if table else []
+        if table:
+            lines += ["", f"[{name}]"]
         for key, value in table.items():
-            comment = DATA_SCALE if (key, name) == ("scale", "data") else unsaid.pop(key, "")
+            comment = (
+                DATA_SCALE if (key, name) == ("scale", "data") else unused_comments.pop(key, "")
+            )
             lines.append(f"{key} = {_toml(value)}{comment}")
         if name == "data" and offered:
             flags = _toml([*table.get("covariates", []), *offered])

@@ -1,4 +1,4 @@
-"""Choosing the columns of the time by their values, where the reader's first guess will not do."""
+"""This module recognises time columns by their values, where the reader's first guess fails."""
 
 import re
 import shlex
@@ -19,18 +19,19 @@ from tasks.starter.survey import Column, Survey
 from tasks.starter.vocabulary import says
 from wpfmodels.arrays import Floats, Ints
 
-MOST_TRIED = 24  # columns
+MOST_TRIED = 24  # only this many of the first columns are tried as parts of the time
 PLAUSIBLE_YEARS = (1900, 2100)
 DAY_IN_NAME = re.compile(r"(?:19|20)\d\d([-_./]?)[01]\d\1[0-3]\d")
 ONE_WAY = 0.9  # the share of the moves from row to row that go in one direction
 
 
 def _flags(names: list[str]) -> str:
+    """Return the command-line flags that name these columns as the time."""
     return " ".join(f"--time {shlex.quote(name)}" for name in names)
 
 
 def _numbers(sheet: Sheet, c: int, part: str) -> Ints | None:
-    """Return a column as that part of a date, if every cell can be one."""
+    """Return column `c` read as a `part` of a date, as (row,), or None if some cell is not one."""
     first = sheet.peek(c)
     if not first or any(len(text) > 14 or re.search(r"\.\d*[1-9]", text) for text in first):
         return None
@@ -52,47 +53,51 @@ def _year_column(sheet: Sheet, places: list[int]) -> tuple[int, Ints] | None:
     return None
 
 
-def lone_year(found: Survey, taken: list[str]) -> str | None:
+def lone_year(survey: Survey, taken: list[str]) -> str | None:
     """Return the name of a column that holds a run of years, if there is one."""
-    labels = (c for c in found.columns[:MOST_TRIED] if c.name not in taken and not named_as_key(c))
-    year = _year_column(found.whole[0], [c.place for c in labels if not is_measure(c.name)])
-    return None if year is None else found.whole[0].title(year[0])
+    labels = (c for c in survey.columns[:MOST_TRIED] if c.name not in taken and not named_as_key(c))
+    year = _year_column(survey.full_sheet, [c.place for c in labels if not is_measure(c.name)])
+    return None if year is None else survey.full_sheet.title(year[0])
 
 
-def split_times(found: Survey, taken: list[str]) -> Iterator[tuple[list[str], bool]]:
-    """Yield a year's column with those that count within it, finest first, and if that is sure.
+def split_times(survey: Survey, taken: list[str]) -> Iterator[tuple[list[str], bool]]:
+    """Yield the ways to join the time from a year and columns that count within it, finest first.
 
-    Four values in each year may as well be four regions, unless a name or a short year shows more.
+    Each is a list of names, with whether the guess is sure. Four values in each year may as well be
+    four regions, unless a name or a short year shows more.
     """
-    sheet = found.whole[0]
-    names = {column.name: column for column in found.columns}
+    sheet = survey.full_sheet
+    names = {column.name: column for column in survey.columns}
     places = [c for c in range(len(sheet.header))[:MOST_TRIED] if sheet.title(c) not in taken]
     keylike = {c for c in places if (col := names.get(sheet.title(c))) and named_as_key(col)}
     places = [c for c in places if c not in keylike or part_of(sheet.header[c])]
-    if (year := _year_column(sheet, places)) is None:
+    if (year_column := _year_column(sheet, places)) is None:
         return
+    year_place, years = year_column
     counters = {}
-    for c in (c for c in places if c != year[0] and not is_measure(sheet.header[c])):
+    for c in (c for c in places if c != year_place and not is_measure(sheet.header[c])):
         numbers = _numbers(sheet, c, "number")
-        if numbers is not None and are_consecutive(YearParts.of(year[1], numbers)):
+        if numbers is not None and are_consecutive(YearParts.of(years, numbers)):
             counters[c] = numbers
     for c, numbers in sorted(counters.items(), key=lambda pair: -pair[1].max()):
-        labels, title = np.unique(100 * year[1] + numbers), sheet.title(c)
+        labels = np.unique(100 * years + numbers)
+        title = sheet.title(c)
         months = [k for k in counters if counters[k].max() == 12 and k != c]
         if numbers.max() == 31 and months:
-            yield [sheet.title(k) for k in (year[0], months[0], c)], True
+            yield [sheet.title(k) for k in (year_place, months[0], c)], True
         elif numbers.min() <= 1 and numbers.max() in (4, 12, 13, 52, 53):
             marked = part_of(title) or re.match(r"[QPMW]\d", sheet.peek(c)[0])
             has_short_year = len(labels) % periods_per_year(labels) > 0
             sure = bool(marked) or has_short_year or numbers.max() > 4
-            yield [sheet.title(year[0]), title], sure
+            yield [sheet.title(year_place), title], sure
 
 
-def refuse_codes_as_time(found: Survey) -> None:
-    """Stop where numbers such as 200101 look like times, but are named like a key."""
-    if len(found.time_names) != 1 or found.times is None or found.times.dtype.kind != "M":
+def refuse_codes_as_time(survey: Survey) -> None:
+    """Refuse a time column of numbers such as 200101 if it is named like a key."""
+    if len(survey.time_names) != 1 or survey.times is None or survey.times.dtype.kind != "M":
         return
-    sheet, name = found.whole[0], found.time_names[0]
+    sheet = survey.full_sheet
+    name = survey.time_names[0]
     says_time = says(name, words.CALENDAR, words.TIME) or part_of(name)
     is_number = sheet.text(0, sheet.find(name, "time")).isdecimal()
     if is_number and says(name, words.ITEM, words.PLACE) and not says_time:
@@ -102,28 +107,29 @@ def refuse_codes_as_time(found: Survey) -> None:
         )
 
 
-def time_in_path(found: Survey) -> dict[str, str]:
-    """Return the keys that read the time from names such as export_20240131, if all are so."""
-    for column in (column for column in found.columns if column.name in (FILE, FOLDER)):
-        texts = (text.replace("%", "%%") for text in column.cells[0])
+def time_in_path(survey: Survey) -> dict[str, str]:
+    """Return the keys that read the time from paths such as export_20240131, if all paths fit."""
+    for column in (column for column in survey.columns if column.name in (FILE, FOLDER)):
+        texts = (text.replace("%", "%%") for text in column.texts)
         layouts = {DAY_IN_NAME.sub(r"%Y\1%m\1%d", text, count=1) for text in texts}
-        if len(layouts) == 1 < len(column.cells[0]):
+        if len(layouts) == 1 < len(column.texts):
             return {"time": column.name, "date_format": layouts.pop()}
     return {}
 
 
 def refuse_doubtful_part(names: list[str]) -> None:
-    """Stop where a column may count the periods of a year, or name series."""
+    """Refuse to guess whether `names[1]` counts periods in the year `names[0]`, or names series."""
     raise InputError(
         f"{names[1]!r} counts from 1 within each {names[0]!r}, so it may be a part of the time or "
         f"name series. Write {_flags(names)}, or --series {shlex.quote(names[1])}."
     )
 
 
-def fiscal_frequency(found: Survey) -> str | None:
+def fiscal_frequency(survey: Survey) -> str | None:
     """Return a frequency such as "12/year", if a year and its periods are marked as fiscal."""
-    sheet, names = found.whole[0], found.time_names
-    if len(names) != 2 or found.times is None or found.times.dtype.kind != "M":
+    sheet = survey.full_sheet
+    names = survey.time_names
+    if len(names) != 2 or survey.times is None or survey.times.dtype.kind != "M":
         return None
     parts = {part_of(name) for name in names}
     cells = [sheet.peek(sheet.find(name, "time"))[0] for name in names]
@@ -138,8 +144,12 @@ def fiscal_frequency(found: Survey) -> str | None:
             "say in which calendar year a month lies. Add a column of dates or of period numbers; "
             "or, if the fiscal year starts in January, write --frequency 1M."
         )
-    days = int(np.diff(np.unique(found.times)).astype("timedelta64[D]").astype(int).min(initial=92))
-    return f"{52 if days < 28 else 12 if days < 89 else 4}/year"
+    days = int(
+        np.diff(np.unique(survey.times)).astype("timedelta64[D]").astype(int).min(initial=92)
+    )
+    if days < 28:
+        return "52/year"
+    return "12/year" if days < 89 else "4/year"
 
 
 def _ranks(column: Column) -> Floats | None:
@@ -148,8 +158,8 @@ def _ranks(column: Column) -> Floats | None:
         values = column.numbers[~np.isnan(column.numbers)]
         steps = np.diff(np.unique(values))
         even = len(steps) > 0 and np.abs(steps / np.median(steps) - 1).mean() < 0.05
-        return values if column.whole or even else None
-    texts, codes = column.cells
+        return values if column.is_integer or even else None
+    texts, codes = column.texts, column.codes
     digits = [re.findall(r"\d{1,18}", text) for text in texts]
     if not all(digits) or len(texts) < 2 * FEWEST_ROWS:
         return None
@@ -158,6 +168,7 @@ def _ranks(column: Column) -> Floats | None:
 
 
 def _runs_one_way(column: Column) -> bool:
+    """Return whether the column nearly always moves in the same direction from row to row."""
     ranks = _ranks(column)
     moves = np.sign(np.diff(ranks)) if ranks is not None else np.zeros(0)
     enough = np.count_nonzero(moves) >= (2 if column.numbers is None else 2 * FEWEST_ROWS)
@@ -165,16 +176,18 @@ def _runs_one_way(column: Column) -> bool:
     return bool(enough and most >= ONE_WAY * np.abs(moves).sum())
 
 
-def refuse_unread_time(found: Survey, taken: list[str]) -> None:
-    """Stop if the rows would be taken as they come, while a column runs one way through them.
+def refuse_unread_time(survey: Survey, taken: list[str]) -> None:
+    """Refuse to take the rows in file order while an unread column may be the time.
 
-    A column that only numbers the rows is no better than their order, so it changes nothing.
+    Such a column runs one way through the rows. A time column that only numbers the rows is no
+    better than their order, so it does not prevent the refusal.
     """
-    sheet, columns = found.whole[0], [c for c in found.columns if c.name not in taken]
-    if found.times is not None:
-        name = found.time_names[0]
-        numbers_rows = found.times.dtype.kind != "M" and counts_up(sheet, sheet.find(name, "time"))
-        if not numbers_rows or part_of(name) or found.times.min() > 1:
+    sheet = survey.full_sheet
+    columns = [c for c in survey.columns if c.name not in taken]
+    if survey.times is not None:
+        name = survey.time_names[0]
+        numbers_rows = survey.times.dtype.kind != "M" and counts_up(sheet, sheet.find(name, "time"))
+        if not numbers_rows or part_of(name) or survey.times.min() > 1:
             return
         columns = [column for column in columns if column.numbers is None]
     for column in columns:

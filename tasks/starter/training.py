@@ -1,4 +1,4 @@
-"""Choosing the split from the stamps alone, so that the rows before it can settle the rest."""
+"""This module splits training from test by the stamps alone, before any value is looked at."""
 
 import math
 from collections.abc import Iterator
@@ -19,13 +19,16 @@ from wpfmodels.arrays import Floats, Ints
 from wpfmodels.calendars import DAY, Calendar
 from wpfmodels.fiscal import calendar_of
 
-TRAINING = 0.7
+TRAINING = 0.7  # the share of the periods that are training, by default
 RECENT = 0.9  # a series that ends after this share of the periods is still going
-TESTABLE = 20  # periods
+TESTABLE = 20  # a series with this many periods is long enough to test
 
 
 class Track(NamedTuple):
-    """One column of one series: its values in time order, with the stamp and period of each."""
+    """A `Track` holds one column of one series in time order. Each array is (row,).
+
+    `times` has each value's stamp, and `periods` the label of its period.
+    """
 
     times: Array
     periods: Array
@@ -34,7 +37,7 @@ class Track(NamedTuple):
 
 @dataclass(frozen=True)
 class Periods:
-    """How rows fall into periods. With `merged`, a period of the calendar holds several stamps."""
+    """This class says how rows fall into periods. With `merged`, a period holds several stamps."""
 
     data: FileData
     calendar: Calendar
@@ -42,6 +45,7 @@ class Periods:
 
     @classmethod
     def of(cls, table: Table, data: FileData, merged: bool) -> "Periods":
+        """Return the periods that the keys of [data] state, or else those that the stamps show."""
         if data.period is not None:
             return cls(data, pooling.period_calendar(data.period), True)
         dated = table.lines.times.dtype.kind == "M"
@@ -50,7 +54,7 @@ class Periods:
         return cls(data, table_calendar(table), False)
 
     def labels(self, times: Array, clock: Array | None, utc: bool) -> Array:
-        """Return the period of each of a series' rows."""
+        """Return the label of the period of each of a series' rows, as (row,)."""
         if not self.merged:
             return times
         local = pooling.wall_clock(times, clock, utc, self.data.timezone)
@@ -59,8 +63,9 @@ class Periods:
         return pooling.period_starts(local, self.data.period)
 
     def places(self, periods: Array) -> Ints:
-        """Return the number of periods before each of these distinct ones, if gaps are kept."""
-        ordinals, calendar = np.arange(len(periods)), self.calendar
+        """Return how many periods precede each of these distinct labels, counting the gaps."""
+        ordinals = np.arange(len(periods))
+        calendar = self.calendar
         places = ordinals + np.append(0, calendar.skipped(periods, False).cumsum())
         if places[-1] == ordinals[-1]:
             return ordinals
@@ -70,6 +75,7 @@ class Periods:
 
 
 def _distinct(periods: Array) -> Array:
+    """Return the sorted distinct labels, without sorting if they already rise."""
     later = periods[1:] > periods[:-1]
     return periods if later.all() else np.unique(periods)
 
@@ -81,25 +87,28 @@ def _tracks(table: Table, periods: Periods) -> Iterator[list[Track]]:
             order = np.argsort(times, kind="stable")
             times, values = times[order], values[order]
             clock = None if clock is None else clock[order]
-        labels, tracks = periods.labels(times, clock, table.utc), []
+        labels = periods.labels(times, clock, table.utc)
+        tracks = []
         for column in values.T[: len(table.columns)]:
-            known = ~np.isnan(column)
-            if known.any():
-                rows: Any = slice(None) if known.all() else known
+            has_value = ~np.isnan(column)
+            if has_value.any():
+                rows: Any = slice(None) if has_value.all() else has_value
                 tracks.append(Track(times[rows], labels[rows], column[rows]))
         if tracks:
             yield tracks
 
 
 def _default_split(tracks: list[Track], by_label: bool) -> tuple[Any, int | None]:
-    """Return the last training period of all series; or None, and a count for each.
+    """Return (last training period of all series, None), or (None, training periods of each).
 
-    One date suits series that end together. Where most have ended, a count loses fewer.
+    One date suits series that end together. Where most have ended, a count loses fewer series.
+    `by_label` allows the first form.
     """
     spans = [_distinct(track.periods) for track in tracks]
     labels, counts = np.unique(np.concatenate(spans), return_counts=True)
     cut = labels[max(np.searchsorted(counts.cumsum(), TRAINING * counts.sum(), "right") - 1, 0)]
-    ends, lengths = np.array([span[-1] for span in spans]), np.array([len(span) for span in spans])
+    ends = np.array([span[-1] for span in spans])
+    lengths = np.array([len(span) for span in spans])
     going = ends >= labels[int(RECENT * (len(labels) - 1))]
     usual = lengths >= np.median(lengths) / 3
     newcomers = going & ~usual & (lengths >= TESTABLE / 2)
@@ -123,14 +132,14 @@ def _last_training(periods: Periods, labels: Array, split: int | float) -> Any:
 
 
 def _head(track: Track, lasts: list[Any]) -> Track:
-    """Return the rows up to the earliest of these periods."""
+    """Return the track's rows up to the earliest of the periods `lasts`; no rows if one is None."""
     count = 0 if any(last is None for last in lasts) else (track.periods <= min(lasts)).sum()
     return Track(*(part[:count] for part in track))
 
 
 @dataclass
 class Training:
-    """The rows that the starter may learn from.
+    """A `Training` holds the rows that the starter may learn from, and the split that ends them.
 
     Attributes:
         cut: The last training period, where the starter chose one for all series.
@@ -145,15 +154,21 @@ class Training:
     def of(
         cls, table: Table, periods: Periods, asked: Backtest, tested: bool, together: bool
     ) -> "Training":
-        """Split the table. `together` says that its series are the columns of one."""
+        """Split the table, and return the training part.
+
+        `asked` is the user's [backtest]. `tested` says that the problem has a test at all.
+        `together` says that the table's series are the columns of one series.
+        """
         series = list(_tracks(table, periods))
         tracks = [track for columns in series for track in columns]
         if not tested or not tracks:
             return cls(tracks, None, asked.train if tested else None)
-        dated, given = tracks[0].periods.dtype.kind == "M", asked.model_fields_set
-        delayed, split = asked.short_series in ("delay", "forecast"), asked.train
-        if "train" not in given:
-            cut, count = _default_split(tracks, dated or delayed or "short_series" not in given)
+        dated = tracks[0].periods.dtype.kind == "M"
+        user_keys = asked.model_fields_set
+        delayed = asked.short_series in ("delay", "forecast")
+        split = asked.train
+        if "train" not in user_keys:
+            cut, count = _default_split(tracks, dated or delayed or "short_series" not in user_keys)
             if count is None:
                 return cls([_head(track, [cut]) for track in tracks], cut)
             split = count
@@ -163,10 +178,12 @@ class Training:
         if delayed and not dated and isinstance(split, int):
             return cls([_head(track, [split]) for track in tracks], None, split)
         heads = []
-        for columns in [tracks] if together else series:
+        groups = [tracks] if together else series
+        for columns in groups:
             spans = [track.periods for track in columns]
-            joint = [np.concatenate(spans)] if len(spans) > 1 else []
-            lasts = [_last_training(periods, span, split) for span in joint]
+            lasts = []
+            if len(spans) > 1:
+                lasts.append(_last_training(periods, np.concatenate(spans), split))
             heads += [
                 _head(track, [*lasts, _last_training(periods, track.periods, split)])
                 for track in columns
@@ -175,7 +192,7 @@ class Training:
 
     @property
     def last(self) -> Any:
-        """The latest stamp of any training row; None if there is none."""
+        """Return the latest stamp of any training row, or None if there is no such row."""
         return max((track.times[-1] for track in self.tracks if len(track.times)), default=None)
 
     def keys(self, dataset: Dataset) -> dict[str, Any]:

@@ -1,4 +1,4 @@
-"""What a column's name suggests. It only tips a guess, which `init` prints."""
+"""This module says what a column's name suggests. A name only tips a guess, which `init` prints."""
 
 import re
 from functools import cache
@@ -7,6 +7,7 @@ from storage.tables.sheet import plain
 
 
 def _any(words: str) -> re.Pattern[str]:
+    """Return a pattern that matches any of these space-separated words, or its plural in -s."""
     return re.compile(rf"\b(?:{'|'.join(words.split())})s?\b")
 
 
@@ -68,10 +69,11 @@ FLAG = _any("is has flag dummy indicator")
 
 @cache
 def words(name: str) -> str:
-    """The name in lower case, with spaces between its words."""
+    """Return the name in lower case, with spaces between its words."""
     spaced = re.sub(r"(?<=[a-z])(?=[A-Z])|(?<=[A-Za-z])(?=\d)", " ", name)
     return re.sub(r"[\W_]+", " ", plain(spaced)).strip()
 
 
 def says(name: str, *meanings: re.Pattern[str]) -> bool:
+    """Return whether the name holds a word with one of these meanings, such as ITEM or PRICE."""
     return any(meaning.search(words(name)) for meaning in meanings)

@@ -1,54 +1,26 @@
-"""Putting the starter sweep together, trying it, and writing it."""
+"""This module takes a user's request for a starter sweep, and returns the sweep or writes it."""
 
 import os
 import re
 import shlex
-from collections.abc import Callable
-from dataclasses import dataclass, replace
+from dataclasses import dataclass
 from pathlib import Path
-from typing import Any, TypeVar
+from typing import Any
 
-import numpy as np
-
-from storage.errors import InputError, listing, redact, suggest
-from storage.tables.records import Table
+from storage.errors import InputError, redact, suggest
 from tasks.output import tell
-from tasks.prepare.dataset import Dataset
-from tasks.prepare.from_table import dataset_from_table
-from tasks.prepare.side_columns import settle_terms
-from tasks.prepare.stage import Prepared, prepare_dataset
-from tasks.starter.guess import cash_columns, guess_keys, guess_kind, meaning_keys
-from tasks.starter.horizons import (
-    Job,
-    many_horizon_backtest,
-    many_horizon_methods,
-    many_horizon_output,
-)
-from tasks.starter.inventory import inventory_tables
-from tasks.starter.merges import recurring, refuse_merge
-from tasks.starter.methods import SHORT, starter_methods
-from tasks.starter.panel import can_start_at_once, panel_methods
-from tasks.starter.patterns import SeriesPatterns, training_counts, training_readings
-from tasks.starter.reading import Reading, read_again, read_for_starter
-from tasks.starter.stamps import are_finer, are_regular, holds_samples, period_keys
-from tasks.starter.text import COMMENTS, sweep_text
-from tasks.starter.training import Periods, Training
-from tasks.starter.value_profile import ValueProfile
+from tasks.prepare.stage import Prepared
+from tasks.starter.data_guess import guess_data
+from tasks.starter.draft import Draft
+from tasks.starter.methods import Tables
+from tasks.starter.text import sweep_text
 from tasks.sweep import catalog
-from tasks.sweep.file import Sweep, load_sweep
 from tasks.sweep.sections import Backtest, FileData, Guard
 from tasks.sweep.validation import validated
-from wpfmodels import registry
 from wpfmodels.base import Problem
-from wpfmodels.problems.apart import ColumnsApart
-from wpfmodels.problems.forecast import Forecast
-from wpfmodels.problems.inventory import Inventory
 
-T = TypeVar("T")
-STORED_WEIGHTS = 3e7  # numbers; beyond it the starter leaves them out
-LEAD_IN = 300
+STORED_WEIGHTS = 3e7  # if the weights would be more numbers than this, they are not stored
 MOST_HORIZONS = 1000
-SPLIT_KEYS = ("train", "short_series")
 SETTABLE = ("data", "problem", "backtest", "output")
 GUARD = """
 [guard]
@@ -62,43 +34,23 @@ max_jump = {max_jump}  # how many times larger or smaller than usual new values 
 
 @dataclass
 class Starter:
-    """A sweep that has passed every check on its data, and what was understood of that."""
+    """A `Starter` holds a sweep that has passed every check on its data.
+
+    Attributes:
+        tables: The tables of the sweep file.
+        offered: The flags that the user may add to the covariates.
+        lines: What to tell the user about the data and the guesses.
+    """
 
     tables: dict[str, Any]
     offered: list[str]
     lines: list[str]
 
 
-def _policies(profile: ValueProfile, reading: Reading, regular: bool) -> dict[str, str]:
-    """Return what settles each fault of the data. No value is invented."""
-    return {
-        "missing": "zero" if reading.records else "unobserved",
-        "gaps": "zero" if profile.unsold_days else "unobserved" if regular else "ignore",
-        "duplicates": "mean",
-        "short_series": "skip",
-    }
-
-
-def _settling(
-    tables: dict[str, Any], policies: dict[str, str], lines: list[str], step: Callable[[Sweep], T]
-) -> T:
-    """Run a step, adding a stated policy for each fault of the data that one settles."""
-    while True:
-        try:
-            return step(load_sweep(tables))
-        except InputError as error:
-            table = tables["backtest" if error.key == "short_series" else "data"]
-            if error.key not in policies or error.key in table:
-                raise
-            table[error.key] = policies[error.key]
-            cause = str(error).partition(";")[0]
-            lines.append(f"{cause}; the starter sets {error.key} = {table[error.key]!r}.")
-
-
-def _by_table(given: dict[str, Any]) -> dict[str, dict[str, Any]]:
-    """A key without a table's name belongs to [data]."""
-    tables: dict[str, dict[str, Any]] = {name: {} for name in SETTABLE}
-    for key, value in given.items():
+def _by_table(user_keys: dict[str, Any]) -> Tables:
+    """Sort the user's keys into their tables. A key without a table's name belongs to [data]."""
+    tables: Tables = {name: {} for name in SETTABLE}
+    for key, value in user_keys.items():
         table, _, key = key.rpartition(".")
         if (table or "data") not in tables:
             raise InputError(f"init cannot set a key of [{table}]. {suggest(table, SETTABLE)}")
@@ -106,131 +58,8 @@ def _by_table(given: dict[str, Any]) -> dict[str, dict[str, Any]]:
     return tables
 
 
-def _counts_are_even(sweep: Sweep, dataset: Dataset) -> bool:
-    """Return whether most training periods have the same number of readings, and are enough."""
-    counts = training_counts(sweep, dataset)
-    readings = training_readings(dataset, counts)
-    return bool(np.median(counts) >= 10 and (readings == np.median(readings)).mean() > 0.6)
-
-
-def _problem_table(kind: str, problem: Problem, asked: dict[str, Any]) -> dict[str, Any]:
-    """Return [problem], with the defaults that are worth a comment."""
-    settings = {
-        key: value
-        for key, value in problem.model_dump().items()
-        if key in COMMENTS and key != "season" and value is not None
-    }
-    return {"kind": kind, **settings, **asked}
-
-
-def _split(
-    table: Table, reading: Reading, kind: str | None, asked: dict[str, dict[str, Any]]
-) -> tuple[str | None, Periods, Training]:
-    """Return what the stamps settle: the kind if they show it, the periods and the split."""
-    kind = kind or ("distribution" if holds_samples(table, reading) else None)
-    problem = catalog.problem_class(kind or "forecast", None)()
-    mode = {key: value for key, value in asked["problem"].items() if key == "mode"}
-    tested = not validated(type(problem), mode, "problem").scoring().in_sample
-    reading.keys |= period_keys(table, reading, problem.pooled) | asked["data"]
-    periods = Periods.of(table, reading.options, reading.records or are_finer(table, reading))
-    together = problem.data_needs.assets or reading.options.series_as_columns
-    backtest = validated(Backtest, asked["backtest"], "backtest")
-    return kind, periods, Training.of(table, periods, backtest, tested, together)
-
-
-def _check_merges(reading: Reading, problem: Problem, asked_kind: str | None) -> None:
-    """Stop where rows would be merged unasked, though a column may name series among them."""
-    keys, columns = reading.options.keys, reading.merged
-    if "duplicates" in reading.given or (
-        problem.pooled and (asked_kind or "period" in reading.given)
-    ):
-        return
-    if problem.pooled:
-        refuse_merge(recurring(columns), keys, "pooled", "--problem distribution")
-    elif not reading.records:
-        refuse_merge(columns, keys, "averaged", "--set duplicates=mean (or sum, first or last)")
-    elif not keys:
-        refuse_merge(recurring(columns), keys, "summed", "--set duplicates=sum")
-    elif names := [column.name for column in recurring(columns)]:
-        reading.lines.append(
-            f"Rows that differ in {listing(names)} are summed; to keep them apart, add --series."
-        )
-
-
-def _guess_data(
-    source: object, asked_kind: str | None, asked: dict[str, dict[str, Any]]
-) -> tuple[Reading, str, Training, dict[str, str]]:
-    """Return the reading with its keys, the kind of problem, the split and the policies.
-
-    The stamps give the split, and the values before it give the rest.
-    """
-    reading, table = read_for_starter(source, asked["data"], asked_kind)
-    kind, periods, training = _split(table, reading, asked_kind, asked)
-    if again := read_again(reading, asked_kind, training.last):
-        reading, table = again
-        kind, periods, training = _split(table, reading, asked_kind, asked)
-    profile = ValueProfile.of(table, training.tracks, reading.bars)
-    kind = kind or guess_kind(table, profile, reading)
-    problem = catalog.problem_class(kind, None)()
-    _check_merges(reading, problem, asked_kind)
-    if problem.data_needs.assets and (cash := cash_columns(profile, reading)):
-        reading.add_targets(cash)
-    reading.keys |= guess_keys(table, profile, kind, problem, reading) | asked["data"]
-    reading.keys |= meaning_keys(table, profile, problem, periods.calendar, reading) | asked["data"]
-    regular = not problem.pooled and are_regular(table, periods.calendar, periods.merged)
-    return reading, kind, replace(training, tracks=[]), _policies(profile, reading, regular)
-
-
-def _with_methods(
-    tables: dict[str, Any],
-    asked: dict[str, Any],
-    dataset: Dataset,
-    patterns: SeriesPatterns,
-    trend: bool,
-) -> dict[str, Any]:
-    """Return the tables with their methods, and with the rest of [backtest] under `asked`."""
-    sweep, output = load_sweep(tables), tables["output"]
-    settle_terms(sweep, dataset)
-    problem, backtest = sweep.problem, dict(tables["backtest"])
-    methods, from_start = (
-        starter_methods(problem, patterns, trend),
-        backtest.get("short_series") == "forecast",
-    )
-    if from_start and patterns.train < SHORT:  # "auto" needs a warm-up, which a new series lacks
-        methods.pop("wpf")
-    if not problem.scoring().in_sample:
-        backtest["tuning_window"] = max(min(patterns.train // 4, 50), 1)
-        if "blend" in methods:
-            backtest["lead_in"] = LEAD_IN
-    if _has_many_horizons(problem) and (patterns.train >= SHORT or from_start):
-        assert isinstance(problem, Forecast)
-        job = Job.of(problem, len(dataset.panel), dataset.width, patterns.test)
-        methods, output = (
-            many_horizon_methods(job, patterns),
-            many_horizon_output(job, patterns) | output,
-        )
-        backtest |= many_horizon_backtest(job, patterns)
-    if isinstance(problem, Inventory):
-        methods, keys, storing = inventory_tables(problem, len(dataset.panel), patterns)
-        backtest, output = backtest | keys, storing | output
-    if asked.keys() & {"warm_up", "origins"}:
-        backtest.pop("lead_in", None)
-    if "origins" in asked:
-        backtest.pop("step", None)
-    backtest |= {"baseline": next(iter(methods)), **asked}
-    tables = tables | {"backtest": backtest, "methods": methods, "output": output}
-    if from_start and not problem.sums_differ_by_item():
-        blend = methods.pop("blend")
-        settle_terms(sweep := load_sweep(tables), dataset)
-        methods |= panel_methods(sweep, dataset, patterns.season) | {"blend": blend}
-    return tables
-
-
-def _has_many_horizons(problem: Problem) -> bool:
-    return isinstance(problem, Forecast) and len(problem.horizons) > 1
-
-
 def _kind_with_horizons(kind: str | None) -> str:
+    """Return the kind of problem, by default "forecast", and refuse one that has no horizons."""
     if kind is not None and "horizons" not in catalog.problem_class(kind, None).model_fields:
         other = "; for an order that covers several periods, --set problem.lead_time=N"
         raise InputError(
@@ -248,7 +77,7 @@ def _item_columns(kind: str | None, asked: dict[str, Any]) -> list[str]:
 
 
 def horizon_keys(horizon: int | None) -> dict[str, Any]:
-    """Return the key that asks for every horizon from 1 to this one."""
+    """Return the key that asks for every horizon from 1 to `horizon`, or no key for None."""
     if horizon is None:
         return {}
     if not 1 <= horizon <= MOST_HORIZONS:
@@ -256,9 +85,32 @@ def horizon_keys(horizon: int | None) -> dict[str, Any]:
     return {"problem.horizons": list(range(1, horizon + 1))}
 
 
-def starter(source: object, kind: str | None, given: dict[str, Any]) -> Starter:
-    """`given` has keys of [data], and others as "table.key"."""
-    asked = _by_table(given)
+def _omit_large_weights(tables: dict[str, Any], problem: Problem, prepared: Prepared) -> None:
+    """Set output.weights to false if they would be too many, unless the user has set that key."""
+    origins = sum(len(schedule.origins) for schedule in prepared.schedules)
+    cells = sum(map(len, prepared.models.values())) * origins
+    weighted = any("weights" in problem.outputs(models[0]) for models in prepared.models.values())
+    if weighted and cells * len(prepared.dataset.periods) > STORED_WEIGHTS:
+        tables["output"].setdefault("weights", False)
+
+
+def _step_message(step: int, prepared: Prepared) -> str:
+    """Return the message that the starter has spaced the origins out, and how to search wider."""
+    settings = sum(map(len, prepared.models.values()))
+    return (
+        f"To fit the job it tries {settings} settings, at origins {step} "
+        "apart. To search wider, add values to the lists in [methods], or lower backtest.step; "
+        "`run --dry-run` says what that takes."
+    )
+
+
+def starter(source: object, kind: str | None, user_keys: dict[str, Any]) -> Starter:
+    """Return a sweep that suits the source, which is a path, a glob or a DataFrame.
+
+    `kind` is the kind of problem, or None to guess it. `user_keys` has keys of [data] by their bare
+    names, and other keys as "table.key".
+    """
+    asked = _by_table(user_keys)
     kind = asked["problem"].pop("kind", kind)
     if "horizons" in asked["problem"]:
         kind = _kind_with_horizons(kind)
@@ -266,82 +118,22 @@ def starter(source: object, kind: str | None, given: dict[str, Any]) -> Starter:
     kind = kind or ("inventory" if "stock" in asked["data"] else None)
     if columns := _item_columns(kind, asked["problem"]):
         asked["data"]["item_columns"] = columns
-    reading, kind, training, policies = _guess_data(source, kind, asked)
-    problem = catalog.problem_class(kind, None)()
-    path = {"path": os.fspath(source)} if isinstance(source, str | os.PathLike) else {}
-    reading.keys = keys = path | reading.keys
-    accepted = (
-        n for n in registry.MODELS if issubclass(catalog.model_class(n, "", None), problem.accepts)
-    )
-    tables: dict[str, Any] = {
-        "data": keys,
-        "problem": _problem_table(kind, problem, asked["problem"]),
-        "backtest": {},
-        "output": asked["output"],
-        "methods": {"any": {"model": next(accepted)}},
-    }
-    (table, read), lines = reading.table(), [*reading.role_lines(), *reading.lines]
 
-    def load(sweep: Sweep) -> Dataset:
-        return dataset_from_table(table, reading.options, sweep.problem, read.copy())
+    guess = guess_data(source, kind, asked)
+    draft = Draft(source, guess, asked)
+    tables, prepared = draft.complete(draft.load_data())
 
-    dataset = _settling(tables, policies, lines, load)
-    if not any(len(item.labels) for item in dataset.panel):
-        prepare_dataset(load_sweep(tables), dataset)  # it says why
-    split = {key: asked["backtest"][key] for key in SPLIT_KEYS if key in asked["backtest"]}
-    tables["backtest"] = training.keys(dataset) | split
-    by_period = problem.pooled and "period" in keys and "min_share" not in keys
-    if by_period and _counts_are_even(load_sweep(tables), dataset):
-        keys["min_share"] = 0.8
-        dataset = load(load_sweep(tables))
-    patterns = SeriesPatterns.of(load_sweep(tables), dataset)
-
-    def complete(trend: bool, from_start: bool) -> tuple[dict[str, Any], Prepared]:
-        start = training.keys_from_the_start(dataset) if from_start else {}
-        begun = tables | {"backtest": tables["backtest"] | start | split}
-        whole = _with_methods(begun, asked["backtest"], dataset, patterns, trend)
-        if patterns.season > 1 and "blend" in whole["methods"]:
-            lines.append(f"The training periods show a season of {patterns.season}.")
-            if "season" in type(problem).model_fields:
-                whole["problem"].setdefault("season", patterns.season)
-        return whole, _settling(whole, policies, lines, lambda s: prepare_dataset(s, dataset))
-
-    # A lone series one step ahead does as well without the panel base, unless it is too short.
-    sweep = load_sweep(tables)
-    may_use_panel = isinstance(problem, ColumnsApart) and can_start_at_once(sweep)
-    may_use_panel &= training.can_be_shared(dataset) or split.get("short_series") == "forecast"
-    may_use_panel &= (
-        split.get("short_series", "forecast") == "forecast" and "origins" not in asked["backtest"]
-    )
-    wants_panel = (
-        len(dataset.panel) > 1 or _has_many_horizons(sweep.problem) or "short_series" in split
-    )
-    try:
-        tables, prepared = complete(trend=True, from_start=may_use_panel and wants_panel)
-    except InputError:  # a base needs a period more than the values alone do
-        may_use_panel &= "train" not in split  # a split that the user gave must leave a test
-        tables, prepared = complete(trend=may_use_panel, from_start=may_use_panel)
-    origins = sum(len(own.origins) for own in prepared.schedules)
-    cells = sum(map(len, prepared.models.values())) * origins
-    weighted = any("weights" in problem.outputs(own[0]) for own in prepared.models.values())
-    if weighted and cells * len(prepared.dataset.periods) > STORED_WEIGHTS:
-        tables["output"].setdefault("weights", False)
+    _omit_large_weights(tables, draft.problem, prepared)
+    tables["data"] = {key: value for key, value in tables["data"].items() if key != "item_columns"}
+    lines = [prepared.dataset.describe(), *draft.messages]
     if tables["backtest"].get("step", 1) > 1 and "step" not in asked["backtest"]:
-        settings = sum(map(len, prepared.models.values()))
-        lines.append(
-            f"To fit the job it tries {settings} settings, at origins {tables['backtest']['step']} "
-            "apart. To search wider, add values to the lists in [methods], or lower backtest.step; "
-            "`run --dry-run` says what that takes."
-        )
-    tables["data"] = {key: value for key, value in keys.items() if key != "item_columns"}
-    told = [line for line in prepared.dataset.ledger.lines() if "without numbers" not in line]
-    return Starter(
-        tables, reading.offered, [*dict.fromkeys([prepared.dataset.describe(), *lines, *told])]
-    )
+        lines.append(_step_message(tables["backtest"]["step"], prepared))
+    lines += [line for line in prepared.dataset.ledger.lines() if "without numbers" not in line]
+    return Starter(tables, guess.reading.offered, list(dict.fromkeys(lines)))
 
 
 def _with_flags(error: InputError) -> InputError:
-    """A remedy that names a key also says how `init` takes it."""
+    """Return the error, and if it names a key of the sweep file, add how `init` sets that key."""
     keys = re.findall(rf"(?<=\s)(?:{'|'.join(SETTABLE)})\.[a-z_]+", " " + str(error))
     keys = [
         key
@@ -360,26 +152,34 @@ def _file_text(tables: dict[str, Any], offered: list[str]) -> str:
     return sweep_text(tables, offered).replace("\n[methods.", f"{guard}\n[methods.", 1)
 
 
-def write_starter(source: str, out: str, kind: str | None, given: dict[str, Any]) -> str:
-    """Write the file, which must be new, and return what to print."""
+def _make_paths_relative(data_keys: dict[str, Any], out: str) -> None:
+    """Rewrite the relative paths of [data] so that they start at the folder of the file `out`."""
+    for key in ("path", "stock"):
+        path = data_keys.get(key)
+        if path is not None and "://" not in path and not os.path.isabs(path):
+            folder = Path(out).resolve().parent
+            data_keys[key] = os.path.relpath(os.path.expanduser(path), folder)
+
+
+def write_starter(source: str, out: str, kind: str | None, user_keys: dict[str, Any]) -> str:
+    """Write a starter sweep to the new file `out`, and return what to print.
+
+    If `out` is "-", no file is written, and the sweep's text is returned.
+    """
     if out != "-" and os.path.lexists(out):
         raise InputError(f"{out} exists already; remove it, or name another file with --out.")
     try:
-        found = starter(source, kind, given)
+        result = starter(source, kind, user_keys)
     except InputError as error:
         raise _with_flags(error) from None
-    for line in found.lines:
+    for line in result.lines:
         tell(line)
-    tables = found.tables
+    tables = result.tables
     if out == "-":
-        return _file_text(tables, found.offered).rstrip("\n")
-    for key in ("path", "stock"):
-        path = tables["data"].get(key)
-        if path is not None and "://" not in path and not os.path.isabs(path):
-            folder = Path(out).resolve().parent
-            tables["data"][key] = os.path.relpath(os.path.expanduser(path), folder)
+        return _file_text(tables, result.offered).rstrip("\n")
+    _make_paths_relative(tables["data"], out)
     try:
-        Path(out).write_text(_file_text(tables, found.offered), "utf-8")
+        Path(out).write_text(_file_text(tables, result.offered), "utf-8")
     except OSError as error:
         raise InputError(f"Cannot write {out} ({error.strerror}); name another file.") from None
     kind = tables["problem"]["kind"]

@@ -1,0 +1,137 @@
+"""This module settles which columns hold the time, and records the choice in a `Reading`."""
+
+from contextlib import suppress
+from typing import Any
+
+from storage.errors import InputError, listing
+from storage.tables.sheet import Sheet, plain
+from storage.tables.time_words import part_of
+from tasks.starter.keys import are_records, guess_series
+from tasks.starter.reading import Reading
+from tasks.starter.repeats import joint_codes, repeated_share
+from tasks.starter.survey import Survey, survey_sheet
+from tasks.starter.time_choice import (
+    fiscal_frequency,
+    lone_year,
+    refuse_codes_as_time,
+    refuse_doubtful_part,
+    split_times,
+    time_in_path,
+)
+
+
+def _with_hours(reading: Reading, sheet: Sheet, survey: Survey) -> Survey:
+    """Return the survey with a column of hours joined to its dates, if there is such a column."""
+    hours = [
+        c
+        for c in survey.columns
+        if part_of(c.name) == "hour" and c.is_integer and not c.is_constant
+    ]
+    if (
+        not hours
+        or survey.times is None
+        or "time" in reading.data_keys
+        or survey.times.dtype.kind != "M"
+    ):
+        return survey
+    dates = survey.time_names
+    midnights = (survey.times == survey.times.astype("datetime64[D]")).all()
+    if (
+        len(dates) != 1
+        or not midnights
+        or not 0 <= hours[0].training_values.min() <= hours[0].training_values.max() <= 24
+    ):
+        return survey
+    reading.data_keys["time"] = [dates[0], hours[0].name]
+    return survey_sheet(sheet, reading.options)
+
+
+def _leaves_repeats(survey: Survey, reading: Reading) -> bool:
+    """Return whether some series has a time twice, under the keys that it would be given."""
+    if survey.times is None:
+        return False
+    user_series = [c for c in survey.columns if plain(c.name) in map(plain, reading.options.keys)]
+    others = survey.without([column.name for column in user_series])
+    keys = user_series + guess_series(others, "columns" in reading.data_keys, user_series)
+    return repeated_share(joint_codes(survey.times, keys)) > 0.02
+
+
+def _keys_for_undated(reading: Reading, survey: Survey, taken: list[str]) -> dict[str, Any]:
+    """Return the keys of [data] that give a time to a sheet in which no dates were read.
+
+    The time may be a year with a column that counts within it, a date in the files' paths, a
+    column of times that was passed over, or a year alone. Returns no keys if it is none of these.
+    """
+    if split := next(split_times(survey, taken), None):
+        names, is_sure = split
+        if not is_sure:
+            refuse_doubtful_part(names)
+        reading.messages.append(
+            f"The time was joined from {listing(names)}; if {names[-1]!r} names series, "
+            "give it with --series."
+        )
+        return {"time": names}
+    if survey.times is not None:
+        return {}
+    if keys := time_in_path(survey):
+        return keys
+    name = survey.other_times[0].name if survey.other_times else lone_year(survey, taken)
+    return {"time": name} if name else {}
+
+
+def _avoiding_repeats(reading: Reading, sheet: Sheet, survey: Survey, taken: list[str]) -> Survey:
+    """Return a survey under other time columns, if only those give no series a time twice."""
+    choices = [[column.name] for column in survey.other_times]
+    choices += [names for names, _ in split_times(survey, taken)]
+    if not _leaves_repeats(survey, reading):
+        return survey
+    options = reading.options
+    for names in choices:
+        with suppress(InputError):  # a column with blanks, for example, is refused as a time
+            other = survey_sheet(sheet, options.model_copy(update={"time": names}))
+            assert other.times is not None
+            if not are_records(other.times) and not _leaves_repeats(other, reading):
+                return other
+    return survey
+
+
+def _state_time(reading: Reading, survey: Survey) -> None:
+    """Set data.time, unless the time is the sheet's only time column."""
+    names = survey.time_names
+    if len(names) > 1:
+        reading.data_keys["time"] = names
+        reading.messages.append(f"The time was joined from {listing(names)}.")
+    elif survey.other_times or set(names) & set(reading.path_columns):
+        reading.data_keys["time"] = names[0]
+
+
+def _with_time(reading: Reading, sheet: Sheet) -> Survey:
+    """Survey the sheet under the time columns that suit it, and state them if they are in doubt."""
+    options = reading.options
+    survey = _with_hours(reading, sheet, survey_sheet(sheet, options))
+    taken = [*(options.columns or ()), *options.keys, *options.covariates, *options.side_columns]
+    if "time" in reading.data_keys:
+        return survey
+    refuse_codes_as_time(survey)
+    dated = survey.times is not None and (survey.times.dtype.kind == "M" or survey.times[0] > 1e5)
+    if not dated and (time_keys := _keys_for_undated(reading, survey, taken)):
+        reading.data_keys |= time_keys
+        return survey_sheet(sheet, reading.options)
+    if dated and (survey.other_times or len(survey.time_names) > 1):
+        survey = _avoiding_repeats(reading, sheet, survey, taken)
+    _state_time(reading, survey)
+    return survey
+
+
+def survey_with_time(reading: Reading, sheet: Sheet) -> Survey:
+    """Return the sheet's survey, and add the keys for its time and any fiscal year to `reading`."""
+    survey = _with_time(reading, sheet)
+    has_period = "frequency" in reading.data_keys or "period" in reading.data_keys
+    if not has_period and (frequency := fiscal_frequency(survey)):
+        reading.data_keys["frequency"] = frequency
+        reading.messages.append(
+            "The periods are taken for those of a fiscal year, which have no dates; if they are "
+            "the calendar's, give --frequency 1M, 1Q or 1W."
+        )
+        return survey_sheet(sheet, reading.options)
+    return survey
