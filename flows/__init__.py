@@ -1,4 +1,4 @@
-"""Running sweeps and reading their answers. Each name is imported on first use."""
+"""This package runs sweeps and reads their answers. Each name is imported on first use."""
 
 from typing import TYPE_CHECKING, Any
 
@@ -20,6 +20,7 @@ __all__ = [
     "starter_sweep",
 ]
 
+# The module that defines each public name. The names that are not listed are in `reading`.
 _HOMES = {"RunResult": "stages.result", "run_sweep": "api", "starter_sweep": "starting"}
 
 

@@ -1,4 +1,4 @@
-"""Running a sweep from Python."""
+"""This module runs a sweep from Python."""
 
 import os
 import sys
@@ -43,7 +43,8 @@ def run_sweep(
         storage.InputError: For bad input, or data that the guard stops, before any work. Cells
             that fail raise nothing, and are counted in the result.
     """
-    data = getattr(sweep, "data", None) if data is None and isinstance(sweep, dict) else data
+    if data is None and isinstance(sweep, dict):
+        data = getattr(sweep, "data", None)  # a `StarterSweep` remembers its frame
     run = Run(sweep, out, data, workers, scheduler, start_over, direct, accept_change=accept_change)
     if dry_run:
         run.prepare()
@@ -53,18 +54,33 @@ def run_sweep(
 
 
 def _within_a_flow() -> bool:
-    """Then the run is a subflow, on the server that the caller's flow has."""
+    """Return whether the caller is inside a Prefect flow or task.
+
+    If so, the run becomes a subflow, on the server that the caller's flow uses.
+    """
     context = sys.modules.get("prefect.context")
     return context is not None and any(
-        own.get() is not None for own in (context.FlowRunContext, context.TaskRunContext)
+        context_class.get() is not None
+        for context_class in (context.FlowRunContext, context.TaskRunContext)
     )
+
+
+def _connect_to_nothing() -> str:
+    """Stand in for the function that `prefect_api` yields, where the run needs no server."""
+    return ""
 
 
 @repeating_lost_signals()
 def execute(run: Run) -> None:
-    """Bad input, a busy cube and a bad export are refused before the flow starts."""
-    own_server = not (run.in_process or _within_a_flow())
-    with run.notifying(), prefect_api() if own_server else nullcontext(str) as connect:
+    """Run every stage, as a Prefect flow or directly.
+
+    Bad input, a busy cube and data that the guard stops are refused before the flow starts.
+    """
+    needs_server = not (run.in_process or _within_a_flow())
+    with (
+        run.notifying(),
+        prefect_api() if needs_server else nullcontext(_connect_to_nothing) as connect,
+    ):
         run.prepare()
         run.check_room()
         check_stop()

@@ -1,4 +1,4 @@
-"""A cube's answers as DataFrames and figures."""
+"""This module returns a cube's answers as DataFrames and figures."""
 
 import os
 from collections.abc import Iterable, Mapping, Sequence
@@ -28,21 +28,29 @@ Names = str | Sequence[str] | None
 Reduction = Literal["mean", "median", "sum", "min", "max", "std"]
 
 
-def _listed(given: Any) -> list[Any]:
-    if given is None:
+def _listed(argument: Any) -> list[Any]:
+    """Return an argument that may be None, one value or several values as a list."""
+    if argument is None:
         return []
-    return list(given) if isinstance(given, Iterable) and not isinstance(given, str) else [given]
+    return (
+        list(argument)
+        if isinstance(argument, Iterable) and not isinstance(argument, str)
+        else [argument]
+    )
 
 
-def _texts(given: Any) -> list[str]:
-    return [str(own).removesuffix(" 00:00:00") for own in _listed(given)]
+def _texts(argument: Any) -> list[str]:
+    """Return an argument as a list of strings. A time at midnight is written as its date."""
+    return [str(value).removesuffix(" 00:00:00") for value in _listed(argument)]
 
 
-def _label(given: object) -> str | None:
-    return None if given is None else _texts(given)[0]
+def _label(period: object) -> str | None:
+    """Return a period's date or number as text, or None for None."""
+    return None if period is None else _texts(period)[0]
 
 
 def _read_live(cube: Cube, series: list[str], other_options: list[Any]) -> pd.DataFrame:
+    """Return what each publication really cost. Refuse any of `other_options` that is set."""
     if any(option is not None for option in other_options):
         raise InputError("--live scores what was published, so it takes no option but --series.")
 
@@ -74,7 +82,7 @@ def read_summary(
     by_horizon: bool = True,
     live: bool = False,
 ) -> pd.DataFrame:
-    """Each method's score, and whether the differences are real: `wpfsweep summary`.
+    """Return each method's score, and whether the differences are real: `wpfsweep summary`.
 
     The frame's `attrs` hold the "verdict" and its "notes". Nothing is computed again.
 
@@ -84,7 +92,7 @@ def read_summary(
         tuning_window: Tune on this many costs instead.
         level: The level of the Model Confidence Set, such as 0.95.
         first: The first origin that counts, as a date or its start, such as "2015".
-        last: The last.
+        last: The last origin that counts.
         series: Only these series.
         spa: Test the whole grid; by default if that is quick.
         overall: The leaderboard over all series, in place of a row for each.
@@ -92,7 +100,7 @@ def read_summary(
         tune_by: Tune by "series", "panel" or a series key instead.
         tests: Use these tests instead.
         by_horizon: Rows for each horizon. False averages them, and adds the verdict's savings.
-        live: In their place, what each publication really cost, and what its backtest promised.
+        live: Return instead what each publication really cost, and what its backtest promised.
     """
     if live:
         others = baseline, tuning_window, level, first, last, spa, tune_by, tests
@@ -108,12 +116,12 @@ def read_summary(
     )
     overall = overall or bool(_listed(by))
     question = _texts(series), _label(first), _label(last), spa, overall, _texts(by), by_horizon
-    found = read_steadily(cube, lambda: asked_summary(open_results(), *question))
-    frame = pd.DataFrame(rows_for_programs(found, overall, by_horizon))
+    summary = read_steadily(cube, lambda: asked_summary(open_results(), *question))
+    frame = pd.DataFrame(rows_for_programs(summary, overall, by_horizon))
     empty = [name for name in frame if frame[name].isna().all()]
     frame = frame.astype(dict.fromkeys(empty, float))
-    frame.attrs["verdict"] = verdict(found)
-    frame.attrs["notes"] = found.overall_notes if overall else found.notes
+    frame.attrs["verdict"] = verdict(summary)
+    frame.attrs["notes"] = summary.overall_notes if overall else summary.notes
     return frame
 
 
@@ -127,7 +135,7 @@ def read_forecast(
     as_of: object = None,
     publication: int | None = None,
 ) -> pd.DataFrame:
-    """The coming periods' forecasts or decisions: `wpfsweep forecast`.
+    """Return the coming periods' forecasts or decisions: `wpfsweep forecast`.
 
     `period` is the date that is forecast, in the data's time zone if it has one, and `forecast` is
     in the data's own units. The frame's `attrs` hold its "notes": what was assumed, and which
@@ -143,7 +151,9 @@ def read_forecast(
         as_of: The recommendation that was published when this was the last period known.
         publication: The recommendation with this number, as `wpfsweep status` lists it.
     """
-    names, methods, levels = _texts(series), _texts(method), _listed(quantile)
+    names = _texts(series)
+    methods = _texts(method)
+    levels = _listed(quantile)
     is_fresh = bool(methods or levels)
     frame = from_the_record(cube, names, recommended, is_fresh, _label(as_of), publication)
     if frame is None:
@@ -170,21 +180,21 @@ def read_query(
     weights: bool = False,
     all: bool = False,
 ) -> pd.DataFrame:
-    """Stored cells, selected, reduced and ranked: `wpfsweep query`.
+    """Select, reduce and rank stored cells: `wpfsweep query`.
 
     Args:
         cube: A folder, or an address such as s3://...
         method: Only these methods.
         series: Only these series.
-        where: Such as {"penalty": [10, 20]}, or "size=12:48" for a range.
+        where: The settings to keep, such as {"penalty": [10, 20]}, or "size=12:48" for a range.
         first: The first origin, as a date or its start, such as "2015".
-        last: The last.
+        last: The last origin.
         variable: What to read, such as "decision" or "gap".
         reduce: "mean", "median", "sum", "min", "max" or "std", over the origins.
         over: Reduce over these dimensions instead.
-        rank: Lowest first, by default by the mean.
+        rank: Sort the rows, lowest first, by default by the mean.
         top: Rank, and keep this many for each series.
-        weights: The weights behind the last selected decision.
+        weights: Return the weights behind the last selected decision.
         all: Also the cells that only earlier sweeps asked for.
     """
     if reduce is not None and reduce not in get_args(Reduction):
@@ -196,7 +206,8 @@ def read_query(
     selection = Selection(
         _texts(method), _texts(series), _texts(where), _label(first), _label(last), all
     )
-    rank, dims = rank or top is not None, _texts(over)
+    rank = rank or top is not None
+    dims = _texts(over)
     if weights and (reduce or dims or rank or variable != "cost"):
         raise InputError("--weights lists one decision's; to reduce, use --variable weights.")
     reduction = reduce or ("mean" if rank or dims else None)
@@ -212,7 +223,7 @@ def read_query(
 
 
 def report_figures(cube: Cube, *, series: Names = None) -> dict[str, "Figure"]:
-    """The report's pictures as Matplotlib figures, by title.
+    """Return the report's pictures as Matplotlib figures, by title.
 
     Where several series are drawn, a series' titles start with its name.
 
@@ -228,9 +239,11 @@ def report_figures(cube: Cube, *, series: Names = None) -> dict[str, "Figure"]:
         results = Results(cube)
         return contents(results, asked_summary(results, names, spa=False))
 
-    found = read_steadily(cube, draw)
-    figures: dict[str, Figure] = {own.title: own.figure for own in found.overview}
-    for section in found.sections:
-        start = f"{section.name}: " * (len(found.sections) > 1)
-        figures |= {start + own.title: own.figure for own in (*section.first, *section.rest)}
+    report = read_steadily(cube, draw)
+    figures: dict[str, Figure] = {picture.title: picture.figure for picture in report.overview}
+    for section in report.sections:
+        prefix = f"{section.name}: " if len(report.sections) > 1 else ""
+        figures |= {
+            prefix + picture.title: picture.figure for picture in (*section.first, *section.rest)
+        }
     return figures

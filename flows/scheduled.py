@@ -1,4 +1,4 @@
-"""The flow that deployments run: `flows.scheduled.scheduled_sweep`."""
+"""This module holds the flow that deployments run: `flows.scheduled.scheduled_sweep`."""
 
 from prefect import flow
 

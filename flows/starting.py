@@ -1,4 +1,4 @@
-"""A first sweep, from Python."""
+"""This module makes a first sweep from Python."""
 
 import os
 from collections.abc import Mapping, Sequence
@@ -9,7 +9,7 @@ from tasks.starter.write import horizon_keys, starter
 
 
 class StarterSweep(dict[str, Any]):
-    """A sweep's tables, which remember the frame that they were made for."""
+    """This dictionary holds a sweep's tables, and remembers the frame that they were made for."""
 
     data: object = None
 
@@ -28,7 +28,7 @@ def starter_sweep(
     period: str | int | None = None,
     keys: Mapping[str, Any] | None = None,
 ) -> dict[str, Any]:
-    """A sweep that suits the data and runs as it is: `wpfsweep init`.
+    """Return a sweep that suits the data and runs as it is: `wpfsweep init`.
 
     It says what it understood, and returns the tables of a sweep file as a dictionary. Change
     them as you like, and pass them to `run_sweep`, which then needs no `data`.
@@ -40,26 +40,27 @@ def starter_sweep(
         time: The time column; or the columns of a year, a month and so on.
         series: The columns that name each row's series.
         columns: The columns to forecast.
-        covariates: Columns that are known in advance.
+        covariates: Columns whose values are given in advance.
         frequency: The length of a period, such as "1D", "1B", "1W" or "1M".
         transform: none, log, return, log_return, diff or boxcox.
         period: Pool readings by this period, such as "1D".
         keys: Any other keys, such as {"day_first": True, "problem.underage": 9}.
     """
-    given: dict[str, Any] = {"frequency": frequency, "transform": transform, "period": period}
-    named = {"time": time, "series": series, "columns": columns, "covariates": covariates}
-    for key, names in named.items():
+    options: dict[str, Any] = {"frequency": frequency, "transform": transform, "period": period}
+    column_roles = {"time": time, "series": series, "columns": columns, "covariates": covariates}
+    for key, names in column_roles.items():
         listed = [names] if isinstance(names, str) else list(() if names is None else names)
-        given[key] = listed[0] if len(listed) == 1 and key in ("time", "series") else listed or None
-    given = {key: value for key, value in given.items() if value is not None}
-    given |= horizon_keys(horizon)
-    found = starter(
-        data, problem, given | {k.removeprefix("data."): v for k, v in (keys or {}).items()}
-    )
-    for line in found.lines:
+        options[key] = (
+            listed[0] if len(listed) == 1 and key in ("time", "series") else listed or None
+        )
+    options = {key: value for key, value in options.items() if value is not None}
+    options |= horizon_keys(horizon)
+    options |= {key.removeprefix("data."): value for key, value in (keys or {}).items()}
+    proposal = starter(data, problem, options)
+    for line in proposal.lines:
         tell(line)
     sweep = StarterSweep(
-        {name: table for name, table in found.tables.items() if table or name == "output"}
+        {name: table for name, table in proposal.tables.items() if table or name == "output"}
     )
     if not isinstance(data, str | os.PathLike):
         sweep.data = data

@@ -1,4 +1,7 @@
-"""The `wpfsweep` command. Each subcommand imports what it needs, so that --help is quick."""
+"""This package is the `wpfsweep` command.
+
+Each subcommand imports what it needs only when it runs, so that --help is quick.
+"""
 
 import atexit
 import gc
@@ -54,9 +57,12 @@ def _options(
 
 
 def main() -> None:
-    """Exit with 0 when done, 1 when cells failed or the run was cut short, and 2 on bad input."""
+    """Run the command, and print each expected error as one message.
+
+    The exit code is 0 when done, 1 when cells failed or the run was cut short, and 2 on bad input.
+    """
     gc.set_threshold(GC_THRESHOLD)
-    atexit.register(gc.freeze)  # or the libraries' objects are searched for garbage at exit
+    atexit.register(gc.freeze)  # skip the slow search of the libraries' objects for garbage
     for stream in (sys.stdout, sys.stderr):
         if hasattr(stream, "reconfigure"):
             stream.reconfigure(errors="backslashreplace")

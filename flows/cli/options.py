@@ -1,4 +1,4 @@
-"""Arguments that several subcommands share."""
+"""This module declares the arguments that several subcommands share."""
 
 from typing import Annotated, Literal
 

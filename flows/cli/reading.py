@@ -1,4 +1,4 @@
-"""The subcommands that read a cube."""
+"""These subcommands read a cube."""
 
 from functools import partial
 from typing import Annotated, Any, Literal
@@ -9,6 +9,7 @@ from flows.cli import options as opt
 
 
 def _print_live(frame: Any, style: str) -> None:
+    """Print what each publication really cost, beside what its backtest promised."""
     from tasks.answer.frames import as_records, emit
     from tasks.output import Printout, render
 
@@ -99,15 +100,15 @@ def summary(
     for_programs = style in ("json", "csv")
     by_horizon = for_programs if by_horizon is None else by_horizon
     question = series or (), first, last, spa, overall, by or (), by_horizon
-    found = read_steadily(cube, lambda: asked_summary(open_results(), *question))
+    answer = read_steadily(cube, lambda: asked_summary(open_results(), *question))
     if for_programs:
-        print(
-            (as_json if style == "json" else as_csv)(rows_for_programs(found, overall, by_horizon))
-        )
-        for note in found.overall_notes if overall else found.notes:
+        rows = rows_for_programs(answer, overall, by_horizon)
+        print(as_json(rows) if style == "json" else as_csv(rows))
+        for note in answer.overall_notes if overall else answer.notes:
             tell(note)
     else:
-        print(render((leaderboard_printouts if overall else summary_printouts)(found), style))
+        printouts = leaderboard_printouts(answer) if overall else summary_printouts(answer)
+        print(render(printouts, style))
 
 
 def report(
@@ -130,7 +131,8 @@ def report(
         results = Results(cube)
         return report_page(results, asked_summary(results, series or ())).encode()
 
-    location, page = location_of(cube), read_steadily(cube, draw)
+    location = location_of(cube)
+    page = read_steadily(cube, draw)
     if out is None:
         location.write(REPORT, page)
     else:

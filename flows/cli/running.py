@@ -1,33 +1,36 @@
-"""The subcommands that compute cells."""
+"""These subcommands compute cells."""
 
-from contextlib import nullcontext
+from contextlib import ExitStack
 from typing import TYPE_CHECKING, Annotated
 
 import typer
 from typer import Argument, Option
 
 from flows.cli import options as opt
-from flows.process.signals import be_patient, check_stop
+from flows.process.signals import allow_slow_stop, check_stop
 from storage.errors import InputError
 
 if TYPE_CHECKING:
     from flows.stages.run import Run
 
 
-def _carry_out(job: "Run", dry_run: bool = False, show: bool = True) -> None:
-    """Run, print the comparison, and exit with 1 if cells failed."""
+def _run_and_print(sweep_run: "Run", dry_run: bool = False, show: bool = True) -> None:
+    """Run the sweep, print the comparison, and exit with 1 if cells failed.
+
+    A dry run prints only its estimate. Without `show`, the comparison is printed only on failure.
+    """
     from flows.api import execute
     from tasks.compute.estimate import estimate_printout
     from tasks.output import render
 
     if dry_run:
-        print(render([estimate_printout(job.prepare(), job.estimate)]))
+        print(render([estimate_printout(sweep_run.prepare(), sweep_run.estimate)]))
         return
-    execute(job)
+    execute(sweep_run)
     check_stop()
-    if show or job.result.failed:
-        print(render(job.result.printouts), flush=True)
-    if job.result.failed:
+    if show or sweep_run.result.failed:
+        print(render(sweep_run.result.printouts), flush=True)
+    if sweep_run.result.failed:
         raise typer.Exit(1)
 
 
@@ -47,8 +50,10 @@ def run(
     """Compute what the cube lacks, then print the comparison."""
     from flows.stages.run import Run
 
-    job = Run(sweep, out, data, workers, scheduler, start_over, direct, accept_change=accept_change)
-    _carry_out(job, dry_run)
+    sweep_run = Run(
+        sweep, out, data, workers, scheduler, start_over, direct, accept_change=accept_change
+    )
+    _run_and_print(sweep_run, dry_run)
 
 
 def reproduce(
@@ -70,24 +75,23 @@ def reproduce(
     from tasks.output import Printout, render
 
     if study is None:
-        print(
-            render([Printout(["Study", "What it is"], [[n, s.about] for n, s in STUDIES.items()])])
-        )
+        rows = [[name, entry.about] for name, entry in STUDIES.items()]
+        print(render([Printout(["Study", "What it is"], rows)]))
         return
-    found = find_study(study)
+    chosen = find_study(study)
     if show:
-        print(found.text(), end="")
+        print(chosen.text(), end="")
         return
     if out is None:
         raise InputError(f"--out is missing; name a cube, as in --out {study}.zarr.")
     from flows.stages.run import Run
     from tasks.reduce.tune import tune
 
-    source, caveats = found.source(data, quick)
-    job = Run(found.tables(quick), out, source, workers, scheduler, start_over, direct)
-    _carry_out(job, dry_run, show=False)
+    source, caveats = chosen.source(data, quick)
+    sweep_run = Run(chosen.tables(quick), out, source, workers, scheduler, start_over, direct)
+    _run_and_print(sweep_run, dry_run, show=False)
     if not dry_run:
-        printouts = found.present(job.results, tune(job.results), job.summary)
+        printouts = chosen.present(sweep_run.results, tune(sweep_run.results), sweep_run.summary)
         printouts[-1].notes += caveats
         print(render(printouts))
 
@@ -105,11 +109,13 @@ def demo(
     from flows.studies.demo import write_demo
 
     parts = write_demo(out)
-    with nullcontext(str) if direct else prefect_api() as connect:  # one server for all the parts
-        connect()
+    with ExitStack() as stack:
+        if not direct:  # one server serves all the parts
+            connect = stack.enter_context(prefect_api())
+            connect()
         for title, sweep, cube in parts:
             print(f"\n== {title} ==\n$ wpfsweep run {sweep} --out {cube}\n", flush=True)
-            _carry_out(Run(sweep, cube, workers=workers, in_process=direct))
+            _run_and_print(Run(sweep, cube, workers=workers, in_process=direct))
 
 
 def serve(
@@ -130,5 +136,5 @@ def serve(
     from flows.orchestration.serve import serve_sweep
     from flows.stages.run import Run
 
-    be_patient()
+    allow_slow_stop()
     serve_sweep(Run(sweep, out, data, workers, scheduler), cron, timezone, name)

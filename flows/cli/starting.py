@@ -1,4 +1,4 @@
-"""The subcommand that writes a first sweep file."""
+"""This subcommand writes a first sweep file."""
 
 from typing import Annotated, Any
 
@@ -6,7 +6,8 @@ from typer import Argument, Option
 
 from storage.errors import InputError
 
-NAMING = ("time", "series", "columns", "covariates", "truth", "sheet", "encoding")
+# The values of these keys are names, so they stay text even if they look like numbers.
+TEXT_KEYS = ("time", "series", "columns", "covariates", "truth", "sheet", "encoding")
 
 
 def init(
@@ -57,7 +58,7 @@ def init(
 
     from tasks.starter.write import horizon_keys, write_starter
 
-    given: dict[str, Any] = {
+    options: dict[str, Any] = {
         "time": time[0] if time and len(time) == 1 else time,
         "series": series[0] if series and len(series) == 1 else series,
         "columns": columns,
@@ -66,7 +67,7 @@ def init(
         **horizon_keys(horizon),
     }
     for key, length in (("period", period), ("frequency", frequency)):
-        given[key] = int(length) if length and length.isdecimal() else length
+        options[key] = int(length) if length and length.isdecimal() else length
     for pair in keys or ():
         key, equals, value = pair.partition("=")
         if not equals:
@@ -76,5 +77,5 @@ def init(
         except tomllib.TOMLDecodeError:
             parsed = value
         key = key.strip().removeprefix("data.")
-        given[key] = value if key in NAMING and type(parsed) in (int, float) else parsed
-    print(write_starter(data, out, problem, {k: v for k, v in given.items() if v is not None}))
+        options[key] = value if key in TEXT_KEYS and type(parsed) in (int, float) else parsed
+    print(write_starter(data, out, problem, {k: v for k, v in options.items() if v is not None}))

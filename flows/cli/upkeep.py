@@ -1,4 +1,4 @@
-"""The subcommands that look after a cube."""
+"""These subcommands look after a cube."""
 
 from dataclasses import asdict
 from typing import Annotated, Literal
@@ -22,7 +22,8 @@ def status(
     from tasks.reduce.status import cube_status, status_printout
 
     results = Results(cube)
-    cells, published = cube_status(results), all_publications(results.location)
+    cells = cube_status(results)
+    published = all_publications(results.location)
     if style == "json":
         print(as_json(cells | {"publications": [asdict(record) for record in published]}))
     else:
@@ -37,20 +38,11 @@ def verify(cube: opt.Cube) -> None:
     from tasks.compute import repair
     from tasks.output import Printout, render
 
-    found = repair.verify(location_of(cube))
-    if not found.faults:
-        print(f"All {found.groups} groups are sound.")
+    inspection = repair.verify(location_of(cube))
+    if not inspection.faults:
+        print(f"All {inspection.groups} groups are sound.")
         return
     advice = "Run the sweep again: it computes these afresh and keeps the rest."
-    print(
-        render(
-            [
-                Printout(
-                    ["Object", "Fault"],
-                    [list(pair) for pair in found.faults.items()],
-                    notes=[advice],
-                )
-            ]
-        )
-    )
+    rows = [list(pair) for pair in inspection.faults.items()]
+    print(render([Printout(["Object", "Fault"], rows, notes=[advice])]))
     raise typer.Exit(1)

@@ -1,1 +1,1 @@
-"""Dask: starting and reaching clusters, and handing them work."""
+"""This package starts and reaches Dask clusters, and hands them work."""

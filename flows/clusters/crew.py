@@ -1,4 +1,4 @@
-"""Who does a run's work: this process, local workers, or the cluster that the user named."""
+"""This module decides who does a run's work: this process, local workers or the user's cluster."""
 
 import math
 from collections.abc import Callable, Iterable
@@ -7,7 +7,7 @@ from pathlib import Path
 from typing import TYPE_CHECKING, Any
 
 from flows.clusters import execute, local, remote
-from flows.clusters.watch import DESERTED_SECONDS, Watch, answering
+from flows.clusters.watch import NO_WORKER_SECONDS, Watch, scheduler_deadline
 from storage.cubes.location import HOUSEKEEPING
 from tasks.compute.block import Block, Job
 from tasks.compute.kernels import compile_kernels, compile_on_two_cores
@@ -18,15 +18,16 @@ from tasks.reduce.summary import here
 if TYPE_CHECKING:
     from distributed import Client
 
-FEW_PORTIONS = 16  # these are reduced sooner than workers start
-LONG_SECONDS = 20.0  # so is a stage that takes less than this
-BRIEF_SECONDS = 3.0  # less work than this is done sooner than more workers start
+FEW_PORTIONS = 16  # this process reduces up to this many portions before workers could start
+LONG_SECONDS = 20.0  # a stage that takes longer than this is worth starting workers for
+BRIEF_SECONDS = 3.0  # blocks that take less than this in all get one worker by default
 
 
 class Crew(ExitStack):
-    """A cluster starts when it is first needed, and stays until this is closed.
+    """A `Crew` hands a run's tasks to this process or to a Dask cluster.
 
-    With `in_process`, one worker means no cluster.
+    A cluster starts when it is first needed, and stays until the crew is closed. With `in_process`,
+    work for one worker is done in this process, with no cluster.
     """
 
     def __init__(
@@ -42,71 +43,84 @@ class Crew(ExitStack):
         self._job = job
         self._workers = workers
         self._scheduler = scheduler
-        # A worker would shield the run from a crash, but unasked only a user's code needs that.
+        # A worker process shields the run from a crash. That is worth its start only if the user
+        # asked for workers, or if the sweep runs the user's code.
         self._in_process = in_process or not (workers or job.code)
         self._stall_seconds = prepared.sweep.limits.stall_seconds
         self._client: Client | None = None
 
     def reach(self) -> "Client | None":
-        """The cluster at hand; or the one that the user named, checked."""
-        sweep, location = self._prepared.sweep, self._job.location
+        """Return the client of the run's cluster, or None if there is no cluster yet.
+
+        If the user named a cluster, the first call connects to it and checks its workers.
+        """
+        sweep = self._prepared.sweep
+        location = self._job.location
         spec = sweep.cluster if self._workers is None else None
         if self._client is None and (self._scheduler is not None or spec is not None):
             shared = Path(location.url, HOUSEKEEPING) if location.is_local else Path.cwd()
             client = self.enter_context(remote.remote_client(self._scheduler, spec, shared))
-            with answering(self._stall_seconds):
+            with scheduler_deadline(self._stall_seconds):
                 execute.check_workers(client, self._job, sorted({m.model for m in sweep.methods}))
-            self._hold(client)
+            self._keep_client(client)
         return self._client
 
-    def _hold(self, client: "Client") -> "Client":
+    def _keep_client(self, client: "Client") -> "Client":
+        """Remember the client until the crew is closed, and return it."""
         self._client = client
         self.callback(setattr, self, "_client", None)
         return client
 
     def _watch(self, client: "Client") -> Watch:
-        """A queue may take as long over a lost worker's successor as over the first."""
+        """Return a watch for stuck workers.
+
+        A queue may take as long to replace a lost worker as to start the first, so the watch waits
+        for at least `cluster.timeout`.
+        """
         spec = self._prepared.sweep.cluster
         return Watch(
-            client, self._stall_seconds, max(DESERTED_SECONDS, spec.timeout if spec else 0)
+            client, self._stall_seconds, max(NO_WORKER_SECONDS, spec.timeout if spec else 0)
         )
 
-    def _count(self, seconds: float, tasks: int) -> int:
+    def _worker_count(self, seconds: float, task_count: int) -> int:
+        """Return how many local workers to use for tasks that take `seconds` in all."""
         return min(
-            self._workers or (1 if seconds < BRIEF_SECONDS else local.available_cores()), tasks
+            self._workers or (1 if seconds < BRIEF_SECONDS else local.available_cores()), task_count
         )
 
     def outcomes(self, job: Job, blocks: list[Block]) -> execute.Outcomes:
-        """Each block with its result or error, as it is finished."""
-        client, methods = self.reach(), {block.method for block in blocks}
-        later = ["tasks.report.page"] * self._prepared.sweep.output.report
+        """Compute the blocks, and yield each with its result or error as it finishes."""
+        client = self.reach()
+        methods = {block.method for block in blocks}
+        later_modules = ["tasks.report.page"] if self._prepared.sweep.output.report else []
         if local.available_cores() > 1:
-            compile_on_two_cores(self._prepared, methods, later)
+            compile_on_two_cores(self._prepared, methods, later_modules)
         if client is None:
-            workers = self._count(sum(block.seconds for block in blocks), len(blocks))
+            workers = self._worker_count(sum(block.seconds for block in blocks), len(blocks))
             if workers == 1 and self._in_process:
                 return execute.run_here(job, blocks, self._stall_seconds)
-            client = self._hold(self.enter_context(local.local_client(workers)))
-        with answering(self._stall_seconds):
+            client = self._keep_client(self.enter_context(local.local_client(workers)))
+        with scheduler_deadline(self._stall_seconds):
             execute.wake(client)
         compile_kernels(self._prepared, methods)
-        return execute.run_on(self._watch(client), job, blocks, later)
+        return execute.run_on(self._watch(client), job, blocks, later_modules)
 
     def map(
         self,
         function: Callable[[Results, Any], Any],
         results: Results,
-        items: list[Any],
+        arguments: list[Any],
         seconds: float = 0,
     ) -> Iterable[Any]:
-        """Call a function for each item, on the run's cluster if it has one.
+        """Call `function(results, argument)` for each argument, and yield the answers in order.
 
-        Local workers start if there are many items, or if the stage takes many `seconds`.
+        The calls run on the run's cluster if it has one. Local workers start if there are many
+        arguments, or if the stage is expected to take many `seconds`.
         """
-        if (len(items) > FEW_PORTIONS or seconds > LONG_SECONDS) and self.reach() is None:
-            workers = self._count(math.inf, len(items))
+        if (len(arguments) > FEW_PORTIONS or seconds > LONG_SECONDS) and self.reach() is None:
+            workers = self._worker_count(math.inf, len(arguments))
             if workers > 1:
-                self._hold(self.enter_context(local.local_client(workers)))
-        if self._client is None or len(items) < 2:
-            return here(function, results, items)
-        return execute.reduce_on(self._watch(self._client), self._job, function, results, items)
+                self._keep_client(self.enter_context(local.local_client(workers)))
+        if self._client is None or len(arguments) < 2:
+            return here(function, results, arguments)
+        return execute.reduce_on(self._watch(self._client), self._job, function, results, arguments)

@@ -1,4 +1,4 @@
-"""The one executor: blocks and reductions run here, or as Dask futures."""
+"""This module runs blocks and reductions, in this process or as Dask futures."""
 
 import queue
 import time
@@ -11,7 +11,7 @@ from functools import partial
 from importlib import import_module
 from typing import TYPE_CHECKING, Any
 
-from flows.clusters.watch import Watch, answering, stalled
+from flows.clusters.watch import Watch, scheduler_deadline, stall_message
 from flows.process.deadlines import OverdueError, within
 from flows.process.last_resort import exit_after_silence
 from storage.cubes.groups import DamagedError
@@ -28,19 +28,19 @@ if TYPE_CHECKING:
 Outcome = tuple[Block, BlockResult | BaseException]
 Outcomes = Generator[Outcome, None, None]
 IN_FLIGHT = 3  # blocks per worker thread
-LOOK_SECONDS = 2.0
-# These would befall every other block too.
+CHECK_SECONDS = 2.0  # between checks for stuck workers
+# These errors end the run, because every other block would meet them too.
 FATAL = (OSError, SupersededError)
 
 
 def run_here(job: Job, blocks: list[Block], stall_seconds: float) -> Outcomes:
-    """In this process, in order."""
+    """Compute the blocks in this process, in order. Yield each with its result or error."""
     with one_thread():
         for block in blocks:
             try:
                 with (
                     exit_after_silence(stall_seconds),
-                    within(stall_seconds, stalled(stall_seconds), pulse.silence),
+                    within(stall_seconds, stall_message(stall_seconds), pulse.silence),
                 ):
                     outcome: BlockResult | BaseException = run_block(job, block)
             except (DamagedError, MemoryError, OverdueError) as error:
@@ -54,15 +54,16 @@ def check_workers(client: "Client", job: Job, models: list[str]) -> None:
     def installed() -> str | None:  # sent by value, so it runs where wpfsweep is missing
         from importlib import metadata
 
-        return next((found.version for found in metadata.distributions(name="wpfsweep")), None)
+        return next((package.version for package in metadata.distributions(name="wpfsweep")), None)
 
     version = package_version("wpfsweep")
     faults = {
         address: (
-            f"has wpfsweep {found or 'not installed'}, and this run has {version}; install that"
+            f"has wpfsweep {worker_version or 'not installed'}, and this run has {version}; "
+            "install that"
         )
-        for address, found in client.run(installed).items()
-        if (found or "unknown") != version
+        for address, worker_version in client.run(installed).items()
+        if (worker_version or "unknown") != version
     }
     try:
         faults = faults or client.run(preflight, job, models)
@@ -84,48 +85,51 @@ def wake(client: "Client") -> None:
 
 
 def _as_futures(
-    watch: Watch, call: Callable[[Any], Any], items: list[Any], later: list[str]
+    watch: Watch, call: Callable[[Any], Any], arguments: list[Any], later_modules: list[str]
 ) -> Generator[tuple[int, Any], None, None]:
-    """Each item's place and its result or error, with a bounded number of them in flight.
+    """Call `call` on the workers for each argument. Yield its index and its result or error.
 
-    Dask moves the tasks of a lost worker to others. The modules that `later` stages need are
-    imported while the workers are busy.
+    Only a few tasks per thread are in flight at once. Dask moves the tasks of a lost worker to
+    others. `later_modules`, which later stages need, are imported here while the workers are busy.
     """
-    waiting, finished = deque(range(len(items))), queue.SimpleQueue[Any]()
+    waiting = deque(range(len(arguments)))
+    finished = queue.SimpleQueue[Any]()
     running: dict[str, Any] = {}
-    places: dict[str, int] = {}
-    looked = 0.0
+    index_by_key: dict[str, int] = {}
+    last_check = 0.0
     try:
         while waiting or running:
-            if time.monotonic() - looked > LOOK_SECONDS:
-                for key, overdue in watch.look(running):
+            if time.monotonic() - last_check > CHECK_SECONDS:
+                for key, overdue in watch.check(running):
                     del running[key]
-                    yield places.pop(key), overdue
-                looked = time.monotonic()
+                    yield index_by_key.pop(key), overdue
+                last_check = time.monotonic()
             while waiting and len(running) < IN_FLIGHT * max(watch.threads, 1):
                 key = f"block-{uuid.uuid4().hex}"
-                places[key] = waiting.popleft()
-                task = partial(call, items[places[key]])  # so that Dask searches it for no keys
+                index_by_key[key] = waiting.popleft()
+                # A partial hides the argument from Dask, which would search it for task keys.
+                task = partial(call, arguments[index_by_key[key]])
                 running[key] = watch.client.submit(task, key=key, priority=len(waiting), retries=1)
                 running[key].add_done_callback(finished.put)
-            while later:
-                import_module(later.pop())
+            while later_modules:
+                import_module(later_modules.pop())
             try:
                 future = finished.get(timeout=1)
             except queue.Empty:
                 continue
             if running.pop(future.key, None) is not None:
-                yield places.pop(future.key), _outcome(future, watch.stall_seconds)
+                yield index_by_key.pop(future.key), _outcome(future, watch.stall_seconds)
     finally:
         for future in running.values():
             future.release()
 
 
 def _outcome(future: Any, stall_seconds: float) -> Any:
+    """Return a finished future's result or error. Raise an error that must end the run."""
     if future.cancelled():
         raise ConnectionError("the Dask scheduler was lost")
     try:
-        with answering(stall_seconds):
+        with scheduler_deadline(stall_seconds):
             error = future.exception()
             outcome = error or future.result()
     except CancelledError:
@@ -139,21 +143,26 @@ def _outcome(future: Any, stall_seconds: float) -> Any:
     return outcome
 
 
-def run_on(watch: Watch, job: Job, blocks: list[Block], later: list[str]) -> Outcomes:
-    """On the workers, as each is free."""
-    with closing(_as_futures(watch, partial(work, job), blocks, later)) as outcomes:
+def run_on(watch: Watch, job: Job, blocks: list[Block], later_modules: list[str]) -> Outcomes:
+    """Compute the blocks on the workers. Yield each with its result or error as it finishes."""
+    with closing(_as_futures(watch, partial(work, job), blocks, later_modules)) as outcomes:
         for k, outcome in outcomes:
             yield blocks[k], outcome
 
 
 def reduce_on(
-    watch: Watch, job: Job, function: Callable[[Any, Any], Any], results: Any, items: list[Any]
+    watch: Watch, job: Job, function: Callable[[Any, Any], Any], results: Any, arguments: list[Any]
 ) -> Iterator[Any]:
-    """The workers' answers in the items' order. An item that fails there is tried here."""
-    early: dict[int, Any] = {}
-    with closing(_as_futures(watch, partial(reduce_part, job, function), items, [])) as outcomes:
-        for k, item in enumerate(items):
-            while k not in early:
-                early.update([next(outcomes)])
-            outcome = early.pop(k)
-            yield function(results, item) if isinstance(outcome, BaseException) else outcome
+    """Call `function` on the workers for each argument, and yield the answers in order.
+
+    A call that fails on a worker is tried again in this process.
+    """
+    arrived: dict[int, Any] = {}
+    with closing(
+        _as_futures(watch, partial(reduce_part, job, function), arguments, [])
+    ) as outcomes:
+        for k, argument in enumerate(arguments):
+            while k not in arrived:
+                arrived.update([next(outcomes)])
+            outcome = arrived.pop(k)
+            yield function(results, argument) if isinstance(outcome, BaseException) else outcome

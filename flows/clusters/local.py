@@ -1,4 +1,4 @@
-"""Worker processes on this machine."""
+"""This module starts and stops worker processes on this machine."""
 
 import logging
 import os
@@ -16,7 +16,7 @@ if TYPE_CHECKING:
 
 WORKER_ENVIRONMENT = {
     "PYTHONSAFEPATH": "1",  # the working folder may hold a tasks.py of the user's own
-    "PYTHONWARNINGS": "ignore:resource_tracker",  # about the semaphores of workers that were ended
+    "PYTHONWARNINGS": "ignore:resource_tracker",  # it warns of killed workers' semaphores
 }
 WORKER_PRELOAD = f"import gc; gc.set_threshold({GC_THRESHOLD})\n"
 LOCAL_CONFIG = {
@@ -36,7 +36,7 @@ LOCAL_CONFIG = {
 
 
 def available_cores() -> int:
-    """The cores that this process may use."""
+    """Return the number of cores that this process may use."""
     from dask.system import CPU_COUNT
 
     return int(CPU_COUNT)
@@ -44,7 +44,10 @@ def available_cores() -> int:
 
 @contextmanager
 def local_client(workers: int) -> Iterator["Client"]:
-    """Single-threaded worker processes on loopback, whose certificates die with the run."""
+    """Start single-threaded worker processes on loopback, and yield their client.
+
+    They talk over TLS, with temporary certificates that last only as long as the run.
+    """
     import dask
     from distributed import Client, LocalCluster
 
@@ -74,7 +77,7 @@ def local_client(workers: int) -> Iterator["Client"]:
 
 
 def _stop_local(cluster: Any) -> None:
-    """A worker may be deep in a block, and holds nothing that needs saving: end it at once."""
+    """Kill the workers at once. They may be deep in a block, and hold nothing that needs saving."""
     import psutil
     from distributed.core import Status
 

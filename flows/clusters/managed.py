@@ -1,4 +1,4 @@
-"""A cluster of the class that a sweep file names: started, kept at its size, and closed."""
+"""This module starts, maintains and closes a cluster of the class that a sweep file names."""
 
 import inspect
 import threading
@@ -16,12 +16,12 @@ from tasks.sweep.sections import Cluster
 from wpfmodels.lazy import load
 
 LOOPBACK = "127.0.0.1:0"
-LOST_SECONDS = 20.0  # a nanny restarts its worker sooner
+LOST_SECONDS = 20.0  # a job is lost after this long with no worker; a nanny restarts one sooner
 CLOSE_SECONDS = 60.0
 
 
 def cluster_class(spec: Cluster) -> Any:
-    """The class that [cluster] names, as "package:Class" or "package.Class"."""
+    """Return the class that [cluster] names, as "package:Class" or "package.Class"."""
     name = spec.cluster_class
     try:
         return load(name if ":" in name else ":".join(name.rsplit(".", 1)))
@@ -29,49 +29,57 @@ def cluster_class(spec: Cluster) -> Any:
         raise InputError(f"cluster.class: cannot load {name!r} ({error}); install it.") from None
 
 
-def guarded_options(cls: Any, given: dict[str, Any], keys: str) -> dict[str, Any]:
-    """With temporary TLS and dashboards on loopback, wherever the user has not said otherwise.
+def secure_options(cls: Any, user_options: dict[str, Any], key_folder: str) -> dict[str, Any]:
+    """Return the user's options for a cluster class, with secure defaults added.
 
-    Workers in a queue read their certificates from the folder `keys`.
+    The defaults are temporary TLS, and dashboards on loopback. Workers in a queue read their
+    certificates from `key_folder`.
     """
     import dask
 
-    taken, options = inspect.signature(cls).parameters, dict(given)
-    if "security" in taken and "protocol" not in given:
+    parameters = inspect.signature(cls).parameters
+    options = dict(user_options)
+    if "security" in parameters and "protocol" not in user_options:
         options.setdefault("security", True)
     if options.get("security") is False:
         del options["security"]
-    if hasattr(cls, "job_cls"):
-        name = given.get("config_name") or cls.job_cls.default_config_name()
+    if hasattr(cls, "job_cls"):  # a class of dask-jobqueue
+        name = user_options.get("config_name") or cls.job_cls.default_config_name()
 
         def chosen(key: str) -> Any:
-            return given.get(key) or dask.config.get(f"jobqueue.{name}.{key}", None)
+            return user_options.get(key) or dask.config.get(f"jobqueue.{name}.{key}", None)
 
-        scheduler, extra = chosen("scheduler_options") or {}, chosen("worker_extra_args") or []
+        scheduler = chosen("scheduler_options") or {}
+        extra = chosen("worker_extra_args") or []
         options["scheduler_options"] = {"dashboard_address": LOOPBACK, **scheduler}
-        options["shared_temp_directory"] = chosen("shared_temp_directory") or keys
-        if "dashboard" not in " ".join(extra) and "extra" not in given:
+        options["shared_temp_directory"] = chosen("shared_temp_directory") or key_folder
+        if "dashboard" not in " ".join(extra) and "extra" not in user_options:
             options["worker_extra_args"] = [*extra, "--dashboard-address", LOOPBACK]
-    elif "dashboard_address" in taken:
-        for key in taken.keys() & {"dashboard_address", "worker_dashboard_address"}:
+    elif "dashboard_address" in parameters:
+        for key in parameters.keys() & {"dashboard_address", "worker_dashboard_address"}:
             options.setdefault(key, LOOPBACK)
     else:
-        for key in taken.keys() & {"scheduler_options", "worker_options"}:
-            options[key] = {"dashboard_address": LOOPBACK, **given.get(key, {})}
+        for key in parameters.keys() & {"scheduler_options", "worker_options"}:
+            options[key] = {"dashboard_address": LOOPBACK, **user_options.get(key, {})}
     return options
 
 
 @contextmanager
 def managed_cluster(spec: Cluster, shared: Path) -> Iterator[Any]:
-    """`shared` is a folder that every worker sees."""
+    """Start the cluster that `spec` describes, yield it, and close it afterwards.
+
+    `shared` is a folder that every worker sees.
+    """
     from distributed import SpecCluster
 
     cls = cluster_class(spec)
     with ExitStack() as stack:
         stack.enter_context(without_main_module())
         try:
-            keys = stack.enter_context(TemporaryDirectory("", ".keys-", shared, True))
-            options = guarded_options(cls, spec.options, keys)
+            key_folder = stack.enter_context(
+                TemporaryDirectory(prefix=".keys-", dir=shared, ignore_cleanup_errors=True)
+            )
+            options = secure_options(cls, spec.options, key_folder)
             cluster = cls(**options)
             stack.callback(_close, cluster)
             if isinstance(cluster, SpecCluster):
@@ -81,9 +89,9 @@ def managed_cluster(spec: Cluster, shared: Path) -> Iterator[Any]:
                 cluster = cluster.__enter__()
                 cluster.scale(spec.workers)
         except Exception as error:  # each cluster manager has errors of its own
-            said = " ".join(str(error).split())
+            reason = " ".join(str(error).split())
             raise InputError(
-                redact(f"{spec.cluster_class} did not start ({said}); check [cluster.options].")
+                redact(f"{spec.cluster_class} did not start ({reason}); check [cluster.options].")
             ) from None
         if not (options.get("security") or str(options.get("protocol")).startswith("tls")):
             tell(f"{spec.cluster_class} runs without TLS, unless Dask's own settings give it.")
@@ -91,7 +99,10 @@ def managed_cluster(spec: Cluster, shared: Path) -> Iterator[Any]:
 
 
 async def _submit(cluster: Any, workers: int) -> None:
-    """Left to itself, `scale` would only log a job that the queue refuses."""
+    """Scale the cluster to `workers`, and raise if the queue refuses a job.
+
+    Without the wait, `scale` would only log the refusal.
+    """
     from distributed.core import Status
 
     cluster.scale(workers)
@@ -104,14 +115,15 @@ async def _submit(cluster: Any, workers: int) -> None:
 
 
 def _close(cluster: Any) -> None:
-    with suppress(Exception):  # the run's result is stored, or its own error says more
+    with suppress(Exception):  # by now the result is stored, or the run has a better error
         cluster.__exit__(None, None, None)
 
 
 @contextmanager
 def _replacing_lost(cluster: Any, workers: int) -> Iterator[None]:
-    """Submit a new job for each whose workers have all gone, as at the end of its wall time."""
-    ended, seen = threading.Event(), {}
+    """Replace each job whose workers have all gone, as happens at the end of its wall time."""
+    ended = threading.Event()
+    last_seen: dict[Any, float] = {}  # by job: when it last had a worker
 
     async def replace() -> None:
         now = time.monotonic()
@@ -120,12 +132,12 @@ def _replacing_lost(cluster: Any, workers: int) -> Iterator[None]:
         present |= {name.rpartition("-")[0] for name in present}
         for name in list(cluster.worker_spec):
             if str(name) in present:
-                seen[name] = now
-            elif now - seen.get(name, now) > LOST_SECONDS and cluster.new_spec:
-                del cluster.worker_spec[name], seen[name]
+                last_seen[name] = now
+            elif now - last_seen.get(name, now) > LOST_SECONDS and cluster.new_spec:
+                del cluster.worker_spec[name], last_seen[name]
                 try:
-                    await cluster  # which closes the old job, whose name the new one may take
-                except OSError:  # a job that has gone may be past cancelling
+                    await cluster  # this closes the old job, whose name the new one may take
+                except OSError:  # the queue may refuse to cancel a job that has gone
                     cluster.workers.pop(name, None)
                 tell("A job's workers have gone; another is submitted.")
                 await _submit(cluster, workers)

@@ -1,4 +1,4 @@
-"""Keeping Dask from what it would do unasked."""
+"""This module keeps Dask from running the user's script again, and from filling the log."""
 
 import logging
 import sys
@@ -7,7 +7,8 @@ from contextlib import contextmanager
 from importlib import import_module
 from typing import Any
 
-NOISY = "distributed", "distributed.client", "tornado.application"  # each has a level of its own
+# Each of these loggers has a level set, so quieting its parent would not be enough.
+NOISY_LOGGERS = "distributed", "distributed.client", "tornado.application"
 
 
 @contextmanager
@@ -25,9 +26,9 @@ def without_main_module() -> Iterator[None]:
 
 @contextmanager
 def quiet_logs() -> Iterator[None]:
-    """What goes wrong with a block is reported by the run, not by Dask's logs."""
+    """Silence Dask's logs for a while. The run itself reports what goes wrong with a block."""
     import_module("distributed")  # it sets the levels when it is first imported
-    loggers = [logging.getLogger(name) for name in NOISY]
+    loggers = [logging.getLogger(name) for name in NOISY_LOGGERS]
     levels = [logger.level for logger in loggers]
     for logger in loggers:
         logger.setLevel(logging.CRITICAL)

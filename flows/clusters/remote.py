@@ -1,4 +1,4 @@
-"""A standing cluster, or one of the class that a sweep file names."""
+"""This module connects to a running cluster, or to one of the class that a sweep file names."""
 
 from collections.abc import Iterator
 from contextlib import ExitStack, contextmanager, suppress
@@ -20,7 +20,11 @@ WORKER_SECONDS = 120
 
 @contextmanager
 def remote_client(address: str | None, spec: Cluster | None, shared: Path) -> Iterator["Client"]:
-    """A running scheduler, or a cluster of the class that the sweep file names."""
+    """Yield a client of the user's cluster, once a worker has joined it.
+
+    The cluster is the scheduler at `address`, or else a new one of the class in `spec`. `shared` is
+    a folder that every worker sees.
+    """
     with ExitStack() as stack:
         stack.enter_context(quiet_logs())
         target: Any = address
@@ -64,5 +68,5 @@ def connected(target: Any) -> Iterator["Client"]:
 
 
 def _leave(client: "Client") -> None:
-    with suppress(OSError):  # a frozen scheduler says no goodbye
+    with suppress(OSError):  # closing times out if the scheduler is frozen
         client.close(timeout=CONNECT_SECONDS)

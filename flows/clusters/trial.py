@@ -1,4 +1,4 @@
-"""Trying a cluster long before a scheduled run needs it."""
+"""This module tries a cluster long before a scheduled run needs it."""
 
 from pathlib import Path
 from tempfile import gettempdir

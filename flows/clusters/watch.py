@@ -1,4 +1,4 @@
-"""Finding workers that hold tasks and make no progress."""
+"""This module finds workers that hold tasks and make no progress."""
 
 import time
 from collections.abc import Iterator
@@ -15,66 +15,84 @@ if TYPE_CHECKING:
 
 ANSWER_SECONDS = 60.0  # compiled code may keep a healthy worker from answering for a while
 RESTART_SECONDS = 30.0
-SCHEDULER_SECONDS = 120.0  # at least; it covers an answer and a restart
-DESERTED_SECONDS = 900.0
+SCHEDULER_SECONDS = 120.0  # the shortest wait for a scheduler; it covers an answer and a restart
+NO_WORKER_SECONDS = 900.0  # the shortest wait for a cluster that has lost all its workers
 
 
-def stalled(seconds: float) -> str:
+def stall_message(seconds: float) -> str:
+    """Return the message for a block that has made no progress for `seconds`."""
     return f"no progress for {seconds:g} s; if the model is that slow, raise run.stall_seconds"
 
 
-def answering(stall_seconds: float) -> AbstractContextManager[None]:
-    """For calls to a scheduler, which may be frozen."""
+def scheduler_deadline(stall_seconds: float) -> AbstractContextManager[None]:
+    """Return a context that limits the wait for a scheduler, which may be frozen."""
     seconds = max(stall_seconds, SCHEDULER_SECONDS)
     return within(seconds, f"the Dask cluster has not answered for {seconds:g} s")
 
 
-def _at_work(dask_worker: Any) -> tuple[float, list[str]]:
+def _worker_activity(dask_worker: Any) -> tuple[float, list[str]]:
+    """Return, on a worker, the seconds since its last pulse and the keys of its running tasks."""
     return pulse.silence(), [task.key for task in dask_worker.state.executing]
 
 
 @dataclass
 class Watch:
-    """A worker that has finished none of its tasks for a while is asked for a sign of life.
+    """A `Watch` finds and ends the stuck workers of a cluster.
+
+    A worker that has finished none of its tasks for a while is asked for a sign of life.
 
     Attributes:
-        patience: The seconds to wait while there is no worker at all.
-        threads: The workers' threads at the last look.
+        stall_seconds: How long a worker may show no progress.
+        no_worker_seconds: How long to wait while there is no worker at all.
+        threads: The number of worker threads at the last check.
     """
 
     client: "Client"
     stall_seconds: float
-    patience: float = DESERTED_SECONDS
+    no_worker_seconds: float = NO_WORKER_SECONDS
     threads: int = 1
-    _manned: float = field(default_factory=time.monotonic)
+    _last_had_workers: float = field(default_factory=time.monotonic)
+    # By worker: the keys of its tasks, and the time when it last showed progress.
     _held: dict[str, tuple[set[Any], float]] = field(default_factory=dict)
 
-    def look(self, running: dict[str, Any]) -> Iterator[tuple[str, OverdueError]]:
-        """Cancel each stuck task of these, by key and oldest first, and end its worker."""
+    def check(self, running: dict[str, Any]) -> Iterator[tuple[str, OverdueError]]:
+        """Cancel each stuck task and end its worker. Yield the task's key with an error.
+
+        `running` maps the keys of the run's tasks to their futures, oldest first.
+        """
         if self.client.status != "running":
             raise ConnectionError("the Dask scheduler was lost")
-        with answering(self.stall_seconds):
-            self.threads, holdings = sum(self.client.nthreads().values()), self.client.processing()
+        with scheduler_deadline(self.stall_seconds):
+            self.threads = sum(self.client.nthreads().values())
+            holdings = self.client.processing()
         now = time.monotonic()
-        self._manned = now if self.threads else self._manned
-        if now - self._manned > self.patience:
-            raise OverdueError(f"the cluster has had no worker for {self.patience:g} s")
+        if self.threads:
+            self._last_had_workers = now
+        if now - self._last_had_workers > self.no_worker_seconds:
+            raise OverdueError(f"the cluster has had no worker for {self.no_worker_seconds:g} s")
         for address, keys in holdings.items():
-            own = [key for key in running if key in keys]
-            before, since = self._held.get(address, (set(), now))
-            since = since if before and before <= set(own) else now
-            self._held[address] = set(own), since
+            held_keys = [key for key in running if key in keys]
+            held_before, since = self._held.get(address, (set(), now))
+            if not held_before or not held_before <= set(
+                held_keys
+            ):  # it was idle, or a task has left it
+                since = now
+            self._held[address] = set(held_keys), since
             if now - since > self.stall_seconds:
-                with answering(self.stall_seconds):
-                    stuck = self._end_if_stuck(address, own, running)
-                yield from ((key, OverdueError(stalled(self.stall_seconds))) for key in stuck)
+                with scheduler_deadline(self.stall_seconds):
+                    stuck = self._end_if_stuck(address, held_keys, running)
+                yield from ((key, OverdueError(stall_message(self.stall_seconds))) for key in stuck)
 
     def _end_if_stuck(self, address: str, keys: list[str], running: dict[str, Any]) -> list[str]:
-        """A worker that does not answer is taken to be at its oldest task."""
-        silence, executing = float("inf"), keys[:1]
+        """End a worker that shows no sign of life, and return the keys of its cancelled tasks.
+
+        A worker that does not answer is taken to be stuck in its oldest task.
+        """
+        silence = float("inf")
+        executing = keys[:1]
         with suppress(OSError, KeyError):
             wait = min(ANSWER_SECONDS, self.stall_seconds)
-            answers = self.client.run(_at_work, workers=[address], callback_timeout=wait)
+            answers = self.client.run(_worker_activity, workers=[address], callback_timeout=wait)
             silence, executing = answers[address]
         self._held[address] = set(keys), time.monotonic() - min(silence, self.stall_seconds)
         if silence <= self.stall_seconds:

@@ -1,1 +1,1 @@
-"""Prefect: the flow, its server and its schedule."""
+"""This package holds all that uses Prefect: the flow, its server and its schedule."""

@@ -1,4 +1,4 @@
-"""The Prefect server that the user has configured: its address, and whether it takes runs."""
+"""This module finds the Prefect server that the user has configured, and checks that it answers."""
 
 import os
 import subprocess
@@ -61,7 +61,7 @@ def _a_file_may_name_a_server() -> bool:
 
 
 def _may_mention(path: Path, word: bytes) -> bool:
-    """Look for a word in a file. A named pipe is left for Prefect to read."""
+    """Return whether a file may hold a word. A named pipe may, and is left for Prefect to read."""
     try:
         return path.is_fifo() or word in path.read_bytes().lower()
     except OSError:

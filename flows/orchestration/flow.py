@@ -1,4 +1,7 @@
-"""The Prefect flow. Its tasks are the stages; the blocks within `compute` are Dask futures."""
+"""This module defines the Prefect flow.
+
+Its tasks are the stages of a run. The blocks within `compute` are Dask futures.
+"""
 
 import time
 from collections.abc import Callable
@@ -28,10 +31,11 @@ ARTIFACT_ROWS = 1000
 
 
 class CellsFailedError(RuntimeError):
-    """Marks the flow run as failed; the rest of the sweep is stored."""
+    """This error marks the flow run as failed. The rest of the sweep is stored."""
 
 
-def _may_pass(task: Any, task_run: Any, state: Any) -> bool:
+def _is_worth_retrying(task: Any, task_run: Any, state: Any) -> bool:
+    """Return whether a task failed with an I/O error, other than a passed deadline."""
     error = state.result(raise_on_failure=False)
     return isinstance(error, OSError) and not isinstance(error, OverdueError)
 
@@ -43,7 +47,7 @@ def _stage(name: str, step: Callable[[], object]) -> None:
         name=name,
         retries=len(RETRY_SECONDS),
         retry_delay_seconds=RETRY_SECONDS,
-        retry_condition_fn=_may_pass,
+        retry_condition_fn=_is_worth_retrying,
         cache_policy=NO_CACHE,
         persist_result=False,
     )
@@ -54,34 +58,40 @@ def _stage(name: str, step: Callable[[], object]) -> None:
     stage()
 
 
-def _publish(function: Callable[..., Any], *arguments: Any, **options: Any) -> Any:
-    """The sweep matters more than its artifacts, so a server that does not answer stops nothing."""
+def _try_artifact(function: Callable[..., Any], *arguments: Any, **options: Any) -> Any:
+    """Call one of Prefect's artifact functions, and return None if it fails.
+
+    The sweep matters more than its artifacts, so a server that does not answer stops nothing.
+    """
     with suppress(Exception):
         return function(*arguments, **options)
 
 
 def _compute(run: Run) -> None:
-    artifact = _publish(create_progress_artifact, 0.0, description="Cells computed")
+    """Run the compute stage, and show its progress as an artifact."""
+    artifact = _try_artifact(create_progress_artifact, 0.0, description="Cells computed")
     shown = time.monotonic()
 
     def report(share: float) -> None:
         nonlocal shown
         if time.monotonic() - shown > PROGRESS_SECONDS:
-            _publish(update_progress_artifact, artifact, 100 * share)
+            _try_artifact(update_progress_artifact, artifact, 100 * share)
             shown = time.monotonic()
 
     run.compute(report)
-    _publish(update_progress_artifact, artifact, 100.0)
+    _try_artifact(update_progress_artifact, artifact, 100.0)
 
 
 def _compare(run: Run) -> None:
+    """Run the compare stage, and show its table as an artifact."""
     run.compare()
-    table = (leaderboard_table if is_panel(run.summary) else main_table)(run.summary.headline)
+    make_table = leaderboard_table if is_panel(run.summary) else main_table
+    table = make_table(run.summary.headline)
     rows = [
         dict(zip(unique_headings(table.header), map(markdown_text, row), strict=True))
         for row in table.rows[:ARTIFACT_ROWS]
     ]
-    _publish(
+    _try_artifact(
         create_table_artifact,
         rows,
         key="wpfsweep-summary",
@@ -89,18 +99,19 @@ def _compare(run: Run) -> None:
     )
 
 
-def _deliver(run: Run) -> None:
+def _publish(run: Run) -> None:
+    """Run the publish stage, and show the recommendation as an artifact."""
     run.publish()
     if (frame := run.publisher.rows) is not None:
         records = as_records(frame.head(ARTIFACT_ROWS))
         rows = [{markdown_text(k): markdown_text(v) for k, v in r.items()} for r in records]
         about = f"The recommendation: {len(rows):,} of its {len(frame):,} rows."
-        _publish(create_table_artifact, rows, key="wpfsweep-forecast", description=about)
+        _try_artifact(create_table_artifact, rows, key="wpfsweep-forecast", description=about)
 
 
 @repeating_lost_signals()
 def run_stages(run: Run) -> None:
-    """The body of a flow."""
+    """Run each stage as a Prefect task. Call this inside a flow."""
     logger = get_run_logger()
 
     def log(line: str) -> None:
@@ -116,18 +127,18 @@ def run_stages(run: Run) -> None:
         _stage("compute", lambda: _compute(run))
         _stage("tune", run.tune)
         _stage("compare", lambda: _compare(run))
-        _stage("publish", lambda: _deliver(run))
+        _stage("publish", lambda: _publish(run))
         _stage("report", run.report)
 
 
 def check_cells(run: Run) -> None:
-    """The last step of a flow."""
+    """Raise if any cell failed, so that Prefect marks the flow run as failed."""
     if run.result.failed:
         raise CellsFailedError(f"{run.result.failed:,} cells failed; see `wpfsweep status`.")
 
 
 def run_as_flow(run: Run) -> None:
-    """Run now, in this process."""
+    """Run the stages as a Prefect flow, now and in this process."""
 
     @flow(name="wpfsweep", persist_result=False)
     def sweep(cube: str) -> None:

@@ -1,4 +1,4 @@
-"""The keys under which a table's columns go into a Prefect artifact."""
+"""This module makes the keys under which a table's columns go into a Prefect artifact."""
 
 MARGIN = "±"
 

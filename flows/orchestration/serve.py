@@ -1,4 +1,4 @@
-"""Running a sweep on a schedule."""
+"""This module runs a sweep on a schedule."""
 
 import hashlib
 import os
@@ -17,7 +17,7 @@ from tasks.output import tell
 
 
 def next_run(cron: str, timezone: str) -> datetime:
-    """When the schedule first fires. A bad one is refused."""
+    """Return the time at which the schedule first fires. Refuse a bad schedule or time zone."""
     try:
         zone = ZoneInfo(timezone)
     except (KeyError, ValueError, OSError):
@@ -41,7 +41,8 @@ def serve_sweep(run: Run, cron: str, timezone: str, name: str | None) -> None:
     A run that comes due during another finds the cube held; the next one catches up. A limit in
     Prefect would do the same, but stays taken after a reboot.
     """
-    first, data = next_run(cron, timezone), None if run.data is None else str(run.data)
+    first = next_run(cron, timezone)
+    data = None if run.data is None else str(run.data)
     if data is not None and redact(data) != data:
         raise InputError("--data holds a credential, which Prefect would store; use data.path.")
     if name is not None and not re.fullmatch(r"[\w. -]+", name):

@@ -1,4 +1,4 @@
-"""A Prefect server of the run's own, for when none is configured.
+"""This module starts a temporary Prefect server for a run, if none is configured.
 
 It runs in a child process with a fresh home, listens on loopback only, wants a password that only
 the run knows, and ends when its parent's end of the pipe closes, so that even a killed run leaves
@@ -27,7 +27,8 @@ from flows.orchestration.configured import NO_ANALYTICS, check_answers, configur
 from flows.process.environment import bypassing_proxies, environment_defaults
 
 START_SECONDS = 600  # a first start compiles byte code, and a busy machine may be slow
-BARE = {
+# A server that schedules nothing starts sooner without these steps. See `_create_tables`.
+SKIPPED_SETUP = {
     "PREFECT_API_DATABASE_MIGRATE_ON_START": "false",
     "PREFECT_API_BLOCKS_REGISTER_ON_START": "false",
     "PREFECT_MEMOIZE_BLOCK_AUTO_REGISTRATION": "false",
@@ -35,13 +36,18 @@ BARE = {
 
 
 class TemporaryServer:
-    """It starts at once, in the background; `wait` returns when it answers."""
+    """A `TemporaryServer` is a Prefect server in a child process.
+
+    It starts at once, in the background. With `scheduling` it also runs the services that a
+    schedule needs.
+    """
 
     def __init__(self, scheduling: bool) -> None:
         self.home = Path(tempfile.mkdtemp(prefix="wpfsweep-prefect-"))
         inherited = {k: v for k, v in os.environ.items() if not k.startswith("PREFECT_")}
         settings = {**NO_ANALYTICS, "PREFECT_HOME": str(self.home), "PREFECT_UI_ENABLED": "false"}
-        settings |= {} if scheduling else BARE
+        if not scheduling:
+            settings |= SKIPPED_SETUP
         self.password = settings["PREFECT_SERVER_API_AUTH_STRING"] = f"run:{secrets.token_hex()}"
         settings |= {"no_proxy": "*"}  # it talks only to itself
         with (self.home / "server.log").open("wb") as log:
@@ -57,10 +63,12 @@ class TemporaryServer:
 
     @cached_property
     def port(self) -> int:
+        """Return the port that the server has chosen, or 0 if it died before choosing."""
         assert self._process.stdout is not None
         return int(self._process.stdout.readline() or 0)
 
     def wait(self) -> None:
+        """Wait until the server answers. Raise a ConnectionError if it does not start."""
         deadline = time.monotonic() + START_SECONDS
         while self._process.poll() is None and time.monotonic() < deadline:
             connection = http.client.HTTPConnection("127.0.0.1", self.port, timeout=5)
@@ -74,6 +82,7 @@ class TemporaryServer:
         raise ConnectionError(f"Prefect's temporary server did not start ({log}); try --direct")
 
     def stop(self) -> None:
+        """Kill the server, and delete its home folder."""
         self._process.kill()
         self._process.communicate()
         shutil.rmtree(self.home, ignore_errors=True)
@@ -127,7 +136,10 @@ def _send_what_is_queued() -> None:
 
 
 async def _create_tables() -> None:
-    """At once as they are now. Replaying every migration would take half of the start."""
+    """Create Prefect's tables directly, in their current form.
+
+    Replaying every migration would take half of the server's time to start.
+    """
     from prefect.server.database import provide_database_interface
     from sqlalchemy.schema import CreateIndex, CreateTable
 
@@ -136,18 +148,20 @@ async def _create_tables() -> None:
     async with engine.begin() as connection:
         for table in database.Base.metadata.tables.values():
             await connection.execute(CreateTable(table))
-            for index in sorted(table.indexes, key=lambda own: not own.unique):  # a name may recur
+            # Two indexes may share a name, so the unique one is created first.
+            for index in sorted(table.indexes, key=lambda index: not index.unique):
                 await connection.execute(CreateIndex(index, if_not_exists=True))
     await engine.dispose()
 
 
 def _serve(scheduling: bool) -> None:
+    """Print a free port and serve on it, until the parent goes. The child process runs this."""
     listener = socket.create_server(("127.0.0.1", 0))
     print(listener.getsockname()[1], flush=True)
-    os.dup2(2, 1)
+    os.dup2(2, 1)  # the parent reads only the port, so later output goes to the log
 
     def follow_parent() -> None:
-        os.read(0, 1)
+        os.read(0, 1)  # this returns when the parent's end of the pipe closes
         shutil.rmtree(os.environ["PREFECT_HOME"], ignore_errors=True)
         os._exit(0)
 

@@ -1,1 +1,1 @@
-"""The process that a run lives in: its signals, deadlines and environment."""
+"""This package looks after a run's process: its signals, deadlines and environment."""

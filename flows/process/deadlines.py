@@ -1,4 +1,4 @@
-"""Ending a wait that has lasted too long, whatever is being waited for."""
+"""This module ends a wait that has lasted too long, whatever is being waited for."""
 
 import signal
 import sys
@@ -8,9 +8,9 @@ from collections.abc import Callable, Iterator
 from contextlib import contextmanager
 from typing import Any
 
-REPEAT_SECONDS = 30.0  # an alarm may be swallowed, or the clean-up after it may hang too
+REPEAT_SECONDS = 30.0  # an alarm repeats, as it may be swallowed or the clean-up may hang too
 
-_ringing: list[BaseException] = []
+_pending_alarms: list[BaseException] = []
 
 
 class OverdueError(TimeoutError):
@@ -18,19 +18,22 @@ class OverdueError(TimeoutError):
 
 
 class _Alarm(BaseException):
-    """No `except Exception` in a model or a library stops it."""
+    """This exception interrupts the body of `within`. No `except Exception` can catch it."""
 
 
-def _ring(number: int, frame: object) -> None:
-    if _ringing:
-        raise _ringing.pop()
+def _raise_alarm(number: int, frame: object) -> None:
+    if _pending_alarms:
+        raise _pending_alarms.pop()
 
 
 @contextmanager
 def within(
-    seconds: float | None, why: str, elapsed: Callable[[], float] | None = None
+    seconds: float | None, message: str, elapsed: Callable[[], float] | None = None
 ) -> Iterator[None]:
-    """Raise an OverdueError in the body once `elapsed`, by default its own time, passes `seconds`.
+    """Raise an OverdueError with `message` if the body takes longer than `seconds`.
+
+    `elapsed` returns the seconds that count, by default those since the body began. With `seconds`
+    of None there is no limit.
 
     Only the main thread can be interrupted, and only outside compiled code. The signal is SIGURG,
     which is harmless if it comes late and leaves SIGALRM to the caller.
@@ -39,18 +42,20 @@ def within(
     if seconds is None or sys.platform == "win32" or threading.current_thread() is not main:
         yield
         return
-    alarm, ended, started = _Alarm(), threading.Event(), time.monotonic()
+    alarm = _Alarm()
+    ended = threading.Event()
+    started = time.monotonic()
 
     def watch() -> None:
         wait = seconds
         while not ended.wait(min(wait, threading.TIMEOUT_MAX)):
             wait = seconds - (time.monotonic() - started if elapsed is None else elapsed())
             if wait <= 0:
-                _ringing.append(alarm)
+                _pending_alarms.append(alarm)
                 signal.pthread_kill(main.ident or 0, signal.SIGURG)
                 wait = REPEAT_SECONDS
 
-    previous: Any = signal.signal(signal.SIGURG, _ring)
+    previous: Any = signal.signal(signal.SIGURG, _raise_alarm)
     watcher = threading.Thread(target=watch, daemon=True)
     watcher.start()
     try:
@@ -59,11 +64,11 @@ def within(
         finally:
             ended.set()
             watcher.join()
-    except _Alarm as rung:
-        if rung is not alarm:
+    except _Alarm as raised:
+        if raised is not alarm:
             raise
-        raise OverdueError(why) from None
+        raise OverdueError(message) from None
     finally:
         ended.set()
-        _ringing[:] = [own for own in _ringing if own is not alarm]
+        _pending_alarms[:] = [pending for pending in _pending_alarms if pending is not alarm]
         signal.signal(signal.SIGURG, previous or signal.SIG_DFL)

@@ -1,4 +1,4 @@
-"""Settings for the libraries and child processes of a run."""
+"""This module sets the environment for the libraries and child processes of a run."""
 
 import os
 from collections.abc import Iterator, Mapping
@@ -10,7 +10,7 @@ GC_THRESHOLD = 50_000
 
 @contextmanager
 def environment_defaults(defaults: Mapping[str, str]) -> Iterator[None]:
-    """Set, for a while, those variables that the user has not."""
+    """Set environment variables while the body runs, except any that the user has set."""
     added = {key: value for key, value in defaults.items() if key not in os.environ}
     os.environ.update(added)
     try:

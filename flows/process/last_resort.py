@@ -1,4 +1,4 @@
-"""Ending the command when compiled code loops in it, where no exception can land."""
+"""This module ends the command if it is stuck in compiled code, where no exception reaches."""
 
 import faulthandler
 import threading
@@ -7,55 +7,59 @@ from contextlib import contextmanager
 
 from wpfmodels import pulse
 
-GRACE_SECONDS = 30.0  # for an exception to end the block, and leave the run alive
+GRACE_SECONDS = 30.0  # extra time in which an exception may still end the block, sparing the run
 STDERR = 2
 
-_allowed = threading.Event()
+_is_command = threading.Event()
 
 
 @contextmanager
 def owning_the_process() -> Iterator[None]:
-    """For the command. A caller's own program or notebook is never ended."""
-    _allowed.set()
+    """Mark this process as the command, which `exit_after_silence` may end.
+
+    A caller's program or notebook is never marked, and so is never ended.
+    """
+    _is_command.set()
     try:
         yield
     finally:
-        _allowed.clear()
+        _is_command.clear()
 
 
 def owns_the_process() -> bool:
     """Return whether this process is the command, and not a caller's program."""
-    return _allowed.is_set()
+    return _is_command.is_set()
 
 
 @contextmanager
 def exit_after_silence(seconds: float) -> Iterator[None]:
-    """Print where each thread stands, and exit with 1, once there has been no pulse for so long.
+    """Print each thread's stack and exit with 1, if the body goes too long without a pulse.
 
-    Python's fault handler counts down in C, so it needs no interpreter lock. A thread winds it
-    back for as long as there are signs of life.
+    The limit is `seconds` plus a grace. Python's fault handler counts down in C, so it needs no
+    interpreter lock. A thread resets the countdown for as long as there are signs of life.
     """
-    if not _allowed.is_set():
+    if not _is_command.is_set():
         yield
         return
-    ended, most = threading.Event(), min(seconds + GRACE_SECONDS, threading.TIMEOUT_MAX / 2)
+    ended = threading.Event()
+    limit = min(seconds + GRACE_SECONDS, threading.TIMEOUT_MAX / 2)
 
-    def wind() -> None:
-        left = max(most - pulse.silence(), 0.01)
+    def reset_countdown() -> None:
+        left = max(limit - pulse.silence(), 0.01)
         faulthandler.dump_traceback_later(left, file=STDERR, exit=True)
 
-    def keep_winding() -> None:
+    def keep_resetting() -> None:
         while not ended.wait(GRACE_SECONDS / 10):
-            wind()
+            reset_countdown()
 
     pulse.beat()
-    wind()
-    winder = threading.Thread(target=keep_winding, daemon=True)
+    reset_countdown()
+    resetter = threading.Thread(target=keep_resetting, daemon=True)
     try:
-        winder.start()
+        resetter.start()
         yield
     finally:
         ended.set()
-        if winder.is_alive():
-            winder.join()
+        if resetter.is_alive():
+            resetter.join()
         faulthandler.cancel_dump_traceback_later()

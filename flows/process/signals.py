@@ -1,4 +1,4 @@
-"""Making sure that Ctrl-C and SIGTERM reach the run, and only the run."""
+"""This module makes sure that Ctrl-C and SIGTERM reach the run, and only the run."""
 
 import os
 import signal
@@ -13,12 +13,12 @@ REPEAT_SECONDS = 0.05
 GRACE_SECONDS = 30.0  # from a signal to an exit with no clean-up, which the cube survives
 STOPS = (signal.SIGINT, signal.SIGTERM)
 
-_received: list[int] = []
-_patient = threading.Event()
+_received: list[int] = []  # the signals that have asked for a stop
+_may_stop_slowly = threading.Event()
 
 
 def _terminate(number: int, frame: object) -> None:
-    raise SystemExit(128 + number)
+    raise SystemExit(128 + number)  # the exit code by which shells report a signal
 
 
 def check_stop() -> None:
@@ -27,27 +27,31 @@ def check_stop() -> None:
         raise KeyboardInterrupt if _received[0] == signal.SIGINT else SystemExit(128 + _received[0])
 
 
-def be_patient() -> None:
-    """For a command that has children to see out: it takes as long to stop as it needs."""
-    _patient.set()
+def allow_slow_stop() -> None:
+    """Lift the limit on the time to stop, for a command that must wait for its children."""
+    _may_stop_slowly.set()
 
 
 @contextmanager
 def stopping_on_signals() -> Iterator[None]:
-    """A thread hears of each signal from the C handler, whatever becomes of Python's."""
-    listener, bell = socket.socketpair()
+    """Record each signal to stop, and exit by force if the body has not ended after a grace.
+
+    A thread hears of each signal from the C handler, through a socket. So this works even if
+    Python's handler never runs, or its exception is swallowed.
+    """
+    listener, sender = socket.socketpair()
     ended = threading.Event()
 
     def watch() -> None:
         while number := listener.recv(1):
             if number[0] in STOPS:
                 _received.append(number[0])
-                if not ended.wait(GRACE_SECONDS) and not _patient.is_set():
+                if not ended.wait(GRACE_SECONDS) and not _may_stop_slowly.is_set():
                     os._exit(128 + number[0])
 
-    bell.setblocking(False)
+    sender.setblocking(False)
     signal.signal(signal.SIGTERM, _terminate)
-    previous = signal.set_wakeup_fd(bell.fileno())
+    previous = signal.set_wakeup_fd(sender.fileno())
     watcher = threading.Thread(target=watch, daemon=True)
     watcher.start()
     try:
@@ -55,32 +59,36 @@ def stopping_on_signals() -> Iterator[None]:
     finally:
         signal.set_wakeup_fd(previous)
         ended.set()
-        bell.shutdown(socket.SHUT_WR)
+        sender.shutdown(socket.SHUT_WR)
         watcher.join()
-        for own in (listener, bell):
-            own.close()
+        for end in (listener, sender):
+            end.close()
         _received.clear()
-        _patient.clear()
+        _may_stop_slowly.clear()
 
 
 def _signal_behind(error: BaseException | None) -> int | None:
+    """Return the number of the signal that caused an exception, or None if no signal did."""
     if isinstance(error, KeyboardInterrupt):
         return signal.SIGINT
-    ours = isinstance(error, SystemExit) and error.code == 128 + signal.SIGTERM
-    prefects = getattr(error, "signal", None) == signal.SIGTERM
-    return signal.SIGTERM if ours or prefects else None
+    from_our_handler = isinstance(error, SystemExit) and error.code == 128 + signal.SIGTERM
+    from_prefect = getattr(error, "signal", None) == signal.SIGTERM
+    return signal.SIGTERM if from_our_handler or from_prefect else None
 
 
 @contextmanager
 def repeating_lost_signals() -> Iterator[None]:
-    """Python drops an exception raised in a finaliser or a C callback, even a signal's."""
+    """Send a signal again if Python dropped the exception that it raised.
+
+    Python drops any exception that is raised in a finaliser or a C callback.
+    """
     previous = sys.unraisablehook
 
     def repeat(lost: Any) -> None:
         number = _signal_behind(lost.exc_value)
         if number is None:
             previous(lost)
-        else:  # later, or it would land in this hook
+        else:  # send it a little later, or its exception would be raised inside this hook
             threading.Timer(REPEAT_SECONDS, os.kill, (os.getpid(), number)).start()
 
     sys.unraisablehook = repeat
@@ -92,7 +100,11 @@ def repeating_lost_signals() -> Iterator[None]:
 
 @contextmanager
 def children_deaf_to_ctrl_c() -> Iterator[None]:
-    """A terminal signals the whole group. Threads and processes started here inherit a mask."""
+    """Block Ctrl-C in the threads and processes that the body starts.
+
+    A terminal signals the whole process group, but only the run should react. Whatever starts here
+    inherits a signal mask that blocks SIGINT.
+    """
     if sys.platform == "win32":
         yield
         return

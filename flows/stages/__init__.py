@@ -1,1 +1,1 @@
-"""A run, stage by stage. It knows nothing of Prefect."""
+"""This package carries out a run, stage by stage. It knows nothing of Prefect."""

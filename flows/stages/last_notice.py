@@ -1,4 +1,4 @@
-"""The program that `standby.py` starts: it waits for its input to close, then sends the notice."""
+"""This program, which `standby.py` starts, waits for its input to close and then sends a notice."""
 
 import sys
 

@@ -1,4 +1,7 @@
-"""Telling someone how a night went. The address may hold a secret, so it is never repeated."""
+"""This module tells someone how a run went.
+
+The address may hold a secret, so it is never printed or logged.
+"""
 
 import logging
 import os
@@ -13,8 +16,10 @@ from flows.stages.standby import standing_by
 from storage.errors import InputError, redact
 from tasks.output import printable, tell
 
-ADDRESS, WHEN = "WPFSWEEP_NOTIFY", "WPFSWEEP_NOTIFY_ON"
-RECEIPT = "WPFSWEEP_NOTIFY_RECEIPT"  # a file that tells a supervisor that it need say nothing
+# The names of the environment variables that are read.
+ADDRESS = "WPFSWEEP_NOTIFY"
+WHEN = "WPFSWEEP_NOTIFY_ON"
+RECEIPT = "WPFSWEEP_NOTIFY_RECEIPT"  # a file that tells a supervisor that a failure was reported
 STATES = {
     "success": "finished",
     "warning": "finished with a warning",
@@ -26,7 +31,7 @@ Level = Literal["success", "warning", "failure"]
 
 @contextmanager
 def _silenced() -> Iterator[None]:
-    """Apprise and urllib3 log what they are asked to reach."""
+    """Switch logging off for a while, because Apprise and urllib3 log the addresses they reach."""
     before = logging.root.manager.disable
     logging.disable()
     try:
@@ -36,7 +41,10 @@ def _silenced() -> Iterator[None]:
 
 
 def check_notifications() -> Any:
-    """Whom to tell, if anyone. A bad setting is refused."""
+    """Return the Apprise object that sends notices, or None if none is wanted.
+
+    A bad setting is refused.
+    """
     if not os.environ.get(ADDRESS, "").strip():
         return None
     from apprise import Apprise

@@ -1,4 +1,4 @@
-"""The progress bar."""
+"""This module shows a run's progress: as a bar on a terminal, and as lines in a log."""
 
 import sys
 import time

@@ -1,4 +1,4 @@
-"""What a run does with its answer: publish it, deliver it, and check earlier ones."""
+"""This module publishes and delivers a run's answer, and checks the earlier answers."""
 
 from collections.abc import Callable
 
@@ -19,15 +19,19 @@ from tasks.sweep.file import Sweep
 
 
 class Publisher:
-    """It is made before the data is read, so that a file which changes meanwhile counts as newer.
+    """A `Publisher` puts a run's recommendation on record, and delivers it.
+
+    Make it before the data is read, so that a file which changes meanwhile counts as newer than the
+    publication.
 
     Attributes:
         rows: The recommendation, once it is published.
-        warnings: What the night's notice must say.
+        warnings: What the run's notice must say.
     """
 
     def __init__(self, sweep: Sweep, data: object) -> None:
-        self._output, self._sources = sweep.output, sources_of(sweep, data)
+        self._output = sweep.output
+        self._sources = sources_of(sweep, data)
         self._path = sweep.output.forecast and sweep.beside(sweep.output.forecast)
         self.rows: pd.DataFrame | None = None
         self.warnings: list[str] = []
@@ -40,11 +44,11 @@ class Publisher:
             check_delivery(self._path, cube, self._sources["patterns"], rows)
 
     def publish(
-        self, results: Results, pooled: SharedCriteria, mapper: Mapper, log: Callable[[str], None]
+        self, results: Results, criteria: SharedCriteria, mapper: Mapper, log: Callable[[str], None]
     ) -> None:
         """Publish and deliver the recommendation of a run in which no cell failed."""
         try:
-            answer = forecasts(results, only_recommended=True, pooled=pooled, mapper=mapper)
+            answer = forecasts(results, only_recommended=True, pooled=criteria, mapper=mapper)
         except InputError:  # as when decisions are supplied, but none for the last origin
             reason = "Nothing is published, as no method has a decision at the last origin."
             if self._path is not None:

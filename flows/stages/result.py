@@ -1,4 +1,4 @@
-"""What a run hands back."""
+"""This module defines what a run hands back."""
 
 import html
 from dataclasses import dataclass, field
@@ -9,13 +9,15 @@ from tasks.output import Printout, render
 
 @dataclass
 class RunResult:
-    """What a run did. A notebook shows it as the table that `wpfsweep run` prints.
+    """A `RunResult` says what a run did.
+
+    A notebook shows it as the table that `wpfsweep run` prints.
 
     Attributes:
         cube: Where the cube is.
         cells: How many cells the sweep has.
         computed: How many of them this run computed.
-        reused: How many it found done.
+        reused: How many were already in the cube.
         failed: How many raised an error; the next run tries them again.
         summary: The records of `wpfsweep summary --format json`, with `--averaged` if
             `output.by_horizon` is false; empty after a dry run.

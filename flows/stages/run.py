@@ -1,4 +1,4 @@
-"""One run, stage by stage. The Prefect flow and --direct both call these."""
+"""This module holds the stages of a run. The Prefect flow and --direct both call them."""
 
 import time
 from collections.abc import Callable, Iterator
@@ -48,7 +48,17 @@ SHOWN_FAILURES = 3
 
 @dataclass
 class Run:
-    """Holds what the stages hand on. Each stage can be tried again."""
+    """A `Run` has a method for each stage, and holds what the stages hand on.
+
+    Call `prepare` first. Then, inside `holding`, call `plan`, `learn`, `compute`, `tune`,
+    `compare`, `publish` and `report`, in that order. Each stage can be tried again.
+
+    Attributes:
+        in_process: Run without Prefect, and without a cluster if one worker is enough.
+        log: The function that is given each line of the run's log.
+
+    The other fields are the arguments of `run_sweep`.
+    """
 
     sweep: Any
     out: Any
@@ -56,9 +66,9 @@ class Run:
     workers: int | None = None
     scheduler: str | None = None
     start_over: bool = False
-    in_process: bool = False  # one worker means no cluster
+    in_process: bool = False
     log: Callable[[str], None] = tell
-    accept_change: bool = False  # go on, whatever the guard sees
+    accept_change: bool = False
 
     def __post_init__(self) -> None:
         if self.workers is not None and self.workers < 1:
@@ -69,27 +79,29 @@ class Run:
             )
         self.location = location_of(self.out)
         self.result = RunResult(str(self.location))
-        self.finished, self._started = False, time.monotonic()
+        self.finished = False
+        self._started = time.monotonic()
         self._prepared: Prepared | None = None
         self.warnings: list[str] = []  # any entry makes the notice a warning
         self._guard_notes: list[str] | None = None  # None until the guard has passed the data
 
     def prepare(self) -> list[Extent]:
-        """Read and check everything, once. Nothing is written."""
+        """Read and check everything, once, and return each method's extent. Nothing is written."""
         if self._prepared is None:
             check_notifications()
             sweep = load_sweep(self.sweep)
             self.publisher = Publisher(sweep, self.data)
-            prepared = prepare(sweep, self.data, self._exponents)
+            prepared = prepare(sweep, self.data, self._stored_exponents)
             self.publisher.check(prepared, self.location)
             self._ending = export_ending(prepared.sweep, self.data)
             self._code = code_of(prepared.sweep.classes)
             if prepared.sweep.cluster is not None:
                 managed.cluster_class(prepared.sweep.cluster)
-            self._courses = courses(prepared)
+            self._fit_plans = courses(prepared)
             self.extents = survey(prepared, self.location, self.start_over)
             self.estimate = Estimate.of(self.extents, prepared)
-            self._prepared, self.result.cells = prepared, sum(e.cells for e in self.extents)
+            self.result.cells = sum(extent.cells for extent in self.extents)
+            self._prepared = prepared
             for line in [prepared.dataset.describe(), *prepared.dataset.ledger.lines()]:
                 self.log(line)
         self.prepared = self._prepared
@@ -99,12 +111,14 @@ class Run:
         """Refuse a run that cannot fit on the disk. A dry run does not ask."""
         check_room(self.estimate, self.location)
 
-    def _exponents(self) -> dict[str, list[float]]:
-        """What Box-Cox learnt for the cube's data."""
+    def _stored_exponents(self) -> dict[str, list[float]]:
+        """Return the Box-Cox exponents that were learnt for the cube's data, if any."""
         attrs = read_attrs(self.location, stored.PATH) if root.peek(self.location) else None
         return {} if self.start_over or attrs is None else dict(attrs.get("exponents", {}))
 
     def notifying(self) -> AbstractContextManager[None]:
+        """Return a context that sends a notice of how the run ended, if the user wants one."""
+
         def outcome() -> tuple[Level, str]:
             counts = ", ".join(f"{count:,} {key}" for key, count in self._counts().items())
             dataset = self.prepared.dataset
@@ -116,7 +130,8 @@ class Run:
 
         return notifying(self.location, outcome)
 
-    def _in_time(self) -> AbstractContextManager[None]:
+    def _deadline(self) -> AbstractContextManager[None]:
+        """Return a context that raises once the whole run has passed `run.deadline_seconds`."""
         seconds = self.prepared.sweep.limits.deadline_seconds
         left = None if seconds is None else seconds - (time.monotonic() - self._started)
         return within(left, f"the run has passed run.deadline_seconds, {seconds or 0:g}")
@@ -124,7 +139,7 @@ class Run:
     @contextmanager
     def holding(self) -> Iterator[None]:
         """Hold the cube, and leave a record of how the run ended."""
-        if self.location.token:
+        if self.location.token:  # an outer call holds the cube already
             yield
             return
         with exclusive(self.location) as token:
@@ -134,7 +149,7 @@ class Run:
             )
             self.record = RunRecord(self.location)
             try:
-                with self._crew, self._in_time():
+                with self._crew, self._deadline():
                     yield
             except BaseException as error:
                 if self.record.begun or not isinstance(error, InputError):
@@ -149,13 +164,14 @@ class Run:
         return {key: getattr(self.result, key) for key in ("cells", "computed", "reused", "failed")}
 
     def _job(self, fingerprint: str = "") -> Job:
+        """Return what a worker needs to know of this run to compute any of its blocks."""
         sweep = self.prepared.sweep
         settings = sweep.problem.model_dump()
         return Job(self.location, fingerprint, sweep.kind, settings, sweep.folder, self._code)
 
     @contextmanager
-    def _leaving_on_error(self) -> Iterator[None]:
-        """A stage that is tried again starts with a new cluster."""
+    def _closing_cluster_on_error(self) -> Iterator[None]:
+        """Close the cluster if the body raises, so that a retry starts with a new one."""
         try:
             yield
         except BaseException:
@@ -173,7 +189,11 @@ class Run:
                 self.log(line)
 
     def plan(self) -> None:
-        """A cluster is tried before anything is discarded; none is started for no work."""
+        """Bring the cube in line with the sweep, and list the blocks that are left to compute.
+
+        The user's cluster is tried before anything is discarded. Otherwise none is started here, as
+        there may be no work.
+        """
         self.check_data()
         if self.start_over or self.scheduler is not None:
             self._crew.reach()
@@ -193,40 +213,46 @@ class Run:
     def learn(self) -> None:
         """Fit the bases that are learnt across the panel, if a block that is left needs them."""
         methods = {block.method for block in self._plan.blocks}
-        due = {own.base.key: own for name in sorted(methods) for own in self._courses[name]}
+        needed = [fit_plan for name in sorted(methods) for fit_plan in self._fit_plans[name]]
+        due = {fit_plan.base.key: fit_plan for fit_plan in needed}
         for fit_plan in due.values():
-            results, fingerprint = Results(self.location), self._plan.fingerprint
+            results = Results(self.location)
+            fingerprint = self._plan.fingerprint
             mapper = partial(self._crew.map, seconds=learning_seconds(self.prepared, fit_plan.base))
-            with self._leaving_on_error(), one_thread(), announcing_compilation(self.log):
+            with self._closing_cluster_on_error(), one_thread(), announcing_compilation(self.log):
                 learn_course(results, fit_plan, fingerprint, mapper, self.log)
 
     def compute(self, report: Callable[[float], None] = lambda share: None) -> None:
         """Compute the blocks that are left; `report` is told the share done."""
-        blocks, started = self._plan.blocks, time.monotonic()
+        blocks = self._plan.blocks
+        started = time.monotonic()
         if not blocks:
             return
         job = self._job(self._plan.fingerprint)
-        total, done, left = sum(block.seconds for block in blocks), 0.0, {id(b): b for b in blocks}
+        total = sum(block.seconds for block in blocks)
+        done = 0.0
+        left = {id(block): block for block in blocks}
         try:
-            with self._leaving_on_error(), ExitStack() as stack:
+            with self._closing_cluster_on_error(), ExitStack() as stack:
                 stack.enter_context(announcing_compilation(self.log))
                 outcomes = stack.enter_context(closing(self._crew.outcomes(job, blocks)))
                 show = stack.enter_context(progress(self._plan.cells))
                 for block, outcome in outcomes:
-                    self._note(block, outcome)
+                    self._record_outcome(block, outcome)
                     done += left.pop(id(block)).seconds
                     check_stop()
                     show(done / total)
                     report(done / total)
         finally:
-            self._plan.blocks = list(left.values())
+            self._plan.blocks = list(left.values())  # a retry computes only these
         failed = f"; {self.result.failed:,} failed" if self.result.failed else ""
         self.log(
             f"Computed {self.result.computed:,} cells in "
             f"{time.monotonic() - started:.1f} s{failed}."
         )
 
-    def _note(self, block: Block, outcome: BlockResult | BaseException) -> None:
+    def _record_outcome(self, block: Block, outcome: BlockResult | BaseException) -> None:
+        """Count a finished block's cells and record its failures. An error fails every cell."""
         if isinstance(outcome, BaseException):
             outcome = fail_block(self.location, block, outcome)
         for failure in outcome.failures[: max(SHOWN_FAILURES - self.result.failed, 0)]:
@@ -236,15 +262,19 @@ class Run:
         self.record.add(outcome.failures)
 
     def tune(self) -> None:
-        """Sum the criteria of series that are tuned together. Others wait for the comparison."""
+        """Sum the criteria of the series that are tuned together. `compare` tunes the rest."""
         self.results = Results(self.location)
-        with self._leaving_on_error(), one_thread():
-            self._pooled = shared_criteria(self.results, self._crew.map)
+        with self._closing_cluster_on_error(), one_thread():
+            self._shared_criteria = shared_criteria(self.results, self._crew.map)
 
     def compare(self) -> None:
-        with self._leaving_on_error(), one_thread():
-            self.summary: Summary = store_summary(self.results, self._pooled, self._crew.map)
-        self.result.summary, self.result.notes = self.summary.records, self.summary.notes
+        """Tune and compare the methods, and store the summary in the cube and in the result."""
+        with self._closing_cluster_on_error(), one_thread():
+            self.summary: Summary = store_summary(
+                self.results, self._shared_criteria, self._crew.map
+            )
+        self.result.summary = self.summary.records
+        self.result.notes = self.summary.notes
         self.result.printouts = brief_printouts(self.summary)
 
     def publish(self) -> None:
@@ -254,17 +284,18 @@ class Run:
                 self.log("Nothing is published or delivered, as cells have failed.")
             else:
                 self.publisher.publish(
-                    Results(self.location), self._pooled, self._crew.map, self.log
+                    Results(self.location), self._shared_criteria, self._crew.map, self.log
                 )
                 self.warnings += self.publisher.warnings
 
     def report(self) -> None:
+        """Delete the old report, write a new one if it is wanted, and mark the run as finished."""
         self.location.delete(root.REPORT)
         if self.prepared.sweep.output.report:
             from tasks.report.page import report_page
 
             self.location.write(
-                root.REPORT, report_page(self.results, self.summary, self._pooled).encode()
+                root.REPORT, report_page(self.results, self.summary, self._shared_criteria).encode()
             )
             self.log(f"Report: {self.location}/{root.REPORT}")
         self.finished = True

@@ -1,1 +1,1 @@
-"""Published studies: each is a sweep file, with the figures to set beside its result."""
+"""This package holds published studies: each is a sweep file, with the paper's figures."""

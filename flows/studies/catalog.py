@@ -1,4 +1,4 @@
-"""The studies that `wpfsweep reproduce` knows."""
+"""This module lists the studies that `wpfsweep reproduce` knows."""
 
 import tomllib
 from contextlib import suppress
@@ -14,11 +14,15 @@ from wpfmodels.lazy import load
 
 @dataclass(frozen=True)
 class Study:
-    """A packaged sweep file, and how to show its result.
+    """A `Study` names a packaged sweep file, and says how to show its result.
 
     Attributes:
-        presenter: A function in this package, from results, tuning and summary to tables.
+        file: The name of the sweep file in this package.
+        about: The line that describes the study in the list of studies.
+        presenter: A function in this package, as "module:function". It takes the results, the
+            tuning and the summary, and returns the tables to print.
         quick: What --quick changes, by "table.key".
+        download: The authors' data, for when there is no --data.
         stand_in: One of the demo's files, for when there is no --data.
         needs: What --data must be, where the paper's own data is not at hand.
     """
@@ -32,11 +36,15 @@ class Study:
     stand_in: str | None = None
 
     def text(self) -> str:
+        """Return the text of the study's sweep file."""
         return resources.files("flows.studies").joinpath(self.file).read_text("utf-8")
 
     def tables(self, quick: bool) -> dict[str, Any]:
+        """Return the tables of the sweep file, with the changes of --quick if `quick` is set."""
         tables = tomllib.loads(self.text())
-        for path, value in self.quick.items() if quick else ():
+        if not quick:
+            return tables
+        for path, value in self.quick.items():
             *names, key = path.split(".")
             table = tables
             for name in names:
@@ -45,10 +53,10 @@ class Study:
         return tables
 
     def source(self, data: str | None, quick: bool) -> tuple[object, list[str]]:
-        """The data to run on, and the caveats on comparing the result with the paper."""
-        caveats = ["--quick ran a smaller study, so its figures differ."] * (
-            quick and bool(self.quick)
-        )
+        """Return the data to run on, and the caveats on comparing the result with the paper."""
+        caveats = []
+        if quick and self.quick:
+            caveats.append("--quick ran a smaller study, so its figures differ.")
         if self.stand_in is not None and data is None:
             from flows.studies.demo import DATA
 
@@ -69,10 +77,12 @@ class Study:
         return data, caveats
 
     def present(self, *reduced: Any) -> Any:
+        """Return the tables to print, given the run's results, tuning and summary."""
         return load(f"flows.studies.{self.presenter}")(*reduced)
 
 
 def _thinner_penalties(penalties: list[float]) -> dict[str, Any]:
+    """Return the changes that give each of the three WPF methods only these penalties."""
     return {f"methods.wpf_{metric}.penalty": penalties for metric in ("l1", "l2", "linf")}
 
 
@@ -228,6 +238,7 @@ STUDIES = {
 
 
 def find_study(name: str) -> Study:
+    """Return the study of this name. Refuse an unknown name, with a suggestion."""
     if name not in STUDIES:
         raise InputError(f"There is no study {name!r}. {suggest(name, STUDIES)}")
     return STUDIES[name]

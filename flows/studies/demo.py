@@ -1,4 +1,4 @@
-"""The demo's data and sweep files."""
+"""This module writes the demo's data and sweep files."""
 
 from collections.abc import Callable
 from importlib import import_module, resources
@@ -28,15 +28,15 @@ PARTS = {
 
 
 def write_demo(folder: str) -> list[tuple[str, Path, Path]]:
-    """Write what is not there yet. Returns each part's title, sweep file and cube."""
+    """Write the demo's files that the folder lacks. Return each part's title, sweep and cube."""
     root = Path(folder)
-    own = {*DATA, *(f"{name}.{suffix}" for name in PARTS for suffix in ("toml", "zarr"))}
+    demo_names = {*DATA, *(f"{name}.{suffix}" for name in PARTS for suffix in ("toml", "zarr"))}
     try:
         root.mkdir(parents=True, exist_ok=True)
         names = {path.name for path in root.iterdir()}
     except OSError as error:
         raise InputError(f"Cannot use {folder} ({error.strerror}); name a new folder.") from None
-    if names and not any(name.endswith(".toml") for name in names & own):
+    if names and not any(name.endswith(".toml") for name in names & demo_names):
         raise InputError(f"{folder} holds something else ({listing(names)}); name a new folder.")
     for name in (f"{name}.toml" for name in PARTS if f"{name}.toml" not in names):
         (root / name).write_bytes(

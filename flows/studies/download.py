@@ -1,4 +1,4 @@
-"""Fetching a study's data from its authors."""
+"""This module fetches a study's data from its authors."""
 
 import hashlib
 import http.client
@@ -22,17 +22,18 @@ MAX_BYTES = 10_000_000
 
 @dataclass(frozen=True)
 class Download:
-    """A file of the WPF authors' repository. The checksum is of its text with plain line ends."""
+    """A `Download` names a file in the WPF authors' repository, and gives its checksum."""
 
     name: str
     sha256: str
 
     def matches(self, content: bytes) -> bool:
+        """Return whether the content has the checksum, ignoring line ends and a byte-order mark."""
         text = content.removeprefix(b"\xef\xbb\xbf").replace(b"\r\n", b"\n").rstrip(b"\n") + b"\n"
         return hashlib.sha256(text).hexdigest() == self.sha256
 
     def fetch(self) -> Path:
-        """The checked file, from the cache if it is there."""
+        """Return the path of the checked file. Download it unless it is in the user's cache."""
         cache = Path(os.environ.get("XDG_CACHE_HOME", "~/.cache")).expanduser() / "wpfsweep"
         with suppress(OSError):
             if self.matches((cache / self.name).read_bytes()):

@@ -1,5 +1,7 @@
-"""The studies of Horvath, Issa and Muguruza, "Clustering market regimes using the
-Wasserstein distance"."""
+"""This module presents the studies of Horvath, Issa and Muguruza.
+
+Their paper is "Clustering market regimes using the Wasserstein distance".
+"""
 
 import numpy as np
 
@@ -25,12 +27,14 @@ HEADINGS = ("Total", "Regime-on", "Regime-off")
 
 
 def _percent(values: Floats) -> str:
+    """Format the mean of some shares in percent, with the margin of its 95% interval."""
     return f"{100 * values.mean():.2f} ± {196 * values.std(ddof=1) / np.sqrt(values.size):.2f}"
 
 
-def _beside(
+def _beside_published(
     results: Results, tuning: Tuning, published: dict[str, tuple[float, float, float]]
 ) -> list[Printout]:
+    """Return a table of each method's accuracies beside the published ones."""
     rows = []
     for name, figures in published.items():
         ours = [_percent(tuning.methods[name].metrics[key][0]) for key in ACCURACIES]
@@ -46,14 +50,17 @@ def _beside(
 
 
 def gbm(results: Results, tuning: Tuning, summary: Summary) -> list[Printout]:
-    return _beside(results, tuning, TABLE_3)
+    """Return our accuracies on switching Brownian motion, beside the paper's Table 3."""
+    return _beside_published(results, tuning, TABLE_3)
 
 
 def merton(results: Results, tuning: Tuning, summary: Summary) -> list[Printout]:
-    return _beside(results, tuning, TABLE_4)
+    """Return our accuracies on switching jump diffusion, beside the paper's Table 4."""
+    return _beside_published(results, tuning, TABLE_4)
 
 
 def prices(results: Results, tuning: Tuning, summary: Summary) -> list[Printout]:
+    """Return our clustering indices on real prices, and the paper's Tables 1 and 2."""
     header = [
         "Series",
         "Method",
@@ -79,10 +86,11 @@ def prices(results: Results, tuning: Tuning, summary: Summary) -> list[Printout]
 
 
 def window(results: Results, tuning: Tuning, summary: Summary) -> list[Printout]:
+    """Return the accuracy of WK-means at each window length, as in the paper's Figure 15."""
     method = results.sweep.method("wkmeans")
     scores = [results.read(method, name, results.rows) for name in ACCURACIES]
     rows = [
-        [size, *(_percent(own[:, k]) for own in scores)]
+        [size, *(_percent(accuracy[:, k]) for accuracy in scores)]
         for k, size in enumerate(method.grid["window"])
     ]
     note = "The paper gives a figure only: past a certain length, accuracy levels off."

@@ -1,4 +1,7 @@
-"""The artificial-data study of Krempl, Lang and Hofer, "Temporal density extrapolation"."""
+"""This module presents the artificial-data study of Krempl, Lang and Hofer.
+
+Their paper is "Temporal density extrapolation".
+"""
 
 import numpy as np
 
@@ -21,12 +24,16 @@ PUBLISHED = {
 
 
 def drift(results: Results, tuning: Tuning, summary: Summary) -> list[Printout]:
+    """Return each method's error by latency, and tests of TDX against its two rivals.
+
+    Each model is tested at the window length that gives it the least error.
+    """
     errors, tests = [], []
     for name, (row,) in results.groups.items():
         stream = name.removeprefix("stream=").removesuffix("/0")
         costs = {method: tuned.cost[tuning.at(row), -1] for method, tuned in tuning.methods.items()}
-        for method, own in costs.items():
-            shown = [*own[np.subtract(LATENCIES, 1)], own.mean()]
+        for method, by_latency in costs.items():
+            shown = [*by_latency[np.subtract(LATENCIES, 1)], by_latency.mean()]
             errors.append([stream, method, *(f"{value:.4f}" for value in shown)])
         ours, *rivals = (
             min((m for m in costs if m.startswith(model)), key=lambda m: costs[m].sum())
@@ -40,8 +47,10 @@ def drift(results: Results, tuning: Tuning, summary: Summary) -> list[Printout]:
                 )
                 for h in range(len(lower))
             ]
-            sure = np.array(pvalues) < SIGNIFICANT
-            counts = [int(mask.sum()) for mask in (lower, lower & sure, ~lower & sure)]
+            significant = np.array(pvalues) < SIGNIFICANT
+            counts = [
+                int(mask.sum()) for mask in (lower, lower & significant, ~lower & significant)
+            ]
             tests.append([stream, f"{ours} against {rival}", *counts, published])
     header = [
         "Stream",
@@ -61,13 +70,18 @@ def drift(results: Results, tuning: Tuning, summary: Summary) -> list[Printout]:
 
 
 def port(results: Results, tuning: Tuning, summary: Summary) -> list[Printout]:
-    """Each static model is held to the basis that TDX chose on the same window."""
+    """Return the tables of `drift`, with the static models untuned.
+
+    Each static model is held to the basis that TDX chose on the same window. This changes `tuning`
+    in place.
+    """
     for static in (m for m in results.sweep.methods if m.model == "static_basis"):
         tdx = results.sweep.method(static.name.replace("static", "tdx"))
         tuned = tuning.methods[static.name]
         for costs in all_costs(results, static, tuning.rows):
-            for row, own in zip(costs.cohort.rows.tolist(), costs.values, strict=True):
+            for row, by_setting in zip(costs.cohort.rows.tolist(), costs.values, strict=True):
                 chosen = tdx.setting(int(tuning.choice(tdx.name, row)[-1, 0]))
                 k = list(static.settings()).index({key: chosen[key] for key in static.grid})
-                tuned.choice[tuning.at(row)], tuned.cost[tuning.at(row)] = k, own[k, costs.tested]
+                tuned.choice[tuning.at(row)] = k
+                tuned.cost[tuning.at(row)] = by_setting[k, costs.tested]
     return drift(results, tuning, summary)

@@ -1,5 +1,8 @@
-"""The studies of Anderson and Keehan, "Nonstationary Distribution Estimation via Wasserstein
-Probability Flows" (arXiv:2507.05893). The published figures are those of its first version."""
+"""This module presents the studies of Anderson and Keehan.
+
+Their paper is "Nonstationary Distribution Estimation via Wasserstein Probability Flows"
+(arXiv:2507.05893). The published figures are those of its first version.
+"""
 
 from itertools import zip_longest
 from typing import Any
@@ -30,26 +33,28 @@ TABLE_4 = [
     (0.0772, 0.0037),
     (0.0644, 0.0040),
 ]
-NOT_THEIRS: Any = None, None
+UNPUBLISHED: Any = None, None  # the figures of a method that the paper does not have
 NO_FIGURES = "The revised paper's figures are not at hand, so none stands beside ours."
 
 
 def decimals(value: float | None, places: int = 4) -> str | None:
+    """Format a number with `places` decimals. None stays None."""
     return None if value is None else f"{value:.{places}f}"
 
 
-def _beside(
+def _beside_published(
     summary: Summary, published: list[tuple[float, float | None]], title: str
 ) -> list[Printout]:
+    """Return a table of our scores beside the published ones, which are in the methods' order."""
     rows = [
         [
             record["method"],
             *map(decimals, (record["score"], score)),
-            score and decimals(record["score"]) == decimals(score),
+            None if score is None else decimals(record["score"]) == decimals(score),
             *map(decimals, (record["difference"], record["standard_error"], error)),
             *(decimals(record[key], 3) for key in ("dm_pvalue", "mcs_pvalue")),
         ]
-        for record, (score, error) in zip_longest(summary.records, published, fillvalue=NOT_THEIRS)
+        for record, (score, error) in zip_longest(summary.records, published, fillvalue=UNPUBLISHED)
     ]
     header = [
         "Method",
@@ -66,28 +71,34 @@ def _beside(
 
 
 def dairy(results: Results, tuning: Tuning, summary: Summary) -> list[Printout]:
-    return _beside(summary, TABLE_2, "Table 2: mean squared error of log prices")
+    """Return our scores on dairy prices, beside the paper's Table 2."""
+    return _beside_published(summary, TABLE_2, "Table 2: mean squared error of log prices")
 
 
 def portfolio(results: Results, tuning: Tuning, summary: Summary) -> list[Printout]:
-    return _beside(summary, TABLE_4, "Table 4: mean-CVaR of realised losses")
+    """Return our scores on the portfolio of ten stocks, beside the paper's Table 4."""
+    return _beside_published(summary, TABLE_4, "Table 4: mean-CVaR of realised losses")
 
 
-def _percent_change(tuning: Tuning, rows: list[int], method: str, base: str) -> str:
-    own, other = (tuning.methods[name].cost[tuning.at(rows)].ravel() for name in (method, base))
-    change = 100 * (own - other) / other.mean()
+def _percent_change(tuning: Tuning, rows: list[int], method: str, baseline: str) -> str:
+    """Format a method's mean cost as a percent change from a baseline's, ± its standard error."""
+    costs, baseline_costs = (
+        tuning.methods[name].cost[tuning.at(rows)].ravel() for name in (method, baseline)
+    )
+    change = 100 * (costs - baseline_costs) / baseline_costs.mean()
     return f"{change.mean():+.1f} ± {change.std(ddof=1) / np.sqrt(len(change)):.1f}"
 
 
 def newsvendor(results: Results, tuning: Tuning, summary: Summary) -> list[Printout]:
+    """Return each method's expected cost at its best setting, as in the revised Table 2."""
     (series,) = results.groups.values()
     rows = []
     for record in summary.records:
         name = record["method"]
         error = tuning.methods[name].cost[tuning.at(series)].std(ddof=1) / np.sqrt(len(series))
         changes = [
-            None if name == b else _percent_change(tuning, series, name, b)
-            for b in ("saa", "smoothing")
+            None if name == baseline else _percent_change(tuning, series, name, baseline)
+            for baseline in ("saa", "smoothing")
         ]
         rows.append(
             [
@@ -103,6 +114,7 @@ def newsvendor(results: Results, tuning: Tuning, summary: Summary) -> list[Print
 
 
 def newsvendor_grid(results: Results, tuning: Tuning, summary: Summary) -> list[Printout]:
+    """Return the expected costs for each number of goods and modes, as in the revised Table 3."""
     rows = [
         [
             group,

@@ -1,4 +1,7 @@
-"""Anderson and Keehan's later protocols: those of the revised paper, and of their repository."""
+"""This module presents Anderson and Keehan's later protocols.
+
+They are those of the revised paper, and of the authors' repository.
+"""
 
 import numpy as np
 
@@ -12,7 +15,7 @@ from tasks.reduce.tune import Tuning
 from tasks.reduce.verdict import verdict
 from wpfmodels.problems.portfolio import Portfolio
 
-# By penalty, as read off the vector figures in their repository.
+# The score at each penalty, as read off the vector figures in their repository.
 FIGURE_5 = {
     10: 0.02836,
     20: 0.03009,
@@ -36,6 +39,7 @@ MONTHS = 24
 
 
 def _percent(record: Record) -> str | None:
+    """Format a record's difference from the baseline in percent, ± its standard error."""
     if record["standard_error"] is None:
         return None
     scale = 100 / abs(record["score"] - record["difference"])
@@ -43,15 +47,23 @@ def _percent(record: Record) -> str | None:
 
 
 def from_saa(results: Results, tuning: Tuning, summary: Summary) -> list[Printout]:
-    more = [key for key in (*Portfolio.path_figure_names, "turnover") if key in summary.records[0]]
+    """Return each method's score and its percent change from SAA, with any portfolio figures."""
+    figure_names = [
+        key for key in (*Portfolio.path_figure_names, "turnover") if key in summary.records[0]
+    ]
     header = [
         "Method",
         "Score",
         "% from SAA ± s.e.",
-        *(k.replace("_", " ").capitalize() for k in more),
+        *(k.replace("_", " ").capitalize() for k in figure_names),
     ]
     rows = [
-        [r["method"], decimals(r["score"], 6), _percent(r), *(decimals(r[k], 3) for k in more)]
+        [
+            r["method"],
+            decimals(r["score"], 6),
+            _percent(r),
+            *(decimals(r[k], 3) for k in figure_names),
+        ]
         for r in summary.records
     ]
     return [
@@ -62,7 +74,10 @@ def from_saa(results: Results, tuning: Tuning, summary: Summary) -> list[Printou
 def _by_penalty(
     results: Results, published: dict[float, float], skipped: int, title: str
 ) -> Printout:
-    """Over the last months that have a cost, but for the `skipped` latest."""
+    """Return a table of WPF L1's score at each penalty, beside the published one.
+
+    The score is over the last 24 months that have a cost, once the `skipped` latest are dropped.
+    """
     method = results.sweep.method("wpf_l1")
     costs = next(all_costs(results, method, results.rows[:1])).values[0, :, : -1 - skipped, 0]
     scores = results.sweep.scoring.losses(costs[:, -MONTHS:]).mean(axis=1)
@@ -75,11 +90,13 @@ def _by_penalty(
 
 
 def dairy_revised(results: Results, tuning: Tuning, summary: Summary) -> list[Printout]:
+    """Return our version of the revised paper's Figure 5, and the scores on dairy prices."""
     figure = _by_penalty(results, FIGURE_5, 0, "Figure 5: WPF L1 over the last 24 months")
     return [figure, *from_saa(results, tuning, summary)]
 
 
 def portfolio_revised(results: Results, tuning: Tuning, summary: Summary) -> list[Printout]:
+    """Return our version of the revised paper's Figure 8, and the scores on ten stocks."""
     figure = _by_penalty(
         results, FIGURE_8, 1, "Figure 8: WPF L1 over the 24 months before the last"
     )

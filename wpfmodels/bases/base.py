@@ -1,4 +1,4 @@
-"""What every base has in common."""
+"""This module defines what every base has in common, and two classes that bases build on."""
 
 from abc import abstractmethod
 from collections.abc import Sequence
@@ -15,81 +15,150 @@ from wpfmodels.seasons import Cycle, Season, cycles, lengths, matched_cycles
 from wpfmodels.series import Series
 from wpfmodels.targets import Target
 
-LINEAR_BELOW = 0.1  # of the first values' mean size
-LARGEST_LOG = 100.0
+LINEAR_BELOW = 0.1  # the log turns linear below this share of the first values' mean size
+LARGEST_LOG = 100.0  # forecasts on logs are clipped to this, so that none overflows
 
 
 class Base(Settings):
-    """To write one: declare its parameters as fields, define `forecasts`, add a registry line.
+    """A base is a plain point forecast of one column, made from every origin at once.
 
-    Its fields become keys of any weighting model's method. `season` and `covariates` are shared
-    with the context.
+    A weighting model weighs the base's past errors, and the forecast plus each error is a
+    scenario. The base knows nothing of weights, problems or costs.
+
+    To write a base:
+
+    1. Subclass `Base` in a new file of this folder. Declare its parameters as pydantic fields with
+       defaults. Each becomes a key, which can be swept, of any weighting model's method. Bases
+       that use the same name for a key must give it the same type and default.
+    2. Define `forecasts`. It gets `values` (period,), with NaN where a period was not observed,
+       and `steps` (step,), where 1 means the next period. It returns (len(values) + 1, step).
+       Entry [n, k] forecasts values[n + steps[k] - 1], and may read only values[:n].
+    3. Add a line to `BASES` in `wpfmodels/registry.py`, such as
+       `"mean": "wpfmodels.bases.mean:Mean"`.
+    4. Add an entry to `RECIPES` in `tests/helpers/examples.py`, so that the test for look-ahead
+       covers it, and describe it in `docs/scenarios.md`.
+
+    This base forecasts the mean so far, shrunk towards 0:
+
+        class Mean(Base):
+            shrinkage: float = Field(0.0, ge=0, le=1)
+
+            def forecasts(self, series: Series, values: Floats, steps: Ints) -> Floats:
+                means = np.nancumsum(values) / np.cumsum(~np.isnan(values))
+                by_known = np.append(0.0, (1 - self.shrinkage) * means)  # row 0 is never used
+                return np.repeat(by_known[:, None], len(steps), axis=1)
+
+    A sweep file then uses it so:
+
+        methods.shrunk = { model = "saa", base = "mean", shrinkage = [0, 0.1] }
+
+    The rest is optional:
+
+    - Override `least` if the base needs more history than its longest season, `check` to refuse a
+      series before any work, and `seconds` if the base is slow.
+    - `season` is the method's key of that name, which the context shares. `wpfmodels.seasons`
+      reads it, and `series.periods.places` gives each period's place in a season.
+    - Set `takes_covariates` if the base reads `series.covariates`, which the method's key
+      `covariates` selects. Override `inputs_used` if it reads anything else, such as dates. Both
+      tell a run which cells a change in the data outdates.
+    - Subclass `MaybeLogged` to get the key `logs`, or `Smoothed` to get smoothing rates as well.
+    - If the forecasts are made elsewhere, define `premade` in place of `forecasts`.
     """
 
     takes_covariates: ClassVar[bool] = False
+    # A subclass that defines `premade` need not define `forecasts`.
     _instead: ClassVar[dict[str, str]] = {"forecasts": "premade"}
 
     season: Season = 1
 
     def least(self, step: int) -> int:
-        """The fewest periods from which a forecast this far ahead means anything.
+        """Return the fewest periods from which a forecast `step` periods ahead means anything.
 
-        It never waits for a "year", whose length only the data's calendar gives.
+        The default is the longest season. A season "year" does not count, because only the data's
+        calendar gives its length.
         """
         return max(lengths(self.season), default=1)
 
     @abstractmethod
     def forecasts(self, series: Series, values: Floats, steps: Ints) -> Floats:
-        """(periods known, step): row n forecasts values[n + step - 1] from values[:n].
+        """Return the forecast from every origin for every step, as (periods known, step).
 
-        There is a row for each n from 0 to len(values); those before `least` are never used.
-        A value is NaN where its period was not observed, which the first always was.
-        `series` gives the calendar and the covariates that the method may use.
+        `values` is (period,), and `steps` is (step,), where 1 means the next period. Entry [n, k]
+        forecasts values[n + steps[k] - 1] from values[:n] alone. There is a row for each n from 0
+        to len(values); the rows before `least` are never used.
+
+        A value is NaN if its period was not observed. The first period always was. `series` gives
+        the calendar and the covariates that the method may use.
         """
 
     def premade(self, series: Series, targets: Sequence[Target]) -> PremadeForecasts | None:
-        """Return forecasts that were made beforehand, in place of `forecasts`; None if it runs."""
+        """Return forecasts that were made beforehand, or None to have `forecasts` called."""
         return None
 
     def inputs_used(self) -> Inputs:
-        """Return what it reads beside the targets, the season and the covariates."""
+        """Return what the base reads beside the targets, the season and the covariates."""
         return Inputs()
 
     def of_columns(self, series: Series, values: Floats, steps: Ints) -> Floats:
-        """Return (periods known, step, column): the `forecasts` of each of (period, column)."""
-        each = [self.forecasts(series, np.ascontiguousarray(own), steps) for own in values.T]
-        return np.stack(each, axis=-1)
+        """Return the `forecasts` of every column, as (periods known, step, column).
+
+        `values` is (period, column).
+        """
+        by_column = [
+            self.forecasts(series, np.ascontiguousarray(column), steps) for column in values.T
+        ]
+        return np.stack(by_column, axis=-1)
 
     def check(self, series: Series) -> None:
         """Raise a ValueError, before any work, if the base cannot serve the series."""
 
     def seconds(self, periods: int) -> float:
-        """A rough time for one pass."""
+        """Return a rough time, in seconds, for one call of `forecasts` on this many periods."""
         return 2e-5 + 2e-8 * periods
 
 
 class MaybeLogged(Base):
-    """A base that can work on logs, so that its effects multiply."""
+    """This kind of base can work on logs, so that its effects multiply.
+
+    To write one, define `plain_forecasts` in place of `forecasts`. It is handed the logs if the key
+    `logs` is set, and its forecasts are transformed back.
+    """
 
     logs: bool = False
 
     def forecasts(self, series: Series, values: Floats, steps: Ints) -> Floats:
-        """The log is asinh(x / c), which is linear near 0, so zeros and negatives are no fault."""
+        """Return `plain_forecasts` as (periods known, step), made on logs if `logs` is set.
+
+        The log is asinh(x / c), which is linear near 0, so zeros and negative values are allowed.
+        """
         if not self.logs:
             return self.plain_forecasts(series, values, steps)
         sizes = np.abs(values)
         size = np.nanmean(sizes[: self.least(1)]) or sizes[np.argmax(sizes > 0)] or 1.0
-        unit = LINEAR_BELOW * float(size)  # until the first value that is not 0, any will do
+        # If the first values are all 0, the size comes from the first value that is not. That is
+        # no look-ahead, because any unit gives the same forecasts until then.
+        unit = LINEAR_BELOW * float(size)
         logged = self.plain_forecasts(series, np.arcsinh(values / unit), steps)
         return np.asarray(unit * np.sinh(np.clip(logged, -LARGEST_LOG, LARGEST_LOG)))
 
     @abstractmethod
     def plain_forecasts(self, series: Series, values: Floats, steps: Ints) -> Floats:
-        """As `forecasts`, on whatever values it is given."""
+        """Return (periods known, step) as `Base.forecasts` does, from values that may be logs."""
 
 
 class Smoothed(MaybeLogged):
-    """A level, a damped trend and seasons, each of which takes a share of every error."""
+    """This kind of base has a level, a damped trend and seasons, which share every error.
+
+    To write one, define `plain_forecasts` from the rates, `cycles` and `trend_ahead`, as
+    `HoltWinters` does.
+
+    Attributes:
+        level_rate: How fast the level follows the errors.
+        trend_rate: How fast the trend does; 0 leaves it out.
+        season_rate: How fast the seasons do; 0 leaves them out.
+        damping: The share of the trend that is kept from one period to the next.
+        keep_zeros: Forecast 0 for a place of the season that is closed; see `closed_places`.
+    """
 
     level_rate: float = Field(0.1, gt=0, le=1)
     trend_rate: float = Field(0.0, ge=0, le=1)
@@ -99,22 +168,27 @@ class Smoothed(MaybeLogged):
 
     @property
     def cycles(self) -> tuple[Cycle, ...]:
-        """The seasons, shortest first; a rate of 0 switches them off."""
+        """Return the seasons, shortest first. A `season_rate` of 0 switches them off."""
         return cycles(self.season) if self.season_rate else ()
 
     def least(self, step: int) -> int:
         return min(lengths(self.season), default=1) if self.season_rate else 1
 
     def forecasts(self, series: Series, values: Floats, steps: Ints) -> Floats:
-        """With `keep_zeros`, a closed place is forecast as 0, and its zeros move no other part."""
+        """Return the forecasts as (periods known, step).
+
+        With `keep_zeros`, a closed place of the season is forecast as 0. Its zeros count as
+        unobserved, so that they move no other part of the model.
+        """
         if not self.keep_zeros:
             return super().forecasts(series, values, steps)
         rows = len(values) + int(steps.max())
         places = series.periods.places(matched_cycles(self.season)[-1], rows)
+        # Column 0 is for the next period, and the other columns are for `steps`.
         closed = closed_places(places, values, np.append(1, steps))
-        opened = np.where(closed[:-1, 0] & (values == 0), np.nan, values)
-        return np.where(closed[:, 1:], 0.0, super().forecasts(series, opened, steps))
+        open_values = np.where(closed[:-1, 0] & (values == 0), np.nan, values)
+        return np.where(closed[:, 1:], 0.0, super().forecasts(series, open_values, steps))
 
     def trend_ahead(self, steps: Ints) -> Floats:
-        """How many times the trend counts at each step."""
+        """Return how many times the damped trend counts at each step, as (step,)."""
         return np.cumsum(self.damping ** np.arange(1.0, steps.max() + 1))[steps - 1]

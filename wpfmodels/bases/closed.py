@@ -1,23 +1,29 @@
-"""Some places of a season are closed, as a shop is on Sundays."""
+"""This module finds the places of a season that are closed, as a shop is on Sundays."""
 
 import numpy as np
 
 from wpfmodels.arrays import Bools, Floats, Ints
 from wpfmodels.jit import kernel
 
-ZEROS_RUNNING = 4  # after so many, a place that was open counts as closed
+ZEROS_RUNNING = 4  # a place that was open counts as closed after this many zeros in a row
 
 
 @kernel
 def closed_places(places: Ints, values: Floats, steps: Ints) -> Bools:
-    """Return (periods known, step): whether the target's place was 0 always, or of late."""
+    """Return whether the target's place in the season is closed, as (periods known, step).
+
+    A place is closed if it has been observed, and its last `ZEROS_RUNNING` values, or all of them
+    if it has fewer, were 0. `values` is (period,), and `places` (period,) goes on to the furthest
+    target. For each place, `visits` counts its observed values and `zero_run` its latest zeros in a
+    row.
+    """
     closed = np.zeros((len(values) + 1, len(steps)), np.bool_)
-    seen, zeros = np.zeros(places.max() + 1, np.int64), np.zeros(places.max() + 1, np.int64)
+    visits, zero_run = np.zeros(places.max() + 1, np.int64), np.zeros(places.max() + 1, np.int64)
     for t in range(len(values)):
         if not np.isnan(values[t]):
-            seen[places[t]] += 1
-            zeros[places[t]] = zeros[places[t]] + 1 if values[t] == 0 else 0
+            visits[places[t]] += 1
+            zero_run[places[t]] = zero_run[places[t]] + 1 if values[t] == 0 else 0
         for k in range(len(steps)):
             place = places[t + steps[k]]
-            closed[t + 1, k] = zeros[place] >= max(min(seen[place], ZEROS_RUNNING), 1)
+            closed[t + 1, k] = zero_run[place] >= max(min(visits[place], ZEROS_RUNNING), 1)
     return closed

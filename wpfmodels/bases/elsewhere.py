@@ -1,4 +1,4 @@
-"""Another model's forecasts as a base, so that its errors can be weighed."""
+"""This module takes another model's forecasts as a base, so that its errors can be weighed."""
 
 from collections.abc import Sequence
 from functools import cached_property
@@ -14,9 +14,10 @@ from wpfmodels.targets import Target
 
 
 class Elsewhere(Base):
-    """The model `forecasts_column` of the `cross_validation` file at `forecasts_path`.
+    """This base reads its forecasts from the `cross_validation` file at `forecasts_path`.
 
-    It decides at the file's cutoffs, from the errors that were made at earlier ones.
+    `forecasts_column` names the model's column. The method decides at the file's cutoffs, from the
+    errors that were made at earlier cutoffs.
     """
 
     forecasts_path: str = ""
@@ -24,6 +25,7 @@ class Elsewhere(Base):
 
     @cached_property
     def source(self) -> SuppliedBase:
+        """Return the reader of the file's forecasts."""
         return SuppliedBase(column=self.forecasts_column, path=self.forecasts_path, as_order=True)
 
     def least(self, step: int) -> int:
@@ -34,7 +36,11 @@ class Elsewhere(Base):
 
     def premade(self, series: Series, targets: Sequence[Target]) -> PremadeForecasts:
         known = np.arange(1, len(series) + 1)
-        each = [self.source.values(Entry("base", (), own), series, known) for own in targets]
-        centre = np.stack(each, axis=1)
-        whole = ~np.isnan(centre).any(axis=(1, 2))
-        return PremadeForecasts(known[whole], np.ones(np.count_nonzero(whole), bool), centre[whole])
+        by_target = [
+            self.source.values(Entry("base", (), target), series, known) for target in targets
+        ]
+        centre = np.stack(by_target, axis=1)
+        complete = ~np.isnan(centre).any(axis=(1, 2))
+        return PremadeForecasts(
+            known[complete], np.ones(np.count_nonzero(complete), bool), centre[complete]
+        )

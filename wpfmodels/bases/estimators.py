@@ -1,4 +1,4 @@
-"""A scikit-learn regressor, from its name in a sweep file."""
+"""This module makes a scikit-learn regressor from its name in a sweep file."""
 
 from typing import Any
 
@@ -23,7 +23,7 @@ def make_estimator(name: str, options: Options) -> Any:
 
 
 def check_estimator(name: str, options: Options) -> None:
-    """Raise a ValueError that says how to name one, if this estimator cannot be made."""
+    """Raise a ValueError, which says how to name a regressor, if this one cannot be made."""
     try:
         getattr(make_estimator(name, options), "_validate_params", lambda: None)()
     except (ImportError, AttributeError, TypeError, ValueError) as error:

@@ -1,4 +1,4 @@
-"""Holt and Winters' smoothing, with a damped trend."""
+"""This module implements Holt and Winters' smoothing, with a damped trend."""
 
 import numpy as np
 
@@ -20,10 +20,15 @@ def _smooth(
     steps: Ints,
     trend_ahead: Floats,
 ) -> Floats:
-    """The first cycle sets the state. No rate is lower than a running mean's would be.
+    """Run the smoother over `values` (period,), and return forecasts as (periods known, step).
 
-    `places` (period,) are those of the shortest season. `longer_places` (period, season) are
-    those of the others, numbered on from one season to the next. Their effects start at 0.
+    The first `cycle` periods set the state. From then on, at the top of step t, the state has seen
+    values[:t] and nothing later. No rate is lower than a running mean's would be.
+
+    `places` (period,) are those of the shortest season, and `by_date` says that it is the year. A
+    place that is still `unseen` takes its first error whole. `longer_places` (period, season) are
+    those of the other seasons, numbered on from one season to the next. Their effects start at 0.
+    `rates` holds the rates of the level, the trend and the seasons, and then the damping.
     """
     level_rate, trend_rate, season_rate, damping = rates[0], rates[1], rates[2], rates[3]
     forecasts = np.zeros((len(values) + 1, len(steps)))
@@ -61,19 +66,21 @@ def _smooth(
             share = max(season_rate, 1 / (seen // cycle + 1))
             if cycle > 1:
                 season[places[t]] += share * (1 - rate) * error
-            left = (1 - share) * (1 - rate) * error
+            remainder = (1 - share) * (1 - rate) * error
             for s in range(longer_places.shape[1]):
                 place = longer_places[t, s]
                 visits[place] += 1
-                gain = max(season_rate, 1 / (visits[place] + 1)) * left
+                gain = max(season_rate, 1 / (visits[place] + 1)) * remainder
                 longer[place] += gain
-                left -= gain
+                remainder -= gain
             seen += 1
     return forecasts
 
 
 class HoltWinters(Smoothed):
-    """Of each error e, the level gains ae, the trend aβe and the season's place (1 - a)ge.
+    """This base is additive Holt-Winters smoothing, with a damped trend and several seasons.
+
+    Of each error e, the level gains ae, the trend aβe and the season's place (1 - a)ge.
 
     After t periods, a = max(α, 1 / (t + 1)) and g = max(γ, 1 / (cycles + 1)), where `cycles` counts
     the whole seasons among them. α is `level_rate`, β `trend_rate` and γ `season_rate`.
@@ -92,8 +99,10 @@ class HoltWinters(Smoothed):
         self, series: Series, values: Floats, steps: Ints, cycles: tuple[Cycle, ...]
     ) -> Floats:
         """Return (periods known, step), with a component for each of these cycles."""
-        periods, rows = series.periods, len(values) + int(steps.max())
-        longer_places, taken = np.zeros((rows, len(cycles) - 1), np.int64), 0
+        periods = series.periods
+        rows = len(values) + int(steps.max())
+        longer_places = np.zeros((rows, len(cycles) - 1), np.int64)
+        taken = 0  # the place numbers that earlier seasons have used
         for s, cycle in enumerate(cycles[1:]):
             longer_places[:, s] = taken + periods.places(cycle, rows)
             taken = longer_places[:, s].max() + 1

@@ -1,4 +1,4 @@
-"""No change, or the same season's last value."""
+"""These bases forecast the last value, the same season's last value, or no change."""
 
 import numpy as np
 
@@ -9,22 +9,28 @@ from wpfmodels.series import Series
 
 
 def last_alike(places: Ints, values: Floats, steps: Ints) -> Floats:
-    """Return (periods known, step): the latest value in the target's place, or else the latest.
+    """Return the latest value in the target's place of the season, as (periods known, step).
 
-    Values that are NaN are passed over.
+    If that place has no value yet, take the latest value of any place. NaN is passed over. `values`
+    is (period,), and `places` (period,) goes on to the furthest target.
     """
-    known, size = np.arange(len(values) + 1)[:, None], len(places) + 1
+    known = np.arange(len(values) + 1)[:, None]
+    size = len(places) + 1
     observed = np.flatnonzero(~np.isnan(values))
+    # The keys sort by place and then by period, so one search finds a place's latest period.
     keys = np.sort(places[observed] * size + observed)
     wanted = places[known + steps - 1]
-    found = keys[np.searchsorted(keys, wanted * size + known) - 1]
-    alike = (found // size == wanted) & (found % size < known)
+    nearest = keys[np.searchsorted(keys, wanted * size + known) - 1]
+    has_alike = (nearest // size == wanted) & (nearest % size < known)
     latest = observed[(np.searchsorted(observed, known) - 1).clip(0)]
-    return np.asarray(values[np.where(alike, found % size, latest)])
+    return np.asarray(values[np.where(has_alike, nearest % size, latest)])
 
 
 class Last(Base):
-    """The latest value in the same place of the season; of several, the longest."""
+    """This base forecasts the latest value in the same place of the season.
+
+    Of several seasons it uses the longest. With no season it forecasts the latest value.
+    """
 
     def forecasts(self, series: Series, values: Floats, steps: Ints) -> Floats:
         cycle = matched_cycles(self.season)[-1]
@@ -33,11 +39,15 @@ class Last(Base):
 
 
 class NoChange(Base):
-    """The rule of thumb where the values are changes or returns: the level stays as it is."""
+    """This base forecasts that the level stays as it is, for values that are changes or returns.
+
+    It is the rule of thumb for such values.
+    """
 
     def forecasts(self, series: Series, values: Floats, steps: Ints) -> Floats:
         return np.zeros((len(values) + 1, len(steps)))
 
     def of_columns(self, series: Series, values: Floats, steps: Ints) -> Floats:
-        known, width = np.arange(len(values) + 1), values.shape[1]
+        known = np.arange(len(values) + 1)
+        width = values.shape[1]
         return np.stack([series.units.no_change(known + step - 1, width) for step in steps], 1)

@@ -1,4 +1,4 @@
-"""A base that is learnt from all series together, in a stage before the cells."""
+"""The panel base is learnt from all series together, in a stage before the cells."""
 
 import hashlib
 from collections.abc import Sequence
@@ -17,16 +17,18 @@ from wpfmodels.targets import Target
 
 
 class Panel(Base):
-    """A learner corrects a mix of plain filters, and says how large its errors will be.
+    """This base has a learner correct a mix of plain filters, and predict the size of its errors.
 
     Attributes:
         learner: "mixed" is mostly "boosted" with some "linear"; "regressor" is the one that the
             key of that name gives; and "none" leaves the filters as they are.
         first_fit: The date, or the period's number, of the first fit. By default it is
             `refit_every` periods after the panel starts.
-        error_step: Errors are taken at every so many periods from the first fit.
+        refit_every: The number of periods between fits.
+        error_step: The number of periods between the origins whose errors are weighed, counted
+            from the first fit.
         sample_rows: About the most examples that one fit draws.
-        panel_weight: The panel's errors count as much as so many of a series' own.
+        panel_weight: The number of a series' errors that weigh as much as the panel's errors.
     """
 
     takes_covariates: ClassVar[bool] = True
@@ -47,7 +49,10 @@ class Panel(Base):
 
     @cached_property
     def key(self) -> str:
-        """A name for what is learnt, which the methods that differ only in its use share."""
+        """Return a digest that names what is learnt.
+
+        It leaves out `panel_weight`, so methods that differ only in that key share their fits.
+        """
         settings = self.model_dump_json(exclude={"panel_weight"})
         return hashlib.sha256(settings.encode()).hexdigest()[:16]
 

@@ -1,4 +1,4 @@
-"""Any scikit-learn regressor as a base."""
+"""This module makes a base of any scikit-learn regressor."""
 
 from typing import Any, ClassVar
 
@@ -16,12 +16,14 @@ from wpfmodels.refit import anchor
 from wpfmodels.seasons import YEAR, cycles, matched_cycles, periods_in
 from wpfmodels.series import Series
 
-FEWEST_EXAMPLES = 10
-LONGEST_CODED = 60  # a longer season is one column of its places, not one column for each
+FEWEST_EXAMPLES = 10  # that the first fit waits for
+LONGEST_CODED = 60  # a season up to this length gets a 0/1 column for each of its places
 
 
 class Regressor(MaybeLogged):
-    """A regression on the last `lags` values, the same season's last, the calendar and covariates.
+    """This base regresses on past values, the calendar and the covariates.
+
+    The past values are the last `lags`, and the latest in the target's place of the season.
 
     Each step ahead has its own fit, made again every `refit_every` periods. A key
     `regressor_NAME` sets the estimator's parameter NAME. Each fit measures values from their
@@ -48,7 +50,8 @@ class Regressor(MaybeLogged):
 
     def _calendar_columns(self, series: Series, rows: int) -> list[Floats]:
         """Return (period, column) for each season, and for the yearly waves."""
-        columns, yearly = [], self.yearly
+        columns = []
+        yearly = self.yearly
         for cycle in cycles(self.season) or (1,):
             length = periods_in(cycle, series.periods.calendar)
             if length <= LONGEST_CODED:
@@ -60,35 +63,41 @@ class Regressor(MaybeLogged):
         return [*columns, yearly_waves(series, rows, yearly)]
 
     def plain_forecasts(self, series: Series, values: Floats, steps: Ints) -> Floats:
-        rows, forecasts = len(values) + int(steps.max()), np.zeros((len(values) + 1, len(steps)))
+        rows = len(values) + int(steps.max())
+        forecasts = np.zeros((len(values) + 1, len(steps)))
         places = series.periods.places(matched_cycles(self.season)[-1], rows)
         covariates = covariate_columns(series, rows, self.season)
-        ahead = np.column_stack([*self._calendar_columns(series, rows), covariates])
+        in_advance = np.column_stack([*self._calendar_columns(series, rows), covariates])
+        # With a single place, `last_alike` carries the latest observed value over the gaps.
         latest = last_alike(np.zeros(len(values) + 1, np.int64), values, np.ones(1, np.int64))
         lagged = sliding_window_view(np.append(np.zeros(self.lags), latest[1:]), self.lags)
-        alike, first = last_alike(places, values, steps), max(self.lags, super().least(1))
+        alike = last_alike(places, values, steps)
+        first = max(self.lags, super().least(1))  # the first origin that gives an example
         for k, step in enumerate(steps.tolist()):
-            features = np.column_stack([lagged, alike[:, k], ahead[step - 1 :][: len(lagged)]])
+            features = np.column_stack([lagged, alike[:, k], in_advance[step - 1 :][: len(lagged)]])
             origins = np.arange(self.least(step), len(values) + 1)
             refits = np.array(
                 [anchor(n, self.refit_every, self.least(step)) for n in origins.tolist()]
             )
             for known in np.unique(refits).tolist():
                 pulse.beat()
-                past, own = features[first : known - step + 1], origins[refits == known]
+                past = features[first : known - step + 1]
+                served = origins[refits == known]
                 outcomes = values[first + step - 1 : known]
-                forecasts[own, k] = self._fitted_forecasts(past, outcomes, features[own])
+                forecasts[served, k] = self._fitted_forecasts(past, outcomes, features[served])
         return forecasts
 
     def _fitted_forecasts(self, past: Floats, outcomes: Floats, later: Floats) -> Floats:
-        """Fit (example, feature) to the observed outcomes, and forecast for the `later` features.
+        """Fit the estimator to the observed outcomes, and return its forecasts as (origin,).
 
-        The first `lags` + 1 features are values of the series.
+        `past` is (example, feature), `outcomes` is (example,), and `later` holds the features to
+        forecast from, as (origin, feature). The first `lags` + 1 features are values of the series.
         """
         past, outcomes = past[~np.isnan(outcomes)], outcomes[~np.isnan(outcomes)]
         if len(outcomes) < 2 or not np.ptp(outcomes):
             return np.full(len(later), outcomes[0]) if len(outcomes) else later[:, self.lags]
-        mean, unit = outcomes.mean(), np.sqrt((np.diff(outcomes) ** 2).mean())
+        mean = outcomes.mean()
+        unit = np.sqrt((np.diff(outcomes) ** 2).mean())
         is_value = np.arange(past.shape[1]) <= self.lags
         varies = np.append(True, np.ptp(past[:, 1:], axis=0) > 0)
         past, later = (np.where(is_value, (x - mean) / unit, x)[:, varies] for x in (past, later))

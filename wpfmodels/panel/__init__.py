@@ -1,1 +1,1 @@
-"""One model for all series: plain filters, the features around them, and learners."""
+"""This package fits one model to all series: plain filters, features around them, and learners."""

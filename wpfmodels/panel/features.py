@@ -1,4 +1,8 @@
-"""What a learner sees of a series at an origin. No feature depends on later values or on units."""
+"""This module computes the features that a learner sees of a series at an origin.
+
+No feature depends on later values, or on the data's units. A row is one origin and one step ahead,
+so `known`, `steps` and each feature are (row,).
+"""
 
 from dataclasses import dataclass, replace
 from functools import cached_property
@@ -14,25 +18,25 @@ from wpfmodels.period_lengths import grows_with_length, relative_lengths
 from wpfmodels.series import Series
 from wpfmodels.usual import with_usual_values
 
-SHARPEST = 10  # a filter's weight goes as its error to minus √(periods) / 2, or to minus this
+SHARPEST = 10  # a filter's weight is error ** -p, with p = min(√(observed periods) / 2, SHARPEST)
 RECENT = 0.7  # the share of recent changes in the scale, beside those of all history
-LEAST_SCALE = 0.002  # of the series' size
-FIRST_SCALE = 0.2  # the least after one value; it halves with each further one
-LARGEST = 50.0  # scales; no feature or target is larger
-GRAIN = 2.0**-10  # features are rounded, so that the rounding of other units changes none
+LEAST_SCALE = 0.002  # the floor on the scale, as a share of the series' size
+FIRST_SCALE = 0.2  # that floor after one value; it halves with each further value
+LARGEST = 50.0  # in scales; no feature or target is larger
+GRAIN = 2.0**-10  # features are rounded to this, so that the data's units change none of them
 YEAR = 365.25 * DAY
-MOSTLY_OPEN = 0.35  # with a smaller share of zeros, six of them in one place are no chance
+MOSTLY_OPEN = 0.35  # under this share of zeros, six zeros in one place mean that it is closed
 SPARSITY = (0.1, 0.6)  # shares of zeros that divide the series into three kinds
 
 
 class Rows(NamedTuple):
-    """Examples, each an origin and a step ahead of one series.
+    """A `Rows` holds one series' examples. Each row is an origin and a step ahead.
 
     Attributes:
         features: (row, feature), NaN where unknown. The first `linear` are in units of the scale.
-        centre: A mix of plain filters, which a learner corrects.
-        scale: The size of the series' recent changes; 0 if it has none and no size either.
-        kind: 0 to 2, by how many of its recent values are zeros.
+        centre: (row,): a mix of plain filters, which a learner corrects.
+        scale: (row,): the size of the series' recent changes; 0 if it has none and no size either.
+        kind: (row,): 0 to 2, by how many of the series' recent values are zeros.
     """
 
     features: NDArray[np.float32]
@@ -43,12 +47,15 @@ class Rows(NamedTuple):
 
 
 def rounded(values: Floats) -> Floats:
-    """Return the values within ±LARGEST, on a grid whose edges no round number lies on."""
+    """Return the values within ±LARGEST, rounded to a grid of `GRAIN`.
+
+    The grid's edges are offset by an irrational number, so that no round value lies on one.
+    """
     return np.floor(values.clip(-LARGEST, LARGEST) / GRAIN + np.pi / 6) * GRAIN
 
 
 class _Trailing:
-    """Means of the observed values before any period."""
+    """This class gives trailing means of the observed values, at any origin."""
 
     def __init__(self, values: Floats) -> None:
         observed = ~np.isnan(values)
@@ -56,17 +63,24 @@ class _Trailing:
         self._counts = np.append(0, observed.cumsum())
 
     def count(self, known: Ints) -> Ints:
+        """Return how many values have been observed at each origin."""
         return np.asarray(self._counts[known])
 
     def mean(self, known: Ints, size: int) -> Floats:
-        """Return the mean over that many periods; NaN if none of them was observed."""
+        """Return the mean of the `size` periods before each origin; NaN if none was observed."""
         stop, start = known.clip(0), (known - size).clip(0)
         counts = self._counts[stop] - self._counts[start]
         return np.asarray((self._sums[stop] - self._sums[start]) / np.where(counts, counts, np.nan))
 
 
 def _at(values: Floats, periods: Ints) -> Floats:
+    """Return the values at these periods, with NaN for a period before the first."""
     return np.where(periods >= 0, values[periods.clip(0)], np.nan)
+
+
+def _cycles_back(steps: Ints, season: int) -> Ints:
+    """Return how many seasons lie between each target and the latest past period in its place."""
+    return -(-steps // season)  # steps / season, rounded up
 
 
 def _median(values: Floats) -> Floats:
@@ -80,7 +94,11 @@ def _median(values: Floats) -> Floats:
 
 @dataclass(frozen=True)
 class History:
-    """One column of a series, with the seasons and the furthest step that a learner serves."""
+    """A `History` makes the examples of one column of a series.
+
+    `seasons` holds the seasons' lengths, shortest first, and `reach` is the furthest step that the
+    learner serves.
+    """
 
     series: Series
     column: int
@@ -89,35 +107,46 @@ class History:
 
     @cached_property
     def values(self) -> Floats:
+        """Return the column's values as (period,), with NaN where a period was not observed."""
         return np.ascontiguousarray(self.series.outcomes[:, self.column])
 
     @cached_property
     def _span(self) -> int:
-        """The periods that count as recent."""
-        return max(
-            min(4 * max(self.seasons, default=1), 2 * max(self.seasons, default=1) + 100), 24
-        )
+        """Return the number of periods that count as recent."""
+        longest = max(self.seasons, default=1)
+        return max(min(4 * longest, 2 * longest + 100), 24)
 
     @cached_property
     def _levels(self) -> _Trailing:
+        """Return the trailing means of the values less the first, which keeps the sums small."""
         return _Trailing(self.values - self.values[0])
 
     def _level(self, known: Ints, size: int) -> Floats:
+        """Return the mean of the `size` periods before each origin."""
         return np.asarray(self._levels.mean(known, size) + self.values[0])
 
     def _changes(self, lag: int) -> _Trailing:
+        """Return the trailing means of the absolute changes over `lag` periods."""
         return _Trailing(np.abs(self.values - _at(self.values, np.arange(len(self.values)) - lag)))
 
     def _filters(self, known: Ints, steps: Ints) -> tuple[Floats, Floats, Floats]:
-        """Return (filter, row) of forecasts, and of recent errors one step and far ahead."""
-        last, far = int(known[-1]), max(self.reach // 2, 1)
-        lengths = np.array([*self.seasons[:1], *self.seasons[1:][-1:], 1, 1][:2])
+        """Return the filters' forecasts, and their recent errors one step ahead and far ahead.
+
+        All three are (filter, row). Far ahead is half of `reach`.
+        """
+        last = int(known[-1])
+        far = max(self.reach // 2, 1)
+        short = self.seasons[0] if self.seasons else 1
+        long = self.seasons[-1] if len(self.seasons) > 1 else 1
+        lengths = np.array([short, long])
         count = len(self.values) + self.reach
         places = np.array([self.series.periods.places(int(length), count) for length in lengths])
         bank = bank_for(self.seasons)
         if not self.series.units.only_scaled:
-            bank[:, -1] = 0  # a log needs the data's own zero
-        every, ahead = np.arange(last + 1), sorted({1, far})
+            bank[:, -1] = 0  # switch `Filter.logs` off, as a log needs the data's true zero
+        # The same pass forecasts 1 and `far` steps ahead from every origin, to track the errors.
+        every = np.arange(last + 1)
+        ahead = sorted({1, far})
         all_known = np.concatenate([known, *[every] * len(ahead)])
         all_steps = np.concatenate([steps, np.repeat(ahead, last + 1)])
         order = np.argsort(all_known, kind="stable")
@@ -127,57 +156,79 @@ class History:
         )
         tracked = np.split(forecasts[:, len(known) :], len(ahead), axis=1)
         errors = [
-            running_errors(self.values, np.ascontiguousarray(own), step, known, 1 / self._span)
-            for own, step in zip(tracked, ahead, strict=True)
+            running_errors(self.values, np.ascontiguousarray(at_step), step, known, 1 / self._span)
+            for at_step, step in zip(tracked, ahead, strict=True)
         ]
         return forecasts[:, : len(known)], errors[0], errors[-1]
 
     def _centre(
         self, forecasts: Floats, near: Floats, far: Floats, known: Ints, steps: Ints
     ) -> tuple[Floats, Floats]:
-        """Return the mix of the filters, and the log of each one's error over the best's."""
+        """Return the filters' weighted mean as (row,), and their log error ratios as (filter, row).
+
+        A ratio is a filter's recent error over the best filter's. The longer the step, the more the
+        `far` errors count, and the less the `near` ones.
+        """
         logs = []
         for errors in (near, far):
             best = np.fmin.reduce(errors, axis=0)
             slack = 1e-3 * np.fmax.reduce(errors, axis=0) + 1e-300
             logs.append(np.log((errors + slack) / (best + slack)))
         share = np.minimum(np.log(steps) / np.log(max(self.reach // 2, 2)), 1)
-        worse = np.where(np.isnan(logs[1]), logs[0], (1 - share) * logs[0] + share * logs[1])
+        log_ratios = np.where(np.isnan(logs[1]), logs[0], (1 - share) * logs[0] + share * logs[1])
         sharpness = np.minimum(np.sqrt(self._levels.count(known)) / 2, SHARPEST)
-        weights = np.exp(-sharpness * np.nan_to_num(worse, nan=0.7)) * ~np.isnan(forecasts)
-        return (weights * np.nan_to_num(forecasts)).sum(axis=0) / weights.sum(axis=0), worse
+        weights = np.exp(-sharpness * np.nan_to_num(log_ratios, nan=0.7)) * ~np.isnan(forecasts)
+        return (weights * np.nan_to_num(forecasts)).sum(axis=0) / weights.sum(axis=0), log_ratios
 
     def _like_periods(self, known: Ints, steps: Ints) -> list[Floats]:
-        """Return values of the series that the target may be like."""
-        y, target, span = self.values, known + steps - 1, self._span
-        found = [_at(y, known - lag) for lag in (1, 2, 3, 4, 6)]
-        found += [
+        """Return simple guesses at the target: lags, recent means and values of past seasons."""
+        y, span = self.values, self._span
+        target = known + steps - 1
+        candidates = [_at(y, known - lag) for lag in (1, 2, 3, 4, 6)]
+        candidates += [
             self._level(known, size)
             for size in (3, 7, max([*self.seasons[:1], 12]), span, 4 * span)
         ]
         for season in self.seasons:
-            cycles = -(-steps // season)
+            cycles = _cycles_back(steps, season)
             alike = _at(y, target - season * (cycles + np.arange(6)[:, None]))
             rise = self._level(known, season) - self._level(known - season, season)
             before = _at(y, known - 1 - season * cycles)
-            found += [*alike[:3], alike[0] + rise, _median(alike), y[known - 1] + alike[0] - before]
-            found.append(self._level(known, 3) + alike[0] - self._level(known - season * cycles, 3))
-            found += [_at(y, np.minimum(target - season * cycles + d, known - 1)) for d in (-1, 1)]
-        return found
+            candidates += [
+                *alike[:3],
+                alike[0] + rise,
+                _median(alike),
+                y[known - 1] + alike[0] - before,
+            ]
+            candidates.append(
+                self._level(known, 3) + alike[0] - self._level(known - season * cycles, 3)
+            )
+            candidates += [
+                _at(y, np.minimum(target - season * cycles + d, known - 1)) for d in (-1, 1)
+            ]
+        return candidates
 
     def _are_closed(self, known: Ints, steps: Ints) -> Bools:
         """Return whether the target's last six like periods were all 0, as a shop's Sundays are."""
         season = self.seasons[0]
-        back = season * (-(-steps // season) + np.arange(6)[:, None])
+        back = season * (_cycles_back(steps, season) + np.arange(6)[:, None])
         return np.asarray((_at(self.values, known + steps - 1 - back) == 0).all(axis=0))
 
     def _earlier_years(self, known: Ints, steps: Ints) -> list[Floats]:
-        """Return how the target's weekday, and its date, stood out in earlier years."""
-        calendar, y, target = self.series.periods.calendar, self.values, known + steps - 1
+        """Return four features on how the target's time of year stood out in earlier years.
+
+        The first two are guesses at the target: today's level plus last year's move from it, and
+        plus the median move. The last two say how far the same weekday, and the same date, stood
+        above the weeks around them. All are NaN unless the periods are dated, are a week or
+        shorter, and have no closed times between them.
+        """
+        calendar, y = self.series.periods.calendar, self.values
+        target = known + steps - 1
         if calendar.unit != "us" or calendar.step > 7 * DAY or not calendar.always_open:
             return [np.full(len(known), np.nan)] * 4
         week, day = max(7 * DAY // calendar.step, 1), max(DAY // calendar.step, 1)
-        years, window = np.arange(1, 5)[:, None], max(4 * week, 8)
+        years = np.arange(1, 5)[:, None]
+        window = max(4 * week, 8)
 
         def seen(periods: Ints) -> Floats:
             return _at(y, np.where(periods < known, periods, -1))
@@ -185,31 +236,38 @@ class History:
         by_week = np.rint(years * YEAR / calendar.step / week).astype(np.int64) * week
         by_date = np.rint(years * YEAR / calendar.step / day).astype(np.int64) * day
         moves = seen(target - by_week) - self._level(known - by_week, window)
-        odd = [
+        bumps = [
             seen(target - back) - (seen(target - back - week) + seen(target - back + week)) / 2
             for back in (by_week, by_date)
         ]
         level = self._level(known, window)
-        return [level + moves[0], level + _median(moves), *(_median(own) for own in odd)]
+        return [level + moves[0], level + _median(moves), *(_median(by_year) for by_year in bumps)]
 
     def _covariates(self, known: Ints, steps: Ints) -> tuple[list[Floats], list[Floats]]:
-        """Return each one's departures from what the series has seen, and its plain value."""
-        given, linear, plain = self.series.covariates, [], []
-        if given is None:
+        """Return the covariates' features at the target, as two lists.
+
+        The first holds three departures for each covariate: from its value a season back, and from
+        two recent means. They suit a linear model. The second holds each covariate's plain value.
+        """
+        covariates = self.series.covariates
+        if covariates is None:
             return [], []
-        season, target = (*self.seasons, 1)[0], known + steps - 1
+        linear, plain = [], []
+        season = self.seasons[0] if self.seasons else 1
+        target = known + steps - 1
         places = self.series.periods.places(season, len(self.values) + self.reach)
         for x, is_category in zip(
-            with_usual_values(given, places).T, given.categorical, strict=True
+            with_usual_values(covariates, places).T, covariates.categorical, strict=True
         ):
-            alike = _at(x, target - season * -(-steps // season))
+            alike = _at(x, target - season * _cycles_back(steps, season))
             if is_category:
                 linear += [np.zeros(len(known))] * 2 + [1.0 * (x[target] != alike)]
-                plain.append(x[target] % 97 / 2)
+                plain.append(x[target] % 97 / 2)  # the category's code, folded to within LARGEST
                 continue
             first = x[np.argmax(~np.isnan(x))]
             means, squares = _Trailing(x - first), _Trailing((x - first) ** 2)
-            mean, ever = means.mean(known, len(x)), len(x)
+            ever = len(x)  # a window that covers all history
+            mean = means.mean(known, ever)
             spread = np.sqrt((squares.mean(known, ever) - mean**2).clip(0))
             is_flag = _Trailing(1.0 * ((x != 0) & (x != 1))).mean(known, ever) == 0
             unit = np.where(is_flag, 1.0, np.where(spread > 0, spread, np.nan))
@@ -220,28 +278,35 @@ class History:
 
     def _calendar(self, target: Ints) -> list[Floats]:
         """Return the target's place in each season and in the year, each within ±LARGEST."""
-        periods, count = self.series.periods, len(self.values) + self.reach
-        found = [periods.places(s, count)[target].astype(float) * LARGEST / s for s in self.seasons]
+        periods = self.series.periods
+        count = len(self.values) + self.reach
+        in_seasons = [
+            periods.places(s, count)[target].astype(float) * LARGEST / s for s in self.seasons
+        ]
         if periods.calendar.unit != "us" or periods.calendar.step > 7 * DAY:
-            return [*found, *[np.zeros(len(target))] * 4]
+            return [*in_seasons, *[np.zeros(len(target))] * 4]
         times = periods.first(count)[target]
         days = times.astype("datetime64[D]")
         in_year, in_month = ((days - days.astype(f"datetime64[{u}]")).astype(float) for u in "YM")
         month = days.astype("datetime64[M]").astype(np.int64) % 12
         years = target * periods.calendar.step / YEAR
         # Until a date has come round before, it would only tell the examples apart.
-        in_year, in_months = (np.where(years > 1.5, own, np.nan) for own in (in_year / 8, month))
         return [
-            *found,
-            in_year,
+            *in_seasons,
+            np.where(years > 1.5, in_year / 8, np.nan),
             np.where(years > 0.5, in_month, np.nan),
-            in_months,
+            np.where(years > 1.5, month, np.nan),
             weekdays(times).astype(float),
         ]
 
     def rows(self, known: Ints, steps: Ints) -> Rows:
-        """Return the examples at these rising counts of periods known, each with its step."""
-        plain, count = self._plain_rows(known, steps), len(self.values)
+        """Return the examples at the origins `known`, which must rise, each with its step.
+
+        If the values grow with their periods' lengths, as monthly totals do, the examples are made
+        from the values per unit of length.
+        """
+        plain = self._plain_rows(known, steps)
+        count = len(self.values)
         lengths = relative_lengths(self.series, count + self.reach)
         if lengths is None:
             return plain
@@ -257,14 +322,17 @@ class History:
 
     def _plain_rows(self, known: Ints, steps: Ints) -> Rows:
         """Return the examples as if all periods were equally long."""
-        y, span, ever = self.values, self._span, len(self.values)
+        y, span = self.values, self._span
+        ever = len(y)  # a window that covers all history
         forecasts, near, far = self._filters(known, steps)
-        centre, worse = self._centre(forecasts, near, far, known, steps)
+        centre, log_ratios = self._centre(forecasts, near, far, known, steps)
         changes = [self._changes(lag) for lag in (1, *self.seasons)]
         recent, usual = (np.array([c.mean(known, size) for c in changes]) for size in (span, ever))
         recent = np.where(np.isnan(recent), usual, recent)
+        # Some features mean something only if 0 is still the data's true zero. Otherwise they are
+        # multiplied by 0, which keeps their NaNs.
         has_zero = self.series.units.only_scaled
-        size = np.full(len(known), float(self.series.units.transform.startswith("log")))
+        size = np.full(len(known), 1.0 if self.series.units.transform.startswith("log") else 0.0)
         if has_zero:
             size = np.nan_to_num(_Trailing(np.abs(y)).mean(known, span))
         scale = RECENT * np.fmin.reduce(recent) + (1 - RECENT) * np.fmin.reduce(usual)
@@ -287,7 +355,7 @@ class History:
             *(recent / unit),
             usual[0] / unit,
             *best,
-            *worse[::2],
+            *log_ratios[::2],
             *plain,
             *self._calendar(known + steps - 1),
         ]

@@ -1,4 +1,7 @@
-"""Learning from all series how to correct the filters, and how large the errors will be."""
+"""This module learns from all series how to correct the filters, and how large the errors are.
+
+A scale is the size of a series' recent changes. Errors and most features are measured in scales.
+"""
 
 from dataclasses import dataclass, field
 from typing import Any, NamedTuple
@@ -11,30 +14,31 @@ from wpfmodels.arrays import Floats, Ints
 from wpfmodels.panel.trees import Trees, exported
 
 Features = NDArray[np.float32]
-FEWEST_ROWS = 200  # with fewer, the filters stand as they are
-FEWEST_BOOSTED = 3000
-LINEAR_SHARE = 0.3  # of "mixed", where the linear model fits as well as the boosted one
-MANY_ROWS = 80_000  # enough for larger trees
-RIDGE = 100.0
-LINEAR_RANGE = 20.0  # scales
-SMALL_ERROR = 0.3  # scales; under it the robust regression counts an error as squared
-LEAST_ROOT = 0.05
+FEWEST_ROWS = 200  # with fewer examples, nothing is learnt and the filters go uncorrected
+FEWEST_BOOSTED = 3000  # with fewer examples, "mixed" is linear and the spread gets no model
+LINEAR_SHARE = 0.3  # the linear model's share of "mixed", if it fits as well as the boosted one
+MANY_ROWS = 80_000  # with this many examples, the trees are larger
+RIDGE = 100.0  # the penalty of the linear model
+LINEAR_RANGE = 20.0  # the linear model clips its features to this many scales
+SMALL_ERROR = 0.3  # in scales; the robust regression counts a smaller error as squared
+LEAST_ROOT = 0.05  # the floor on the square root of a predicted error's size
 FEWEST_SHARING = 5  # series that must have a key's value before anything is learnt of it
-KEY_PRIOR = 100  # rows of no effect
-BANDS = 32
+KEY_PRIOR = 100  # a key's effect is shrunk as if it had this many more examples with no error
+BANDS = 32  # of steps; see `step_bands`
 
 
 def step_bands(steps: Ints) -> Ints:
-    """Return each step's band: 1; 2 to 3; 4 to 7 and so on."""
+    """Return each step's band: 0 for step 1, 1 for steps 2 to 3, 2 for 4 to 7, and so on."""
     return np.frexp(steps)[1].astype(np.int64) - 1
 
 
 class Examples(NamedTuple):
-    """Rows to learn from.
+    """An `Examples` holds the rows that one fit learns from.
 
     Attributes:
         features: (row, feature). The first `linear` of them suit a linear model.
         errors: (row,): the outcome less the filters' centre, in scales.
+        steps: (row,): how many periods ahead the outcome is.
         keys: (row, key column): a number that stands for the series' text in that column.
         series: (row,): a number that stands for the series.
     """
@@ -47,14 +51,16 @@ class Examples(NamedTuple):
     series: Ints
 
 
-def _flat(features: Features, linear: int) -> Floats:
-    known = np.nan_to_num(features[:, :linear]).clip(-LINEAR_RANGE, LINEAR_RANGE)
-    return np.column_stack([known, np.ones(len(known))])
+def _linear_design(features: Features, linear: int) -> Floats:
+    """Return the first `linear` features, clipped, and a constant, as (row, linear + 1)."""
+    clipped = np.nan_to_num(features[:, :linear]).clip(-LINEAR_RANGE, LINEAR_RANGE)
+    return np.column_stack([clipped, np.ones(len(clipped))])
 
 
 def _robust_ridge(design: Floats, errors: Floats) -> Floats:
     """Return coefficients of nearly least absolute error, by reweighted least squares."""
-    weights, penalty = np.ones(len(errors)), RIDGE * np.eye(design.shape[1])
+    weights = np.ones(len(errors))
+    penalty = RIDGE * np.eye(design.shape[1])
     for _ in range(4):
         weighted = design.T * weights
         coefficients = np.linalg.solve(weighted @ design + penalty, weighted @ errors)
@@ -62,7 +68,8 @@ def _robust_ridge(design: Floats, errors: Floats) -> Floats:
     return np.asarray(coefficients)
 
 
-def _boosted(features: Features, targets: Floats, **options: Any) -> Any:
+def _fit_boosted(features: Features, targets: Floats, **options: Any) -> Any:
+    """Fit boosted trees. Return them as `Trees` if possible, or else as scikit-learn's model."""
     from sklearn.ensemble import HistGradientBoostingRegressor
     from threadpoolctl import threadpool_limits
 
@@ -74,7 +81,10 @@ def _boosted(features: Features, targets: Floats, **options: Any) -> Any:
 
 
 def _key_effects(examples: Examples) -> dict[str, Any]:
-    """Return the mean error of each value of a key that several series share, shrunk to 0."""
+    """Return the mean error for each value of a key that several series share, shrunk towards 0.
+
+    For key column c, "key_c" holds the sorted values and "effect_c" their effects.
+    """
     arrays: dict[str, Any] = {}
     for c, column in enumerate(examples.keys.T):
         values, which, counts = np.unique(column, return_inverse=True, return_counts=True)
@@ -87,11 +97,11 @@ def _key_effects(examples: Examples) -> dict[str, Any]:
 
 @dataclass
 class Fit:
-    """What has been learnt at one date. With nothing in it, the filters stand as they are.
+    """A `Fit` holds what was learnt at one date. An empty one leaves the filters uncorrected.
 
     Attributes:
-        arrays: The linear coefficients, the keys' effects, the features that vary, and the typical
-            root of an error in each band of steps.
+        arrays: The linear coefficients, the keys' effects, the features that vary, and the mean
+            square root of an error's size in each band of steps.
         models: The model of the "correction" and that of the "spread", if there are any.
     """
 
@@ -99,54 +109,77 @@ class Fit:
     models: dict[str, Any] = field(default_factory=dict)
 
     def as_arrays(self) -> dict[str, Any] | None:
-        """Return all of it as arrays; None if a model cannot be kept that way."""
+        """Return the whole fit as named arrays, or None if a model cannot be kept that way."""
         if not all(isinstance(model, Trees) for model in self.models.values()):
             return None
-        trees = self.models.items()
-        parts = {f"{name}/{k}": own for name, model in trees for k, own in model._asdict().items()}
+        parts = {
+            f"{name}/{part}": array
+            for name, model in self.models.items()
+            for part, array in model._asdict().items()
+        }
         return {"fitted": np.ones(1), **self.arrays, **parts}
 
     @classmethod
     def from_arrays(cls, arrays: dict[str, Any]) -> "Fit":
+        """Return the fit that `as_arrays` turned into these arrays."""
         names = {key.partition("/")[0] for key in arrays if "/" in key}
         models = {name: Trees(*(arrays[f"{name}/{k}"] for k in Trees._fields)) for name in names}
-        return cls({k: own for k, own in arrays.items() if "/" not in k and k != "fitted"}, models)
+        return cls(
+            {k: array for k, array in arrays.items() if "/" not in k and k != "fitted"}, models
+        )
 
     def inputs(self, features: Features, keys: Ints) -> Features:
-        """Return what the models read: the features and the keys' effects, where those vary."""
+        """Return what the models read, as (row, input): the features and the keys' effects.
+
+        Inputs that did not vary among the examples are left out.
+        """
         effects = np.zeros(keys.shape, np.float32)
         for c, column in enumerate(keys.T):
             values = self.arrays[f"key_{c}"]
-            known = np.isin(column, values)
-            effects[known, c] = self.arrays[f"effect_{c}"][np.searchsorted(values, column[known])]
+            has_effect = np.isin(column, values)
+            effects[has_effect, c] = self.arrays[f"effect_{c}"][
+                np.searchsorted(values, column[has_effect])
+            ]
         return np.hstack([features, effects])[:, self.arrays.get("varies", slice(None))]
 
     def correction(self, features: Features, steps: Ints, inputs: Features) -> Floats:
-        correction, coefficients = np.zeros(len(steps)), self.arrays.get("coefficients")
+        """Return what to add to each row's centre, in scales, as (row,).
+
+        The linear model reads `features` (row, feature), and any other reads `inputs` (row, input).
+        """
+        correction = np.zeros(len(steps))
+        coefficients = self.arrays.get("coefficients")
         if coefficients is not None:
-            design = _flat(features, coefficients.shape[1] - 1)
+            design = _linear_design(features, coefficients.shape[1] - 1)
             correction = np.einsum("rf,rf->r", design, coefficients[step_bands(steps)])
         if "correction" not in self.models:
             return correction
-        share, model = self.arrays.get("linear_share", [0.0])[0], self.models["correction"]
-        given = np.nan_to_num(inputs) if self.arrays["needs_values"][0] else inputs
-        return np.asarray(share * correction + (1 - share) * np.ravel(model.predict(given)))
+        share = self.arrays.get("linear_share", [0.0])[0]
+        model = self.models["correction"]
+        readable = np.nan_to_num(inputs) if self.arrays["needs_values"][0] else inputs
+        return np.asarray(share * correction + (1 - share) * np.ravel(model.predict(readable)))
 
     def predict(self, features: Features, steps: Ints, keys: Ints) -> tuple[Floats, Floats]:
-        """Return each row's correction and the likely size of its error, both in scales."""
+        """Return each row's correction and the likely size of its error, as (row,) in scales."""
         if not self.arrays:
             return np.zeros(len(steps)), 0.8 * np.sqrt(steps)
-        inputs, spread = self.inputs(features, keys), self.models.get("spread")
+        inputs = self.inputs(features, keys)
+        spread = self.models.get("spread")
         roots = spread.predict(inputs) if spread else self.arrays["roots"][step_bands(steps)]
         return self.correction(features, steps, inputs), np.maximum(roots, LEAST_ROOT) ** 2
 
 
 def learn(examples: Examples, learner: str, estimator: Any = None) -> Fit:
-    """Fit a learner, and then the size of the errors that it leaves. `estimator` is a user's."""
-    features, errors, bands = examples.features, examples.errors, step_bands(examples.steps)
+    """Fit a learner to the examples, and then fit the size of the errors that it leaves.
+
+    `learner` is the key of `Panel`. `estimator` is the user's regressor, if there is one.
+    """
+    features, errors = examples.features, examples.errors
+    bands = step_bands(examples.steps)
     if len(errors) < FEWEST_ROWS:
         return Fit()
-    fit, plenty = Fit(_key_effects(examples)), len(errors) >= FEWEST_BOOSTED
+    fit = Fit(_key_effects(examples))
+    plenty = len(errors) >= FEWEST_BOOSTED
     inputs = fit.inputs(features, examples.keys)
     fit.arrays["varies"] = np.append(True, np.ptp(np.nan_to_num(inputs[:, 1:]), axis=0) > 0)
     fit.arrays["varies"] &= ~np.isnan(inputs).all(axis=0)
@@ -156,12 +189,14 @@ def learn(examples: Examples, learner: str, estimator: Any = None) -> Fit:
         fit.arrays["coefficients"] = coefficients = np.zeros((BANDS, examples.linear + 1))
         for band in np.unique(bands).tolist():
             rows = bands == band
-            coefficients[band] = _robust_ridge(_flat(features[rows], examples.linear), errors[rows])
+            coefficients[band] = _robust_ridge(
+                _linear_design(features[rows], examples.linear), errors[rows]
+            )
     if estimator is not None:
         fit.models["correction"] = estimator.fit(np.nan_to_num(inputs), errors)
     elif learner == "boosted" or (learner == "mixed" and plenty):
         linear_error = np.abs(errors - fit.correction(features, examples.steps, inputs)).mean()
-        fit.models["correction"] = boosted = _boosted(
+        fit.models["correction"] = boosted = _fit_boosted(
             inputs,
             errors,
             loss="absolute_error",
@@ -174,10 +209,11 @@ def learn(examples: Examples, learner: str, estimator: Any = None) -> Fit:
             fit.arrays["linear_share"] = np.array([LINEAR_SHARE * min(ratio, 1) ** 4])
     roots = np.sqrt(np.abs(errors - fit.correction(features, examples.steps, inputs)))
     prior = np.sqrt(0.8 * np.sqrt(2.0 ** np.arange(BANDS)))
-    totals, counts = (np.bincount(bands, own, BANDS) for own in (roots, None))
+    totals = np.bincount(bands, roots, BANDS)
+    counts = np.bincount(bands, minlength=BANDS)
     fit.arrays["roots"] = (totals + prior) / (counts + 1)
     if plenty:
         options = {"learning_rate": 0.15, "max_leaf_nodes": 15, "min_samples_leaf": 100}
         rounds = int(np.clip(len(errors) // 1000, 15, 60))
-        fit.models["spread"] = _boosted(inputs, roots, max_iter=rounds, **options)
+        fit.models["spread"] = _fit_boosted(inputs, roots, max_iter=rounds, **options)
     return fit
