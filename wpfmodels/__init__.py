@@ -1,4 +1,7 @@
-"""The mathematics of wpfsweep: arrays in, arrays out. Each name is imported on first use."""
+"""This package holds the mathematics of wpfsweep: arrays in, arrays out.
+
+Each public name is imported on first use.
+"""
 
 from typing import TYPE_CHECKING, Any
 
@@ -29,7 +32,7 @@ __all__ = [
     "wpf_path",
 ]
 
-_HOMES = {
+_MODULE_OF_NAME = {
     "DecisionProblem": "problems.decision",
     "QuantileModel": "distributional.base",
     "TDX": "density.estimator",
@@ -45,6 +48,6 @@ _HOMES = {
 
 
 def __getattr__(name: str) -> Any:
-    if name not in _HOMES:
+    if name not in _MODULE_OF_NAME:
         raise AttributeError(f"module 'wpfmodels' has no attribute {name!r}")
-    return load(f"wpfmodels.{_HOMES[name]}:{name}")
+    return load(f"wpfmodels.{_MODULE_OF_NAME[name]}:{name}")

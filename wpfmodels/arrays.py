@@ -1,4 +1,4 @@
-"""Array types, and the checks that public functions run on their arguments."""
+"""This module names the array types, and checks the arguments of public functions."""
 
 import numpy as np
 from numpy.typing import ArrayLike, NDArray
@@ -9,7 +9,10 @@ Bools = NDArray[np.bool_]
 
 
 def as_finite(values: ArrayLike, name: str) -> Floats:
-    """A non-empty array of finite numbers, or a ValueError that names the first bad row."""
+    """Return the values as a non-empty array of finite numbers.
+
+    Otherwise raise a ValueError that gives the argument's `name` and its first bad row.
+    """
     try:
         array = np.atleast_1d(np.asarray(values, dtype=np.float64))
     except (TypeError, ValueError) as error:
@@ -23,7 +26,7 @@ def as_finite(values: ArrayLike, name: str) -> Floats:
 
 
 def as_rows(values: ArrayLike, name: str) -> Floats:
-    """A finite matrix with one row per period; a vector becomes one column."""
+    """Return the values as a finite (period, column) matrix. A vector becomes one column."""
     array = as_finite(values, name)
     if array.ndim > 2:
         raise ValueError(f"{name} has {array.ndim} dimensions; give a vector or a matrix.")

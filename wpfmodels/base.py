@@ -1,4 +1,4 @@
-"""What every model and problem has in common."""
+"""This module holds the base classes that all models and all problems share."""
 
 from abc import abstractmethod
 from dataclasses import dataclass, field
@@ -13,44 +13,54 @@ from wpfmodels.memo import Memo
 from wpfmodels.scoring import Scoring
 from wpfmodels.series import Series
 
-# Variable name to array, with one row per origin. The flags "degenerate" and "fallback" go into
-# the cell's status.
+# Maps a variable's name to its array, as (origin, ...). The flags "degenerate" and "fallback" go
+# into the cell's status.
 Variables = dict[str, NDArray[Any]]
-# A metric's name to what each origin adds to its numerator, and to its denominator.
+# Maps a metric's name to what each origin adds to its numerator, and to its denominator.
 Measures = dict[str, tuple[Floats, Floats]]
 
 
-def _as_list(given: Any) -> Any:
-    return given if isinstance(given, list) else [given]
+def _as_list(value: Any) -> Any:
+    return value if isinstance(value, list) else [value]
 
 
-def _rising(values: list[Any]) -> list[Any]:
+def _sorted_distinct(values: list[Any]) -> list[Any]:
     return sorted(set(values))
 
 
 Level = Annotated[float, Field(gt=0, lt=1)]
-_Listed = BeforeValidator(_as_list), AfterValidator(_rising), Field(min_length=1, max_length=1000)
-Levels = Annotated[list[Level], _Listed[0], _Listed[1], _Listed[2]]
-Horizons = Annotated[list[PositiveInt], _Listed[0], _Listed[1], _Listed[2]]
+_ONE_OR_LIST = BeforeValidator(_as_list)
+_SORTED = AfterValidator(_sorted_distinct)
+_LENGTH = Field(min_length=1, max_length=1000)
+Levels = Annotated[list[Level], _ONE_OR_LIST, _SORTED, _LENGTH]
+Horizons = Annotated[list[PositiveInt], _ONE_OR_LIST, _SORTED, _LENGTH]
 
 
 class Settings(BaseModel):
-    """Validated, immutable settings: the fields are the keys of a table in the sweep file."""
+    """A `Settings` holds the validated, immutable keys of one table in the sweep file.
+
+    To write one, declare each key as an annotated field.
+    """
 
     model_config = ConfigDict(frozen=True, extra="forbid", allow_inf_nan=False, defer_build=True)
-    # For an abstract method, a more general one that a subclass may define in its place.
+    # Maps an abstract method to a more general method that a subclass may define in its place.
     _instead: ClassVar[dict[str, str]] = {}
 
     @classmethod
     def __pydantic_init_subclass__(cls, **options: Any) -> None:
+        """Stop requiring each abstract method whose alternative the subclass defines."""
         owner = next(base for base in cls.__mro__ if "_instead" in vars(base))
-        replaced = {k for k, v in cls._instead.items() if getattr(cls, v) is not getattr(owner, v)}
+        replaced = {
+            abstract
+            for abstract, general in cls._instead.items()
+            if getattr(cls, general) is not getattr(owner, general)
+        }
         cls.__abstractmethods__ = cls.__abstractmethods__ - replaced
 
 
 @dataclass(frozen=True)
 class Output:
-    """A variable that each cell stores.
+    """An `Output` describes a variable that each cell stores.
 
     `axes` maps each dimension beyond the cell's to its labels. The labels of "column" and
     "observation" come from the data, and are given as None.
@@ -64,14 +74,15 @@ class Output:
 
 @dataclass(frozen=True)
 class DataNeeds:
-    """What a problem makes of a user's columns.
+    """A `DataNeeds` says how a problem wants a user's columns to be read.
 
     Attributes:
-        returns: They are returns, so none is ever carried forward.
-        assets: Each may start and end in its own time, and is NaN while it is not traded.
-        truth: One more may hold the truth.
-        keeps_unobserved: It heeds `Series.observed`. Otherwise such periods are left out.
-        stock: A file of today's stock may come with them.
+        returns: The columns are returns, so no value is ever carried forward.
+        assets: Each column may start and end in its own time, and is NaN while it is not traded.
+        truth: One more column may hold the truth.
+        keeps_unobserved: The problem heeds `Series.observed`. Otherwise unobserved periods are left
+            out.
+        stock: A file of today's stock may come with the data.
     """
 
     returns: bool = False
@@ -83,13 +94,15 @@ class DataNeeds:
 
 @dataclass(frozen=True)
 class Inputs:
-    """What a model reads beside the targets, so that a change outdates only the cells that used it.
+    """An `Inputs` lists what a model reads beside the targets.
+
+    A change to the data then outdates only the cells that used the changed part.
 
     Attributes:
-        calendar: The places and dates of periods, coming ones included.
-        covariates: Their names, or None for all.
-        supplied: The sources of decisions made elsewhere.
-        panel: Every other series, up to the origin.
+        calendar: Whether it reads the places and dates of periods, coming ones included.
+        covariates: The names of the covariates that it reads, or None for all.
+        supplied: The sources of the decisions made elsewhere that it reads.
+        panel: Whether it reads every other series, up to the origin.
     """
 
     calendar: bool = False
@@ -106,7 +119,12 @@ class Inputs:
 
 
 class Model(Settings):
-    """A way of estimating from history. Subclass one of the families, not this class."""
+    """A `Model` is a way to estimate what comes next from history.
+
+    To write one, subclass a family and not this class: `WeightingModel`, `QuantileModel`,
+    `DensityModel`, `RegimeModel` or `Rule`. Each says what to define. The methods here are
+    optional.
+    """
 
     # Keys that accept "auto", each with a classmethod auto_<key>(observations, settings).
     automatic: ClassVar[tuple[str, ...]] = ()
@@ -114,82 +132,94 @@ class Model(Settings):
     listed: ClassVar[tuple[str, ...]] = ()
 
     def inputs_used(self) -> Inputs:
+        """Return what the model reads beside the targets."""
         return Inputs()
 
     def has_decision_at(self, problem: Any, series: Series, origins: Ints) -> Bools | None:
-        """The origins that it has a decision for; None for all."""
+        """Return whether the model has a decision at each origin, as (origin,); None for all."""
         return None
 
     def min_history(self) -> int:
-        """The fewest periods from which the model can estimate."""
+        """Return the fewest periods from which the model can estimate."""
         return 1
 
     def outputs(self) -> dict[str, Output]:
-        """What the model stores beside the problem's variables, such as fitted parameters."""
+        """Return what the model stores beside the problem's variables, such as its parameters."""
         return {}
 
     def check(self, series: Series, pooled: bool) -> None:
-        """Raise a ValueError, before any work, if the series is beyond the model."""
+        """Raise a ValueError, before any work, if the model cannot handle the series."""
 
     def seconds(self, periods: int, width: int, pooled: bool) -> float:
-        """A rough time per cell. It sizes blocks and affects no result."""
+        """Return a rough time per cell. The time sizes blocks, and affects no result."""
         return 1e-3
 
 
 class Problem(Settings):
-    """Turns estimates into decisions, and decisions into costs.
+    """A `Problem` turns a model's estimates into decisions, and decisions into costs.
 
-    To write one: declare its parameters as fields, and say which families of model it `accepts`.
-    Define `evaluate`, which workers run, and `outputs`, the variables that it gives. Override
-    `scoring` unless the score is the mean cost one period ahead. Then add a line to the registry.
+    If the decision is one number per column, subclass `DecisionProblem`, which is simpler.
+
+    Otherwise, declare the problem's parameters as fields, and define three things:
+
+    - `accepts`: the families of model that it takes.
+    - `evaluate`: its decisions and costs, which the workers compute.
+    - `outputs`: a description of each variable that `evaluate` returns beside "cost".
+
+    Then add a line to `registry.py`. Every other method is optional. The most often needed is
+    `scoring`, whose default is the mean cost one period ahead.
     """
 
+    # The families of model that the problem takes.
+    accepts: ClassVar[tuple[type[Model], ...]] = ()
     # Whether a period is a sample of readings, rather than a vector.
     pooled: ClassVar[bool] = False
     data_needs: ClassVar[DataNeeds] = DataNeeds()
-    accepts: ClassVar[tuple[type[Model], ...]] = ()
     # Whether a cost depends on every earlier decision, as the cost of stock does.
     carries_over: ClassVar[bool] = False
 
     _gives_weights: bool = True
 
-    def without_weights(self) -> Self:
-        """Return a copy whose cells lack the variable "weights", which is slow to fill."""
-        problem = self.model_copy()
-        problem._gives_weights = False
-        return problem
+    # Required: computing the cells, and describing them.
 
     @abstractmethod
     def evaluate(self, model: Any, series: Series, origins: Ints, memo: Memo) -> Variables:
-        """The cells at these origins, each a rising count of periods known.
+        """Return the variables of the cells at these origins, each as (origin, ...).
 
-        "cost" is NaN where the outcome is not in the series yet.
+        `origins` holds rising numbers of periods known. The variable "cost" is NaN where the
+        outcome is not in the series yet.
         """
 
-    def takes_columns_apart(self, model: Model) -> bool:
-        """Whether `side_by_side` serves this model."""
-        return False
+    def outputs(self, model: Model) -> dict[str, Output]:
+        """Describe the variables of a cell, apart from cost and status. Include the model's."""
+        return model.outputs()
 
-    def side_by_side(
-        self, model: Any, wide: Series, count: int, origins: Ints, memo: Memo
-    ) -> Variables:
-        """As `evaluate` for `count` series whose columns are joined, with a first axis of them."""
-        raise NotImplementedError
+    # Optional: scoring the costs.
 
     def scoring(self) -> Scoring:
-        """How its costs are tuned on and compared."""
+        """Return how the costs are tuned on and compared."""
         return Scoring()
 
-    def given_truth(self, known: bool) -> "Problem":
-        """The problem, with the defaults that depend on whether the data comes with its truth."""
-        return self
+    def unscored(self, series: Series, origins: Ints) -> Bools:
+        """Return whether an outcome of each origin fell in an unobserved period, as (origin,)."""
+        return np.zeros(len(origins), bool)
 
-    def item_columns(self) -> dict[str, str]:
-        """Return the keys that differ from series to series, each with the column that has it."""
+    def measures_at(self, cells: Variables, series: Series, origins: Ints, train: int) -> Measures:
+        """Return each further metric's numerator and denominator, as (origin, any horizon).
+
+        `cells` holds the variables in `Scoring.measured`, and `train` is the number of periods
+        known at the first origin of the test.
+        """
         return {}
 
-    def for_series(self, series: Series) -> Self:
-        """Return the problem with this series' own numbers for those keys."""
+    def has_pointwise_errors(self) -> bool:
+        """Return whether a cost is the mean of many errors, which `pointwise_errors` gives."""
+        return False
+
+    # Optional: defaults and checks, before any work starts.
+
+    def given_truth(self, has_truth: bool) -> "Problem":
+        """Return the problem with the defaults that depend on whether the data has its truth."""
         return self
 
     def backtest_defaults(self) -> dict[str, Any]:
@@ -197,23 +227,11 @@ class Problem(Settings):
         return {}
 
     def periods_between_origins(self) -> int | None:
-        """Return the one `backtest.step` under which its costs are right; None if any will do."""
+        """Return the only `backtest.step` under which the costs are right; None if any will do."""
         return None
 
-    def can_blend(self, model_name: str) -> bool:
-        """Return whether a blend can mix the decisions of the model with this registered name."""
-        return True
-
-    def is_history(self, model_name: str) -> bool:
-        """Return whether the model only replays what was done, and so has nothing to recommend."""
-        return False
-
-    def decision_variable(self, model: Model) -> str:
-        """Return the name of the variable that holds this model's decision."""
-        return self.scoring().decision
-
     def min_history(self, model: Model) -> int:
-        """The fewest periods known at an origin."""
+        """Return the fewest periods that must be known at an origin, with this model."""
         return model.min_history()
 
     def check(self, series: Series) -> None:
@@ -226,52 +244,80 @@ class Problem(Settings):
             "the regression have one."
         )
 
+    def can_blend(self, model_name: str) -> bool:
+        """Return whether a blend can mix the decisions of the model with this registered name."""
+        return True
+
+    # Optional: what a weighting model is shown.
+
+    def observations(self, series: Series) -> Floats:
+        """Return the points that a weighting model weights, as (observation, coordinate)."""
+        return series.values
+
+    def points_weighed(self, model: Model, series: Series) -> Floats:
+        """Return the observations that this model would see, as (observation, coordinate)."""
+        return self.observations(series)
+
+    # Optional: keys that differ from item to item. `ItemProblem` defines the first two.
+
+    def item_columns(self) -> dict[str, str]:
+        """Return the keys that differ from series to series, each with the column that has it."""
+        return {}
+
+    def for_series(self, series: Series) -> Self:
+        """Return the problem with this series' own numbers for the keys in `item_columns`."""
+        return self
+
     def sums_differ_by_item(self) -> bool:
         """Return whether the series' decisions cover sums of different numbers of periods."""
         return False
 
-    def has_pointwise_errors(self) -> bool:
-        """Return whether a cost is the mean of many errors, which `pointwise_errors` gives."""
+    # Optional: showing a decision to people.
+
+    def decision_variable(self, model: Model) -> str:
+        """Return the name of the variable that holds this model's decision."""
+        return self.scoring().decision
+
+    def read_decision(
+        self, cell: Variables, columns: list[str], levels: Floats
+    ) -> list[dict[str, Any]]:
+        """Return a stored cell's decision as records. `levels` are the quantiles asked for."""
+        pairs = zip(columns, cell["decision"].tolist(), strict=False)
+        return [{"column": name, "value": value} for name, value in pairs if not np.isnan(value)]
+
+    def is_history(self, model_name: str) -> bool:
+        """Return whether the model only replays what was done, and so has nothing to recommend."""
         return False
 
     def warnings(self, series: Series) -> list[str]:
         """Return what a user should know before acting on the results for this series."""
         return []
 
-    def unscored(self, series: Series, origins: Ints) -> Bools:
-        """Return (origin,): whether one of its outcomes fell in a period that was not observed."""
-        return np.zeros(len(origins), bool)
-
-    def outputs(self, model: Model) -> dict[str, Output]:
-        """The variables of a cell, apart from cost and status."""
-        return model.outputs()
+    # Optional: speed. None of these changes a decision or a cost.
 
     def seconds(self, periods: int, width: int) -> float:
-        """A rough time per cell, beyond the model's."""
+        """Return a rough time per cell, beyond the model's. The time sizes blocks."""
         return 1e-3
 
-    def observations(self, series: Series) -> Floats:
-        """The points between which a weighting model measures distances."""
-        return series.values
+    def without_weights(self) -> Self:
+        """Return a copy whose cells lack the variable "weights", which is slow to fill."""
+        problem = self.model_copy()
+        problem._gives_weights = False
+        return problem
 
-    def points_weighed(self, model: Model, series: Series) -> Floats:
-        """The observations that this model would see."""
-        return self.observations(series)
+    def takes_columns_apart(self, model: Model) -> bool:
+        """Return whether `side_by_side` can evaluate this model on many series at once."""
+        return False
 
-    def measures_at(self, cells: Variables, series: Series, origins: Ints, train: int) -> Measures:
-        """Return metrics as (origin, any horizon), from the variables that `scoring` measures."""
-        return {}
-
-    def read_decision(
-        self, cell: Variables, columns: list[str], levels: Floats
-    ) -> list[dict[str, Any]]:
-        """A stored cell's decision as records for people; `levels` are the quantiles asked for."""
-        pairs = zip(columns, cell["decision"].tolist(), strict=False)
-        return [{"column": name, "value": value} for name, value in pairs if not np.isnan(value)]
+    def side_by_side(
+        self, model: Any, wide: Series, count: int, origins: Ints, memo: Memo
+    ) -> Variables:
+        """Evaluate `count` series whose columns are joined in `wide`, as (series, origin, ...)."""
+        raise NotImplementedError
 
 
 class UnloadedProblem(Problem):
-    """Stands for a user's problem where a cube is read, which runs no code that it names."""
+    """This class stands for a user's problem when a cube is read, so that no user's code runs."""
 
     def evaluate(self, model: Any, series: Series, origins: Ints, memo: Memo) -> Variables:
         raise ValueError("The problem's own code is not loaded.")

@@ -1,4 +1,4 @@
-"""When periods fall: their length, and the days and hours on which there are any."""
+"""A calendar says how long periods are, and on which days and hours there are any."""
 
 import re
 from dataclasses import dataclass
@@ -13,7 +13,7 @@ from wpfmodels.arrays import Floats, Ints
 Labels = NDArray[Any]  # datetime64[us], or int64 where periods are merely numbered
 
 TIME = "datetime64[us]"
-MINUTE, DAY = 60_000_000, 86_400_000_000
+MINUTE, DAY = 60_000_000, 86_400_000_000  # in microseconds, as are the lengths below
 LENGTHS = {"W": 7 * DAY, "D": DAY, "h": 60 * MINUTE, "min": MINUTE, "s": 10**6, "ms": 1000, "us": 1}
 MONTHS = {"Y": 12, "Q": 3, "M": 1}
 SPELLINGS = {"d": "D", "B": "D", "H": "h", "T": "min", "w": "W", "A": "Y"}
@@ -23,12 +23,12 @@ FREQUENCY = re.compile(
 )
 HOURS = re.compile(r"([0-9]{1,2}):([0-5][0-9]) ?- ?([0-9]{1,2}):([0-5][0-9])")
 EVERY_DAY, WORKING_DAYS = "1111111", "1111100"
-LONGEST_HOLIDAY = 6  # open days running that a market may be shut
-MONDAY = 4 * DAY  # after the epoch
+LONGEST_HOLIDAY = 6  # the most open days in a row for which a market may be shut
+MONDAY = 4 * DAY  # the first Monday after the epoch, 1 January 1970
 
 
 def weekdays(times: Labels) -> Ints:
-    """From 0 for Monday."""
+    """Return the weekday of each time, from 0 for Monday to 6 for Sunday."""
     return (times.view(np.int64) // DAY + 3) % 7
 
 
@@ -41,11 +41,15 @@ def weekday_number(name: str) -> int:
 
 @dataclass(frozen=True)
 class Calendar:
-    """A period is `step` units long.
+    """A `Calendar` places periods of `step` units in time.
+
+    To write another kind, subclass it and override `keys`, `label`, `ticks`, `skipped` and `after`,
+    as the calendars in `fiscal.py` do.
 
     Attributes:
         unit: "us" for microseconds, "M" for months, or "n" where periods are numbered.
-        ends_on: Where a period is labelled by its last day: that weekday, or 0 for months.
+        ends_on: None if a period is labelled by its start. If it is labelled by its last day, this
+            is that weekday, or 0 for months.
         open_days: A 1 for each weekday, from Monday, that has periods.
         open_hours: When in the day, in microseconds, the first period starts and the last ends.
     """
@@ -60,21 +64,22 @@ class Calendar:
     def of(
         cls, frequency: str | int, open_days: list[str] | None = None, open_hours: str | None = None
     ) -> "Calendar":
-        """From the keys of [data]. A ValueError says what is wrong with them."""
-        found = FREQUENCY.fullmatch(str(frequency))
+        """Return the calendar that the keys of [data] state. A ValueError says what is wrong."""
+        match = FREQUENCY.fullmatch(str(frequency))
         if isinstance(frequency, int):
             plain = cls(frequency)
-        elif found is None:
+        elif match is None:
             raise ValueError('give a length such as "15min", "1h", "1D", "1B", "1W", "1M" or "1Y"')
         else:
-            count, name = int(found[1] or 1), found[2] or found[3] or found[5]
+            count = int(match[1] or 1)
+            name = match[2] or match[3] or match[5]
+            last_weekday, start_or_end = match[4], match[6]
             unit = SPELLINGS.get(name, name)
             if unit in MONTHS:
-                plain = cls(count * MONTHS[unit], "M", 0 if found[6] == "E" else None)
+                plain = cls(count * MONTHS[unit], "M", 0 if start_or_end == "E" else None)
             else:
-                plain = cls(
-                    count * LENGTHS[unit], "us", weekday_number(found[4]) if found[4] else None
-                )
+                ends_on = weekday_number(last_weekday) if last_weekday else None
+                plain = cls(count * LENGTHS[unit], "us", ends_on)
             if plain.step > (12_000 if unit in MONTHS else 365_000 * DAY):
                 raise ValueError("that is over 1,000 years; give a shorter length")
             open_days = open_days or (list(WEEKDAYS[:5]) if name == "B" else None)
@@ -83,11 +88,11 @@ class Calendar:
         if plain.unit != "us" or plain.step > DAY or (open_hours and plain.step == DAY):
             raise ValueError("open days need periods of a day or less, and open hours shorter ones")
         days = {weekday_number(name) for name in open_days or WEEKDAYS}
-        mask = "".join(str(int(day in days)) for day in range(7))
+        mask = "".join("1" if day in days else "0" for day in range(7))
         return cls(plain.step, "us", None, mask, _hours(open_hours) if open_hours else (0, DAY))
 
     def keys(self) -> dict[str, Any]:
-        """The keys of [data] that state it."""
+        """Return the keys of [data] that state this calendar."""
         if self.unit == "n":
             return {"frequency": self.step}
         if (self.step, self.open_days) == (DAY, WORKING_DAYS):
@@ -112,16 +117,17 @@ class Calendar:
 
     @property
     def always_open(self) -> bool:
+        """Return whether there are periods on every day and at every hour."""
         return self.open_days == EVERY_DAY and self.open_hours == (0, DAY)
 
     @property
     def length(self) -> float:
-        """A period in the labels' own unit; a month is an average one."""
+        """Return a period's length in the labels' own unit. A month counts as an average month."""
         return self.step * (30.436875 * DAY if self.unit == "M" else 1)
 
     @property
     def per_year(self) -> int | None:
-        """The periods of a year, where they are months, weeks or the like; otherwise None."""
+        """Return the periods in a year if they are months, weeks or the like; otherwise None."""
         if self.unit == "M":
             return None if 12 % self.step else 12 // self.step
         return {7 * DAY: 52, 28 * DAY: 13}.get(self.step) if self.unit == "us" else None
@@ -154,7 +160,7 @@ class Calendar:
 
     @property
     def per_day(self) -> int:
-        """The periods of an open day, where they are no longer than one."""
+        """Return the number of periods in an open day, for periods of a day or less."""
         return -((self.open_hours[0] - self.open_hours[1]) // self.step)
 
     @cached_property
@@ -162,36 +168,43 @@ class Calendar:
         return np.busdaycalendar(self.open_days)
 
     def is_open(self, times: Labels) -> NDArray[np.bool_]:
+        """Return whether each time falls on an open day and within the open hours."""
         clock = times.view(np.int64) % DAY
         hours = (clock >= self.open_hours[0]) & (clock < self.open_hours[1])
         return hours & np.is_busday(times.astype("datetime64[D]"), busdaycal=self._days)
 
     def label(self, times: Labels) -> Labels:
-        """The label of the period in which each time falls."""
+        """Return the label of the period in which each time falls."""
         if self.unit == "n":
             return times - (times - 1) % self.step
         if self.unit == "M":
             months = times.astype("datetime64[M]").astype(np.int64)
-            months += self.step * (self.ends_on is not None) - months % self.step
-            starts = months.astype("datetime64[M]").astype(TIME)
-            return starts - np.timedelta64(int(self.ends_on is not None), "D")
-        ticks = times.view(np.int64)
+            months -= months % self.step
+            if self.ends_on is None:
+                return months.astype("datetime64[M]").astype(TIME)
+            next_starts = (months + self.step).astype("datetime64[M]").astype(TIME)
+            return next_starts - np.timedelta64(1, "D")
+        microseconds = times.view(np.int64)
         if self.ends_on is None:
-            starts = ticks - (ticks - MONDAY - self.open_hours[0]) % self.step
+            starts = microseconds - (microseconds - MONDAY - self.open_hours[0]) % self.step
             return starts.view(TIME)
-        starts = ticks - (ticks - MONDAY - (self.ends_on + 1) * DAY) % self.step
+        starts = microseconds - (microseconds - MONDAY - (self.ends_on + 1) * DAY) % self.step
         return (starts + self.step - DAY).view(TIME)
 
     def _begun(self, times: Labels) -> Ints:
-        """How many open periods have begun by each time, to the nearest one."""
+        """Return how many open periods have begun by each time, to the nearest period."""
         days = times.astype("datetime64[D]")
         before = np.busday_count(np.datetime64("0001-01-01"), days, busdaycal=self._days)
         clock = times.view(np.int64) % DAY - self.open_hours[0]
-        today = np.clip((clock + self.step // 2) // self.step + 1, self.step == DAY, self.per_day)
+        fewest = 1 if self.step == DAY else 0
+        today = np.clip((clock + self.step // 2) // self.step + 1, fewest, self.per_day)
         return np.asarray(before * self.per_day + today * np.is_busday(days, busdaycal=self._days))
 
     def ticks(self, times: Labels, closed_too: bool = False) -> Ints:
-        """The open periods from the first of these times to each."""
+        """Return the number of open periods from the first of these times to each of them.
+
+        With `closed_too`, the periods in which the calendar is shut count as well.
+        """
         if self.unit == "M":
             units = times.astype("datetime64[M]").astype(np.int64)
         elif self.always_open or closed_too:
@@ -202,47 +215,53 @@ class Calendar:
         return np.asarray((units - units[:1] + self.step // 2) // self.step)
 
     def skipped(self, times: Labels, holidays: bool) -> Ints:
-        """How many periods are missing after each time but the last.
+        """Return how many periods are missing after each time but the last.
 
-        With `holidays`, a calendar that is sometimes shut may also open late, close early, or
-        stay shut for a few days.
+        With `holidays`, a calendar that is sometimes shut may also open late, close early, or stay
+        shut for a few days, and no period is then missing.
         """
         units = times.astype("datetime64[M]") if self.unit == "M" else times
         missing = np.rint(np.diff(units.view(np.int64)) / self.step).astype(np.int64) - 1
         if not self.always_open:
             days = times.astype("datetime64[D]")
-            apart = np.diff(days).astype(np.int64)
+            days_apart = np.diff(days).astype(np.int64)
             across = np.diff(self._begun(times)) - self.is_open(times[1:])
-            missing = np.where(apart > 0, across, missing) if holidays else across
+            missing = np.where(days_apart > 0, across, missing) if holidays else across
             if holidays:
                 shut = np.busday_count(days[:-1] + np.timedelta64(1, "D"), days[1:], self.open_days)
                 longest = LONGEST_HOLIDAY if self.open_days != EVERY_DAY else np.inf
-                missing[(apart > (self.open_hours == (0, DAY))) & (shut <= longest)] = 0
+                # A calendar that is open round the clock does not shut between consecutive days.
+                fewest_days = 2 if self.open_hours == (0, DAY) else 1
+                missing[(days_apart >= fewest_days) & (shut <= longest)] = 0
         return np.maximum(missing, 0)
 
     def after(self, times: Labels, ahead: Ints) -> Labels:
-        """The label that many open periods after each time; before it, if that is negative."""
+        """Return the label `ahead` open periods after each time, or before it if negative."""
         if self.unit == "n":
             return times + ahead * self.step
         if self.unit == "M":
-            month, one = times.astype("datetime64[M]"), np.timedelta64(1, "M")
-            target, day = month + ahead * self.step * one, np.timedelta64(1, "D")
-            end, last = (month + one).astype(TIME) - day, (target + one).astype(TIME) - day
-            moved = np.where(times >= end, last, np.minimum(target + (times - month), last))
+            one_month, one_day = np.timedelta64(1, "M"), np.timedelta64(1, "D")
+            month = times.astype("datetime64[M]")
+            new_month = month + ahead * self.step * one_month
+            last_day = (month + one_month).astype(TIME) - one_day
+            new_last_day = (new_month + one_month).astype(TIME) - one_day
+            same_day = np.minimum(new_month + (times - month), new_last_day)
+            moved = np.where(times >= last_day, new_last_day, same_day)
         elif self.always_open:
             moved = times + (ahead * self.step).astype("timedelta64[us]")
         else:
             count, slot = np.divmod(self._begun(times) + ahead - 1, self.per_day)
             days = np.busday_offset("0001-01-01", count, "forward", busdaycal=self._days)
-            own = times.view(np.int64) % DAY
-            clock = own if self.step == DAY else self.open_hours[0] + slot * self.step
+            time_of_day = times.view(np.int64) % DAY
+            clock = time_of_day if self.step == DAY else self.open_hours[0] + slot * self.step
             moved = days.astype(TIME) + clock.astype("timedelta64[us]")
         return np.where(ahead != 0, moved, times)
 
 
 def _hours(text: str) -> tuple[int, int]:
-    found = HOURS.fullmatch(text)
-    start, end = ((60 * int(found[k]) + int(found[k + 1])) * MINUTE if found else 0 for k in (1, 3))
+    """Return the start and end of hours such as "09:00-17:30", in microseconds from midnight."""
+    match = HOURS.fullmatch(text)
+    start, end = ((60 * int(match[k]) + int(match[k + 1])) * MINUTE if match else 0 for k in (1, 3))
     if not start < end <= DAY:
         raise ValueError('give open hours within a day, such as "09:00-17:30"')
     return start, end

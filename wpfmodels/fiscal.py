@@ -1,4 +1,4 @@
-"""Planners' calendars: years of whole weeks, and fiscal periods that have numbers but no dates."""
+"""This module holds planners' calendars: years of whole weeks, and numbered fiscal periods."""
 
 import re
 from dataclasses import dataclass
@@ -25,7 +25,7 @@ RETAIL = re.compile(
     rf"|from (?P<start>{_DATE})(?: long(?P<dates>(?: {_DATE})+))?)(?P<starts> starts)?"
 )
 PER_YEAR = re.compile(r"(2|4|12|13|52|53)/year")
-MARKS = {2: "H", 4: "Q", 52: "W", 53: "W"}
+PERIOD_LETTERS = {2: "H", 4: "Q", 52: "W", 53: "W"}
 
 
 def day_text(day: int) -> str:
@@ -50,10 +50,10 @@ def _year_starts(weekday: int, month: int, variation: str) -> Ints:
 
 @dataclass(frozen=True)
 class RetailCalendar(Calendar):
-    """Periods of four and five weeks, in years of 52 weeks that now and then have a 53rd.
+    """A `RetailCalendar` has periods of four and five weeks, in years of 52 or 53 weeks.
 
-    `rule` is the value of data.frequency, such as "4-5-4 nearest Sat Jan"; docs/input.md gives
-    its forms. `step` is the length of an average period.
+    `rule` is the value of data.frequency, such as "4-5-4 nearest Sat Jan"; docs/input.md gives its
+    forms. `step` is the length of an average period.
     """
 
     rule: str = ""
@@ -76,7 +76,7 @@ class RetailCalendar(Calendar):
 
     @cached_property
     def first_days(self) -> Ints:
-        """The first day of every period, in days since 1970, from the start of a year."""
+        """Return the first day of every period, in days since 1970. The first starts a year."""
         fields = RETAIL.fullmatch(self.rule)
         assert fields is not None
         weeks = np.array(PATTERNS[fields["pattern"]])
@@ -93,11 +93,11 @@ class RetailCalendar(Calendar):
         return days
 
     def _index(self, times: Labels) -> Ints:
-        """Return the place among all periods of the one in which each time falls."""
+        """Return the index in `first_days` of the period in which each time falls."""
         return np.searchsorted(self.first_days, times.view(np.int64) // DAY, "right") - 1
 
     def _bounds(self, index: Ints) -> tuple[Ints, Ints]:
-        """Return the first day of the periods at these places, and of those after them."""
+        """Return the first day of each indexed period, and the first day of the period after."""
         index = index.clip(0, len(self.first_days) - 2)
         return self.first_days[index], self.first_days[index + 1]
 
@@ -142,9 +142,10 @@ class RetailCalendar(Calendar):
 
 @dataclass(frozen=True)
 class NumberedYears(Calendar):
-    """Fiscal periods without dates. A label is the year times 100 plus the number, as 202413.
+    """A `NumberedYears` calendar has fiscal periods without dates.
 
-    A year of 52 weeks may have a 53rd, which counts wherever the labels show one.
+    A label is the year times 100 plus the period's number, as 202413. A year of 52 weeks may have a
+    53rd, which counts wherever the labels show one.
     """
 
     periods: int = 12
@@ -160,7 +161,7 @@ class NumberedYears(Calendar):
         """Write a label as people do, such as 2024-P01."""
         year, number = divmod(int(label), 100)
         digits = 2 if self.periods > 4 else 1
-        return f"{year}-{MARKS.get(self.periods, 'P')}{number:0{digits}}"
+        return f"{year}-{PERIOD_LETTERS.get(self.periods, 'P')}{number:0{digits}}"
 
     def _index(self, labels: Labels) -> Ints:
         """Return the periods since the year 0, in which a 53rd week shares the 52nd's place."""

@@ -1,4 +1,4 @@
-"""How every Numba kernel is compiled."""
+"""This module holds the decorators with which every Numba kernel is compiled."""
 
 from collections.abc import Callable
 from typing import Any, TypeVar, cast
@@ -10,6 +10,7 @@ F = TypeVar("F", bound=Callable[..., Any])
 
 
 def _cached(function: F, **options: Any) -> F:
+    """Compile a function, and cache its machine code on disk if any folder is writable."""
     options.update(nogil=True, error_model="numpy", no_cfunc_wrapper=True)
     try:
         return cast(F, numba.njit(cache=True, **options)(function))
@@ -23,20 +24,20 @@ def kernel(function: F) -> F:
 
 
 def unallocating_kernel(function: F) -> F:
-    """A kernel that allocates nothing, and so need not count references to its arrays."""
+    """Compile a kernel that allocates nothing, and so need not count references to its arrays."""
     return _cached(function, _nrt=False)
 
 
 def summing_kernel(function: F) -> F:
-    """A kernel whose sums may be reordered, so that they use vector instructions."""
+    """Compile a kernel whose sums may be reordered, so that they use vector instructions."""
     return _cached(function, fastmath={"reassoc", "contract", "nsz"})
 
 
 def lean_kernel(function: F) -> F:
-    """A part of other kernels that allocates nothing. Called from Python, it is not compiled.
+    """Mark a helper of other kernels that allocates nothing. Python calls run it uncompiled.
 
-    It is inlined and counts no references: passing and counting every array of a state tuple
-    would cost more than a small kernel's work.
+    The helper is inlined and counts no references: passing and counting every array of a state
+    tuple would cost more than a small kernel's work.
     """
     jitable = register_jitable(
         _nrt=False, forceinline=True, error_model="numpy", no_cfunc_wrapper=True
@@ -45,16 +46,19 @@ def lean_kernel(function: F) -> F:
 
 
 def shared_kernel(function: F) -> F:
-    """A long part of many kernels, compiled once. A lean one is, for each kind of caller."""
+    """Compile a long helper of many kernels once. It must allocate nothing.
+
+    A `lean_kernel`, in contrast, is compiled again for each kind of caller.
+    """
     options: dict[str, Any] = {"_nrt": False, "no_cpython_wrapper": True, "no_cfunc_wrapper": True}
     return cast(F, numba.njit(error_model="numpy", **options)(function))
 
 
 def inner_kernel(function: F) -> F:
-    """A part of other kernels that allocates. It needs no Python entry, so it compiles sooner."""
+    """Mark a helper of other kernels that allocates. With no Python entry, it compiles sooner."""
     return register_jitable(error_model="numpy", no_cfunc_wrapper=True)(function)
 
 
 def view_kernel(function: F) -> F:
-    """A kernel that is pasted into its callers, which lets it return a view to a lean one."""
+    """Compile a kernel that is pasted into its callers, so it can return a view to a lean one."""
     return _cached(function, inline="always")

@@ -1,6 +1,6 @@
-"""Scratch space in which the settings of one series share what they have worked out.
+"""A memo is scratch space in which the settings of one series share their work.
 
-A memo may only save time: every result must be the same with an empty one.
+A memo may only save time: every result must be the same with an empty memo.
 """
 
 from collections.abc import Callable, Hashable
@@ -13,7 +13,10 @@ Memo = dict[Hashable, object]  # read and write it through a `Slot`, which knows
 
 @dataclass(frozen=True, eq=False)
 class Slot(Generic[T]):
-    """Names one kind of value in a memo, and gives its type. Declare each once, as a constant."""
+    """A `Slot` names one kind of value in a memo, and gives its type.
+
+    Declare each slot once, as a constant.
+    """
 
     name: str
 

@@ -1,14 +1,15 @@
-"""Signs of life. Loops over origins give them, so that a slow model is told from a stuck one."""
+"""Loops over origins give signs of life here, so that a slow model is not taken for stuck."""
 
 import time
 
-_last = [time.monotonic()]
+_last_beat = [time.monotonic()]
 
 
 def beat() -> None:
-    _last[0] = time.monotonic()
+    """Record that this process is making progress."""
+    _last_beat[0] = time.monotonic()
 
 
 def silence() -> float:
-    """The seconds since the last sign in this process."""
-    return time.monotonic() - _last[0]
+    """Return the seconds since the last `beat` in this process."""
+    return time.monotonic() - _last_beat[0]

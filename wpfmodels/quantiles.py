@@ -1,4 +1,4 @@
-"""Quantile functions of samples."""
+"""This module computes the quantiles of samples, and scores forecasts of quantiles."""
 
 import numpy as np
 
@@ -10,7 +10,10 @@ REACHED = 1e-10  # a cumulative weight this close to a level has reached it, wha
 
 @kernel
 def weighted_quantiles(values: Floats, order: Ints, weights: Floats, levels: Floats) -> Floats:
-    """The inverse CDF, at rising levels, of the first len(weights) values; `order` sorts all."""
+    """Return the weighted quantiles of the first len(weights) values, as (level,).
+
+    `order` sorts all the values, the weights sum to 1, and the levels rise.
+    """
     result, done, total, value = np.empty(len(levels)), 0, 0.0, np.nan
     for i in order:
         if i < len(weights) and weights[i] > 0:
@@ -25,18 +28,25 @@ def weighted_quantiles(values: Floats, order: Ints, weights: Floats, levels: Flo
 
 
 def midpoints(count: int) -> Floats:
-    """The levels (i + ½) / count."""
+    """Return the `count` midpoint levels (i + ½) / count."""
     return (np.arange(count) + 0.5) / count
 
 
 def sample_quantiles(samples: Floats, sizes: Ints, count: int) -> Floats:
-    """The inverse CDF of each sorted row, at the midpoints. `count` readings give themselves."""
+    """Return each sample's quantiles at `count` midpoint levels, as (period, level).
+
+    `samples` is (period, reading), with each row sorted, and `sizes` counts the readings of each. A
+    row of exactly `count` readings is returned as it is.
+    """
     ranks = ((2 * np.arange(count) + 1) * sizes[:, None] - 1) // (2 * count)
     return np.take_along_axis(samples, ranks, axis=1)
 
 
 def at_levels(quantiles: Floats, levels: Floats) -> Floats:
-    """Interpolate each row of midpoint quantiles; beyond the outer midpoints it is flat."""
+    """Interpolate midpoint quantiles, along their last axis, at other levels.
+
+    The result is flat beyond the outer midpoints.
+    """
     count = quantiles.shape[-1]
     place = np.clip(levels * count - 0.5, 0, count - 1)
     below = quantiles[..., np.floor(place).astype(int)]
@@ -44,9 +54,10 @@ def at_levels(quantiles: Floats, levels: Floats) -> Floats:
 
 
 def pinball(quantiles: Floats, levels: Floats, sample: Floats) -> float:
-    """The mean pinball loss over these levels and the readings of a sorted sample."""
+    """Return the mean pinball loss over these levels and the readings of a sorted sample."""
     centre = sample[len(sample) // 2]  # sums of small differences lose less to rounding
-    sums, below = np.append(0, np.cumsum(sample - centre)), np.searchsorted(sample, quantiles)
+    sums = np.append(0, np.cumsum(sample - centre))
+    below = np.searchsorted(sample, quantiles)
     excess = below * (quantiles - centre) - sums[below]
     return float(
         (excess + levels * (sums[-1] - len(sample) * (quantiles - centre))).mean() / len(sample)
@@ -54,5 +65,5 @@ def pinball(quantiles: Floats, levels: Floats, sample: Floats) -> float:
 
 
 def crps(quantiles: Floats, sample: Floats) -> float:
-    """The mean CRPS, over a sorted sample, of equal masses at these midpoint quantiles."""
+    """Return the mean CRPS, over a sorted sample, of equal masses at these midpoint quantiles."""
     return 2 * pinball(quantiles, midpoints(len(quantiles)), sample)

@@ -1,4 +1,4 @@
-"""Fitting less often than deciding."""
+"""This module lets a model fit its parameters less often than it decides."""
 
 from collections.abc import Callable, Iterator
 from typing import TypeVar
@@ -13,20 +13,28 @@ T = TypeVar("T")
 
 
 def anchor(known: int, every: int, least: int) -> int:
-    """The periods known at the latest refit: a multiple of `every`, or before one, a power of 2.
+    """Return the number of periods that were known at the latest refit.
 
-    It depends on no block and no test setting, so neither does the cell.
+    Refits come at the multiples of `every`, and before the first multiple at the powers of 2. None
+    uses fewer than `least` periods, once that many are known. The schedule depends on no block and
+    no test setting, so neither does the cell.
     """
-    return max(known - known % every or 1 << (known.bit_length() - 1), min(least, known))
+    latest = known - known % every
+    if latest == 0:
+        latest = 1 << (known.bit_length() - 1)
+    return max(latest, min(least, known))
 
 
 class Refitted(Model):
-    """A model whose parameters are estimated again every `refit_every` periods."""
+    """A `Refitted` model estimates its parameters again every `refit_every` periods.
+
+    To write one, loop over `fits` with a function that fits the first `known` periods.
+    """
 
     refit_every: PositiveInt = 1
 
     def fits(self, origins: Ints, fit: Callable[[int], T], least: int) -> Iterator[tuple[int, T]]:
-        """Each origin, with the result of `fit` on the periods known at its latest refit."""
+        """Yield each origin, with the result of `fit` on the periods known at its latest refit."""
         last = None
         for known in origins.tolist():
             pulse.beat()

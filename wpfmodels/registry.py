@@ -1,4 +1,4 @@
-"""The names that a sweep file may use. Each class is imported only when it is named."""
+"""This module lists the names that a sweep file may use. A class is imported only when named."""
 
 MODELS = {
     "saa": "wpfmodels.weighting.saa:SAA",
@@ -24,7 +24,7 @@ MODELS = {
     "column": "wpfmodels.rules.supplied:Supplied",
     "blend": "wpfmodels.rules.blend:Blend",
 }
-REDUCTIONS = {"blend"}  # these have no cells of their own
+REDUCTIONS = {"blend"}  # models that are worked out from other methods' cells, and store none
 
 BASES = {
     "last": "wpfmodels.bases.last:Last",

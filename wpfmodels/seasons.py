@@ -1,4 +1,4 @@
-"""The key `season` names the cycles that a series has."""
+"""This module reads the key `season`, which names the cycles that a series has."""
 
 import re
 from functools import cache
@@ -8,7 +8,7 @@ from pydantic import AfterValidator
 
 from wpfmodels.calendars import DAY, Calendar
 
-LONGEST = 100_000
+LONGEST = 100_000  # the most periods in a cycle
 YEAR: Final = "year"
 
 Cycle = int | Literal["year"]  # a number of periods, or the year, whose places follow the dates
@@ -66,7 +66,7 @@ def check_dated(season: int | str, calendar: Calendar) -> None:
 
 
 def _checked(season: int | str) -> int | str:
-    """Return the season in its one spelling, so that a cube knows it again."""
+    """Check a season and return its standard spelling, so that a cube recognises it again."""
     if not re.fullmatch(r" *([0-9]+|year)( *, *([0-9]+|year))* *", str(season)):
         raise ValueError(
             'give a number of periods or "year", or several between commas, as "24, 168"'

@@ -1,4 +1,4 @@
-"""What a decision is about: which coming periods, and when its cost is known."""
+"""A target says which coming periods a decision is about, and when its cost is final."""
 
 from typing import NamedTuple
 
@@ -8,11 +8,13 @@ from wpfmodels.arrays import Floats, Ints
 
 
 class Target(NamedTuple):
-    """What is decided on: the sum of `periods` periods, which ends `reach` after the origin.
+    """A `Target` is the coming period, or sum of periods, that a decision is about.
 
     Attributes:
+        reach: How many steps after the origin its last period lies. The next period is 1.
+        periods: How many periods it sums.
         wait: The further periods that pass before its cost is final.
-        is_horizon: The cube and the summary show it along the dimension "horizon".
+        is_horizon: Whether the cube and the summary show it along the dimension "horizon".
     """
 
     reach: int = 1
@@ -22,16 +24,19 @@ class Target(NamedTuple):
 
     @property
     def delay(self) -> int:
-        """The periods after an origin at which its cost is final."""
+        """Return the number of periods after an origin at which the target's cost is final."""
         return self.reach + self.wait
 
     @property
     def steps(self) -> range:
-        """The steps after the origin of the periods that it sums."""
+        """Return the steps after the origin of the periods that the target sums."""
         return range(self.reach - self.periods + 1, self.reach + 1)
 
     def outcomes(self, values: Floats) -> Floats:
-        """Its value, by its last period; NaN where it would start before the data."""
+        """Return the target's value that ends in each period, as (period, column).
+
+        A sum that would start before the data is NaN.
+        """
         if self.periods == 1:
             return values
         sums = np.full(values.shape, np.nan)
@@ -41,7 +46,7 @@ class Target(NamedTuple):
         return sums
 
     def after(self, values: Floats, origins: Ints) -> Floats:
-        """Its value after each origin; NaN where that is not known yet."""
+        """Return the target's value after each origin, as (origin, column); NaN if yet to come."""
         last = origins + self.reach - 1
-        known = self.outcomes(values)[np.minimum(last, len(values) - 1)]
-        return np.where((last < len(values))[:, None], known, np.nan)
+        outcomes = self.outcomes(values)[np.minimum(last, len(values) - 1)]
+        return np.where((last < len(values))[:, None], outcomes, np.nan)

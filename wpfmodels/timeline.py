@@ -1,4 +1,4 @@
-"""A series' periods on their calendar."""
+"""A timeline puts the periods of a series on their calendar."""
 
 from dataclasses import dataclass, field
 from functools import cached_property
@@ -14,10 +14,10 @@ LEAP_DAY = 59  # days after 1 January
 
 
 def _places_in_year(labels: Labels, calendar: Calendar) -> Ints:
-    """Return each period's place in its year, which a longer one than a day has by its middle.
+    """Return each period's place in its year. A period longer than a day goes by its middle.
 
-    So weeks from Monday have their ISO number. Week 53 shares the place of week 52, and
-    29 February that of the day before.
+    So weeks from Monday have their ISO number. Week 53 shares the place of week 52, and 29 February
+    shares the place of the day before.
     """
     if isinstance(calendar, RetailCalendar):
         return calendar.places_in_year(labels)
@@ -37,22 +37,23 @@ def _places_in_year(labels: Labels, calendar: Calendar) -> Ints:
 
 @dataclass(frozen=True)
 class Timeline:
-    """The label of each period, then of the coming ones that the data names."""
+    """A `Timeline` holds the label of each period, then of the coming ones that the data names."""
 
     labels: Labels
     calendar: Calendar = field(default_factory=Calendar)
 
     def first(self, count: int) -> Labels:
-        """That many labels. Beyond those known, the calendar gives them."""
+        """Return the first `count` labels. The calendar gives any beyond the last label."""
         more = np.arange(1, count - len(self.labels) + 1)
         later = self.calendar.after(self.labels[-1:].repeat(len(more)), more)
         return np.concatenate([self.labels[:count], later])
 
     def places(self, season: Cycle, count: int) -> Ints:
-        """Where each of that many periods stands in a season, by the calendar.
+        """Return the place in a season of each of the first `count` periods, as (period,).
 
-        A season counts open periods, as 5 weekdays; or whole weeks or days, as 7 or 24 do.
-        The year goes by the date.
+        Places go by the calendar. A season counts open periods, as 5 does for weekdays; or it spans
+        whole weeks or a whole day, shut periods included, as 7 or 24 does. The year goes by the
+        date.
         """
         if season == 1:
             return np.zeros(count, np.int64)
@@ -63,17 +64,24 @@ class Timeline:
         else:
             calendar, closed_too = self.calendar, False
             if not calendar.always_open:
-                week = calendar.per_day * calendar.open_days.count("1")
-                whole = season * calendar.step % (7 * DAY) == 0 or season * calendar.step == DAY
-                closed_too = whole and season % week > 0 and season != calendar.per_day
+                periods_per_week = calendar.per_day * calendar.open_days.count("1")
+                spans_weeks_or_day = (
+                    season * calendar.step % (7 * DAY) == 0 or season * calendar.step == DAY
+                )
+                closed_too = (
+                    spans_weeks_or_day
+                    and season % periods_per_week > 0
+                    and season != calendar.per_day
+                )
             self._places[season, count] = calendar.ticks(self.first(count), closed_too) % season
         return self._places[season, count]
 
     @cached_property
     def _places(self) -> dict[tuple[Cycle, int], Ints]:
+        """Return the cache of `places`, by season and count."""
         return {}
 
     @cached_property
     def times(self) -> Floats:
-        """The labels as numbers; dates as days."""
+        """Return the labels as numbers; dates are counted in days."""
         return self.calendar.as_numbers(self.labels)

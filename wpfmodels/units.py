@@ -1,4 +1,4 @@
-"""The way from a user's data to a series' prepared values, and back."""
+"""This module converts between a user's data and a series' prepared values."""
 
 from collections.abc import Sequence
 from dataclasses import dataclass, replace
@@ -21,10 +21,10 @@ def week_slots(times: Labels) -> Ints:
 
 @dataclass(frozen=True)
 class Baseline:
-    """What was subtracted for each weekday and time of day.
+    """A `Baseline` holds what was subtracted for each weekday and time of day.
 
     Attributes:
-        values: (period, column), for the periods that are known.
+        values: The baseline of the periods that have passed, as (period, column).
         by_slot: For later periods, a value per column under the text of each week slot.
     """
 
@@ -33,7 +33,7 @@ class Baseline:
     timeline: Timeline
 
     def first(self, count: int) -> Floats:
-        """Return (period, column) for that many periods; NaN where a slot is not on record."""
+        """Return the first `count` periods as (period, column); NaN for a slot not on record."""
         width = self.values.shape[1]
         slots = week_slots(self.timeline.first(count)[len(self.values) :]).tolist()
         later = [self.by_slot.get(str(slot), [np.nan] * width) for slot in slots]
@@ -42,21 +42,21 @@ class Baseline:
 
 @dataclass(frozen=True)
 class Units:
-    """The steps that made a series' prepared values: a scale, a transform, then a baseline.
+    """A `Units` holds the steps that made the prepared values: scale, transform, then baseline.
 
     Box-Cox comes last of all. Every step rises with the value, so quantiles carry over.
 
-    The methods take arrays of (row, ..., column), and `periods`, the index of the period that
-    each row is about. A row may be the sum of `summed` periods, which ends in that one.
+    The methods take arrays of (row, ..., column), and `periods`, the index of the period that each
+    row is about. A row may be the sum of `summed` periods, the last of which is that period.
 
     Attributes:
         values_are: What the values are where no transform takes changes: "levels", "changes",
             "returns" or "log_returns".
+        baseline_by_reading: Whether each reading of a pooled period had its own baseline taken off.
         exponents: Box-Cox's exponent for each column.
         divisors: What each column was divided by before Box-Cox, if any was.
-        levels: (periods known, column): where the transform takes changes, the scaled level
-            that the next change starts from.
-        baseline_by_reading: Each reading of a pooled period lost a baseline of its own.
+        levels: Where the transform takes changes, the scaled level that the next change starts
+            from, as (periods known, column).
     """
 
     scale: float = 1.0
@@ -70,22 +70,22 @@ class Units:
 
     @property
     def takes_changes(self) -> bool:
-        """Whether the data has levels, and the prepared values are their changes."""
+        """Return whether the data has levels, and the prepared values are their changes."""
         return self.transform in CHANGES_OF
 
     @property
     def prepared_are(self) -> str:
-        """What the prepared values are, in the words of `values_are`."""
+        """Return what the prepared values are, in the words of `values_are`."""
         return CHANGES_OF.get(self.transform, self.values_are)
 
     @property
     def only_scaled(self) -> bool:
-        """Whether the prepared values are a multiple of the data, so that 0 is still 0."""
+        """Return whether the prepared values are a multiple of the data, so that 0 is still 0."""
         return self.transform == "none" and self.baseline is None and not self.baseline_by_reading
 
     @property
-    def are_the_datas(self) -> bool:
-        """Whether the prepared values are the user's own, not even scaled."""
+    def is_identity(self) -> bool:
+        """Return whether the prepared values equal the user's data, without even a scale."""
         return self.only_scaled and self.scale == 1
 
     def obstacle(self, summed: int = 1) -> str:
@@ -113,11 +113,11 @@ class Units:
             beyond = np.where(power > 0, 0.0, np.inf)
             values = np.where(power * values <= -1, beyond, inv_boxcox(values, power))
             values = values * np.array(self.divisors or 1.0)
-        values = values + _like(values, self._subtracted(periods, summed))
+        values = values + _aligned_with(values, self._subtracted(periods, summed))
         if self.transform in ("log", "log_return"):
             values = np.exp(values)
         if self.takes_changes:
-            start = _like(values, self._starts(periods, before))
+            start = _aligned_with(values, self._starts(periods, before))
             growth = 1 + values if self.transform == "return" else values
             values = start + values if self.transform == "diff" else start * growth
         return np.asarray(values / self.scale)
@@ -131,12 +131,12 @@ class Units:
         values = values * self.scale
         with np.errstate(divide="ignore", invalid="ignore"):
             if self.takes_changes:
-                start = _like(values, self._starts(periods, before))
+                start = _aligned_with(values, self._starts(periods, before))
                 values = values - start if self.transform == "diff" else values / start
                 values = values - 1 if self.transform == "return" else values
             if self.transform in ("log", "log_return"):
                 values = np.log(values)
-        values = values - _like(values, self._subtracted(periods, summed))
+        values = values - _aligned_with(values, self._subtracted(periods, summed))
         return self.boxcox(values) if self.transform == "boxcox" else values
 
     def boxcox(self, values: Floats, columns: Any = slice(None)) -> Floats:
@@ -148,9 +148,10 @@ class Units:
         return np.asarray(boxcox(values / divisors[columns], exponents[columns]))
 
     def zero(self, origins: Ints, reach: int, summed: int, width: int) -> Floats:
-        """Return (origin, column): the prepared value of a 0 in the data, `reach` periods ahead.
+        """Return the prepared value of a 0 in the data, `reach` periods ahead.
 
-        It is -inf where there is none, as under a log, or where the origin does not know it.
+        The result is (origin, column). It is -inf where there is no such value, as under a log, or
+        where the value is not known at the origin.
         """
         if self.only_scaled:
             return np.zeros((len(origins), width))
@@ -161,7 +162,7 @@ class Units:
         return np.where(np.isnan(zeros), -np.inf, zeros)
 
     def never_negative(self, values: Floats) -> Bools:
-        """Return (periods known, column): whether the data has had no negative level so far."""
+        """Return whether the data has had no negative level so far, as (periods known, column)."""
         if self.values_are != "levels":
             return np.zeros((len(values) + 1, values.shape[1]), bool)
         if self.levels is not None:
@@ -172,7 +173,7 @@ class Units:
         return np.vstack([so_far[:1], so_far])
 
     def no_change(self, periods: Ints, width: int) -> Floats:
-        """Return (row, column): where the values are changes, the one that leaves the level."""
+        """Return the prepared change that leaves the level as it is, as (row, column)."""
         return np.zeros((len(periods), width)) - self._subtracted(periods, 1)
 
     def simple_returns(self, values: Floats) -> Floats:
@@ -180,12 +181,14 @@ class Units:
         return np.expm1(values) if self.prepared_are == "log_returns" else values
 
     def _subtracted(self, periods: Ints, summed: int) -> Floats:
+        """Return the baseline that was taken off each row, as (row, column) or (row, 1)."""
         if self.baseline is None or not len(periods):
             return np.zeros((len(periods), 1))
         baseline = self.baseline.first(int(periods.max()) + 1)
         return np.asarray(baseline[(periods[:, None] - np.arange(summed)).clip(0)].sum(axis=1))
 
     def _starts(self, periods: Ints, before: Floats | None) -> Floats:
+        """Return the scaled level that each row's change starts from; NaN if it is unknown."""
         if before is not None:
             return before * self.scale
         if self.levels is None:
@@ -194,17 +197,17 @@ class Units:
         return np.where((periods < len(self.levels))[:, None], starts, np.nan)
 
 
-def _like(values: Floats, by_row: Floats) -> Floats:
-    """Give (row, column) the axes that `values` has in between."""
+def _aligned_with(values: Floats, by_row: Floats) -> Floats:
+    """Reshape `by_row`, which is (row, column), to broadcast against (row, ..., column) values."""
     return by_row.reshape(len(by_row), *[1] * (values.ndim - 2), by_row.shape[1])
 
 
-def joined_units(each: Sequence[Units]) -> Units:
+def joined_units(all_units: Sequence[Units]) -> Units:
     """Return the units of series that have no baseline, and stand side by side as columns."""
-    levels = [units.levels for units in each if units.levels is not None]
-    exponents = tuple(power for units in each for power in units.exponents)
+    levels = [units.levels for units in all_units if units.levels is not None]
+    exponents = tuple(power for units in all_units for power in units.exponents)
     divisors = tuple(
-        own for units in each for own in units.divisors or [1.0] * len(units.exponents)
+        divisor for units in all_units for divisor in units.divisors or [1.0] * len(units.exponents)
     )
     joined = np.hstack(levels) if levels else None
-    return replace(each[0], exponents=exponents, divisors=divisors, levels=joined)
+    return replace(all_units[0], exponents=exponents, divisors=divisors, levels=joined)

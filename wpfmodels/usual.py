@@ -1,4 +1,4 @@
-"""What stands in for a covariate that is unknown. No row depends on a later one."""
+"""This module fills in a covariate's unknown values. No row depends on a later row."""
 
 import numpy as np
 
@@ -6,12 +6,13 @@ from wpfmodels.arrays import Floats, Ints
 from wpfmodels.jit import kernel
 from wpfmodels.series import Covariates
 
-MEMORY = 15  # like periods; odd, so that a flag has a majority
+# How many recent values are kept for each place in the season. It is odd, so a flag has a majority.
+MEMORY = 15
 
 
 @kernel
 def _typical(recent: Floats, categorical: bool) -> float:
-    """Return the commonest of some categories, or the lower median of some numbers."""
+    """Return the commonest of the recent categories, or the lower median of the recent numbers."""
     best, most = recent[0], -1
     for value in recent:
         same = below = 0
@@ -32,9 +33,10 @@ def _distance(first: float, second: float, categorical: bool) -> float:
 
 @kernel
 def _fill(values: Floats, places: Ints, categorical: bool) -> None:
-    """Fill each NaN with the typical value of its place, or else with the latest value.
+    """Fill each NaN with the typical value of its place in the season, or with the latest value.
 
-    It takes whichever of the two has so far come closer to the values that were known.
+    Take whichever of the two has so far come closer to the values that were given. Each row of
+    `recent` is a ring buffer of one place's last values.
     """
     seen, recent = np.zeros(places.max() + 1, np.int64), np.zeros((places.max() + 1, MEMORY))
     latest, typical_error, latest_error = np.nan, 0.0, 0.0
@@ -53,10 +55,10 @@ def _fill(values: Floats, places: Ints, categorical: bool) -> None:
 
 
 def with_usual_values(covariates: Covariates, places: Ints) -> Floats:
-    """Return (period, covariate) for periods in these places of a season.
+    """Return the covariates as (period, covariate), with the usual value for each unknown one.
 
-    An unknown value is replaced by what is usual for it. Only those before the first known value
-    stay NaN.
+    `places` gives each period's place in a season, as (period,). Only the periods before a
+    covariate's first value stay NaN.
     """
     table = covariates.first(len(places))
     for c in np.flatnonzero(np.isnan(table).any(axis=0)).tolist():

@@ -1,1 +1,1 @@
-"""Problems: what is decided from an estimate, and what that costs."""
+"""This package holds the problems, which say what is decided and what a decision costs."""

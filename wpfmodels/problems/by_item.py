@@ -1,4 +1,4 @@
-"""Problems whose keys may differ from series to series, by columns of the data."""
+"""This module lets a problem's keys differ from series to series, by columns of the data."""
 
 from typing import Any, ClassVar, Self
 
@@ -9,11 +9,12 @@ from wpfmodels.series import Series
 
 
 class ItemProblem(ColumnsApart):
-    """A key among `item_keys` may be given a column's name in place of a number.
+    """An `ItemProblem` lets some keys name a column of the data in place of a number.
 
-    The key then moves to `by_item`, each series carries its own number in `Series.terms`, and
-    `for_series` gives the problem with those numbers. Where lead times differ, the sweep's own
-    `lead_time` is the longest, so that a cost counts as final only when every series' is.
+    To write one, list those keys in `item_keys`. A key that names a column moves to `by_item`, each
+    series carries its own number in `Series.terms`, and `for_series` gives the problem with those
+    numbers. Where lead times differ, the sweep's own `lead_time` is the longest, so that a cost
+    counts as final only when every series' cost is.
     """
 
     item_keys: ClassVar[tuple[str, ...]] = ()
@@ -22,14 +23,16 @@ class ItemProblem(ColumnsApart):
 
     @model_validator(mode="before")
     @classmethod
-    def _gather_columns(cls, given: Any) -> Any:
-        names = {k: v for k, v in given.items() if k in cls.item_keys and _is_name(v)}
-        numbers = {key: value for key, value in given.items() if key not in names}
-        return numbers | {"by_item": {**given.get("by_item", {}), **names}}
+    def _gather_columns(cls, table: Any) -> Any:
+        """Move each key whose value is a column's name into `by_item`."""
+        names = {k: v for k, v in table.items() if k in cls.item_keys and _is_name(v)}
+        numbers = {key: value for key, value in table.items() if key not in names}
+        return numbers | {"by_item": {**table.get("by_item", {}), **names}}
 
     @model_validator(mode="after")
-    def _known_keys(self) -> Self:
-        for key in self.by_item.keys() - set(self.item_keys):
+    def _check_item_keys(self) -> Self:
+        if wrong_keys := self.by_item.keys() - set(self.item_keys):
+            key = next(iter(wrong_keys))
             raise ValueError(f"{key} cannot differ by item; only {', '.join(self.item_keys)} can")
         return self
 

@@ -1,4 +1,4 @@
-"""Extrapolating a density several periods ahead."""
+"""This module holds the problem of extrapolating a density several periods ahead."""
 
 from collections.abc import Callable
 from typing import Any, ClassVar, Literal
@@ -15,14 +15,14 @@ from wpfmodels.scoring import Scoring
 from wpfmodels.series import Series
 from wpfmodels.targets import Target
 
-NEIGHBOURS = 4  # periods on each side that the histogram baseline pools
-MARGIN = 0.05
+NEIGHBOURS = 4  # periods on each side whose readings join a period's reference histogram
+MARGIN = 0.05  # the grid passes the data by this share of their range, at each end
 TRUE_DENSITY = Slot[Floats]("a period's true density on a grid")
 HISTOGRAM = Slot[Callable[[Floats], Floats]]("the smoothed histogram about a period")
 
 
 class Density(Problem):
-    """Each period is a sample; the forecast is a density for each of the `horizons`.
+    """This problem forecasts the density of a pooled period's readings at each of the `horizons`.
 
     With loss "log" the cost is the mean negative log-density of the period's readings. With "mae"
     it is the mean absolute error on `points` points, against the true density where the generator
@@ -46,15 +46,16 @@ class Density(Problem):
             raise ValueError("give the lower end first")
         return domain
 
-    def given_truth(self, known: bool) -> "Density":
-        if self.reference == "truth" and not known:
+    def given_truth(self, has_truth: bool) -> "Density":
+        if self.reference == "truth" and not has_truth:
             raise ValueError('the true density is unknown; use reference = "histogram"')
         return self.model_copy(
-            update={"reference": self.reference or ("truth" if known else "histogram")}
+            update={"reference": self.reference or ("truth" if has_truth else "histogram")}
         )
 
     def scoring(self) -> Scoring:
-        wait = NEIGHBOURS * (self.loss == "mae" and self.reference == "histogram")
+        # A reference histogram is complete only once its later neighbours have passed.
+        wait = NEIGHBOURS if self.loss == "mae" and self.reference == "histogram" else 0
         return Scoring(
             "mean log score" if self.loss == "log" else "MAE of the density",
             tuple(Target(horizon, wait=wait, is_horizon=True) for horizon in self.horizons),
@@ -75,7 +76,7 @@ class Density(Problem):
         }
 
     def grid(self, series: Series, known: int) -> Floats:
-        """The points of the cells at this origin."""
+        """Return the values at which the cells of this origin store the density, as (point,)."""
         if self.domain is not None:
             return np.linspace(self.domain[0], self.domain[1], self.points)
         low, high = series.values[:known, 0].min(), np.nanmax(series.values[:known])
@@ -83,6 +84,7 @@ class Density(Problem):
         return np.linspace(low - margin, high + margin, self.points)
 
     def _reference(self, series: Series, period: int, x: Floats, memo: Memo) -> Floats:
+        """Return the true density of a period, or its smoothed histogram, at the points `x`."""
         if self.reference == "truth" and series.truth is not None:
             truth = series.truth[period]
             return TRUE_DENSITY.get(
@@ -98,17 +100,16 @@ class Density(Problem):
         return self.loss == "mae"
 
     def pointwise_errors(self, series: Series, known: int, h: int, forecast: Floats) -> Floats:
-        """The errors of a stored forecast for the h-th horizon."""
-        return np.abs(
-            forecast
-            - self._reference(series, known + self.horizons[h] - 1, self.grid(series, known), {})
-        )
+        """Return the absolute errors of a stored forecast for the h-th horizon, as (point,)."""
+        period = known + self.horizons[h] - 1
+        return np.abs(forecast - self._reference(series, period, self.grid(series, known), {}))
 
     def read_decision(
         self, cell: Variables, columns: list[str], levels: Floats
     ) -> list[dict[str, Any]]:
-        """Quantiles of the stored density, which is cut off at the ends of its points."""
-        x, records = np.linspace(cell["lower"], cell["upper"], self.points), []
+        """Return quantiles of the stored density, which is cut off at the ends of its points."""
+        x = np.linspace(cell["lower"], cell["upper"], self.points)
+        records = []
         for horizon, density in zip(
             self.horizons, cell["density"].astype(float) + 1e-300, strict=True
         ):
@@ -122,9 +123,11 @@ class Density(Problem):
         return records
 
     def evaluate(self, model: DensityModel, series: Series, origins: Ints, memo: Memo) -> Variables:
-        horizons, grids = np.array(self.horizons), np.array([self.grid(series, n) for n in origins])
+        horizons = np.array(self.horizons)
+        grids = np.array([self.grid(series, known) for known in origins])
         density = np.empty((len(origins), len(horizons), self.points))
-        cost, degenerate = np.full(density.shape[:2], np.nan), np.zeros(len(origins), bool)
+        cost = np.full(density.shape[:2], np.nan)
+        degenerate = np.zeros(len(origins), bool)
         for k, forecast in enumerate(model.densities(series, origins)):
             density[k] = np.exp(forecast.log_density(grids[k], horizons))
             degenerate[k] = forecast.degenerate

@@ -1,4 +1,4 @@
-"""Forecasting the next period's whole distribution."""
+"""This module holds the problem of forecasting the next period's whole distribution."""
 
 from typing import Any, ClassVar, Literal
 
@@ -32,7 +32,7 @@ READINGS = Slot[tuple[Observations, Floats, Ints]]("the observations, their read
 
 
 class Distribution(WeighedProblem):
-    """Each period is a sample; the forecast is its quantiles at `quantiles` midpoint levels.
+    """This problem forecasts the next pooled period's quantiles, at `quantiles` midpoint levels.
 
     With loss "w2" the cost is the squared W₂ distance, which tuning and the tests use, and the
     score is the mean of its root. "crps" and "pinball" (at `levels`) are means over the readings.
@@ -76,7 +76,8 @@ class Distribution(WeighedProblem):
         coverage = Output(f"share of its readings in the central {self.interval:.0%} interval")
         return self.decision_outputs() | {"coverage": coverage} | super().outputs(model)
 
-    def _observed(self, series: Series, memo: Memo) -> Floats:
+    def _period_quantiles(self, series: Series, memo: Memo) -> Floats:
+        """Return each period's quantiles, as a read-only (period, level)."""
         quantiles = QUANTILES.get(
             memo, lambda: sample_quantiles(series.values, series.counts, self.quantiles)
         )
@@ -85,7 +86,9 @@ class Distribution(WeighedProblem):
 
     def model_decisions(self, model: Any, series: Series, origins: Ints, memo: Memo) -> Variables:
         if isinstance(model, QuantileModel):
-            results = model.forecast_origins(series, self._observed(series, memo), origins, memo)
+            results = model.forecast_origins(
+                series, self._period_quantiles(series, memo), origins, memo
+            )
         else:
             results = self._from_weights(
                 Weighing.of(
@@ -97,32 +100,37 @@ class Distribution(WeighedProblem):
         return results | {"forecast": np.sort(results["forecast"], axis=1)}
 
     def _from_weights(self, weighing: Weighing, series: Series, origins: Ints) -> Variables:
-        memo, levels = weighing.scenarios.memo, midpoints(self.quantiles)
+        """Forecast the quantiles of all past readings, under a weighting model's weights."""
+        memo = weighing.scenarios.memo
+        levels = midpoints(self.quantiles)
 
-        def pool() -> tuple[Observations, Floats, Ints]:
+        def gather_readings() -> tuple[Observations, Floats, Ints]:
             errors = weighing.scenarios.as_series(series)
             readings = errors.sample(0, len(errors))
-            data = Observations(self._observed(errors, memo), readings, errors.counts)
+            data = Observations(self._period_quantiles(errors, memo), readings, errors.counts)
             return data, readings, np.argsort(readings, kind="stable")
 
-        data, readings, order = READINGS.get(memo, pool)
+        data, readings, order = READINGS.get(memo, gather_readings)
         results = weighing.decide_each_origin(
-            data, origins, lambda own: (weighted_quantiles(readings, order, own, levels), False)
+            data,
+            origins,
+            lambda weights: (weighted_quantiles(readings, order, weights, levels), False),
         )
         quantiles = results.pop("decision")[..., None]
         return results | {"forecast": weighing.scenarios.placed(quantiles, origins)[..., 0]}
 
     def rule_of_thumb(self, rule: Naive, series: Series, origins: Ints, memo: Memo) -> Variables:
-        """The last like period's distribution."""
+        """Forecast the distribution of the last like period."""
         last = rule.like_periods(series, origins, Target(), 1)[:, 0]
-        return {"forecast": self._observed(series, memo)[last]}
+        return {"forecast": self._period_quantiles(series, memo)[last]}
 
     def blend_feedback(self, series: Series, origins: Ints, h: int, memo: Memo) -> Feedback:
-        levels, gains = midpoints(self.quantiles), np.ones(self.quantiles)
+        levels = midpoints(self.quantiles)
+        gains = np.ones(self.quantiles)
         if self.loss in ("w1", "w2"):
             loss = Loss.SQUARED if self.loss == "w2" else Loss.PINBALL
-            outcomes = Target().after(self._observed(series, memo), origins)
-            return Feedback(int(loss), outcomes, gains / 2, gains)
+            outcomes = Target().after(self._period_quantiles(series, memo), origins)
+            return Feedback(int(loss), outcomes, np.full(self.quantiles, 0.5), gains)
         if self.loss == "pinball":
             gains = at_levels(np.eye(self.quantiles), np.array(self.levels)).sum(axis=1)
         return Feedback(int(Loss.POOLED), Target().after(series.values, origins), levels, gains)
@@ -131,21 +139,25 @@ class Distribution(WeighedProblem):
         self, decisions: Variables, series: Series, origins: Ints, memo: Memo
     ) -> Variables:
         periods = origins[origins < len(series)]
-        closed, samples = decisions["forecast"][: len(periods)], series.values[periods]
-        low, high = at_levels(closed, 0.5 + self.interval * np.array([-0.5, 0.5])).T[:, :, None]
-        found = {
+        forecasts = decisions["forecast"][: len(periods)]
+        samples = series.values[periods]
+        low, high = at_levels(forecasts, 0.5 + self.interval * np.array([-0.5, 0.5])).T[:, :, None]
+        scores = {
             "coverage": ((samples >= low) & (samples <= high)).sum(axis=1) / series.counts[periods],
-            "cost": self._costs(closed, series, self._observed(series, memo), periods),
+            "cost": self._costs(forecasts, series, self._period_quantiles(series, memo), periods),
         }
-        open_ones = np.full(len(origins) - len(periods), np.nan)
-        return {name: np.append(values, open_ones) for name, values in found.items()}
+        still_to_come = np.full(len(origins) - len(periods), np.nan)
+        return {name: np.append(values, still_to_come) for name, values in scores.items()}
 
-    def _costs(self, forecasts: Floats, series: Series, observed: Floats, periods: Ints) -> Floats:
+    def _costs(self, forecasts: Floats, series: Series, actual: Floats, periods: Ints) -> Floats:
+        """Return the cost of each (origin, level) forecast. `actual` is (period, level)."""
         if self.loss in ("w1", "w2"):
-            errors = np.abs(forecasts - observed[periods])
+            errors = np.abs(forecasts - actual[periods])
             return np.asarray((errors**2 if self.loss == "w2" else errors).mean(axis=1))
         pairs = zip(forecasts, (series.sample(t, t + 1) for t in periods), strict=True)
         if self.loss == "crps":
             return np.array([crps(forecast, sample) for forecast, sample in pairs])
         levels = np.array(self.levels)
-        return np.array([pinball(at_levels(own, levels), levels, sample) for own, sample in pairs])
+        return np.array(
+            [pinball(at_levels(forecast, levels), levels, sample) for forecast, sample in pairs]
+        )

@@ -1,4 +1,4 @@
-"""Point and quantile forecasts at several horizons."""
+"""This module holds the problem of point and quantile forecasts at several horizons."""
 
 from typing import Any, ClassVar, Literal
 
@@ -26,11 +26,12 @@ SCORES = {"squared": "mean squared error", "absolute": "mean absolute error"}
 
 
 class Forecast(ColumnsApart):
-    """Forecast each column at each of the `horizons`: the scenarios' mean, median or quantiles.
+    """This problem forecasts each column at each of the `horizons`.
 
-    The cost is summed over columns, and for "pinball" it is the mean over `levels`. The central
-    `interval` of the scenarios stands beside the forecast. MASE divides the absolute error by the
-    mean change over the shortest `season` in the training data.
+    The forecast is the scenarios' mean, median or quantiles, as the `loss` asks. The cost is summed
+    over columns, and for "pinball" it is the mean over `levels`. The central `interval` of the
+    scenarios stands beside the forecast. MASE divides the absolute error by the mean change over
+    the shortest `season` in the training data.
     """
 
     accepts: ClassVar[tuple[type[Model], ...]] = (WeightingModel, Naive, Supplied, Blend)
@@ -43,6 +44,7 @@ class Forecast(ColumnsApart):
 
     @property
     def _ends(self) -> list[float]:
+        """Return the quantile levels of the interval's lower and upper ends."""
         return [round(0.5 + sign * self.interval / 2, 12) for sign in (-1, 1)]
 
     def scoring(self) -> Scoring:
@@ -72,7 +74,7 @@ class Forecast(ColumnsApart):
         }
 
     def decision_entries(self) -> list[Entry]:
-        """What must be supplied, for forecasts made elsewhere."""
+        """Return the numbers that must be supplied for a forecast that was made elsewhere."""
         entries = []
         for h, target in enumerate(self.decision_targets()):
             if self.loss == "pinball":
@@ -84,17 +86,20 @@ class Forecast(ColumnsApart):
         return entries
 
     def model_decisions(self, model: Any, series: Series, origins: Ints, memo: Memo) -> Variables:
-        """The stored weights are those of the first horizon."""
-        return self._decided(self._fan(model, series, memo), origins)
+        """Return the forecasts and intervals, with the weights of the first horizon."""
+        return self._forecasts_from(self._fan(model, series, memo), origins)
 
-    def _decided(self, fan: Fan, origins: Ints) -> Variables:
+    def _forecasts_from(self, fan: Fan, origins: Ints) -> Variables:
+        """Pick the forecast and its interval from the fan's quantiles and mean."""
         wanted = self.levels if self.loss == "pinball" else [0.5]
         levels, places = np.unique([*self._ends, *wanted], return_inverse=True)
         results = fan.statistics(origins, levels)
-        found = results["decision"]
-        decision: Any = {"squared": -1, "absolute": places[2], "pinball": places[2:]}[self.loss]
-        indices = {"decision": decision, "lower": places[0], "upper": places[1]}
-        return self.reconciled(results | {name: found[:, :, at] for name, at in indices.items()})
+        statistics = results["decision"]  # (origin, horizon, statistic, column); the mean is last
+        forecast_at: Any = {"squared": -1, "absolute": places[2], "pinball": places[2:]}[self.loss]
+        indices = {"decision": forecast_at, "lower": places[0], "upper": places[1]}
+        return self.reconciled(
+            results | {name: statistics[:, :, at] for name, at in indices.items()}
+        )
 
     def reconciled(self, decisions: Variables) -> Variables:
         """Widen each interval to hold its point forecast, as a skewed mean may need."""
@@ -113,24 +118,28 @@ class Forecast(ColumnsApart):
         return self.horizons[-1]
 
     def rule_of_thumb(self, rule: Naive, series: Series, origins: Ints, memo: Memo) -> Variables:
-        """Forecast no change, or the same season's last value.
+        """Forecast no change, or the value of the last like period.
 
-        Its own past errors give any quantiles. About a point forecast they count in both
+        The rule's own past errors give any quantiles. Around a point forecast they count in both
         directions, so that the point is the middle of its interval.
         """
         base = (NoChange if rule.expects_no_change(series) else Last)(season=rule.season)
         targets = self.decision_targets()
         table = error_table(series, parts(rule)[1], base, targets, memo)
         if self.loss == "pinball":
-            return self._decided(Fan(SAA(), table, targets), origins)
-        sizes = ErrorTable(table.starts, np.abs(table.errors), table.usable, None, None, None)
-        found = Fan(SAA(), sizes, targets).statistics(origins, np.array([self.interval]))
-        errors = found["decision"][:, :, :1] * np.array([[0.0], [-1.0], [1.0]])
+            return self._forecasts_from(Fan(SAA(), table, targets), origins)
+        absolute_errors = ErrorTable(
+            table.starts, np.abs(table.errors), table.usable, None, None, None
+        )
+        statistics = Fan(SAA(), absolute_errors, targets).statistics(
+            origins, np.array([self.interval])
+        )
+        errors = statistics["decision"][:, :, :1] * np.array([[0.0], [-1.0], [1.0]])
         point, lower, upper = np.moveaxis(table.placed(errors, origins), 2, 0)
         return {"decision": point, "lower": lower, "upper": upper}
 
     def _outcomes(self, series: Series, origins: Ints) -> Floats:
-        """Return (origin, horizon, column); NaN where that is unobserved, or still to come."""
+        """Return the outcomes as (origin, horizon, column); NaN if unobserved or still to come."""
         periods = origins[:, None] + np.array(self.horizons) - 1
         outcomes = series.outcomes[periods.clip(max=len(series) - 1)]
         outcomes[periods >= len(series)] = np.nan
@@ -156,16 +165,21 @@ class Forecast(ColumnsApart):
         return Feedback(int(loss), outcomes, levels, np.ones(len(levels)))
 
     def measures_at(self, cells: Variables, series: Series, origins: Ints, train: int) -> Measures:
-        """A column that never changed in training has no MASE; of quantiles, the median has."""
-        outcomes, past = self._outcomes(series, origins), series.outcomes[:train]
+        """Measure the MASE, and the coverage of the intervals.
+
+        A column that never changed in training has no MASE. A forecast of quantiles has the MASE of
+        its median, if the median is among them.
+        """
+        outcomes = self._outcomes(series, origins)
+        past = series.outcomes[:train]
         inside = (outcomes >= cells["lower"]) & (outcomes <= cells["upper"])
         point = cells["decision"]
         if self.loss == "pinball":
             point = point[:, :, self.levels.index(0.5)] if 0.5 in self.levels else outcomes * np.nan
         lag = min(lengths(self.season, series.periods.calendar), default=1)
         changes = np.abs(past[lag:] - past[:-lag])
-        usual = np.nansum(changes, axis=0) / (~np.isnan(changes)).sum(axis=0).clip(1)
-        scaled = np.abs(point - outcomes)[..., usual > 0] / usual[usual > 0]
+        mean_change = np.nansum(changes, axis=0) / (~np.isnan(changes)).sum(axis=0).clip(1)
+        scaled = np.abs(point - outcomes)[..., mean_change > 0] / mean_change[mean_change > 0]
         bounded = ~np.isnan(cells["lower"] + cells["upper"])
         return {
             "mase": (scaled.sum(axis=-1), np.full(scaled.shape[:2], float(scaled.shape[2]))),

@@ -1,4 +1,4 @@
-"""The inventory problem: goods keep, arrive after a lead time, and come in packs."""
+"""This module holds the inventory problem: goods keep, take time to arrive, and come in packs."""
 
 import math
 from typing import Any, ClassVar, NamedTuple, Self
@@ -13,8 +13,8 @@ from wpfmodels.problems.by_item import ItemProblem
 from wpfmodels.problems.replayed import Paths, Replay, ReplayedProblem
 from wpfmodels.problems.stock import (
     LEVELS,
+    CellContent,
     Draws,
-    Offer,
     Terms,
     best_order,
     carry_stock,
@@ -30,17 +30,30 @@ from wpfmodels.series import Series
 from wpfmodels.targets import Target
 from wpfmodels.weighting.base import WeightingModel
 
-OFFERS = {"demand": Offer.DEMAND, "order_up_to": Offer.ORDER_UP_TO, "order": Offer.ORDER}
+CONTENTS = {
+    "demand": CellContent.DEMAND,
+    "order_up_to": CellContent.ORDER_UP_TO,
+    "order": CellContent.ORDER,
+}
 RULES = ("naive", "column")  # the models that order by themselves, and forecast no demand
 # The default service levels, as multiples of the newsvendor's odds. Ties go to the first.
 ODDS_FACTORS = (0.5, 0.35, 0.7, 0.25, 1.0, 0.125, 1.4, 2.0)
-USUAL_RATIO = 9.0  # where costs differ by item, a level is that of an item with this ratio
-RECENT = 13  # observed periods, whose mean demand sizes the opening stock
-PATHS, MANY_PATHS, HIGH_LEVEL = 256, 2048, 0.98
+# Where costs differ by item, service levels are stated for an item with this shortage / holding.
+USUAL_RATIO = 9.0
+RECENT = 13  # the mean demand of this many observed periods sizes the opening stock
+PATHS = 256  # of simulated demand
+MANY_PATHS = 2048  # used instead if a service level is above HIGH_LEVEL
+HIGH_LEVEL = 0.98
 
 
 class StockPath(NamedTuple):
-    """One replay: `orders` is (origin,), and the others are (period,), NaN before its start."""
+    """A `StockPath` holds the result of one replay.
+
+    Attributes:
+        orders: The order at each origin, as (origin,).
+        closing: The stock at each period's end, as (period,); NaN before the replay starts.
+        unmet: The demand that stock did not meet, as (period,); NaN before the replay starts.
+    """
 
     orders: Floats
     closing: Floats
@@ -48,11 +61,11 @@ class StockPath(NamedTuple):
 
 
 class Inventory(ItemProblem, ReplayedProblem):
-    """Order one item every `review` periods; an order is on the shelf `lead_time` periods later.
+    """This problem orders one item every `review` periods, to arrive `lead_time` periods later.
 
     A unit left at a period's end costs `holding`. A lost sale costs `shortage`; with `backorders`
-    the demand waits instead, and costs that for each period of its wait. Orders are multiples of
-    `pack`, and 0 or at least `min_order`.
+    the demand waits instead, and costs `shortage` for each period of its wait. Orders are multiples
+    of `pack`, and 0 or at least `min_order`.
 
     A cell holds quantiles of demand, and its cost is their pinball loss. The replay runs paths of
     that demand through the stock and the deliveries due, and orders enough for a share
@@ -64,10 +77,15 @@ class Inventory(ItemProblem, ReplayedProblem):
     data_needs: ClassVar[DataNeeds] = DataNeeds(stock=True)
     carries_over: ClassVar[bool] = True
     item_keys: ClassVar[tuple[str, ...]] = ("holding", "shortage", "lead_time", "pack", "min_order")
-    replayed_variables: ClassVar[tuple[str, ...]] = tuple(OFFERS)
+    replayed_variables: ClassVar[tuple[str, ...]] = tuple(CONTENTS)
     replay_keys: ClassVar[tuple[str, ...]] = (
-        *("holding", "shortage", "pack", "min_order"),
-        *("backorders", "service_level", "by_item"),
+        "holding",
+        "shortage",
+        "pack",
+        "min_order",
+        "backorders",
+        "service_level",
+        "by_item",
     )
 
     lead_time: int = Field(1, ge=1, le=1000)
@@ -99,7 +117,7 @@ class Inventory(ItemProblem, ReplayedProblem):
     def check(self, series: Series) -> None:
         if series.values.shape[1] > 1:
             raise ValueError("stock is kept item by item; set data.each_column = true.")
-        if not series.units.are_the_datas:
+        if not series.units.is_identity:
             raise ValueError(
                 "stock is counted in the data's own units; remove data.transform, data.scale and "
                 "data.baseline_days."
@@ -164,7 +182,7 @@ class Inventory(ItemProblem, ReplayedProblem):
         return 0
 
     def rule_of_thumb(self, rule: Naive, series: Series, origins: Ints, memo: Memo) -> Variables:
-        """Cover so many coming periods, each with the average of the last like ones."""
+        """Order up to `cover` periods of demand, each the average of its last like periods."""
         cover = rule.cover or self.lead_time + self.review
         total = np.zeros(len(origins))
         for ahead in range(1, math.ceil(cover) + 1):
@@ -174,8 +192,10 @@ class Inventory(ItemProblem, ReplayedProblem):
         return {"order_up_to": total.clip(0)[:, None]}
 
     def _demands(self, series: Series, origins: Ints) -> Floats:
-        """Return (origin, period ahead); NaN where that is unobserved, or still to come."""
-        return np.hstack([each.after(series.outcomes, origins) for each in self.decision_targets()])
+        """Return the demand as (origin, period ahead); NaN if unobserved or still to come."""
+        return np.hstack(
+            [target.after(series.outcomes, origins) for target in self.decision_targets()]
+        )
 
     def unscored(self, series: Series, origins: Ints) -> Bools:
         served = slice(self.lead_time - 1, self.lead_time + self.review - 1)
@@ -214,6 +234,7 @@ class Inventory(ItemProblem, ReplayedProblem):
 
     @property
     def _costs_differ(self) -> bool:
+        """Return whether the holding or the shortage cost differs from item to item."""
         return bool(self.by_item.keys() & {"holding", "shortage"})
 
     def _item_levels(self, levels: Floats) -> Floats:
@@ -230,58 +251,74 @@ class Inventory(ItemProblem, ReplayedProblem):
 
     @property
     def _draws(self) -> Draws:
+        """Return the random draws from which paths of demand are simulated."""
         highest = self._item_levels(np.array(self.policy_grid("")["service_level"])).max()
         paths = MANY_PATHS if highest > HIGH_LEVEL else PATHS
         return stratified_draws(self.lead_time + self.review - 1, paths)
 
     def stock_paths(self, paths: Paths, series: Series) -> list[StockPath]:
         """Replay each of the paths. An order is NaN where the method has made no decision."""
-        item, (name,) = self.for_series(series), paths.cells
-        demands, cells = np.ascontiguousarray(series.outcomes[:, 0]), paths.along(name)[..., 0]
+        item = self.for_series(series)
+        (name,) = paths.cells  # a method stores just one of the replayed variables
+        demands = np.ascontiguousarray(series.outcomes[:, 0])
+        cells = paths.along(name)[..., 0]
         if name == "order":
             return [item._replay_placed(orders, paths.origins, demands) for orders in cells]
         cells = cells if name == "demand" else cells[:, :, None, None]
         levels = item._item_levels(paths.policy.get("service_level", np.zeros(cells.shape[:2])))
-        pairs, draws = zip(cells, levels, strict=True), item._draws
-        return [item._carry(OFFERS[name], *pair, paths.origins, demands, draws) for pair in pairs]
+        draws = item._draws
+        return [
+            item._carry(CONTENTS[name], path_cells, path_levels, paths.origins, demands, draws)
+            for path_cells, path_levels in zip(cells, levels, strict=True)
+        ]
 
     def _carry(
         self,
-        offer: Offer,
+        content: CellContent,
         cells: Floats,
         levels: Floats,
         origins: Ints,
         demands: Floats,
         draws: Draws,
     ) -> StockPath:
-        """Replay one path from its first decision on, with stock for the wait for that order."""
+        """Replay one path from its first decision on.
+
+        The opening stock is the recent mean demand for each period until the first order arrives.
+        """
         decided = ~np.isnan(cells[:, 0, 0])
         first = int(decided.argmax())
         past = demands[: origins[first]]
         opening = round((self.lead_time - 1) * past[~np.isnan(past)][-RECENT:].clip(0).mean())
         cells, levels, origins = cells[first:].copy(), levels[first:].copy(), origins[first:].copy()
         orders, closing, unmet = carry_stock(
-            int(offer), cells, levels, origins, demands, float(opening), self._terms, draws
+            int(content), cells, levels, origins, demands, float(opening), self._terms, draws
         )
         return StockPath(np.where(decided, np.pad(orders, (first, 0)), np.nan), closing, unmet)
 
     def _replay_placed(self, orders: Floats, origins: Ints, demands: Floats) -> StockPath:
         """Replay the user's own orders (origin, periods ago), each from the day it was placed."""
-        every, by_period = np.arange(origins[0], origins[-1] + 1), np.zeros(origins[-1] + 1)
+        all_origins = np.arange(origins[0], origins[-1] + 1)
+        by_period = np.zeros(origins[-1] + 1)
         by_period[(origins[:, None] - np.arange(self.review)).clip(0)] = orders
-        cells = by_period[every, None, None]
-        path = self._carry(Offer.ORDER, cells, np.zeros(len(every)), every, demands, self._draws)
+        cells = by_period[all_origins, None, None]
+        path = self._carry(
+            CellContent.ORDER, cells, np.zeros(len(all_origins)), all_origins, demands, self._draws
+        )
         return path._replace(orders=orders.sum(axis=1))
 
     def replay(self, paths: Paths, series: Series) -> Replay:
-        item, demands = self.for_series(series), series.outcomes[:, 0].clip(0)
+        item = self.for_series(series)
+        demands = series.outcomes[:, 0].clip(0)
         orders, closing, unmet = map(np.array, zip(*self.stock_paths(paths, series), strict=True))
+        # The periods from each order's arrival to the next order's, as (origin, period).
         served = paths.origins[:, None] + item.lead_time - 1 + np.arange(self.review)
-        is_closed, served = served[:, -1] < len(series), served.clip(max=len(series) - 1)
+        is_closed = served[:, -1] < len(series)
+        served = served.clip(max=len(series) - 1)
         counted = ~np.isnan(demands[served]) & is_closed[:, None] & ~np.isnan(orders)[..., None]
         periods = np.where(counted.any(axis=2), counted.sum(axis=2), np.nan)
 
         def total(by_period: Any) -> Floats:
+            """Sum (..., period) over the periods that each order serves, as (path, origin)."""
             return np.asarray(np.where(counted, by_period[..., served], 0.0).sum(axis=2))
 
         held, wanted = total(closing.clip(0)), total(demands)
@@ -322,7 +359,9 @@ class Inventory(ItemProblem, ReplayedProblem):
         return [{"column": columns[0], name: int(amount) if amount.is_integer() else amount}]
 
     def _order(self, cell: Variables, terms: Terms) -> float:
-        on_hand, window = float(cell["on_hand"]), self.lead_time + self.review - 1
+        """Return the order for one cell, given its stock "on_hand" and its deliveries "due"."""
+        on_hand = float(cell["on_hand"])
+        window = self.lead_time + self.review - 1
         due = np.append(cell["due"], np.zeros(window))[:window]
         if "order_up_to" in cell:
             return float(order_up_to(float(cell["order_up_to"][0]), on_hand + due.sum(), terms))

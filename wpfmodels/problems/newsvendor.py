@@ -1,4 +1,4 @@
-"""The newsvendor problem."""
+"""This module holds the newsvendor problem, in which unsold goods do not keep."""
 
 from typing import Any, ClassVar
 
@@ -23,16 +23,17 @@ EVEN_LEVELS = (np.arange(200) + 0.5) / 200  # quantiles that stand for demand, t
 
 
 class Newsvendor(ItemProblem):
-    """Order, of each good, the weighted quantile at underage / (underage + overage).
+    """This problem orders each good's weighted quantile at underage / (underage + overage).
 
     An order covers the summed demand of `lead_time` periods. The cost is `underage` per unit short
     plus `overage` per unit left over, summed over goods. On the multimodal generator, one period
     ahead, it is the expected cost under the true mixture.
 
-    With a `pack`, the order is the multiple of it that has the least expected cost. The rule of
-    thumb, a blend and a robust order take the nearest multiple.
+    With a `pack`, the order is the multiple of the pack that has the least expected cost. The rule
+    of thumb, a blend and a robust order take the nearest multiple.
 
-    Within a W₂ ball of radius e, each of g goods' orders rises by e (u - o) / (2 √(g u o)).
+    Within a W₂ ball of radius e, the order of each of g goods rises by e (u - o) / (2 √(g u o)),
+    where u is the underage and o the overage.
     """
 
     accepts: ClassVar[tuple[type[Model], ...]] = (WeightingModel, Naive, Supplied, Blend)
@@ -45,6 +46,7 @@ class Newsvendor(ItemProblem):
 
     @property
     def _level(self) -> Floats:
+        """Return the critical ratio, in an array of length 1."""
         return np.array([self.underage / (self.underage + self.overage)])
 
     def scoring(self) -> Scoring:
@@ -61,6 +63,7 @@ class Newsvendor(ItemProblem):
         }
 
     def decision_entries(self) -> list[Entry]:
+        """Return the numbers that must be supplied for an order that was decided elsewhere."""
         return [Entry("decision", (), self.decision_targets()[0], stands_for=float(self._level[0]))]
 
     def seconds(self, periods: int, width: int) -> float:
@@ -68,7 +71,7 @@ class Newsvendor(ItemProblem):
 
     def check(self, series: Series) -> None:
         has_pack = self.pack is not None or "pack" in self.by_item
-        if has_pack and not series.units.are_the_datas:
+        if has_pack and not series.units.is_identity:
             raise ValueError(
                 "packs are counted in the data's own units; remove problem.pack, or "
                 "data.transform, data.scale and data.baseline_days."
@@ -98,17 +101,24 @@ class Newsvendor(ItemProblem):
         levels, places = np.unique(wanted, return_inverse=True)
         results = fan.statistics(origins, levels)
         quantiles = results["decision"][:, 0, places]
-        plain, nothing = quantiles[:, 0], self._nothing(series, origins)
-        orders = np.where(plain < nothing, plain + margin, np.maximum(plain + margin, nothing))
+        plain = quantiles[:, 0]
+        zero_order = self._zero_order(series, origins)
+        # The margin never takes an order below zero, and no order from a base is below zero.
+        orders = np.where(
+            plain < zero_order, plain + margin, np.maximum(plain + margin, zero_order)
+        )
         if fan.table.centre is not None:
-            orders = np.maximum(orders, nothing)
+            orders = np.maximum(orders, zero_order)
         if self.pack is None or not picks_packs:
             return results | self.reconciled({"decision": orders})
+        # Round down to whole packs, then add one if enough of it is expected to sell.
         demands = quantiles[:, 1:]
-        fewer = np.floor(orders.clip(0) / self.pack + 1e-9) * self.pack
-        share_sold = (demands - fewer[:, None]).clip(0, self.pack).mean(axis=1) / self.pack
+        rounded_down = np.floor(orders.clip(0) / self.pack + 1e-9) * self.pack
+        share_sold = (demands - rounded_down[:, None]).clip(0, self.pack).mean(axis=1) / self.pack
         return results | {
-            "decision": np.where(share_sold > 1 - self._level, fewer + self.pack, fewer)
+            "decision": np.where(
+                share_sold > 1 - self._level, rounded_down + self.pack, rounded_down
+            )
         }
 
     def reconciled(self, decisions: Variables) -> Variables:
@@ -117,37 +127,42 @@ class Newsvendor(ItemProblem):
             return decisions
         return {"decision": np.floor(decisions["decision"] / self.pack + 0.5 + 1e-9) * self.pack}
 
-    def _nothing(self, series: Series, origins: Ints) -> Floats:
-        """Return (origin, good): an order of 0, in prepared units."""
+    def _zero_order(self, series: Series, origins: Ints) -> Floats:
+        """Return an order of 0 in prepared units, as (origin, good)."""
         return series.units.zero(origins, self.lead_time, self.lead_time, series.values.shape[1])
 
     def rule_of_thumb(self, rule: Naive, series: Series, origins: Ints, memo: Memo) -> Variables:
-        """The quantile of the last like periods."""
+        """Order the quantile, at the critical ratio, of the last like periods."""
         (target,) = self.decision_targets()
         alike = rule.like_periods(series, origins, target, rule.size)
         demands = np.where((alike >= 0)[..., None], target.outcomes(series.values)[alike], np.inf)
         ranks = np.ceil((self._level - REACHED) * (alike >= 0).sum(axis=1)).astype(int) - 1
         orders = np.sort(demands, axis=1)[np.arange(len(alike)), ranks.clip(0)]
-        return self.reconciled({"decision": np.maximum(orders, self._nothing(series, origins))})
+        return self.reconciled({"decision": np.maximum(orders, self._zero_order(series, origins))})
 
     def column_costs(self, decisions: Floats, series: Series, origins: Ints) -> Floats:
         surplus = decisions - self.decision_targets()[0].after(series.outcomes, origins)
-        return np.maximum(self.overage * surplus, -self.underage * surplus) + 0.0
+        return np.maximum(self.overage * surplus, -self.underage * surplus) + 0.0  # never -0.0
 
     def costs_at(
         self, decisions: Variables, series: Series, origins: Ints, memo: Memo
     ) -> Variables:
-        closed = (origins + self.lead_time <= len(series)) & ~self.unscored(series, origins)
+        is_scored = (origins + self.lead_time <= len(series)) & ~self.unscored(series, origins)
         cost = np.full(len(origins), np.nan)
-        cost[closed] = self._costs(decisions["decision"][closed], series, origins[closed])
+        cost[is_scored] = self._costs(decisions["decision"][is_scored], series, origins[is_scored])
         return {"cost": cost}
 
     def _costs(self, decisions: Floats, series: Series, periods: Ints) -> Floats:
+        """Return the costs as (origin,): expected under the true mixture if any, else realised.
+
+        A row of the truth holds the modes' standard deviation, then each mode's mean for each good.
+        """
         if series.truth is None or self.lead_time > 1:
             return np.asarray(self.column_costs(decisions, series, periods).sum(axis=1))
         from scipy.special import ndtr
 
-        truth, goods = series.truth[periods], decisions.shape[1]
+        truth = series.truth[periods]
+        goods = decisions.shape[1]
         spread = truth[:, :1, None]
         modes = truth[:, 1:].reshape(len(truth), (truth.shape[1] - 1) // goods, goods)
         surplus = decisions[:, None] - modes
@@ -162,11 +177,11 @@ class Newsvendor(ItemProblem):
         return Feedback(int(Loss.PINBALL), demands, self._level * ones, ones)
 
     def measures_at(self, cells: Variables, series: Series, origins: Ints, train: int) -> Measures:
-        """The share of demand that is met, and what is left over in the data's units."""
+        """Measure the share of demand that is met, and what is left over, in the data's units."""
         demands = self.decision_targets()[0].after(series.outcomes, origins)
         demands, orders = (
-            series.units.to_data(own, origins + self.lead_time - 1, self.lead_time)
-            for own in (demands, cells["decision"][:, : demands.shape[1]])
+            series.units.to_data(prepared, origins + self.lead_time - 1, self.lead_time)
+            for prepared in (demands, cells["decision"][:, : demands.shape[1]])
         )
         demands = demands.clip(0)
         return {

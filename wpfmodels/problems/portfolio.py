@@ -1,4 +1,4 @@
-"""The long-only mean-CVaR portfolio."""
+"""This module holds the long-only mean-CVaR portfolio problem."""
 
 from typing import ClassVar
 
@@ -13,7 +13,7 @@ from wpfmodels.problems.replayed import Paths, Replay, ReplayedProblem
 from wpfmodels.problems.trading import (
     NOT_SHARES,
     are_shares,
-    drifting,
+    drifted_holdings,
     largest_drawdown,
     net_losses,
     turnover,
@@ -30,48 +30,50 @@ HABIT = 2  # gaps that an asset must have come back from before it counts as som
 
 
 def traded(returns: Floats) -> Bools:
-    """Return (period, asset): whether it may be held after that period, as far as is known then.
+    """Return whether each asset may be held after each period, as (period, asset).
 
-    It may if it has a return in the period. An asset that is often shut, as at weekends, may also
-    be held through a gap of up to twice its longest so far. A period without any return changes
-    nothing.
+    Only the returns up to that period count. An asset may be held if it has a return in the period.
+    An asset that is often shut, as at weekends, may also be held through a gap of up to twice its
+    longest so far. A period without any return changes nothing.
     """
-    known = ~np.isnan(returns)
-    if known.all():
-        return known
-    is_open = known.any(axis=1)
-    known = known[is_open]
-    rows = np.arange(len(known))[:, None]
-    latest = np.maximum.accumulate(np.where(known, rows, -1))
-    silence = np.where(latest >= 0, rows - latest, 0)
-    ended_gaps = np.where(known, np.vstack([silence[:1], silence[:-1]]), 0)
+    has_return = ~np.isnan(returns)
+    if has_return.all():
+        return has_return
+    is_open = has_return.any(axis=1)
+    has_return = has_return[is_open]
+    rows = np.arange(len(has_return))[:, None]
+    latest = np.maximum.accumulate(np.where(has_return, rows, -1))
+    gap_so_far = np.where(latest >= 0, rows - latest, 0)
+    ended_gaps = np.where(has_return, np.vstack([gap_so_far[:1], gap_so_far[:-1]]), 0)
     habitual = (ended_gaps > 0).cumsum(axis=0) >= HABIT
-    shut = habitual & (silence <= 2 * np.maximum.accumulate(ended_gaps))
-    before_any = np.zeros((1, known.shape[1]), bool)
-    return np.vstack([before_any, known | shut])[is_open.cumsum()]
+    shut = habitual & (gap_so_far <= 2 * np.maximum.accumulate(ended_gaps))
+    before_any = np.zeros((1, has_return.shape[1]), bool)
+    return np.vstack([before_any, has_return | shut])[is_open.cumsum()]
 
 
-def completed(returns: Floats) -> Floats:
-    """The returns, with 0 for a missing one, or before an asset's start a typical one.
+def filled_returns(returns: Floats) -> Floats:
+    """Return the (period, asset) returns with every NaN filled.
 
-    That is the mean of the assets traded then, in turn plus and less their standard deviation.
-    Zeros would make a newcomer look riskless.
+    A missing return becomes 0. Before an asset's start it becomes a typical return instead: the
+    mean of the assets traded then, in turn plus and minus their standard deviation. Zeros would
+    make a newcomer look riskless.
     """
-    known = ~np.isnan(returns)
-    if known.all():
+    has_return = ~np.isnan(returns)
+    if has_return.all():
         return returns
-    filled, counts = np.nan_to_num(returns), np.maximum(known.sum(axis=1, keepdims=True), 1)
+    filled = np.nan_to_num(returns)
+    counts = np.maximum(has_return.sum(axis=1, keepdims=True), 1)
     mean = filled.sum(axis=1, keepdims=True) / counts
-    spread = np.sqrt((known * (filled - mean) ** 2).sum(axis=1, keepdims=True) / counts)
+    spread = np.sqrt((has_return * (filled - mean) ** 2).sum(axis=1, keepdims=True) / counts)
     typical = mean + spread * (-1) ** np.arange(len(returns))[:, None]
-    return np.where(np.logical_or.accumulate(known), filled, typical)
+    return np.where(np.logical_or.accumulate(has_return), filled, typical)
 
 
 class Portfolio(DecisionProblem, ReplayedProblem):
-    """Minimise (1 - ρ) E[loss] + ρ CVaR_β[loss], with ρ = `risk_aversion` and β = `tail`.
+    """This problem picks the long-only portfolio that minimises (1 - ρ) E[loss] + ρ CVaR_β[loss].
 
-    The columns are returns, and the cost is the realised loss. Tuning and the score use the same
-    mean-CVaR of realised losses.
+    ρ is `risk_aversion`, and β is `tail`. The columns are returns, and the cost is the realised
+    loss. Tuning and the score use the same mean-CVaR of realised losses.
 
     Only an asset that is still `traded` is held. In a period for which it has no return, as at a
     weekend or in the period of its delisting, the holding earns 0.
@@ -129,10 +131,11 @@ class Portfolio(DecisionProblem, ReplayedProblem):
     def replay(self, paths: Paths, series: Series) -> Replay:
         """Count the trades between one portfolio and the next, and take off what they cost."""
         returns = self.decision_targets()[0].after(series.returns, paths.origins)
-        holdings, losses = paths.along("decision")[..., : returns.shape[1]], paths.along("cost")
+        holdings = paths.along("decision")[..., : returns.shape[1]]
+        losses = paths.along("cost")
         if self.rebalance_every > 1:
             resets = (paths.origins - paths.train) % self.rebalance_every == 0
-            holdings = drifting(holdings, returns, resets)
+            holdings = drifted_holdings(holdings, returns, resets)
             is_open = np.isnan(returns).all(axis=1) & np.isnan(losses)
             losses = np.where(is_open, np.nan, -(holdings * np.nan_to_num(returns)).sum(axis=-1))
         trades = np.full(losses.shape, np.nan)
@@ -167,7 +170,7 @@ class Portfolio(DecisionProblem, ReplayedProblem):
         from wpfmodels.problems.cvar_program import CVaRProgram
 
         program = CVaRProgram(
-            -completed(series.returns), self.risk_aversion, self.tail, self.max_weight
+            -filled_returns(series.returns), self.risk_aversion, self.tail, self.max_weight
         )
         allowed = traded(series.values)
         return lambda weights: (program.solve(weights, allowed[len(weights) - 1]), False)
@@ -185,13 +188,13 @@ class Portfolio(DecisionProblem, ReplayedProblem):
         from wpfmodels.problems.robust_program import RobustProgram
 
         program = RobustProgram(
-            -completed(series.returns), self.risk_aversion, self.tail, radius, self.max_weight
+            -filled_returns(series.returns), self.risk_aversion, self.tail, radius, self.max_weight
         )
         allowed = traded(series.values)
         return lambda weights: (program.solve(weights, allowed[len(weights) - 1]), False)
 
     def rule_of_thumb(self, rule: Naive, series: Series, origins: Ints, memo: Memo) -> Variables:
-        """Equal weights."""
+        """Hold equal weights of the assets that are traded."""
         allowed = traded(series.values)[origins - 1]
         return {"decision": allowed / allowed.sum(axis=1, keepdims=True)}
 

@@ -1,4 +1,4 @@
-"""Finding market regimes."""
+"""This module holds the problem of finding market regimes."""
 
 from typing import Any, ClassVar, Literal
 
@@ -18,7 +18,7 @@ SCORES = {"error": "error rate", "silhouette": "1 - silhouette", "crps": "mean C
 
 
 class RegimeProblem(Problem):
-    """The columns are returns. Regimes are numbered from 0, the calmest.
+    """This problem sorts windows of returns into regimes, which are numbered from 0, the calmest.
 
     In mode "in_sample" one fit to the whole series labels all of it, with hindsight. In mode
     "walk_forward" each origin's latest window is labelled from the past alone.
@@ -36,8 +36,9 @@ class RegimeProblem(Problem):
     quantiles: int = Field(50, ge=2, le=10_000)
     mmd_bandwidth: PositiveFloat | None = None
 
-    def given_truth(self, known: bool) -> "RegimeProblem":
-        allowed = ["error"] * known + ["silhouette" if self.in_sample() else "crps"]
+    def given_truth(self, has_truth: bool) -> "RegimeProblem":
+        without_truth = "silhouette" if self.in_sample() else "crps"
+        allowed = ["error", without_truth] if has_truth else [without_truth]
         if self.loss not in (None, *allowed):
             raise ValueError(
                 f"the loss {self.loss!r} does not suit this mode and data; use {allowed[0]!r}"
@@ -45,32 +46,39 @@ class RegimeProblem(Problem):
         return self.model_copy(update={"loss": self.loss or allowed[0]})
 
     def in_sample(self) -> bool:
+        """Return whether one fit labels the whole series, with hindsight."""
         return self.mode == "in_sample"
 
     def scoring(self) -> Scoring:
-        hindsight = (
-            "In-sample regimes use later data, so they are no forecasts; "
-            'for those, set problem.mode = "walk_forward".'
-        )
-        outliers = "The silhouette rewards a cluster of a few outliers; look at the labels too."
+        caveats = []
+        if self.in_sample():
+            caveats.append(
+                "In-sample regimes use later data, so they are no forecasts; "
+                'for those, set problem.mode = "walk_forward".'
+            )
+        if self.loss == "silhouette":
+            caveats.append(
+                "The silhouette rewards a cluster of a few outliers; look at the labels too."
+            )
         return Scoring(
             f"{self.mode.replace('_', '-')} {SCORES.get(str(self.loss), 'cost')}",
             in_sample=self.in_sample(),
             decision="regime",
             in_data_units=True,
             metrics=(*ACCURACIES, *INDICES),
-            caveats=(hindsight,) * self.in_sample() + (outliers,) * (self.loss == "silhouette"),
+            caveats=tuple(caveats),
         )
 
     def read_decision(
         self, cell: Variables, columns: list[str], levels: Floats
     ) -> list[dict[str, Any]]:
-        """The present regime, and the quantiles of its centroid."""
+        """Return the present regime, and the quantiles of its centroid."""
         regime = int(cell["regime"])
+        centroid = at_levels(cell["centroid"][regime], levels)
         return [
             {"regime": regime, "column": name, "level": level, "value": value}
-            for name, own in zip(columns, at_levels(cell["centroid"][regime], levels), strict=True)
-            for level, value in zip(levels.tolist(), own.tolist(), strict=True)
+            for name, quantiles in zip(columns, centroid, strict=True)
+            for level, value in zip(levels.tolist(), quantiles.tolist(), strict=True)
             if not np.isnan(value)
         ]
 
@@ -104,16 +112,16 @@ class RegimeProblem(Problem):
         else:
             fits = model.fits(origins, fit, model.fewest_returns())
         cells = []
-        for known, found in fits:
-            absent = model.n_clusters - len(found.centroids)
-            regime = found.latest(series.values[:known])
+        for known, regimes in fits:
+            absent = model.n_clusters - len(regimes.centroids)
+            regime = regimes.latest(series.values[:known])
             centroids = np.pad(
-                found.centroids, ((0, absent), (0, 0), (0, 0)), constant_values=np.nan
+                regimes.centroids, ((0, absent), (0, 0), (0, 0)), constant_values=np.nan
             )
-            degenerate = np.count_nonzero(np.bincount(found.labels)) < model.n_clusters
+            degenerate = np.count_nonzero(np.bincount(regimes.labels)) < model.n_clusters
             cell = {"regime": regime, "centroid": centroids, "degenerate": degenerate}
             if self.in_sample():
-                cell |= self._with_hindsight(model, series, known, found)
+                cell |= self._with_hindsight(model, series, known, regimes)
             else:
                 cell |= self._next_period(series, known, regime, centroids)
             cells.append(cell)
@@ -121,18 +129,19 @@ class RegimeProblem(Problem):
         return {name: np.array([cell.get(name, np.nan) for cell in cells]) for name in names}
 
     def _with_hindsight(
-        self, model: RegimeModel, series: Series, known: int, found: Regimes
+        self, model: RegimeModel, series: Series, known: int, regimes: Regimes
     ) -> dict[str, Any]:
+        """Return an in-sample cell's labels, memberships, cost and metrics."""
         label = np.full(known, -1)
-        label[model.window - 1 :: model.step] = found.labels
-        membership = found.votes / np.maximum(found.votes.sum(axis=1, keepdims=True), 1)
+        label[model.window - 1 :: model.step] = regimes.labels
+        membership = regimes.votes / np.maximum(regimes.votes.sum(axis=1, keepdims=True), 1)
         if self.loss == "error" and series.truth is not None:
-            scores = accuracies(found.votes, series.truth[:known, 0])
+            scores = accuracies(regimes.votes, series.truth[:known, 0])
             cost = 1 - scores["accuracy"]
         else:
             windows = model.windows(series.values[:known])
-            scores = cluster_indices(windows, found.labels) | mmd_scores(
-                windows, found.labels, self.mmd_bandwidth
+            scores = cluster_indices(windows, regimes.labels) | mmd_scores(
+                windows, regimes.labels, self.mmd_bandwidth
             )
             cost = 1 - scores["silhouette"]
         return {"label": label, "membership": membership, "cost": cost, **scores}
@@ -140,7 +149,10 @@ class RegimeProblem(Problem):
     def _next_period(
         self, series: Series, known: int, regime: int, centroids: Floats
     ) -> dict[str, Any]:
-        """The truth of the origin's own period counts as revealed one period later."""
+        """Return a walk-forward cell's cost and metrics, or nothing at the last origin.
+
+        The truth of the origin's own period counts as revealed one period later.
+        """
         if known == len(series):
             return {}
         if self.loss == "error" and series.truth is not None:

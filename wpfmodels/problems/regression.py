@@ -1,4 +1,4 @@
-"""One-step forecasts from a weighted vector autoregression."""
+"""This module makes one-step forecasts from a weighted vector autoregression."""
 
 from typing import Any, ClassVar
 
@@ -23,11 +23,14 @@ from wpfmodels.weighting.base import FormulaModel
 
 NEGLIGIBLE = 1e-13  # smaller weights count as zero
 RANK = 1e-9  # singular values under this share of the largest count as zero
-MOST_COLUMNS = 30  # with more, few fits are clear enough for one pass
+MOST_COLUMNS = 30  # with more, few fits are well enough conditioned for `running_fits`
 
 
 def _fit(design: Floats, targets: Floats, floor: float) -> tuple[Floats, Floats]:
-    """The least-squares solution of least norm, and the directions that it determines."""
+    """Return the least-squares solution of least norm, and the directions that it determines.
+
+    Singular values up to `floor` count as zero.
+    """
     left, values, right = np.linalg.svd(design, full_matrices=False)
     rank = np.count_nonzero(values > max(RANK * values[0], floor))
     return (right[:rank].T / values[:rank]) @ (left[:, :rank].T @ targets), right[:rank]
@@ -35,7 +38,11 @@ def _fit(design: Floats, targets: Floats, floor: float) -> tuple[Floats, Floats]
 
 @kernel
 def _standardise(history: Floats, design: Floats) -> None:
-    """Into the design's later columns, by all but the last row, so that rank ignores units."""
+    """Write the standardised (period, column) history into the design, after its first column.
+
+    The mean and spread are those of all rows but the last. Standardising keeps the rank of the fit
+    from depending on the units. A constant column becomes 0.
+    """
     pairs = len(history) - 1
     for c in range(history.shape[1]):
         mean = squares = 0.0
@@ -50,11 +57,15 @@ def _standardise(history: Floats, design: Floats) -> None:
 
 
 def _forecast(history: Floats, weights: Floats) -> tuple[Floats, bool]:
-    """Weighted least squares; what that leaves free is fitted to all pairs with equal weights."""
+    """Return the weighted least-squares forecast as (column,), and whether the fit is degenerate.
+
+    Whatever the weighted pairs leave undetermined is fitted to all pairs with equal weights.
+    """
     pairs, columns = len(weights), history.shape[1]
     # Centre on the latest of the heaviest targets: one without weight may be huge, and cost digits.
     centre = history[pairs - weights[::-1].argmax()]
-    design, targets = np.ones((pairs + 1, columns + 1)), history[1:] - centre
+    design = np.ones((pairs + 1, columns + 1))
+    targets = history[1:] - centre
     _standardise(history, design)
     used = (weights > NEGLIGIBLE).nonzero()[0]
     roots = np.sqrt(weights[used])[:, None]
@@ -68,12 +79,12 @@ def _forecast(history: Floats, weights: Floats) -> tuple[Floats, bool]:
 
 
 class Regression(DecisionProblem):
-    """Forecast x_{T+1} as μ + A x_T, fitted by weighted least squares to the pairs (x_t, x_{t+1}).
+    """This problem forecasts x_{T+1} as μ + A x_T, by weighted least squares.
 
-    An observation is a pair, labelled by its later period. The cost is the squared Euclidean
-    error. Where the weighted pairs do not determine μ and A the cell is degenerate, and the fit
-    is the limit of adding a vanishing equal weight to every pair. A radius is that of a W₂ ball
-    about the joined pairs.
+    An observation is a pair (x_t, x_{t+1}), labelled by its later period. The cost is the squared
+    Euclidean error. Where the weighted pairs do not determine μ and A the cell is degenerate, and
+    the fit is the limit of adding a vanishing equal weight to every pair. A radius is that of a W₂
+    ball about the joined pairs.
     """
 
     accepts: ClassVar[tuple[type[Model], ...]] = (*DecisionProblem.accepts, Blend, Analogue)
@@ -111,13 +122,19 @@ class Regression(DecisionProblem):
         return decide
 
     def model_decisions(self, model: Any, series: Series, origins: Ints, memo: Memo) -> Variables:
-        """In one pass where the weights go by age, and the fit is clear."""
+        """Fit all origins in one pass if the weights go by age.
+
+        Any origin that the pass leaves undetermined is then fitted by itself.
+        """
         weighing = Weighing.of(
             model, series, self.decision_targets()[0], memo, stores_weights=self._gives_weights
         )
-        scenarios, first = weighing.scenarios, weighing.scenarios.start + self.lag
-        clear = series.values.shape[1] <= MOST_COLUMNS and not parts(model)[1].radius
-        if not (clear and series.observed is None and isinstance(weighing.model, FormulaModel)):
+        scenarios = weighing.scenarios
+        first = scenarios.start + self.lag
+        suits_pass = series.values.shape[1] <= MOST_COLUMNS and not parts(model)[1].radius
+        if not (
+            suits_pass and series.observed is None and isinstance(weighing.model, FormulaModel)
+        ):
             return super().model_decisions(model, series, origins, memo)
         pairs = np.ascontiguousarray(self.observations(scenarios.as_series(series)))
         context = weighing.context or no_context()
@@ -125,15 +142,15 @@ class Regression(DecisionProblem):
         results = weighing.formula_weights(origins, self.lag) if weighing.stores_weights else {}
         results["decision"] = scenarios.fitted(fits, origins)
         results["degenerate"] = np.zeros(len(origins), bool)
-        unclear = np.isnan(results["decision"]).any(axis=1)
-        if unclear.any():
-            plain = super().model_decisions(model, series, origins[unclear], memo)
+        undetermined = np.isnan(results["decision"]).any(axis=1)
+        if undetermined.any():
+            refitted = super().model_decisions(model, series, origins[undetermined], memo)
             for name in ("decision", "degenerate"):
-                results[name][unclear] = plain[name]
+                results[name][undetermined] = refitted[name]
         return results
 
     def rule_of_thumb(self, rule: Naive, series: Series, origins: Ints, memo: Memo) -> Variables:
-        """No change, or the same season's last value."""
+        """Forecast no change, or the value of the last like period."""
         return {"decision": rule.point_forecasts(series, origins, self.decision_targets()[0])}
 
     def blend_feedback(self, series: Series, origins: Ints, h: int, memo: Memo) -> Feedback:

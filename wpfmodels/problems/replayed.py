@@ -1,4 +1,4 @@
-"""The family of problems in which a decision's cost depends on the decisions before it."""
+"""This module serves the problems in which a decision's cost depends on earlier decisions."""
 
 from abc import abstractmethod
 from dataclasses import dataclass, field
@@ -13,13 +13,13 @@ from wpfmodels.series import Series
 
 @dataclass(frozen=True)
 class Paths:
-    """Some ways through one series' cells, each of which takes one setting at each origin.
+    """A `Paths` holds ways through one series' cells. Each takes one setting at each origin.
 
     Attributes:
         cells: The stored variables as (setting, origin, ...). They are NaN where not computed.
-        origins: (origin,): the periods known.
+        origins: The number of periods known at each origin, as (origin,).
         train: The periods known at the first origin of the test.
-        settings: (path, origin): the setting that each path takes.
+        settings: The setting that each path takes, as (path, origin).
         policy: For each key of the problem's `policy_grid`, its value as (path, origin).
     """
 
@@ -36,17 +36,19 @@ class Paths:
 
 @dataclass(frozen=True)
 class Replay:
-    """The costs of some paths as (path, origin), and the parts of their metrics in that shape."""
+    """A `Replay` holds some paths' costs and the parts of their metrics, all as (path, origin)."""
 
     costs: Floats
     measures: Measures = field(default_factory=dict)
 
 
 class ReplayedProblem(Problem):
-    """Cells hold no state. A reduction carries the state along a path of cells, with `replay`.
+    """A `ReplayedProblem` carries state, such as stock, from one decision to the next.
 
-    To write one: name the variables that it reads in `replayed_variables`, and define `replay`.
-    The path may be one setting's, the tuned one, or a blend's.
+    Cells hold no state, so a reduction carries it along a path of cells with `replay`. The path may
+    be one setting's, the tuned one, or a blend's.
+
+    To write one, define `replay`, and name the variables that it reads in `replayed_variables`.
     """
 
     # The stored variables that `replay` reads, as far as a method has them.
@@ -73,7 +75,7 @@ class ReplayedProblem(Problem):
         return {}
 
     def advice(self, known: int, train: int) -> list[str]:
-        """Return what to say beside a recommendation that is made with so many periods known."""
+        """Return what to say beside a recommendation that is made after `known` periods."""
         return []
 
     def panel_metrics(self, metrics: dict[str, Floats]) -> dict[str, float]:
@@ -81,5 +83,5 @@ class ReplayedProblem(Problem):
         return {}
 
     def path_figures(self, costs: Floats, series: Series) -> Floats:
-        """Return (figure, path): what depends on the order of the costs (path, origin)."""
+        """Return figures that depend on the order of (path, origin) costs, as (figure, path)."""
         return np.zeros((0, len(costs)))

@@ -1,9 +1,11 @@
-"""Least squares in the worst case over a W₂ ball about weighted pairs (x, y).
+"""This module fits least squares in the worst case over a W₂ ball about weighted pairs (x, y).
 
-In units of the radius, with B = [-A, I] and Σ the pairs' covariance, the usual semidefinite
-program is to minimise the convex f = L + L tr((L I - B B')⁻¹ B Σ B') over A and L, and the fit
-goes through the pairs' mean. Newton's method solves that. Σ gains δ I, which keeps L I - B B'
-positive definite and the optimum unique, and δ falls in stages to 1e-12.
+In units of the radius, with B = [-A, I] and Σ the pairs' covariance, the usual semidefinite program
+is to minimise the convex f = L + L tr((L I - B B')⁻¹ B Σ B') over A and L, and the fit goes through
+the pairs' mean. Newton's method solves that. Σ gains δ I, which keeps L I - B B' positive definite
+and the optimum unique, and δ falls in stages to 1e-12.
+
+In the code `slopes` is A, `slack` is L - 1, and `root` is a square root of Σ + δ I.
 """
 
 import numpy as np
@@ -14,12 +16,13 @@ from wpfmodels.jit import inner_kernel, kernel
 MOST_COLUMNS = 30
 STAGES = 7
 MOST_STEPS = 200
-ROUGH, FINE = 1e-3, 1e-11  # the Newton decrements, as shares of f, that end a stage and the last
+# The Newton decrements, as shares of f, that end an earlier stage (times √δ) and the last stage.
+ROUGH, FINE = 1e-3, 1e-11
 
 
 @inner_kernel
-def _times(left: Floats, right: Floats) -> Floats:
-    """BLAS would spend longer on the call than on matrices this small."""
+def _product(left: Floats, right: Floats) -> Floats:
+    """Return the matrix product. For matrices this small, a call to BLAS would be slower."""
     product = np.zeros((left.shape[0], right.shape[1]))
     for i in range(left.shape[0]):
         for k in range(left.shape[1]):
@@ -29,8 +32,11 @@ def _times(left: Floats, right: Floats) -> Floats:
 
 
 @inner_kernel
-def _solved(matrix: Floats, right: Floats) -> bool:
-    """Solve in place, by elimination without pivots. False unless it is positive definite."""
+def _solve_in_place(matrix: Floats, right: Floats) -> bool:
+    """Solve a symmetric system in place, and return whether the matrix was positive definite.
+
+    The elimination reads only the upper triangle, and does not pivot. `right` becomes the solution.
+    """
     for k in range(len(matrix)):
         if not matrix[k, k] > 0:
             return False
@@ -49,19 +55,19 @@ def _solved(matrix: Floats, right: Floats) -> bool:
 
 
 @inner_kernel
-def _value(a: Floats, slack: float, root: Floats) -> tuple[float, Floats, Floats, Floats]:
-    """f at L = 1 + slack, or inf outside its domain; N = (L I - B B')⁻¹; R = B root; and N R."""
-    size = len(a)
-    room, inverse = _times(a, a.T), np.zeros((size, size))
-    errors = _times(a, root[:size])
+def _objective(slopes: Floats, slack: float, root: Floats) -> tuple[float, Floats, Floats, Floats]:
+    """Return f, N = (L I - B B')⁻¹, R = B root, and N R. Outside its domain f is inf."""
+    size = len(slopes)
+    room, inverse = _product(slopes, slopes.T), np.zeros((size, size))
+    errors = _product(slopes, root[:size])
     for i in range(size):
         inverse[i, i] = 1.0
         for j in range(size):
             room[i, j] = slack * (i == j) - room[i, j]
         for j in range(root.shape[1]):
             errors[i, j] = root[size + i, j] - errors[i, j]
-    inside = _solved(room, inverse)
-    pressed, total = _times(inverse, errors), 1.0
+    inside = _solve_in_place(room, inverse)
+    pressed, total = _product(inverse, errors), 1.0
     for i in range(size):
         for j in range(root.shape[1]):
             total += pressed[i, j] * errors[i, j]
@@ -69,16 +75,21 @@ def _value(a: Floats, slack: float, root: Floats) -> tuple[float, Floats, Floats
 
 
 @inner_kernel
-def _derivatives(a: Floats, slack: float, root: Floats) -> tuple[float, Floats, Floats]:
-    """f, its gradient and its Hessian, in the entries of A and then L."""
-    value, n, _, pressed = _value(a, slack, root)
-    size, last, level = len(a), a.size, 1 + slack
-    moved = _times(a.T, pressed)  # becomes the root of x in the worst case
+def _derivatives(slopes: Floats, slack: float, root: Floats) -> tuple[float, Floats, Floats]:
+    """Return f, its gradient and its Hessian's upper triangle, in the entries of A and then L."""
+    value, n, _, pressed = _objective(slopes, slack, root)
+    size, last, level = len(slopes), slopes.size, 1 + slack
+    moved = _product(slopes.T, pressed)  # becomes the root of x in the worst case
     for i in range(size):
         for j in range(root.shape[1]):
             moved[i, j] = root[i, j] - moved[i, j]
-    g, u, v = _times(pressed, pressed.T), _times(n, a), _times(pressed, moved.T)
-    spread, reach, nv, gu = _times(moved, moved.T), _times(a.T, u), _times(n, v), _times(g, u)
+    g, u, v = _product(pressed, pressed.T), _product(n, slopes), _product(pressed, moved.T)
+    spread, reach, nv, gu = (
+        _product(moved, moved.T),
+        _product(slopes.T, u),
+        _product(n, v),
+        _product(g, u),
+    )
     gradient, hessian = np.zeros((last + 1, 1)), np.zeros((last + 1, last + 1))
     gradient[last, 0] = value / level
     for i in range(size):
@@ -91,32 +102,35 @@ def _derivatives(a: Floats, slack: float, root: Floats) -> tuple[float, Floats, 
             hessian[at, last] = 2 * level * (nv[i, j] - gu[i, j]) - 2 * v[i, j]
             for k in range(i, size):
                 for m in range(size):
-                    own = n[i, k] * spread[m, j] + g[i, k] * (reach[m, j] + (m == j))
+                    direct = n[i, k] * spread[m, j] + g[i, k] * (reach[m, j] + (m == j))
                     crossed = u[i, m] * v[k, j] + v[i, m] * u[k, j]
-                    hessian[at, k * size + m] = 2 * level * (own - crossed)
+                    hessian[at, k * size + m] = 2 * level * (direct - crossed)
     for at in range(last + 1):  # so that rounding leaves it positive definite
         hessian[at, at] *= 1 + 1e-13
     return value, gradient, hessian
 
 
 @kernel
-def _descend(a: Floats, slack: float, root: Floats, enough: float) -> float:
-    """Damped Newton steps, on A in place. Returns the slack, or NaN if they do not settle."""
-    size, trial = len(a), a.copy()
+def _descend(slopes: Floats, slack: float, root: Floats, enough: float) -> float:
+    """Take damped Newton steps, which change `slopes` in place, and return the new slack.
+
+    Every accepted step stays in f's domain. Return NaN if the steps do not settle.
+    """
+    size, trial = len(slopes), slopes.copy()
     for _ in range(MOST_STEPS):
-        value, gradient, hessian = _derivatives(a, slack, root)
+        value, gradient, hessian = _derivatives(slopes, slack, root)
         step, decrement, share = gradient.copy(), 0.0, 1.0
-        if not _solved(hessian, step):
+        if not _solve_in_place(hessian, step):
             return np.nan
         for at in range(len(step)):
             decrement += step[at, 0] * gradient[at, 0]
         while share > 1e-12:
-            for at in range(a.size):
-                trial[at // size, at % size] = a[at // size, at % size] - share * step[at, 0]
-            found = _value(trial, slack - share * step[-1, 0], root)[0]
-            if found <= value * (1 + 1e-13) - 0.2 * share * decrement:
-                for at in range(a.size):
-                    a[at // size, at % size] = trial[at // size, at % size]
+            for at in range(slopes.size):
+                trial[at // size, at % size] = slopes[at // size, at % size] - share * step[at, 0]
+            trial_value = _objective(trial, slack - share * step[-1, 0], root)[0]
+            if trial_value <= value * (1 + 1e-13) - 0.2 * share * decrement:
+                for at in range(slopes.size):
+                    slopes[at // size, at % size] = trial[at // size, at % size]
                 slack -= share * step[-1, 0]
                 break
             share /= 2
@@ -126,17 +140,22 @@ def _descend(a: Floats, slack: float, root: Floats, enough: float) -> float:
 
 
 def robust_fit(pairs: Floats, weights: Floats, radius: float) -> tuple[Floats, Floats]:
-    """μ and A, from rows of x then y."""
-    size, mean = pairs.shape[1] // 2, weights @ pairs
+    """Return the intercept μ as (column,), and the slopes A as (column, column).
+
+    `pairs` is (pair, 2 × column), with x before y in each row, and `weights` is (pair,).
+    """
+    size = pairs.shape[1] // 2
+    mean = weights @ pairs
     centred = (pairs - mean) / radius
     values, vectors = np.linalg.eigh((centred.T * weights) @ centred)
     values = values.clip(0) + 1e-14 * values[-1]
-    a, slack = np.zeros((size, size)), float(np.sqrt(values.sum() + size))
+    slopes = np.zeros((size, size))
+    slack = float(np.sqrt(values.sum() + size))
     for stage in range(STAGES):
         added = 100.0**-stage
         enough = FINE if stage == STAGES - 1 else ROUGH * np.sqrt(added)
         root = np.ascontiguousarray(vectors * np.sqrt(values + added))
-        slack = _descend(a, slack, root, enough)
+        slack = _descend(slopes, slack, root, enough)
     if np.isnan(slack):
         raise ArithmeticError("The robust regression did not converge; try another radius.")
-    return mean[size:] - a @ mean[:size], a
+    return mean[size:] - slopes @ mean[:size], slopes

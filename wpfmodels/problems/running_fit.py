@@ -1,7 +1,8 @@
-"""The regression's forecasts at a whole path of origins, under weights that go by age.
+"""This module makes the regression's forecasts at many origins, under weights that go by age.
 
 The weighted means and covariances of the pairs are kept up to date by Welford's steps. That squares
-the fit's condition, so an origin that is not clearly determined gets NaN, and the plain fit.
+the fit's condition number, so an origin that is not clearly determined gets NaN, and the caller
+fits it in the plain way.
 """
 
 import numpy as np
@@ -10,15 +11,20 @@ from wpfmodels.arrays import Floats, Ints
 from wpfmodels.jit import kernel, lean_kernel
 from wpfmodels.scenarios.context import Context, likeness
 
-CLEAR = 1e-4  # a pivot's least share of the largest variance that has been summed
-FLAT = 1e-10  # and of the squared range
+# A pivot must exceed these shares of the largest variance so far, and of the squared range.
+VARIANCE_SHARE = 1e-4
+RANGE_SHARE = 1e-10
 
 
 @lean_kernel
 def _add(
     pair: Floats, weight: float, total: float, mean: Floats, sums: Floats, step: Floats
 ) -> float:
-    """`sums` stays the weighted products about the mean. A negative weight takes a pair out."""
+    """Add a weighted pair to the running moments, and return the new total weight.
+
+    `mean` stays the weighted mean, and `sums` the weighted products about it. A negative weight
+    takes a pair out. `step` is scratch space.
+    """
     if weight != 0:
         for i in range(len(pair)):
             step[i] = pair[i] - mean[i]
@@ -33,7 +39,10 @@ def _add(
 def _predict(
     latest: Floats, mean: Floats, sums: Floats, least: Floats, work: Floats, forecast: Floats
 ) -> None:
-    """By elimination, with the latest values as one more row."""
+    """Fill `forecast` by Gaussian elimination, with the latest values as one more row.
+
+    The forecast is NaN unless each pivot exceeds its entry of `least`. `work` is scratch space.
+    """
     p = len(sums)
     for c in range(p):
         forecast[c] = np.nan
@@ -56,7 +65,11 @@ def _predict(
 def running_fits(
     pairs: Floats, counts: Ints, size: int, decay: float, context: Context, first: int
 ) -> Floats:
-    """(origin, column), from so many pairs at each. The first pair ends in period `first`."""
+    """Return the forecasts as (origin, column), from the first `counts` pairs at each origin.
+
+    `pairs` is (pair, 2 × column), and its first pair ends in period `first`. `size` and `decay`
+    come from `FormulaModel.by_age`.
+    """
     p = pairs.shape[1] // 2
     forecasts, work = np.zeros((len(counts), p)), np.zeros((p + 1, 2 * p))
     mean, sums, step = np.zeros(2 * p), np.zeros((p, 2 * p)), np.zeros(2 * p)
@@ -64,11 +77,14 @@ def running_fits(
     least = np.zeros(p)
     reach = np.zeros(p)
     alike = np.zeros(len(context.features))
+    # The moments cover the window that ends at `done` pairs, and were last rebuilt at `built`.
+    # `reach` is each column's largest squared distance from its first value, over `seen` pairs.
     total, done, built, seen = 0.0, 0, -1, 0
     for k in range(len(counts)):
         if len(context.factors):
             likeness(context, first + counts[k], alike)
-        if built < 0 or len(context.factors) or counts[k] - built > size:  # so no rounding lingers
+        # Rebuild once per window, so that no rounding lingers; with a context, at every origin.
+        if built < 0 or len(context.factors) or counts[k] - built > size:
             total, done = 0.0, max(counts[k] - size, 0)
             built, mean[:], sums[:], peak[:] = counts[k], 0.0, 0.0, 0.0
         for t in range(done, counts[k]):
@@ -85,7 +101,9 @@ def running_fits(
         for c in range(p):
             for t in range(seen, counts[k]):
                 reach[c] = max(reach[c], (pairs[t, c] - pairs[0, c]) ** 2)
-            least[c] = max(CLEAR * max(peak[c], sums[c, c]), FLAT * total * reach[c])
+            least[c] = max(
+                VARIANCE_SHARE * max(peak[c], sums[c, c]), RANGE_SHARE * total * reach[c]
+            )
         done = seen = counts[k]
         _predict(pairs[done - 1, p:], mean, sums, least, work, forecasts[k])
     return forecasts

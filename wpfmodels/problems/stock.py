@@ -1,7 +1,7 @@
-"""Kernels that place orders, and carry stock and deliveries from one period to the next.
+"""These kernels place orders, and carry stock and deliveries from one period to the next.
 
 An order placed when n periods are known is on the shelf at the start of period n + lead, counting
-from 1. It is the last to arrive for `review` periods, so it must see the shelf through those.
+from 1. No other order arrives for `review` periods, so it must meet the demand of all of them.
 """
 
 from enum import IntEnum
@@ -18,8 +18,8 @@ LEVELS = np.array([0.001, 0.02, *np.arange(1, 10) / 10, 0.95, 0.98, 0.995, 0.999
 ROUNDING = 1e-9  # of a pack; a need that passes a whole number of packs by less does not count
 
 
-class Offer(IntEnum):
-    """What a method's cells hold."""
+class CellContent(IntEnum):
+    """A `CellContent` says what a method's cells hold."""
 
     DEMAND = 0  # quantiles of each coming period's demand
     ORDER_UP_TO = 1  # the level to which stock on hand and on order is raised
@@ -27,7 +27,7 @@ class Offer(IntEnum):
 
 
 class Terms(NamedTuple):
-    """How one item is supplied. `least` is its smallest order, in whole packs."""
+    """A `Terms` says how one item is supplied. `least` is its smallest order, in whole packs."""
 
     lead: int
     review: int
@@ -37,7 +37,10 @@ class Terms(NamedTuple):
 
 
 class Draws(NamedTuple):
-    """Paths of probabilities as (period ahead, path): each lies a `share` above a stored level."""
+    """A `Draws` holds a probability for each (period ahead, path) of simulated demand.
+
+    Each probability lies the fraction `share` of the way from LEVELS[below] to the next level.
+    """
 
     below: Ints
     share: Floats
@@ -56,9 +59,11 @@ def stratified_draws(periods: int, paths: int) -> Draws:
 def needs_on_paths(
     quantiles: Floats, on_hand: float, due: Floats, terms: Terms, draws: Draws
 ) -> Floats:
-    """Return (path,): the least order that would meet all demand until the next one arrives.
+    """Return the least order that would meet all demand until the next order arrives, as (path,).
 
     `quantiles` is (period ahead, level), and `due` has what arrives at the start of each period.
+    `stock` leaves out the new order. Before that arrives, lost sales keep the stock at 0 or more;
+    afterwards its deepest shortfall is the need.
     """
     count = draws.below.shape[1]
     stock, needs = np.full(count, on_hand), np.zeros(count)
@@ -86,6 +91,7 @@ def _is_worth_it(needs: Floats, low: float, high: float, level: float) -> bool:
 @kernel
 def best_order(needs: Floats, level: float, pack: float, least: int) -> float:
     """Return the order in whole packs that has the least pinball loss against the needs."""
+    # Bisect: each pack up to number `worth` pays for itself, and number `too_many` does not.
     worth, too_many = 0, int(needs.max() / pack) + 2
     while too_many - worth > 1:
         middle = (worth + too_many) // 2
@@ -100,7 +106,10 @@ def best_order(needs: Floats, level: float, pack: float, least: int) -> float:
 
 @kernel
 def order_up_to(target: float, position: float, terms: Terms) -> float:
-    """Return the nearest whole packs to what is lacking; under half the least order, nothing."""
+    """Return the order that raises `position` to `target`, to the nearest whole pack.
+
+    If less than half of the least order is lacking, order nothing.
+    """
     packs = (target - position) / terms.pack
     if packs + ROUNDING < terms.least / 2:
         return 0.0
@@ -109,7 +118,7 @@ def order_up_to(target: float, position: float, terms: Terms) -> float:
 
 @kernel
 def carry_stock(
-    offer: int,
+    content: int,
     cells: Floats,
     levels: Floats,
     origins: Ints,
@@ -133,10 +142,10 @@ def carry_stock(
             due, number = arrivals[known : known + window], cells[k, 0, 0]
             if np.isnan(number):
                 orders[k] = 0.0
-            elif offer == 0:
+            elif content == CellContent.DEMAND:
                 needs = needs_on_paths(cells[k], stock, due, terms, draws)
                 orders[k] = best_order(needs, levels[k], terms.pack, terms.least)
-            elif offer == 1:
+            elif content == CellContent.ORDER_UP_TO:
                 orders[k] = order_up_to(number, stock + due.sum(), terms)
             else:
                 orders[k] = max(number, 0.0)

@@ -1,4 +1,4 @@
-"""What follows from holding one portfolio after another."""
+"""This module works out the trades, costs and wealth of holding one portfolio after another."""
 
 import numpy as np
 
@@ -24,13 +24,14 @@ def are_shares(series: Series) -> bool:
     )
 
 
-def drifting(targets: Floats, returns: Floats, resets: Bools) -> Floats:
+def drifted_holdings(targets: Floats, returns: Floats, resets: Bools) -> Floats:
     """Return the holdings as (path, origin, asset), where only some origins reset them.
 
     At the others they have drifted with the `returns` (origin, asset) that followed the origin
     before. A path that holds nothing yet buys its target at once.
     """
-    holdings, growth = targets.copy(), (1 + np.nan_to_num(returns)).clip(0)
+    holdings = targets.copy()
+    growth = (1 + np.nan_to_num(returns)).clip(0)
     for origin in (np.flatnonzero(~resets[1:]) + 1).tolist():
         grown = holdings[:, origin - 1] * growth[origin - 1]
         drifted = grown / grown.sum(axis=-1, keepdims=True).clip(1e-300)
@@ -39,11 +40,12 @@ def drifting(targets: Floats, returns: Floats, resets: Bools) -> Floats:
 
 
 def turnover(holdings: Floats, returns: Floats) -> Floats:
-    """The share of wealth bought plus that sold at each origin, from (..., origin, asset).
+    """Return the share of wealth that is bought plus the share that is sold, as (..., origin).
 
-    Each portfolio drifts with the returns that followed it. The first is no trade, nor is one
-    that follows a missing decision. A trade before a period without any return, which has no
-    cost, counts in the next. `returns` is (origin, asset).
+    `holdings` is (..., origin, asset), and `returns` is (origin, asset). Each portfolio drifts with
+    the returns that followed it. The first portfolio is no trade, nor is one that follows a missing
+    decision. A period without any return has no cost, so a trade before it counts in the next
+    period.
     """
     grown = holdings[..., :-1, :] * (1 + np.nan_to_num(returns[..., :-1, :])).clip(0)
     drifted = grown / grown.sum(axis=-1, keepdims=True).clip(1e-300)
@@ -57,15 +59,18 @@ def turnover(holdings: Floats, returns: Floats) -> Floats:
 
 
 def net_losses(losses: Floats, traded: Floats, rate: float) -> Floats:
-    """With `rate` of what is traded paid before the period starts."""
+    """Return the losses after paying `rate` of what is traded, before each period starts."""
     return losses + rate * traded * (1 - losses)
 
 
 def wealth(losses: Floats) -> Floats:
-    """From 1, after each period along the last axis. Ruin lasts."""
+    """Return the wealth after each period along the last axis, from a start of 1. Ruin is final."""
     return np.cumprod((1 - losses).clip(0), axis=-1)
 
 
 def largest_drawdown(path: Floats) -> Floats:
-    """The deepest fall from a peak, as a share of it; the start at 1 counts as one."""
+    """Return the deepest fall in wealth along the last axis, as a share of the peak before it.
+
+    The starting wealth of 1 counts as a peak.
+    """
     return np.asarray((1 - path / np.maximum.accumulate(path, axis=-1).clip(1)).max(axis=-1))

@@ -1,4 +1,4 @@
-"""The family of problems that weighting models serve, and that have a rule of thumb."""
+"""This module holds the base class of the problems that take weighting models and rules."""
 
 from abc import abstractmethod
 from typing import Any, ClassVar
@@ -20,39 +20,45 @@ from wpfmodels.weighting.base import WeightingModel
 
 
 class WeighedProblem(Problem):
-    """Deciding is apart from pricing, so that decisions from anywhere are priced alike."""
+    """A `WeighedProblem` decides and prices in separate steps, so all decisions are priced alike.
+
+    To write one, set `accepts`, and define `decision_outputs`, `model_decisions`, `rule_of_thumb`
+    and `costs_at`. Override `decision_targets` and `scoring` unless the decision is about the next
+    period. Define `blend_feedback` to accept blends, and `decision_entries` to accept decisions
+    made elsewhere.
+    """
 
     # How many periods pass before the first observation is complete.
     lag: ClassVar[int] = 0
 
     @abstractmethod
     def decision_outputs(self) -> dict[str, Output]:
-        """The variables that every method gives, and that a blend mixes."""
+        """Describe the variables that every method gives, and that a blend mixes."""
 
     @abstractmethod
     def model_decisions(self, model: Any, series: Series, origins: Ints, memo: Memo) -> Variables:
-        """Those variables from a model, with its own."""
+        """Return a model's decision variables, and its other outputs, each as (origin, ...)."""
 
     @abstractmethod
     def rule_of_thumb(self, rule: Naive, series: Series, origins: Ints, memo: Memo) -> Variables:
-        """Those variables with no model."""
+        """Return the decision variables that need no model, each as (origin, ...)."""
 
     @abstractmethod
     def costs_at(
         self, decisions: Variables, series: Series, origins: Ints, memo: Memo
     ) -> Variables:
-        """The variable "cost", and any stored metrics. NaN where the outcome is still to come."""
+        """Return the variable "cost" and any stored metrics; NaN where the outcome is to come."""
 
     def decision_targets(self) -> list[Target]:
-        """What is decided on at each horizon."""
+        """Return the target of the decision at each horizon, nearest first."""
         return [Target()]
 
     def rule_of_thumb_warm_up(self) -> int:
-        """The periods that the rule of thumb needs beyond a season."""
+        """Return the number of periods that the rule of thumb needs beyond a season."""
         return self.decision_targets()[-1].periods - 1
 
     def blend_feedback(self, series: Series, origins: Ints, h: int, memo: Memo) -> Feedback:
-        """What a blend learns from at the h-th horizon. Define it to accept blends."""
+        """Return what a blend learns from at the h-th horizon. Define this to accept blends."""
         raise NotImplementedError
 
     def reconciled(self, decisions: Variables) -> Variables:
@@ -63,8 +69,8 @@ class WeighedProblem(Problem):
         if series.observed is None:
             return super().unscored(series, origins)
         missed = np.where(series.observed, 0.0, 1.0)[:, None]
-        each = [target.after(missed, origins)[:, 0] > 0 for target in self.decision_targets()]
-        return np.asarray(np.any(each, axis=0))
+        by_target = [target.after(missed, origins)[:, 0] > 0 for target in self.decision_targets()]
+        return np.asarray(np.any(by_target, axis=0))
 
     def min_history(self, model: Model) -> int:
         if isinstance(model, Rule):
@@ -76,21 +82,21 @@ class WeighedProblem(Problem):
         return {**self.decision_outputs(), **weights, **model.outputs()}
 
     def points_weighed(self, model: Model, series: Series) -> Floats:
-        """The observations that a weighting model would see: with a base, its errors."""
+        """Return the observations that a weighting model would see: with a base, its errors."""
         weighing = Weighing.of(
             model, series, self.decision_targets()[0], {}, stores_weights=False, pooled=self.pooled
         )
         return self.observations(weighing.scenarios.as_series(series))
 
     def _fan(self, model: Model, series: Series, memo: Memo) -> Fan:
-        """Return what gives a weighting model's quantiles and means for each target."""
+        """Return the `Fan` that gives a weighting model's quantiles and means for each target."""
         targets = self.decision_targets()
         return Fan.of(model, series, targets, memo, stores_weights=self._gives_weights)
 
     def decisions_without_cost(
         self, model: Any, series: Series, origins: Ints, memo: Memo
     ) -> Variables:
-        """A model's or a rule's variables, apart from the cost."""
+        """Return a model's or a rule's variables apart from the cost, each as (origin, ...)."""
         if isinstance(model, Rule):
             return model.rule_decisions(self, series, origins, memo)
         return self.model_decisions(model, series, origins, memo)

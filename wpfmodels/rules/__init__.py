@@ -1,1 +1,1 @@
-"""Methods that weigh nothing: rules of thumb, decisions made elsewhere, and blends."""
+"""This package holds the models without weights: rules, decisions made elsewhere, and blends."""

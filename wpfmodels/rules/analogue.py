@@ -1,4 +1,4 @@
-"""The kernel analogue, a benchmark of Anderson and Keehan's."""
+"""This module holds the kernel analogue, a benchmark of Anderson and Keehan's."""
 
 from functools import partial
 from typing import Any
@@ -23,9 +23,10 @@ def _median_distance(periods: Floats) -> float:
 
 
 class Analogue(Rule):
-    """Forecast x_T + Σ w_t (x_{t+1} - x_t), with w_t ∝ exp(-|x_T - x_t|² / 2 (c s)²).
+    """This rule forecasts the latest values plus the changes that followed similar periods.
 
-    c is `bandwidth`, and s the median distance among the earlier periods, or 1 if that is 0.
+    The forecast is x_T + Σ w_t (x_{t+1} - x_t), with w_t ∝ exp(-|x_T - x_t|² / 2 (c s)²). c is
+    `bandwidth`, and s the median distance among the earlier periods, or 1 if that is 0.
     """
 
     bandwidth: PositiveFloat = 1.0
@@ -44,12 +45,14 @@ class Analogue(Rule):
         return 5e-5 + 2e-9 * periods**2
 
     def rule_decisions(self, problem: Any, series: Series, origins: Ints, memo: Memo) -> Variables:
-        forecasts, changes = [], np.diff(series.values, axis=0)
+        changes = np.diff(series.values, axis=0)
+        forecasts = []
         for known in origins.tolist():
             pulse.beat()
             past, now = series.values[: known - 1], series.values[known - 1]
             usual_distance = MEDIAN_DISTANCE.get(memo, partial(_median_distance, past), known)
-            apart = (((past - now) / usual_distance) ** 2).sum(axis=1)
-            weights = np.exp((apart.min() - apart) / self.bandwidth / self.bandwidth / 2)
+            squared_distances = (((past - now) / usual_distance) ** 2).sum(axis=1)
+            closeness = squared_distances.min() - squared_distances
+            weights = np.exp(closeness / self.bandwidth / self.bandwidth / 2)
             forecasts.append(now + weights @ changes[: known - 1] / weights.sum())
         return {"decision": np.array(forecasts)}

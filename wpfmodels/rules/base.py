@@ -1,4 +1,4 @@
-"""The family of methods that decide without weighing the past."""
+"""This module holds the base class of the models that decide without weighing the past."""
 
 from abc import abstractmethod
 from typing import Any
@@ -10,14 +10,19 @@ from wpfmodels.series import Series
 
 
 class Rule(Model):
-    """To write one: declare its parameters as fields, and define `rule_decisions`."""
+    """A `Rule` makes a problem's decisions directly, without weights.
+
+    To write one, declare its parameters as fields, and define `rule_decisions`. Override
+    `fewest_periods` if it needs more than one period. A problem takes the rule only if the
+    problem's `accepts` lists it.
+    """
 
     @abstractmethod
     def rule_decisions(self, problem: Any, series: Series, origins: Ints, memo: Memo) -> Variables:
-        """The problem's variables at each origin, apart from the cost."""
+        """Return the problem's variables apart from the cost, each as (origin, ...)."""
 
     def fewest_periods(self, problem: Any) -> int:
-        """That it needs under this problem."""
+        """Return the fewest periods that the rule needs under this problem."""
         return 1
 
     def seconds(self, periods: int, width: int, pooled: bool) -> float:

@@ -1,10 +1,13 @@
 """A blend mixes other methods' decisions online, by a variant of ML-Poly on the linearised cost.
 
-In ML-Poly (Gaillard, Stoltz and van Erven, 2014) an offer's weight is its total regret, where
-that is positive, over 1 + Σr², where r is its regret at each origin. The 1 suits losses between 0
-and 1. We leave it out, so that the weights do not depend on the data's units. The price is paid
-early: after one outcome the weights go as 1 / r, so an offer that barely beat the mix outweighs
-one that beat it by far.
+An offer is the decision of one of the things that are mixed: a setting, or a whole member. A
+decision is a vector of entries, such as one quantile for each column.
+
+In ML-Poly (Gaillard, Stoltz and van Erven, 2014) an offer's weight is its total regret, where that
+is positive, over 1 + Σr², where r is its regret at each origin. The 1 suits losses between 0 and 1.
+We leave it out, so that the weights do not depend on the data's units. The price is paid early:
+after one outcome the weights go as 1 / r, so an offer that barely beat the mix outweighs one that
+beat it by far.
 """
 
 from enum import IntEnum
@@ -17,14 +20,16 @@ from wpfmodels.arrays import Floats, Ints
 from wpfmodels.base import Model
 from wpfmodels.jit import kernel, lean_kernel
 
-SAME = 1e-9  # of a decision's size; smaller differences are rounding, which warm starts leave
+# A difference under this share of a decision's size is only the rounding that warm starts leave.
+ROUNDING = 1e-9
 
 
 class Blend(Model):
-    """Mixes the settings of each method in `of`, by default all others, then those methods.
+    """A `Blend` mixes the settings within each member, and then mixes the members.
 
-    With `shared` = "horizons" its weights follow the offers' losses instead, and all horizons
-    teach them; with "panel" all series do too. See `by_loss`.
+    `of` names the members; by default they are all the other methods. With `shared` = "horizons"
+    the weights follow the offers' losses instead of their regrets, and are learnt from all
+    horizons. With "panel" they are learnt from all series too. See `by_loss`.
     """
 
     listed: ClassVar[tuple[str, ...]] = ("of",)
@@ -39,34 +44,42 @@ class Blend(Model):
 
 
 class Loss(IntEnum):
-    """How a decision's entries meet the outcomes."""
+    """A `Loss` says how the entries of a decision are scored against the outcomes."""
 
-    SQUARED = 0  # each its own
-    PINBALL = 1  # each its own, at its level
-    POOLED = 2  # pinball, each against every one of them
-    RETURNS = 3  # as holdings; `levels` are the risk aversion and the tail
+    SQUARED = 0  # the squared error of each entry against its own outcome
+    PINBALL = 1  # the pinball loss of each entry, at its level, against its own outcome
+    POOLED = 2  # the pinball loss of each entry against every reading of a pooled period
+    RETURNS = 3  # the mean-CVaR of a portfolio, whose entries are holdings
 
 
 class Feedback(NamedTuple):
-    """What a blend learns from at one horizon. `outcomes` is (origin, any), NaN where unknown."""
+    """A `Feedback` holds what a blend learns from at one horizon.
+
+    Attributes:
+        loss: The value of a `Loss`.
+        outcomes: What happened, as (origin, entry or reading); NaN where that is unknown.
+        levels: Each entry's quantile level, as (entry,). For `Loss.RETURNS` it holds the risk
+            aversion and the tail instead.
+        gains: How much each entry counts, as (entry,).
+    """
 
     loss: int
     outcomes: Floats
     levels: Floats
-    gains: Floats  # how much each entry counts
+    gains: Floats
 
 
 @lean_kernel
 def _slope(feedback: Feedback, t: int, e: int, value: float) -> float:
-    """The cost's derivative in one entry. At a kink it is 0."""
-    if feedback.loss == 0:
+    """Return the derivative of origin t's cost in entry e, at this value. At a kink it is 0."""
+    if feedback.loss == Loss.SQUARED:
         return feedback.gains[e] * (value - feedback.outcomes[t, e])
-    start, stop = (e, e + 1) if feedback.loss == 1 else (0, feedback.outcomes.shape[1])
+    start, stop = (e, e + 1) if feedback.loss == Loss.PINBALL else (0, feedback.outcomes.shape[1])
     total, count = 0.0, 0
     for i in range(start, stop):
         surplus = value - feedback.outcomes[t, i]
-        count += surplus == surplus
-        if abs(surplus) > SAME * abs(value):
+        count += surplus == surplus  # counts the outcomes that are not NaN
+        if abs(surplus) > ROUNDING * abs(value):
             total += (surplus > 0) - feedback.levels[e]
     return feedback.gains[e] * total / max(count, 1)
 
@@ -75,7 +88,11 @@ def _slope(feedback: Feedback, t: int, e: int, value: float) -> float:
 def _holding_slopes(
     feedback: Feedback, t: int, holdings: Floats, losses: Floats, slopes: Floats
 ) -> None:
-    """Of mean-CVaR, whose tail is judged by the mix's own earlier `losses`."""
+    """Fill `slopes` with the derivative of mean-CVaR in each holding at origin t.
+
+    `losses` keeps the mix's loss at each origin so far, and losses[t] is set here. The earlier
+    losses decide how far this one lies in the tail.
+    """
     losses[t], worse, count = 0.0, 0, 1
     for e in range(len(slopes)):
         losses[t] -= holdings[e] * feedback.outcomes[t, e]
@@ -90,13 +107,16 @@ def _holding_slopes(
 
 @lean_kernel
 def _weigh(offers: Floats, t: int, regret: Floats, squares: Floats, shares: Floats) -> None:
-    """Among the offers made at t; equal, while none of them has been better than the mix."""
+    """Fill `shares` with the weights of the offers that were made at origin t, which sum to 1.
+
+    The weights are equal while no offer has been better than the mix.
+    """
     total, made = 0.0, 0
     for k in range(len(offers)):
-        there = not np.isnan(offers[k, t, 0])
-        ahead = there and regret[k] > SAME * np.sqrt(squares[k])
-        shares[k] = regret[k] / squares[k] if ahead else 0.0
-        total, made = total + shares[k], made + there
+        is_made = not np.isnan(offers[k, t, 0])
+        beats_mix = is_made and regret[k] > ROUNDING * np.sqrt(squares[k])
+        shares[k] = regret[k] / squares[k] if beats_mix else 0.0
+        total, made = total + shares[k], made + is_made
     for k in range(len(offers)):
         if total > 0:
             shares[k] /= total
@@ -106,33 +126,34 @@ def _weigh(offers: Floats, t: int, regret: Floats, squares: Floats, shares: Floa
 
 @kernel
 def mix(offers: Floats, feedback: Feedback, final: Ints) -> tuple[Floats, Floats]:
-    """The mix at each origin, and each offer's share in it.
+    """Return the mix as (origin, entry), and each offer's share in it as (origin, offer).
 
     Args:
-        offers: (offer, origin, entry), NaN where none was made. Entries beyond the feedback's,
-            such as an interval's ends, are mixed but teach nothing.
+        offers: The decisions as (offer, origin, entry), NaN where none was made. Entries beyond the
+            feedback's, such as an interval's ends, are mixed but teach nothing.
         feedback: The outcomes.
-        final: For each origin, how many of the first have their outcome by then.
+        final: For each origin, how many of the first origins have their outcome by then.
     """
     count, origins, entries = offers.shape
     mixed, shares = np.full((origins, entries), np.nan), np.zeros((origins, count))
     regret, squares, learnt = np.zeros(count), np.zeros(count), 0
     slopes, losses = np.zeros(len(feedback.gains)), np.zeros(origins)
+    # `regret` and `squares` sum each offer's regrets, and their squares, over `learnt` origins.
     for t in range(origins):
         for s in range(learnt, final[t]):
-            if feedback.loss == 3:
+            if feedback.loss == Loss.RETURNS:
                 _holding_slopes(feedback, s, mixed[s], losses, slopes)
             else:
                 for e in range(len(slopes)):
                     slopes[e] = _slope(feedback, s, e, mixed[s, e])
             for k in range(count):
-                instant = 0.0
+                step_regret = 0.0
                 for e in range(len(slopes)):
-                    apart = mixed[s, e] - offers[k, s, e]
-                    if abs(apart) > SAME * abs(mixed[s, e]):
-                        instant += slopes[e] * apart
-                if not np.isnan(instant):
-                    regret[k], squares[k] = regret[k] + instant, squares[k] + instant**2
+                    difference = mixed[s, e] - offers[k, s, e]
+                    if abs(difference) > ROUNDING * abs(mixed[s, e]):
+                        step_regret += slopes[e] * difference
+                if not np.isnan(step_regret):
+                    regret[k], squares[k] = regret[k] + step_regret, squares[k] + step_regret**2
         learnt = final[t]
         _weigh(offers, t, regret, squares, shares[t])
         for e in range(entries):
@@ -146,4 +167,6 @@ def mix(offers: Floats, feedback: Feedback, final: Ints) -> tuple[Floats, Floats
 
 
 def compile_mix() -> None:
-    mix(np.zeros((2, 2, 2)), Feedback(0, np.zeros((2, 2)), np.ones(2), np.ones(2)), np.arange(2))
+    """Compile `mix` ahead of its first use, by running it on a tiny input."""
+    feedback = Feedback(int(Loss.SQUARED), np.zeros((2, 2)), np.ones(2), np.ones(2))
+    mix(np.zeros((2, 2, 2)), feedback, np.arange(2))

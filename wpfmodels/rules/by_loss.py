@@ -1,8 +1,9 @@
-"""A mix whose weights follow each offer's past losses, shared across neighbouring horizons.
+"""This module mixes offers by their past losses, which neighbouring horizons share.
 
-A few overlapping origins say little about one horizon. So horizons form bands (1; 2 to 3; 4 to 7
-and so on), and an offer is judged half by its band and half by all horizons. Its weight falls
-exponentially with its loss over the typical offer's, and the more steeply the more has been seen.
+An offer is the decision of one setting of a blend's member. A few overlapping origins say little
+about one horizon. So horizons form bands (1; 2 to 3; 4 to 7 and so on), and an offer is judged half
+by its band and half by all horizons. Its weight falls exponentially with its loss over the mean
+offer's, and falls more steeply as more outcomes are seen.
 """
 
 from collections.abc import Sequence
@@ -14,18 +15,20 @@ from wpfmodels.arrays import Bools, Floats, Ints
 from wpfmodels.jit import kernel
 from wpfmodels.targets import Target
 
-STEEPNESS = 4.0  # after n separate outcomes, a loss that is 10% higher divides by exp(0.4 √n)
+# After n separate outcomes, a loss that is 10% higher divides the weight by exp(0.4 √n).
+STEEPNESS = 4.0
 STEEPEST = 40.0
-PANEL_EVIDENCE = 50.0  # the most outcomes of a series' own that the whole panel's count as
+PANEL_EVIDENCE = 50.0  # the whole panel counts as at most this many of a series' own outcomes
 
 
 class Record(NamedTuple):
-    """How the offers have done, as known at each origin.
+    """A `Record` holds how well each offer has done, as far as is known at each origin.
 
     Attributes:
-        losses: (origin, band, offer): its losses over the typical offer's on the same occasions.
-        evidence: (origin, band): about how many separate outcomes that rests on.
-        judged: (origin, offer): whether it has had a cost at all.
+        losses: The offer's losses over the mean offer's on the same occasions, as (origin, band,
+            offer).
+        evidence: About how many separate outcomes those losses rest on, as (origin, band).
+        judged: Whether the offer has had a cost at all, as (origin, offer).
     """
 
     losses: Floats
@@ -33,7 +36,7 @@ class Record(NamedTuple):
     judged: Bools
 
     def weighed(self) -> Floats:
-        """Return (2, origin, band, offer): its losses times their evidence, and that evidence.
+        """Return the losses times their evidence, and that evidence, as (2, origin, band, offer).
 
         These add up over series, and `with_panel` takes their sums.
         """
@@ -41,7 +44,10 @@ class Record(NamedTuple):
         return np.array([weights * self.losses, weights])
 
     def with_panel(self, sums: Floats) -> "Record":
-        """Return the record, drawn towards that of the whole panel at the same origins."""
+        """Return the record, drawn towards the whole panel's record at the same origins.
+
+        `sums` is the sum of `weighed` over the panel's series.
+        """
         trust = np.minimum(sums[1], PANEL_EVIDENCE)
         total, weight = self.weighed() + np.array([trust * sums[0] / sums[1].clip(1e-300), trust])
         losses = np.where(weight > 0, total / weight.clip(1e-300), 1.0)
@@ -55,12 +61,14 @@ def bands_of(targets: Sequence[Target]) -> Ints:
 
 @kernel
 def _sums(costs: Floats, final: Ints, bands: Ints) -> tuple[Floats, Floats, Floats]:
-    """Sum (offer, origin, horizon) by the origin at which each is final, its band and its offer.
+    """Sum the (offer, origin, horizon) costs by band, and by the origin at which each is final.
 
-    Return those sums, the same of the mean offer, and the counts of costs by origin and band.
+    Return each offer's sums and the mean offer's sums on the same occasions, both as (origin, band,
+    offer), and the counts of occasions as (origin, band). One extra origin at the end takes the
+    costs that are never final. An occasion counts only if two or more offers have a cost.
     """
     shape = costs.shape[1] + 1, bands.max() + 1, len(costs)
-    own, typical, counts = np.zeros(shape), np.zeros(shape), np.zeros(shape[:2])
+    offer_sums, mean_sums, counts = np.zeros(shape), np.zeros(shape), np.zeros(shape[:2])
     for o in range(costs.shape[1]):
         for h in range(costs.shape[2]):
             total, count, at = 0.0, 0, (final[o, h], bands[h])
@@ -70,30 +78,36 @@ def _sums(costs: Floats, final: Ints, bands: Ints) -> tuple[Floats, Floats, Floa
             counts[at] += count > 1
             for k in range(len(costs) if count > 1 else 0):
                 if not np.isnan(costs[k, o, h]):
-                    own[at[0], at[1], k] += costs[k, o, h]
-                    typical[at[0], at[1], k] += total / count
-    return own, typical, counts
+                    offer_sums[at[0], at[1], k] += costs[k, o, h]
+                    mean_sums[at[0], at[1], k] += total / count
+    return offer_sums, mean_sums, counts
 
 
-def record_of(costs: Floats, known: Ints, targets: Sequence[Target], step: int) -> Record:
-    """Return the record of (offer, origin, horizon), whose origins are `step` periods apart."""
+def record_of(costs: Floats, origins: Ints, targets: Sequence[Target], step: int) -> Record:
+    """Return the record of (offer, origin, horizon) costs, at origins `step` periods apart."""
     bands, delays = bands_of(targets), np.array([target.delay for target in targets])
-    final = np.searchsorted(known, known[:, None] + delays)
-    own, typical, counts = (sums[:-1].cumsum(axis=0) for sums in _sums(costs, final, bands))
+    final = np.searchsorted(origins, origins[:, None] + delays)
+    offer_sums, mean_sums, counts = (
+        sums[:-1].cumsum(axis=0) for sums in _sums(costs, final, bands)
+    )
 
-    def relative(own: Floats, typical: Floats, otherwise: Floats | float) -> Floats:
-        return np.where(typical > 0, own / np.where(typical > 0, typical, 1), otherwise)
+    def relative(offer_sums: Floats, mean_sums: Floats, otherwise: Floats | float) -> Floats:
+        return np.where(
+            mean_sums > 0, offer_sums / np.where(mean_sums > 0, mean_sums, 1), otherwise
+        )
 
-    overall = relative(own.sum(axis=1, keepdims=True), typical.sum(axis=1, keepdims=True), 1.0)
+    overall = relative(
+        offer_sums.sum(axis=1, keepdims=True), mean_sums.sum(axis=1, keepdims=True), 1.0
+    )
     sizes = np.bincount(bands)
     separate = counts / sizes * np.minimum(step * sizes / np.bincount(bands, delays), 1)
     evidence = (separate + separate.mean(axis=1, keepdims=True)) / 2
-    losses = (relative(own, typical, overall) + overall) / 2
-    return Record(losses, evidence, typical.sum(axis=1) > 0)
+    losses = (relative(offer_sums, mean_sums, overall) + overall) / 2
+    return Record(losses, evidence, mean_sums.sum(axis=1) > 0)
 
 
 def weights_of(record: Record, prior: Floats) -> Floats:
-    """Return (origin, band, offer), to any scale. Without a record they are the `prior`."""
+    """Return the unnormalised weights as (origin, band, offer); at first they are the `prior`."""
     steepness = np.minimum(STEEPNESS * np.sqrt(record.evidence), STEEPEST)[..., None]
     excess = record.losses - record.losses.min(axis=-1, keepdims=True)
     return np.asarray(prior * np.exp(-np.minimum(steepness * excess, 500)))
@@ -101,15 +115,16 @@ def weights_of(record: Record, prior: Floats) -> Floats:
 
 @kernel
 def weighted_mix(offers: Floats, weights: Floats, bands: Ints) -> tuple[Floats, Floats]:
-    """Mix (offer, origin, horizon, entry), which is NaN where an offer lacks an entry.
+    """Mix the (offer, origin, horizon, entry) offers, which are NaN where an entry is lacking.
 
-    Return the mix as (origin, horizon, entry), and the shares as (origin, horizon, offer). Where
-    no offer is negative, an entry is 0 if most of the weight says exactly that, as of a slow item.
+    `weights` is (origin, band, offer). Return the mix as (origin, horizon, entry), and the shares
+    as (origin, horizon, offer). Where no offer is negative, an entry is 0 if most of the weight is
+    on exactly 0, as it may be for an item that seldom sells.
     """
     count, origins, horizons, entries = offers.shape
     mixed, shares = np.zeros((origins, horizons, entries)), np.zeros((origins, horizons, count))
     totals, on_zero = np.zeros(mixed.shape), np.zeros(mixed.shape)
-    signed = np.zeros((origins, horizons, 1), np.bool_)
+    has_negative = np.zeros((origins, horizons, 1), np.bool_)
     for k in range(count):
         for o in range(origins):
             for h in range(horizons):
@@ -120,7 +135,7 @@ def weighted_mix(offers: Floats, weights: Floats, bands: Ints) -> tuple[Floats, 
                         totals[o, h, e] += weight
                         on_zero[o, h, e] += weight if offers[k, o, h, e] == 0 else 0.0
                     if offers[k, o, h, e] < 0:
-                        signed[o, h] = True
+                        has_negative[o, h] = True
                 shares[o, h, k] = 0.0 if np.isnan(offers[k, o, h, 0]) else weight
-    mixed = np.where((on_zero > 0.5 * totals) & ~signed, 0.0, mixed / totals)
+    mixed = np.where((on_zero > 0.5 * totals) & ~has_negative, 0.0, mixed / totals)
     return mixed, shares / np.maximum(totals[:, :, :1], 1e-300)

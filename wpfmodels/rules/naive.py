@@ -1,4 +1,4 @@
-"""Each problem's rule of thumb."""
+"""This module holds the model that follows each problem's rule of thumb."""
 
 from typing import Any
 
@@ -15,11 +15,11 @@ from wpfmodels.targets import Target
 
 
 class Naive(Rule):
-    """What people do with no model; each problem's `rule_of_thumb` says what that is.
+    """This rule does what people do with no model, as each problem's `rule_of_thumb` defines.
 
-    Periods are alike if they have the same place in the `season`; of several, the longest.
-    A rule that needs a sample takes the last `size` like ones. For stock, it orders up to
-    `cover` periods of their average.
+    "Like periods" are those that have the same place in the `season`, or in the longest of several
+    seasons. A rule that needs a sample takes the last `size` like periods. For stock, the rule
+    orders up to `cover` periods of their average.
     """
 
     season: Season = 1
@@ -43,27 +43,30 @@ class Naive(Rule):
         return series.units.prepared_are != "levels" and self.season == 1
 
     def point_forecasts(self, series: Series, origins: Ints, target: Target) -> Floats:
-        """Return (origin, column): no change, or the value of the last like period."""
+        """Return no change, or else the value of the last like period, as (origin, column)."""
         if self.expects_no_change(series):
             return series.units.no_change(origins + target.reach - 1, series.values.shape[1])
         return series.values[self.like_periods(series, origins, target, 1)[:, 0]]
 
     def like_periods(self, series: Series, origins: Ints, target: Target, size: int) -> Ints:
-        """(origin, size): the last periods of the latest known targets that are like the next.
+        """Return the indices of the latest periods that are like the target, as (origin, size).
 
-        They are newest first, and padded with -1. Where none is alike, the latest stands in.
+        A target that is a sum is matched by its first period, and indexed by its last. Only
+        observed periods that have passed count. The indices are newest first, and padded with -1.
+        Where no period is alike, the latest period stands in.
         """
         rows = len(series) + target.reach
         ends = np.arange(target.periods - 1, rows)
         cycle = matched_cycles(self.season)[-1]
         places = series.periods.places(cycle, rows)[ends - target.periods + 1]
-        keys, observed = places * rows + ends, series.observed_sums(target.periods)
+        keys = places * rows + ends  # these sort by place in the season, and then by time
+        observed = series.observed_sums(target.periods)
         if observed is not None:
             keys = np.delete(keys, np.flatnonzero(~observed[target.periods - 1 :]))
         keys = np.sort(keys)
-        wanted = places[origins + target.reach - target.periods]
-        at = np.searchsorted(keys, wanted * rows + origins)[:, None] - np.arange(1, size + 1)
-        alike = (at >= 0) & (keys[at.clip(0)] // rows == wanted[:, None])
-        found = np.where(alike, keys[at.clip(0)] % rows, -1)
-        found[:, 0] = np.where(alike[:, 0], found[:, 0], origins - 1)
-        return found
+        wanted_places = places[origins + target.reach - target.periods]
+        at = np.searchsorted(keys, wanted_places * rows + origins)[:, None] - np.arange(1, size + 1)
+        alike = (at >= 0) & (keys[at.clip(0)] // rows == wanted_places[:, None])
+        periods = np.where(alike, keys[at.clip(0)] % rows, -1)
+        periods[:, 0] = np.where(alike[:, 0], periods[:, 0], origins - 1)
+        return periods

@@ -1,4 +1,4 @@
-"""Decisions or forecasts that were made elsewhere."""
+"""This module treats decisions or forecasts that were made elsewhere as a model."""
 
 from typing import Any, ClassVar, NamedTuple
 
@@ -13,10 +13,12 @@ from wpfmodels.targets import Target
 
 
 class Entry(NamedTuple):
-    """A part of a decision that has one number per column.
+    """An `Entry` describes a part of a decision that has one number per column.
 
     Attributes:
-        variable: Where it is stored, at `place`.
+        variable: The variable that stores it.
+        place: Its index in that variable, between the origin and the column.
+        target: The periods that it is about.
         level: The quantile that it stands for, if it is one of several.
         needed: Whether there is no decision without it.
         stands_for: For an order, the quantile of demand that it should be.
@@ -31,13 +33,14 @@ class Entry(NamedTuple):
 
     @property
     def is_placed_order(self) -> bool:
-        """Whether it is an order that stands in the row of the period in which it was placed."""
+        """Return whether this is an order, given in the row of the period when it was placed."""
         return self.target.reach == 0
 
 
 class Supplied(Rule):
-    """`column` is one of the data's, or with `path` a model's in a file of forecasts.
+    """This rule reads decisions that were made elsewhere.
 
+    `column` names a column of the data or, with `path`, a model's column in a file of forecasts.
     With `as_order`, that model's column holds orders, and no quantile is looked for.
     """
 
@@ -49,10 +52,11 @@ class Supplied(Rule):
 
     @property
     def source(self) -> str:
+        """Return the prefix of the names under which a series carries this model's numbers."""
         return f"{self.path or ''}#{self.column}#{'order#' if self.as_order else ''}"
 
     def slot(self, entry: Entry, column: int) -> str:
-        """The name under which a series carries one of its numbers."""
+        """Return the name in `Series.supplied` of one entry's numbers for one column."""
         return f"{self.source}{entry.variable} {entry.target.reach} {entry.level} {column}"
 
     def entries(self, problem: Any) -> list[Entry]:
@@ -68,33 +72,42 @@ class Supplied(Rule):
         return Inputs(supplied=(self.source,))
 
     def values(self, entry: Entry, series: Series, origins: Ints) -> Floats:
-        """Return (origin, column) of one entry; NaN where none was supplied."""
-        given, columns = series.supplied, range(series.values.shape[1])
-        if given is None:
+        """Return one entry's numbers as (origin, column); NaN where none was supplied."""
+        columns = range(series.values.shape[1])
+        if series.supplied is None:
             return np.full((len(origins), len(columns)), np.nan)
-        return np.column_stack([given.column(self.slot(entry, c))[origins - 1] for c in columns])
+        slots = [self.slot(entry, c) for c in columns]
+        return np.column_stack([series.supplied.column(slot)[origins - 1] for slot in slots])
 
     def has_decision_at(self, problem: Any, series: Series, origins: Ints) -> Bools:
-        """Where something is supplied, and all that is needed for periods that have an outcome."""
-        some, every = np.zeros(len(origins), bool), np.ones(len(origins), bool)
+        """Return whether each origin has a usable decision, as (origin,).
+
+        It must have at least one needed entry, and every needed entry whose outcome is in the
+        series.
+        """
+        has_any, has_all = np.zeros(len(origins), bool), np.ones(len(origins), bool)
         for entry in (entry for entry in problem.decision_entries() if entry.needed):
-            known = ~np.isnan(self.values(entry, series, origins)).any(axis=1)
-            some |= known
-            every &= known | (origins + entry.target.reach > len(series))
-        return some & every
+            has_entry = ~np.isnan(self.values(entry, series, origins)).any(axis=1)
+            has_any |= has_entry
+            has_all &= has_entry | (origins + entry.target.reach > len(series))
+        return has_any & has_all
 
     def rule_decisions(self, problem: Any, series: Series, origins: Ints, memo: Memo) -> Variables:
-        entries, results = problem.decision_entries(), {}
+        entries = problem.decision_entries()
+        results = {}
         for name in dict.fromkeys(entry.variable for entry in entries):
-            own = [entry for entry in entries if entry.variable == name]
-            values = np.stack([self.values(entry, series, origins) for entry in own], axis=1)
-            shape = [last + 1 for last in own[-1].place]
+            parts = [entry for entry in entries if entry.variable == name]
+            values = np.stack([self.values(entry, series, origins) for entry in parts], axis=1)
+            shape = [last + 1 for last in parts[-1].place]
             results[name] = values.reshape(len(origins), *shape, -1)
         return results
 
 
 class SuppliedBase(Supplied):
-    """Point forecasts that serve as a base. Only one made at the origin itself counts."""
+    """This class reads point forecasts that serve as a base.
+
+    Only a forecast that was made at the origin itself counts.
+    """
 
     takes_older: ClassVar[bool] = False
 

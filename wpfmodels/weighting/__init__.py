@@ -1,1 +1,1 @@
-"""Models that weight past observations."""
+"""This package holds the models that give each past period a weight."""

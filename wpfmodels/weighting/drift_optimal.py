@@ -1,4 +1,4 @@
-"""The weights that Keehan, Anderson and Wiesemann derive for a known rate of drift."""
+"""This module gives the weights of Keehan, Anderson and Wiesemann for a known rate of drift."""
 
 from functools import lru_cache
 
@@ -9,23 +9,25 @@ from scipy.optimize import brentq
 from wpfmodels.arrays import Floats
 from wpfmodels.weighting.base import WeightingModel
 
-SCAN = 1000  # values of the cut-off among which its stationary points are bracketed
+SCAN = 1000  # the number of trial slopes between which stationary points are bracketed
 
 
 @lru_cache(maxsize=1 << 16)
 def _slope(periods: int, ratio: float, order: float) -> float:
-    """The best θ in w ∝ max(1 - θ age^p, 0).
+    """Return the best slope θ for the weights w ∝ max(1 - θ age^p, 0).
 
-    With m = Σ w age^p, the objective is stationary where θ = k m^(1/p - 1). That may hold twice.
+    With m = Σ w age^p, the objective is stationary where θ = k m^(1/p - 1). That equation may have
+    two roots, so all roots are compared.
     """
     powers = np.arange(1.0, periods + 1) ** order
-    first, second = powers.cumsum(), (powers**2).cumsum()
+    power_sums, square_sums = powers.cumsum(), (powers**2).cumsum()
 
     def moments(slope: Floats) -> tuple[Floats, Floats]:
+        """Return Σ w age^p and Σ w² for each slope, with weights that sum to 1."""
         n = np.searchsorted(powers, 1 / slope) - 1
-        total = n + 1 - slope * first[n]
-        squares = (total - slope * (first[n] - slope * second[n])) / total**2
-        return (first[n] - slope * second[n]) / total, squares
+        total = n + 1 - slope * power_sums[n]
+        squares = (total - slope * (power_sums[n] - slope * square_sums[n])) / total**2
+        return (power_sums[n] - slope * square_sums[n]) / total, squares
 
     def excess(slope: Floats) -> Floats:
         return slope / ratio - moments(slope)[0] ** (1 / order - 1)
@@ -39,10 +41,11 @@ def _slope(periods: int, ratio: float, order: float) -> float:
 
 
 class DriftOptimal(WeightingModel):
-    """Maximise (1 - k (Σ w age^p)^(1/p))^(2p) / Σ w², where the latest period has age 1.
+    """This model chooses the weights w that are best for a known rate of drift.
 
-    k is `ratio`, the drift per period over the ball's radius, and p is `order`. A ratio of 0 is
-    SAA, and one of 1 or more takes the latest period alone.
+    They maximise (1 - k (Σ w age^p)^(1/p))^(2p) / Σ w², where the latest period has age 1. k is
+    `ratio`, the drift per period over the ball's radius, and p is `order`. A ratio of 0 gives SAA,
+    and a ratio of 1 or more takes the latest period alone.
     """
 
     ratio: float = Field(ge=0)
@@ -51,7 +54,7 @@ class DriftOptimal(WeightingModel):
     def weigh(self, history: Floats) -> Floats:
         ages = np.arange(len(history), 0.0, -1)
         if self.ratio >= 1:
-            return 1.0 * (ages == 1)
+            return np.where(ages == 1, 1.0, 0.0)
         curved = self.ratio > 1e-100 and self.order > 1
         slope = _slope(len(history), self.ratio, self.order) if curved else self.ratio
         return np.maximum(1 - slope * ages**self.order, 0)

@@ -1,14 +1,14 @@
-"""Exponentially decaying weights."""
+"""This module holds exponential smoothing, whose weights decay with age."""
 
 import numpy as np
 from pydantic import Field
 
 from wpfmodels.arrays import Floats
-from wpfmodels.weighting.base import ALL, FormulaModel
+from wpfmodels.weighting.base import ALL_PERIODS, FormulaModel
 
 
 class Smoothing(FormulaModel):
-    """A period of age k has a weight in proportion to (1 - decay)^k. `decay` is the paper's α."""
+    """This model weights a period of age k by (1 - decay)^k. `decay` is the paper's α."""
 
     decay: float = Field(ge=0, le=1)
 
@@ -16,4 +16,4 @@ class Smoothing(FormulaModel):
         return (1 - self.decay) ** np.arange(len(history) - 1.0, -1, -1)
 
     def by_age(self) -> tuple[int, float]:
-        return (ALL, self.decay) if self.decay < 1 else (1, 0.0)
+        return (ALL_PERIODS, self.decay) if self.decay < 1 else (1, 0.0)

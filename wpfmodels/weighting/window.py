@@ -1,4 +1,4 @@
-"""Windowing."""
+"""This module holds the model that weights a rolling window."""
 
 import numpy as np
 from pydantic import PositiveInt
@@ -8,7 +8,7 @@ from wpfmodels.weighting.base import FormulaModel
 
 
 class Window(FormulaModel):
-    """The latest `size` periods have equal weights; all of them, while there are fewer."""
+    """This model weights the latest `size` periods equally, or all while there are fewer."""
 
     size: PositiveInt
 
