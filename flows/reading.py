@@ -13,10 +13,10 @@ from tasks.answer.clock import Clock
 from tasks.answer.forecast import QUANTILES, forecasts
 from tasks.answer.query import query, ranked
 from tasks.answer.selection import Selection
-from tasks.answer.summary import asked_summary, rows_for_programs
+from tasks.answer.summary import requested_summary, rows_for_programs
 from tasks.answer.weights import decision_weights
-from tasks.publish.live import FIELDS, Live, live_costs
-from tasks.publish.records import from_the_record
+from tasks.publish.live import FIELDS, LiveCosts, live_costs
+from tasks.publish.records import published_rows
 from tasks.reduce.results import Results
 from tasks.reduce.verdict import verdict
 
@@ -54,7 +54,7 @@ def _read_live(cube: Cube, series: list[str], other_options: list[Any]) -> pd.Da
     if any(option is not None for option in other_options):
         raise InputError("--live scores what was published, so it takes no option but --series.")
 
-    def score() -> Live:
+    def score() -> LiveCosts:
         results = Results(cube)
         results.restrict(series)
         return live_costs(results)
@@ -116,7 +116,7 @@ def read_summary(
     )
     overall = overall or bool(_listed(by))
     question = _texts(series), _label(first), _label(last), spa, overall, _texts(by), by_horizon
-    summary = read_steadily(cube, lambda: asked_summary(open_results(), *question))
+    summary = read_steadily(cube, lambda: requested_summary(open_results(), *question))
     frame = pd.DataFrame(rows_for_programs(summary, overall, by_horizon))
     empty = [name for name in frame if frame[name].isna().all()]
     frame = frame.astype(dict.fromkeys(empty, float))
@@ -155,7 +155,7 @@ def read_forecast(
     methods = _texts(method)
     levels = _listed(quantile)
     is_fresh = bool(methods or levels)
-    frame = from_the_record(cube, names, recommended, is_fresh, _label(as_of), publication)
+    frame = published_rows(cube, names, recommended, is_fresh, _label(as_of), publication)
     if frame is None:
         question = names, methods, levels or QUANTILES, recommended
         answer = read_steadily(cube, lambda: forecasts(Results(cube), *question))
@@ -237,7 +237,7 @@ def report_figures(cube: Cube, *, series: Names = None) -> dict[str, "Figure"]:
 
     def draw() -> Contents:
         results = Results(cube)
-        return contents(results, asked_summary(results, names, spa=False))
+        return contents(results, requested_summary(results, names, spa=False))
 
     report = read_steadily(cube, draw)
     figures: dict[str, Figure] = {picture.title: picture.figure for picture in report.overview}

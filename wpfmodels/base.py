@@ -218,7 +218,7 @@ class Problem(Settings):
 
     # Optional: defaults and checks, before any work starts.
 
-    def given_truth(self, has_truth: bool) -> "Problem":
+    def with_truth_defaults(self, has_truth: bool) -> "Problem":
         """Return the problem with the defaults that depend on whether the data has its truth."""
         return self
 

@@ -136,7 +136,7 @@ class Calendar:
         """Return each period's length over the average one; None where all count as equal."""
         return None
 
-    def strays(self, times: Labels) -> NDArray[np.bool_]:
+    def invalid_labels(self, times: Labels) -> NDArray[np.bool_]:
         """Return which of these times cannot be a period's label."""
         return np.zeros(len(times), bool)
 

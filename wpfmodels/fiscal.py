@@ -120,7 +120,7 @@ class RetailCalendar(Calendar):
         starts, ends = self._bounds(self._index(labels))
         return (ends - starts) * DAY / self.step
 
-    def strays(self, times: Labels) -> Bools:
+    def invalid_labels(self, times: Labels) -> Bools:
         return np.asarray(self.label(times).view(np.int64) // DAY != times.view(np.int64) // DAY)
 
     def spans(self, labels: Labels) -> tuple[Labels, Labels]:
@@ -168,7 +168,7 @@ class NumberedYears(Calendar):
         years, numbers = np.divmod(labels, 100)
         return np.asarray(years * self.periods + np.minimum(numbers, self.periods) - 1)
 
-    def strays(self, times: Labels) -> Bools:
+    def invalid_labels(self, times: Labels) -> Bools:
         most = 53 if self.periods == 52 else self.periods
         return np.asarray((times % 100 > most) | (times % 100 < 1) | (times < 100_000))
 

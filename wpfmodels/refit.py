@@ -12,7 +12,7 @@ from wpfmodels.base import Model
 T = TypeVar("T")
 
 
-def anchor(known: int, every: int, least: int) -> int:
+def latest_refit(known: int, every: int, least: int) -> int:
     """Return the number of periods that were known at the latest refit.
 
     Refits come at the multiples of `every`, and before the first multiple at the powers of 2. None
@@ -38,7 +38,7 @@ class Refitted(Model):
         last = None
         for known in origins.tolist():
             pulse.beat()
-            latest = anchor(known, self.refit_every, least)
+            latest = latest_refit(known, self.refit_every, least)
             if last is None or last[0] != latest:
                 last = latest, fit(latest)
             yield known, last[1]

@@ -32,7 +32,7 @@ BASES = {
     "structural": "wpfmodels.bases.structural:Structural",
     "regressor": "wpfmodels.bases.regressor:Regressor",
     "panel": "wpfmodels.bases.panel:Panel",
-    "file": "wpfmodels.bases.elsewhere:Elsewhere",
+    "file": "wpfmodels.bases.elsewhere:FileForecasts",
 }
 
 PROBLEMS = {

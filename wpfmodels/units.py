@@ -88,7 +88,7 @@ class Units:
         """Return whether the prepared values equal the user's data, without even a scale."""
         return self.only_scaled and self.scale == 1
 
-    def obstacle(self, summed: int = 1) -> str:
+    def why_not_convertible(self, summed: int = 1) -> str:
         """Return why prepared values cannot be turned into the data's, or "" if they can."""
         if self.baseline_by_reading:
             return "each reading of a period has a baseline of its own"
@@ -104,7 +104,7 @@ class Units:
         Changes start from `before`, (row, column) in the data's units. By default that is the
         level observed in the period before each.
         """
-        if self.obstacle(summed):
+        if self.why_not_convertible(summed):
             return np.full(values.shape, np.nan)
         if self.transform == "boxcox":
             from scipy.special import inv_boxcox
@@ -126,7 +126,7 @@ class Units:
         self, values: Floats, periods: Ints, summed: int = 1, before: Floats | None = None
     ) -> Floats:
         """Return the data's values in prepared units. This is the inverse of `to_data`."""
-        if self.obstacle(summed):
+        if self.why_not_convertible(summed):
             return np.full(values.shape, np.nan)
         values = values * self.scale
         with np.errstate(divide="ignore", invalid="ignore"):

@@ -82,7 +82,7 @@ def summary(
         _print_live(frame, style)
         return
     from storage.cubes.steady import read_steadily
-    from tasks.answer.summary import asked_summary, rows_for_programs
+    from tasks.answer.summary import requested_summary, rows_for_programs
     from tasks.output import as_csv, as_json, render, tell
     from tasks.reduce.digest import leaderboard_printouts, summary_printouts
     from tasks.reduce.results import Results
@@ -100,7 +100,7 @@ def summary(
     for_programs = style in ("json", "csv")
     by_horizon = for_programs if by_horizon is None else by_horizon
     question = series or (), first, last, spa, overall, by or (), by_horizon
-    answer = read_steadily(cube, lambda: asked_summary(open_results(), *question))
+    answer = read_steadily(cube, lambda: requested_summary(open_results(), *question))
     if for_programs:
         rows = rows_for_programs(answer, overall, by_horizon)
         print(as_json(rows) if style == "json" else as_csv(rows))
@@ -123,13 +123,13 @@ def report(
     from storage.cubes.root import REPORT
     from storage.cubes.steady import read_steadily
     from tasks.answer.frames import write_file
-    from tasks.answer.summary import asked_summary
+    from tasks.answer.summary import requested_summary
     from tasks.reduce.results import Results
     from tasks.report.page import report_page
 
     def draw() -> bytes:
         results = Results(cube)
-        return report_page(results, asked_summary(results, series or ())).encode()
+        return report_page(results, requested_summary(results, series or ())).encode()
 
     location = location_of(cube)
     page = read_steadily(cube, draw)
@@ -215,10 +215,10 @@ def forecast(
 ) -> None:
     """The coming periods' forecasts or decisions, dated and in the data's own units."""
     from tasks.answer.frames import emit
-    from tasks.publish.records import from_the_record
+    from tasks.publish.records import published_rows
 
     is_fresh = bool(methods or quantiles)
-    frame = from_the_record(cube, series or (), recommended, is_fresh, as_of, publication)
+    frame = published_rows(cube, series or (), recommended, is_fresh, as_of, publication)
     if frame is None:  # only now are the models imported, which takes a while
         from flows.reading import read_forecast
 

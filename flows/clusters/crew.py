@@ -13,7 +13,7 @@ from tasks.compute.block import Block, Job
 from tasks.compute.kernels import compile_kernels, compile_on_two_cores
 from tasks.prepare.stage import Prepared
 from tasks.reduce.results import Results
-from tasks.reduce.summary import here
+from tasks.reduce.summary import map_in_process
 
 if TYPE_CHECKING:
     from distributed import Client
@@ -122,5 +122,5 @@ class Crew(ExitStack):
             if workers > 1:
                 self._keep_client(self.enter_context(local.local_client(workers)))
         if self._client is None or len(arguments) < 2:
-            return here(function, results, arguments)
+            return map_in_process(function, results, arguments)
         return execute.reduce_on(self._watch(self._client), self._job, function, results, arguments)

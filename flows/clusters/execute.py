@@ -19,7 +19,7 @@ from storage.cubes.location import SupersededError
 from storage.errors import InputError
 from tasks.compute.block import Block, BlockResult, Job, run_block
 from tasks.compute.provenance import package_version
-from tasks.compute.worker import one_thread, preflight, reduce_part, settle_in, work
+from tasks.compute.worker import one_thread, preflight, reduce_part, run_block_on_worker, settle_in
 from wpfmodels import pulse
 
 if TYPE_CHECKING:
@@ -145,7 +145,9 @@ def _outcome(future: Any, stall_seconds: float) -> Any:
 
 def run_on(watch: Watch, job: Job, blocks: list[Block], later_modules: list[str]) -> Outcomes:
     """Compute the blocks on the workers. Yield each with its result or error as it finishes."""
-    with closing(_as_futures(watch, partial(work, job), blocks, later_modules)) as outcomes:
+    with closing(
+        _as_futures(watch, partial(run_block_on_worker, job), blocks, later_modules)
+    ) as outcomes:
         for k, outcome in outcomes:
             yield blocks[k], outcome
 

@@ -48,7 +48,7 @@ class Publisher:
     ) -> None:
         """Publish and deliver the recommendation of a run in which no cell failed."""
         try:
-            answer = forecasts(results, only_recommended=True, pooled=criteria, mapper=mapper)
+            answer = forecasts(results, only_recommended=True, criteria=criteria, mapper=mapper)
         except InputError:  # as when decisions are supplied, but none for the last origin
             reason = "Nothing is published, as no method has a decision at the last origin."
             if self._path is not None:

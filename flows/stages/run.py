@@ -22,7 +22,7 @@ from storage.cubes.lock import exclusive
 from storage.errors import InputError
 from tasks.compute.block import Block, BlockResult, Job, fail_block
 from tasks.compute.code import code_of
-from tasks.compute.estimate import Estimate, Extent, check_room, learning_seconds
+from tasks.compute.estimate import Estimate, MethodEstimate, check_room, learning_seconds
 from tasks.compute.kernels import announcing_compilation
 from tasks.compute.plan import plan, survey
 from tasks.compute.record import RunRecord, describe_failure
@@ -30,7 +30,7 @@ from tasks.compute.worker import one_thread
 from tasks.guard.action import act_on
 from tasks.guard.check import inspect_data
 from tasks.guard.endings import export_ending, remember_ending
-from tasks.learn.stage import courses, learn_course
+from tasks.learn.stage import fit_plans, learn_base
 from tasks.output import tell
 from tasks.prepare import stored
 from tasks.prepare.dataset import label_text
@@ -85,7 +85,7 @@ class Run:
         self.warnings: list[str] = []  # any entry makes the notice a warning
         self._guard_notes: list[str] | None = None  # None until the guard has passed the data
 
-    def prepare(self) -> list[Extent]:
+    def prepare(self) -> list[MethodEstimate]:
         """Read and check everything, once, and return each method's extent. Nothing is written."""
         if self._prepared is None:
             check_notifications()
@@ -97,7 +97,7 @@ class Run:
             self._code = code_of(prepared.sweep.classes)
             if prepared.sweep.cluster is not None:
                 managed.cluster_class(prepared.sweep.cluster)
-            self._fit_plans = courses(prepared)
+            self._fit_plans = fit_plans(prepared)
             self.extents = survey(prepared, self.location, self.start_over)
             self.estimate = Estimate.of(self.extents, prepared)
             self.result.cells = sum(extent.cells for extent in self.extents)
@@ -220,7 +220,7 @@ class Run:
             fingerprint = self._plan.fingerprint
             mapper = partial(self._crew.map, seconds=learning_seconds(self.prepared, fit_plan.base))
             with self._closing_cluster_on_error(), one_thread(), announcing_compilation(self.log):
-                learn_course(results, fit_plan, fingerprint, mapper, self.log)
+                learn_base(results, fit_plan, fingerprint, mapper, self.log)
 
     def compute(self, report: Callable[[float], None] = lambda share: None) -> None:
         """Compute the blocks that are left; `report` is told the share done."""

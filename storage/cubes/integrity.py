@@ -21,7 +21,7 @@ class Inspection:
     """An `Inspection` holds the faults of a method's group, and the blocks that they spoil."""
 
     faults: dict[str, str]  # a chunk's key, and what is wrong with it
-    spoilt: list[Region]  # the blocks that must be computed again
+    damaged_blocks: list[Region]  # the blocks that must be computed again
 
 
 def faulty_chunks(location: Location, path: str, thorough: bool) -> tuple[set[str], dict[str, str]]:
@@ -71,7 +71,9 @@ def chunk_keys(
     return [f"{path}/{name}/c.{'.'.join(map(str, index))}" for index in itertools.product(*ranges)]
 
 
-def inspect_whole(location: Location, path: str, layout: Layout, thorough: bool) -> dict[str, str]:
+def inspect_complete_group(
+    location: Location, path: str, layout: Layout, thorough: bool
+) -> dict[str, str]:
     """Return the faults, by chunk key, of a group that is written whole, in one go."""
     present, faults = faulty_chunks(location, path, thorough)
     expected = [key for name in layout.variables for key in chunk_keys(layout, path, name)]
@@ -103,11 +105,11 @@ def inspect_cells(location: Location, path: str, layout: Layout, thorough: bool)
     has no cost.
     """
     present, faults = faulty_chunks(location, path, thorough)
-    spoilt = []
+    damaged_blocks = []
     for region, status in _statuses(location, path, layout):
         if status is None:
             faults.setdefault(chunk_keys(layout, path, "status", region)[0], "damaged")
-            spoilt.append(region)
+            damaged_blocks.append(region)
             continue
         origin_is_computed = is_computed(status).reshape(-1, status.shape[-1]).any(axis=0)
         last_origin = (
@@ -128,8 +130,8 @@ def inspect_cells(location: Location, path: str, layout: Layout, thorough: bool)
             if lacks_costs(status, cost):
                 faults[chunk_keys(layout, path, "cost", region)[0]] = "older than its status"
         if faults and any(key in faults for key in keys):
-            spoilt.append(region)
-    return Inspection(faults, spoilt)
+            damaged_blocks.append(region)
+    return Inspection(faults, damaged_blocks)
 
 
 def discard(location: Location, path: str, layout: Layout, regions: list[Region]) -> None:

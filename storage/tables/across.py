@@ -12,7 +12,7 @@ from storage.tables.dates import Times, read_times
 from storage.tables.numbers import looks_numeric
 from storage.tables.periods import PeriodColumns, period_columns
 from storage.tables.roles import counts_up, evident_time_columns
-from storage.tables.sheet import Ledger, ReadOptions, Sheet, plain
+from storage.tables.sheet import Ledger, ReadOptions, Sheet, normalized_name
 
 FEWEST_COUNTED = 8  # fewer columns such as V2, V3, ... are taken for variables, not periods
 MOST_KEYS = 6  # the most columns that are combined to name a series
@@ -65,8 +65,8 @@ def _seems_across(
     sheet: Sheet, periods: PeriodColumns, options: ReadOptions, ledger: Ledger
 ) -> bool:
     """Guess whether time runs across the columns, given those whose names look like periods."""
-    period_names = {plain(sheet.header[c]) for c in periods.places}
-    if options.time is not None or period_names & set(map(plain, options.columns or [])):
+    period_names = {normalized_name(sheet.header[c]) for c in periods.places}
+    if options.time is not None or period_names & set(map(normalized_name, options.columns or [])):
         return False
     others = sorted(set(range(len(sheet.header))) - set(periods.places))
     if 2 * len(periods.places) < len(others) or not _holds_numbers(sheet, periods.places[-1]):
@@ -94,7 +94,11 @@ def periods_across(sheet: Sheet, options: ReadOptions, ledger: Ledger) -> Period
     """Return the columns that are periods, or None if time runs down the rows."""
     if options.layout == "down":
         return None
-    keys = [c for c, name in enumerate(sheet.header) if plain(name) in map(plain, options.keys)]
+    keys = [
+        c
+        for c, name in enumerate(sheet.header)
+        if normalized_name(name) in map(normalized_name, options.keys)
+    ]
     periods = period_columns(sheet.header)
     periods = periods and _without_id_columns(sheet, periods, keys)
     if options.layout is None:
@@ -119,7 +123,7 @@ def periods_across(sheet: Sheet, options: ReadOptions, ledger: Ledger) -> Period
 
 def drop_totals(sheet: Sheet, ledger: Ledger) -> None:
     """Drop the sheet's last row if it holds totals, and so is not a series."""
-    if len(sheet.rows) > 2 and TOTAL.fullmatch(plain(sheet.text(len(sheet.rows) - 1, 0))):
+    if len(sheet.rows) > 2 and TOTAL.fullmatch(normalized_name(sheet.text(len(sheet.rows) - 1, 0))):
         ledger.count("rows of totals left out", 1)
         sheet.keep(sheet.rows < sheet.rows[-1])
 
@@ -132,7 +136,7 @@ def row_keys(sheet: Sheet, periods: PeriodColumns) -> list[str]:
     candidates = list(range(periods.places[0])) or [
         c
         for c in range(periods.places[-1] + 1, len(sheet.header))
-        if sheet.header[c] and not TOTAL.fullmatch(plain(sheet.header[c]))
+        if sheet.header[c] and not TOTAL.fullmatch(normalized_name(sheet.header[c]))
     ]
     ids = identifying_columns(sheet, candidates) if candidates else []
     if ids is None:

@@ -7,7 +7,7 @@ from numpy.typing import NDArray
 
 from storage.tables.columns import MISSING, distinct
 from storage.tables.numbers import Numbers, read_numbers, refuse_bad
-from storage.tables.sheet import Ledger, Sheet, plain
+from storage.tables.sheet import Ledger, Sheet, normalized_name
 
 FLAGS = {
     **dict.fromkeys(("true", "yes", "y", "t", "ja", "oui", "wahr", "1"), 1.0),
@@ -19,12 +19,12 @@ MOST_CODES = 12  # a mostly numeric column with more distinct values is not read
 
 def category_code(text: str) -> float:
     """Return a category's code. It depends on the text alone, so new categories change no code."""
-    return float(int.from_bytes(hashlib.sha256(plain(text).encode()).digest()[:6]))
+    return float(int.from_bytes(hashlib.sha256(normalized_name(text).encode()).digest()[:6]))
 
 
 def is_flag(texts: list[str]) -> bool:
     """Return whether every text says yes or no, or is missing."""
-    return all(plain(text) in FLAGS for text in texts)
+    return all(normalized_name(text) in FLAGS for text in texts)
 
 
 def read_amounts(sheet: Sheet, c: int, decimal: str | None, ledger: Ledger) -> NDArray[np.float64]:
@@ -48,7 +48,7 @@ def read_covariate(
     cells, codes = distinct(sheet.columns[c])
     texts = cells.to_pylist()
     if is_flag(texts):
-        return np.array([FLAGS[plain(text)] for text in texts])[codes], None
+        return np.array([FLAGS[normalized_name(text)] for text in texts])[codes], None
     if numbers.mostly_valid() and len(np.unique(numbers.values)) > MOST_CODES:
         refuse_bad(sheet, c, numbers, "covariates")
     return np.array([category_code(text) for text in texts])[codes], texts

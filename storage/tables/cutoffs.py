@@ -9,7 +9,7 @@ from storage.tables.keys import sorted_cells
 from storage.tables.numbers import read_numbers, refuse_bad
 from storage.tables.records import Array, Floats
 from storage.tables.roles import take_times
-from storage.tables.sheet import Ledger, ReadOptions, Sheet, plain
+from storage.tables.sheet import Ledger, ReadOptions, Sheet, normalized_name
 from storage.tables.table import trimmed_sheets
 
 
@@ -50,11 +50,13 @@ def read_forecasts(path: str, columns: dict[str, bool], day_first: bool | None =
     sheet, *more = trimmed_sheets(path, ReadOptions(), ledger)
     if more:
         raise InputError(f"{path} names several files of forecasts; join them into one.")
-    places = {plain(name): c for c, name in enumerate(sheet.header)}
+    places = {normalized_name(name): c for c, name in enumerate(sheet.header)}
     for name in ("unique_id", "ds", "cutoff", *filter(columns.get, columns)):
-        if plain(name) not in places:
+        if normalized_name(name) not in places:
             raise InputError(f"{sheet.name} has no column {name!r}. {suggest(name, sheet.header)}")
-    value_places = {name: places[plain(name)] for name in columns if plain(name) in places}
+    value_places = {
+        name: places[normalized_name(name)] for name in columns if normalized_name(name) in places
+    }
     numbers = read_numbers(sheet, list(value_places.values()), None, ledger)
     for c in value_places.values():
         refuse_bad(sheet, c, numbers[c], None)

@@ -66,7 +66,7 @@ class Times:
     @classmethod
     def of_parts(cls, parts: YearParts, options: ReadOptions, where: str) -> "Times":
         """Return the periods that these labels stand for."""
-        return cls(*period_labels(parts, options.numbers_periods, where), year_parts=parts)
+        return cls(*period_labels(parts, options.periods_are_numbered, where), year_parts=parts)
 
     @property
     def on_calendar(self) -> bool:
@@ -114,7 +114,7 @@ def read_times(sheet: Sheet, c: int, options: ReadOptions) -> Times:
         numbers = pd.to_numeric(texts.str.replace(",", "."), errors="coerce").to_numpy(float)
         parts = parts_of_numbers(numbers)
         if parts is None:
-            return Times(*dates_of_numbers(numbers, name, options.numbers_periods)).take(codes)
+            return Times(*dates_of_numbers(numbers, name, options.periods_are_numbered)).take(codes)
     elif (parts := _year_parts(texts, filled)) is None:
         return _from_text(_interval_starts(texts), options, where).take(codes)
     if parts.unit is None and _names_weeks(name) and parts.labels.max() - parts.labels.min() < 53:

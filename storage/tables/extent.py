@@ -8,7 +8,7 @@ from storage.errors import InputError
 from storage.tables.columns import MISSING, is_coded, is_filled, is_text
 from storage.tables.dates import looks_like_date
 from storage.tables.header import is_value
-from storage.tables.sheet import Ledger, Sheet, plain
+from storage.tables.sheet import Ledger, Sheet, normalized_name
 
 EDGE = 6  # the number of columns at each end by which a row is judged
 MOST_BREAKS = 2000  # the most gaps that are checked for a second table
@@ -54,7 +54,7 @@ def _starts_anew(sheet: Sheet, last: int, row: int) -> bool:
     if before.isdecimal() != after.isdecimal():
         return True
     return after == first and all(
-        is_value(cell) or plain(cell) in MISSING for cell in _edge_cells(sheet, row + 1)
+        is_value(cell) or normalized_name(cell) in MISSING for cell in _edge_cells(sheet, row + 1)
     )
 
 
@@ -80,7 +80,9 @@ def _second_table(
                 return start
             continue
         pairs = zip(_edge_cells(sheet, start - 1), _edge_cells(sheet, end), strict=True)
-        under = [now for before, now in pairs if is_value(before) and plain(now) not in MISSING]
+        under = [
+            now for before, now in pairs if is_value(before) and normalized_name(now) not in MISSING
+        ]
         if (
             under
             and not any(map(is_value, under))

@@ -8,7 +8,7 @@ from storage.tables.columns import MISSING
 from storage.tables.dates import looks_like_date
 from storage.tables.numbers import looks_numeric
 from storage.tables.periods import DOTTED, period_columns
-from storage.tables.sheet import Ledger, plain
+from storage.tables.sheet import Ledger, normalized_name
 
 SAMPLE = 200  # the number of rows among which the header is sought
 SAMPLE_CELLS = 60_000  # a wide file's sample is cut to about this number of cells
@@ -66,7 +66,9 @@ def _is_code_row(row: list[str], first: list[str]) -> bool:
     label, *codes = [cell for cell in row if cell]
     if is_value(label) or not codes or not all(len(code) <= 2 for code in codes):
         return False
-    return bool(CODE_ROW.fullmatch(plain(label))) or all(len(cell) > 2 for cell in first if cell)
+    return bool(CODE_ROW.fullmatch(normalized_name(label))) or all(
+        len(cell) > 2 for cell in first if cell
+    )
 
 
 def _first_data_row(rows: list[list[str]], values: list[list[bool]]) -> int:
@@ -118,7 +120,7 @@ def find_header(
     if not above:
         ledger.note(f"{name} has no header; its columns are called column_1, column_2, ...")
         return unnamed, start
-    levels = [k for k in above if plain(rows[k][0]) in STACKED and all(rows[k][1:2])]
+    levels = [k for k in above if normalized_name(rows[k][0]) in STACKED and all(rows[k][1:2])]
     if len(levels) == 2:
         ledger.count("rows above the header left out", above.index(levels[0]))
         return _unstack([rows[k] for k in levels], rows[above[-1]]), start
@@ -127,7 +129,7 @@ def find_header(
         """Return a key by which the row that is most like a header sorts last."""
         words = [cell for cell, is_data in zip(rows[k], values[k], strict=True) if not is_data]
         units = all(cell[0] in "([" for cell in rows[k] if cell)
-        named = 0 if units else sum(plain(cell) not in MISSING for cell in words)
+        named = 0 if units else sum(normalized_name(cell) not in MISSING for cell in words)
         return named, sum(map(bool, rows[k])), bool(rows[k][-1]), k
 
     widest = max(sum(map(bool, rows[k])) for k in above)

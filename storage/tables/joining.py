@@ -8,7 +8,7 @@ import numpy as np
 from storage.errors import InputError, listing
 from storage.tables.keys import Key
 from storage.tables.records import Array, Floats, Lines, Table
-from storage.tables.sheet import FILE, FOLDER, ReadOptions, plain
+from storage.tables.sheet import FILE, FOLDER, ReadOptions, normalized_name
 from storage.tables.year_parts import period_labels
 
 
@@ -25,7 +25,7 @@ def _read_labels_together(tables: list[Table], options: ReadOptions) -> None:
     all_parts = replace(
         file_parts[0], labels=labels, unit=unit, padded=all(p.padded for p in file_parts)
     )
-    periods, valid = period_labels(all_parts, options.numbers_periods, tables[0].files[0][1])
+    periods, valid = period_labels(all_parts, options.periods_are_numbered, tables[0].files[0][1])
     for table, parts in zip(tables, file_parts, strict=True):
         places = np.searchsorted(labels, parts.labels)
         if not valid[places].all():
@@ -77,8 +77,8 @@ def _concatenate(tables: list[Table]) -> Table:
     values: list[Floats] = []
     categories: dict[str, list[str]] = {}
     for table in tables:
-        names = [plain(name) for name in table.columns]
-        wanted = [plain(name) for name in first.columns]
+        names = [normalized_name(name) for name in table.columns]
+        wanted = [normalized_name(name) for name in first.columns]
         kinds = [(t.utc, t.times.dtype, len(t.key_names)) for t in (first, table)]
         if sorted(names) != sorted(wanted) or kinds[0] != kinds[1]:
             raise InputError(

@@ -8,7 +8,7 @@ import numpy as np
 from storage.errors import InputError, listing
 from storage.tables.columns import Codes, code_type, combine, distinct
 from storage.tables.dates import Times
-from storage.tables.sheet import Ledger, Sheet, plain
+from storage.tables.sheet import Ledger, Sheet, normalized_name
 
 Key = tuple[str, ...]  # a series' text in each column that names it
 
@@ -46,7 +46,7 @@ def merge_spellings(
     """
     alike: dict[Key, list[int]] = {}
     for code, key in enumerate(keys):
-        alike.setdefault(tuple(map(plain, key)), []).append(code)
+        alike.setdefault(tuple(map(normalized_name, key)), []).append(code)
     if len(alike) == len(keys):
         return codes, keys
     merged_into = np.arange(len(keys))

@@ -13,7 +13,7 @@ from storage.tables.date_parts import find_parts, join_parts
 from storage.tables.dates import CLOCK, DATE_LIKE, NUMERIC, Times, read_times
 from storage.tables.number_times import EXCEL_DAYS
 from storage.tables.numbers import looks_numeric
-from storage.tables.sheet import Ledger, ReadOptions, Sheet, plain
+from storage.tables.sheet import Ledger, ReadOptions, Sheet, normalized_name
 from storage.tables.year_parts import are_consecutive
 
 TIME_NAMES = {
@@ -81,7 +81,7 @@ def _varies(sheet: Sheet, c: int) -> bool:
 
 def _named_as_time(sheet: Sheet, free: list[int]) -> list[int]:
     """Return the columns whose names say that they are the time, then those with no name."""
-    named = [c for c in free if plain(sheet.header[c]) in TIME_NAMES and sheet.peek(c)]
+    named = [c for c in free if normalized_name(sheet.header[c]) in TIME_NAMES and sheet.peek(c)]
     return sorted(named, key=lambda c: not sheet.header[c])
 
 
@@ -137,14 +137,16 @@ def guess_time(sheet: Sheet, free: list[int], options: ReadOptions) -> list[int]
     evident = evident_time_columns(sheet, free, options)
     if len(free) < 2:
         return [c for c in evident if _mostly(DATE_LIKE, sheet.peek(c))]
-    part_columns = [c for c in free if plain(sheet.header[c]) in ("year", "month", "week", "day")]
+    part_columns = [
+        c for c in free if normalized_name(sheet.header[c]) in ("year", "month", "week", "day")
+    ]
     is_one_part = len(evident) == 1 and evident[0] in part_columns and len(part_columns) > 1
     if is_one_part and not read_times(sheet, evident[0], options).on_calendar:
         raise InputError(
             f"{sheet.name} splits its dates over {listing(sheet.header[c] for c in part_columns)}, "
             "which do not make a date; name the columns in data.time, or set data.time = false."
         )
-    name = plain(sheet.header[free[0]])
+    name = normalized_name(sheet.header[free[0]])
     first_may_be_time = not name or counts_up(sheet, free[0]) or re.search("date|time", name)
     return evident or (free[:1] if first_may_be_time and sheet.peek(free[0]) else [])
 
@@ -202,7 +204,9 @@ def take_times(sheet: Sheet, free: list[int], options: ReadOptions, ledger: Ledg
 
 def is_index(sheet: Sheet, c: int) -> bool:
     """Return whether a column is an index of row numbers, such as pandas writes."""
-    return plain(sheet.header[c]) in ("", "unnamed: 0", "index", "#") and counts_up(sheet, c)
+    return normalized_name(sheet.header[c]) in ("", "unnamed: 0", "index", "#") and counts_up(
+        sheet, c
+    )
 
 
 def starts_numeric(sheet: Sheet, c: int) -> bool:

@@ -68,7 +68,7 @@ class ReadOptions(BaseModel):
         return [*self.availability, *self.item_columns]
 
     @property
-    def numbers_periods(self) -> bool | None:
+    def periods_are_numbered(self) -> bool | None:
         """Return True if the periods are stated to be numbered, False if dated, or else None.
 
         These options state neither. A subclass that knows the calendar overrides this.
@@ -148,9 +148,11 @@ class Sheet:
     def with_path_columns(self, names: Iterable[str]) -> "Sheet":
         """Return a copy with a column for each of these names that only the file's path gives."""
         header, columns = list(self.header), list(self.columns)
-        if wanted := set(map(plain, names)):
+        if wanted := set(map(normalized_name, names)):
             for name, text in self.path_cells.items():
-                if plain(name) in wanted and plain(name) not in map(plain, self.header):
+                if normalized_name(name) in wanted and normalized_name(name) not in map(
+                    normalized_name, self.header
+                ):
                     header.append(name)
                     columns.append(constant_column(text, len(self.rows)))
         return replace(self, header=header, columns=columns)
@@ -168,7 +170,7 @@ class Sheet:
     def peek(self, column: int) -> list[str]:
         """Return those of a column's first cells that are not missing."""
         texts = self.columns[column][:PEEK].cast("string").to_pylist()
-        return [text.strip() for text in texts if text and plain(text) not in MISSING]
+        return [text.strip() for text in texts if text and normalized_name(text) not in MISSING]
 
     def find(self, name: str, key: str) -> int:
         """Return the position of the column called `name`, and refuse if there is not just one.
@@ -177,7 +179,9 @@ class Sheet:
         """
         matches = [c for c, heading in enumerate(self.header) if heading == name]
         matches = matches or [
-            c for c, heading in enumerate(self.header) if plain(heading) == plain(name)
+            c
+            for c, heading in enumerate(self.header)
+            if normalized_name(heading) == normalized_name(name)
         ]
         matches = matches or [c for c in range(len(self.header)) if self.title(c) == name]
         if len(matches) > 1:
@@ -201,6 +205,6 @@ class Sheet:
         self.rows = self.rows[mask]
 
 
-def plain(name: object) -> str:
+def normalized_name(name: object) -> str:
     """Return a name in a form that ignores differences of case and spacing."""
     return " ".join(unicodedata.normalize("NFKC", str(name)).split()).casefold()

@@ -18,7 +18,7 @@ from storage.tables.periods import PeriodColumns
 from storage.tables.records import Floats, Lines, Table
 from storage.tables.roles import is_index, starts_numeric, take_times
 from storage.tables.sentinels import blank_sentinels
-from storage.tables.sheet import FILE, FOLDER, Ledger, ReadOptions, Sheet, plain
+from storage.tables.sheet import FILE, FOLDER, Ledger, ReadOptions, Sheet, normalized_name
 
 VALUE = "value"  # the name of the one column of a table in which time runs across
 
@@ -41,7 +41,7 @@ def table_of(sheets: Iterable[Sheet], options: ReadOptions, ledger: Ledger) -> T
     named = [*named, *options.keys, *options.covariates]
     tables, folders = [], []
     for sheet in sheets:
-        by_file = FILE in options.keys and FILE not in map(plain, sheet.header)
+        by_file = FILE in options.keys and FILE not in map(normalized_name, sheet.header)
         folders.append(sheet.path_cells.get(FOLDER) if by_file else None)
         sheet = sheet.with_path_columns(named)
         periods = across.periods_across(sheet, options, ledger)

@@ -9,7 +9,7 @@ from decimal import Decimal
 from storage.errors import InputError, listing, suggest
 from storage.tables.delimited import sheet_from_rows
 from storage.tables.header import SAMPLE, find_header
-from storage.tables.sheet import Ledger, ReadOptions, Sheet, plain
+from storage.tables.sheet import Ledger, ReadOptions, Sheet, normalized_name
 
 Grids = dict[str, list[list[str]]]  # the cells of each worksheet, by its title
 GridReader = Callable[[bytes, str, str | None], Grids]
@@ -31,7 +31,7 @@ def _titles_to_read(visible: dict[str, bool], name: str, wanted: str | None) -> 
     """Return the worksheet that data.sheet names, or else all those that are not hidden."""
     if wanted is None:
         return [title for title, shown in visible.items() if shown]
-    titles = [title for title in visible if plain(title) == plain(wanted)]
+    titles = [title for title in visible if normalized_name(title) == normalized_name(wanted)]
     if not titles:
         raise InputError(f"{name} has no sheet {wanted!r}. {suggest(wanted, visible)}")
     return titles

@@ -75,7 +75,7 @@ class PeriodLabeller:
 
     def _gap_reason(self, units: Units) -> str:
         """Return the reason why a value could not be put in the data's units."""
-        if obstacle := units.obstacle(self._scoring.summed):
+        if obstacle := units.why_not_convertible(self._scoring.summed):
             return obstacle
         if units.takes_changes and units.levels is not None:
             return (

@@ -20,7 +20,7 @@ from tasks.compute.corrections import outdated_notes
 from tasks.reduce.compare import Record, SummaryRequest, compare
 from tasks.reduce.criteria import SharedCriteria
 from tasks.reduce.results import Portion, Results
-from tasks.reduce.summary import Mapper, here, portions_with_criteria, shared_criteria
+from tasks.reduce.summary import Mapper, map_in_process, portions_with_criteria, shared_criteria
 from tasks.reduce.tune import Tuning, tune
 from tasks.sweep.sections import FileData
 from wpfmodels.arrays import Floats
@@ -252,8 +252,8 @@ def forecasts(
     methods: Sequence[str] = (),
     levels: Sequence[float] = tuple(QUANTILES),
     only_recommended: bool = False,
-    pooled: SharedCriteria | None = None,
-    mapper: Mapper = here,
+    criteria: SharedCriteria | None = None,
+    mapper: Mapper = map_in_process,
 ) -> Forecasts:
     """Return every method's decision. The column `best` marks the one with the lowest test score.
 
@@ -268,7 +268,7 @@ def forecasts(
     wanted_levels = np.unique([*levels, 0.5]) if only_recommended else np.array(levels)
     ended = frozenset(standing.ended if only_recommended and not series else ())
     request = ForecastRequest(series, wanted_levels, only_recommended, ended)
-    criteria = shared_criteria(results) if pooled is None else pooled
+    criteria = shared_criteria(results) if criteria is None else criteria
     tasks = portions_with_criteria(results, criteria)
     answer = PartialAnswer()
     for part in mapper(partial(_answer_portion, request), results, tasks):

@@ -6,7 +6,7 @@ import numpy as np
 
 from storage.cubes.layout import Array
 from tasks.answer.latest import LatestDecision
-from tasks.reduce.horizons import mean_of_known
+from tasks.reduce.horizons import mean_ignoring_nan
 from tasks.reduce.results import Results
 from wpfmodels.arrays import Floats
 from wpfmodels.problems.weighed import WeighedProblem
@@ -40,7 +40,7 @@ class Promise:
         """Add one series, with its tuned costs as (origin of the test, target)."""
         problem = results.sweep.problem
         costs = results.sweep.scoring.in_table_units(costs)
-        means = mean_of_known(costs.T)
+        means = mean_ignoring_nan(costs.T)
         if not can_score(results):
             return
         assert isinstance(problem, WeighedProblem)

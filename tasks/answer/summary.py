@@ -4,14 +4,14 @@ from collections.abc import Sequence
 
 from storage.errors import InputError
 from tasks.prepare.dataset import label_text
-from tasks.reduce.compare import Record, SummaryRequest, plain
+from tasks.reduce.compare import Record, SummaryRequest, to_python
 from tasks.reduce.leaderboard import SAVING_FIELDS
 from tasks.reduce.results import Results
 from tasks.reduce.summary import Summary, summarise, summarise_with_quick_spa
 from wpfmodels.stats.saving import Saving
 
 
-def asked_summary(
+def requested_summary(
     results: Results,
     series: Sequence[str] = (),
     first: str | None = None,
@@ -43,7 +43,7 @@ def _saving_fields(saving: Saving | None) -> Record:
     """Return a saving as the fields of a record, which are all None if there is no saving."""
     if saving is None:
         return dict.fromkeys(SAVING_FIELDS)
-    return dict(zip(SAVING_FIELDS, [*plain(saving[:3]), saving.relative], strict=True))
+    return dict(zip(SAVING_FIELDS, [*to_python(saving[:3]), saving.relative], strict=True))
 
 
 def rows_for_programs(summary: Summary, overall: bool, by_horizon: bool) -> list[Record]:

@@ -70,7 +70,7 @@ class BlockFiller:
                     self._fill_side_by_side([items[row] for row in rows], rows)
         has_pending = (self.values["status"] == PENDING).any(axis=(1, 2))
         for row in np.flatnonzero(has_pending).tolist():
-            self._one(items[row], row)
+            self._fill_series(items[row], row)
 
     def _alike_rows(self, items: list[NamedSeries]) -> Iterator[Ints]:
         """Yield batches of series that can go side by side, as indices into `items`.
@@ -124,7 +124,7 @@ class BlockFiller:
                 self._with_status(results, model, wide, known[pending]),
             )
 
-    def _one(self, item: NamedSeries, row: int) -> None:
+    def _fill_series(self, item: NamedSeries, row: int) -> None:
         """Compute the pending cells of one series, and record any that fail."""
         known = np.searchsorted(item.labels, self.origins) + 1
         memo = Memo()

@@ -12,7 +12,7 @@ from storage.cubes.layout import Array, Layout, method_path, positions
 from storage.cubes.location import Location
 from storage.cubes.status import is_computed
 from storage.errors import InputError
-from storage.tables.sheet import ReadOptions, plain
+from storage.tables.sheet import ReadOptions, normalized_name
 from tasks.compute.layouts import described_inputs, stored_inputs
 from tasks.prepare.stage import Prepared
 from tasks.sweep.file import Sweep
@@ -76,7 +76,8 @@ def check_sweep(location: Location, attrs: dict[str, Any], prepared: Prepared) -
         old |= {key: new.get(key) for key in CALENDAR_KEYS}
     _refuse_changes(location, "data", old, new)
     columns = [
-        [plain(name) for name in names or []] for names in (attrs["columns"], dataset.columns)
+        [normalized_name(name) for name in names or []]
+        for names in (attrs["columns"], dataset.columns)
     ]
     if columns[0] != columns[1] and not isinstance(sweep.data, GeneratedData):
         _refuse_changes(

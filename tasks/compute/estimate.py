@@ -32,8 +32,8 @@ CERTAIN_SHARE = 0.4  # a run is refused only if this share of its estimate would
 
 
 @dataclass(frozen=True)
-class Extent:
-    """An `Extent` holds the size and the rough cost of one method in a fresh cube.
+class MethodEstimate:
+    """An `MethodEstimate` holds the size and the rough cost of one method in a fresh cube.
 
     Attributes:
         bytes: The size of its arrays before compression.
@@ -50,7 +50,7 @@ class Extent:
     disk: int
 
     @classmethod
-    def of(cls, layout: Layout, cells: int, cell_seconds: float, plain: bool) -> "Extent":
+    def of(cls, layout: Layout, cells: int, cell_seconds: float, plain: bool) -> "MethodEstimate":
         """Return the extent of a method that has this layout, and this many wanted cells.
 
         `plain` says that the decisions are values of the data, which compress well.
@@ -96,7 +96,7 @@ class Estimate:
     disk: float
 
     @classmethod
-    def of(cls, extents: list[Extent], prepared: Prepared) -> "Estimate":
+    def of(cls, extents: list[MethodEstimate], prepared: Prepared) -> "Estimate":
         """Return the estimate for a whole run, given its methods' extents."""
         sweep, dataset = prepared.sweep, prepared.dataset
         width = dataset.width + len(dataset.covariates)
@@ -136,7 +136,7 @@ def check_room(estimate: Estimate, location: Location) -> None:
         )
 
 
-def estimate_printout(extents: list[Extent], estimate: Estimate) -> Printout:
+def estimate_printout(extents: list[MethodEstimate], estimate: Estimate) -> Printout:
     """Return the table that a dry run prints."""
     rows = [
         [

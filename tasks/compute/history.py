@@ -17,7 +17,7 @@ from tasks.compute.layouts import stored_inputs
 from tasks.compute.salvage import old_items
 from tasks.prepare.dataset import Dataset, NamedSeries, check_size, label_text
 from tasks.prepare.stage import Prepared
-from tasks.prepare.stored import PATH, described, write_dataset
+from tasks.prepare.stored import PATH, group_attributes, write_dataset
 from wpfmodels.arrays import Floats, Ints
 from wpfmodels.base import Inputs
 from wpfmodels.period_lengths import relative_lengths
@@ -114,13 +114,15 @@ def update_data(
     is set aside, and removed from `groups`.
     """
     dataset = prepared.dataset
-    attrs = described(dataset)
+    attrs = group_attributes(dataset)
     is_same_data = attrs.items() <= (read_attrs(location, PATH) or {}).items()
     try:
         layout = read_layout(location, PATH)
     except DamagedError:
         layout = None
-    faults = set(integrity.inspect_whole(location, PATH, layout, thorough=False) if layout else ())
+    faults = set(
+        integrity.inspect_complete_group(location, PATH, layout, thorough=False) if layout else ()
+    )
     if layout is not None and is_same_data and not faults:
         return dataset
     old: list[NamedSeries] = []
@@ -144,7 +146,7 @@ def update_data(
     stored = dataset
     if (names, columns) != (dataset.names.tolist(), dataset.columns):
         stored = replace(dataset, panel=[items[name] for name in names], columns=columns)
-        attrs = described(stored)
+        attrs = group_attributes(stored)
     if damaged or attrs != layout.attrs:
         periods = len(stored.periods)
         check_size(len(names), periods, len(names) * periods * stored.width)

@@ -12,7 +12,7 @@ import numpy as np
 from tasks.prepare.stage import Prepared
 from wpfmodels import registry
 from wpfmodels.rules import blend
-from wpfmodels.scenarios.recipe import parts
+from wpfmodels.scenarios.recipe import split_model
 
 
 @contextmanager
@@ -43,7 +43,7 @@ def compile_kernels(prepared: "Prepared", methods: set[str]) -> None:
         for method in sweep.methods
         if method.name in methods
         for model in prepared.models[method.name]
-        for recipe in [parts(model)[1]]
+        for recipe in [split_model(model)[1]]
     }
     for (name, *_), model in models.items():
         if (

@@ -16,7 +16,7 @@ from tasks.prepare.stage import Prepared
 from tasks.sweep.method import Method, to_json
 from wpfmodels.base import Inputs, Model
 from wpfmodels.problems.weighed import WeighedProblem
-from wpfmodels.scenarios.recipe import RADIUS, parts
+from wpfmodels.scenarios.recipe import RADIUS, split_model
 from wpfmodels.weighting.base import FormulaModel, WeightingModel
 
 # docs/performance.md derives the first three.
@@ -57,7 +57,7 @@ def wanted_layout(prepared: Prepared, method: Method, stored: Dataset) -> Layout
     if horizons is not None:
         coords["horizon"] = horizons
     data_labels = {"observation": stored.periods, "column": np.array(stored.columns or [])}
-    is_formula = isinstance(parts(prepared.models[method.name][0])[0], FormulaModel)
+    is_formula = isinstance(split_model(prepared.models[method.name][0])[0], FormulaModel)
     keeps_weights = not is_formula if sweep.output.weights == "solved" else sweep.output.weights
     weights_every = sweep.output.weights_every if keeps_weights else 0
     for model in prepared.models[method.name]:
@@ -111,7 +111,9 @@ def cell_seconds(prepared: Prepared, method: Method) -> float:
     model_seconds = np.mean(
         [model.seconds(periods, width, problem.pooled) for model in sampled_models]
     )
-    series_per_cohort = len(origins) / len(np.unique(prepared.first_alike[: len(origins)]))
+    series_per_cohort = len(origins) / len(
+        np.unique(prepared.first_with_same_schedule[: len(origins)])
+    )
     side_by_side = (
         problem.takes_columns_apart(sampled_models[0])
         and prepared.dataset.panel[0].series.truth is None
@@ -141,7 +143,7 @@ def _horizon_seconds(prepared: Prepared, models: list[Model], periods: int) -> f
     )
     seconds_by_model = []
     for model in models:
-        weighting, recipe, _ = parts(model)
+        weighting, recipe, _ = split_model(model)
         if isinstance(weighting, WeightingModel) and not isinstance(weighting, FormulaModel):
             inputs = model.inputs_used()  # forecasts that were made beforehand always share weights
             is_shared = recipe.shared_weights or inputs.panel or inputs.supplied

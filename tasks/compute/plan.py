@@ -16,7 +16,7 @@ from tasks.compute.block import Block
 from tasks.compute.code import Code, versions
 from tasks.compute.compatibility import check_method, check_sweep, key_defaults, merged_layout
 from tasks.compute.corrections import outdate_corrected
-from tasks.compute.estimate import Extent
+from tasks.compute.estimate import MethodEstimate
 from tasks.compute.provenance import provenance
 from tasks.compute.repair import drop_damaged_summary, method_paths, open_groups, tidy
 from tasks.compute.salvage import keep_digests
@@ -25,7 +25,7 @@ from tasks.prepare.stage import Prepared
 from tasks.prepare.stored import PATH as DATA
 from tasks.sweep.method import Method, from_json
 from wpfmodels.problems.apart import ColumnsApart
-from wpfmodels.scenarios.recipe import parts
+from wpfmodels.scenarios.recipe import split_model
 
 SHORT_BLOCK_SECONDS = 1.0
 
@@ -60,7 +60,7 @@ def _chunked(prepared: Prepared, layout: Layout, seconds: float) -> Layout:
     return layout
 
 
-def survey(prepared: Prepared, location: Location, start_over: bool) -> list[Extent]:
+def survey(prepared: Prepared, location: Location, start_over: bool) -> list[MethodEstimate]:
     """Return each stored method's extent in a fresh cube, without writing anything.
 
     Refuse a sweep that is over the limits, or that may not write to this place.
@@ -73,9 +73,11 @@ def survey(prepared: Prepared, location: Location, start_over: bool) -> list[Ext
     for method, layout in zip(sweep.stored_methods, fresh, strict=True):
         seconds = layouts.cell_seconds(prepared, method)
         cells = WantedCells(prepared, method).count()
-        plain = all(parts(model)[2] is None for model in prepared.models[method.name])
+        plain = all(split_model(model)[2] is None for model in prepared.models[method.name])
         plain &= isinstance(sweep.problem, ColumnsApart)
-        extents.append(Extent.of(_chunked(prepared, layout, seconds), cells, seconds, plain))
+        extents.append(
+            MethodEstimate.of(_chunked(prepared, layout, seconds), cells, seconds, plain)
+        )
     return extents
 
 

@@ -62,11 +62,11 @@ def open_groups(location: Location, prepared: Prepared, notes: list[str]) -> dic
             location.set_aside(path)
             continue
         inspection = integrity.inspect_cells(location, path, layout, thorough=False)
-        if inspection.spoilt:
+        if inspection.damaged_blocks:
             notes.append(
                 f"Computing again the blocks of faulty chunks: {listing(inspection.faults)}."
             )
-            integrity.discard(location, path, layout, inspection.spoilt)
+            integrity.discard(location, path, layout, inspection.damaged_blocks)
         layouts[path] = layout
     return layouts
 
@@ -113,10 +113,10 @@ def verify(location: Location) -> Verification:
                 result.faults[path] = "its labels or metadata are missing or damaged"
             elif "status" in layout.variables:
                 inspection = integrity.inspect_cells(location, path, layout, thorough=True)
-                integrity.discard(location, path, layout, inspection.spoilt)
+                integrity.discard(location, path, layout, inspection.damaged_blocks)
                 result.faults |= inspection.faults
             else:
-                faults = integrity.inspect_whole(location, path, layout, thorough=True)
+                faults = integrity.inspect_complete_group(location, path, layout, thorough=True)
                 for key in (key for key, fault in faults.items() if fault != "missing"):
                     location.set_aside(key)
                 result.faults |= faults

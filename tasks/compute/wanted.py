@@ -43,7 +43,7 @@ class WantedCells:
         """Return, for each series, the place of the first series that asks for the same cells."""
         if self._method.bounds or not self._decides_everywhere:
             return np.arange(len(self._prepared.schedules))
-        return self._prepared.first_alike
+        return self._prepared.first_with_same_schedule
 
     def _of_series(self, k: int) -> Bools:
         """Return which cells series `k` asks for, as (key, ..., origin)."""

@@ -36,7 +36,7 @@ def _load_user_code(job: Job) -> None:
         _loaded_token[:] = [job.location.token]
 
 
-def work(job: Job, block: Block) -> BlockResult:
+def run_block_on_worker(job: Job, block: Block) -> BlockResult:
     """Run a block on a Dask worker."""
     settle_in()
     _load_user_code(job)

@@ -41,7 +41,7 @@ def _in_data_units(series: Series, pooled: bool) -> Floats:
     units, values = series.units, series.outcomes
     if units.levels is not None and len(units.levels) == len(values) + 1:
         values = np.where(np.isnan(values), np.nan, units.levels[1:])
-    elif not (units.only_scaled or units.takes_changes or units.obstacle()):
+    elif not (units.only_scaled or units.takes_changes or units.why_not_convertible()):
         values = units.to_data(values, np.arange(len(values)))
     if pooled:
         counts = np.where(series.counts > 0, series.counts, np.nan)

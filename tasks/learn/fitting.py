@@ -48,7 +48,7 @@ def _draw_examples(
     return Examples(rows.features[kept], rows.linear, errors, steps[kept], codes, series)
 
 
-def fit_at(results: Results, task: tuple[FitPlan, int]) -> Fit:
+def make_fit(results: Results, task: tuple[FitPlan, int]) -> Fit:
     """Make one fit. `task` holds the plan, and the index of the fit's date.
 
     Only the drawn examples are kept in memory, and not the whole panel.

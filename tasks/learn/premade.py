@@ -13,7 +13,7 @@ from tasks.prepare.dataset import NamedSeries
 from wpfmodels.base import Model
 from wpfmodels.bases.panel import Panel
 from wpfmodels.premade import PremadeForecasts
-from wpfmodels.scenarios.recipe import parts
+from wpfmodels.scenarios.recipe import split_model
 
 BAND = 128  # the number of series whose forecasts are made by one task, and kept in one file
 
@@ -25,7 +25,7 @@ def file_name(base: Panel, part: str) -> str:
 
 def panel_bases(models: Iterable[Model]) -> list[Panel]:
     """Return the distinct panel bases that these models use."""
-    bases = (parts(model)[2] for model in models)
+    bases = (split_model(model)[2] for model in models)
     return list({base.key: base for base in bases if isinstance(base, Panel)}.values())
 
 

@@ -7,7 +7,7 @@ import numpy as np
 from storage.cubes import cache
 from storage.cubes.location import Location
 from tasks.learn.fit_plan import FitPlan
-from tasks.learn.fitting import fit_at
+from tasks.learn.fitting import make_fit
 from tasks.learn.forecasts import BandResult, forecast_band, target_bands
 from tasks.learn.premade import BAND, file_name, panel_bases
 from tasks.prepare.stage import Prepared
@@ -65,7 +65,7 @@ def _store_error_quantiles(
     cache.save(results.location, file_name(fit_plan.base, "shapes"), fingerprint, arrays)
 
 
-def learn_course(
+def learn_base(
     results: Results,
     fit_plan: FitPlan,
     fingerprint: str,
@@ -93,7 +93,7 @@ def learn_course(
             f"Fitting the panel base at {len(missing_fits)} of its {len(fit_plan.fit_dates)} dates."
         )
     for k, fit in zip(
-        missing_fits, mapper(fit_at, results, [(fit_plan, k) for k in missing_fits]), strict=True
+        missing_fits, mapper(make_fit, results, [(fit_plan, k) for k in missing_fits]), strict=True
     ):
         fits[k] = fit
         if (arrays := fit.as_arrays()) is not None:
@@ -107,7 +107,7 @@ def learn_course(
     _store_error_quantiles(results, fit_plan, list(band_results.values()), fingerprint)
 
 
-def courses(prepared: Prepared) -> dict[str, list[FitPlan]]:
+def fit_plans(prepared: Prepared) -> dict[str, list[FitPlan]]:
     """Return the plans of each method's panel bases. Methods with the same base share a plan."""
     plans: dict[str, FitPlan] = {}
     bases_by_method = {name: panel_bases(models) for name, models in prepared.models.items()}

@@ -145,7 +145,7 @@ def infer_calendar(times: Array, series: Array | None = None, everything: bool =
     return with_openings(Calendar(step, "us", ends_on), stamps)
 
 
-def own_calendar(times: Array, panel: Calendar) -> Calendar:
+def calendar_of_series(times: Array, panel: Calendar) -> Calendar:
     """Return one series' calendar, which is the panel's unless its step plainly differs.
 
     A yearly series among monthly ones is an example.

@@ -10,7 +10,7 @@ from storage.errors import InputError, listing
 from storage.tables.records import Table
 from storage.tables.sheet import Ledger
 from tasks.prepare import rows, spans
-from tasks.prepare.cadence import own_calendar
+from tasks.prepare.cadence import calendar_of_series
 from tasks.prepare.dataset import label_text, same_labels
 from tasks.prepare.fiscal import numbered_years, retail_fit, table_calendar
 from tasks.prepare.gaps import Gaps
@@ -135,10 +135,10 @@ class Cleaner:
         """Return a series' calendar, and refuse rows that do not fit a stated one."""
         if self._data.frequency is None:
             sparse = self._data.gaps == "zero"
-            return self.calendar if sparse else own_calendar(series_rows.times, self.calendar)
-        strays = self.calendar.strays(series_rows.times)
-        if strays.any():
-            row = int(strays.argmax())
+            return self.calendar if sparse else calendar_of_series(series_rows.times, self.calendar)
+        invalid_labels = self.calendar.invalid_labels(series_rows.times)
+        if invalid_labels.any():
+            row = int(invalid_labels.argmax())
             raise InputError(
                 f"{series_rows.where(row)} is no period of the calendar {str(self.calendar)!r}; "
                 "correct data.frequency, or set data.duplicates to merge the rows into its periods."

@@ -49,7 +49,7 @@ def numbered_years(times: Array) -> NumberedYears | None:
         return None
     labels = np.unique(times)
     calendar = NumberedYears(periods=periods_per_year(labels))
-    return None if calendar.strays(labels).any() else calendar
+    return None if calendar.invalid_labels(labels).any() else calendar
 
 
 def _retail_days(times: Array) -> Ints | None:

@@ -8,7 +8,7 @@ from storage.cubes.layout import Array
 from storage.errors import InputError
 from storage.tables.records import Table
 from storage.tables.sheet import Ledger
-from tasks.prepare.cadence import own_calendar
+from tasks.prepare.cadence import calendar_of_series
 from tasks.prepare.dataset import check_size, label_text
 from tasks.prepare.rows import Rows
 from wpfmodels.arrays import Ints
@@ -91,7 +91,7 @@ class Gaps:
                 labels = np.union1d(labels, [end])
             calendars = [calendar]
             if self._policy != "zero":  # the series may be on a coarser calendar
-                calendars.append(own_calendar(labels, calendar))
+                calendars.append(calendar_of_series(labels, calendar))
             skipped = (candidate.skipped(labels, self._policy != "zero") for candidate in calendars)
             periods += min(counts.sum(dtype=float) for counts in skipped)
         return int(periods) * len(table.columns)

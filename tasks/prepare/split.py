@@ -9,7 +9,7 @@ from storage.cubes.layout import Array
 from storage.errors import InputError
 from storage.tables.keys import Key, series_names
 from storage.tables.records import Lines, Table
-from storage.tables.sheet import plain
+from storage.tables.sheet import normalized_name
 from tasks.prepare.dataset import check_size, label_text
 from tasks.prepare.rows import Rows
 
@@ -90,9 +90,11 @@ def interleaves(name: str, codes: Array, times: Array) -> bool:
     count, turns = len(np.unique(codes)), np.count_nonzero(np.diff(codes))
     if not 2 <= count <= len(codes) / 8 or turns < 3 * count:
         return False
-    if SERIES_NAME.fullmatch(plain(name)):
+    if SERIES_NAME.fullmatch(normalized_name(name)):
         return True
     order = np.argsort(codes, kind="stable")
     steps_within = np.diff(ticks[order])[np.diff(codes[order]) == 0]
-    weekly = count <= 7 and np.median(steps_within) == 7 * 86_400e6 and "day" in plain(name)
+    weekly = (
+        count <= 7 and np.median(steps_within) == 7 * 86_400e6 and "day" in normalized_name(name)
+    )
     return not weekly and _evenness(np.diff(np.unique(ticks))) < 0.7 < _evenness(steps_within) - 0.2

@@ -12,7 +12,7 @@ import numpy as np
 
 from storage.cubes.layout import Array
 from storage.errors import InputError, listing
-from storage.tables.sheet import Ledger, plain
+from storage.tables.sheet import Ledger, normalized_name
 from storage.tables.table import table_of, trimmed_sheets
 from tasks.prepare.dataset import Dataset, NamedSeries, check_size
 from tasks.prepare.from_table import dataset_from_table
@@ -37,7 +37,7 @@ from wpfmodels.arrays import Ints
 from wpfmodels.base import Model
 from wpfmodels.problems.apart import ColumnsApart
 from wpfmodels.problems.replayed import ReplayedProblem
-from wpfmodels.scenarios.recipe import parts
+from wpfmodels.scenarios.recipe import split_model
 
 LARGEST = 1e100
 ENDED = "it has ended before the test; lower backtest.train"
@@ -62,7 +62,7 @@ class Prepared:
     stock: Stock | None = None
 
     @cached_property
-    def first_alike(self) -> Ints:
+    def first_with_same_schedule(self) -> Ints:
         """Return (item,): the index of the first item that has the same periods and schedule."""
         firsts: dict[int, int] = {}
         return np.array(
@@ -77,7 +77,9 @@ class Prepared:
     def origins(self) -> Array:
         """Return the sorted labels of the origins that any item has."""
         return np.unique(
-            np.concatenate([self.origin_labels(k) for k in np.unique(self.first_alike)])
+            np.concatenate(
+                [self.origin_labels(k) for k in np.unique(self.first_with_same_schedule)]
+            )
         )
 
 
@@ -108,11 +110,11 @@ def load_dataset(sweep: Sweep, source: object = None) -> Dataset:
     decision_columns = []
     if supplied:
         sheets = list(sheets)
-        covariate_names = {plain(name) for name in covariates}
+        covariate_names = {normalized_name(name) for name in covariates}
         decision_columns = [
             name
             for name in supplied_columns(supplied, sheets[0].header)
-            if plain(name) not in covariate_names
+            if normalized_name(name) not in covariate_names
         ]
         data = data.model_copy(update={"covariates": [*covariates, *decision_columns]})
     table = table_of(sheets, data, ledger)
@@ -138,7 +140,8 @@ def prepare_dataset(
 ) -> Prepared:
     """Check the sweep against its data, and give each series a schedule or leave it out.
 
-    The dataset stays as it is. The sweep gets its "auto" grids and its `least_known`.
+    The dataset's values and ledger stay as they are. The sweep gets its "auto" grids and its
+    `least_known`.
     """
     settle_terms(sweep, dataset)
     dataset = replace(dataset, ledger=dataset.ledger.copy())
@@ -185,18 +188,7 @@ def prepare_dataset(
             raise InputError(
                 f"Series {item.name!r} {cause}{skip}.", "short_series" if skip else None
             )
-    if ended := [
-        name
-        for name in skipped
-        if dataset.ledger.left_out[name] != "too short"
-        and sweep.backtest.short_series == "forecast"
-    ]:
-        dataset.ledger.note(
-            f"Series left out, as they have no value in the test: {listing(ended)}."
-        )
-    elif skipped:
-        dataset.ledger.count("series skipped as too short", len(skipped))
-        dataset.ledger.note(f"Series skipped as too short: {listing(skipped)}.")
+    _note_skipped(sweep, dataset.ledger, skipped)
     dataset = replace(dataset, panel=items)
     periods = len(dataset.periods)
     check_size(len(items), periods, len(items) * periods * dataset.width)
@@ -209,6 +201,18 @@ def prepare_dataset(
     if isinstance(problem, ReplayedProblem):
         dataset.ledger.assumptions += problem.advice(len(items[0].labels), schedules[0].train)
     return Prepared(sweep, dataset, schedules, models, read_stock(sweep, dataset))
+
+
+def _note_skipped(sweep: Sweep, ledger: Ledger, skipped: list[str]) -> None:
+    """Name the series that are left out, by the reason."""
+    too_short = skipped
+    if sweep.backtest.short_series == "forecast":
+        too_short = [name for name in skipped if ledger.left_out[name] == "too short"]
+        if ended := [name for name in skipped if ledger.left_out[name] != "too short"]:
+            ledger.note(f"Series left out, as they have no value in the test: {listing(ended)}.")
+    if too_short:
+        ledger.count("series skipped as too short", len(too_short))
+        ledger.note(f"Series skipped as too short: {listing(too_short)}.")
 
 
 def _fault(
@@ -334,10 +338,10 @@ def _check_models(sweep: Sweep, dataset: Dataset, models: dict[str, list[Model]]
     shapes = {item.series.values.shape: item for item in dataset.panel}
     extremes = {max(shapes), max(shapes, key=math.prod), max(shapes, key=lambda shape: shape[1])}
     for name, method_models in models.items():
-        if any(parts(model)[1].radius for model in method_models):
+        if any(split_model(model)[1].radius for model in method_models):
             _check_radius(sweep, dataset, name)
         base_is_precomputed = any(
-            parts(model)[1].base in ("panel", "file") for model in method_models
+            split_model(model)[1].base in ("panel", "file") for model in method_models
         )
         if base_is_precomputed and not isinstance(sweep.problem, ColumnsApart):
             raise InputError(

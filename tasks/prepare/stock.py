@@ -11,7 +11,7 @@ from storage.cubes.location import HOUSEKEEPING, Location
 from storage.errors import InputError, listing
 from storage.tables.keys import Key, sorted_cells
 from storage.tables.numbers import read_numbers, refuse_bad
-from storage.tables.sheet import Ledger, ReadOptions, Sheet, plain
+from storage.tables.sheet import Ledger, ReadOptions, Sheet, normalized_name
 from storage.tables.table import trimmed_sheets
 from tasks.prepare.dataset import Dataset
 from tasks.sweep.file import Sweep
@@ -31,7 +31,7 @@ Stock = dict[str, list[float]]
 def _count_columns(sheet: Sheet) -> dict[int, int]:
     """Return the index of each column of counts, by periods ahead: 0 is on_hand, and N is due_N."""
     places: dict[int, int] = {}
-    for c, name in enumerate(map(plain, sheet.header)):
+    for c, name in enumerate(map(normalized_name, sheet.header)):
         due = DUE.fullmatch(name)
         if due or ON_HAND.fullmatch(name):
             ahead = int(due[1]) if due else 0
@@ -79,15 +79,15 @@ def _counts(sheet: Sheet, places: dict[int, int], backorders: bool) -> Floats:
 
 def _row_keys(sheet: Sheet, key_names: list[str]) -> list[Key]:
     """Return each row's key, which says which series the row is for."""
-    header = [plain(name) for name in sheet.header]
+    header = [normalized_name(name) for name in sheet.header]
     columns = []
     for name in key_names:
-        if plain(name) not in header:
+        if normalized_name(name) not in header:
             raise InputError(
                 f"{sheet.name} has no column {name!r} to say which series a row is for; it needs "
                 f"{listing(key_names)}."
             )
-        texts, codes = sorted_cells(sheet, header.index(plain(name)))
+        texts, codes = sorted_cells(sheet, header.index(normalized_name(name)))
         columns.append([texts[code] for code in codes.tolist()])
     return list(zip(*columns, strict=True)) if columns else [()] * len(sheet.rows)
 
@@ -98,11 +98,11 @@ def _rows_by_series(sheet: Sheet, dataset: Dataset) -> tuple[dict[str, int], lis
     Case and spacing may differ from the data's.
     """
     exact = {item.key: item.name for item in dataset.panel}
-    loose = {tuple(map(plain, key)): name for key, name in exact.items()}
+    loose = {tuple(map(normalized_name, key)): name for key, name in exact.items()}
     rows: dict[str, int] = {}
     unknown = []
     for row, key in enumerate(_row_keys(sheet, dataset.key_names)):
-        name = exact.get(key) or loose.get(tuple(map(plain, key)))
+        name = exact.get(key) or loose.get(tuple(map(normalized_name, key)))
         if name is None:
             unknown.append("/".join(key))
         elif rows.setdefault(name, row) != row:

@@ -32,7 +32,7 @@ def _key_from_name(name: str, count: int) -> tuple[str, ...]:
     return tuple(name.split("/", count - 1)) if count else ()
 
 
-def described(dataset: Dataset) -> dict[str, Any]:
+def group_attributes(dataset: Dataset) -> dict[str, Any]:
     """Return the attributes of the `data` group.
 
     A series' calendar or key is listed only if it is unusual.
@@ -142,7 +142,7 @@ def _layout(dataset: Dataset) -> Layout:
     width = len(entries) + len(dataset.covariates) + len(slots)
     span = min(1 << len(periods).bit_length(), max(CHUNK_NUMBERS // width, 1))
     batch = min(power_of_two(CHUNK_NUMBERS // (span * width)), len(items))
-    return Layout(coords, variables, {"series": batch, "period": span}, described(dataset))
+    return Layout(coords, variables, {"series": batch, "period": span}, group_attributes(dataset))
 
 
 def _place(blocks: dict[str, Array], k: int, item: NamedSeries, layout: Layout) -> None:

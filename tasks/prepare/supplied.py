@@ -15,7 +15,7 @@ import numpy as np
 
 from storage.errors import InputError, redact
 from storage.tables.cutoffs import Forecasts, read_forecasts
-from storage.tables.sheet import plain
+from storage.tables.sheet import normalized_name
 from tasks.prepare.dataset import Dataset, NamedSeries, label_text
 from tasks.sweep.file import Sweep
 from wpfmodels.arrays import Floats
@@ -51,8 +51,8 @@ def supplied_columns(models: list[Supplied], header: list[str]) -> list[str]:
     """
     columns = []
     for name in (model.column for model in models if model.path is None):
-        pattern = ".+".join(map(re.escape, PLACEHOLDER.split(plain(name))))
-        matches = [title for title in header if re.fullmatch(pattern, plain(title))]
+        pattern = ".+".join(map(re.escape, PLACEHOLDER.split(normalized_name(name))))
+        matches = [title for title in header if re.fullmatch(pattern, normalized_name(title))]
         if not matches:
             raise InputError(
                 f"The data has no column {name!r}; correct that method's key `column`."
@@ -77,9 +77,11 @@ def _from_column(model: Supplied, entry: Entry, column: str, item: NamedSeries) 
     target = entry.target
     level = "" if entry.level is None else f"{entry.level:g}"
     words = {"{column}": column, "{horizon}": str(target.reach), "{level}": level}
-    name = plain(PLACEHOLDER.sub(lambda match: words[match[0]], model.column))
+    name = normalized_name(PLACEHOLDER.sub(lambda match: words[match[0]], model.column))
     places = [
-        c for c, title in enumerate(covariates.names if covariates else ()) if plain(title) == name
+        c
+        for c, title in enumerate(covariates.names if covariates else ())
+        if normalized_name(title) == name
     ]
     if not entry.needed and not (places and "{level}" in model.column):
         return None
@@ -267,7 +269,7 @@ def _in_prepared_units(
     }
     for entry, values in decisions.items():
         reach, summed = entry.target.reach, entry.target.periods
-        obstacle, before = units.obstacle(summed), None
+        obstacle, before = units.why_not_convertible(summed), None
         if units.takes_changes and reach > 1 and not obstacle:
             if entry.level is None and reach - 1 in points:
                 before = points[reach - 1][:, None]

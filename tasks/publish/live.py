@@ -17,7 +17,7 @@ from tasks.answer.promise import can_score
 from tasks.output import number_text
 from tasks.publish.records import Publication, all_publications
 from tasks.publish.stage import pricing_of
-from tasks.reduce.horizons import mean_of_known
+from tasks.reduce.horizons import mean_ignoring_nan
 from tasks.reduce.results import Results
 from wpfmodels.arrays import Floats
 from wpfmodels.memo import Memo
@@ -66,8 +66,8 @@ class RecentCost(NamedTuple):
 
 
 @dataclass(frozen=True)
-class Live:
-    """A `Live` holds the publications that have an outcome, oldest first, one per last period."""
+class LiveCosts:
+    """This class holds the publications that have an outcome, oldest first, one per last period."""
 
     scored: list[Scored]
     notes: list[str]
@@ -162,7 +162,7 @@ def _score_series(
     # The shape is (live or promised, publication, target).
     pairs = np.array([costs, [entry.read("cost") for entry in entries]])
     pairs[:, np.isnan(pairs).any(axis=0)] = np.nan
-    for k, (live, promised) in enumerate(mean_of_known(pairs).T.tolist()):
+    for k, (live, promised) in enumerate(mean_ignoring_nan(pairs).T.tolist()):
         scored = entries[k].scored
         if not np.isnan(live):
             scored.series += 1
@@ -190,7 +190,7 @@ def _score(results: Results, problem: WeighedProblem, records: list[Publication]
     return sound
 
 
-def live_costs(results: Results, latest: int | None = None) -> Live:
+def live_costs(results: Results, latest: int | None = None) -> LiveCosts:
     """Score the publications against the cube's present data.
 
     If `latest` is given, only that number of the newest publications are scored.
@@ -218,4 +218,4 @@ def live_costs(results: Results, latest: int | None = None) -> Live:
         notes.append(
             f"{len(comparable) - len(scored):,} publications are damaged, and are left out."
         )
-    return Live([score for score in scored if score.series], notes)
+    return LiveCosts([score for score in scored if score.series], notes)

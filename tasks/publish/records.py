@@ -199,7 +199,7 @@ def _as_of(location: Location, date: str) -> tuple[int, list[str]]:
     return record.number, notes
 
 
-def from_the_record(
+def published_rows(
     cube: "str | os.PathLike[str]",
     series: Sequence[str],
     recommended: bool,

@@ -19,7 +19,7 @@ from wpfmodels.arrays import Floats, Ints
 from wpfmodels.memo import Memo
 from wpfmodels.problems.weighed import WeighedProblem
 from wpfmodels.rules.blend import Feedback, mix
-from wpfmodels.rules.by_loss import Record, bands_of, record_of, weighted_mix, weights_of
+from wpfmodels.rules.by_loss import LossRecord, bands_of, record_of, weighted_mix, weights_of
 from wpfmodels.series import Series
 
 MEMBER = "member"
@@ -135,7 +135,7 @@ class BlendCells:
         columns = positions(cohort.labels[cohort.known - 1], self._layout.coords["origin"])
         return cohort.known[columns >= 0], columns[columns >= 0]
 
-    def _record(self, row: int, stored: list[dict[str, Array]], known: Ints) -> Record:
+    def _record(self, row: int, stored: list[dict[str, Array]], known: Ints) -> LossRecord:
         """Return how every offer had done on one series, as of each origin."""
         sweep, labels = self._results.sweep, self._results.labels(row)[known - 1]
         pairs = zip(self._members, stored, strict=True)

@@ -12,7 +12,7 @@ from typing import Any
 import numpy as np
 
 from tasks.reduce.caveats import sample_notes
-from tasks.reduce.horizons import mean_of_known
+from tasks.reduce.horizons import mean_ignoring_nan
 from tasks.reduce.judge import Judge, Significance
 from tasks.reduce.panel import PanelSums, SumsByBoard, sum_by_keys
 from tasks.reduce.pointwise import pointwise_errors, wilcoxon_pvalue
@@ -99,7 +99,7 @@ class Findings:
         self.panels[key] = self.panels[key] + panel if key in self.panels else panel
 
 
-def plain(values: Any) -> Any:
+def to_python(values: Any) -> Any:
     """Convert an array or a scalar to Python's numbers, with None for what is not finite."""
     return np.where(np.isfinite(values), np.asarray(values, object), np.array(None)).tolist()
 
@@ -113,7 +113,7 @@ def tested_columns(tests: Significance, level: float) -> dict[str, Any]:
     """Return the records' fields that come from the tests, each as lists [comparison][method]."""
     kept = tests.mcs_pvalue > 1 - level + 1e-12
     return {
-        **{name: plain(values) for name, values in tests._asdict().items()},
+        **{name: to_python(values) for name, values in tests._asdict().items()},
         "in_mcs": kept.tolist(),
     }
 
@@ -163,7 +163,7 @@ def _metrics(tuning: Tuning, sample: Sample) -> dict[str, Floats]:
             sums = np.where(counted, parts, 0).sum(axis=2)
             total, count = sums.reshape(2, len(sample.groups), -1, sums.shape[-1]).sum(axis=2)
             ratios = total / np.where(count == 0, np.nan, count)
-            metrics.setdefault(metric, np.full(shape, np.nan))[:, k] = mean_of_known(ratios)
+            metrics.setdefault(metric, np.full(shape, np.nan))[:, k] = mean_ignoring_nan(ratios)
     return metrics
 
 
@@ -246,7 +246,7 @@ def _compare(
     pointwise = request.tests and sweep.problem.has_pointwise_errors() and not sample.replicated
     if pointwise and baseline is not None and h is not None:
         numbers["wilcoxon_pvalue"] = _pointwise(results, tuning, sample, h, baseline)
-    columns = {name: plain(values) for name, values in numbers.items()}
+    columns = {name: to_python(values) for name, values in numbers.items()}
     if request.tests and losses.shape[-1] >= judge.needs()[0]:
         columns |= tested_columns(judge.run_tests(losses, baseline), sweep.backtest.level)
         if request.spa and baseline is not None:

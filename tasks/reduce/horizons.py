@@ -18,7 +18,7 @@ def horizon_means(costs: Floats, counted: Bools) -> Floats:
     return _ratio(np.where(counted, costs, 0).sum(axis=-2), counted.sum(axis=-2))
 
 
-def mean_of_known(values: Floats) -> Floats:
+def mean_ignoring_nan(values: Floats) -> Floats:
     """Return the mean along the last axis of what is not NaN, and NaN where all is."""
     return _ratio(np.nansum(values, axis=-1), (~np.isnan(values)).sum(axis=-1))
 
@@ -42,4 +42,6 @@ def averaged_losses(costs: Floats, counted: Bools) -> Floats:
     look cheap, and a test would take that for noise.
     """
     means = horizon_means(costs, counted)
-    return averaged_costs(costs - means[..., None, :], counted) + mean_of_known(means)[..., None]
+    return (
+        averaged_costs(costs - means[..., None, :], counted) + mean_ignoring_nan(means)[..., None]
+    )

@@ -16,8 +16,8 @@ from tasks.reduce.compare import (
     Record,
     SummaryRequest,
     horizon_field,
-    plain,
     tested_columns,
+    to_python,
 )
 from tasks.reduce.judge import Significance
 from tasks.reduce.panel import PanelSums, SumsByBoard, effective_count, panel_judge, stretches
@@ -152,7 +152,7 @@ def _standings(
     numbers = _figures(panel, stretches(results, h, request.within), level, tested)
     if sweep.scoring.is_error and losses.size:
         numbers["scaled_loss"] = panel.losses.sum(axis=1) / panel.exposure.sum()
-    columns = {name: plain(values) for name, values in numbers.items()}
+    columns = {name: to_python(values) for name, values in numbers.items()}
     if tested:
         baseline = methods.index(sweep.baseline) if sweep.baseline in methods else None
         test_columns = tested_columns(judge.run_tests(losses[None], baseline), level)
@@ -182,7 +182,9 @@ def _panel_metrics(sweep: Sweep, records: list[Record]) -> Record:
         return {}
     names = [name for name in records[0] if name not in ("series", "method", "parameters")]
     metrics = {name: np.array([record[name] for record in records], float) for name in names}
-    return {name: plain(figure) for name, figure in sweep.problem.panel_metrics(metrics).items()}
+    return {
+        name: to_python(figure) for name, figure in sweep.problem.panel_metrics(metrics).items()
+    }
 
 
 def leaderboard(

@@ -87,12 +87,14 @@ class Summary:
         ]
 
 
-def here(function: Callable[[Results, Any], T], results: Results, items: list[Any]) -> Iterable[T]:
+def map_in_process(
+    function: Callable[[Results, Any], T], results: Results, items: list[Any]
+) -> Iterable[T]:
     """Call the function on each task in this process. This is the mapper that needs no cluster."""
     return (function(results, item) for item in items)
 
 
-def shared_criteria(results: Results, mapper: Mapper = here) -> SharedCriteria:
+def shared_criteria(results: Results, mapper: Mapper = map_in_process) -> SharedCriteria:
     """Return the criteria of the series that are tuned together; empty if each is tuned alone."""
     rows = results.sharing_criteria_with(results.rows)
     parts = np.split(rows, np.flatnonzero(np.diff(rows // results.portion_size)) + 1)
@@ -183,7 +185,7 @@ def summarise(
     results: Results,
     request: SummaryRequest | None = None,
     criteria: SharedCriteria | None = None,
-    mapper: Mapper = here,
+    mapper: Mapper = map_in_process,
     keep: Keeper | None = None,
 ) -> Summary:
     """Tune and compare the methods, and return the summary.

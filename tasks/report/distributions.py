@@ -30,7 +30,7 @@ def bands(subject: Subject) -> Iterator[Picture]:
     units = item.series.units
     if not methods or len(subject.tuning.origins) < 3:
         return
-    prepared = bool(units.obstacle())
+    prepared = bool(units.why_not_convertible())
     series = item.series
     levels = np.array([0.05, 0.25, 0.5, 0.75, 0.95])
     units = Units() if prepared else units

@@ -2,7 +2,7 @@
 
 from collections.abc import Iterator
 
-from tasks.reduce.horizons import horizon_means, mean_of_known
+from tasks.reduce.horizons import horizon_means, mean_ignoring_nan
 from tasks.reduce.results import Results
 from tasks.reduce.sample import samples
 from tasks.reduce.summary import Summary
@@ -31,7 +31,7 @@ def of_series(results: Results, tuning: Tuning, rows: list[int]) -> Iterator[Pic
     (sample,) = samples(tuning, {"": rows}, None)
     if len(scoring.targets) > 1 and sample.methods:
         costs = scoring.in_table_units(sample.horizon_costs(tuning))
-        means = mean_of_known(horizon_means(costs, sample.counted[:, None]).transpose(1, 2, 0))
+        means = mean_ignoring_nan(horizon_means(costs, sample.counted[:, None]).transpose(1, 2, 0))
         curves = dict(zip(sample.methods, means, strict=True))
         yield _draw(results, curves, scoring.name, "Error by horizon")
 

@@ -22,7 +22,7 @@ def shown_units(subject: Subject) -> tuple[Units, bool]:
     units, scoring = subject.item.series.units, subject.results.sweep.scoring
     next_only = [target.reach for target in scoring.targets] == [1]
     unplaced = units.takes_changes and (not next_only or units.levels is None)
-    prepared = bool(units.obstacle(scoring.summed)) or unplaced
+    prepared = bool(units.why_not_convertible(scoring.summed)) or unplaced
     return Units() if prepared else units, prepared
 
 

@@ -70,7 +70,7 @@ def _next_periods(results: Results, criteria: SharedCriteria | None) -> Printout
     if len(results.rows) > 1 or results.sweep.scoring.in_sample:
         return None
     try:
-        coming = forecasts(results, only_recommended=True, pooled=criteria)
+        coming = forecasts(results, only_recommended=True, criteria=criteria)
     except InputError:  # the run has not got that far
         return None
     frame, notes = coming.frame, coming.notes

@@ -106,6 +106,11 @@ def _with_methods(
     settle_terms(sweep, dataset)
     problem = sweep.problem
     from_start = tables["backtest"].get("short_series") == "forecast"
+    if from_start and not isinstance(problem, ColumnsApart):
+        raise InputError(
+            'short_series = "forecast" needs the panel base, which serves only forecasts and '
+            'orders; set backtest.short_series to "skip" or "delay".'
+        )
     methods, backtest, output = _choose_methods(problem, dataset, patterns, trend, from_start)
     backtest = tables["backtest"] | backtest
     if asked_backtest.keys() & {"warm_up", "origins"}:

@@ -9,7 +9,7 @@ import pyarrow as pa
 from storage.cubes.layout import Array
 from storage.tables.columns import CodedParts, is_coded
 from storage.tables.dates import ENGLISH_MONTH, looks_like_date
-from storage.tables.sheet import FILE, FOLDER, Sheet, plain
+from storage.tables.sheet import FILE, FOLDER, Sheet, normalized_name
 from storage.tables.time_words import part_of
 from tasks.starter.keys import named_as_key
 from tasks.starter.repeats import joint_codes, repeated_share
@@ -24,7 +24,7 @@ SIDE_BY_SIDE = 0.2
 def path_names(sheets: list[Sheet]) -> list[str]:
     """Return the names of the columns that only the paths give: partitions, folder and file."""
     first = sheets[0]
-    header = set(map(plain, first.header))
+    header = set(map(normalized_name, first.header))
     shared = [name for name in first.path_cells if all(name in s.path_cells for s in sheets)]
     partitions = [name for name in shared if name not in (FOLDER, FILE)]
     varying = [name for name in shared if len({s.path_cells[name] for s in sheets}) > 1]
@@ -32,7 +32,9 @@ def path_names(sheets: list[Sheet]) -> list[str]:
     partition_values = {tuple(sheet.path_cells[name] for name in partitions) for sheet in sheets}
     if len(folders) == len(partition_values):
         varying = [name for name in varying if name != FOLDER]  # it only repeats the partitions
-    return [name for name in dict.fromkeys(partitions + varying) if plain(name) not in header]
+    return [
+        name for name in dict.fromkeys(partitions + varying) if normalized_name(name) not in header
+    ]
 
 
 def _stacked(pieces: list[Any]) -> Any:
@@ -52,11 +54,13 @@ def as_one_sheet(sheets: list[Sheet], from_paths: list[str]) -> Sheet:
     sheets = [sheet.with_path_columns(from_paths) for sheet in sheets]
     if len(sheets) == 1:
         return sheets[0]
-    places = [{plain(s.title(c)): c for c in reversed(range(len(s.header)))} for s in sheets]
+    places = [
+        {normalized_name(s.title(c)): c for c in reversed(range(len(s.header)))} for s in sheets
+    ]
     first = sheets[0]
     header, columns = [], []
     for c, name in enumerate(first.header):
-        key = plain(first.title(c))
+        key = normalized_name(first.title(c))
         if all(key in place for place in places):
             header.append(name)
             columns.append(

@@ -8,7 +8,7 @@ from storage.errors import listing
 from storage.tables.across import periods_across
 from storage.tables.numbers import looks_numeric
 from storage.tables.records import Table
-from storage.tables.sheet import Ledger, Sheet, plain
+from storage.tables.sheet import Ledger, Sheet, normalized_name
 from storage.tables.table import trimmed_sheets
 from tasks.starter import vocabulary as words
 from tasks.starter.counts import are_rare, count_step
@@ -94,8 +94,11 @@ def _assign(reading: Reading, roles: Roles, survey: Survey) -> None:
 def _notice_availability(reading: Reading, survey: Survey) -> None:
     """Set data.available or data.unavailable to a flag whose name has that meaning."""
     options = reading.options
-    taken = {plain(name) for name in (*options.covariates, *(options.columns or ()), *options.keys)}
-    flags = [c for c in survey.columns if c.is_binary and plain(c.name) not in taken]
+    taken = {
+        normalized_name(name)
+        for name in (*options.covariates, *(options.columns or ()), *options.keys)
+    }
+    flags = [c for c in survey.columns if c.is_binary and normalized_name(c.name) not in taken]
     for key, meaning in (("unavailable", words.UNAVAILABLE), ("available", words.AVAILABLE)):
         named = [column.name for column in flags if says(column.name, meaning)]
         if named and not reading.options.availability and len(survey.columns) > 1:

@@ -4,7 +4,7 @@ from contextlib import suppress
 from typing import Any
 
 from storage.errors import InputError, listing
-from storage.tables.sheet import Sheet, plain
+from storage.tables.sheet import Sheet, normalized_name
 from storage.tables.time_words import part_of
 from tasks.starter.keys import are_records, guess_series
 from tasks.starter.reading import Reading
@@ -50,7 +50,11 @@ def _leaves_repeats(survey: Survey, reading: Reading) -> bool:
     """Return whether some series has a time twice, under the keys that it would be given."""
     if survey.times is None:
         return False
-    user_series = [c for c in survey.columns if plain(c.name) in map(plain, reading.options.keys)]
+    user_series = [
+        c
+        for c in survey.columns
+        if normalized_name(c.name) in map(normalized_name, reading.options.keys)
+    ]
     others = survey.without([column.name for column in user_series])
     keys = user_series + guess_series(others, "columns" in reading.data_keys, user_series)
     return repeated_share(joint_codes(survey.times, keys)) > 0.02

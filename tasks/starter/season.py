@@ -7,8 +7,8 @@ import numpy as np
 import pandas as pd
 
 from wpfmodels.arrays import Floats
-from wpfmodels.bases.closed import ZEROS_RUNNING
-from wpfmodels.bases.last import last_alike
+from wpfmodels.bases.closed import ZEROS_TO_CLOSE
+from wpfmodels.bases.last import last_in_place
 from wpfmodels.calendars import DAY, Calendar
 from wpfmodels.seasons import YEAR, matched_cycles
 from wpfmodels.series import Series
@@ -105,7 +105,7 @@ def _year_evidence(series: Series, values: Floats) -> float:
     departures = (scaled - medians).round(10).to_numpy()
     known = np.arange(1, len(values))
     places = series.periods.places(YEAR, len(values) + 1)
-    earlier = last_alike(places, np.arange(float(len(values))), np.ones(1, np.int64))[known, 0]
+    earlier = last_in_place(places, np.arange(float(len(values))), np.ones(1, np.int64))[known, 0]
     paired = known - earlier >= WEEKS - 1
     later, earlier = known[paired], earlier[paired].astype(np.int64)
     outstanding = np.abs(departures) > (PEAK * np.nanmedian(np.abs(departures)) or np.inf)
@@ -152,7 +152,7 @@ def has_closed_places(training: list[tuple[Series, Floats]], seasons: int | str)
         places = series.periods.places(matched_cycles(seasons)[-1], len(values))
         observed = ~np.isnan(values)
         zeros = pd.Series(values[observed] == 0).groupby(places[observed]).agg(["mean", "size"])
-        closed = (zeros["mean"] == 1) & (zeros["size"] >= ZEROS_RUNNING)
+        closed = (zeros["mean"] == 1) & (zeros["size"] >= ZEROS_TO_CLOSE)
         if closed.any() and zeros["mean"][~closed].mean() < SELDOM:
             closing += 1
     return 2 * closing > len(training)

@@ -7,7 +7,7 @@ import numpy as np
 
 from storage.cubes.layout import Array
 from storage.tables.records import Table
-from tasks.prepare.cadence import infer_calendar, own_calendar, with_openings
+from tasks.prepare.cadence import calendar_of_series, infer_calendar, with_openings
 from tasks.prepare.dataset import same_labels
 from tasks.prepare.fiscal import numbered_years, retail_fit, table_calendar
 from tasks.starter.keys import are_records
@@ -91,7 +91,8 @@ def _calendar_keys(table: Table, reading: Reading) -> dict[str, Any]:
     for times, _ in _patterns(table):
         close = np.diff(times).view(np.int64) < calendar.length / 2
         if close.any() or (
-            reading.data_keys.get("gaps") != "zero" and own_calendar(times, calendar) != calendar
+            reading.data_keys.get("gaps") != "zero"
+            and calendar_of_series(times, calendar) != calendar
         ):
             return {}
     return calendar.keys()
@@ -120,7 +121,7 @@ def are_regular(table: Table, calendar: Calendar, merged: bool) -> bool:
     steps = skipped = off = 0
     for times, count in _patterns(table):
         times = np.unique(calendar.label(times)) if merged else times
-        series_calendar = own_calendar(times, calendar)
+        series_calendar = calendar_of_series(times, calendar)
         lengths = np.diff(times.view(np.int64)) / series_calendar.length
         steps += count * len(lengths)
         skipped += count * int(series_calendar.skipped(times, True).sum())

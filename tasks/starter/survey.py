@@ -14,7 +14,7 @@ from storage.tables.covariates import MOST_CODES, is_flag
 from storage.tables.keys import sorted_cells
 from storage.tables.numbers import Numbers, read_numbers
 from storage.tables.roles import is_index, starts_numeric, take_times, time_columns
-from storage.tables.sheet import Ledger, ReadOptions, Sheet, plain
+from storage.tables.sheet import Ledger, ReadOptions, Sheet, normalized_name
 from wpfmodels.arrays import Bools, Floats
 
 MOST_ROWS = 1_000_000  # a longer sheet is judged by about this many of its earliest rows
@@ -138,8 +138,8 @@ def survey_sheet(sheet: Sheet, options: ReadOptions) -> Survey:
     sheet = replace(sheet, columns=list(sheet.columns))
     ledger = Ledger()
     taken = [sheet.find(name, "columns") for name in options.columns or []]
-    named = set(map(plain, [*options.keys, *options.covariates]))
-    taken += [c for c, name in enumerate(sheet.header) if plain(name) in named]
+    named = set(map(normalized_name, [*options.keys, *options.covariates]))
+    taken += [c for c, name in enumerate(sheet.header) if normalized_name(name) in named]
     free = list(range(len(sheet.header)))
     spare = [c for c in free if c not in taken] + (taken[:1] if options.columns else [])
     before = set(spare)  # take_times removes the time columns from `spare`

@@ -10,7 +10,7 @@ import numpy as np
 from storage.cubes.layout import Array
 from storage.tables.records import Table
 from tasks.prepare import pooling
-from tasks.prepare.cadence import own_calendar
+from tasks.prepare.cadence import calendar_of_series
 from tasks.prepare.dataset import Dataset, label_text, same_labels
 from tasks.prepare.fiscal import table_calendar
 from tasks.prepare.schedule import count_periods, date_span
@@ -70,7 +70,7 @@ class Periods:
         if places[-1] == ordinals[-1]:
             return ordinals
         irregular = calendar.unit == "us" and calendar.step < DAY and places[-1] > 20 * len(places)
-        coarser = not own_calendar(periods, calendar).skipped(periods, False).any()
+        coarser = not calendar_of_series(periods, calendar).skipped(periods, False).any()
         return ordinals if irregular or coarser else places
 
 

@@ -3,7 +3,7 @@
 import re
 from functools import cache
 
-from storage.tables.sheet import plain
+from storage.tables.sheet import normalized_name
 
 
 def _any(words: str) -> re.Pattern[str]:
@@ -71,7 +71,7 @@ FLAG = _any("is has flag dummy indicator")
 def words(name: str) -> str:
     """Return the name in lower case, with spaces between its words."""
     spaced = re.sub(r"(?<=[a-z])(?=[A-Z])|(?<=[A-Za-z])(?=\d)", " ", name)
-    return re.sub(r"[\W_]+", " ", plain(spaced)).strip()
+    return re.sub(r"[\W_]+", " ", normalized_name(spaced)).strip()
 
 
 def says(name: str, *meanings: re.Pattern[str]) -> bool:

@@ -198,7 +198,7 @@ def _parse(tables: Mapping[str, Any], folder: str) -> Sweep:
     _check_methods(sweep)
     has_truth = _has_truth(sweep.data)
     try:
-        sweep.problem = sweep.problem.given_truth(has_truth)
+        sweep.problem = sweep.problem.with_truth_defaults(has_truth)
     except ValueError as error:
         raise InputError(f"problem: {error}.") from None
     _check_data(sweep)

@@ -14,7 +14,7 @@ from tasks.sweep.grids import expand, is_grid
 from tasks.sweep.validation import validated
 from wpfmodels import registry
 from wpfmodels.base import Model
-from wpfmodels.scenarios.recipe import RADIUS, Conditioned, idle_keys, recipe_defaults
+from wpfmodels.scenarios.recipe import RADIUS, Conditioned, recipe_defaults, unused_keys
 
 AUTO = "auto"
 MAX_SETTINGS = 100_000
@@ -158,7 +158,7 @@ def read_method(name: str, table: object, folder: str) -> Method:
             # The radius goes last, so that neighbouring settings share their weights.
             grid[RADIUS] = grid.pop(RADIUS)
         values_by_key = {key: method.values(key) for key in parameters}
-        if idle := idle_keys(values_by_key, model.plain.model_fields):
+        if idle := unused_keys(values_by_key, model.plain.model_fields):
             raise InputError(
                 f"{where}.{idle[0]} is a key of no base that it has; set base, or remove it."
             )

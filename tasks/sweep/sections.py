@@ -59,7 +59,7 @@ class FileData(ReadOptions):
     holidays: str | None = None
 
     @property
-    def numbers_periods(self) -> bool | None:
+    def periods_are_numbered(self) -> bool | None:
         """Return whether periods are numbered, not dated; None if no key states their length."""
         length = self.frequency or self.period
         return None if length is None else calendar_of(length).unit == "n"

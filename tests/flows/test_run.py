@@ -136,7 +136,7 @@ def test_a_dry_run_counts_and_writes_nothing(cli, tmp_path):
     assert not (tmp_path / "cube").exists()
 
 
-def spoilt(row, value):
+def damaged_blocks(row, value):
     frame = drifting()
     frame.iloc[row, 1] = value
     return frame
@@ -145,11 +145,11 @@ def spoilt(row, value):
 BAD = {
     "file": (sweep_of(data={"path": "nowhere.csv"}), None, "no file"),
     "column": (sweep_of(data={"columns": ["a", "bb"]}), drifting(), "no column 'bb'"),
-    "cell": (sweep_of(), spoilt(9, np.nan), "row 11 (2015-10-01), column 'b' has no value"),
+    "cell": (sweep_of(), damaged_blocks(9, np.nan), "row 11 (2015-10-01), column 'b' has no value"),
     "gap": (sweep_of(), drifting().drop(pd.Timestamp("2015-06-01")), "follows 2015-05-01"),
     "log": (
         sweep_of(data={"transform": "log"}),
-        spoilt(3, 0),
+        damaged_blocks(3, 0),
         "row 5 (2015-04-01), column 'b' is 0",
     ),
     "short": (sweep_of(), drifting(20), "too short"),

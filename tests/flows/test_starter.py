@@ -5,7 +5,8 @@ import pandas as pd
 import pytest
 
 import flows
-from support import CASES
+from storage import InputError
+from support import CASES, drifting
 from tasks.prepare.schedule import make_schedule
 from tasks.prepare.stage import prepare
 from tasks.sweep.file import load_sweep
@@ -265,3 +266,10 @@ def test_unobserved_periods_do_not_make_noise_wander(random):
     holed = frame.assign(sales=frame.sales.where(np.arange(400) % 13 < 2))
     methods = [flows.starter_sweep(each)["methods"]["saa"] for each in (frame, holed)]
     assert methods[0]["level_rate"] == methods[1]["level_rate"]
+
+
+def test_a_policy_that_needs_the_panel_base_is_refused_for_other_problems():
+    with pytest.raises(InputError, match="serves only forecasts and orders"):
+        flows.starter_sweep(
+            drifting(80), problem="regimes", keys={"backtest.short_series": "forecast"}
+        )

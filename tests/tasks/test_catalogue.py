@@ -30,7 +30,9 @@ def shops(periods=40, count=7):
 def test_series_side_by_side_equal_one_by_one(tmp_path, monkeypatch, problem):
     sweep = sweep_of(methods=METHODS, problem=PROBLEMS[problem], data={"series": "shop"})
     with monkeypatch.context() as patch:
-        patch.setattr("tasks.compute.cells.Filling._one", None)  # no series is left to it
+        patch.setattr(
+            "tasks.compute.cells.BlockFiller._fill_series", None
+        )  # no series is left to it
         run(sweep, tmp_path / "together", shops())
     monkeypatch.setattr(ColumnsApart, "takes_columns_apart", lambda *_: False)
     run(sweep, tmp_path / "alone", shops())

@@ -10,7 +10,7 @@ from storage import InputError
 from support import CASES, assert_same_cube, cells_of, run, snapshot, sweep_of
 from tasks.learn import stage
 from wpfmodels.panel.learners import Fit
-from wpfmodels.panel.trees import exported
+from wpfmodels.panel.trees import export_trees
 
 DAYS = pd.date_range("2024-01-01", periods=130)
 BASE = {"base": "panel", "season": 7, "first_fit": "2024-02-19", "refit_every": 30, "error_step": 2}
@@ -138,7 +138,7 @@ def test_scikit_learns_trees_can_still_be_kept_as_arrays():
         "f"
     )
     fitted = HistGradientBoostingRegressor(max_iter=9).fit(features, np.nan_to_num(features).sum(1))
-    kept = Fit.from_arrays(Fit({}, {"correction": exported(fitted, features[:9])}).as_arrays())
+    kept = Fit.from_arrays(Fit({}, {"correction": export_trees(fitted, features[:9])}).as_arrays())
     np.testing.assert_allclose(
         kept.models["correction"].predict(features), fitted.predict(features)
     )

@@ -77,7 +77,7 @@ def test_too_few_distinct_windows(windows):
 @pytest.mark.parametrize("model", [WKMeansModel, MKMeans, HMM])
 @pytest.mark.parametrize("mode", ["in_sample", "walk_forward"])
 def test_constant_returns_are_one_degenerate_regime(model, mode):
-    problem = RegimeProblem(mode=mode).given_truth(False)
+    problem = RegimeProblem(mode=mode).with_truth_defaults(False)
     series = Series(np.full((80, 1), 0.1), np.arange(80.0))
     cell = problem.evaluate(model(), series, np.array([80 if mode == "in_sample" else 79]), {})
     assert (cell["regime"], cell["degenerate"]) == ([0], [True])

@@ -54,8 +54,8 @@ class Base(Settings):
 
     The rest is optional:
 
-    - Override `least` if the base needs more history than its longest season, `check` to refuse a
-      series before any work, and `seconds` if the base is slow.
+    - Override `min_periods` if the base needs more history than its longest season, `check` to
+      refuse a series before any work, and `seconds` if the base is slow.
     - `season` is the method's key of that name, which the context shares. `wpfmodels.seasons`
       reads it, and `series.periods.places` gives each period's place in a season.
     - Set `takes_covariates` if the base reads `series.covariates`, which the method's key
@@ -71,7 +71,7 @@ class Base(Settings):
 
     season: Season = 1
 
-    def least(self, step: int) -> int:
+    def min_periods(self, step: int) -> int:
         """Return the fewest periods from which a forecast `step` periods ahead means anything.
 
         The default is the longest season. A season "year" does not count, because only the data's
@@ -85,7 +85,7 @@ class Base(Settings):
 
         `values` is (period,), and `steps` is (step,), where 1 means the next period. Entry [n, k]
         forecasts values[n + steps[k] - 1] from values[:n] alone. There is a row for each n from 0
-        to len(values); the rows before `least` are never used.
+        to len(values); the rows before `min_periods` are never used.
 
         A value is NaN if its period was not observed. The first period always was. `series` gives
         the calendar and the covariates that the method may use.
@@ -99,7 +99,7 @@ class Base(Settings):
         """Return what the base reads beside the targets, the season and the covariates."""
         return Inputs()
 
-    def of_columns(self, series: Series, values: Floats, steps: Ints) -> Floats:
+    def forecast_columns(self, series: Series, values: Floats, steps: Ints) -> Floats:
         """Return the `forecasts` of every column, as (periods known, step, column).
 
         `values` is (period, column).
@@ -134,7 +134,7 @@ class MaybeLogged(Base):
         if not self.logs:
             return self.plain_forecasts(series, values, steps)
         sizes = np.abs(values)
-        size = np.nanmean(sizes[: self.least(1)]) or sizes[np.argmax(sizes > 0)] or 1.0
+        size = np.nanmean(sizes[: self.min_periods(1)]) or sizes[np.argmax(sizes > 0)] or 1.0
         # If the first values are all 0, the size comes from the first value that is not. That is
         # no look-ahead, because any unit gives the same forecasts until then.
         unit = LINEAR_BELOW * float(size)
@@ -171,7 +171,7 @@ class Smoothed(MaybeLogged):
         """Return the seasons, shortest first. A `season_rate` of 0 switches them off."""
         return cycles(self.season) if self.season_rate else ()
 
-    def least(self, step: int) -> int:
+    def min_periods(self, step: int) -> int:
         return min(lengths(self.season), default=1) if self.season_rate else 1
 
     def forecasts(self, series: Series, values: Floats, steps: Ints) -> Floats:

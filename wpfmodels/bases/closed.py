@@ -5,14 +5,14 @@ import numpy as np
 from wpfmodels.arrays import Bools, Floats, Ints
 from wpfmodels.jit import kernel
 
-ZEROS_RUNNING = 4  # a place that was open counts as closed after this many zeros in a row
+ZEROS_TO_CLOSE = 4  # a place that was open counts as closed after this many zeros in a row
 
 
 @kernel
 def closed_places(places: Ints, values: Floats, steps: Ints) -> Bools:
     """Return whether the target's place in the season is closed, as (periods known, step).
 
-    A place is closed if it has been observed, and its last `ZEROS_RUNNING` values, or all of them
+    A place is closed if it has been observed, and its last `ZEROS_TO_CLOSE` values, or all of them
     if it has fewer, were 0. `values` is (period,), and `places` (period,) goes on to the furthest
     target. For each place, `visits` counts its observed values and `zero_run` its latest zeros in a
     row.
@@ -25,5 +25,5 @@ def closed_places(places: Ints, values: Floats, steps: Ints) -> Bools:
             zero_run[places[t]] = zero_run[places[t]] + 1 if values[t] == 0 else 0
         for k in range(len(steps)):
             place = places[t + steps[k]]
-            closed[t + 1, k] = zero_run[place] >= max(min(visits[place], ZEROS_RUNNING), 1)
+            closed[t + 1, k] = zero_run[place] >= max(min(visits[place], ZEROS_TO_CLOSE), 1)
     return closed

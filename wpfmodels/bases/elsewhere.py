@@ -13,7 +13,7 @@ from wpfmodels.series import Series
 from wpfmodels.targets import Target
 
 
-class Elsewhere(Base):
+class FileForecasts(Base):
     """This base reads its forecasts from the `cross_validation` file at `forecasts_path`.
 
     `forecasts_column` names the model's column. The method decides at the file's cutoffs, from the
@@ -28,7 +28,7 @@ class Elsewhere(Base):
         """Return the reader of the file's forecasts."""
         return SuppliedBase(column=self.forecasts_column, path=self.forecasts_path, as_order=True)
 
-    def least(self, step: int) -> int:
+    def min_periods(self, step: int) -> int:
         return 1
 
     def inputs_used(self) -> Inputs:

@@ -8,7 +8,7 @@ from wpfmodels.seasons import matched_cycles
 from wpfmodels.series import Series
 
 
-def last_alike(places: Ints, values: Floats, steps: Ints) -> Floats:
+def last_in_place(places: Ints, values: Floats, steps: Ints) -> Floats:
     """Return the latest value in the target's place of the season, as (periods known, step).
 
     If that place has no value yet, take the latest value of any place. NaN is passed over. `values`
@@ -35,7 +35,7 @@ class Last(Base):
     def forecasts(self, series: Series, values: Floats, steps: Ints) -> Floats:
         cycle = matched_cycles(self.season)[-1]
         places = series.periods.places(cycle, len(values) + int(steps.max()))
-        return last_alike(places, values, steps)
+        return last_in_place(places, values, steps)
 
 
 class NoChange(Base):
@@ -47,7 +47,7 @@ class NoChange(Base):
     def forecasts(self, series: Series, values: Floats, steps: Ints) -> Floats:
         return np.zeros((len(values) + 1, len(steps)))
 
-    def of_columns(self, series: Series, values: Floats, steps: Ints) -> Floats:
+    def forecast_columns(self, series: Series, values: Floats, steps: Ints) -> Floats:
         known = np.arange(len(values) + 1)
         width = values.shape[1]
         return np.stack([series.units.no_change(known + step - 1, width) for step in steps], 1)

@@ -56,7 +56,7 @@ class Panel(Base):
         settings = self.model_dump_json(exclude={"panel_weight"})
         return hashlib.sha256(settings.encode()).hexdigest()[:16]
 
-    def least(self, step: int) -> int:
+    def min_periods(self, step: int) -> int:
         return 1
 
     def inputs_used(self) -> Inputs:

@@ -11,8 +11,8 @@ from wpfmodels.arrays import Floats, Ints
 from wpfmodels.bases.base import MaybeLogged
 from wpfmodels.bases.design import YEARLY_WAVES, check_yearly, covariate_columns, yearly_waves
 from wpfmodels.bases.estimators import check_estimator, make_estimator
-from wpfmodels.bases.last import last_alike
-from wpfmodels.refit import anchor
+from wpfmodels.bases.last import last_in_place
+from wpfmodels.refit import latest_refit
 from wpfmodels.seasons import YEAR, cycles, matched_cycles, periods_in
 from wpfmodels.series import Series
 
@@ -42,8 +42,8 @@ class Regressor(MaybeLogged):
         check_yearly(series, self.yearly)
         check_estimator(self.regressor, self.options)
 
-    def least(self, step: int) -> int:
-        return max(self.lags, super().least(step)) + step + FEWEST_EXAMPLES
+    def min_periods(self, step: int) -> int:
+        return max(self.lags, super().min_periods(step)) + step + FEWEST_EXAMPLES
 
     def seconds(self, periods: int) -> float:
         return (periods / self.refit_every + 5) * (2e-3 if "linear" in self.regressor else 0.1)
@@ -68,16 +68,19 @@ class Regressor(MaybeLogged):
         places = series.periods.places(matched_cycles(self.season)[-1], rows)
         covariates = covariate_columns(series, rows, self.season)
         in_advance = np.column_stack([*self._calendar_columns(series, rows), covariates])
-        # With a single place, `last_alike` carries the latest observed value over the gaps.
-        latest = last_alike(np.zeros(len(values) + 1, np.int64), values, np.ones(1, np.int64))
+        # With a single place, `last_in_place` carries the latest observed value over the gaps.
+        latest = last_in_place(np.zeros(len(values) + 1, np.int64), values, np.ones(1, np.int64))
         lagged = sliding_window_view(np.append(np.zeros(self.lags), latest[1:]), self.lags)
-        alike = last_alike(places, values, steps)
-        first = max(self.lags, super().least(1))  # the first origin that gives an example
+        alike = last_in_place(places, values, steps)
+        first = max(self.lags, super().min_periods(1))  # the first origin that gives an example
         for k, step in enumerate(steps.tolist()):
             features = np.column_stack([lagged, alike[:, k], in_advance[step - 1 :][: len(lagged)]])
-            origins = np.arange(self.least(step), len(values) + 1)
+            origins = np.arange(self.min_periods(step), len(values) + 1)
             refits = np.array(
-                [anchor(n, self.refit_every, self.least(step)) for n in origins.tolist()]
+                [
+                    latest_refit(n, self.refit_every, self.min_periods(step))
+                    for n in origins.tolist()
+                ]
             )
             for known in np.unique(refits).tolist():
                 pulse.beat()

@@ -14,7 +14,7 @@ from wpfmodels.density.mixture import Mixture, fit_mixture
 from wpfmodels.distributional.base import QuantileModel
 from wpfmodels.memo import Memo
 from wpfmodels.quantiles import midpoints
-from wpfmodels.refit import anchor
+from wpfmodels.refit import latest_refit
 from wpfmodels.series import Series
 
 
@@ -55,7 +55,7 @@ class BasisModel(DensityModel, QuantileModel):
 
         def fit(known: int) -> tuple[Mixture, Floats]:
             oldest = self.oldest(known)
-            restart = anchor(known, self.restart_every, 1)
+            restart = latest_refit(known, self.restart_every, 1)
             window = times[oldest:known]
             warm = None
             if restart < known:
@@ -75,7 +75,7 @@ class BasisModel(DensityModel, QuantileModel):
         cold_fit = lru_cache(1)(fit)
 
         def fit_or_reuse(known: int) -> tuple[Mixture, Floats]:
-            return (cold_fit if anchor(known, self.restart_every, 1) == known else fit)(known)
+            return (cold_fit if latest_refit(known, self.restart_every, 1) == known else fit)(known)
 
         for known, (mixture, window) in self.fits(origins, fit_or_reuse, 1):
             yield mixture, partial(times_ahead, known, window)

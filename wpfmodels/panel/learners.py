@@ -11,7 +11,7 @@ from numpy.typing import NDArray
 
 from wpfmodels import pulse
 from wpfmodels.arrays import Floats, Ints
-from wpfmodels.panel.trees import Trees, exported
+from wpfmodels.panel.trees import Trees, export_trees
 
 Features = NDArray[np.float32]
 FEWEST_ROWS = 200  # with fewer examples, nothing is learnt and the filters go uncorrected
@@ -77,7 +77,7 @@ def _fit_boosted(features: Features, targets: Floats, **options: Any) -> Any:
     fixed = {"max_features": 0.4, "max_bins": 63, "early_stopping": False, "random_state": 0}
     with threadpool_limits(1):  # more threads would sum in another order
         fitted = HistGradientBoostingRegressor(**fixed, **options).fit(features, targets)
-    return exported(fitted, features) or fitted
+    return export_trees(fitted, features) or fitted
 
 
 def _key_effects(examples: Examples) -> dict[str, Any]:

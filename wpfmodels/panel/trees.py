@@ -50,7 +50,7 @@ def _sums(features: Any, links: Any, numbers: Floats, roots: Ints) -> Floats:
     return totals
 
 
-def exported(fitted: Any, features: NDArray[np.float32]) -> Trees | None:
+def export_trees(fitted: Any, features: NDArray[np.float32]) -> Trees | None:
     """Return scikit-learn's fitted histogram boosting as `Trees`, or None if that fails.
 
     scikit-learn has no public way to read these trees, so the copy must predict as the original

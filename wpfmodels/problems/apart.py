@@ -10,7 +10,7 @@ from wpfmodels.base import Model, Variables
 from wpfmodels.memo import Memo
 from wpfmodels.problems.weighed import WeighedProblem
 from wpfmodels.rules.naive import Naive
-from wpfmodels.scenarios.recipe import parts
+from wpfmodels.scenarios.recipe import split_model
 from wpfmodels.series import Series
 from wpfmodels.weighting.base import FormulaModel
 
@@ -27,7 +27,7 @@ class ColumnsApart(WeighedProblem):
         """Return the costs as (origin, ..., column); NaN where the outcome is still to come."""
 
     def takes_columns_apart(self, model: Model) -> bool:
-        ignores_values = isinstance(parts(model)[0], FormulaModel | Naive)
+        ignores_values = isinstance(split_model(model)[0], FormulaModel | Naive)
         inputs = model.inputs_used()
         return ignores_values and inputs.covariates == () and not inputs.supplied
 

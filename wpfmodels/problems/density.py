@@ -46,7 +46,7 @@ class Density(Problem):
             raise ValueError("give the lower end first")
         return domain
 
-    def given_truth(self, has_truth: bool) -> "Density":
+    def with_truth_defaults(self, has_truth: bool) -> "Density":
         if self.reference == "truth" and not has_truth:
             raise ValueError('the true density is unknown; use reference = "histogram"')
         return self.model_copy(

@@ -117,7 +117,7 @@ class Distribution(WeighedProblem):
             lambda weights: (weighted_quantiles(readings, order, weights, levels), False),
         )
         quantiles = results.pop("decision")[..., None]
-        return results | {"forecast": weighing.scenarios.placed(quantiles, origins)[..., 0]}
+        return results | {"forecast": weighing.scenarios.to_values(quantiles, origins)[..., 0]}
 
     def rule_of_thumb(self, rule: Naive, series: Series, origins: Ints, memo: Memo) -> Variables:
         """Forecast the distribution of the last like period."""

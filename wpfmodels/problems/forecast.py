@@ -14,7 +14,7 @@ from wpfmodels.rules.naive import Naive
 from wpfmodels.rules.supplied import Entry, Supplied
 from wpfmodels.scenarios.errors import ErrorTable, error_table
 from wpfmodels.scenarios.horizons import Fan
-from wpfmodels.scenarios.recipe import parts
+from wpfmodels.scenarios.recipe import split_model
 from wpfmodels.scoring import Cost, Scoring
 from wpfmodels.seasons import Season, check_dated, lengths
 from wpfmodels.series import Series
@@ -125,7 +125,7 @@ class Forecast(ColumnsApart):
         """
         base = (NoChange if rule.expects_no_change(series) else Last)(season=rule.season)
         targets = self.decision_targets()
-        table = error_table(series, parts(rule)[1], base, targets, memo)
+        table = error_table(series, split_model(rule)[1], base, targets, memo)
         if self.loss == "pinball":
             return self._forecasts_from(Fan(SAA(), table, targets), origins)
         absolute_errors = ErrorTable(
@@ -135,7 +135,7 @@ class Forecast(ColumnsApart):
             origins, np.array([self.interval])
         )
         errors = statistics["decision"][:, :, :1] * np.array([[0.0], [-1.0], [1.0]])
-        point, lower, upper = np.moveaxis(table.placed(errors, origins), 2, 0)
+        point, lower, upper = np.moveaxis(table.to_values(errors, origins), 2, 0)
         return {"decision": point, "lower": lower, "upper": upper}
 
     def _outcomes(self, series: Series, origins: Ints) -> Floats:

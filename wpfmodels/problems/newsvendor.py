@@ -13,7 +13,7 @@ from wpfmodels.quantiles import REACHED
 from wpfmodels.rules.blend import Blend, Feedback, Loss
 from wpfmodels.rules.naive import Naive
 from wpfmodels.rules.supplied import Entry, Supplied
-from wpfmodels.scenarios.recipe import parts
+from wpfmodels.scenarios.recipe import split_model
 from wpfmodels.scoring import Scoring
 from wpfmodels.series import Series
 from wpfmodels.targets import Target
@@ -84,18 +84,18 @@ class Newsvendor(ItemProblem):
         return "lead_time" in self.by_item
 
     def warnings(self, series: Series) -> list[str]:
-        if not (obstacle := series.units.obstacle(self.lead_time)):
+        if not (obstacle := series.units.why_not_convertible(self.lead_time)):
             return []
         return [f"No order can be given in the data's units, as {obstacle}; remove data.transform."]
 
     def takes_columns_apart(self, model: Model) -> bool:
-        is_plain = not self.by_item and not parts(model)[1].radius
+        is_plain = not self.by_item and not split_model(model)[1].radius
         return is_plain and super().takes_columns_apart(model)
 
     def model_decisions(self, model: Any, series: Series, origins: Ints, memo: Memo) -> Variables:
         fan = self._fan(model, series, memo)
         spread = 2 * np.sqrt(series.values.shape[1] * self.underage * self.overage)
-        margin = parts(model)[1].radius * (self.underage - self.overage) / spread
+        margin = split_model(model)[1].radius * (self.underage - self.overage) / spread
         picks_packs = self.pack is not None and not margin
         wanted = np.append(self._level, EVEN_LEVELS if picks_packs else [])
         levels, places = np.unique(wanted, return_inverse=True)

@@ -21,7 +21,7 @@ from wpfmodels.problems.trading import (
 )
 from wpfmodels.rules.blend import Blend, Feedback, Loss
 from wpfmodels.rules.naive import Naive
-from wpfmodels.scenarios.recipe import parts
+from wpfmodels.scenarios.recipe import split_model
 from wpfmodels.scenarios.weighing import Decider
 from wpfmodels.scoring import Scoring
 from wpfmodels.series import Series
@@ -183,7 +183,7 @@ class Portfolio(DecisionProblem, ReplayedProblem):
             )
 
     def _decider_for(self, model: Model, series: Series, memo: Memo) -> Decider:
-        if not (radius := parts(model)[1].radius):
+        if not (radius := split_model(model)[1].radius):
             return self.decider(series, memo)
         from wpfmodels.problems.robust_program import RobustProgram
 

@@ -36,7 +36,7 @@ class RegimeProblem(Problem):
     quantiles: int = Field(50, ge=2, le=10_000)
     mmd_bandwidth: PositiveFloat | None = None
 
-    def given_truth(self, has_truth: bool) -> "RegimeProblem":
+    def with_truth_defaults(self, has_truth: bool) -> "RegimeProblem":
         without_truth = "silhouette" if self.in_sample() else "crps"
         allowed = ["error", without_truth] if has_truth else [without_truth]
         if self.loss not in (None, *allowed):

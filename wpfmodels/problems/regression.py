@@ -15,7 +15,7 @@ from wpfmodels.rules.analogue import Analogue
 from wpfmodels.rules.blend import Blend, Feedback, Loss
 from wpfmodels.rules.naive import Naive
 from wpfmodels.scenarios.context import no_context
-from wpfmodels.scenarios.recipe import parts
+from wpfmodels.scenarios.recipe import split_model
 from wpfmodels.scenarios.weighing import Decider, Weighing
 from wpfmodels.scoring import Cost, Scoring
 from wpfmodels.series import Series
@@ -111,7 +111,7 @@ class Regression(DecisionProblem):
             )
 
     def _decider_for(self, model: Model, series: Series, memo: Memo) -> Decider:
-        if not (radius := parts(model)[1].radius):
+        if not (radius := split_model(model)[1].radius):
             return self.decider(series, memo)
         pairs = self.observations(series)
 
@@ -131,7 +131,7 @@ class Regression(DecisionProblem):
         )
         scenarios = weighing.scenarios
         first = scenarios.start + self.lag
-        suits_pass = series.values.shape[1] <= MOST_COLUMNS and not parts(model)[1].radius
+        suits_pass = series.values.shape[1] <= MOST_COLUMNS and not split_model(model)[1].radius
         if not (
             suits_pass and series.observed is None and isinstance(weighing.model, FormulaModel)
         ):

@@ -12,7 +12,7 @@ from wpfmodels.rules.base import Rule
 from wpfmodels.rules.blend import Feedback
 from wpfmodels.rules.naive import Naive
 from wpfmodels.scenarios.horizons import Fan
-from wpfmodels.scenarios.recipe import parts
+from wpfmodels.scenarios.recipe import split_model
 from wpfmodels.scenarios.weighing import WEIGHTS, Weighing, fewest_periods
 from wpfmodels.series import Series
 from wpfmodels.targets import Target
@@ -78,7 +78,7 @@ class WeighedProblem(Problem):
         return fewest_periods(model, self.decision_targets()[-1]) + self.lag
 
     def outputs(self, model: Model) -> dict[str, Output]:
-        weights = {"weights": WEIGHTS} if isinstance(parts(model)[0], WeightingModel) else {}
+        weights = {"weights": WEIGHTS} if isinstance(split_model(model)[0], WeightingModel) else {}
         return {**self.decision_outputs(), **weights, **model.outputs()}
 
     def points_weighed(self, model: Model, series: Series) -> Floats:

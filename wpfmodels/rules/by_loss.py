@@ -21,8 +21,8 @@ STEEPEST = 40.0
 PANEL_EVIDENCE = 50.0  # the whole panel counts as at most this many of a series' own outcomes
 
 
-class Record(NamedTuple):
-    """A `Record` holds how well each offer has done, as far as is known at each origin.
+class LossRecord(NamedTuple):
+    """A `LossRecord` holds how well each offer has done, as far as is known at each origin.
 
     Attributes:
         losses: The offer's losses over the mean offer's on the same occasions, as (origin, band,
@@ -43,7 +43,7 @@ class Record(NamedTuple):
         weights = self.evidence[..., None] * self.judged[:, None]
         return np.array([weights * self.losses, weights])
 
-    def with_panel(self, sums: Floats) -> "Record":
+    def with_panel(self, sums: Floats) -> "LossRecord":
         """Return the record, drawn towards the whole panel's record at the same origins.
 
         `sums` is the sum of `weighed` over the panel's series.
@@ -51,7 +51,7 @@ class Record(NamedTuple):
         trust = np.minimum(sums[1], PANEL_EVIDENCE)
         total, weight = self.weighed() + np.array([trust * sums[0] / sums[1].clip(1e-300), trust])
         losses = np.where(weight > 0, total / weight.clip(1e-300), 1.0)
-        return Record(losses, weight.max(axis=-1), (weight > 0).any(axis=1))
+        return LossRecord(losses, weight.max(axis=-1), (weight > 0).any(axis=1))
 
 
 def bands_of(targets: Sequence[Target]) -> Ints:
@@ -83,7 +83,7 @@ def _sums(costs: Floats, final: Ints, bands: Ints) -> tuple[Floats, Floats, Floa
     return offer_sums, mean_sums, counts
 
 
-def record_of(costs: Floats, origins: Ints, targets: Sequence[Target], step: int) -> Record:
+def record_of(costs: Floats, origins: Ints, targets: Sequence[Target], step: int) -> LossRecord:
     """Return the record of (offer, origin, horizon) costs, at origins `step` periods apart."""
     bands, delays = bands_of(targets), np.array([target.delay for target in targets])
     final = np.searchsorted(origins, origins[:, None] + delays)
@@ -103,10 +103,10 @@ def record_of(costs: Floats, origins: Ints, targets: Sequence[Target], step: int
     separate = counts / sizes * np.minimum(step * sizes / np.bincount(bands, delays), 1)
     evidence = (separate + separate.mean(axis=1, keepdims=True)) / 2
     losses = (relative(offer_sums, mean_sums, overall) + overall) / 2
-    return Record(losses, evidence, mean_sums.sum(axis=1) > 0)
+    return LossRecord(losses, evidence, mean_sums.sum(axis=1) > 0)
 
 
-def weights_of(record: Record, prior: Floats) -> Floats:
+def weights_of(record: LossRecord, prior: Floats) -> Floats:
     """Return the unnormalised weights as (origin, band, offer); at first they are the `prior`."""
     steepness = np.minimum(STEEPNESS * np.sqrt(record.evidence), STEEPEST)[..., None]
     excess = record.losses - record.losses.min(axis=-1, keepdims=True)

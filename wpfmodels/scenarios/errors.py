@@ -27,7 +27,9 @@ def first_error(recipe: Recipe, base: Base | None, target: Target) -> int:
     """Return how many periods pass before the period that completes the first scenario."""
     if isinstance(base, Panel):  # the panel's errors serve until the series has its own
         return 0
-    start = target.periods - 1 if base is None else base.least(target.reach) + target.reach - 1
+    start = (
+        target.periods - 1 if base is None else base.min_periods(target.reach) + target.reach - 1
+    )
     if recipe.scale == "volatility":
         return start + scales.SETTLING + target.reach - 1
     return start
@@ -57,7 +59,7 @@ class Scenarios:
     usable: Bools | None = None
     memo: Memo = field(default_factory=dict)  # for what depends on these errors alone
 
-    def placed(self, errors: Floats, known: Ints) -> Floats:
+    def to_values(self, errors: Floats, known: Ints) -> Floats:
         """Turn errors, as (origin, any, column), into prepared values. `known` is (origin,)."""
         if self.centre is not None:
             errors = self.centre[known, None] + self.spread[known, None] * errors
@@ -80,7 +82,7 @@ class Scenarios:
 
     def history(self, known: int) -> Floats:
         """Return the scenarios after `known` periods, as (scenario, column)."""
-        return self.placed(self.errors[None, : known - self.start], np.array([known]))[0]
+        return self.to_values(self.errors[None, : known - self.start], np.array([known]))[0]
 
     def as_series(self, series: Series, values: Floats | None = None) -> Series:
         """Return a series of the errors, or of `values`, on the periods from `start` on."""
@@ -143,7 +145,7 @@ class ErrorTable:
             )
         return self._scenarios[k]
 
-    def placed(self, errors: Floats, known: Ints) -> Floats:
+    def to_values(self, errors: Floats, known: Ints) -> Floats:
         """Turn errors, as (origin, target, any, column), into prepared values."""
 
         def at_origins(values: Floats) -> Floats:
@@ -173,11 +175,11 @@ def _forecasts(series: Series, levels: Floats, base: Base, steps: Ints) -> Float
     Where periods differ in length and the values grow with it, the base forecasts the value per
     unit of length, which is then multiplied by the length of the coming period.
     """
-    plain = base.of_columns(series, levels, steps)
+    plain = base.forecast_columns(series, levels, steps)
     lengths = relative_lengths(series, len(levels) + int(steps.max()))
     if lengths is None:
         return plain
-    per_length = base.of_columns(series, levels / lengths[: len(levels), None], steps)
+    per_length = base.forecast_columns(series, levels / lengths[: len(levels), None], steps)
     targets = np.arange(len(levels) + 1)[:, None] + steps - 1
     grows = grows_with_length(levels, lengths)[:, None]
     return np.where(grows, per_length * lengths[targets, None], plain)

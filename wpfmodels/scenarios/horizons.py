@@ -15,7 +15,7 @@ from wpfmodels.premade import PremadeForecasts
 from wpfmodels.scenarios.context import Context, context_of
 from wpfmodels.scenarios.errors import ErrorTable, error_table
 from wpfmodels.scenarios.passes import context_pass, lasting, running_row
-from wpfmodels.scenarios.recipe import parts
+from wpfmodels.scenarios.recipe import split_model
 from wpfmodels.scenarios.weighing import Weighing
 from wpfmodels.series import Series
 from wpfmodels.targets import Target
@@ -160,7 +160,7 @@ class Fan:
         stores_weights: bool,
     ) -> "Fan":
         """Return the fan of a weighting model, with or without a recipe, on a series."""
-        weighting, recipe, base = parts(model)
+        weighting, recipe, base = split_model(model)
         return cls(
             weighting,
             error_table(series, recipe, base, targets, memo),
@@ -204,7 +204,7 @@ class Fan:
         if self.table.premade is not None and self.table.premade.shapes is not None:
             errors = self._averaged_with_panel(self.table.premade, errors, origins, levels)
             del results["degenerate"]
-        return results | {"decision": self.table.placed(errors, origins)}
+        return results | {"decision": self.table.to_values(errors, origins)}
 
     def _averaged_with_panel(
         self, premade: PremadeForecasts, statistics: Floats, origins: Ints, levels: Floats

@@ -107,7 +107,7 @@ class Conditioned(Model):
         return self._part(Recipe)
 
     @cached_property
-    def forecaster(self) -> Base | None:
+    def base_model(self) -> Base | None:
         """Return the base, or None if the recipe has no base."""
         if self.recipe.base == "none":
             return None
@@ -127,7 +127,7 @@ class Conditioned(Model):
 
     def inputs_used(self) -> Inputs:
         recipe = self.recipe
-        base = self.forecaster
+        base = self.base_model
         uses_covariates = recipe.unlike_covariate < 1 or (
             base is not None and base.takes_covariates
         )
@@ -140,25 +140,25 @@ class Conditioned(Model):
 
         Forecasts from a file give a decision only at that file's cutoffs.
         """
-        if self.forecaster is None or not self.forecaster.inputs_used().supplied:
+        if self.base_model is None or not self.base_model.inputs_used().supplied:
             return None
-        premade = self.forecaster.premade(series, problem.decision_targets())
+        premade = self.base_model.premade(series, problem.decision_targets())
         return None if premade is None else np.isin(origins, premade.known)
 
     def check(self, series: Series, pooled: bool) -> None:
         self.weighting.check(series, pooled)
         check_dated(self.recipe.season, series.periods.calendar)
-        if self.forecaster is not None:
-            self.forecaster.check(series)
+        if self.base_model is not None:
+            self.base_model.check(series)
         available = series.covariates.names if series.covariates else ()
         if missing := set(self.recipe.covariate_names or ()) - set(available):
-            name = next(iter(missing))
+            name = min(missing)
             raise ValueError(f"it uses the covariate {name!r}; add that to data.covariates.")
         if self.recipe.unlike_covariate < 1 and not available:
             raise ValueError("unlike_covariate needs covariates; name them in data.covariates.")
 
     def seconds(self, periods: int, width: int, pooled: bool) -> float:
-        base_seconds = 0.0 if self.forecaster is None else self.forecaster.seconds(periods) / 200
+        base_seconds = 0.0 if self.base_model is None else self.base_model.seconds(periods) / 200
         has_context = self.recipe.unlike_season * self.recipe.unlike_covariate < 1
         context_seconds = 2e-9 * periods if has_context else 0.0
         return (
@@ -193,7 +193,7 @@ def _conditioned(cls: type[WeightingModel], options: tuple[str, ...]) -> type[Co
     fields |= dict.fromkeys(options, (bool | int | float | str | None, None))
 
     def complete(self: Conditioned) -> Conditioned:
-        _ = self.weighting, self.forecaster  # building the parts validates their keys
+        _ = self.weighting, self.base_model  # building the parts validates their keys
         return self
 
     checks: Any = {"complete": model_validator(mode="after")(complete)}
@@ -214,13 +214,13 @@ def conditioned(cls: type[Model], keys: Iterable[str]) -> type[Model]:
     return _conditioned(cls, tuple(key for key in others if key.startswith(OPTION)))
 
 
-def parts(model: Any) -> tuple[Any, Recipe, Base | None]:
+def split_model(model: Any) -> tuple[Any, Recipe, Base | None]:
     """Return a model's weighting model, recipe and base.
 
     A model without a recipe is returned as it is, with the default recipe and no base.
     """
     if isinstance(model, Conditioned):
-        return model.weighting, model.recipe, model.forecaster
+        return model.weighting, model.recipe, model.base_model
     return model, _default_recipe(), None
 
 
@@ -229,7 +229,7 @@ def _default_recipe() -> Recipe:
     return Recipe.model_validate({})
 
 
-def idle_keys(grid: dict[str, list[Any]], model_keys: Iterable[str]) -> list[str]:
+def unused_keys(grid: dict[str, list[Any]], model_keys: Iterable[str]) -> list[str]:
     """Return the keys in a method's grid that neither its model, the recipe nor its bases take."""
     bases = [load(registry.BASES[name]) for name in grid.get("base", ()) if name in registry.BASES]
     taken = {

@@ -14,7 +14,7 @@ from wpfmodels.quantiles import weighted_quantiles
 from wpfmodels.scenarios.context import Context, context_of
 from wpfmodels.scenarios.errors import Scenarios, error_table, first_error
 from wpfmodels.scenarios.passes import Ranked, context_pass, lasting, ranked, running_pass
-from wpfmodels.scenarios.recipe import parts
+from wpfmodels.scenarios.recipe import split_model
 from wpfmodels.series import Series
 from wpfmodels.targets import Target
 from wpfmodels.weighting.base import FormulaModel, Observations, WeightingModel, Weights
@@ -32,7 +32,7 @@ Decider = Callable[[Floats], tuple[Floats, bool]]
 
 def fewest_periods(model: Any, target: Target) -> int:
     """Return the fewest periods that a model needs, counting the warm-up of its base and scale."""
-    weighting, recipe, base = parts(model)
+    weighting, recipe, base = split_model(model)
     return int(first_error(recipe, base, target) + weighting.min_history())
 
 
@@ -65,7 +65,7 @@ class Weighing:
         pooled: bool = False,
     ) -> "Weighing":
         """Return the weighing of a series by a weighting model, with or without a recipe."""
-        weighting, recipe, base = parts(model)
+        weighting, recipe, base = split_model(model)
         scenarios = error_table(series, recipe, base, [target], memo, pooled).scenarios(0)
         context = context_of(series, recipe, target, memo)
         estimates_memo = None if weighting is model else memo
@@ -178,7 +178,7 @@ class Weighing:
             results = self.decide_each_origin(
                 Observations(scenarios.errors), origins, self._statistics_decider(levels)
             )
-        results["decision"] = scenarios.placed(results["decision"], origins)
+        results["decision"] = scenarios.to_values(results["decision"], origins)
         return results
 
     def formula_weights(self, origins: Ints, lag: int = 0) -> Variables:

@@ -9,7 +9,7 @@ from wpfmodels.arrays import Floats, Ints
 from wpfmodels.base import Inputs, Output, Variables
 from wpfmodels.distributional.base import QuantileModel
 from wpfmodels.memo import Memo
-from wpfmodels.refit import anchor
+from wpfmodels.refit import latest_refit
 from wpfmodels.series import Series
 from wpfmodels.wes.filter import Extras, estimate, run_filter
 
@@ -51,7 +51,7 @@ class WESModel(QuantileModel):
         history = np.array(quantiles[: origins[-1]], order="C")
         extras = self.extras(series)
         if self.smoothing is None:
-            refits = [anchor(known, self.refit_every, 1) for known in origins.tolist()]
+            refits = [latest_refit(known, self.refit_every, 1) for known in origins.tolist()]
             distinct, which = np.unique(refits, return_inverse=True)
             smoothing = estimate(history, distinct, extras)[which]
         else:
