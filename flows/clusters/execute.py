@@ -19,7 +19,13 @@ from storage.cubes.location import SupersededError
 from storage.errors import InputError
 from tasks.compute.block import Block, BlockResult, Job, run_block
 from tasks.compute.provenance import package_version
-from tasks.compute.worker import one_thread, preflight, reduce_part, run_block_on_worker, settle_in
+from tasks.compute.worker import (
+    limit_threads_once,
+    one_thread,
+    preflight,
+    reduce_part,
+    run_block_on_worker,
+)
 from wpfmodels import pulse
 
 if TYPE_CHECKING:
@@ -80,7 +86,9 @@ def wake(client: "Client") -> None:
 
     for address in client.nthreads():
         fire_and_forget(
-            client.submit(settle_in, workers=[address], allow_other_workers=True, pure=False)
+            client.submit(
+                limit_threads_once, workers=[address], allow_other_workers=True, pure=False
+            )
         )
 
 

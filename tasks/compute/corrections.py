@@ -19,7 +19,10 @@ Keys = dict[str, list[Any]]  # each key of a method, with its values
 
 
 def _is_affected(sweep: dict[str, Any], model: str, keys: Keys) -> bool:
-    """Return whether a correction applies to a method, whatever the values of its data.
+    """Return whether a fault that has since been fixed may have spoilt a method's stored cells.
+
+    This is judged by the stored sweep alone, and not by the values of the data.
+
 
     `sweep` is the cube's record of its sweep.
     """

@@ -46,7 +46,10 @@ class WantedCells:
         return self._prepared.first_with_same_schedule
 
     def _of_series(self, k: int) -> Bools:
-        """Return which cells series `k` asks for, as (key, ..., origin)."""
+        """Return a mask of the cells to compute for series `k`.
+
+        The mask has an axis for each swept key, and then one for the origins.
+        """
         used = self._method.used_by(self._prepared.dataset.panel[k].name)[..., None]
         ready = self._prepared.schedules[k].origins >= self._min_history
         if self._decides_everywhere:

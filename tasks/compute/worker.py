@@ -21,7 +21,7 @@ def one_thread() -> Any:
 
 
 @cache
-def settle_in() -> None:
+def limit_threads_once() -> None:
     """Load BLAS and limit it to one thread, as the cores are shared out among the workers."""
     one_thread()
 
@@ -38,7 +38,7 @@ def _load_user_code(job: Job) -> None:
 
 def run_block_on_worker(job: Job, block: Block) -> BlockResult:
     """Run a block on a Dask worker."""
-    settle_in()
+    limit_threads_once()
     _load_user_code(job)
     return run_block(job, block)
 
@@ -51,11 +51,11 @@ def _results(location: Location) -> Any:
     return Results(location)
 
 
-def reduce_part(job: Job, function: Callable[[Any, Any], Any], item: Any) -> Any:
-    """Run one task of a reduction on a Dask worker, which reads the cube as the run has left it."""
-    settle_in()
+def reduce_part(job: Job, function: Callable[[Any, Any], Any], part: Any) -> Any:
+    """Return `function(results, part)` on a Dask worker, where `results` reads the run's cube."""
+    limit_threads_once()
     pulse.beat()
-    return function(_results(job.location), item)
+    return function(_results(job.location), part)
 
 
 def preflight(job: Job, models: list[str]) -> str | None:

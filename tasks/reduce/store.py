@@ -43,7 +43,10 @@ def _tuned_values(results: Results, tuning: Tuning, key: str, is_text: bool) -> 
 
 
 def _write_portion(results: Results, portion: Portion, tuning: Tuning) -> None:
-    """Write a portion's tuned costs and values to the staged summary."""
+    """Write a portion's tuned costs, and the chosen value of each swept key, to the new summary.
+
+    The new summary is a separate group until it is complete, and then replaces the old one.
+    """
     cells, rows = Cells(results.location, STAGING, writable=True), portion.span
     cost = np.stack([tuned.cost for tuned in tuning.methods.values()], axis=1)
     values = {"cost": averaged_costs(cost, np.isfinite(cost)) if _is_averaged(results) else cost}

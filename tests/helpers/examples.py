@@ -87,7 +87,8 @@ def sweep_for(problem, models=None):
     return sweep_of(methods=methods, problem=PROBLEMS[problem], data=data)
 
 
-WEIGHED = [problem for problem in PROBLEMS if "blend" in models_for(problem)]
+WEIGHED = [problem for problem in PROBLEMS if "saa" in models_for(problem)]
+BLENDED = [problem for problem in PROBLEMS if "blend" in models_for(problem)]
 
 
 def informed(periods=44, coming=0):
@@ -105,6 +106,8 @@ def recipe_sweep(problem):
     """With `informed` data; pooled periods have no covariates."""
     sweep = sweep_for(problem)
     sweep["methods"] = {name: dict(keys) for name, keys in RECIPES.items()}
+    if problem not in BLENDED:
+        del sweep["methods"]["blend"]
     sweep["backtest"] |= {"warm_up": 20, "train": 26}
     if is_pooled(problem):
         for keys in sweep["methods"].values():

@@ -5,7 +5,7 @@ import numpy as np
 import pandas as pd
 import pytest
 
-from examples import WEIGHED, data_for, sweep_for
+from examples import BLENDED, data_for, sweep_for
 from storage import InputError
 from support import cells_of, drifting, run, sweep_of
 from wpfmodels.rules.blend import Feedback, Loss, mix
@@ -77,7 +77,7 @@ def test_two_levels_of_ml_poly_on_final_costs(tmp_path, lead):
     assert not (tmp_path / "cube/methods/blend").exists()
 
 
-@pytest.mark.parametrize("problem", WEIGHED)
+@pytest.mark.parametrize("problem", BLENDED)
 def test_a_blend_of_one_is_that_method(tmp_path, problem):
     sweep = sweep_for(problem, ["saa", "blend"])
     summary = pd.DataFrame(run(sweep, tmp_path / "cube", data_for(problem)).summary)

@@ -37,7 +37,9 @@ class DecisionProblem(WeighedProblem):
             def cost(self, decision, outcome):
                 return self.price * ((decision - outcome) ** 2).sum()
 
-    If the class is in mine.py, [problem] names it with `kind = "mine:MeanForecast"`.
+    If the class is in mine.py, [problem] names it with `kind = "mine:MeanForecast"`. To build
+    it into the package instead, follow "Adding a model, a base or a problem" in
+    docs/architecture.md. Such a problem accepts any weighting model, but no blend.
     """
 
     accepts: ClassVar[tuple[type[Model], ...]] = (WeightingModel, Naive, Supplied)

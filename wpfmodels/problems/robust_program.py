@@ -17,12 +17,16 @@ TIE_BREAK = 1e-7  # settles ties, and is too little to outweigh a real differenc
 
 
 class RobustProgram:
-    """This class solves the dual, in which an adversary picks the tail and lowers the returns.
+    """This class finds the Wasserstein-robust mean-CVaR portfolio, by its dual linear program.
+
+    In the dual an adversary picks the tail and lowers the returns, so as to maximise η, the least
+    of the assets' worst-case costs.
 
     `losses` is (scenario, asset), w holds their weights, ρ is `risk_aversion` and β is `tail`.
     The tail takes 0 <= p <= w with Σ p = β. With y = Σ w loss and z = Σ p loss for each asset,
-    maximise η <= a y + (b - a) z + a u + b v, where a = 1 - ρ and b = a + ρ / β. The cuts u and v,
-    outside and inside the tail, add up to at most the radius and take no return below -100%:
+    maximise η <= a y + (b - a) z + a u + b v, where a = 1 - ρ and b = a + ρ / β. The reductions in
+    returns, u outside the tail and v inside it, add up to at most the radius. They take no return
+    below -100%:
     u <= 1 - β - y + z and v <= β - z. The portfolio is the multiplier of the rows for η.
     New weights change only bounds. A small radius meets neither limit, so an asset's two rows are
     added only once a solution breaks one.

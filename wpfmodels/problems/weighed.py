@@ -58,7 +58,11 @@ class WeighedProblem(Problem):
         return self.decision_targets()[-1].periods - 1
 
     def blend_feedback(self, series: Series, origins: Ints, h: int, memo: Memo) -> Feedback:
-        """Return what a blend learns from at the h-th horizon. Define this to accept blends."""
+        """Return what a blend learns from at the h-th horizon.
+
+        To accept blends, define this and add `Blend` to `accepts`. The cost must be one of the
+        kinds in `Loss`; `Regression.blend_feedback` is the shortest example.
+        """
         raise NotImplementedError
 
     def reconciled(self, decisions: Variables) -> Variables:

@@ -126,12 +126,15 @@ def _weigh(offers: Floats, t: int, regret: Floats, squares: Floats, shares: Floa
 
 @kernel
 def mix(offers: Floats, feedback: Feedback, final: Ints) -> tuple[Floats, Floats]:
-    """Return the mix as (origin, entry), and each offer's share in it as (origin, offer).
+    """Average the offers at each origin, with weights that come from their past regret.
+
+    An offer is one setting's decision, and an entry is one number of a decision. Returns the
+    average as (origin, entry), and each offer's share in it as (origin, offer).
 
     Args:
         offers: The decisions as (offer, origin, entry), NaN where none was made. Entries beyond the
-            feedback's, such as an interval's ends, are mixed but teach nothing.
-        feedback: The outcomes.
+            feedback's, such as an interval's ends, are averaged too but do not affect the weights.
+        feedback: The outcomes, and the loss by which an offer is judged against them.
         final: For each origin, how many of the first origins have their outcome by then.
     """
     count, origins, entries = offers.shape
