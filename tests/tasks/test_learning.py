@@ -53,8 +53,10 @@ def decisions(cube, method="blend"):
 @pytest.fixture
 def fits(monkeypatch):
     """The dates of the fits that are made."""
-    made, fit_at = [], stage.fit_at
-    monkeypatch.setattr(stage, "fit_at", lambda r, task: made.append(task[1]) or fit_at(r, task))
+    made, make_fit = [], stage.make_fit
+    monkeypatch.setattr(
+        stage, "make_fit", lambda r, task: made.append(task[1]) or make_fit(r, task)
+    )
     return made
 
 
