@@ -17,7 +17,7 @@ from wpfmodels.calendars import DAY, Calendar
 from wpfmodels.fiscal import PATTERNS, NumberedYears, RetailCalendar, day_text, retail_rules
 
 FEWEST_STAMPS = 7
-FIRST_ROWS = 2000  # this many rows show whether the rest are worth a look
+SAMPLE_ROWS = 2000  # this many rows show whether the rest are worth a look
 FIRST_PERIODS = 13  # their values show whether a stamp is a period's first day or its last
 LONGER_SELLS = 1.1  # if long periods sell this multiple of what short ones do, it is no chance
 YEARS_APART = 4 * 364  # the fewest days from one 53rd week to the next
@@ -56,7 +56,8 @@ def _retail_days(times: Array) -> Ints | None:
     """Return the distinct days if they are whole weeks apart, mostly four or five; else None."""
     if times.dtype.kind != "M":
         return None
-    for sample in (times[:FIRST_ROWS], times):
+    # In a file that is sorted by date, the first rows may all have one date; so spread some out.
+    for sample in (times[:SAMPLE_ROWS], times[:: len(times) // SAMPLE_ROWS + 1], times):
         days = np.unique(sample.view(np.int64)) // DAY
         steps = np.diff(days)
         if (steps % 7).any() or (steps < 28).any():
