@@ -82,8 +82,7 @@ def _days(parts: dict[str, NDArray[np.int64]]) -> tuple[NDArray[np.datetime64], 
     """Return the date that each row's parts make, and whether that date exists."""
     years = (full_years(parts["year"]) - 1970).astype("datetime64[Y]")
     if "week" in parts:
-        days, exist = iso_mondays(full_years(parts["year"]), parts["week"])
-        return days, exist
+        return iso_mondays(full_years(parts["year"]), parts["week"])
     month = parts["month"] if "month" in parts else 3 * parts.get("quarter", np.int64(1)) - 2
     months = years.astype("datetime64[M]") + (month - 1).astype("timedelta64[M]")
     day = parts.get("day", parts.get("ordinal", np.int64(1)))

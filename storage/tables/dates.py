@@ -20,6 +20,7 @@ from storage.tables.year_parts import (
     YEAR_PART_LIKE,
     YearParts,
     full_years,
+    iso_mondays,
     parts_of_numbers,
     parts_of_texts,
     period_labels,
@@ -273,8 +274,8 @@ def _date_fields(date: str) -> tuple[int, int, int, str]:
     if len(numbers) == 2:
         year, part = numbers if year_first else numbers[::-1]
         if "w" in date and 1 <= part <= 53 and 1000 < year < 9999:
-            fourth = pd.Timestamp(year, 1, 4)
-            monday = fourth + pd.Timedelta(days=7 * (part - 1) - fourth.weekday())
+            mondays, _ = iso_mondays(np.array([year]), np.array([part]))
+            monday = mondays.item()
             return monday.year, monday.month, monday.day, "fixed"
         return year, 3 * part - 2 if "q" in date else part, 1, "fixed"
     if len(numbers) != 3 or not re.fullmatch(r"[-/.\d]+|[\d年月日 ]+|\d+m\d+d\d+", date):

@@ -54,9 +54,12 @@ class Cleaner:
             self._policies |= {
                 k: v for k, v in instead.items() if self._policies[k] == "unobserved"
             }
-        self.calendar = stated_calendar(data, table) or table_calendar(table)
+        self.calendar: Calendar
         if data.frequency is None and (fit := retail_fit(table)):
+            self.calendar = fit.calendar
             ledger.assumptions.append(fit.note())
+        else:
+            self.calendar = stated_calendar(data, table) or table_calendar(table)
         self._merger = None
         if data.frequency is not None and data.duplicates in MERGING:
             self._merger = Merger(table, data, self.calendar, supplied, ledger)
