@@ -57,7 +57,10 @@ def scores_of(tables: Tables, data: object = None) -> pd.DataFrame:
 
 def without(tables: Tables, keys: set[str]) -> Tables:
     methods = tables["methods"].items()
-    kept = {name: {k: v for k, v in own.items() if k not in keys} for name, own in methods}
+    kept = {
+        name: {k: v for k, v in method_keys.items() if k not in keys}
+        for name, method_keys in methods
+    }
     return {**tables, "methods": kept}
 
 
@@ -65,13 +68,13 @@ def peer_scores(panel: Panel, tables: Tables) -> dict[str, pd.DataFrame]:
     """By model, (series, variant): for orders, by a normal and by an empirical quantile."""
     items = load_dataset(load_sweep(tables)).panel
     long = pd.concat(
-        pd.DataFrame({"unique_id": own.name, "y": own.series.values[:, 0]}) for own in items
+        pd.DataFrame({"unique_id": item.name, "y": item.series.values[:, 0]}) for item in items
     )
     with tempfile.TemporaryDirectory() as folder:
         long.to_csv(path := Path(folder, "panel.csv"), index=False)
         level = [0.8] * (panel.kind == "newsvendor")
-        found = peer("accuracy", path, panel.train, panel.season, *level)
-    return {name: pd.DataFrame(own).T for name, own in found.items()}
+        by_model = peer("accuracy", path, panel.train, panel.season, *level)
+    return {name: pd.DataFrame(by_series).T for name, by_series in by_model.items()}
 
 
 def one_panel(panel: Panel) -> Iterator[Row]:
@@ -93,7 +96,7 @@ def one_panel(panel: Panel) -> Iterator[Row]:
     detail = f"{len(scores)} series in {seconds:.0f} s"
     yield Row(f"{name}: blend", ours["blend"], panel.target, detail, at_most=True)
     others = {
-        **{model: total(own).min() for model, own in peers.items()},
+        **{model: total(peer_costs).min() for model, peer_costs in peers.items()},
         **{f"{method} alone, tuned": ours[method] for method in singles},
         "blend without WPF": ours["no_wpf"],
         "blend without the panel base": ours["no_panel"],

@@ -48,22 +48,25 @@ def measure(design: Design, periods: int, simulations: int, seed: int = 0) -> di
     assert (table.periods == periods).all(axis=None)
     dm, spa = (table[f"{name}_pvalue"].m1.to_numpy(float) for name in ("dm", "spa"))
     assert not np.isnan(dm + spa).any()
-    found = table.dm_adjusted_pvalue.m1.to_numpy(float) < 0.05
+    discovered = table.dm_adjusted_pvalue.m1.to_numpy(float) < 0.05
     old = np.array(
-        [diebold_mariano(*tested(own[:2]), horizon=design.reach).statistic for own in losses]
+        [
+            diebold_mariano(*tested(one_run[:2]), horizon=design.reach).statistic
+            for one_run in losses
+        ]
     )
     shares = {
         "dm": dm[null] < 0.05,
         "mcs": table.in_mcs[null].all(axis=1),
         "spa": spa[null] < 0.05,
-        "false": found[null].sum() / max(found.sum(), 1),
+        "false": discovered[null].sum() / max(discovered.sum(), 1),
         "dm_power": dm[better] < 0.05,
         "mcs_power": ~table.in_mcs.m0[better].astype(bool),
         "spa_power": spa[better] < 0.05,
         "old": np.abs(old[null]) > 1.96,
         "old_power": np.abs(old[better]) > np.quantile(np.abs(old[null]), 0.95),
     }
-    return {name: 100 * float(np.mean(own)) for name, own in shares.items()}
+    return {name: 100 * float(np.mean(outcomes)) for name, outcomes in shares.items()}
 
 
 def single_series() -> Iterator[Row]:
@@ -89,7 +92,7 @@ def measure_panels(
         size, axis=0
     )
     losses: Floats = np.array(
-        [own[:, k : k + periods] for own, k in zip(shocks, starts, strict=True)]
+        [series_shocks[:, k : k + periods] for series_shocks, k in zip(shocks, starts, strict=True)]
     )
     losses += design.draw(random, losses.shape)
     losses *= np.tile(2.0 ** (np.arange(size) % 4), 2 * simulations)[:, None, None]
@@ -108,7 +111,7 @@ def measure_panels(
         "win_rate": (null.win_rate_low.m1 <= 0.5) & (null.win_rate_high.m1 >= 0.5),
         "power": table[simulations:].dm_pvalue.m1 < 0.05,
     }
-    return {name: 100 * float(own.mean()) for name, own in shares.items()}
+    return {name: 100 * float(outcomes.mean()) for name, outcomes in shares.items()}
 
 
 def panels() -> Iterator[Row]:

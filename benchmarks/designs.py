@@ -44,8 +44,8 @@ def heavy(random: np.random.Generator, shape: tuple[int, ...]) -> Floats:
 
 def unequally_correlated(random: np.random.Generator, shape: tuple[int, ...]) -> Floats:
     """Two near twins, a cousin and a stranger."""
-    own, shared = normal(0.3)(random, shape), normal(0.3)(random, (shape[0], 1, shape[2]))
-    return own * np.c_[[0.05, 0.05, 0.5, 3]] + shared * np.c_[[1, 1, 1, 0]]
+    separate, shared = normal(0.3)(random, shape), normal(0.3)(random, (shape[0], 1, shape[2]))
+    return separate * np.c_[[0.05, 0.05, 0.5, 3]] + shared * np.c_[[1, 1, 1, 0]]
 
 
 def returns(random: np.random.Generator, shape: tuple[int, ...]) -> Floats:
@@ -115,7 +115,9 @@ def run_design(design: Design, losses: Floats, cube: Path, starts: Any = 0, pane
     targets, columns = _columns(design, losses)
     series, period = np.indices(columns[targets[0]].shape)
     keys = {"panel": series // panel, "item": series % panel, "t": period + np.c_[np.ravel(starts)]}
-    frame = pd.DataFrame({name: own.ravel() for name, own in (keys | columns).items()}).dropna()
+    frame = pd.DataFrame(
+        {name: column.ravel() for name, column in (keys | columns).items()}
+    ).dropna()
     methods = {f"m{k}": {"model": "column", "column": f"{{column}} {k}"} for k in range(METHODS)}
     sweep = {
         "data": {"series": ["panel", "item"], "time": "t", "columns": targets, "sentinels": False},

@@ -46,20 +46,20 @@ def _portfolio_case(file: str, penalty: float) -> Row:
 
     def baseline(some: list[Floats]) -> list[float]:
         values = []
-        for own in some:
-            weights.value = np.pad(own, (0, periods - len(own)))
+        for cell in some:
+            weights.value = np.pad(cell, (0, periods - len(cell)))
             values.append(program.solve(cp.CLARABEL))
         return values
 
     def ours() -> list[Floats]:
         decide = problem.decider(Series(returns, np.arange(periods, dtype=float)), {})
-        return [decide(own)[0] for own in cells]
+        return [decide(cell)[0] for cell in cells]
 
     values, portfolios = baseline(cells), ours()  # which also compiles the parametrised problem
-    for own, portfolio, value in zip(cells, portfolios, values, strict=True):
-        loss = -returns[: len(own)] @ portfolio
-        cvar = (loss + np.maximum(loss - loss[:, None], 0) @ own / 0.05).min()
-        check_equal(0.1 * own @ loss + 0.9 * cvar, value, 1e-6)
+    for cell, portfolio, value in zip(cells, portfolios, values, strict=True):
+        loss = -returns[: len(cell)] @ portfolio
+        cvar = (loss + np.maximum(loss - loss[:, None], 0) @ cell / 0.05).min()
+        check_equal(0.1 * cell @ loss + 0.9 * cvar, value, 1e-6)
     rounds = _rounds(lambda: baseline(cells), ours, len(cells))
     return faster_in_rounds(f"Portfolio cell, {assets} assets: times faster than cvxpy", rounds, 10)
 
@@ -78,16 +78,16 @@ def _robust_case(file: str, penalty: float, radius: float) -> Row:
     program = cp.Problem(cp.Minimize(radius * price + weights @ worst), limits)
 
     def baseline() -> list[Floats]:
-        found = []
-        for own in cells:
-            weights.value = np.pad(own, (0, periods - len(own)))
+        optima = []
+        for cell in cells:
+            weights.value = np.pad(cell, (0, periods - len(cell)))
             program.solve(cp.HIGHS)
-            found.append(x.value)
-        return found
+            optima.append(x.value)
+        return optima
 
     def ours() -> list[Floats]:
         warm = RobustProgram(-returns, 0.9, 0.05, radius)
-        return [warm.solve(own, np.ones(assets, bool)) for own in cells]
+        return [warm.solve(cell, np.ones(assets, bool)) for cell in cells]
 
     check_equal(np.median(np.abs(np.subtract(ours(), baseline())).max(axis=1)), 0, 1e-4)
     case = f"Robust portfolio cell, {assets} assets: times faster than cvxpy"

@@ -29,8 +29,8 @@ def _scores(y: np.ndarray, fitted: np.ndarray, train: int, level: float | None) 
 def accuracy(path: str, train: str, season: str, level: str | None = None) -> dict[str, object]:
     """Each series' scores one step ahead. AutoETS is fitted once, on the training periods."""
     scores: dict[str, dict[str, list[float]]] = {"AutoETS": {}, "SeasonalNaive": {}}
-    for name, own in pd.read_csv(path, dtype={"unique_id": str}).groupby("unique_id").y:
-        y = own.to_numpy(float)
+    for name, demand in pd.read_csv(path, dtype={"unique_id": str}).groupby("unique_id").y:
+        y = demand.to_numpy(float)
         for model in (AutoETS(int(season)), SeasonalNaive(int(season))):
             fitted = model.fit(y[: int(train)]).forward(y, 1, fitted=True)["fitted"]
             scores[repr(model)][name] = _scores(y, fitted, int(train), level and float(level))
@@ -48,8 +48,8 @@ def speed(path: str, origins: str, sizes: str, decays: str) -> list[float]:
     times = []
     for windows in (2, *[int(origins)] * 3):
         started = time.perf_counter()
-        found = StatsForecast(models, "D", n_jobs=1).cross_validation(1, frame, windows)
-        times.append((time.perf_counter() - started) / (len(found) * len(models)))
+        forecasts = StatsForecast(models, "D", n_jobs=1).cross_validation(1, frame, windows)
+        times.append((time.perf_counter() - started) / (len(forecasts) * len(models)))
     return [min(times[1:]), max(times[1:])]
 
 

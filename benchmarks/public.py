@@ -29,7 +29,7 @@ def _parts(task: pd.Series, rows: pd.DataFrame, cube: Path) -> dict[str, dict[st
     results, window = Results(cube), arena.windows(task, rows)[-1]
     names = [results.names[row] for row in results.live_rows.tolist()]
     index = pd.MultiIndex.from_product([names, window], names=["unique_id", "period"])
-    points, found = arena.seasonal_naive(task, rows, window), {}
+    points, figures = arena.seasonal_naive(task, rows, window), {}
     for part, members in PARTS.items():
         members = [method.name for method in results.sweep.methods if method.name in members]
         method = Method(part, "blend", {"of": members, "shared": "panel"}, {})
@@ -44,27 +44,27 @@ def _parts(task: pd.Series, rows: pd.DataFrame, cube: Path) -> dict[str, dict[st
             for batch in results.batches(method, results.live_rows)
         ]
         quantiles = np.concatenate(last).reshape(-1, len(arena.LEVELS))
-        found[part] = arena.scores(
+        figures[part] = arena.scores(
             task, points.join(pd.DataFrame(quantiles, index, arena.QUANTILES))
         )
-    return found
+    return figures
 
 
 def _one(name: str) -> dict[str, float]:
     task, rows = arena.load_task(data_file("arena"), name)
     with tempfile.TemporaryDirectory() as folder:
         cube = Path(folder, "cube")
-        found = arena.play(task, rows, cube, 1)
+        figures = arena.play(task, rows, cube, 1)
         parts = _parts(task, rows, cube) if task.series > 1 else {}
         known = arena.known_before(rows, arena.windows(task, rows)[0])
         job = Run(arena.starter_for(task, known), Path(folder, "other"), known)
         job.prepare()
-    assert abs(found["naive_mase"] - task.seasonal_naive_mase) < 2e-3, "the scorer is wrong"
-    found |= {"guessed_seconds": job.estimate.seconds, "guessed_bytes": job.estimate.disk}
-    for part, scores in {"": found, **parts}.items():
-        found[f"{part} mase ratio".strip()] = scores["mase"] / task.tirex_mase
-        found[f"{part} quantile ratio".strip()] = scores["quantile"] / task.tirex_quantile
-    return found
+    assert abs(figures["naive_mase"] - task.seasonal_naive_mase) < 2e-3, "the scorer is wrong"
+    figures |= {"guessed_seconds": job.estimate.seconds, "guessed_bytes": job.estimate.disk}
+    for part, scores in {"": figures, **parts}.items():
+        figures[f"{part} mase ratio".strip()] = scores["mase"] / task.tirex_mase
+        figures[f"{part} quantile ratio".strip()] = scores["quantile"] / task.tirex_quantile
+    return figures
 
 
 def _mean(ratios: pd.Series) -> float:
@@ -73,25 +73,25 @@ def _mean(ratios: pd.Series) -> float:
 
 def tasks() -> Iterator[Row]:
     """Each runs on one worker. WPFSWEEP_TASKS names some of them, between commas."""
-    every, found = pd.read_csv(data_file("arena/tasks.csv"), index_col=0), {}
+    every, by_task = pd.read_csv(data_file("arena/tasks.csv"), index_col=0), {}
     for name in os.environ.get("WPFSWEEP_TASKS", ",".join(every.index)).split(","):
-        own = found[name] = _one(name)
+        figures = by_task[name] = _one(name)
         detail = (
-            f"MASE {own['mase']:.3f}, covers {own['coverage']:.0%}, "
-            f"{own['unanswered']} unanswered; "
-            f"{own['seconds']:.0f} s and {own['bytes'] / 1e6:.0f} MB, "
+            f"MASE {figures['mase']:.3f}, covers {figures['coverage']:.0%}, "
+            f"{figures['unanswered']} unanswered; "
+            f"{figures['seconds']:.0f} s and {figures['bytes'] / 1e6:.0f} MB, "
             "for a dry run's "
-            f"{own['guessed_seconds']:.0f} and {own['guessed_bytes'] / 1e6:.0f}"
+            f"{figures['guessed_seconds']:.0f} and {figures['guessed_bytes'] / 1e6:.0f}"
         )
-        yield Row(f"{name}: MASE over TiRex's", own["mase ratio"], 1.25, detail, True)
+        yield Row(f"{name}: MASE over TiRex's", figures["mase ratio"], 1.25, detail, True)
         yield Row(
             f"{name}: quantile loss over TiRex's",
-            own["quantile ratio"],
+            figures["quantile ratio"],
             1.25,
-            f"{own['quantile']:.4g}",
+            f"{figures['quantile']:.4g}",
             True,
         )
-    table = pd.DataFrame(found).T
+    table = pd.DataFrame(by_task).T
     panels = table[every.series[table.index] > 1]
     for case, some, targets in (
         (f"The {len(panels)} panels", panels, (1.0, 1.0)),

@@ -72,7 +72,7 @@ def confidence_sets() -> Iterator[Row]:
     losses = np.random.default_rng(0).normal([[0], [0], [1]], size=(1000, 3, ORIGINS))
 
     def one_by_one() -> np.ndarray:
-        tests = [MCS(own.T, 0.1, 1000, 7, "R", seed=0) for own in losses]
+        tests = [MCS(series_losses.T, 0.1, 1000, 7, "R", seed=0) for series_losses in losses]
         return np.array([test.compute() or test.pvalues.Pvalue.sort_index() for test in tests])
 
     slow, theirs = timed(one_by_one)

@@ -96,13 +96,13 @@ def _warm_round(penalty: float) -> tuple[float, float]:
     check_equal(last.weights, solve_wpf(dairy(), penalty).weights, 1e-9)
     tries = [timed(partial(conic, dairy()[:n], penalty)) for n in (82, 124, 166)]
     check_objective(last.objective, tries[-1][1], 166)
-    return np.dot([1, 4, 1], [own[0] for own in tries]) / 6, seconds / 85
+    return np.dot([1, 4, 1], [one_try[0] for one_try in tries]) / 6, seconds / 85
 
 
 def warm_origins() -> Iterator[Row]:
     penalties = penalties_of("dairy")
     rounds = np.array([[_warm_round(penalty) for penalty in penalties] for _ in range(ROUNDS)])
-    uneven = np.array([np.ptp(solve_wpf(dairy(), own).weights) > 1e-9 for own in penalties])
+    uneven = np.array([np.ptp(solve_wpf(dairy(), penalty).weights) > 1e-9 for penalty in penalties])
     yield faster_in_rounds(
         "WPF, warm, dairy grid: times faster than conic", rounds.mean(axis=1), 2500
     )

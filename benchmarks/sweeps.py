@@ -44,12 +44,12 @@ def one_round(sweep: Path, folder: Path) -> list[float]:
         times.append(run(sweep, folder / name, "--workers", *flags).seconds)
         stored = open_cube(folder / name)["methods/wpf"].weights.isel(origin=-1).values
         check_equal(stored.reshape(weights.shape), weights, 1e-9)
-    own = {
+    private_settings = {
         "PREFECT_HOME": str(folder / "home"),
         "PREFECT_SERVER_EPHEMERAL_STARTUP_TIMEOUT_SECONDS": "600",
     }
     plain = {key: value for key, value in os.environ.items() if not key.startswith("PREFECT_")}
-    empty = measure(sys.executable, "-c", EMPTY_FLOW, env=plain | own | NO_ANALYTICS)
+    empty = measure(sys.executable, "-c", EMPTY_FLOW, env=plain | private_settings | NO_ANALYTICS)
     return [*times, empty.seconds]
 
 
@@ -72,8 +72,8 @@ def pipeline() -> Iterator[Row]:
         sweep = write_sweep(folder / "sweep.toml", round(BARE_SECONDS / per_series), WPF)
         rounds = [one_round(sweep, folder / str(k)) for k in range(ROUNDS)]
     by_round = zip(*(ratios(*times) for times in rounds), strict=True)
-    for row, own in zip(ratios(*np.mean(rounds, axis=0)), by_round, strict=True):
-        figures = ", ".join(f"{each.figure:.2f}" for each in own)
+    for row, each_round in zip(ratios(*np.mean(rounds, axis=0)), by_round, strict=True):
+        figures = ", ".join(f"{each.figure:.2f}" for each in each_round)
         yield replace(row, detail=f"{row.detail}; by round {figures}")
 
 

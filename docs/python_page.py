@@ -18,7 +18,11 @@ These are all the public names; later releases keep them working. The
 def _call(name: str, function: Any) -> str:
     """The parameters and their defaults, without annotations."""
     given = inspect.signature(function).parameters.values()
-    bare = [own.replace(annotation=own.empty) for own in given if own.name != "self"]
+    bare = [
+        parameter.replace(annotation=parameter.empty)
+        for parameter in given
+        if parameter.name != "self"
+    ]
     return f"`{name}{inspect.Signature(bare)}`"
 
 
@@ -46,10 +50,15 @@ def _entry(name: str, thing: Any) -> list[str]:
     if hasattr(thing, "get_params"):
         lines.append(_call(name, thing.__init__))
     lines.append(_markdown(thing))
-    for key, own in vars(thing).items():
+    for key, attribute in vars(thing).items():
         wanted = hasattr(thing, "get_params") or key in getattr(thing, "__abstractmethods__", ())
-        if wanted and inspect.isfunction(own) and own.__doc__ and not key.startswith(("_", "set_")):
-            lines.append(f"{_call(key, own)}: {_markdown(own)}")
+        if (
+            wanted
+            and inspect.isfunction(attribute)
+            and attribute.__doc__
+            and not key.startswith(("_", "set_"))
+        ):
+            lines.append(f"{_call(key, attribute)}: {_markdown(attribute)}")
     return lines
 
 
@@ -57,7 +66,7 @@ def page() -> str:
     parts = [HEAD.rstrip()]
     for module in map(import_module, MODULES):
         parts.append(f"## {module.__name__}")
-        parts += [own for name in module.__all__ for own in _entry(name, getattr(module, name))]
+        parts += [block for name in module.__all__ for block in _entry(name, getattr(module, name))]
     return "\n\n".join(parts) + "\n"
 
 

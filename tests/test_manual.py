@@ -76,12 +76,12 @@ def test_examples_run(page, cli):
 def test_the_three_shapes_of_a_table_are_read_as_the_manual_says(tmp_path):
     rows = [line.split() for line in example("input.md", "007").splitlines()]
     keys = {"series": ["store", "item"], "columns": ["sales"], "covariates": ["promo"]}
-    found = []
-    for lines, own in zip(zip(*rows, strict=True), (keys, {}, {}), strict=True):
+    results = []
+    for lines, extra_keys in zip(zip(*rows, strict=True), (keys, {}, {}), strict=True):
         (tmp_path / "table.csv").write_text("\n".join(lines))
-        (item,) = prepared(tmp_path / "table.csv", **own).panel
-        found.append((item.name, item.series.values.tolist()))
-    assert found == [("007/bread", [[12]]), ("bread", [[12], [9], [14]]), ("all", [[12, 30]])]
+        (item,) = prepared(tmp_path / "table.csv", **extra_keys).panel
+        results.append((item.name, item.series.values.tolist()))
+    assert results == [("007/bread", [[12]]), ("bread", [[12], [9], [14]]), ("all", [[12, 30]])]
 
 
 @pytest.mark.parametrize("module", ["wpfmodels.wpf.api", "wpfmodels.wes.estimator"])
@@ -104,5 +104,5 @@ def test_links_lead_somewhere_and_the_readme_lists_every_page():
         }
         for page in PAGES
     }
-    assert [target for own in targets.values() for target in own if not target.exists()] == []
+    assert [target for linked in targets.values() for target in linked if not target.exists()] == []
     assert set(PAGES[1:]) <= targets[PAGES[0]]

@@ -138,8 +138,8 @@ def test_the_weights_of_an_outdated_cell_are_not_listed(cli):
 
 def test_a_failed_cell_is_named_in_place_of_its_weights(cli, tmp_path):
     (tmp_path / "marker").touch()
-    own = {"model": "faulty:Touchy", "marker": str(tmp_path / "marker")}
-    run(faulty_sweep(tmp_path, own), "cube")
+    touchy = {"model": "faulty:Touchy", "marker": str(tmp_path / "marker")}
+    run(faulty_sweep(tmp_path, touchy), "cube")
     assert "'own on all'" in cli("query", "cube", "--weights", "--to", "2017-06").err
     assert not cli("query", "cube", "--weights").err
 
@@ -157,7 +157,7 @@ def test_the_forecast_is_the_tuned_last_decision(cli, cube):
 def test_every_problem_has_a_forecast(cli, problem):
     sweep = sweep_for(problem)
     kept = [*list(sweep["methods"])[:2], "naive", "blend"]
-    sweep["methods"] = {name: own for name, own in sweep["methods"].items() if name in kept}
+    sweep["methods"] = {name: keys for name, keys in sweep["methods"].items() if name in kept}
     run(sweep, "cube", data_for(problem))
     frame = pd.DataFrame(rows(cli, "forecast", "cube", "--quantile", 0.1, "--quantile", 0.9))
     assert set(frame.method) == set(sweep["methods"])

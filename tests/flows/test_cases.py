@@ -185,7 +185,7 @@ def test_receipts_with_clocks_are_summed_by_day(init):
     )
     frame = frame.sort_values("t").assign(InvoiceNo=np.arange(900), Quantity=2, UnitPrice=1.5)
     series = init(frame)
-    assert sum(own[0].sum() for own in series.values()) == 1800
+    assert sum(one_series[0].sum() for one_series in series.values()) == 1800
     assert series["0A"].index.tolist() == days.tolist()
 
 

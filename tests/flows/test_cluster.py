@@ -70,8 +70,8 @@ def test_separately_started_scheduler_and_workers(tmp_path):
             with (tmp_path / "faulty.py").open("a") as file:  # which the worker has imported
                 file.write("Slow.weigh = lambda self, history: [1] * len(history)\n")
             command(*arguments, "--start-over", cwd=tmp_path)
-    own, saa = (group(tmp_path / "cube", f"methods/{name}").cost for name in ("own", "saa"))
-    assert abs(own - saa).max() == 0
+    users_model, saa = (group(tmp_path / "cube", f"methods/{name}").cost for name in ("own", "saa"))
+    assert abs(users_model - saa).max() == 0
 
 
 def test_a_worker_that_cannot_see_the_cube_says_so(tmp_path):
@@ -96,7 +96,7 @@ def unheard():
 
 
 def stored(cube):
-    return {path: own for path, own in snapshot(cube).items() if "_run" not in path.parts}
+    return {path: content for path, content in snapshot(cube).items() if "_run" not in path.parts}
 
 
 @pytest.mark.parametrize("flags", [(), ("--start-over",)])
@@ -256,10 +256,10 @@ def test_what_a_run_starts_wants_a_certificate_or_a_password(tmp_path):
     ) as process:
         wait_for(lambda: list(tmp_path.glob("stuck-*")))
         listening = {
-            own.laddr: item
+            connection.laddr: item
             for item in process.family()
-            for own in item.net_connections()
-            if own.status == "LISTEN"
+            for connection in item.net_connections()
+            if connection.status == "LISTEN"
         }
         answers = Counter()
         for (host, port), item in listening.items():

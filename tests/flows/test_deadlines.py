@@ -192,7 +192,7 @@ def test_a_night_says_how_it_went(cli, tmp_path, monkeypatch, inbox, caplog):
     assert Apprise().add(printed.pop("WPFSWEEP_NOTIFY"))  # it is only parsed; ours stays in use
     monkeypatch.setenv(*printed.popitem())
     logs += cli(*arguments).err
-    assert [own["type"] for own in inbox] == ["success", "failure"]
+    assert [message["type"] for message in inbox] == ["success", "failure"]
     assert "216 computed" in inbox[0]["message"]
     assert "absent.csv" in inbox[1]["message"]
     monkeypatch.delenv("WPFSWEEP_NOTIFY_ON")

@@ -34,9 +34,11 @@ def test_a_killed_run_loses_nothing(tmp_path, seed):
 
 @pytest.mark.parametrize(("arguments", "code"), [((50, 53), 0), ((1, 3, "--no-sync"), 1)])
 def test_mixed_faults_lose_nothing_unless_syncs_do_not_hold(tmp_path, arguments, code):
-    with started("python", ROOT / "tests/helpers/fault_drill.py", *arguments, cwd=tmp_path) as own:
-        assert own.wait(600) == code
-        assert "cases passed" in own.output()
+    with started(
+        "python", ROOT / "tests/helpers/fault_drill.py", *arguments, cwd=tmp_path
+    ) as drill:
+        assert drill.wait(600) == code
+        assert "cases passed" in drill.output()
 
 
 @pytest.mark.parametrize(("how", "code"), [("die once", 0), ("die always", 1)])

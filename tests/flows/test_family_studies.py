@@ -11,8 +11,8 @@ def test_tdx_beats_both_benchmarks_under_drift(cli):
     assert table.count(" against ") == 8
     scores = group("cube", "summary").score.mean("horizon")
     for stream in ("weightdrift", "meandrift"):
-        own = scores.sel(comparison=f"stream={stream}/0").to_series()
-        assert own.filter(like="tdx").min() < own.filter(regex="static|edd").min()
+        of_stream = scores.sel(comparison=f"stream={stream}/0").to_series()
+        assert of_stream.filter(like="tdx").min() < of_stream.filter(regex="static|edd").min()
     records = json.loads(cli("summary", "cube", "--format", "json").out)
     last = next(
         r

@@ -26,12 +26,14 @@ def forecast_of(tmp_path, frame, problem, methods=NAIVE, backtest=(), **data):
 @pytest.mark.parametrize("transform", ["none", "log", "boxcox", "diff", "return", "log_return"])
 def test_no_change_is_forecast_in_the_datas_units(tmp_path, transform):
     frame, horizons = drifting(), {"kind": "forecast", "horizons": [1, 2]}
-    found = forecast_of(tmp_path, frame, horizons, transform=transform, scale=0.01)
-    np.testing.assert_allclose(found.forecast, np.tile(frame.values[-1], 2))
-    assert found.period.astype(str).tolist() == ["2018-05-01"] * 2 + ["2018-06-01"] * 2
+    answer = forecast_of(tmp_path, frame, horizons, transform=transform, scale=0.01)
+    np.testing.assert_allclose(answer.forecast, np.tile(frame.values[-1], 2))
+    assert answer.period.astype(str).tolist() == ["2018-05-01"] * 2 + ["2018-06-01"] * 2
     changes = transform in ("diff", "return", "log_return")
-    assert (found.forecast_lower < found.forecast_upper).tolist() == [True] * 2 + [not changes] * 2
-    assert any("empty" in note for note in found.attrs["notes"]) == changes
+    assert (answer.forecast_lower < answer.forecast_upper).tolist() == [True] * 2 + [
+        not changes
+    ] * 2
+    assert any("empty" in note for note in answer.attrs["notes"]) == changes
 
 
 def test_doubled_prices_reuse_their_returns_and_double_the_forecast(tmp_path):
@@ -53,14 +55,14 @@ def test_a_weekly_baseline_comes_back_and_a_weekend_is_skipped(tmp_path):
 
 
 def test_a_distribution_is_recommended_in_one_row(tmp_path):
-    found = forecast_of(
+    answer = forecast_of(
         tmp_path, readings(), {"kind": "distribution"}, period="1D", transform="log"
     )
-    np.testing.assert_allclose(found.forecast, np.exp(found.value))
+    np.testing.assert_allclose(answer.forecast, np.exp(answer.value))
     (row,) = flows.read_forecast(tmp_path / "cube", recommended=True, quantile=0.95).to_dict(
         "records"
     )
-    median, high = found.forecast[[2, 4]]
+    median, high = answer.forecast[[2, 4]]
     assert row == {
         "period": pd.Timestamp("2021-04-10"),
         "forecast": median,
@@ -138,13 +140,13 @@ def test_a_notebook_shows_tables_and_figures(tmp_path, shop):
 
 def test_the_drawn_orders_and_outcomes_are_the_real_ones(tmp_path):
     frame = drifting(columns=1)
-    found = forecast_of(tmp_path, frame, {"kind": "regression"}, transform="log_return")
+    answer = forecast_of(tmp_path, frame, {"kind": "regression"}, transform="log_return")
     outcome, forecast, coming = (
         flows.report_figures(tmp_path / "cube")["Outcomes and forecasts"].axes[0].lines
     )
     np.testing.assert_allclose(outcome.get_ydata(), frame.a[outcome.get_xdata()])
     np.testing.assert_allclose(forecast.get_ydata(), frame.a[-len(forecast.get_ydata()) :])
     assert (coming.get_xdata()[0], coming.get_ydata()[0]) == (
-        found.period[0],
-        pytest.approx(found.forecast[0]),
+        answer.period[0],
+        pytest.approx(answer.forecast[0]),
     )

@@ -111,12 +111,12 @@ def reference(cube):
     return call
 
 
-def assert_same_recommendation(found, expected, factor=1):
-    found, expected = recommended(found), recommended(expected)
+def assert_same_recommendation(actual, expected, factor=1):
+    actual, expected = recommended(actual), recommended(expected)
     amounts = expected.select_dtypes(float).columns
     assert expected.forecast.notna().all()
-    pd.testing.assert_frame_equal(found.drop(columns=amounts), expected.drop(columns=amounts))
-    np.testing.assert_allclose(found[amounts] / factor, expected[amounts], rtol=1e-5, atol=1e-8)
+    pd.testing.assert_frame_equal(actual.drop(columns=amounts), expected.drop(columns=amounts))
+    np.testing.assert_allclose(actual[amounts] / factor, expected[amounts], rtol=1e-5, atol=1e-8)
 
 
 @pytest.mark.parametrize(
@@ -126,8 +126,8 @@ def assert_same_recommendation(found, expected, factor=1):
 def test_the_units_change_no_recommendation(cube, reference, name, factor):
     case = CASES[name]
     table = factor * case.table()
-    found = cube(case.sweep(table), table)
-    assert_same_recommendation(found, reference(name), 1 if case.kind == "portfolio" else factor)
+    actual = cube(case.sweep(table), table)
+    assert_same_recommendation(actual, reference(name), 1 if case.kind == "portfolio" else factor)
 
 
 @pytest.mark.parametrize(
@@ -207,7 +207,7 @@ def assert_recorded_later(today, later, series=None):
         for key, value in record["parameters"].items():
             cells = cells[cells[key] == value] if key in cells else cells
         if "horizon" in record:
-            asked, cells = (own[own.horizon == record["horizon"]] for own in (rows, cells))
+            asked, cells = (table[table.horizon == record["horizon"]] for table in (rows, cells))
         if kind == "forecast":
             cells = cells.iloc[[10, 50, 90]]
         expected = asked.regime[:1] if kind == "regime" else asked.value
@@ -257,8 +257,8 @@ def test_no_later_value_moves_a_plan_or_its_share_of_the_blend(cube, name):
     for table in (real, changed):
         sweep = case.sweep(table)
         sweep["methods"] = {
-            key: own
-            for key, own in sweep["methods"].items()
+            key: keys
+            for key, keys in sweep["methods"].items()
             if key in ("naive", "windowing", "wpf", "blend")
         }
         planned = with_plan(

@@ -99,10 +99,10 @@ def test_series_of_different_lengths_are_independent(tmp_path):
         assert [r | apart for r in together.summary if r["series"] == name] == [
             r | apart for r in alone.summary
         ]
-        own = group(tmp_path / name, "methods/wpf").squeeze("series", drop=True)
+        wpf_cells = group(tmp_path / name, "methods/wpf").squeeze("series", drop=True)
         shared = group(tmp_path / "all", "methods/wpf").sel(series=name, drop=True)
-        xr.testing.assert_allclose(own, shared.reindex_like(own))
-        assert (shared.status != 6).sum() == own.status.size
+        xr.testing.assert_allclose(wpf_cells, shared.reindex_like(wpf_cells))
+        assert (shared.status != 6).sum() == wpf_cells.status.size
 
 
 def test_auto_penalties_span_the_range_at_any_scale(tmp_path):

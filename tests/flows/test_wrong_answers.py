@@ -122,8 +122,8 @@ def test_a_file_that_ends_on_a_monday_orders_for_that_week(cube, random):
 def test_a_partial_first_week_is_left_out_unless_it_is_called_complete(cube, keys, mean):
     frame = daily(sales=np.full(7 * 30, 10))[6:]
     problem = {"kind": "forecast", "loss": "squared"}
-    found = cube(frame, {"saa": SAA}, data=WEEKS | keys, problem=problem)
-    assert only(recommended(found)).forecast == pytest.approx(mean)
+    result = cube(frame, {"saa": SAA}, data=WEEKS | keys, problem=problem)
+    assert only(recommended(result)).forecast == pytest.approx(mean)
 
 
 @pytest.mark.parametrize(
@@ -134,8 +134,8 @@ def test_a_key_overrules_what_is_assumed_of_the_last_week(
     cube, days, last_period, week, last_value
 ):
     frame, keys = daily(sales=np.full(7 * 30 + days, 10)), WEEKS | {"last_period": last_period}
-    found = cube(frame, {"naive": NAIVE}, data=keys, problem={"kind": "forecast"})
-    today = only(recommended(found))
+    result = cube(frame, {"naive": NAIVE}, data=keys, problem={"kind": "forecast"})
+    today = only(recommended(result))
     assert pd.Timestamp(today.period) == DAYS[0] + pd.Timedelta(weeks=week)
     assert today.forecast == pytest.approx(last_value)
 
@@ -155,8 +155,8 @@ def test_a_week_with_a_blank_day_is_not_scored_as_a_low_week(cube):
     frame = daily(sales=np.full(7 * 40, 10.0))
     frame.loc[7 * 34 + 2, "sales"] = np.nan
     keys = WEEKS | {"missing": "unobserved"}
-    found = cube(frame, {"naive": NAIVE, "saa": SAA}, data=keys, problem={"kind": "forecast"})
-    assert scores(found).score.tolist() == pytest.approx([0, 0])
+    result = cube(frame, {"naive": NAIVE, "saa": SAA}, data=keys, problem={"kind": "forecast"})
+    assert scores(result).score.tolist() == pytest.approx([0, 0])
 
 
 # Where the data's zero lies
@@ -165,9 +165,9 @@ def test_a_week_with_a_blank_day_is_not_scored_as_a_low_week(cube):
 @pytest.mark.parametrize("transform", ["log", "boxcox"])
 def test_small_demand_gets_a_small_order_under_a_transform(cube, random, transform):
     frame = daily(tonnes=random.lognormal(np.log(0.03), 0.2, 200))
-    found = cube(frame, problem="newsvendor", transform=transform)
-    assert only(recommended(found)).forecast == pytest.approx(0.0355, abs=0.003)
-    assert read_forecast(found).forecast.between(0.028, 0.045).all()
+    result = cube(frame, problem="newsvendor", transform=transform)
+    assert only(recommended(result)).forecast == pytest.approx(0.0355, abs=0.003)
+    assert read_forecast(result).forecast.between(0.028, 0.045).all()
 
 
 @pytest.mark.parametrize("keys", [{"baseline_days": 56}, {"transform": "diff"}], ids=str)
@@ -175,17 +175,17 @@ def test_an_order_may_fall_below_the_baseline_or_the_last_value(cube, random, ke
     frame = daily(sales=np.append(random.normal(100, 10, 199), 100))
     methods = {"naive": NAIVE, "smooth": SAA | {"base": "holt_winters"}}
     problem = {"kind": "newsvendor", "underage": 1, "overage": 9}
-    found = cube(frame, methods, data=keys, problem=problem)
-    assert read_forecast(found).forecast.between(65, 95).all()
-    assert (scores(found).score < 35).all()
+    result = cube(frame, methods, data=keys, problem=problem)
+    assert read_forecast(result).forecast.between(65, 95).all()
+    assert (scores(result).score < 35).all()
 
 
 def test_a_forecast_under_logs_may_fall_below_one(cube, random):
     rate = 1.003 * np.exp(0.002 * np.arange(200)[::-1] + random.normal(0, 1e-4, 200))
     trend = SAA | {"base": "last"}
     problem = {"kind": "forecast", "horizons": [20]}
-    found = cube(daily(rate=rate), {"trend": trend}, data={"transform": "log"}, problem=problem)
-    assert only(recommended(found)).forecast == pytest.approx(1.003 * np.exp(-0.04), abs=0.002)
+    result = cube(daily(rate=rate), {"trend": trend}, data={"transform": "log"}, problem=problem)
+    assert only(recommended(result)).forecast == pytest.approx(1.003 * np.exp(-0.04), abs=0.002)
 
 
 @pytest.mark.parametrize(
@@ -210,9 +210,9 @@ def with_blanks(random):
 
 
 def test_blanks_do_not_make_no_change_look_best(cube, random):
-    found = cube(with_blanks(random), problem="forecast")
-    assert scores(found).score["naive"] > 1.15 * scores(found).score["saa"]
-    assert only(recommended(found)).forecast == pytest.approx(100, abs=4)
+    result = cube(with_blanks(random), problem="forecast")
+    assert scores(result).score["naive"] > 1.15 * scores(result).score["saa"]
+    assert only(recommended(result)).forecast == pytest.approx(100, abs=4)
 
 
 @pytest.mark.parametrize("policy", ["fill", "unobserved"])
@@ -221,11 +221,11 @@ def test_an_unobserved_period_has_no_cost_and_teaches_nothing(cube, random, key,
     frame = with_blanks(random)
     source = frame if key == "missing" else frame.dropna()
     tables = {"problem": {"kind": "forecast", "loss": "squared"}, "backtest": {"train": 140}}
-    found = cube(source, {"saa": SAA}, data={key: policy, "frequency": "1D"}, **tables)
+    result = cube(source, {"saa": SAA}, data={key: policy, "frequency": "1D"}, **tables)
     errors = (frame.sales - frame.sales.expanding().mean().shift())[140:]
-    assert only(recommended(found)).forecast == pytest.approx(frame.sales.mean())
-    assert only(scores(found)).score == pytest.approx((errors**2).mean())
-    cells = read_query(found, first=DAYS[139], last=DAYS[198])
+    assert only(recommended(result)).forecast == pytest.approx(frame.sales.mean())
+    assert only(scores(result)).score == pytest.approx((errors**2).mean())
+    cells = read_query(result, first=DAYS[139], last=DAYS[198])
     assert (cells.status == "unscored").tolist() == errors.isna().tolist()
 
 
@@ -243,8 +243,10 @@ def test_a_daily_plan_is_summed_with_the_daily_sales(cube, random):
 def test_a_plan_for_tomorrow_comes_back_as_it_was_written(cube, random, transform):
     level = walk(random)
     frame = daily(y=np.append(level[:-1], np.nan), plan=level)
-    found = cube(frame, {"plan": PLAN}, data={"transform": transform}, problem={"kind": "forecast"})
-    assert only(recommended(found)).forecast == pytest.approx(level[-1])
+    result = cube(
+        frame, {"plan": PLAN}, data={"transform": transform}, problem={"kind": "forecast"}
+    )
+    assert only(recommended(result)).forecast == pytest.approx(level[-1])
 
 
 @pytest.fixture
@@ -256,8 +258,8 @@ def order_from_file(cube, random, tmp_path):
         pd.DataFrame(rows).to_csv(tmp_path / "cv.csv", index=False)
         method = {"model": "column", "column": "ETS", "path": str(tmp_path / "cv.csv"), **keys}
         frame = daily(sales=random.normal(100, 10, 200))
-        found = cube(frame, {"ets": method}, problem={"kind": "newsvendor"})
-        return set(read_query(found, variable="decision").decision.dropna())
+        result = cube(frame, {"ets": method}, problem={"kind": "newsvendor"})
+        return set(read_query(result, variable="decision").decision.dropna())
 
     return call
 
@@ -282,19 +284,19 @@ def test_nothing_beats_no_change_on_the_bars_of_a_random_walk(cube, random):
     close = 100 * np.exp(random.normal(0, 0.01, 200).cumsum())
     bars = {"Open": close, "High": close * 1.01, "Low": close * 0.99, "Close": close}
     frame = pd.DataFrame({"Date": pd.bdate_range("2021-01-04", periods=200), **bars})
-    found = cube(frame)
-    naive = read_summary(found, spa=True).set_index("method").loc["naive"]
+    result = cube(frame)
+    naive = read_summary(result, spa=True).set_index("method").loc["naive"]
     assert naive.score == pytest.approx(np.mean(np.diff(np.log(close))[-naive.periods :] ** 2))
     assert naive.in_mcs
     assert naive.spa_pvalue > 0.1
-    assert only(read_forecast(found, method="naive")).forecast == pytest.approx(close[-1])
+    assert only(read_forecast(result, method="naive")).forecast == pytest.approx(close[-1])
 
 
 @pytest.mark.parametrize("values_are", ["changes", "returns", "log_returns"])
 def test_the_rule_of_thumb_for_a_file_of_changes_is_no_change(cube, random, values_are):
     frame, keys = daily(y=random.normal(0, 0.01, 200)), {"values_are": values_are}
-    found = cube(frame, {"naive": NAIVE}, data=keys, problem={"kind": "forecast"})
-    assert set(read_query(found, variable="decision").decision) == {0}
+    result = cube(frame, {"naive": NAIVE}, data=keys, problem={"kind": "forecast"})
+    assert set(read_query(result, variable="decision").decision) == {0}
 
 
 @pytest.fixture
@@ -325,17 +327,17 @@ def test_a_sweep_on_returns_in_percent_gets_a_note_and_no_wealth(cube, returns):
 )
 def test_log_returns_compound_to_the_same_wealth(cube, returns, keys):
     frame = (1 + returns).cumprod() if "transform" in keys else np.log1p(returns)
-    found = cube(frame, {"naive": NAIVE}, data=keys, problem={"kind": "portfolio"})
-    assert_wealth_of_equal_weights(scores(found), returns)
+    result = cube(frame, {"naive": NAIVE}, data=keys, problem={"kind": "portfolio"})
+    assert_wealth_of_equal_weights(scores(result), returns)
 
 
 def test_stocks_that_are_shut_at_the_weekend_are_held_on_monday(cube):
     path = CASES / "weekend-portfolio.csv"
-    found = cube(path, problem="portfolio")
-    assert read_forecast(found, method="naive").forecast.tolist() == pytest.approx([1 / 3] * 3)
-    assert scores(found).turnover["naive"] < 0.05
+    result = cube(path, problem="portfolio")
+    assert read_forecast(result, method="naive").forecast.tolist() == pytest.approx([1 / 3] * 3)
+    assert scores(result).turnover["naive"] < 0.05
     prices = pd.read_csv(path, index_col=0)
-    assert_wealth_of_equal_weights(scores(found), prices.ffill().pct_change())
+    assert_wealth_of_equal_weights(scores(result), prices.ffill().pct_change())
 
 
 # Units, and intervals

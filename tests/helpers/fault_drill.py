@@ -40,8 +40,8 @@ BLOCK_CELLS = 32
 
 
 def night(powers, periods):
-    own = {"model": "faulty:Slow", "power": powers, "pause": 0}
-    return sweep_of(methods={"saa": {"model": "saa"}, "own": own}), drifting(periods)
+    slow = {"model": "faulty:Slow", "power": powers, "pause": 0}
+    return sweep_of(methods={"saa": {"model": "saa"}, "own": slow}), drifting(periods)
 
 
 EARLIER = night([1, 3], 33)
@@ -86,8 +86,8 @@ def disturbed(kind, cube, strike, log):
         return os.waitstatus_to_exitcode(os.waitpid(pid, 0)[1])
     code, done, run_block = CRASHED, os.open(log, os.O_WRONLY | os.O_APPEND), execute.run_block
 
-    def logged(job, own):
-        result = run_block(job, own)
+    def logged(job, block):
+        result = run_block(job, block)
         os.write(done, b"." * result.computed)
         return result
 

@@ -51,8 +51,8 @@ def power_cut(step, chance, syncs=True):
     def syncing(descriptor):
         path = Path(os.readlink(f"/proc/self/fd/{descriptor}"))
         synced.add(path)
-        for own in [own for own in unnamed if own.parent == path]:
-            del unnamed[own]
+        for entry in [entry for entry in unnamed if entry.parent == path]:
+            del unnamed[entry]
 
     def renaming(source, target):
         (empty.discard if Path(source) in synced else empty.add)(remember(target))
@@ -114,10 +114,10 @@ def dropped_connections(step, chance):
         with suppress(OSError):
             while (data := source.recv(1 << 16)) and next(count) not in spell:
                 target.sendall(data)
-        for own in (source, target):
+        for end in (source, target):
             with suppress(OSError):
-                own.setsockopt(socket.SOL_SOCKET, socket.SO_LINGER, struct.pack("ii", 1, 0))
-                own.shutdown(socket.SHUT_RDWR)
+                end.setsockopt(socket.SOL_SOCKET, socket.SO_LINGER, struct.pack("ii", 1, 0))
+                end.shutdown(socket.SHUT_RDWR)
 
     def accept():
         while True:

@@ -28,8 +28,8 @@ def wait_for(condition, seconds=240):
     deadline = time.monotonic() + seconds
     while time.monotonic() < deadline:
         with suppress(OSError):
-            if found := condition():
-                return found
+            if outcome := condition():
+                return outcome
         time.sleep(0.02)
     raise TimeoutError(f"{condition} did not come true")
 
@@ -42,12 +42,12 @@ class Started(subprocess.Popen):
     """A process whose descendants can be found, even as orphans, by a mark that they inherit."""
 
     def family(self):
-        found = []
+        processes = []
         for process in psutil.process_iter():
             with suppress(psutil.Error):
                 if process.environ().get(MARK) == self.mark and process.status() != "zombie":
-                    found.append(process)
-        return found
+                    processes.append(process)
+        return processes
 
     def output(self):
         return self.log.read_text()

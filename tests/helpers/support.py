@@ -97,7 +97,7 @@ def write_sweep(path, sweep, frame=None):
 def example(page, word):
     """The block of a manual's page that holds this word, among those that need a setting up."""
     blocks = re.findall(r"^```text\n(.*?)^```", (ROOT / "docs" / page).read_text(), re.M | re.S)
-    (block,) = (own for own in blocks if word in own)
+    (block,) = (candidate for candidate in blocks if word in candidate)
     return block
 
 
@@ -126,7 +126,9 @@ def cells_of(cube, name):
     results = Results(cube)
     method = results.sweep.method(name)
     layout, cells = results.layout(method), results.cells(method)
-    variables = {key: (own.dims, cells.read(key)) for key, own in layout.variables.items()}
+    variables = {
+        key: (variable.dims, cells.read(key)) for key, variable in layout.variables.items()
+    }
     return xr.Dataset(variables, layout.coords)
 
 

@@ -46,7 +46,7 @@ def wide(names, **ids):
             for f in ("d_{}", "V{}", "Week {}", "{}")
         ),
     ],
-    ids=lambda own: str(own[0]),
+    ids=lambda case: str(case[0]),
 )
 def test_time_across(read, names, times):
     frame = wide(names, shop=["01", "01", "02"], item=["x", "y", "x"]).assign(Total=0)
@@ -65,7 +65,7 @@ def test_names_on_the_right_and_totals_below(read):
 
 
 def test_rows_of_unequal_length(read):
-    rows = [",".join([f"s{k}", *map(str, own[: 14 - 3 * k])]) for k, own in enumerate(VALUES)]
+    rows = [",".join([f"s{k}", *map(str, values[: 14 - 3 * k])]) for k, values in enumerate(VALUES)]
     table = read("\n".join(rows))
     assert (~np.isnan(table.values.reshape(3, 14))).sum(axis=1).tolist() == [14, 11, 8]
 

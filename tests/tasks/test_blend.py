@@ -72,7 +72,7 @@ def test_two_levels_of_ml_poly_on_final_costs(tmp_path, lead):
     offers = [
         cells_of(tmp_path / "cube", n).decision.values[0, ..., 0] for n in ("window", "smoothing")
     ]
-    wanted = ml_poly(np.array([ml_poly(own, slope, lead) for own in offers]), slope, lead)
+    wanted = ml_poly(np.array([ml_poly(offer, slope, lead) for offer in offers]), slope, lead)
     np.testing.assert_allclose(cells_of(tmp_path / "cube", "blend").decision.values.ravel(), wanted)
     assert not (tmp_path / "cube/methods/blend").exists()
 

@@ -50,8 +50,8 @@ def test_later_rows_do_not_change_an_inferred_calendar():
 def orders(**items):
     rows = [
         (name, pd.Timestamp("2021-03-01") + pd.Timedelta(days=d), 2)
-        for name, own in items.items()
-        for d in own
+        for name, days_of_item in items.items()
+        for d in days_of_item
     ]
     return pd.DataFrame(rows, columns=["item", "date", "qty"])
 
@@ -61,7 +61,7 @@ def test_zeros_from_the_first_sale_to_the_last_date(keys):
     frame = orders(slow=[5, 19, 19, 40], late=[70, 99], steady=range(0, 100, 3))
     dataset = prepared(frame, series="item", duplicates="sum", gaps="zero", **keys)
     series = by_name(dataset)
-    assert {name: len(own) for name, own in series.items()} == {
+    assert {name: len(values) for name, values in series.items()} == {
         "late": 30,
         "slow": 95,
         "steady": 100,
@@ -78,8 +78,8 @@ def test_receipts_are_summed_by_local_time(frequency):
     frame = pd.DataFrame({"x": 1.0}, stamps)
     whole = {"first_period": "complete", "last_period": "complete"}
     summed = prepared(frame, frequency=frequency, duplicates="sum", gaps="zero", **whole)
-    (found,) = by_name(summed).values()
-    assert found[0].to_dict() == frame.x.tz_localize(None).resample(frequency).sum().to_dict()
+    (sums,) = by_name(summed).values()
+    assert sums[0].to_dict() == frame.x.tz_localize(None).resample(frequency).sum().to_dict()
     with pytest.raises(InputError, match=r"repeats the period.*data\.duplicates"):
         prepared(frame, frequency=frequency)
 
@@ -106,7 +106,7 @@ def test_an_ended_column_is_not_filled():
     with pytest.raises(InputError, match="column 'b' is that column's last value: it has ended"):
         prepared(frame, missing="fill")
     dataset = prepared(frame, missing="fill", each_column=True)
-    assert [len(own) for own in by_name(dataset).values()] == [40, 25]
+    assert [len(values) for values in by_name(dataset).values()] == [40, 25]
     assert (
         "end before the data does, and are not filled: 'b at 2017-01-01'" in dataset.ledger.notes[0]
     )

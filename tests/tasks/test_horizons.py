@@ -52,16 +52,16 @@ def test_shared_weights_are_the_first_horizons(gaps):
     (shared,), (apart,) = models(keys | {"shared_weights": True}), models(keys)
     series, origins = series_with(gaps), np.array([30, 37, 52])
     problem = Forecast(horizons=HORIZONS, loss="squared")
-    found = problem.evaluate(shared, series, origins, {})
+    together = problem.evaluate(shared, series, origins, {})
     np.testing.assert_allclose(
-        found["weights"], problem.evaluate(apart, series, origins, {})["weights"]
+        together["weights"], problem.evaluate(apart, series, origins, {})["weights"]
     )
     values = pd.DataFrame(series.outcomes).ffill().to_numpy()
     for k, known in enumerate(origins):
         for h, horizon in enumerate(HORIZONS):
             errors = values[horizon:known] - values[: known - horizon]
-            mean = np.average(errors, 0, found["weights"][k, horizon:known])
-            np.testing.assert_allclose(found["decision"][k, h], values[known - 1] + mean)
+            mean = np.average(errors, 0, together["weights"][k, horizon:known])
+            np.testing.assert_allclose(together["decision"][k, h], values[known - 1] + mean)
 
 
 def test_a_base_runs_once_for_all_horizons_and_settings(tmp_path, monkeypatch):

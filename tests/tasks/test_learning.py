@@ -77,8 +77,8 @@ def test_no_series_later_values_move_an_earlier_decision(tmp_path, problem):
         [-3, 0, np.nan, 40], (frame.date > cut).sum()
     )
     changed.loc[frame.date > cut + pd.Timedelta(days=3), "promo"] = 7
-    for name, own in (("real", frame), ("changed", changed)):
-        assert not run(sweep(problem), tmp_path / name, own).failed
+    for name, table in (("real", frame), ("changed", changed)):
+        assert not run(sweep(problem), tmp_path / name, table).failed
     for method in ("panel", "wpf", "blend"):
         real, other = (decisions(tmp_path / name, method) for name in ("real", "changed"))
         early = {"origin": real.origin[real.origin <= cut], "series": other.series}
@@ -97,7 +97,9 @@ def test_a_night_refits_only_when_it_is_due_and_equals_a_fresh_cube(tmp_path, fi
     assert fits[2:] == [2]
     run(sweep(), tmp_path / "fresh", later)
     assert_same_cube(tmp_path / "grown", tmp_path / "fresh")
-    assert not any(b"sklearn.ensemble" in own for own in snapshot(tmp_path / "grown").values())
+    assert not any(
+        b"sklearn.ensemble" in content for content in snapshot(tmp_path / "grown").values()
+    )
 
 
 @pytest.mark.parametrize("change", ["revised", "gone", "joined"])

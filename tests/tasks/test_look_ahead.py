@@ -61,7 +61,7 @@ def test_every_model_problem_and_step_has_an_example():
         "panel",  # test_learning.py looks ahead across series
         "file",
     }
-    scales = {own for keys in RECIPES.values() for own in np.ravel(keys.get("scale", "none"))}
+    scales = {scale for keys in RECIPES.values() for scale in np.ravel(keys.get("scale", "none"))}
     assert scales == set(get_args(Recipe.model_fields["scale"].annotation))
     steps = FileData.model_fields.keys() - ReadOptions.model_fields.keys() - {"path", "period"}
     steps -= {"open_days", "open_hours", "series_as_columns", "stock"}  # these read no value
@@ -93,8 +93,8 @@ def check(tmp_path, sweep, frame, starts=("low",)):
         sweep["data"].setdefault("missing", "unobserved")
     frames = [frame, *futures(sweep, frame, cut, starts)]
     if "timezone" in sweep["data"]:
-        frames = [own.tz_localize("UTC") for own in frames]
-    real, *others = (cube_of(sweep, tmp_path / str(k), own) for k, own in enumerate(frames))
+        frames = [frame.tz_localize("UTC") for frame in frames]
+    real, *others = (cube_of(sweep, tmp_path / str(k), frame) for k, frame in enumerate(frames))
     assert_same_decisions(real, others, sweep["methods"], cut)
 
 

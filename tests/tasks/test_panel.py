@@ -49,12 +49,15 @@ def test_the_leaderboard_against_its_definitions(cli, cube):
     assert board.win_rate.values == pytest.approx((3 - scores.rank(axis=1)).mean().values / 2)
     assert (board.total_low < board.total).all() and (board.total < board.total_high).all()
     assert board.mcs_pvalue[board.total.idxmin()] == 1
-    for name, own in each[each.method != "naive"].groupby("method"):
-        assert own.dm_adjusted_pvalue.values == pytest.approx(
-            false_discovery_control(own.dm_pvalue)
+    for name, of_method in each[each.method != "naive"].groupby("method"):
+        assert of_method.dm_adjusted_pvalue.values == pytest.approx(
+            false_discovery_control(of_method.dm_pvalue)
         )
-        found = own[own.dm_adjusted_pvalue < 0.05].difference
-        assert (board.better_in[name], board.worse_in[name]) == (sum(found < 0), sum(found > 0))
+        significant = of_method[of_method.dm_adjusted_pvalue < 0.05].difference
+        assert (board.better_in[name], board.worse_in[name]) == (
+            sum(significant < 0),
+            sum(significant > 0),
+        )
 
 
 def test_by_a_key_equals_those_series_alone(cli, cube):
@@ -76,12 +79,12 @@ def test_a_baseline_of_zero(cli):
 
 
 def test_errors_are_tested_on_each_series_own_scale(cli):
-    found, frame = [], panel()
+    results, frame = [], panel()
     for factor in (1, 1e-6):
         frame.loc["A", "a"] = factor * frame.loc["A", "a"].values
         run(sweep_of("forecast", METHODS, data=KEYS), "cube", frame, start_over=True)
-        found.append(rows(cli, "cube", "--overall")[["skill", "scaled_loss", "dm_pvalue"]])
-    pd.testing.assert_frame_equal(*found)
+        results.append(rows(cli, "cube", "--overall")[["skill", "scaled_loss", "dm_pvalue"]])
+    pd.testing.assert_frame_equal(*results)
 
 
 def test_portions_change_nothing(cli, cube, tmp_path, monkeypatch):

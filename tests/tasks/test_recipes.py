@@ -40,14 +40,14 @@ def test_a_missing_coming_covariate_is_said(tmp_path, capsys, coming):
 
 
 def test_a_regressors_parameters_are_swept(tmp_path):
-    own = {
+    recipe_keys = {
         "model": "saa",
         "base": "regressor",
         "regressor": "sklearn.tree:DecisionTreeRegressor",
         "regressor_max_depth": [1, 4],
         "lags": 1,
     }
-    run(sweep_of("forecast", {"own": own}), tmp_path / "cube", drifting())
+    run(sweep_of("forecast", {"own": recipe_keys}), tmp_path / "cube", drifting())
     cells = group(tmp_path / "cube", "methods/own").decision
     assert not np.allclose(*(cells.sel(regressor_max_depth=depth) for depth in (1, 4)))
 

@@ -64,8 +64,8 @@ def panel():
 def cross_validation(steps=(1, 2)):
     """No change, with an interval, as statsforecast writes it."""
     parts = []
-    for shop, own in panel().a.groupby("shop"):
-        days, y = own.index.get_level_values("month"), own.values
+    for shop, shop_sales in panel().a.groupby("shop"):
+        days, y = shop_sales.index.get_level_values("month"), shop_sales.values
         for step in steps:
             keys = {"unique_id": shop, "ds": days[step:], "cutoff": days[:-step], "y": y[step:]}
             ends = {"Same-lo-90": y[:-step] - 2, "Same-hi-90": y[:-step] + 2}

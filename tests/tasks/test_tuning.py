@@ -22,9 +22,9 @@ def test_rolling_tuning_against_a_plain_loop(tmp_path):
 
 def test_a_failed_origin_leaves_the_settings_comparable(tmp_path):
     (tmp_path / "marker").touch()
-    own = {"model": "faulty:Touchy", "marker": str(tmp_path / "marker"), "power": [0, 1, 30]}
+    touchy = {"model": "faulty:Touchy", "marker": str(tmp_path / "marker"), "power": [0, 1, 30]}
     rising = pd.DataFrame({"x": np.arange(45.0) ** 2})
-    result = run(sweep_of(methods={"own": own}), tmp_path / "cube", rising)
+    result = run(sweep_of(methods={"own": touchy}), tmp_path / "cube", rising)
     assert result.failed == 1
     assert set(group(tmp_path / "cube", "summary").tuned_power.values.ravel()) == {30}
     assert any("origins that they share" in note for note in result.notes)

@@ -251,8 +251,8 @@ def test_the_pointwise_atm_has_a_coefficient_for_each_level():
 def test_atm_beside_its_source_on_london(data):
     days = prepared(data / "london-MAC000060.csv", "distribution", period="1D", baseline_days=120)
     history = days.panel[0].series.values[:-1]
-    found = [
+    fitted = [
         ATM(**keys).fit(history)["coefficient"]
         for keys in ({}, {"integrate": "x", "bounded": False})
     ]
-    assert found == pytest.approx([0.547, 0.486], abs=1e-3)
+    assert fitted == pytest.approx([0.547, 0.486], abs=1e-3)

@@ -57,7 +57,7 @@ def test_no_cut_off_beats_drift_optimal(seed):
     rivals = (
         1 - (np.arange(periods, 0, -1) / np.geomspace(1.01, 1e4, 2000)[:, None]) ** order
     ).clip(0)
-    best = max(drift_objective(own / own.sum(), ratio, order) for own in rivals)
+    best = max(drift_objective(rival / rival.sum(), ratio, order) for rival in rivals)
     assert drift_objective(drift_weights(periods, ratio, order), ratio, order) >= best * (1 - 1e-9)
 
 
@@ -68,7 +68,7 @@ def test_the_portfolio_against_the_authors_program(radius):
     returns[:, 4], every = returns[:, 0], np.ones(5, bool)
     warm = RobustProgram(-returns, 0.9, 0.05, radius)
     for known in range(22, 31):
-        weights, own = sparse_weights(random, known), returns[:known]
+        weights, history = sparse_weights(random, known), returns[:known]
         ours = warm.solve(weights, every)
         cold = RobustProgram(-returns, 0.9, 0.05, radius).solve(weights, every)
         np.testing.assert_allclose(ours, cold, atol=1e-9)
@@ -78,7 +78,7 @@ def test_the_portfolio_against_the_authors_program(radius):
             cut = cp.Variable(5, nonneg=True)
             limits += [
                 cut >= slope * x - price,
-                worst >= share * threshold - slope * own @ x + (own + 1) @ cut,
+                worst >= share * threshold - slope * history @ x + (history + 1) @ cut,
             ]
         goal = cp.Minimize(radius * price + weights @ worst)
         best, at_ours = (

@@ -56,13 +56,15 @@ def test_one_pass_equals_origin_by_origin(seed):
     random = np.random.default_rng(seed)
     tied = random.poisson(random.choice([0.3, 4]), (90, 2))
     series = daily(tied if seed % 2 else random.normal(size=(90, 2)), random.integers(0, 3, 90))
-    cls, own = [
+    cls, model_keys = [
         (SAA, {}),
         (Window, {"size": int(random.choice([1, 5, 10, 200]))}),
         (Smoothing, {"decay": float(random.choice([0, 0.02, 0.5, 0.99, 1]))}),
     ][seed % 3]
-    own |= random.choice([{}, {"base": "last"}, {"base": "holt_winters", "scale": "root"}])
-    own |= random.choice([{}, {"season": 7, "unlike_season": 0.0}, {"unlike_covariate": 0.25}])
+    model_keys |= random.choice([{}, {"base": "last"}, {"base": "holt_winters", "scale": "root"}])
+    model_keys |= random.choice(
+        [{}, {"season": 7, "unlike_season": 0.0}, {"unlike_covariate": 0.25}]
+    )
     problem = [
         Newsvendor(),
         Newsvendor(underage=1, lead_time=3),
@@ -70,7 +72,9 @@ def test_one_pass_equals_origin_by_origin(seed):
         Forecast(loss="pinball", levels=[0.2, 0.5, 0.8], interval=0.8),
     ][seed // 3 % 4]
     origins = np.sort(random.choice(np.arange(15, 91), 30, replace=False))
-    quick, slow = (problem.evaluate(model(c, **own), series, origins, {}) for c in (cls, Plain))
+    quick, slow = (
+        problem.evaluate(model(c, **model_keys), series, origins, {}) for c in (cls, Plain)
+    )
     for name in quick:
         np.testing.assert_allclose(quick[name], slow[name], atol=1e-10, err_msg=name)
 
@@ -81,16 +85,19 @@ def test_the_regression_in_one_pass_equals_origin_by_origin(seed):
     values = 1e3 * (seed % 2) + random.normal(size=(300, 3)).cumsum(axis=0)
     values[:, 2] = [values[:, 2], 7.0, 2 * values[:, 0], random.poisson(0.1, 300)][seed % 4]
     values[40] *= 1 + 1e6 * (seed % 5 == 0)
-    cls, own = [
+    cls, model_keys = [
         (SAA, {}),
         (Window, {"size": int(random.choice([1, 4, 12, 50]))}),
         (Smoothing, {"decay": float(random.choice([0.01, 0.2, 0.9, 1]))}),
     ][seed % 3]
-    own |= random.choice([{}, {}, {"base": "last"}, {"base": "last", "scale": "volatility"}])
-    own |= random.choice([{}, {}, {"season": 7, "unlike_season": float(random.choice([0, 0.3]))}])
+    model_keys |= random.choice([{}, {}, {"base": "last"}, {"base": "last", "scale": "volatility"}])
+    model_keys |= random.choice(
+        [{}, {}, {"season": 7, "unlike_season": float(random.choice([0, 0.3]))}]
+    )
     origins = np.sort(random.choice(np.arange(15, 301), 200, replace=False))
     quick, slow = (
-        Regression().evaluate(model(c, **own), daily(values), origins, {}) for c in (cls, Plain)
+        Regression().evaluate(model(c, **model_keys), daily(values), origins, {})
+        for c in (cls, Plain)
     )
     for name in ("decision", "weights", "degenerate"):
         np.testing.assert_allclose(quick[name], slow[name], rtol=1e-7, atol=1e-8, err_msg=name)
@@ -124,10 +131,10 @@ def test_a_scenario_is_the_base_plus_a_scaled_error():
     demand = np.random.default_rng(0).poisson(30, 60).astype(float)
     errors = (demand[7:] - demand[:-7]) / np.sqrt(demand[:-7] + 1)
     order = demand[-7] + np.sqrt(demand[-7] + 1) * np.quantile(errors, 0.8, method="inverted_cdf")
-    own = model(SAA, base="last", season=7, scale="root")
-    found = Newsvendor().evaluate(own, daily(demand), np.array([60]), {})
-    assert found["decision"].item() == pytest.approx(order)
-    assert found["weights"][0].tolist() == pytest.approx([0] * 7 + [1 / 53] * 53)
+    weighting = model(SAA, base="last", season=7, scale="root")
+    cells = Newsvendor().evaluate(weighting, daily(demand), np.array([60]), {})
+    assert cells["decision"].item() == pytest.approx(order)
+    assert cells["weights"][0].tolist() == pytest.approx([0] * 7 + [1 / 53] * 53)
 
 
 def test_a_users_problem_is_handed_the_scenarios():
@@ -139,8 +146,8 @@ def test_a_users_problem_is_handed_the_scenarios():
             return 0.0
 
     values = np.array([5.0, 9, 8, 10, 3])
-    found = Worst().evaluate(model(SAA, base="last"), daily(values), np.array([5]), {})
-    assert found["decision"].item() == 3 + 4
+    cells = Worst().evaluate(model(SAA, base="last"), daily(values), np.array([5]), {})
+    assert cells["decision"].item() == 3 + 4
 
 
 def test_a_volatility_scale_is_filtered_historical_simulation():
@@ -150,8 +157,8 @@ def test_a_volatility_scale_is_filtered_historical_simulation():
     spread = np.sqrt(pd.DataFrame(returns**2).ewm(alpha=0.06).mean().values)
     filtered = spread[-1] * returns[5:] / spread[4:-1]
     ours, by_hand = (
-        Portfolio().evaluate(own, daily(values), np.array([len(values)]), {})["decision"][0]
-        for own, values in ((model(SAA, scale="volatility"), returns), (SAA(), filtered))
+        Portfolio().evaluate(weighting, daily(values), np.array([len(values)]), {})["decision"][0]
+        for weighting, values in ((model(SAA, scale="volatility"), returns), (SAA(), filtered))
     )
     assert ours == pytest.approx(by_hand)
     assert ours[1] < 0.3
@@ -184,8 +191,8 @@ def test_a_missing_day_shifts_no_season(cls):
     days = np.delete(np.arange(200), [40, 150, 151, 195])
     values = 10 + 5.0 * (days % 7)
     base = cls(season=7, **({"lags": 1, "refit_every": 1} if cls is Regressor else {}))
-    found = base.forecasts(daily(values, days=days), values, np.arange(1, 8))[-1]
-    assert found == pytest.approx(10 + 5 * (np.arange(200, 207) % 7), abs=0.2)
+    forecast = base.forecasts(daily(values, days=days), values, np.arange(1, 8))[-1]
+    assert forecast == pytest.approx(10 + 5 * (np.arange(200, 207) % 7), abs=0.2)
 
 
 def test_wes_can_take_its_cycle_from_the_calendar():
@@ -222,10 +229,12 @@ def test_the_regressor_is_scikit_learns():
 
 def test_context_multiplies_the_weights():
     flags = np.arange(30) % 4 == 0
-    own = model(SAA, season=7, unlike_season=0.5, unlike_covariate=0.1)
-    found = Newsvendor().evaluate(own, daily(np.ones(29), flags, np.arange(30)), np.array([28]), {})
+    weighting = model(SAA, season=7, unlike_season=0.5, unlike_covariate=0.1)
+    cells = Newsvendor().evaluate(
+        weighting, daily(np.ones(29), flags, np.arange(30)), np.array([28]), {}
+    )
     wanted = np.where(np.arange(28) % 7, 0.5, 1) * np.where(flags[:28], 1, 0.1)
-    assert found["weights"][0] == pytest.approx(wanted / wanted.sum())
+    assert cells["weights"][0] == pytest.approx(wanted / wanted.sum())
 
 
 @pytest.mark.parametrize("scale", ["none", "root", "base", "volatility"])
@@ -234,10 +243,10 @@ def test_zeros_and_negatives_work_and_no_order_is_negative(base, scale):
     random = np.random.default_rng(0)
     sparse = random.poisson(3, 80) * (random.random(80) < 0.2)
     values = np.column_stack([np.zeros(80), sparse, random.normal(-5, 3, 80), np.arange(80)[::-1]])
-    own = model(SAA, base=base, scale=scale, season=7, logs=base != "last")
-    found = Newsvendor(underage=0.2).evaluate(own, daily(values), np.arange(20, 80), {})
-    assert np.isfinite(found["cost"]).all()
-    assert found["decision"].min() == 0 == found["decision"][:, 0].max()
+    weighting = model(SAA, base=base, scale=scale, season=7, logs=base != "last")
+    cells = Newsvendor(underage=0.2).evaluate(weighting, daily(values), np.arange(20, 80), {})
+    assert np.isfinite(cells["cost"]).all()
+    assert cells["decision"].min() == 0 == cells["decision"][:, 0].max()
 
 
 def test_the_rules_of_thumb():
@@ -257,8 +266,8 @@ def test_the_rules_of_thumb():
 def test_an_order_covers_its_lead_time():
     values = np.random.default_rng(0).poisson(20, 50)
     sums = pd.Series(values).rolling(3).sum()
-    found = Newsvendor(lead_time=3).evaluate(SAA(), daily(values), np.array([40, 48]), {})
+    cells = Newsvendor(lead_time=3).evaluate(SAA(), daily(values), np.array([40, 48]), {})
     order = np.quantile(sums[2:40], 0.8, method="inverted_cdf")
-    assert found["decision"][0].item() == order
-    assert found["cost"][0] == max(order - sums[42], 4 * (sums[42] - order))
-    assert np.isnan(found["cost"][1])
+    assert cells["decision"][0].item() == order
+    assert cells["cost"][0] == max(order - sums[42], 4 * (sums[42] - order))
+    assert np.isnan(cells["cost"][1])

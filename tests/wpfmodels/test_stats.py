@@ -44,8 +44,8 @@ def test_the_unweighted_variance_is_that_of_r():
 
 def test_the_cosine_test_on_independent_occasions_is_students():
     a = np.r_[np.arange(-5, 6), 0] + 1.5  # with no skew
-    found = cosine.contrast(a, 0 * a, cosine.term_count(12, independent=True))
-    assert (found.statistic, found.pvalue) == pytest.approx(stats.ttest_1samp(a, 0)[:2])
+    comparison = cosine.contrast(a, 0 * a, cosine.term_count(12, independent=True))
+    assert (comparison.statistic, comparison.pvalue) == pytest.approx(stats.ttest_1samp(a, 0)[:2])
 
 
 @pytest.mark.parametrize("scale", [1e-150, 1, 1e150])
