@@ -76,10 +76,10 @@ total = lambda: sum(member.series.values.sum() for member in found.panel)
             path = write_catalogue(Path(folder, "sales.csv"), long=form == "long")
             theirs = f"frame = {read}\ntotal = lambda: {sales}.sum()"
             rounds = [(_read_apart(theirs, path), _read_apart(ours % keys, path)) for _ in range(2)]
-        plain, our_seconds = (min(times) for times in zip(*rounds, strict=True))
-        check_equal(our_seconds[2], plain[2], 0)
-        yield within(f"M5's shape, {form}: multiple of pandas' read", our_seconds[0], plain[0], 2)
-        yield Row(f"M5's shape, {form}: GB", our_seconds[1], 4, f"pandas: {plain[1]:.2g}", True)
+        plain, our_reading = (min(times) for times in zip(*rounds, strict=True))
+        check_equal(our_reading[2], plain[2], 0)
+        yield within(f"M5's shape, {form}: multiple of pandas' read", our_reading[0], plain[0], 2)
+        yield Row(f"M5's shape, {form}: GB", our_reading[1], 4, f"pandas: {plain[1]:.2g}", True)
 
 
 def help_text() -> Iterator[Row]:

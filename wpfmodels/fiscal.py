@@ -74,11 +74,22 @@ class RetailCalendar(Calendar):
         step = 364 * DAY // len(PATTERNS[fields["pattern"]])
         return cls(step, "us", None if fields["starts"] else last_day, rule=rule)
 
+    @property
+    def _fields(self) -> re.Match[str]:
+        """Return the parts of the rule, by the names of the groups of `RETAIL`."""
+        fields = RETAIL.fullmatch(self.rule)
+        assert fields is not None
+        return fields
+
+    @property
+    def names_long_periods(self) -> bool:
+        """Return whether the rule says which periods take a 53rd week, as unusual rules must."""
+        return bool(self._fields["period"] or self._fields["dates"])
+
     @cached_property
     def first_days(self) -> Ints:
         """Return the first day of every period, in days since 1970. The first starts a year."""
-        fields = RETAIL.fullmatch(self.rule)
-        assert fields is not None
+        fields = self._fields
         weeks = np.array(PATTERNS[fields["pattern"]])
         if fields["start"] is None:
             month = MONTHS.index(fields["month"]) + 1

@@ -144,7 +144,7 @@ def retail_fit(table: Table) -> RetailFit | None:
     likelier = _start_by_weekday(days)
     fits = [fit for first_days in (likelier, not likelier) if (fit := _fit_days(days, first_days))]
     # A 53rd week nearly always ends its year, which may settle what the values do not.
-    return min(fits, key=lambda fit: not fit.sure or " long" in fit.calendar.rule, default=None)
+    return min(fits, key=lambda fit: not fit.sure or fit.calendar.names_long_periods, default=None)
 
 
 def _fit_days(days: Ints, first_days: bool) -> RetailFit | None:

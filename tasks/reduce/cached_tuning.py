@@ -16,11 +16,12 @@ from storage.cubes import cache
 from storage.cubes.integrity import checksums, chunk_keys
 from storage.cubes.layout import Array, method_path
 from tasks.reduce.results import Results
+from tasks.reduce.tuned import TunedPart
 from tasks.sweep.method import Method
 from wpfmodels.arrays import Ints
 from wpfmodels.problems.replayed import ReplayedProblem
 
-VERSION = 2  # raise it when tuning or a metric changes
+VERSION = 3  # raise it when tuning or a metric changes
 
 
 @dataclass
@@ -43,20 +44,25 @@ class CachedTuning:
     stop: int
     arrays: dict[str, Array] | None
 
-    def recall(self, status: Array, costs: Array) -> tuple[Array, Array, Array, dict[str, Array]]:
+    def recall(self, status: Array, costs: Array) -> tuple[Array, Array, Array, TunedPart]:
         """Put the cached cells before the given cells, which start at `stop`.
 
         Return the status as (series, setting, origin), the costs as (series, setting, origin,
-        horizon), the cached counts by status, and the cached tuning as `Tuned.part` gives it.
+        horizon), the cached counts by status, and the cached tuning.
         """
         kept = dict(self.arrays or {})
         status = np.concatenate([kept.pop("status"), status], axis=2)
-        return status, np.concatenate([kept.pop("costs"), costs], axis=2), kept.pop("counts"), kept
+        costs = np.concatenate([kept.pop("costs"), costs], axis=2)
+        counts, choice, cost = kept.pop("counts"), kept.pop("choice"), kept.pop("cost")
+        metrics = {name: (pair[0], pair[1]) for name, pair in kept.items()}
+        return status, costs, counts, TunedPart(choice, cost, metrics)
 
-    def keep(self, status: Array, costs: Array, counts: Array, tuned: dict[str, Array]) -> None:
+    def keep(self, status: Array, costs: Array, counts: Array, tuned: TunedPart) -> None:
         """Save the entry, given the status and costs of every origin. A failed write is ignored."""
         recent = np.s_[:, :, self.start : self.stop]
-        arrays = {**tuned, "status": status[recent], "costs": costs[recent], "counts": counts}
+        arrays = {name: np.stack(pair) for name, pair in tuned.metrics.items()}
+        arrays |= {"choice": tuned.choice, "cost": tuned.cost}
+        arrays |= {"status": status[recent], "costs": costs[recent], "counts": counts}
         with suppress(OSError):
             cache.save(self.results.location, self.name, self.key, arrays)
 

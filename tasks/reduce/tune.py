@@ -18,51 +18,11 @@ from tasks.reduce.criteria import (
 )
 from tasks.reduce.replay import tuned_paths
 from tasks.reduce.results import Results
+from tasks.reduce.tuned import Tuned, TunedPart
 from tasks.sweep.method import Method
-from wpfmodels.arrays import Floats, Ints
+from wpfmodels.arrays import Ints
 from wpfmodels.base import Measures
 from wpfmodels.problems.replayed import ReplayedProblem
-
-
-@dataclass
-class Tuned:
-    """A `Tuned` holds the result of tuning one method.
-
-    Attributes:
-        choice: (series, origin, horizon): the chosen setting, or -1 outside the series' test.
-        cost: (series, origin, horizon): the cost of that choice.
-        metrics: (2, series, origin, horizon): each metric's numerators and denominators.
-        counts: The number of cells that have each status.
-    """
-
-    choice: Ints
-    cost: Floats
-    metrics: dict[str, Floats]
-    counts: Ints
-
-    @classmethod
-    def blank(cls, shape: tuple[int, ...]) -> "Tuned":
-        """Return a result of the shape (series, origin, horizon) in which nothing is chosen yet."""
-        return cls(np.full(shape, -1), np.full(shape, np.nan), {}, np.zeros(len(Status), int))
-
-    def part(self, index: Any) -> dict[str, Array]:
-        """Return the arrays at an index of (series, origin), under the names that the cache stores.
-
-        The names are "choice", "cost", and for each metric "NAME 0" (its numerators) and "NAME 1"
-        (its denominators).
-        """
-        arrays = {"choice": self.choice, "cost": self.cost}
-        arrays |= {f"{name} {k}": pair[k] for name, pair in self.metrics.items() for k in (0, 1)}
-        return {name: values[index] for name, values in arrays.items()}
-
-    def put(self, index: Any, arrays: dict[str, Array]) -> None:
-        """Write arrays that are named as in `part` at an index of (series, origin)."""
-        for name, values in arrays.items():
-            metric, _, k = name.rpartition(" ")
-            if metric and metric not in self.metrics:
-                self.metrics[metric] = np.full((2, *self.cost.shape), np.nan)
-            destination = self.metrics[metric][int(k)] if metric else getattr(self, name)
-            destination[index] = values
 
 
 @dataclass
@@ -116,12 +76,10 @@ def _choose(
     )
 
 
-def _measures(
-    results: Results, costs: Costs, known: Ints, cells: dict[str, Array]
-) -> dict[str, Floats]:
+def _measures(results: Results, costs: Costs, known: Ints, cells: dict[str, Array]) -> Measures:
     """Return each metric's numerators and denominators as (series, origin, horizon).
 
-    They are named as in `Tuned.part`. `cells` are the tuned cells, as (series, origin, ...).
+    `cells` are the tuned cells, as (series, origin, ...).
     """
     scoring = results.sweep.scoring
     train = costs.cohort.schedule.train
@@ -139,9 +97,11 @@ def _measures(
         by_series.append(measures)
     shape = len(by_series), len(known), len(scoring.targets)
     return {
-        f"{name} {k}": np.reshape([measures[name][k] for measures in by_series], shape)
+        name: (
+            np.reshape([measures[name][0] for measures in by_series], shape),
+            np.reshape([measures[name][1] for measures in by_series], shape),
+        )
         for name in by_series[0]
-        for k in (0, 1)
     }
 
 
@@ -152,11 +112,11 @@ def _tune_cohort(
     stored: dict[str, Array],
     first: int,
     criteria: SharedCriteria,
-) -> tuple[Array, dict[str, Array]]:
+) -> tuple[Array, TunedPart]:
     """Tune one cohort, from the origin at place `first` in the method's group on.
 
-    Return the labels of its test origins, and the choice, cost and metrics at each, named as in
-    `Tuned.part`. `stored` holds the variables that the metrics need, from `first` on.
+    Return the labels of its test origins, and the choice, cost and metrics at each. `stored` holds
+    the variables that the metrics need, from `first` on.
     """
     scoring = results.sweep.scoring
     tested = np.flatnonzero(costs.tested & (costs.columns >= first))
@@ -168,7 +128,7 @@ def _tune_cohort(
     cells = {name: values[costs.places][place] for name, values in stored.items()}
     measures = _measures(results, costs, costs.known[tested], cells)
     cost = costs.stored[series, choice, origins, horizons]
-    return costs.labels[tested], {"choice": choice, "cost": cost, **measures}
+    return costs.labels[tested], TunedPart(choice, cost, measures)
 
 
 def _tune_batch(
@@ -202,9 +162,9 @@ def _tune_batch(
         split = int(np.searchsorted(costs.columns, stop))
         counts = counts + (0 if first else costs.counted(slice(split)))
         tuned.counts += costs.counted(slice(split, None))
-        labels, arrays = _tune_cohort(results, method, costs, stored, first, criteria)
+        labels, part = _tune_cohort(results, method, costs, stored, first, criteria)
         tuned.put(
-            _outer(tuning.at(costs.cohort.rows), np.searchsorted(tuning.origins, labels)), arrays
+            _outer(tuning.at(costs.cohort.rows), np.searchsorted(tuning.origins, labels)), part
         )
     tuned.counts += counts
     if keep and cached is not None and not first:
@@ -225,10 +185,12 @@ def _replay_tuned(
         choices = tuned.choice[places[:, None], tested, 0]
         for row, paths in tuned_paths(results, method, cohort, known, choices):
             replay = problem.replay(paths, results.item(row).series)
-            arrays = {f"{n} {k}": pair[k] for n, pair in replay.measures.items() for k in (0, 1)}
-            arrays["cost"] = replay.costs
-            in_test = {name: values[0, -len(tested) :] for name, values in arrays.items()}
-            tuned.put((tuning.at(row), tested, 0), in_test)
+            in_test = np.s_[0, -len(tested) :]
+            metrics = {
+                name: (numerators[in_test], denominators[in_test])
+                for name, (numerators, denominators) in replay.measures.items()
+            }
+            tuned.put_scores((tuning.at(row), tested, 0), replay.costs[in_test], metrics)
 
 
 def _outer(rows: Ints, columns: Ints) -> Any:

@@ -60,12 +60,16 @@ def _measure(summary: Summary) -> str:
 
 
 def _saves(summary: Summary, saving: Saving, measure: str) -> str:
-    """Say how much is saved, with the interval and what follows from it."""
-    amount = amount_text(saving.estimate, saving.relative)
-    said = f"saves {amount} {'of the' if saving.relative else 'in'} {measure}"
+    """Say how much is saved or lost, with the interval and what follows from it."""
+    amount = amount_text(abs(saving.estimate), saving.relative)
+    if saving.estimate < 0:
+        said, interval_name = f"adds {amount} to the {measure}", "interval of the saving"
+    else:
+        said = f"saves {amount} {'of the' if saving.relative else 'in'} {measure}"
+        interval_name = "interval"
     if not saving.tested:
         return said
-    interval = f"{summary.level:.0%} interval: {interval_text(saving)}"
+    interval = f"{summary.level:.0%} {interval_name}: {interval_text(saving)}"
     return f"{said} ({interval}), {FINDINGS[saving.sign]}"
 
 
@@ -85,7 +89,7 @@ def _answer(summary: Summary, name: str, savings: dict[str, Saving]) -> str:
         said += f"the best of the others, {rival}, {saves}"
         return f"{said}." if saving.tested else f"{said}, but {untested}."
     if not saving.tested:
-        return f"{name} is recommended: on {reference}, it {saves}, but {untested}."
+        return f"{name} is recommended: compared with {reference}, it {saves}, but {untested}."
     link = {1: "and beats", 0: "but cannot be shown to beat", -1: "but loses to"}[saving.sign]
     return f"{name} is recommended, {link} {reference}: it {saves}."
 

@@ -9,7 +9,12 @@ from storage.cubes.layout import Array
 from storage.tables.columns import combine
 from tasks.prepare.split import SERIES_NAME, interleaves
 from tasks.starter import vocabulary as words
-from tasks.starter.repeats import chance_repeats, joint_codes, repeated_share
+from tasks.starter.repeats import (
+    chance_repeats,
+    joint_codes,
+    repeated_share,
+    repeated_share_in_series,
+)
 from tasks.starter.survey import Column, Survey
 from tasks.starter.vocabulary import says
 
@@ -58,15 +63,6 @@ def _series_codes(columns: tuple[Column, ...]) -> tuple[Array, int]:
     return codes, len(table)
 
 
-def _repeats(moments: Array, codes: Array | None = None) -> float:
-    """Return the share of rows whose series has an earlier row at the same time.
-
-    `moments` and `codes` are (row,), and number the times and the series.
-    """
-    joint = moments if codes is None else codes.astype(np.int64) * (moments.max() + 1) + moments
-    return 1 - len(np.unique(joint)) / len(joint)
-
-
 def _subsets(candidates: list[Column], numeric_count: int) -> Iterator[tuple[Column, ...]]:
     """Yield the subsets of the candidates, those made of likely keys first.
 
@@ -103,9 +99,9 @@ def _separating_keys(candidates: list[Column], numeric_count: int, moments: Arra
         if rows < count * max(FEWEST_ROWS, _least_coverage(subset) * stamps):
             may_be_sparse = not any(says(c.name, words.RECORD) for c in subset) and not sparse
             if may_be_sparse and chance_repeats(moments, codes) > NO_CHANCE:
-                sparse = [] if _repeats(moments, codes) else list(subset)
+                sparse = [] if repeated_share_in_series(moments, codes) else list(subset)
         else:
-            repeats = _repeats(moments, codes)
+            repeats = repeated_share_in_series(moments, codes)
             if not repeats:
                 return list(subset)
             if not nearly and repeats < 0.02:
@@ -149,7 +145,7 @@ def guess_series(survey: Survey, has_target: bool, fixed_keys: list[Column]) -> 
         blocks = (c for c in candidates if np.count_nonzero(np.diff(c.codes)) < len(c.texts))
         return [c for c in blocks if named_as_key(c)][:1]
     moments = joint_codes(survey.times, fixed_keys)
-    if _repeats(moments) > 0.02:
+    if repeated_share(moments) > 0.02:
         numeric_count = sum(c.numbers is not None for c in survey.columns) + has_target
         chosen = _separating_keys(candidates, numeric_count, moments) or _keys_of_records(
             candidates

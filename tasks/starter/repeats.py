@@ -25,6 +25,16 @@ def repeated_share(codes: Ints) -> float:
     return 1 - (int(codes.max()) + 1) / len(codes)
 
 
+def repeated_share_in_series(moments: Ints, series: Array) -> float:
+    """Return the share of rows whose series has an earlier row at the same time.
+
+    `moments` and `series` are (row,), and number the times and the series. This sorts once, where
+    `joint_codes` would sort twice.
+    """
+    pairs = series.astype(np.int64) * (moments.max() + 1) + moments
+    return 1 - len(np.unique(pairs)) / len(pairs)
+
+
 def telling_columns(codes: Ints, columns: Iterable[Column]) -> list[Column]:
     """Return the columns that differ among some rows with the same joint code."""
     order = np.argsort(codes, kind="stable")

@@ -90,7 +90,10 @@ def test_the_verdict_never_disagrees_with_its_interval(cli, seed):
     if count > 1 and name != "naive" and row.skill_low > 0:
         assert "a real gain" in said
     table = cli("summary", "cube", "--overall").out
-    assert table.count(re.search(r"interval: (.*?)\)", first)[1]) >= 2 and said in table
+    assert (
+        table.count(re.search(r"interval(?: of the saving)?: (.*?)\)", first)[1]) >= 2
+        and said in table
+    )
     if seed < 2:
         assert f"<h1>{said}</h1>" in Path("cube/report.html").read_text()
 
@@ -142,7 +145,15 @@ def test_series_without_a_cost_are_passed_over(tmp_path, by_horizon):
 def test_a_short_test_still_gives_the_saving(tmp_path):
     run(sweep_ahead(), tmp_path / "cube", drifting(30, 1))
     said = read_summary(tmp_path / "cube").attrs["verdict"]
-    assert re.search(r"saves -?[\d.]+% of the mean absolute error, but there are too few", said)
+    assert re.search(r"[\d.]+% (of|to) the mean absolute error, but there are too few", said)
+
+
+def test_a_loss_is_not_worded_as_a_negative_saving(tmp_path):
+    rising = drifting(80, 1).add(np.arange(80.0), axis=0)
+    methods = {name: METHODS[name] for name in ("naive", "saa")}
+    run(sweep_of("forecast", methods), tmp_path / "cube", rising)
+    said = read_summary(tmp_path / "cube").attrs["verdict"]
+    assert re.search(r"saa, adds \d[\d.]+% to the .* interval of the saving: .*a real loss", said)
 
 
 @pytest.mark.parametrize("count", [1, 3, 5, 8])

@@ -56,7 +56,10 @@ class Supplied(Rule):
         return f"{self.path or ''}#{self.column}#{'order#' if self.as_order else ''}"
 
     def slot(self, entry: Entry, column: int) -> str:
-        """Return the name in `Series.supplied` of one entry's numbers for one column."""
+        """Return the name in `Series.supplied` of one entry's numbers for one column.
+
+        It is text, and its form must stay, because cubes store it as the coordinate `slot`.
+        """
         return f"{self.source}{entry.variable} {entry.target.reach} {entry.level} {column}"
 
     def entries(self, problem: Any) -> list[Entry]:
