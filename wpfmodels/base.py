@@ -79,7 +79,7 @@ class DataNeeds:
     Attributes:
         returns: The columns are returns, so no value is ever carried forward.
         assets: Each column may start and end in its own time, and is NaN while it is not traded.
-        truth: One more column may hold the truth.
+        truth: One more column, data.truth, may give each period's true regime.
         keeps_unobserved: The problem heeds `Series.observed`. Otherwise unobserved periods are left
             out.
         stock: A file of today's stock may come with the data.

@@ -85,7 +85,10 @@ class Scoring:
 
     @property
     def power(self) -> int:
-        """Return the power of the data's scale with which an error grows."""
+        """Return p such that multiplying the data by c multiplies an error by c to the power p.
+
+        It is 1 for plain errors and 2 for squared ones. It is 0 for an amount, such as money.
+        """
         return POWERS[self.cost]
 
     @property

@@ -70,10 +70,10 @@ def drift(results: Results, tuning: Tuning, summary: Summary) -> list[Printout]:
 
 
 def port(results: Results, tuning: Tuning, summary: Summary) -> list[Printout]:
-    """Return the tables of `drift`, with the static models untuned.
+    """Return the tables that `drift` makes, for the streams of TDX's Python version.
 
-    Each static model is held to the basis that TDX chose on the same window. This changes `tuning`
-    in place.
+    A static model is not tuned here. It takes the basis that the TDX method with the same window
+    length chose. This changes `tuning` in place.
     """
     for static in (m for m in results.sweep.methods if m.model == "static_basis"):
         tdx = results.sweep.method(static.name.replace("static", "tdx"))

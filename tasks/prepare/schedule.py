@@ -74,7 +74,10 @@ def training_periods(backtest: Backtest, labels: Array) -> int:
 
 
 def _preparing_periods(sweep: Sweep, labels: Array) -> int:
-    """Return an upper bound, from the labels alone, on the periods that preparation learns from."""
+    """Return the most periods from which Box-Cox, `baseline_days` or `min_share` may learn.
+
+    They are the first periods of the series. The count comes from the labels alone.
+    """
     data = sweep.data
     if not isinstance(data, FileData):
         return 0

@@ -63,7 +63,9 @@ class WeighedProblem(Problem):
         To accept blends, define this and add `Blend` to `accepts`. The cost must be one of the
         kinds in `Loss`; `Regression.blend_feedback` is the shortest example.
         """
-        raise NotImplementedError
+        raise NotImplementedError(
+            f"{type(self).__name__} accepts blends, so define blend_feedback."
+        )
 
     def reconciled(self, decisions: Variables) -> Variables:
         """Return a blend's mixed variables, made consistent with each other."""
