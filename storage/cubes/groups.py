@@ -4,11 +4,14 @@ import json
 import warnings
 from collections.abc import Iterator, Mapping
 from contextlib import contextmanager
+from functools import lru_cache
 from typing import Any
 
 import numpy as np
 import zarr
+from zarr.buffer.cpu import Buffer
 from zarr.codecs import BloscCodec, Crc32cCodec
+from zarr.storage import MemoryStore
 
 from storage.cubes.layout import Array, Layout, Variable
 from storage.cubes.location import HOUSEKEEPING, Location
@@ -99,9 +102,27 @@ def seal(location: Location, path: str, layout: Layout) -> None:
     write_attrs(location, path, {**layout.attrs, "layout": record})
 
 
-def read_labels(store: Any, path: str, size: int) -> Array:
+def label_keys(size: int) -> list[str]:
+    """Return the names of the chunks that hold a coordinate's first `size` labels."""
+    return [f"c.{k}" for k in range(-(-size // LABEL_CHUNK))]
+
+
+def read_labels(location: Location, path: str, size: int) -> Array:
     """Return the first `size` labels of the coordinate at `path`."""
-    array = open_array(store, path)
+    names = "zarr.json", *label_keys(size)
+    files = tuple((name, location.read(f"{path}/{name}")) for name in names)
+    return _decode_labels(files, size).copy()
+
+
+@lru_cache(maxsize=64)
+def _decode_labels(files: tuple[tuple[str, bytes | None], ...], size: int) -> Array:
+    """Return the first `size` labels in a coordinate's files, given as names and contents.
+
+    A run reads the same labels many times, and decoding a chunk is slow. The cache's key is the
+    files' content, so a change or damage is always noticed.
+    """
+    objects = {name: Buffer.from_bytes(content) for name, content in files if content is not None}
+    array = open_array(MemoryStore(dict(objects), read_only=True), "")
     labels = np.asarray(array[:size])
     if "calendar" in array.attrs:
         return labels.astype(TIME)
@@ -118,7 +139,7 @@ def read_layout(location: Location, path: str) -> Layout | None:
     layout = Layout({}, {}, {}, attrs)
     try:
         for dim, size in record["sizes"].items():
-            layout.coords[dim] = read_labels(store, f"{path}/{dim}", size)
+            layout.coords[dim] = read_labels(location, f"{path}/{dim}", size)
         for name in record["variables"]:
             array = open_array(store, f"{path}/{name}")
             dims: Any = tuple(array.metadata.to_dict()["dimension_names"])  # type: ignore[arg-type]

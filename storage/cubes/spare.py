@@ -8,7 +8,7 @@ import json
 import numpy as np
 
 from storage.cubes import cache
-from storage.cubes.groups import LABEL_CHUNK, read_attrs
+from storage.cubes.groups import label_keys, read_attrs
 from storage.cubes.location import HOUSEKEEPING, Location
 
 KEY = f"{HOUSEKEEPING}/spare"
@@ -20,7 +20,7 @@ def _small_files(location: Location, path: str) -> list[str]:
     record = (read_attrs(location, path) or {}).get("layout", {"sizes": {}, "variables": []})
     arrays = [*record["sizes"], *record["variables"]]
     sizes = record["sizes"].items()
-    chunks = (f"{dim}/c.{k}" for dim, size in sizes for k in range(-(-size // LABEL_CHUNK)))
+    chunks = (f"{dim}/{key}" for dim, size in sizes for key in label_keys(size))
     metadata = (f"{array}/zarr.json" for array in arrays)
     return [f"{path}/{key}" for key in ("zarr.json", *metadata, *chunks)]
 

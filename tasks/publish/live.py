@@ -148,9 +148,9 @@ def _score_series(
     usable = (labels[known - 1] == origins) & (known < len(labels))
     order = np.flatnonzero(usable)[np.argsort(known[usable], kind="stable")]
     entries = [entries[k] for k in order]
-    series = results.item(row).series
     if not entries:
         return
+    series = results.item(row).series
     decisions = {
         name: np.array([entry.read(f"decision {name}") for entry in entries], float)
         for name in problem.decision_outputs()

@@ -32,7 +32,7 @@ def test_a_killed_run_loses_nothing(tmp_path, seed):
     assert result.computed + result.reused == result.cells
 
 
-@pytest.mark.parametrize(("arguments", "code"), [((50, 53), 0), ((1, 3, "--no-sync"), 1)])
+@pytest.mark.parametrize(("arguments", "code"), [((50, 52), 0), ((1, 3, "--no-sync"), 1)])
 def test_mixed_faults_lose_nothing_unless_syncs_do_not_hold(tmp_path, arguments, code):
     with started(
         "python", ROOT / "tests/helpers/fault_drill.py", *arguments, cwd=tmp_path

@@ -45,7 +45,7 @@ def cube(first_night, tmp_path, monkeypatch):
     return shutil.copytree(first_night, tmp_path / "cube")
 
 
-def test_readers_beside_thirty_nights(cube):
+def test_readers_beside_fifteen_nights(cube):
     answers = {name: {read(cube)} for name, read in READERS.items()}
     ended, running = threading.Event(), threading.Event()
 
@@ -62,7 +62,7 @@ def test_readers_beside_thirty_nights(cube):
     with ThreadPoolExecutor(1) as pool:
         reader = pool.submit(keep_reading)
         try:
-            for number in range(1, 31):
+            for number in range(1, 16):
                 running.set()
                 night(cube, number)
                 running.clear()

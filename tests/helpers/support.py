@@ -14,6 +14,7 @@ import xarray as xr
 
 from flows import run_sweep
 from storage import open_cube
+from storage.cubes.address import location_of
 from tasks.prepare.stage import load_dataset
 from tasks.reduce.results import Results
 from tasks.sweep.file import load_sweep
@@ -118,7 +119,10 @@ def command(*arguments, code=0, **options):
 
 
 def group(cube, path):
-    return open_cube(cube)[path].to_dataset().load()
+    """One group, as `open_cube` gives it. Opening only that group is several times quicker."""
+    cells = xr.open_zarr(location_of(cube).plain_store(), group=path, chunks=None).load()
+    names = {dim: labels for dim, labels in cells.coords.items() if labels.dtype.kind == "T"}
+    return cells.assign_coords({dim: labels.values.astype(object) for dim, labels in names.items()})
 
 
 def cells_of(cube, name):

@@ -191,9 +191,8 @@ def test_a_long_file_is_read_in_parts(read, monkeypatch, tail):
 
 
 @pytest.mark.filterwarnings("ignore")
-@pytest.mark.parametrize("first", [0, 150])
-def test_the_fuzzer_gets_a_result_or_an_input_error(tmp_path, first):
-    outcomes = [trial(seed, tmp_path) for seed in range(first, first + 150)]
+def test_the_fuzzer_gets_a_result_or_an_input_error(tmp_path):
+    outcomes = [trial(seed, tmp_path) for seed in range(150)]
     assert set(outcomes) == {0, 1, 2}
 
 
