@@ -60,7 +60,7 @@ class CachedTuning:
     def keep(self, status: Array, costs: Array, counts: Array, tuned: TunedPart) -> None:
         """Save the entry, given the status and costs of every origin. A failed write is ignored."""
         recent = np.s_[:, :, self.start : self.stop]
-        arrays = {name: np.stack(pair) for name, pair in tuned.metrics.items()}
+        arrays: dict[str, Array] = {name: np.stack(pair) for name, pair in tuned.metrics.items()}
         arrays |= {"choice": tuned.choice, "cost": tuned.cost}
         arrays |= {"status": status[recent], "costs": costs[recent], "counts": counts}
         with suppress(OSError):

@@ -8,12 +8,11 @@ from pathlib import Path
 
 import numpy as np
 import pytest
-import zarr
 from scipy import stats
 
 from processes import faulty_sweep
 from storage import InputError
-from storage.cubes import lock
+from storage.cubes import groups, lock
 from storage.cubes.address import location_of
 from storage.cubes.location import SupersededError
 from support import assert_same_cube, drifting, group, run, snapshot, sweep_of
@@ -80,14 +79,14 @@ def test_a_revision_is_seen_though_the_old_data_is_lost(cube, tmp_path):
     [
         (os, "scandir", "data/values", OSError(errno.EIO, "Input/output error")),
         (os, "scandir", "methods/window/cost", OSError(errno.EIO, "Input/output error")),
-        (zarr.Array, "__getitem__", "window/origin", RuntimeError("can't start new thread")),
+        (groups, "read_labels", "window/origin", RuntimeError("can't start new thread")),
     ],
 )
 def test_a_passing_error_deletes_nothing(cube, cubes, monkeypatch, owner, name, part, error):
     real = getattr(owner, name)
 
     def failing(first=".", *rest):
-        if part in str(getattr(first, "path", first)):
+        if part in str((first, *rest)):
             raise error
         return real(first, *rest)
 
