@@ -1,6 +1,7 @@
 """This module holds the decorators with which every Numba kernel is compiled."""
 
 from collections.abc import Callable
+from functools import wraps
 from typing import Any, TypeVar, cast
 
 import numba
@@ -62,3 +63,23 @@ def inner_kernel(function: F) -> F:
 def view_kernel(function: F) -> F:
     """Compile a kernel that is pasted into its callers, so it can return a view to a lean one."""
     return _cached(function, inline="always")
+
+
+def passing_signals(compiled: F) -> F:
+    """Wrap a kernel that returns arrays in a tuple, so that Ctrl-C within it stays Ctrl-C.
+
+    Numba turns an exception that is raised while it builds such a tuple into a SystemError, which
+    a run would take for a failure and retry. Only Python can call the wrapped kernel.
+    """
+
+    @wraps(compiled, updated=())
+    def call(*arguments: Any) -> Any:
+        try:
+            return compiled(*arguments)
+        except SystemError as error:
+            cause: BaseException = error
+            while isinstance(cause, SystemError) and cause.__cause__ is not None:
+                cause = cause.__cause__
+            raise cause from None
+
+    return cast(F, call)

@@ -5,7 +5,7 @@ import math
 import numpy as np
 
 from wpfmodels.arrays import Floats, Ints
-from wpfmodels.jit import summing_kernel
+from wpfmodels.jit import passing_signals, summing_kernel
 
 
 def ilr_basis(size: int) -> Floats:
@@ -15,6 +15,7 @@ def ilr_basis(size: int) -> Floats:
     return np.asarray(basis / np.linalg.norm(basis, axis=0))
 
 
+@passing_signals
 @summing_kernel
 def _accumulate(
     bumps: Floats, counts: Floats, ends: Ints, decay: Floats, powers: Floats, logits: Floats

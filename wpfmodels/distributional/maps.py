@@ -9,7 +9,7 @@ import numpy as np
 from scipy.optimize import isotonic_regression
 
 from wpfmodels.arrays import Floats
-from wpfmodels.jit import kernel
+from wpfmodels.jit import kernel, passing_signals
 
 
 @kernel
@@ -71,7 +71,7 @@ def fit_isotonic(x: Floats, y: Floats) -> Isotonic:
     """Return the isotonic regression of y on x, pairing the entries of two arrays of one shape."""
     order = np.argsort(x, axis=None)
     outcomes = y.ravel()[order]
-    knots, means, counts = _merge_ties(x.ravel()[order], outcomes)
+    knots, means, counts = passing_signals(_merge_ties)(x.ravel()[order], outcomes)
     images = isotonic_regression(means, weights=counts).x
     residuals = outcomes - np.repeat(images, counts.astype(np.int64))
     return Isotonic(knots, images, float(residuals @ residuals))

@@ -11,7 +11,7 @@ from typing import NamedTuple
 import numpy as np
 
 from wpfmodels.arrays import Floats, Ints
-from wpfmodels.jit import kernel, summing_kernel
+from wpfmodels.jit import kernel, passing_signals, summing_kernel
 
 # The probabilities at which a cell stores each coming period's demand.
 LEVELS = np.array([0.001, 0.02, *np.arange(1, 10) / 10, 0.95, 0.98, 0.995, 0.9995])
@@ -116,6 +116,7 @@ def order_up_to(target: float, position: float, terms: Terms) -> float:
     return max(np.floor(packs + 0.5 + ROUNDING), terms.least) * terms.pack
 
 
+@passing_signals
 @kernel
 def carry_stock(
     content: int,

@@ -9,7 +9,7 @@ import math
 import numpy as np
 
 from wpfmodels.arrays import Floats, Ints
-from wpfmodels.jit import summing_kernel
+from wpfmodels.jit import passing_signals, summing_kernel
 from wpfmodels.regimes.lloyd import nearest
 from wpfmodels.regimes.windows import order_statistics
 
@@ -36,6 +36,7 @@ def accuracies(votes: Floats, truth: Floats) -> dict[str, float]:
     }
 
 
+@passing_signals
 @summing_kernel
 def _pairs(rows: Floats, labels: Ints, count: int) -> tuple[Floats, float, float]:
     """Return three summaries of the L1 distances between all pairs of rows.

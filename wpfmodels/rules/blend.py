@@ -18,7 +18,7 @@ from pydantic import Field, field_validator
 
 from wpfmodels.arrays import Floats, Ints
 from wpfmodels.base import Model
-from wpfmodels.jit import kernel, lean_kernel
+from wpfmodels.jit import kernel, lean_kernel, passing_signals
 
 # A difference under this share of a decision's size is only the rounding that warm starts leave.
 ROUNDING = 1e-9
@@ -124,6 +124,7 @@ def _weigh(offers: Floats, t: int, regret: Floats, squares: Floats, shares: Floa
             shares[k] = 1 / made
 
 
+@passing_signals
 @kernel
 def mix(offers: Floats, feedback: Feedback, final: Ints) -> tuple[Floats, Floats]:
     """Average the offers at each origin, with weights that come from their past regret.

@@ -12,7 +12,7 @@ from typing import NamedTuple
 import numpy as np
 
 from wpfmodels.arrays import Bools, Floats, Ints
-from wpfmodels.jit import kernel
+from wpfmodels.jit import kernel, passing_signals
 from wpfmodels.targets import Target
 
 # After n separate outcomes, a loss that is 10% higher divides the weight by exp(0.4 √n).
@@ -59,6 +59,7 @@ def bands_of(targets: Sequence[Target]) -> Ints:
     return np.unique([target.reach.bit_length() for target in targets], return_inverse=True)[1]
 
 
+@passing_signals
 @kernel
 def _sums(costs: Floats, final: Ints, bands: Ints) -> tuple[Floats, Floats, Floats]:
     """Sum the (offer, origin, horizon) costs by band, and by the origin at which each is final.
@@ -113,6 +114,7 @@ def weights_of(record: LossRecord, prior: Floats) -> Floats:
     return np.asarray(prior * np.exp(-np.minimum(steepness * excess, 500)))
 
 
+@passing_signals
 @kernel
 def weighted_mix(offers: Floats, weights: Floats, bands: Ints) -> tuple[Floats, Floats]:
     """Mix the (offer, origin, horizon, entry) offers, which are NaN where an entry is lacking.
