@@ -165,6 +165,7 @@ class Backtest(Settings):
     tune_by: str | list[str] = "series"
     phases: list[list[str]] = []
     baseline: str | None = None
+    min_gain: float | None = Field(None, ge=0, lt=1)
     level: float = Field(0.9, gt=0, lt=1)
     tests: Literal["calibrated", "classical"] | None = None
     dm_variance: Literal["bartlett", "acf"] | None = None
