@@ -5,13 +5,13 @@ PIP := $(BIN)/python -m pip install --quiet --constraint constraints.txt $(PIP_F
 
 .PHONY: demo quick test lint bench
 
-demo: $(VENV)/.compiled
+demo: $(VENV)/.installed
 	$(BIN)/wpfsweep demo --out wpfsweep-demo
 
-quick: $(VENV)/.developing $(VENV)/.compiled
+quick: $(VENV)/.developing
 	$(BIN)/python -m pytest --numprocesses 2 --dist worksteal --quiet -m 'not slow' $(ARGS)
 
-test: $(VENV)/.developing $(VENV)/.compiled
+test: $(VENV)/.developing
 	$(BIN)/python -m pytest --numprocesses 3 --dist worksteal $(ARGS)
 
 lint: $(VENV)/.developing
@@ -20,7 +20,7 @@ lint: $(VENV)/.developing
 	$(BIN)/mypy
 	$(BIN)/lint-imports
 
-bench: $(VENV)/.compiled
+bench: $(VENV)/.installed
 	$(BIN)/python -m benchmarks $(ARGS)
 
 $(VENV)/.installed: pyproject.toml constraints.txt
@@ -30,9 +30,4 @@ $(VENV)/.installed: pyproject.toml constraints.txt
 
 $(VENV)/.developing: $(VENV)/.installed
 	$(PIP) --editable '.[dev]'
-	touch $@
-
-# Numba does not notice when a kernel in another file changes, so its cache goes with any edit.
-$(VENV)/.compiled: $(VENV)/.installed $(shell find wpfmodels -name '*.py')
-	find wpfmodels -name '*.nb[ic]' -delete
 	touch $@

@@ -1,11 +1,14 @@
-"""This module holds the decorators with which every Numba kernel is compiled."""
+"""The decorators with which every Numba kernel is compiled."""
 
 from collections.abc import Callable
+from contextlib import suppress
 from functools import wraps
 from typing import Any, TypeVar, cast
 
 import numba
 from numba.extending import register_jitable
+
+from wpfmodels.kernel_cache import KernelCache
 
 F = TypeVar("F", bound=Callable[..., Any])
 
@@ -13,10 +16,15 @@ F = TypeVar("F", bound=Callable[..., Any])
 def _cached(function: F, **options: Any) -> F:
     """Compile a function, and cache its machine code on disk if any folder is writable."""
     options.update(nogil=True, error_model="numpy", no_cfunc_wrapper=True)
-    try:
-        return cast(F, numba.njit(cache=True, **options)(function))
-    except RuntimeError:  # neither the install nor the user's cache folder is writable
-        return cast(F, numba.njit(**options)(function))
+    compiled = numba.njit(**options)(function)
+    with suppress(RuntimeError):  # neither the install nor the user's cache folder is writable
+        compiled._cache = KernelCache(function)
+    return cast(F, compiled)
+
+
+def awaits_caching(compiled: Any) -> bool:
+    """Return whether a kernel has a cache on disk that does not hold it yet."""
+    return isinstance(compiled._cache, KernelCache) and not compiled._cache.is_filled()
 
 
 def kernel(function: F) -> F:

@@ -164,14 +164,18 @@ def jobqueue_worker_names():
     assert "--name job-7 " in script
 
 
-@relied_on_by("wpfmodels/wpf/precompile.py")
+@relied_on_by("wpfmodels/kernel_cache.py")
 def numba_cache_files():
-    source = "import numba\n@numba.njit(cache=True)\ndef kernel():\n    return 1\n"
+    from wpfmodels.jit import awaits_caching
+
+    source = "from wpfmodels import jit\n@jit.kernel\ndef kernel():\n    return 1\n"
     Path("cached.py").write_text(source)
     importlib.invalidate_caches()
     kernel = importlib.import_module("cached").kernel
+    assert awaits_caching(kernel)
     kernel()
     assert any(Path(kernel.stats.cache_path).glob("cached.kernel-*.nbc"))
+    assert not awaits_caching(kernel)
 
 
 @relied_on_by("flows/process/signals.py")

@@ -1,4 +1,4 @@
-"""This module compiles the solver's kernels, in two halves that take about equally long.
+"""Compiling the solver's kernels, in two halves that take about equally long.
 
 `python -m wpfmodels.wpf.precompile` compiles the first half into Numba's cache. It ends early if
 its input closes, as when its parent is killed.
@@ -7,21 +7,19 @@ its input closes, as when its parent is killed.
 import gc
 import os
 import threading
-from pathlib import Path
 from typing import Any
 
 import numpy as np
 from numba import typeof
 
+from wpfmodels.jit import awaits_caching
 from wpfmodels.wpf import batch
 from wpfmodels.wpf.solver import Solver
 
 
 def would_help() -> bool:
     """Return whether Numba has a cache folder that does not yet hold the main kernel."""
-    kernel: Any = batch.optimise_origins
-    folder = kernel.stats.cache_path
-    return folder is not None and not any(Path(folder).glob("batch.optimise_origins-*.nbc"))
+    return awaits_caching(batch.optimise_origins)
 
 
 def _compile(kernel: Any, *arguments: Any) -> None:
