@@ -5,10 +5,10 @@ from typing import Any
 
 import numpy as np
 
-from storage.cubes.groups import UNREADABLE, DamagedError, open_array
+from storage.cubes.arrays import open_array
+from storage.cubes.groups import UNREADABLE, DamagedError
 from storage.cubes.layout import Array, Layout, Region, as_slice
 from storage.cubes.location import Location
-from storage.cubes.store import CubeStore
 
 
 def observations_stored(layout: Layout, last_origin: int) -> int:
@@ -31,12 +31,12 @@ class Cells:
     ) -> None:
         self._location = location
         self._path = path
-        self._store = CubeStore(location, read_only=not writable)
+        self._writable = writable
         self._arrays: dict[str, Any] = arrays or {}
 
     def __getitem__(self, name: str) -> Any:
         if name not in self._arrays:
-            self._arrays[name] = open_array(self._store, f"{self._path}/{name}")
+            self._arrays[name] = open_array(self._location, f"{self._path}/{name}", self._writable)
         return self._arrays[name]
 
     def dims(self, name: str) -> tuple[str, ...]:

@@ -1,27 +1,20 @@
-"""This module creates, reads and replaces Zarr groups, so that a crash at any time does no harm."""
+"""Creating, reading and replacing Zarr groups, so that a crash at any time does no harm."""
 
 import json
 import warnings
 from collections.abc import Iterator, Mapping
 from contextlib import contextmanager
-from functools import lru_cache
 from typing import Any
 
-import numpy as np
 import zarr
-from zarr.buffer.cpu import Buffer
-from zarr.codecs import BloscCodec, Crc32cCodec
-from zarr.storage import MemoryStore
 
-from storage.cubes.layout import Array, Layout, Variable
+from storage.cubes.arrays import create_array, open_array, read_labels, write_coordinate
+from storage.cubes.layout import Layout, Variable
 from storage.cubes.location import HOUSEKEEPING, Location
 from storage.cubes.store import CubeStore
 
 STAGING = f"{HOUSEKEEPING}/staging"
 JOURNAL = f"{HOUSEKEEPING}/staged.json"
-LABEL_CHUNK = 16384  # fixed, so that longer labels still suit a reader's older metadata
-TIME = "datetime64[us]"
-TIME_ATTRS = {"units": "microseconds since 1970-01-01", "calendar": "proleptic_gregorian"}
 # These errors mean damage: a failed checksum, or metadata that is missing or makes no sense.
 # Any other OSError means only that the cube could not be reached.
 UNREADABLE = (ValueError, KeyError, TypeError, FileNotFoundError)
@@ -32,12 +25,6 @@ class DamagedError(ValueError):
 
     def __str__(self) -> str:
         return f"{self.args[0]}; run `wpfsweep verify` on the cube, then run the sweep again."
-
-
-def open_array(store: Any, path: str) -> "zarr.Array[Any]":
-    """Open an array that writes even chunks of fill values, so that a lost chunk is noticed."""
-    array = zarr.open_array(store, path=path, mode="r" if store.read_only else "r+", zarr_format=3)
-    return array.with_config({"write_empty_chunks": True})
 
 
 def read_attrs(location: Location, path: str) -> dict[str, Any] | None:
@@ -55,41 +42,10 @@ def write_attrs(location: Location, path: str, attrs: Mapping[str, Any]) -> None
     location.write(f"{path}/zarr.json".lstrip("/"), json.dumps(metadata, allow_nan=False).encode())
 
 
-def _create_array(
-    store: Any, path: str, variable: Variable, shape: tuple[int, ...], chunks: tuple[int, ...]
-) -> "zarr.Array[Any]":
-    # LZ4 takes a third of the time and twice the room; weights are most of the room.
-    codec: Any = ("zstd", 1) if "observation" in variable.dims else ("lz4", 5)
-    return zarr.create_array(
-        store,
-        name=path,
-        shape=shape,
-        chunks=chunks,
-        dtype=variable.dtype,
-        fill_value=variable.fill,
-        attributes=variable.attrs,
-        dimension_names=variable.dims,
-        compressors=[BloscCodec(cname=codec[0], clevel=codec[1], shuffle="shuffle"), Crc32cCodec()],
-        chunk_key_encoding={"name": "default", "separator": "."},
-        config={"write_empty_chunks": True},
-        overwrite=False,
-    )
-
-
 def write_labels(location: Location, path: str, layout: Layout) -> None:
     """Write a group's coordinates, over any that are there."""
-    store = CubeStore(location)
     for dim, labels in layout.coords.items():
-        kind = labels.dtype.kind
-        values = labels.astype(TIME).astype(np.int64) if kind == "M" else labels
-        if location.read(f"{path}/{dim}/zarr.json") is None:
-            dtype, fill = ("str", "") if kind in "UOT" else (values.dtype.name, 0)
-            variable = Variable((dim,), dtype, fill, TIME_ATTRS if kind == "M" else {})
-            array = _create_array(store, f"{path}/{dim}", variable, labels.shape, (LABEL_CHUNK,))
-        else:
-            array = open_array(store, f"{path}/{dim}")
-            array.resize(labels.shape)
-        array[:] = values
+        write_coordinate(location, f"{path}/{dim}", labels)
 
 
 def seal(location: Location, path: str, layout: Layout) -> None:
@@ -102,47 +58,19 @@ def seal(location: Location, path: str, layout: Layout) -> None:
     write_attrs(location, path, {**layout.attrs, "layout": record})
 
 
-def label_keys(size: int) -> list[str]:
-    """Return the names of the chunks that hold a coordinate's first `size` labels."""
-    return [f"c.{k}" for k in range(-(-size // LABEL_CHUNK))]
-
-
-def read_labels(location: Location, path: str, size: int) -> Array:
-    """Return the first `size` labels of the coordinate at `path`."""
-    names = "zarr.json", *label_keys(size)
-    files = tuple((name, location.read(f"{path}/{name}")) for name in names)
-    return _decode_labels(files, size).copy()
-
-
-@lru_cache(maxsize=64)
-def _decode_labels(files: tuple[tuple[str, bytes | None], ...], size: int) -> Array:
-    """Return the first `size` labels in a coordinate's files, given as names and contents.
-
-    A run reads the same labels many times, and decoding a chunk is slow. The cache's key is the
-    files' content, so a change or damage is always noticed.
-    """
-    objects = {name: Buffer.from_bytes(content) for name, content in files if content is not None}
-    array = open_array(MemoryStore(dict(objects), read_only=True), "")
-    labels = np.asarray(array[:size])
-    if "calendar" in array.attrs:
-        return labels.astype(TIME)
-    return np.array(labels.tolist(), dtype=str) if labels.dtype.kind in "OT" else labels
-
-
 def read_layout(location: Location, path: str) -> Layout | None:
     """Return a group's layout as it was last sealed, or None if there is no such group."""
     attrs = read_attrs(location, path)
     if attrs is None or "layout" not in attrs:
         return None
     record = attrs.pop("layout")
-    store = CubeStore(location, read_only=True)
     layout = Layout({}, {}, {}, attrs)
     try:
         for dim, size in record["sizes"].items():
             layout.coords[dim] = read_labels(location, f"{path}/{dim}", size)
         for name in record["variables"]:
-            array = open_array(store, f"{path}/{name}")
-            dims: Any = tuple(array.metadata.to_dict()["dimension_names"])  # type: ignore[arg-type]
+            array = open_array(location, f"{path}/{name}")
+            dims: Any = array.metadata.dimension_names  # type: ignore[union-attr]
             dtype = "str" if array.dtype.kind in "OT" else array.dtype.name
             layout.variables[name] = Variable(dims, dtype, array.fill_value, dict(array.attrs))
             layout.chunks.update(zip(dims, array.chunks, strict=True))
@@ -159,9 +87,7 @@ def add_variable(
     """Add a variable to the layout, and return its empty array in the staged group."""
     chunks = tuple(layout.chunk(dim) for dim in variable.dims)
     layout.variables[name] = variable
-    return _create_array(
-        CubeStore(location), f"{STAGING}/{name}", variable, layout.shape(name), chunks
-    )
+    return create_array(location, f"{STAGING}/{name}", variable, layout.shape(name), chunks)
 
 
 @contextmanager
@@ -186,7 +112,7 @@ def replacing(location: Location, path: str, layout: Layout) -> Iterator[dict[st
 
 def finish_replacing(location: Location) -> None:
     """Complete a replacement whose journal was written, and discard any other staged group."""
-    location.delete(f"{HOUSEKEEPING}/zarr.json")  # Zarr makes a group of every parent
+    location.delete(f"{HOUSEKEEPING}/zarr.json")  # a stopped run of an earlier release left it
     try:
         journal = json.loads(location.read(JOURNAL) or b"null")
     except ValueError:

@@ -8,7 +8,8 @@ import json
 import numpy as np
 
 from storage.cubes import cache
-from storage.cubes.groups import label_keys, read_attrs
+from storage.cubes.arrays import label_keys
+from storage.cubes.groups import read_attrs
 from storage.cubes.location import HOUSEKEEPING, Location
 
 KEY = f"{HOUSEKEEPING}/spare"

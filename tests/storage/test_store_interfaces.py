@@ -77,6 +77,14 @@ def test_zarr_and_we_read_each_others_group_metadata(tmp_path):
         assert groups.read_attrs(location, "theirs") == {"b": 2}
 
 
+def test_zarr_reads_the_arrays_whose_metadata_we_write(tmp_path):
+    with relied_on_by("arrays.py", "the content of an array's zarr.json"):
+        small_cube(location_of(tmp_path))
+        array = zarr.open_array(tmp_path / "summary/cost", mode="r")
+        assert (array.chunks, array.metadata.dimension_names) == ((2, 2), ("series", "origin"))
+        assert (array[:] == VALUES).all() and np.isnan(array.fill_value)
+
+
 def test_zarr_keeps_consolidated_metadata_in_the_root(tmp_path):
     small_cube(location_of(tmp_path))
     with relied_on_by("root.py", "consolidated metadata beside the root's attributes"):
