@@ -10,10 +10,10 @@ import pandas as pd
 from storage.cubes.steady import read_steadily
 from storage.errors import InputError, suggest
 from tasks.answer.clock import Clock
-from tasks.answer.forecast import QUANTILES, forecasts
+from tasks.answer.forecast import forecasts
 from tasks.answer.query import query, ranked
 from tasks.answer.selection import Selection
-from tasks.answer.summary import requested_summary, rows_for_programs
+from tasks.answer.summary import notes_for_programs, requested_summary, rows_for_programs
 from tasks.answer.weights import decision_weights
 from tasks.publish.live import FIELDS, LiveCosts, live_costs
 from tasks.publish.records import published_rows
@@ -121,7 +121,7 @@ def read_summary(
     empty = [name for name in frame if frame[name].isna().all()]
     frame = frame.astype(dict.fromkeys(empty, float))
     frame.attrs["verdict"] = verdict(summary)
-    frame.attrs["notes"] = summary.overall_notes if overall else summary.notes
+    frame.attrs["notes"] = notes_for_programs(summary, overall, by_horizon)
     return frame
 
 
@@ -146,6 +146,7 @@ def read_forecast(
         method: Only these methods.
         series: Only these series.
         quantile: The levels at which a distribution is given; by default five from 0.05 to 0.95.
+            Of a forecast's stored quantiles it picks some. A decision without quantiles refuses it.
         recommended: Only the recommendation, in a row per series and period, with your key columns.
             It is the latest that was published, unless `method` or `quantile` asks for fresh work.
         as_of: The recommendation that was published when this was the last period known.
@@ -157,7 +158,7 @@ def read_forecast(
     is_fresh = bool(methods or levels)
     frame = published_rows(cube, names, recommended, is_fresh, _label(as_of), publication)
     if frame is None:
-        question = names, methods, levels or QUANTILES, recommended
+        question = names, methods, levels, recommended
         answer = read_steadily(cube, lambda: forecasts(Results(cube), *question))
         frame = answer.frame
         frame.attrs["notes"] = answer.notes

@@ -15,6 +15,12 @@ from typing import Any
 
 from tasks.sweep.method import to_json
 
+DIGITS = 5  # the significant digits of a number in a table, unless it needs more
+ROUNDING = 1e-12  # numbers that differ by a smaller share are the same
+# The columns that hold a forecast and its interval or quantiles, in the same units.
+IN_DATA_UNITS = "forecast(_lower|_upper)?"
+IN_PREPARED_UNITS = "value|lower|upper"
+RECOMMENDED = r"forecast|lower|upper|q[0-9][0-9.e-]*"
 FORMULA_STARTS = tuple("=+-@\t\r\n")
 PLAIN_NUMBER = re.compile(r"[+-]?([0-9]+(\.[0-9]*)?|\.[0-9]+)([eE][+-]?[0-9]+)?")
 LATEX = {
@@ -49,19 +55,56 @@ def printable(text: str) -> str:
     return "".join(repr(c)[1:-1] if unicodedata.category(c) in ("Cc", "Cf") else c for c in text)
 
 
-def number_text(value: float, digits: int = 5) -> str:
-    """Return a number to `digits` significant digits. A large one below 1e12 has no exponent."""
+def number_text(value: float, digits: int = DIGITS) -> str:
+    """Return a number to `digits` significant digits. Below 1e15, none before the point is lost."""
     rounded = float(f"{value:.{digits}g}")
-    return f"{rounded:.0f}" if 10**digits <= abs(rounded) < 1e12 else f"{value:.{digits}g}"
+    return f"{value:.0f}" if 10**digits <= abs(rounded) < 1e15 else f"{value:.{digits}g}"
 
 
-def cell_text(value: Any) -> str:
+def cell_text(value: Any, digits: int = DIGITS) -> str:
     """Return a value as a table shows it. A missing value is blank, and a Boolean is yes or no."""
     if value is None or (isinstance(value, float) and math.isnan(value)):
         return ""
     if isinstance(value, bool):
         return "yes" if value else "no"
-    return number_text(value) if isinstance(value, float) else printable(str(value))
+    return number_text(value, digits) if isinstance(value, float) else printable(str(value))
+
+
+def _digits_to_tell_apart(numbers: Iterable[Any]) -> int:
+    """Return the significant digits that show two digits of the numbers' range, or else DIGITS."""
+    finite = [number for number in numbers if isinstance(number, float) and math.isfinite(number)]
+    size, width = max(map(abs, finite), default=0), max(finite, default=0) - min(finite, default=0)
+    if not size > width > ROUNDING * size:
+        return DIGITS
+    return max(math.floor(math.log10(size)) - math.floor(math.log10(width)) + 2, DIGITS)
+
+
+def _rows_by_forecast(printout: Printout) -> list[list[list[Any]]]:
+    """Group the rows that hold one forecast: each by itself, or those of its rising levels."""
+    k = printout.header.index("level") if "level" in printout.header else None
+    groups: list[list[list[Any]]] = []
+    for row in printout.rows:
+        levels = [groups[-1][-1][k], row[k]] if groups and k is not None else [None]
+        if all(isinstance(level, float) for level in levels) and levels[0] < levels[1]:
+            groups[-1].append(row)
+        else:
+            groups.append([row])
+    return groups
+
+
+def row_texts(printout: Printout) -> list[list[str]]:
+    """Return the rows as text. A forecast has the digits that tell its interval's ends apart."""
+    names = [str(name) for name in printout.header]
+    patterns = (IN_DATA_UNITS, IN_PREPARED_UNITS) if "value" in names else (RECOMMENDED,)
+    families = [[k for k, name in enumerate(names) if re.fullmatch(p, name)] for p in patterns]
+    texts = []
+    for rows in _rows_by_forecast(printout):
+        digits: dict[int, int] = {}
+        for places in families:
+            needed = _digits_to_tell_apart(row[k] for row in rows for k in places)
+            digits |= dict.fromkeys(places, needed)
+        texts += [[cell_text(v, digits.get(k, DIGITS)) for k, v in enumerate(row)] for row in rows]
+    return texts
 
 
 def is_numeric(printout: Printout) -> list[bool]:
@@ -76,7 +119,7 @@ def as_table(printout: Printout) -> str:
     """Return the table as aligned columns, which are never cut to a terminal's width."""
     from rich.cells import cell_len
 
-    lines = [[cell_text(value) for value in row] for row in [printout.header, *printout.rows]]
+    lines = [list(map(cell_text, printout.header)), *row_texts(printout)]
     widths = [max(cell_len(line[k]) for line in lines) for k in range(len(printout.header))]
     lines.insert(1, ["-" * width for width in widths])
     right = is_numeric(printout)
@@ -100,7 +143,7 @@ def markdown_text(value: Any) -> str:
 def as_markdown(printout: Printout) -> str:
     """Return the table as Markdown, with its title and notes as paragraphs."""
     rule = ["---:" if right else "---" for right in is_numeric(printout)]
-    lines = [list(map(markdown_text, row)) for row in [printout.header, *printout.rows]]
+    lines = [list(map(markdown_text, row)) for row in [printout.header, *row_texts(printout)]]
     table = "\n".join(f"| {' | '.join(line)} |" for line in [lines[0], rule, *lines[1:]])
     return "\n\n".join(
         filter(None, [markdown_text(printout.title), table, *map(markdown_text, printout.notes)])
@@ -116,7 +159,7 @@ def as_latex(printout: Printout) -> str:
 
     columns = "".join("r" if right else "l" for right in is_numeric(printout))
     comments = [f"% {printable(text)}" for text in [printout.title, *printout.notes] if text]
-    body = [line(printout.header), r"\hline", *map(line, printout.rows)]
+    body = [line(printout.header), r"\hline", *map(line, row_texts(printout))]
     return "\n".join([*comments, rf"\begin{{tabular}}{{{columns}}}", *body, r"\end{tabular}"])
 
 
@@ -127,7 +170,7 @@ def as_html(printout: Printout) -> str:
         texts = (html.escape(cell_text(value)).replace("$", "<span>$</span>") for value in values)
         return "".join(f"<{tag}>{text}</{tag}>" for text in texts)  # a notebook typesets $...$
 
-    rows = [tagged("th", printout.header), *(tagged("td", row) for row in printout.rows)]
+    rows = [tagged("th", printout.header), *(tagged("td", row) for row in row_texts(printout))]
     table = f"<table>{''.join(f'<tr>{row}</tr>' for row in rows)}</table>"
     return tagged("p", filter(None, [printout.title])) + table + tagged("p", printout.notes)
 

@@ -63,7 +63,10 @@ def summary(
     """Tune and compare the methods, from stored cells alone."""
     if live:
         from flows.reading import read_summary
+        from storage.errors import InputError
 
+        if by_horizon:
+            raise InputError("--live has one row for each publication; leave out --by-horizon.")
         frame = read_summary(
             cube,
             baseline=baseline,
@@ -82,7 +85,7 @@ def summary(
         _print_live(frame, style)
         return
     from storage.cubes.steady import read_steadily
-    from tasks.answer.summary import requested_summary, rows_for_programs
+    from tasks.answer.summary import notes_for_programs, requested_summary, rows_for_programs
     from tasks.output import as_csv, as_json, render, tell
     from tasks.reduce.digest import leaderboard_printouts, summary_printouts
     from tasks.reduce.results import Results
@@ -104,7 +107,7 @@ def summary(
     if for_programs:
         rows = rows_for_programs(answer, overall, by_horizon)
         print(as_json(rows) if style == "json" else as_csv(rows))
-        for note in answer.overall_notes if overall else answer.notes:
+        for note in notes_for_programs(answer, overall, by_horizon):
             tell(note)
     else:
         printouts = leaderboard_printouts(answer) if overall else summary_printouts(answer)
@@ -194,7 +197,10 @@ def forecast(
     series: opt.Series = None,
     quantiles: Annotated[
         list[float] | None,
-        Option("--quantile", help="May be repeated; by default 0.05, 0.25, 0.5, 0.75, 0.95."),
+        Option(
+            "--quantile",
+            help="A level of a distribution, or one of problem.levels; may be repeated.",
+        ),
     ] = None,
     recommended: Annotated[
         bool,

@@ -193,6 +193,21 @@ def _prepared_note(results: Results, frame: pd.DataFrame) -> list[str]:
     return [f"Values are in prepared units: {', '.join(steps)}."] if steps else []
 
 
+def _refuse_absent_levels(results: Results, frame: pd.DataFrame, levels: Sequence[float]) -> None:
+    """Refuse the quantiles that were asked for, unless the decisions in `frame` have them all."""
+    if "level" not in frame:
+        raise InputError(
+            f"This sweep's {results.sweep.kind} problem stores no quantiles, so leave out "
+            '--quantile; or run a forecast problem with loss = "pinball" and these problem.levels.'
+        )
+    stored = sorted(set(frame["level"].tolist()))
+    if absent := [level for level in levels if level not in stored]:
+        raise InputError(
+            f"The quantile {absent[0]} is not stored. Ask for some of {', '.join(map(str, stored))}"
+            "; or add it to problem.levels, and run the sweep into a new cube."
+        )
+
+
 def _follow_wall_clock(results: Results, clock: Clock, row: int, records: list[Record]) -> None:
     """Correct one series' coming periods for a change of the clocks."""
     item = results.item(row)
@@ -250,14 +265,15 @@ def forecasts(
     results: Results,
     series: Sequence[str] = (),
     methods: Sequence[str] = (),
-    levels: Sequence[float] = tuple(QUANTILES),
+    levels: Sequence[float] = (),
     only_recommended: bool = False,
     criteria: SharedCriteria | None = None,
     mapper: Mapper = map_in_process,
 ) -> Forecasts:
     """Return every method's decision. The column `best` marks the one with the lowest test score.
 
-    The recommendation leaves out a series that has ended, unless `series` names it.
+    The recommendation leaves out a series that has ended, unless `series` names it. A
+    distribution is given at `levels`, or else at QUANTILES. Stored quantiles are picked by them.
     """
     if not all(isinstance(level, float) and 0 < level < 1 for level in levels):
         raise InputError("--quantile takes probabilities between 0 and 1, such as 0.95.")
@@ -265,7 +281,9 @@ def forecasts(
     results.restrict(series, methods)
     clock = Clock.of(results)
     standing = standing_of(results)
-    wanted_levels = np.unique([*levels, 0.5]) if only_recommended else np.array(levels)
+    wanted_levels = np.array(levels or QUANTILES)
+    if only_recommended:
+        wanted_levels = np.union1d(wanted_levels, 0.5)
     ended = frozenset(standing.ended if only_recommended and not series else ())
     request = ForecastRequest(series, wanted_levels, only_recommended, ended)
     criteria = shared_criteria(results) if criteria is None else criteria
@@ -276,6 +294,9 @@ def forecasts(
     if not answer.frames:
         raise InputError("The last origin has no computed cell; run the sweep to its end first.")
     frame = clock.without_skipped_hours(pd.concat(answer.frames, ignore_index=True))
+    if levels:
+        _refuse_absent_levels(results, frame, levels)
+        frame = frame[frame["level"].isin(wanted_levels)].reset_index(drop=True)
     notes = _notes(results, request, standing, answer, frame)
     if untested := untested_series(results) & set(frame["series"]):
         frame["tested"] = ~frame["series"].isin(untested)

@@ -4,6 +4,7 @@ from collections.abc import Sequence
 
 from storage.errors import InputError
 from tasks.prepare.dataset import label_text
+from tasks.reduce.agreement import saving_notes, skill_notes
 from tasks.reduce.compare import Record, SummaryRequest, to_python
 from tasks.reduce.leaderboard import SAVING_FIELDS
 from tasks.reduce.results import Results
@@ -27,6 +28,7 @@ def requested_summary(
     quick. It is never run for the `overall` leaderboard.
     """
     results.restrict(series)
+    results.dates = first, last
     origins = results.span.origins
     within = results.between(origins, first, last)
     if len(origins) and not within.any():
@@ -36,7 +38,10 @@ def requested_summary(
     request = SummaryRequest(within, spa=bool(spa) and not overall, by=keys, by_horizon=by_horizon)
     if spa is None and not overall:
         return summarise_with_quick_spa(results, request)
-    return summarise(results, request)
+    summary = summarise(results, request)
+    if spa and overall:
+        summary.overall_notes.append("--spa changes nothing here: it tests each series by itself.")
+    return summary
 
 
 def _saving_fields(saving: Saving | None) -> Record:
@@ -53,3 +58,11 @@ def rows_for_programs(summary: Summary, overall: bool, by_horizon: bool) -> list
         return records
     pairs = zip(records, summary.savings_of(records), strict=True)
     return [record | _saving_fields(saving) for record, saving in pairs]
+
+
+def notes_for_programs(summary: Summary, overall: bool, by_horizon: bool) -> list[str]:
+    """Return the notes that go with `rows_for_programs`."""
+    notes = [*summary.overall_notes, *skill_notes(summary)] if overall else summary.notes
+    if by_horizon or not (overall or summary.series_count == 1):
+        return notes
+    return [*notes, *saving_notes(summary, summary.overall if overall else summary.records)]

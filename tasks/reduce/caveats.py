@@ -68,17 +68,23 @@ def cell_notes(sweep: Sweep, counts: dict[str, Ints]) -> list[str]:
 
 
 def tuning_notes(index: SeriesIndex) -> list[str]:
-    """Return a note if settings were chosen with hindsight, or at first on too short a window."""
+    """Return notes on settings chosen with hindsight, and on a window too short or unused."""
     sweep, cohorts = index.sweep, index.cohorts(index.rows)
     swept = any(np.prod(method.shape) > 1 for method in sweep.methods)
+    notes = []
     if sweep.tuning == "ex_post" and swept:
-        return ["Settings were chosen with hindsight (ex post), which flatters large grids."]
+        notes.append("Settings were chosen with hindsight (ex post), which flatters large grids.")
+    if (
+        sweep.tuning != "rolling"
+        and sweep.backtest.tuning_window != index.ran.backtest.tuning_window
+    ):
+        notes.append(f'--tuning-window changes nothing under tuning = "{sweep.tuning}".')
     short = (
         (cohort.known < cohort.schedule.train).sum() < cohort.schedule.window for cohort in cohorts
     )
     if sweep.tuning == "rolling" and swept and any(short):
-        return [
+        notes.append(
             "The cube has fewer origins before the test than the tuning window, so the first "
             "choices rest on fewer costs; a run with a lower backtest.warm_up adds them."
-        ]
-    return []
+        )
+    return notes

@@ -18,7 +18,7 @@ from tasks.reduce.panel import PanelSums, SumsByBoard, sum_by_keys
 from tasks.reduce.pointwise import pointwise_errors, wilcoxon_pvalue
 from tasks.reduce.results import Results
 from tasks.reduce.sample import Sample, samples
-from tasks.reduce.savings import Savings, savings_on_reference
+from tasks.reduce.savings import Savings, outdone_blends, savings_on_reference
 from tasks.reduce.snooping import grid_tests
 from tasks.reduce.tune import Tuning
 from tasks.sweep.file import Sweep
@@ -74,6 +74,7 @@ class Findings:
         panels: The sums behind the leaderboards.
         savings: The methods' savings. They are filled in only if the whole summary has one
             comparison.
+        outdone: The blends on which a method is shown to save backtest.min_gain; likewise.
     """
 
     records: list[Record] = field(default_factory=list)
@@ -81,12 +82,14 @@ class Findings:
     counts: dict[str, Ints] = field(default_factory=dict)
     panels: SumsByBoard = field(default_factory=dict)
     savings: Savings = field(default_factory=dict)
+    outdone: Counter[str] = field(default_factory=Counter)
 
     def add(self, other: "Findings") -> "Findings":
         """Merge the findings of other series into these, and return these."""
         self.records += other.records
         self.remarks += other.remarks
         self.savings |= other.savings
+        self.outdone += other.outdone
         self.counts = {
             name: self.counts.get(name, 0) + counts for name, counts in other.counts.items()
         }
@@ -127,7 +130,7 @@ def _scores(judge: Judge, sample: Sample, costs: Floats, baseline: int | None) -
     if baseline is not None:
         fields["difference"] = fields["score"] - fields["score"][:, [baseline]]
     if baseline is not None and scores.shape[2] > 1:
-        errors = sample.occasions(in_table_units, judge.errors)
+        errors = sample.occasions(in_table_units, judge.losses)
         spread = (errors - errors[:, [baseline]]).std(axis=-1, ddof=1)
         spread[:, baseline] = np.nan
         fields["standard_error"] = spread / np.sqrt(scores.shape[2])
@@ -267,6 +270,7 @@ def _compare(
                 findings.savings[key] = savings_on_reference(
                     sweep, judge, sample.methods, losses[0]
                 )
+                findings.outdone.update(outdone_blends(sweep, judge, sample.methods, losses[0]))
     return losses.shape[-1]
 
 

@@ -11,16 +11,19 @@ from tasks.reduce.choose import criterion, rolling_scores
 from tasks.reduce.costs import Costs, all_costs
 from tasks.reduce.results import Results
 from wpfmodels.arrays import Floats, Ints
-from wpfmodels.scoring import Scoring
 
 # Maps the names of a method and a sharing group to the sum of the criteria of the group's series,
 # as (setting, occasion, horizon).
 SharedCriteria = dict[tuple[str, str], Floats]
 
 
-def with_hindsight(scoring: Scoring, costs: Costs) -> Floats:
-    """Return each fixed setting's criterion over the test, as (series, setting, horizon)."""
-    tested = np.moveaxis(costs.values[:, :, costs.tested], -1, 0)
+def with_hindsight(results: Results, costs: Costs) -> Floats:
+    """Return each fixed setting's criterion over the test, as (series, setting, horizon).
+
+    Only the origins within `results.dates` count.
+    """
+    scoring, within = results.sweep.scoring, results.between(costs.labels, *results.dates)
+    tested = np.moveaxis(costs.values[:, :, costs.tested & within], -1, 0)
     return np.stack([criterion(scoring, at_horizon, costs.used) for at_horizon in tested], axis=-1)
 
 
@@ -33,7 +36,7 @@ def series_criteria(results: Results, costs: Costs, known: Ints) -> Floats:
     scoring, tuning = results.sweep.scoring, results.sweep.tuning
     schedule = costs.cohort.schedule
     if tuning == "ex_post":
-        return with_hindsight(scoring, costs)[:, :, None]
+        return with_hindsight(results, costs)[:, :, None]
     if tuning == "holdout":
         ends, which = np.unique(np.minimum(known, schedule.holdout_end), return_inverse=True)
         delays = [target.delay for target in scoring.targets]

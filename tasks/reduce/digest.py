@@ -6,11 +6,19 @@ from typing import Any
 import numpy as np
 
 from tasks.output import Printout
+from tasks.reduce.agreement import saving_notes, skill_notes
 from tasks.reduce.compare import ADJUSTED, NUMBERS, Record
 from tasks.reduce.leaderboard import sign_of_finding
 from tasks.reduce.recommendation import method_to_act_on, ranked_records
 from tasks.reduce.summary import Summary
-from tasks.reduce.verdict import amount_text, comparisons, interval_text, reference_text, verdict
+from tasks.reduce.verdict import (
+    amount_text,
+    comparisons,
+    counted_comparisons,
+    interval_text,
+    reference_text,
+    verdict,
+)
 from wpfmodels.stats.saving import Saving
 
 SCREEN_ROWS = 12  # the longest table by series that a run prints above the leaderboard
@@ -92,7 +100,7 @@ def counts_table(summary: Summary) -> Printout | None:
 
     Return None if there is only one comparison.
     """
-    groups = list(comparisons(summary).values())
+    groups = counted_comparisons(summary)
     if len(groups) < 2:
         return None
     rows, scores = [], np.array([[r["score"] for r in group] for group in groups], float)
@@ -124,7 +132,10 @@ def _with_margin(record: Record, key: str, style: str) -> list[Any]:
         margin = (high - low) / 2 or None  # a margin of zero is left blank
     if not style:
         return [value, margin and float(f"{margin:.2g}")]
-    return [None if number is None else f"{number:{style}}" for number in (value, margin)]
+    texts = [None if number is None else f"{number:{style}}" for number in (value, margin)]
+    if margin and texts[1] == f"{0:{style}}":
+        texts[1] = f"{100 * margin:.1g}%"
+    return texts
 
 
 def _figures(record: Record) -> dict[tuple[str, ...], list[Any]]:
@@ -227,7 +238,8 @@ def _closing(summary: Summary, notes: list[str]) -> list[str]:
 def leaderboard_printouts(summary: Summary) -> list[Printout]:
     """Return the leaderboard, with its verdict and caveats."""
     table = leaderboard_table(summary)
-    table.notes = _closing(summary, [*table.notes, *summary.overall_notes])
+    reasons = skill_notes(summary) if summary.averaged else saving_notes(summary, summary.overall)
+    table.notes = _closing(summary, [*table.notes, *reasons, *summary.overall_notes])
     return [table]
 
 

@@ -116,10 +116,6 @@ class Judge:
         """Return the losses that are tested, from costs whose last axis is the origin."""
         return self.scoring.tested_losses(costs)
 
-    def errors(self, scores: Floats) -> Floats:
-        """Return the values whose differences give the standard error of these scores' mean."""
-        return self.scoring.tested_losses(scores)
-
     def terms(self, count: int) -> int:
         """Return the number of cosine terms that estimate the variance, given `count` occasions."""
         return cosine.term_count(count, self.overlap, self.replicated)
@@ -174,9 +170,6 @@ class Classical(Judge):
 
     def losses(self, costs: Floats) -> Floats:
         return self.scoring.losses(costs)
-
-    def errors(self, scores: Floats) -> Floats:
-        return scores
 
     def _bootstrap(self) -> dict[str, Any]:
         length = 1 if self.replicated else self.backtest.block_length

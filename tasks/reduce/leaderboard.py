@@ -5,7 +5,6 @@ from dataclasses import dataclass, field
 from functools import reduce
 from itertools import product
 from operator import add
-from typing import Any
 
 import numpy as np
 from scipy.special import ndtr, stdtrit
@@ -22,10 +21,11 @@ from tasks.reduce.compare import (
 from tasks.reduce.judge import Significance
 from tasks.reduce.panel import PanelSums, SumsByBoard, effective_count, panel_judge, stretches
 from tasks.reduce.results import Results
-from tasks.reduce.savings import Savings, reference_method, savings_on_reference
+from tasks.reduce.savings import Savings, outdone_blends, reference_method, savings_on_reference
 from tasks.sweep.file import Sweep
 from wpfmodels.arrays import Floats, Ints
 from wpfmodels.problems.replayed import ReplayedProblem
+from wpfmodels.stats.rounding import SAME
 from wpfmodels.stats.saving import Saving
 
 SIGNIFICANT = 0.05
@@ -43,12 +43,14 @@ class Standings:
     Attributes:
         fields: The figures of each method's record.
         savings: What each method saves on the rule of thumb, where a verdict needs that.
+        outdone: The blends on which another method is shown to save backtest.min_gain.
         curves: (horizon,): each method's mean tested loss at the horizons that are averaged.
         remarks: The caveats on this leaderboard.
     """
 
     fields: dict[str, Record] = field(default_factory=dict)
     savings: dict[str, Saving] = field(default_factory=dict)
+    outdone: list[str] = field(default_factory=list)
     curves: dict[str, Floats] = field(default_factory=dict)
     remarks: list[str] = field(default_factory=list)
 
@@ -57,12 +59,15 @@ class Standings:
 class Leaderboard:
     """A `Leaderboard` holds the records for each value of the keys that were asked for.
 
-    `curves` are over all series, and are empty if the leaderboard is split by keys.
+    `curves` are over all series, and are empty if the leaderboard is split by keys. `left_out` and
+    `outdone` are as in a `Summary`.
     """
 
     records: list[Record] = field(default_factory=list)
     notes: list[str] = field(default_factory=list)
     savings: Savings = field(default_factory=dict)
+    left_out: set[tuple[str, int | None]] = field(default_factory=set)
+    outdone: Counter[str] = field(default_factory=Counter)
     curves: dict[str, Floats] = field(default_factory=dict)
 
 
@@ -116,6 +121,7 @@ def _figures(panel: PanelSums, places: Ints, level: float, tested: bool) -> dict
     """Return the total, the skill and the win rate, and their intervals' ends, each as (method,).
 
     The intervals are Student's, from the spread of the bootstrap draws, and NaN unless `tested`.
+    A total or skill that no draw moves, such as the baseline's skill, has no interval.
     `places` gives the stretch of time that each test origin is in.
     """
     shares = np.bincount(places, panel.exposure).astype(float)
@@ -128,11 +134,15 @@ def _figures(panel: PanelSums, places: Ints, level: float, tested: bool) -> dict
     intervals = []
     for draws in (panel.totals, -panel.logs / panel.series, rates):
         half = multiplier * draws[:, 1:].std(axis=1, ddof=1)
+        if draws is not rates:
+            half[half <= SAME * np.abs(draws[:, 0])] = np.nan
         intervals.append(np.array([draws[:, 0], draws[:, 0] - half, draws[:, 0] + half]))
     total, log_skill, win_rate = intervals  # each is (estimate or low end or high end, method)
     if not np.isnan(multiplier):  # a win rate moves in steps, so its draws may lie all to one side
         ends = np.quantile(rates[:, 1:], ndtr([-multiplier, multiplier]), axis=1)
-        win_rate[1:] = np.minimum(win_rate[1], ends[0]), np.maximum(win_rate[2], ends[1])
+        half_step = 0.5 / (panel.series * (others or np.nan))  # or they may all be on one step
+        win_rate[1] = np.min([win_rate[1], ends[0], win_rate[0] - half_step], axis=0)
+        win_rate[2] = np.max([win_rate[2], ends[1], win_rate[0] + half_step], axis=0)
     rows = [*total, *(1 - np.exp(-log_skill)), *win_rate.clip(0, 1)]
     return dict(zip(FIGURES, rows, strict=True))
 
@@ -170,6 +180,7 @@ def _standings(
     if request.has_one_row(sweep) and len(results.groups) > 1:
         compared = losses if losses.size else panel.totals[:, :1]
         standings.savings = savings_on_reference(sweep, judge, methods, compared)
+        standings.outdone = outdone_blends(sweep, judge, methods, compared)
     if h is None and panel.horizon_counts.any():
         counts = np.where(panel.horizon_counts > 0, panel.horizon_counts, np.nan)
         standings.curves = dict(zip(methods, panel.horizon_sums / counts, strict=True))
@@ -187,6 +198,19 @@ def _panel_metrics(sweep: Sweep, records: list[Record]) -> Record:
     }
 
 
+def _lacks_methods(records: list[Record], standings: Standings) -> bool:
+    """Return whether a comparison has scores, but not of all the methods on its leaderboard."""
+    scored = {record["method"] for record in records if record["score"] is not None}
+    return bool(scored and standings.fields.keys() - scored)
+
+
+def _figures_from_series(sweep: Sweep, records: list[Record]) -> Record:
+    """Return the figures that come from one method's records on the series that are counted."""
+    signs = Counter(sign_of_finding(record) for record in records if record[ADJUSTED] is not None)
+    counts = {"better_in": signs[-1], "worse_in": signs[1]} if signs else {}
+    return _panel_metrics(sweep, records) | counts
+
+
 def leaderboard(
     results: Results, request: SummaryRequest, panels: SumsByBoard, records: list[Record]
 ) -> Leaderboard:
@@ -196,15 +220,10 @@ def leaderboard(
     for (key, h, methods), panel in panels.items():
         parts.setdefault((key, h), {})[methods] = panel
     keys = {group: results.key_values(rows[0], by) for group, rows in results.groups.items()}
-    findings = Counter[Any](
-        (keys[r["series"]], r.get("horizon"), r["method"], sign_of_finding(r))
-        for r in records
-        if r[ADJUSTED] is not None
-    )
-    by_board: dict[tuple[tuple[str, ...], str], list[Record]] = {}
-    if isinstance(sweep.problem, ReplayedProblem):
-        for record in records:
-            by_board.setdefault((keys[record["series"]], record["method"]), []).append(record)
+    comparisons: dict[tuple[tuple[str, ...], int | None], list[list[Record]]] = {}
+    for start in range(0, len(records), len(sweep.methods)):
+        place = keys[records[start]["series"]], records[start].get("horizon")
+        comparisons.setdefault(place, []).append(records[start : start + len(sweep.methods)])
     taken = {"method", "horizon", "series_count", *FIELDS, *SAVING_FIELDS}
     titles = [f"key_{name}" if name in taken else name for name in by]
     board, remarks = Leaderboard(), Counter[str]()
@@ -215,8 +234,14 @@ def leaderboard(
         remarks.update(standings.remarks)
         board.savings[key] = standings.savings
         board.curves = {} if by else standings.curves
-        for method in sweep.methods:
-            counts = [findings[key, horizon.get("horizon"), method.name, s] for s in (-1, 0, 1)]
+        board.outdone.update(standings.outdone)
+        whole = []
+        for comparison in comparisons[key, horizon.get("horizon")]:
+            if _lacks_methods(comparison, standings):
+                board.left_out.add((comparison[0]["series"], horizon.get("horizon")))
+            else:
+                whole.append(comparison)
+        for k, method in enumerate(sweep.methods):
             board.records.append(
                 {
                     **dict(zip(titles, key, strict=True)),
@@ -225,8 +250,7 @@ def leaderboard(
                     "series_count": 0,
                     **dict.fromkeys(FIELDS),
                     **standings.fields.get(method.name, {}),
-                    **_panel_metrics(sweep, by_board.get((key, method.name), [])),
-                    **({"better_in": counts[0], "worse_in": counts[2]} if any(counts) else {}),
+                    **_figures_from_series(sweep, [comparison[k] for comparison in whole]),
                 }
             )
     board.notes = counted(remarks, len(board.records) // len(sweep.methods), "leaderboards")

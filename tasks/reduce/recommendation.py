@@ -20,14 +20,28 @@ def _beaten(summary: Summary) -> set[str]:
     return {name if s.sign < 0 else summary.reference for name, s in savings.items() if s.sign}
 
 
+def _doubts(summary: Summary, name: str) -> tuple[bool, bool]:
+    """Return whether a method is beaten, and whether the MCS rules it out on most leaderboards."""
+    records, key = ranked_records(summary)
+    kept = [r["in_mcs"] for r in records if r["method"] == name and r[key] is not None]
+    return name in _beaten(summary), 2 * kept.count(False) > len(kept)
+
+
+def is_spared(summary: Summary, name: str) -> bool:
+    """Return whether a method is a blend that the tests rule out, but only by too small a gain."""
+    if summary.min_gain is None or name not in summary.blends:
+        return False
+    return any(_doubts(summary, name)) and 2 * summary.outdone[name] <= len(summary.savings)
+
+
 def method_to_act_on(summary: Summary) -> str | None:
     """Return a blend unless the tests rule it out, or else the best; None if nothing has a cost.
 
     A winner picked with hindsight on a short test is often luck, and a blend needs no picking.
+    Under backtest.min_gain, the tests must also show that another method saves that much on it.
     """
     summary = summary.headline
     records, key = ranked_records(summary)
-    beaten = _beaten(summary)
     by_method: dict[str, list[Record]] = {}
     for record in (r for r in records if r[key] is not None):
         by_method.setdefault(record["method"], []).append(record)
@@ -35,8 +49,8 @@ def method_to_act_on(summary: Summary) -> str | None:
     def standing(name: str) -> tuple[bool, bool, bool, float]:
         """Return a method's sort key. The method with the lowest key is recommended."""
         rows = by_method[name]
-        ruled_out = 2 * sum(record["in_mcs"] is False for record in rows) > len(rows)
+        beaten, ruled_out = (False, False) if is_spared(summary, name) else _doubts(summary, name)
         mean = sum(record[key] for record in rows) / len(rows)
-        return name in beaten, ruled_out, name not in summary.blends, mean
+        return beaten, ruled_out, name not in summary.blends, mean
 
     return min(by_method, key=standing, default=None)

@@ -43,7 +43,13 @@ class Portion:
 
 
 class Results(StoredResults):
-    """This class reads all methods of a cube alike. It works out blends from the stored cells."""
+    """This class reads all methods of a cube alike. It works out blends from the stored cells.
+
+    Attributes:
+        dates: The first and last origin that ex-post tuning looks at. None leaves an end open.
+    """
+
+    dates: tuple[str | None, str | None] = None, None
 
     def layout(self, method: Method) -> Layout:
         """Return the layout of a method's group; for a blend, of the group that it would have."""

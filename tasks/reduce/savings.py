@@ -1,4 +1,6 @@
-"""This module measures what each method saves on the rule of thumb."""
+"""What each method saves on the rule of thumb, and whether any saves enough on a blend."""
+
+import numpy as np
 
 from tasks.reduce.judge import Judge
 from tasks.sweep.file import Sweep
@@ -48,3 +50,23 @@ def savings_on_reference(
         size = (1 - sweep.backtest.level) / (1 if blends(sweep) == [rival] else len(rivals))
         savings[rival] = tested_saving(row, reference, relative, judge.pvalues, size)
     return savings
+
+
+def outdone_blends(sweep: Sweep, judge: Judge, methods: list[str], losses: Floats) -> list[str]:
+    """Return the blends on which some method is shown to save more than backtest.min_gain.
+
+    `losses` is (method, occasion). A method is tested against the blend's losses less that share,
+    because a saving that is only estimated to be so large crosses the line night after night.
+    """
+    min_gain = sweep.backtest.min_gain
+    if min_gain is None or losses.shape[1] < judge.needs()[0]:
+        return []
+    outdone = []
+    for name in (name for name in blends(sweep) if name in methods):
+        blend = losses[methods.index(name)]
+        to_beat = blend - min_gain * (blend if blend.min() >= 0 else abs(blend.mean()))
+        better = losses[losses.mean(axis=1) < to_beat.mean()]
+        size = 1 - sweep.backtest.level
+        if len(better) and judge.pvalues(better, np.tile(to_beat, (len(better), 1))).min() < size:
+            outdone.append(name)
+    return outdone

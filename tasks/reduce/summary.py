@@ -1,5 +1,6 @@
 """This module makes the summary. It reduces each portion separately, and merges the findings."""
 
+from collections import Counter
 from collections.abc import Callable, Iterable
 from dataclasses import dataclass, field, replace
 from functools import cached_property, partial, reduce
@@ -47,6 +48,10 @@ class Summary:
         input_notes: The notes that a run already gives when it reads its input.
         savings: The savings on each leaderboard, unless there are records for several horizons.
         curves: Each method's loss at `horizons`, over all series and scaled as it is tested.
+        left_out: The series, each with its horizon or None, that no figure over all series counts,
+            as they lack one of the methods.
+        min_gain: The share of a blend's loss that another method must save to take its place.
+        outdone: For each blend, the number of leaderboards on which a method is shown to save that.
         averaged: The same summary over all horizons, if this summary has records for several.
     """
 
@@ -67,6 +72,9 @@ class Summary:
     input_notes: list[str] = field(default_factory=list)
     savings: Savings = field(default_factory=dict)
     curves: dict[str, Floats] = field(default_factory=dict)
+    left_out: set[tuple[str, int | None]] = field(default_factory=set)
+    min_gain: float | None = None
+    outdone: Counter[str] = field(default_factory=Counter)
     averaged: "Summary | None" = None
 
     @property
@@ -94,9 +102,16 @@ def map_in_process(
     return (function(results, item) for item in items)
 
 
-def shared_criteria(results: Results, mapper: Mapper = map_in_process) -> SharedCriteria:
-    """Return the criteria of the series that are tuned together; empty if each is tuned alone."""
-    rows = results.sharing_criteria_with(results.rows)
+def shared_criteria(
+    results: Results, mapper: Mapper = map_in_process, to_compare: bool = False
+) -> SharedCriteria:
+    """Return the criteria of the series that are tuned together; empty if each is tuned alone.
+
+    A decision is the same whichever series are asked for. But `to_compare` methods ex post is to
+    take each at its best on the series compared, so then no other series has a say.
+    """
+    on_slice = to_compare and results.sweep.tuning == "ex_post"
+    rows = results.rows if on_slice else results.sharing_criteria_with(results.rows)
     parts = np.split(rows, np.flatnonzero(np.diff(rows // results.portion_size)) + 1)
     if not results.sharing_groups:
         parts = []
@@ -159,6 +174,7 @@ def _assemble(results: Results, request: SummaryRequest, findings: Findings) -> 
         replicated=len(results.groups) < len(results.rows),
         records=records,
         input_notes=results.attrs["input"].get("warnings", []),
+        min_gain=sweep.backtest.min_gain,
     )
     common = cell_notes(sweep, findings.counts) + tuning_notes(results)
     common += summary.input_notes + outdated_notes(results.attrs)
@@ -178,6 +194,7 @@ def _assemble(results: Results, request: SummaryRequest, findings: Findings) -> 
         summary.overall, summary.curves = board.records, board.curves
         summary.overall_notes = [*common, *board.notes, *sweep.scoring.caveats]
         summary.savings = board.savings | findings.savings
+        summary.left_out, summary.outdone = board.left_out, board.outdone + findings.outdone
     return summary
 
 
@@ -196,9 +213,9 @@ def summarise(
     sweep = results.sweep
     request = request or SummaryRequest()
     results.key_values(int(results.rows[0]), request.by)  # a wrong key is refused before the work
-    tasks = portions_with_criteria(
-        results, shared_criteria(results, mapper) if criteria is None else criteria
-    )
+    if criteria is None:
+        criteria = shared_criteria(results, mapper, to_compare=True)
+    tasks = portions_with_criteria(results, criteria)
     requests = [request]
     if not request.has_one_row(sweep):
         requests.append(replace(request, by_horizon=False, spa=False))

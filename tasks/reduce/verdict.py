@@ -4,12 +4,13 @@ import math
 
 from tasks.output import number_text
 from tasks.reduce.compare import Record
-from tasks.reduce.recommendation import method_to_act_on, ranked_records
+from tasks.reduce.recommendation import is_spared, method_to_act_on, ranked_records
 from tasks.reduce.summary import Summary
 from wpfmodels.stats.saving import Saving
 
 NO_VERDICT = "There is no verdict yet: no origin of the test has a cost."
 MEASURES = {"scaled_loss": "scaled loss", "total": "total cost"}
+MOST_MORE_DIGITS = 4
 FINDINGS = {1: "a real gain", 0: "which may be luck", -1: "a real loss"}
 
 
@@ -21,18 +22,32 @@ def comparisons(summary: Summary) -> dict[tuple[str, int | None], list[Record]]:
     return grouped
 
 
-def amount_text(value: float, relative: bool) -> str:
+def counted_comparisons(summary: Summary) -> list[list[Record]]:
+    """Return the records of each comparison that the leaderboard does not leave out."""
+    return [group for key, group in comparisons(summary).items() if key not in summary.left_out]
+
+
+def amount_text(value: float, relative: bool, more_digits: int = 0) -> str:
     """Write a saving so that only 0 reads as 0, and only 1 as 100%."""
     if not relative:
-        return number_text(value, 3)
+        return number_text(value, 3 + more_digits)
     if 0 < abs(value) < 0.0005:
-        return f"{100 * value:.1g}%"
-    return f"{min(value, 0.999) if value < 1 else value:z.1%}"
+        return f"{100 * value:.{1 + more_digits}g}%"
+    highest = 1 - 0.001 / 10**more_digits
+    return f"{min(value, highest) if value < 1 else value:z.{1 + more_digits}%}"
 
 
 def interval_text(saving: Saving) -> str:
-    """Write a saving's interval, either end of which may be infinite."""
-    low, high = (amount_text(end, saving.relative) for end in (saving.low, saving.high))
+    """Write a saving's interval, with the digits that tell its ends apart. Either may be open.
+
+    The ends meet only if the saving is the same at every origin, as between equal methods.
+    """
+    for more_digits in range(MOST_MORE_DIGITS + 1):
+        low, high = (amount_text(end, saving.relative, more_digits) for end in saving[1:3])
+        if low != high:
+            break
+    else:
+        return f"exactly {amount_text(saving.estimate, saving.relative)}"
     if math.isinf(saving.low):
         return "unbounded" if math.isinf(saving.high) else f"up to {high}"
     return f"from {low}" if math.isinf(saving.high) else f"{low} to {high}"
@@ -103,6 +118,11 @@ def _among_the_rest(summary: Summary, name: str) -> str:
     kept = [record["method"] for record in records if record["in_mcs"]]
     if len(records) == 1:
         return f"It is the only method compared, by its {score}."
+    if is_spared(summary, name):
+        return (
+            f"{best['method']} has the lowest {score}, but no method is shown to save "
+            f"{100 * (summary.min_gain or 0):g}% on {name}, as backtest.min_gain asks."
+        )
     if kept == [name] and len(records) > 2:
         return f"It beats every other method at the {summary.level:.0%} level."
     if best["method"] in (name, summary.reference):
@@ -167,7 +187,7 @@ def verdict(summary: Summary) -> str:
         sentences.append(_among_the_rest(summary, name))
         sentences.append(_typical_series(summary, name, savings.get(name)))
     elif any(record["in_mcs"] is not None for record in summary.records):
-        groups = list(comparisons(summary).values())
+        groups = counted_comparisons(summary)
         sentences.append(_counts(summary, groups, "score", summary.score_name))
     count = max(record["series_count"] for record in summary.overall)
     return f"Over {count:,} series: {' '.join(filter(None, sentences))}"

@@ -5,7 +5,7 @@ from dataclasses import dataclass
 from tasks.output import Printout
 from tasks.reduce.criteria import SharedCriteria
 from tasks.reduce.results import Results
-from tasks.reduce.summary import Summary
+from tasks.reduce.summary import Summary, shared_criteria
 from tasks.reduce.tune import Tuning, tune
 from tasks.report import (
     costs,
@@ -72,7 +72,10 @@ def _featured(scores: panel.Scores) -> dict[str, str]:
     """
     order, name = scores.worst_first(), scores.methods[scores.chosen]
     if len(order) <= MOST_SERIES:
-        return {scores.groups[k]: "" for k in sorted(order)}
+        left_out = [k for k in scores.left_out if scores.ranking(scores.groups[k])]
+        featured = dict.fromkeys(sorted(order), "")
+        featured |= dict.fromkeys(left_out[: MOST_SERIES - len(order)], "left out of the totals")
+        return {scores.groups[k]: why for k, why in featured.items()}
     reasons = f"where {name} does worst", "a typical one", f"where {name} does best"
     if scores.chosen == scores.baseline:
         reasons = "", "", ""
@@ -82,10 +85,13 @@ def _featured(scores: panel.Scores) -> dict[str, str]:
     }
 
 
-def _section(results: Results, tuning: Tuning, group: str, why: str, ranking: list[str]) -> Section:
+def _section(
+    results: Results, acted_on: Tuning, tuning: Tuning, group: str, why: str, ranking: list[str]
+) -> Section:
+    """Draw one series: its decisions as `acted_on` tunes them, and its costs as `tuning` does."""
     rows = results.groups[group]
     names = dict.fromkeys([results.recommended(ranking), *ranking])
-    subject = Subject(results, tuning, rows[0], [results.sweep.method(name) for name in names])
+    subject = Subject(results, acted_on, rows[0], [results.sweep.method(name) for name in names])
     rest = [
         *horizons.of_series(results, tuning, rows),
         *costs.cumulative_costs(results, tuning, rows[0]),
@@ -105,7 +111,11 @@ def contents(
     featured = _featured(scores)
     if not featured:  # no series has a cost yet
         return Contents([], None, [])
-    tuning = tune(results, [row for group in featured for row in results.groups[group]], criteria)
+    rows = [row for group in featured for row in results.groups[group]]
+    acted_on = compared = tune(results, rows, criteria)
+    is_slice = len(results.sharing_criteria_with(results.rows)) > len(results.rows)
+    if is_slice and results.sweep.tuning == "ex_post":
+        compared = tune(results, rows, shared_criteria(results, to_compare=True))
     with drawing():
         return Contents(
             [
@@ -116,5 +126,8 @@ def contents(
                 *panel.key_breakdowns(results, scores),
             ],
             panel.worst_series(scores),
-            [_section(results, tuning, g, why, scores.ranking(g)) for g, why in featured.items()],
+            [
+                _section(results, acted_on, compared, g, why, scores.ranking(g))
+                for g, why in featured.items()
+            ],
         )

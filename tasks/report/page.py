@@ -11,7 +11,8 @@ from storage.errors import InputError
 from storage.tables.sheet import Ledger
 from tasks.answer.forecast import forecasts
 from tasks.answer.frames import as_records
-from tasks.output import Printout, cell_text, is_numeric, printable
+from tasks.output import Printout, is_numeric, printable, row_texts
+from tasks.reduce.agreement import saving_notes
 from tasks.reduce.choose import best
 from tasks.reduce.costs import all_costs
 from tasks.reduce.criteria import SharedCriteria, with_hindsight
@@ -36,9 +37,7 @@ def edge_warnings(results: Results, groups: list[str]) -> list[str]:
         for rows in (results.groups[group] for group in groups):
             used = method.used_by(results.names[rows[0]])
             by_cohort = all_costs(results, method, np.array(rows))
-            scores = np.vstack(
-                [with_hindsight(results.sweep.scoring, costs)[..., 0] for costs in by_cohort]
-            )
+            scores = np.vstack([with_hindsight(results, costs)[..., 0] for costs in by_cohort])
             setting = int(best(scores.sum(axis=0)[:, None], used.ravel(), {}, [])[0])
             for axis, (key, value) in enumerate(method.setting(setting).items()):
                 is_used = np.moveaxis(used, axis, 0).reshape(used.shape[axis], -1).any(axis=1)
@@ -81,6 +80,12 @@ def _next_periods(results: Results, criteria: SharedCriteria | None) -> Printout
     return Printout(list(frame), rows, "The recommendation", [*notes, *more])
 
 
+def _leaderboard_caveats(summary: Summary) -> list[str]:
+    """Return the leaderboard's notes that the notes on the series do not have already."""
+    own = [note for note in summary.overall_notes if note not in summary.notes]
+    return [*saving_notes(summary, summary.overall), *own]
+
+
 def report_page(results: Results, summary: Summary, criteria: SharedCriteria | None = None) -> str:
     """Return the report as HTML. The page has no script and makes no request."""
     summary = summary.headline
@@ -91,7 +96,7 @@ def report_page(results: Results, summary: Summary, criteria: SharedCriteria | N
     environment = jinja2.Environment(
         autoescape=True, trim_blocks=True, lstrip_blocks=True, undefined=jinja2.StrictUndefined
     )
-    environment.filters.update(cell=cell_text, numeric=is_numeric, text=printable)
+    environment.filters.update(texts=row_texts, numeric=is_numeric, text=printable)
     template = environment.from_string(
         resources.files("tasks.report").joinpath("page.html").read_text("utf-8")
     )
@@ -108,6 +113,7 @@ def report_page(results: Results, summary: Summary, criteria: SharedCriteria | N
         warnings=[
             *reading_notes(summary),
             *summary.notes,
+            *(_leaderboard_caveats(summary) if is_panel else []),
             *edge_warnings(results, [section.name for section in shown.sections]),
         ],
         shown=shown,

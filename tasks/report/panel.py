@@ -30,6 +30,7 @@ class Scores:
         baseline: The baseline's place among the methods.
         chosen: The recommendation's place. If the baseline is recommended, a rival takes its place,
             where there is one.
+        left_out: The places of the comparisons that the leaderboard leaves out.
     """
 
     groups: list[str]
@@ -37,23 +38,33 @@ class Scores:
     values: Floats
     baseline: int
     chosen: int
+    left_out: list[int]
 
     @classmethod
     def of(cls, results: Results, summary: Summary) -> "Scores":
         """Collect the scores of a summary that has one record per comparison and method."""
         groups, methods = list(results.groups), [method.name for method in results.sweep.methods]
         values = np.array([r["score"] for r in summary.records], float).reshape(len(groups), -1)
-        scored = ~np.isnan(values).all(axis=0)
-        rank_sums = np.nan_to_num(values, nan=np.inf).argsort(kind="stable").argsort().sum(axis=0)
+        left_out_names = {name for name, _ in summary.left_out}
+        left_out = [k for k, group in enumerate(groups) if group in left_out_names]
+        counted = np.delete(values, left_out, axis=0)
+        scored = ~np.isnan(counted).all(axis=0)
+        rank_sums = np.nan_to_num(counted, nan=np.inf).argsort(kind="stable").argsort().sum(axis=0)
         ranking = [methods[k] for k in rank_sums.argsort(kind="stable") if scored[k]]
         rivals = [name for name in ranking if name != summary.baseline]
         chosen = results.recommended(rivals or [summary.baseline])
-        return cls(groups, methods, values, methods.index(summary.baseline), methods.index(chosen))
+        baseline = methods.index(summary.baseline)
+        return cls(groups, methods, values, baseline, methods.index(chosen), left_out)
 
     @property
     def ratios(self) -> Floats:
-        """Return the leaderboard's ratios to the baseline's score, as (comparison, method)."""
-        return score_ratios(self.values, self.values[:, [self.baseline]])
+        """Return the leaderboard's ratios to the baseline's score, as (comparison, method).
+
+        They are NaN for a comparison that is left out.
+        """
+        ratios = score_ratios(self.values, self.values[:, [self.baseline]])
+        ratios[self.left_out] = np.nan
+        return ratios
 
     def ranking(self, group: str) -> list[str]:
         """Return the methods that have a score in a comparison, from the lowest score up."""
@@ -61,8 +72,9 @@ class Scores:
         return [self.methods[k] for k in scores.argsort(kind="stable") if not np.isnan(scores[k])]
 
     def worst_first(self) -> Ints:
-        """Return the places of the scored comparisons, from the chosen method's worst skill up."""
-        scored = np.flatnonzero(~np.isnan(self.values).all(axis=1))
+        """Return the places of the counted comparisons, from the chosen method's worst skill up."""
+        has_score = np.flatnonzero(~np.isnan(self.values).all(axis=1))
+        scored = np.setdiff1d(has_score, self.left_out)
         return scored[
             np.argsort(-np.nan_to_num(self.ratios[scored, self.chosen], nan=1), kind="stable")
         ]

@@ -21,6 +21,7 @@ from wpfmodels.base import Problem
 
 STORED_WEIGHTS = 3e7  # if the weights would be more numbers than this, they are not stored
 MOST_HORIZONS = 1000
+MIN_GAIN = 0.02  # the share of the blend's cost that a method must save to take its place
 SETTABLE = ("data", "problem", "backtest", "output")
 GUARD = """
 [guard]
@@ -124,6 +125,8 @@ def starter(source: object, kind: str | None, user_keys: dict[str, Any]) -> Star
     tables, prepared = draft.complete(draft.load_data())
 
     _omit_large_weights(tables, draft.problem, prepared)
+    if any(method["model"] == "blend" for method in tables["methods"].values()):
+        tables["backtest"].setdefault("min_gain", MIN_GAIN)
     tables["data"] = {key: value for key, value in tables["data"].items() if key != "item_columns"}
     lines = [prepared.dataset.describe(), *draft.messages]
     if tables["backtest"].get("step", 1) > 1 and "step" not in asked["backtest"]:

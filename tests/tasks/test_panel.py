@@ -169,5 +169,7 @@ def test_the_portfolios_standard_error_is_that_of_its_score(cli):
     drawn = costs[:, np.random.default_rng(1).integers(0, 600, (2000, 600))]
     scores = 0.1 * drawn.mean(axis=-1) + 0.9 * np.sort(drawn)[..., -30:].mean(axis=-1)
     assert rows(cli, "cube").standard_error[1] == pytest.approx(np.diff(scores.T).std(), rel=0.15)
-    papers = rows(cli, "cube", "--tests", "classical").standard_error[1]
-    assert papers == pytest.approx(np.diff(costs.T).std(ddof=1) / np.sqrt(600))
+    classical = rows(cli, "cube", "--tests", "classical").standard_error[1]
+    threshold = np.sort(costs)[:, [-31]]
+    losses = 0.1 * costs + 0.9 * (threshold + (costs - threshold).clip(0) / 0.05)
+    assert classical == pytest.approx(np.diff(losses.T).std(ddof=1) / np.sqrt(600))

@@ -1,0 +1,45 @@
+"""A flag that cannot apply is refused, or is named in a note."""
+
+import pytest
+
+from flows import read_forecast, read_summary
+from storage import InputError
+from support import drifting, run, sweep_of
+
+pytestmark = pytest.mark.slow
+METHODS = {"saa": {"model": "saa"}, "window": {"model": "window", "size": [3, 9]}}
+
+
+def cube_of(folder, kind="forecast", **tables):
+    run(sweep_of(kind, METHODS, **tables), folder / "cube", drifting(columns=1))
+    return folder / "cube"
+
+
+@pytest.mark.parametrize("kind", ["forecast", "newsvendor"])
+def test_a_decision_without_quantiles_refuses_them(tmp_path, kind):
+    cube = cube_of(tmp_path, kind)
+    for recommended in (True, False):
+        with pytest.raises(InputError, match="no quantiles"):
+            read_forecast(cube, recommended=recommended, quantile=0.25)
+
+
+def test_stored_quantiles_are_picked_and_others_refused(tmp_path):
+    cube = cube_of(tmp_path, problem={"loss": "pinball", "levels": [0.1, 0.25, 0.5, 0.9]})
+    whole = read_forecast(cube, recommended=True)
+    picked = read_forecast(cube, recommended=True, quantile=0.25)
+    assert picked.equals(whole.drop(columns=["q0.1", "q0.9"]))
+    assert set(read_forecast(cube, quantile=[0.1, 0.9]).level) == {0.1, 0.9}
+    with pytest.raises(InputError, match=r"0\.75.*problem\.levels"):
+        read_forecast(cube, recommended=True, quantile=0.75)
+
+
+def test_summary_names_the_flags_that_change_nothing(cli, tmp_path):
+    cube = cube_of(tmp_path, backtest={"tuning": "ex_post"})
+
+    def notes(**options):
+        return " ".join(read_summary(cube, **options).attrs["notes"])
+
+    assert "--tuning-window" in notes(tuning_window=3)
+    assert "--spa" in notes(spa=True, overall=True)
+    assert "--" not in notes(overall=True)
+    assert "--live" in cli("summary", cube, "--live", "--by-horizon", code=2).err
