@@ -21,7 +21,8 @@ class Study:
         about: The line that describes the study in the list of studies.
         presenter: A function in this package, as "module:function". It takes the results, the
             tuning and the summary, and returns the tables to print.
-        quick: What --quick changes, by "table.key".
+        quick: What --quick changes, by "table.key". The changes must keep the paper's finding, so a
+            study that takes only seconds has none.
         download: The authors' data, for when there is no --data.
         stand_in: One of the demo's files, for when there is no --data.
         needs: What --data must be, where the paper's own data is not at hand.
@@ -81,11 +82,6 @@ class Study:
         return load(f"flows.studies.{self.presenter}")(*reduced)
 
 
-def _thinner_penalties(penalties: list[float]) -> dict[str, Any]:
-    """Return the changes that give each of the three WPF methods only these penalties."""
-    return {f"methods.wpf_{metric}.penalty": penalties for metric in ("l1", "l2", "linf")}
-
-
 RARER_REFITS = {
     f"methods.{name}.refit_every": 20 for name in ("war", "atm", "odam", "dodrm", "wes")
 }
@@ -111,29 +107,25 @@ STUDIES = {
         "dairy.toml",
         "WPF paper, Table 2: forecasting dairy prices",
         "wpf:dairy",
-        _thinner_penalties([30, 100, 300, 1000]),
-        DAIRY,
+        download=DAIRY,
     ),
     "portfolio": Study(
         "portfolio.toml",
         "WPF paper, Table 4: mean-CVaR portfolios of ten stocks",
         "wpf:portfolio",
-        _thinner_penalties([3, 10, 30, 100]),
-        STOCKS,
+        download=STOCKS,
     ),
     "dairy-revised": Study(
         "dairy-revised.toml",
         "Revised WPF paper, Tables 4 and 5: dairy prices",
         "wpf_later:dairy_revised",
-        _thinner_penalties([30, 100, 300, 1000]),
-        DAIRY,
+        download=DAIRY,
     ),
     "portfolio-revised": Study(
         "portfolio-revised.toml",
         "Revised WPF paper, Tables 6 and 7: ten stocks",
         "wpf_later:portfolio_revised",
-        _thinner_penalties([3, 10, 30, 100]),
-        STOCKS,
+        download=STOCKS,
     ),
     "dairy-newest": Study(
         "dairy-newest.toml",

@@ -16,7 +16,7 @@ from tasks.reduce.summary import Summary
 from tasks.reduce.tune import Tuning
 from tasks.reduce.verdict import comparisons, verdict
 
-# Each method's score, and the standard error of its difference from SAA.
+# Each method's score, and the standard error of its mean cost's difference from SAA's.
 TABLE_2 = [
     (0.0261, None),
     (0.0260, 0.0006),
@@ -34,6 +34,11 @@ TABLE_4 = [
     (0.0644, 0.0040),
 ]
 UNPUBLISHED: Any = None, None  # the figures of a method that the paper does not have
+MEAN_LOSS = "Mean loss ±"
+MEAN_LOSS_NOTE = (
+    f"{MEAN_LOSS} is the authors' own ±: the standard error of the difference in mean loss, which "
+    "leaves out the CVaR. The difference shown, its ± s.e. and the tests are all of mean-CVaR."
+)
 NO_FIGURES = "The revised paper's figures are not at hand, so none stands beside ours."
 
 
@@ -42,17 +47,27 @@ def decimals(value: float | None, places: int = 4) -> str | None:
     return None if value is None else f"{value:.{places}f}"
 
 
+def mean_loss_error(tuning: Tuning, method: str, baseline: str) -> float | None:
+    """Return the standard error of the difference in mean cost, or None for the baseline itself."""
+    differences = tuning.methods[method].cost[0] - tuning.methods[baseline].cost[0]
+    differences = differences[np.isfinite(differences)]
+    if method == baseline or len(differences) < 2:
+        return None
+    return float(differences.std(ddof=1) / np.sqrt(len(differences)))
+
+
 def _beside_published(
     summary: Summary, published: list[tuple[float, float | None]], title: str
-) -> list[Printout]:
+) -> Printout:
     """Return a table of our scores beside the published ones, which are in the methods' order."""
     rows = [
         [
             record["method"],
             *map(decimals, (record["score"], score)),
             None if score is None else decimals(record["score"]) == decimals(score),
-            *map(decimals, (record["difference"], record["standard_error"], error)),
+            *map(decimals, (record["difference"], record["standard_error"])),
             *(decimals(record[key], 3) for key in ("dm_pvalue", "mcs_pvalue")),
+            decimals(error),
         ]
         for record, (score, error) in zip_longest(summary.records, published, fillvalue=UNPUBLISHED)
     ]
@@ -63,21 +78,26 @@ def _beside_published(
         "Agrees",
         "Less SAA",
         "± s.e.",
-        "Published ±",
         "DM p",
         "MCS p",
+        "Published ±",
     ]
-    return [Printout(header, rows, title, [verdict(summary), *summary.notes])]
+    return Printout(header, rows, title, [verdict(summary), *summary.notes])
 
 
 def dairy(results: Results, tuning: Tuning, summary: Summary) -> list[Printout]:
     """Return our scores on dairy prices, beside the paper's Table 2."""
-    return _beside_published(summary, TABLE_2, "Table 2: mean squared error of log prices")
+    return [_beside_published(summary, TABLE_2, "Table 2: mean squared error of log prices")]
 
 
 def portfolio(results: Results, tuning: Tuning, summary: Summary) -> list[Printout]:
     """Return our scores on the portfolio of ten stocks, beside the paper's Table 4."""
-    return _beside_published(summary, TABLE_4, "Table 4: mean-CVaR of realised losses")
+    table = _beside_published(summary, TABLE_4, "Table 4: mean-CVaR of realised losses")
+    table.header.insert(-1, MEAN_LOSS)
+    for row in table.rows:
+        row.insert(-1, decimals(mean_loss_error(tuning, row[0], summary.baseline)))
+    table.notes.insert(1, MEAN_LOSS_NOTE)
+    return [table]
 
 
 def _percent_change(tuning: Tuning, rows: list[int], method: str, baseline: str) -> str:

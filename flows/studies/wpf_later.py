@@ -5,7 +5,7 @@ They are those of the revised paper, and of the authors' repository.
 
 import numpy as np
 
-from flows.studies.wpf import decimals
+from flows.studies.wpf import MEAN_LOSS, MEAN_LOSS_NOTE, decimals, mean_loss_error
 from tasks.output import Printout
 from tasks.reduce.compare import Record
 from tasks.reduce.costs import all_costs
@@ -38,11 +38,16 @@ FIGURE_8 = {
 MONTHS = 24
 
 
+def _to_percent(record: Record) -> float:
+    """Return the factor that turns an amount into a percentage of the baseline's score."""
+    return float(100 / abs(record["score"] - record["difference"]))
+
+
 def _percent(record: Record) -> str | None:
     """Format a record's difference from the baseline in percent, ± its standard error."""
     if record["standard_error"] is None:
         return None
-    scale = 100 / abs(record["score"] - record["difference"])
+    scale = _to_percent(record)
     return f"{scale * record['difference']:+.1f} ± {scale * record['standard_error']:.1f}"
 
 
@@ -66,9 +71,14 @@ def from_saa(results: Results, tuning: Tuning, summary: Summary) -> list[Printou
         ]
         for r in summary.records
     ]
-    return [
-        Printout(header, rows, f"Score: {summary.score_name}", [verdict(summary), *summary.notes])
-    ]
+    notes = [verdict(summary), *summary.notes]
+    if results.sweep.scoring.risk_aversion:
+        header.insert(3, MEAN_LOSS)
+        for row, record in zip(rows, summary.records, strict=True):
+            error = row[2] and mean_loss_error(tuning, record["method"], summary.baseline)
+            row.insert(3, None if error is None else decimals(error * _to_percent(record), 1))
+        notes.insert(1, MEAN_LOSS_NOTE)
+    return [Printout(header, rows, f"Score: {summary.score_name}", notes)]
 
 
 def _by_penalty(
