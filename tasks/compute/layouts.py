@@ -36,6 +36,7 @@ HORIZON_OVERHEAD = 2e-5
 WEIGHING_SECONDS = 3e-9  # for each period and horizon, at an origin
 MAX_CELLS = 10_000_000_000
 MAX_BYTES = 2e12
+MAX_PATH_NUMBERS = 500_000_000  # in one variable, for one series and setting at all origins
 
 
 def wanted_layout(prepared: Prepared, method: Method, stored: Dataset) -> Layout:
@@ -69,9 +70,13 @@ def wanted_layout(prepared: Prepared, method: Method, stored: Dataset) -> Layout
             for dim, labels in output.axes.items():
                 labels = data_labels[dim] if labels is None else labels
                 if dim in cell_dims:
-                    raise InputError(f"methods.{method.name}.{dim} has a name that the cube uses.")
+                    raise InputError(
+                        f"methods.{method.name}.{dim} cannot be swept, as the cube uses that name; "
+                        "give one value, and write a method for each of the others."
+                    )
                 if len(labels) >= len(coords.get(dim, ())):
                     coords[dim] = labels
+    _check_path_sizes(prepared, method, variables, coords)
     if sweep.output.precision == "single":
         doubles = {
             name: variable for name, variable in variables.items() if variable.dtype == "float64"
@@ -87,6 +92,24 @@ def wanted_layout(prepared: Prepared, method: Method, stored: Dataset) -> Layout
     }
     inputs = reduce(or_, {model.inputs_used() for model in prepared.models[method.name]})
     return Layout(coords, variables, {}, group_attrs | described_inputs(inputs))
+
+
+def _check_path_sizes(
+    prepared: Prepared, method: Method, variables: dict[str, Variable], coords: dict[str, Array]
+) -> None:
+    """Refuse decisions that are too large for tuning, which holds one setting's at all origins."""
+    origins = max(len(schedule.origins) for schedule in prepared.schedules)
+    for variable in variables.values():
+        axes = variable.dims[variable.dims.index("origin") + 1 :]
+        sizes = {"origin": origins, **{dim: len(coords[dim]) for dim in axes}}
+        numbers = math.prod(sizes.values())
+        if numbers > MAX_PATH_NUMBERS and "observation" not in axes:
+            factors = " x ".join(f"{size:,} {dim}" for dim, size in sizes.items())
+            raise InputError(
+                f"methods.{method.name} has {numbers:,} numbers for one series and setting "
+                f"({factors}), and the limit is {MAX_PATH_NUMBERS:,}; ask for fewer in [problem], "
+                "raise backtest.warm_up, or set data.each_column = true."
+            )
 
 
 def described_inputs(inputs: Inputs) -> dict[str, Any]:

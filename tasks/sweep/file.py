@@ -28,6 +28,8 @@ from wpfmodels.scoring import Scoring
 
 TABLES = ("data", "problem", "backtest", "methods", "output", "guard", "run", "cluster")
 POOLING_KEYS = ("period", "min_share")
+MAX_SPAN = 1_000_000  # the most periods that a key may reach over, as no series is longer
+MAX_POOLED_REACH = 10_000  # a density model may keep a weight for each period and step ahead
 
 
 @dataclass
@@ -40,6 +42,7 @@ class Sweep:
         limits: The [run] table.
         least_known: The fewest periods that must have passed before every method can decide. The
             prepare stage sets it.
+        file: The sweep file's full path, or None if the sweep is a dictionary or a cube's record.
     """
 
     data: FileData | GeneratedData
@@ -53,6 +56,7 @@ class Sweep:
     limits: Limits = field(default_factory=Limits.model_construct)
     guard: Guard = field(default_factory=lambda: Guard.model_construct(action="warn"))
     least_known: int = 1  # the periods that its methods need, once it has been prepared
+    file: str | None = None
 
     @cached_property
     def scoring(self) -> Scoring:
@@ -156,11 +160,13 @@ def load_sweep(source: "str | os.PathLike[str] | Mapping[str, Any]") -> Sweep:
     """Return the validated sweep from a sweep file, or from a dictionary of the same tables."""
     if isinstance(source, Mapping):
         return _parse(source, os.getcwd())
-    tables = read_toml(source)
+    tables, path = read_toml(source), Path(source).resolve()
     try:
-        return _parse(tables, str(Path(source).resolve().parent))
+        sweep = _parse(tables, str(path.parent))
     except InputError as error:
         raise InputError(f"{Path(source).name}: {error}") from None
+    sweep.file = str(path)
+    return sweep
 
 
 def _parse(tables: Mapping[str, Any], folder: str) -> Sweep:
@@ -203,6 +209,7 @@ def _parse(tables: Mapping[str, Any], folder: str) -> Sweep:
         raise InputError(f"problem: {error}.") from None
     _check_data(sweep)
     check_backtest(sweep)
+    _check_spans(sweep)
     return sweep
 
 
@@ -298,6 +305,25 @@ def _check_data(sweep: Sweep) -> None:
             )
     if data.truth is not None and not sweep.problem.data_needs.truth:
         raise InputError(f"The {sweep.kind} problem has no use for data.truth; remove the key.")
+
+
+def _check_spans(sweep: Sweep) -> None:
+    """Refuse keys that reach so far ahead, or back, that their periods would fill the memory."""
+    limit = MAX_POOLED_REACH if sweep.problem.pooled else MAX_SPAN
+    if sweep.scoring.reach > limit:
+        raise InputError(
+            f"The problem looks {sweep.scoring.reach:,} periods ahead, and the limit is "
+            f"{limit:,}; lower problem.horizons."
+        )
+    backtest = sweep.backtest
+    has_own_start = backtest.origins or backtest.warm_up or backtest.lead_in
+    if has_own_start or backtest.short_series == "forecast" or sweep.scoring.in_sample:
+        return
+    if (span := (backtest.tuning_window or 0) * backtest.step) > MAX_SPAN:
+        raise InputError(
+            f"backtest.tuning_window puts the first origin {span:,} periods before the test, and "
+            f"the limit is {MAX_SPAN:,}; lower it or backtest.step, or set backtest.warm_up."
+        )
 
 
 def check_backtest(sweep: Sweep) -> None:

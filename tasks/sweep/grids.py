@@ -67,6 +67,8 @@ def expand(value: Any, where: str, whole: bool = False) -> list[Any]:
             raise InputError(f"{where} has a list inside its list; give plain values or ranges.")
         else:
             values.append(part.item() if isinstance(part, np.generic) else part)
-    if not 1 <= len(values) <= MAX_VALUES:
-        raise InputError(f"{where} has {len(values):,} values; give 1 to {MAX_VALUES:,}.")
+        if len(values) > MAX_VALUES:
+            raise InputError(f"{where} has over {MAX_VALUES:,} values; give 1 to {MAX_VALUES:,}.")
+    if not values:
+        raise InputError(f"{where} has 0 values; give 1 to {MAX_VALUES:,}.")
     return values
