@@ -25,6 +25,7 @@ def run_sweep(
     dry_run: bool = False,
     start_over: bool = False,
     accept_change: bool = False,
+    deliver: bool = False,
 ) -> RunResult:
     """Compute what the cube lacks, then tune and compare: `wpfsweep run`.
 
@@ -38,6 +39,7 @@ def run_sweep(
         dry_run: Check everything and count the cells, but write nothing.
         start_over: Discard what the cube holds.
         accept_change: Take the data as it is, whatever the guard sees in it.
+        deliver: Replace the file that output.forecast names, even if it belongs to another cube.
 
     Raises:
         storage.InputError: For bad input, or data that the guard stops, before any work. Cells
@@ -45,7 +47,7 @@ def run_sweep(
     """
     if data is None and isinstance(sweep, dict):
         data = getattr(sweep, "data", None)  # a `StarterSweep` remembers its frame
-    run = Run(sweep, out, data, workers, scheduler, start_over, direct, accept_change=accept_change)
+    run = Run(sweep, out, data, workers, scheduler, start_over, direct, accept_change, deliver)
     if dry_run:
         run.prepare()
     else:

@@ -46,12 +46,15 @@ def run(
     accept_change: Annotated[
         bool, Option("--accept-change", help="Take the data as it is, whatever the guard sees.")
     ] = False,
+    deliver: Annotated[
+        bool, Option("--deliver", help="Replace output.forecast, even if it is another cube's.")
+    ] = False,
 ) -> None:
     """Compute what the cube lacks, then print the comparison."""
     from flows.stages.run import Run
 
     sweep_run = Run(
-        sweep, out, data, workers, scheduler, start_over, direct, accept_change=accept_change
+        sweep, out, data, workers, scheduler, start_over, direct, accept_change, deliver
     )
     _run_and_print(sweep_run, dry_run)
 

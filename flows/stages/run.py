@@ -36,6 +36,7 @@ from tasks.prepare import stored
 from tasks.prepare.dataset import label_text
 from tasks.prepare.stage import Prepared, prepare
 from tasks.prepare.stock import store_stock
+from tasks.publish.inputs import remember_inputs
 from tasks.reduce.digest import brief_printouts
 from tasks.reduce.results import Results
 from tasks.reduce.store import store_summary
@@ -67,8 +68,9 @@ class Run:
     scheduler: str | None = None
     start_over: bool = False
     in_process: bool = False
-    log: Callable[[str], None] = tell
     accept_change: bool = False
+    deliver: bool = False
+    log: Callable[[str], None] = tell
 
     def __post_init__(self) -> None:
         if self.workers is not None and self.workers < 1:
@@ -90,7 +92,7 @@ class Run:
         if self._prepared is None:
             check_notifications()
             sweep = load_sweep(self.sweep)
-            self.publisher = Publisher(sweep, self.data)
+            self.publisher = Publisher(sweep, self.data, self.deliver)
             prepared = prepare(sweep, self.data, self._stored_exponents)
             self.publisher.check(prepared, self.location)
             self._ending = export_ending(prepared.sweep, self.data)
@@ -108,8 +110,9 @@ class Run:
         return self.extents
 
     def check_room(self) -> None:
-        """Refuse a run that cannot fit on the disk. A dry run does not ask."""
+        """Refuse a run that cannot fit on the disk, or cannot deliver. A dry run does not ask."""
         check_room(self.estimate, self.location)
+        self.publisher.try_destination()
 
     def _stored_exponents(self) -> dict[str, list[float]]:
         """Return the Box-Cox exponents that were learnt for the cube's data, if any."""
@@ -199,6 +202,7 @@ class Run:
             self._crew.reach()
         self._plan = plan(self.prepared, self._code, self.location, self.start_over)
         remember_ending(self.location, self._ending)
+        remember_inputs(self.location, self.publisher.inputs)
         store_stock(self.location, self.prepared.stock)
         self.start_over = False
         self.result.reused = self._plan.reused

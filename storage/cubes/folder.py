@@ -6,7 +6,7 @@ import re
 import shutil
 import stat
 import uuid
-from collections.abc import Iterator
+from collections.abc import Callable, Iterator
 from contextlib import contextmanager, suppress
 from pathlib import Path
 from typing import Any
@@ -154,14 +154,22 @@ class Folder(Location):
                 tails[key] = file.read()
         return list(tails.values())
 
-    def write(self, key: str, content: bytes) -> None:
+    def write(self, key: str, content: bytes, share: Callable[[Path], None] | None = None) -> None:
+        """Write a file whole or not at all. It outlasts a power cut once this returns.
+
+        With `share`, the temporary file starts private, and that function sets its permissions.
+        """
         self._fence()
         path = Path(self.url, key)
         _make_folder(path.parent)
         folder = Path(self.url, WRITES, self.token) if self.token else path.parent
         partial = folder / f"{path.name}.{uuid.uuid4().hex}{PARTIAL}"
         try:
+            if share is not None:
+                partial.touch(0o600)
             with partial.open("wb") as file:
+                if share is not None:
+                    share(partial)
                 file.write(content)
                 file.flush()
                 _sync(file.fileno())

@@ -2,8 +2,6 @@
 
 import datetime as dt
 import io
-import os
-import stat
 from collections.abc import Sequence
 from pathlib import Path
 from typing import Any
@@ -12,6 +10,7 @@ import numpy as np
 import pandas as pd
 
 from storage.cubes.address import location_of
+from storage.cubes.user_files import replace_user_file
 from storage.errors import InputError, redact
 from tasks.output import Printout, as_csv, as_json, render, tell
 
@@ -114,7 +113,7 @@ def emit(
 
 
 def replace_file(path: str, content: bytes) -> None:
-    """Write a file or an object whole or not at all. A file keeps its permissions."""
+    """Write a file or an object whole or not at all. A file keeps its group and its mode."""
     if "://" in path.removeprefix("file://"):
         folder, _, name = path.rpartition("/")
         location_of(folder).write(name, content)
@@ -123,12 +122,7 @@ def replace_file(path: str, content: bytes) -> None:
     if local_path.exists() and not local_path.is_file():  # a pipe or a device cannot be replaced
         local_path.write_bytes(content)
         return
-    target = local_path.resolve()
-    os.stat(target.parent)  # a folder that is missing is a mistake, and is not made
-    mode = stat.S_IMODE(target.stat().st_mode) if target.exists() else None
-    location_of(target.parent).write(target.name, content)
-    if mode is not None:
-        target.chmod(mode)
+    replace_user_file(local_path.resolve(), content)
 
 
 def write_file(path: str, content: bytes) -> None:

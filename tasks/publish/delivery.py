@@ -1,21 +1,23 @@
-"""This module delivers the recommendation to the file that `output.forecast` names."""
+"""Delivery of the recommendation to the file that `output.forecast` names."""
 
 import os
 from collections.abc import Collection
+from contextlib import suppress
 from pathlib import Path
 
 from storage.cubes.address import location_of
-from storage.cubes.location import Location
+from storage.cubes.location import PARTIAL, Location
 from storage.errors import InputError, UnfinishedError, redact
 from tasks.answer.forecast import Forecasts
 from tasks.answer.frames import FILE_FORMATS, SHEET_ROWS, file_content, format_of, replace_file
+from tasks.publish.inputs import is_input
 
 
 def check_delivery(path: str, cube: Location, inputs: Collection[str], rows: int) -> None:
     """Refuse, before the run's work starts, a file that cannot or must not be written.
 
-    `inputs` are the local paths and globs that the run reads. `rows` is about the number of rows
-    that the file will have.
+    `inputs` are the full names of what the run reads. `rows` is about the number of rows that
+    the file will have.
     """
 
     def refuse(fault: str) -> InputError:
@@ -37,16 +39,31 @@ def check_delivery(path: str, cube: Location, inputs: Collection[str], rows: int
         raise refuse("whose folder is missing or cannot be written; make it, or name another")
     elif os.path.isdir(target.url):
         raise refuse("which is a folder; name a file")
-    elif any(_matches(target.url, pattern) for pattern in inputs):
-        raise refuse("which the run reads as its data; name another file")
+    if is_input(path, inputs):
+        raise refuse("which the run reads as its data or its sweep; name another file")
 
 
-def _matches(path: str, pattern: str) -> bool:
-    """Return whether the pattern names the file, or a folder that holds it."""
-    pattern = os.path.realpath(pattern)
-    if path == pattern or Path(path).match(pattern) or Path(path).is_relative_to(pattern):
-        return True
-    return any(folder.match(pattern) for folder in Path(path).parents)
+def try_remote_delivery(path: str) -> None:
+    """Refuse an address that cannot be written, by writing and removing an object beside it.
+
+    The user's rights may end at the delivered object, so a refusal passes if that object is there.
+    """
+    if "://" not in path.removeprefix("file://"):
+        return
+    address, _, name = path.rpartition("/")
+    folder, trial = location_of(address), f".{name}{PARTIAL}"
+    try:
+        folder.write(trial, b"")
+    except OSError as error:
+        with suppress(OSError):
+            if isinstance(error, PermissionError) and folder.read(name) is not None:
+                return
+        raise InputError(
+            f"output.forecast is {path}, which cannot be written ({redact(str(error))}); "
+            "check the address, the permissions and the credentials."
+        ) from None
+    with suppress(OSError):
+        folder.delete(trial)
 
 
 def deliver(path: str, answer: Forecasts) -> None:

@@ -127,11 +127,17 @@ def stamps_of(patterns: Sequence[str]) -> dict[str, list[int]]:
     return stamps
 
 
+def read_sources(location: Location) -> dict[str, Any]:
+    """Return what the latest clean run recorded of its data's files, or {} if there is nothing."""
+    try:
+        return dict(json.loads(location.read(SOURCES) or b""))
+    except ValueError:
+        return {}
+
+
 def _age_notes(location: Location, record: Publication, attrs: dict[str, Any]) -> list[str]:
     """Return a note if the cube or the user's files have changed since the latest publication."""
-    sources = {}
-    with suppress(ValueError):
-        sources = json.loads(location.read(SOURCES) or b"")
+    sources = read_sources(location)
     stamps = stamps_of(sources.get("patterns", ()))
     if attrs.get("fingerprint") != record.data:
         change = "the cube's data"

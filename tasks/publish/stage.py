@@ -13,6 +13,8 @@ from storage.cubes.location import Location
 from tasks.answer.clock import Clock
 from tasks.answer.forecast import Forecasts
 from tasks.answer.frames import SHOWS_CLOCK
+from tasks.prepare.supplied import supplied_models
+from tasks.publish.inputs import full_name
 from tasks.publish.records import SERIES, SOURCES, digest, rows_of, stamps_of
 from tasks.reduce.results import Results
 from tasks.sweep.file import Sweep
@@ -21,17 +23,38 @@ from tasks.sweep.sections import FileData
 UNIT_KEYS = ("scale", "transform", "values_are", "baseline_days", "frequency", "period")
 
 
-def sources_of(sweep: Sweep, data: object) -> dict[str, Any]:
-    """Return the local files that a run is about to read, with their sizes and times of change."""
-    patterns = []
+def _data_paths(sweep: Sweep, data: object) -> list[str]:
+    """Return the paths, globs or addresses of the data and the stock. `data` is the run's own."""
+    paths = []
     if isinstance(data, str | os.PathLike):
-        patterns.append(os.path.abspath(os.path.expanduser(data)))
+        path = os.fspath(data)
+        paths.append(path if "://" in path else os.path.abspath(os.path.expanduser(path)))
     elif data is None and isinstance(sweep.data, FileData) and sweep.data.path:
-        patterns.append(sweep.beside(sweep.data.path))
+        paths.append(sweep.beside(sweep.data.path))
     if isinstance(sweep.data, FileData) and sweep.data.stock:
-        patterns.append(sweep.beside(sweep.data.stock))
-    patterns = [pattern for pattern in patterns if ":/" not in pattern]
-    return {"patterns": patterns, "stamps": stamps_of(patterns)}
+        paths.append(sweep.beside(sweep.data.stock))
+    return paths
+
+
+def sources_of(sweep: Sweep, data: object) -> dict[str, Any]:
+    """Return the local files that a run is about to read, with their sizes and times of change.
+
+    The key "knows_marks" tells the record from that of a release which marked no delivered file.
+    """
+    patterns = [path for path in _data_paths(sweep, data) if "://" not in path]
+    return {"patterns": patterns, "stamps": stamps_of(patterns), "knows_marks": True}
+
+
+def inputs_of(sweep: Sweep, data: object) -> list[str]:
+    """Return the full names of the sweep file, the data, the stock and the methods' files.
+
+    The sweep's own data counts even where `data` stands in for it.
+    """
+    supplied = [sweep.beside(model.path) for model in supplied_models(sweep) if model.path]
+    paths = filter(
+        None, [sweep.file, *_data_paths(sweep, data), *_data_paths(sweep, None), *supplied]
+    )
+    return list(dict.fromkeys(map(full_name, paths)))
 
 
 def pricing_of(results: Results) -> str:
