@@ -1,7 +1,6 @@
 """This module computes a block's pending cells, in memory."""
 
 from collections.abc import Iterator
-from contextlib import suppress
 from dataclasses import dataclass, field, replace
 from functools import cached_property
 from typing import Any
@@ -16,6 +15,7 @@ from wpfmodels import pulse
 from wpfmodels.arrays import Ints
 from wpfmodels.base import Model, Problem, Variables
 from wpfmodels.memo import Memo
+from wpfmodels.scenarios.recipe import split_model
 from wpfmodels.scoring import Scoring
 from wpfmodels.series import Series
 from wpfmodels.units import joined_units
@@ -65,12 +65,27 @@ class BlockFiller:
         """Compute every pending cell. `items` holds the block's series, in order."""
         if all(map(self.problem.takes_columns_apart, self.models.values())):
             for rows in self._alike_rows(items):
-                # After an error the series are done one by one below, which finds the bad cells.
-                with suppress(Exception):
+                try:
                     self._fill_side_by_side([items[row] for row in rows], rows)
+                except Exception as error:
+                    # Otherwise the series are done one by one below, which finds the bad cells.
+                    if not self._may_be_a_bad_cell(error):
+                        raise
         has_pending = (self.values["status"] == PENDING).any(axis=(1, 2))
         for row in np.flatnonzero(has_pending).tolist():
             self._fill_series(items[row], row)
+
+    def _may_be_a_bad_cell(self, error: Exception) -> bool:
+        """Return whether one cell's data may explain an error.
+
+        Built-in classes raise a ValueError or an ArithmeticError for numbers that they cannot use.
+        A user's class may raise anything. A lack of memory is never one cell's fault.
+        """
+        if isinstance(error, ValueError | ArithmeticError):
+            return True
+        parts = [self.problem, *(split_model(model)[0] for model in self.models.values())]
+        is_built_in = all(type(part).__module__.startswith("wpfmodels.") for part in parts)
+        return not (is_built_in or isinstance(error, MemoryError))
 
     def _alike_rows(self, items: list[NamedSeries]) -> Iterator[Ints]:
         """Yield batches of series that can go side by side, as indices into `items`.

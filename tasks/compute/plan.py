@@ -17,7 +17,7 @@ from tasks.compute.code import Code, versions
 from tasks.compute.compatibility import check_method, check_sweep, key_defaults, merged_layout
 from tasks.compute.corrections import outdate_corrected
 from tasks.compute.estimate import MethodEstimate
-from tasks.compute.provenance import provenance
+from tasks.compute.provenance import provenance, upgrade_notes
 from tasks.compute.repair import drop_damaged_summary, method_paths, open_groups, tidy
 from tasks.compute.salvage import keep_digests
 from tasks.compute.wanted import WantedCells
@@ -105,6 +105,7 @@ def plan(prepared: Prepared, code: Code, location: Location, start_over: bool) -
     tidy(location)
     groups = open_groups(location, prepared, notes)
     code_versions = versions(code, (root.peek(location) or {}).get("code", {}), notes)
+    notes += upgrade_notes((root.peek(location) or {}).get("versions", {}))
     location.delete(spare.KEY)
     notes += outdate_corrected(location, root.peek(location) or {}, groups, prepared.dataset)
     stored = history.update_data(location, prepared, groups, notes)

@@ -6,7 +6,21 @@ from typing import Any
 from tasks.prepare.dataset import Dataset
 from tasks.prepare.stage import Prepared
 
-PACKAGES = ("wpfsweep", "numpy", "scipy", "numba", "pandas", "highspy", "arch", "zarr")
+# An upgrade of one of these may change a result. Zarr's version is recorded too.
+PACKAGES = (
+    "wpfsweep",
+    "numpy",
+    "scipy",
+    "numba",
+    "pandas",
+    "highspy",
+    "arch",
+    "scikit-learn",
+    "holidays",
+    "hmmlearn",
+    "cvxpy",
+    "clarabel",
+)
 
 
 def package_version(name: str) -> str:
@@ -15,6 +29,21 @@ def package_version(name: str) -> str:
         return version(name)
     except PackageNotFoundError:
         return "unknown"
+
+
+def upgrade_notes(recorded: dict[str, str]) -> list[str]:
+    """Return a note if a package has changed since the run that `recorded` these versions."""
+    changes = [
+        f"{name} {recorded[name]} to {installed}"
+        for name in PACKAGES
+        if name in recorded and recorded[name] != (installed := package_version(name))
+    ]
+    if not changes:
+        return []
+    return [
+        f"Packages have changed since the cube's last run: {', '.join(changes)}. Stored cells are "
+        "kept, though new ones may differ from them; --start-over computes all alike."
+    ]
 
 
 def provenance(prepared: Prepared, stored: Dataset) -> dict[str, Any]:
@@ -37,5 +66,5 @@ def provenance(prepared: Prepared, stored: Dataset) -> dict[str, Any]:
             "left_out": dataset.ledger.left_out,
         },
         "seeds": {"bootstrap": sweep.backtest.seed, "generator": getattr(sweep.data, "seed", None)},
-        "versions": {name: package_version(name) for name in PACKAGES},
+        "versions": {name: package_version(name) for name in (*PACKAGES, "zarr")},
     }

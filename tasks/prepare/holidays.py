@@ -1,13 +1,17 @@
 """This module adds public holidays as covariates, for the past periods and the coming ones."""
 
+import warnings
+from collections import Counter
 from dataclasses import replace
 from functools import cache
+from typing import Any
 
 import numpy as np
 import pandas as pd
 
 from storage.errors import InputError
-from tasks.prepare.dataset import Dataset
+from storage.tables.sheet import Ledger
+from tasks.prepare.dataset import MAX_NUMBERS, Dataset
 from wpfmodels.arrays import Floats
 from wpfmodels.calendars import DAY, Labels
 from wpfmodels.series import Covariates
@@ -19,11 +23,52 @@ ONE_DAY = np.timedelta64(1, "D")
 
 
 @cache
-def _holidays_in(region: str, year: int) -> Labels:
+def _named_holidays(region: str, year: int) -> tuple[dict[Any, str], tuple[str, ...]]:
+    """Return a year's holidays with their names, and what the package warns of in that year."""
     from holidays import country_holidays
 
     country, _, subdivision = region.partition("-")
-    return np.array(list(country_holidays(country, subdivision or None, years=year)), DATE)
+    with warnings.catch_warnings(record=True, action="always") as caught:
+        names = dict(country_holidays(country, subdivision or None, years=year, language="en_US"))
+    return names, tuple(str(each.message) for each in caught if each.category is UserWarning)
+
+
+def _holidays_in(region: str, year: int) -> Labels:
+    return np.array(list(_named_holidays(region, year)[0]), DATE)
+
+
+def _note_uncovered_years(ledger: Ledger, region: str, years: range) -> None:
+    """Warn of the years for which the package has no holidays, or only some."""
+    empty = np.array([year for year in years if not _named_holidays(region, year)[0]])
+    if len(empty):
+        runs = np.split(empty, np.flatnonzero(np.diff(empty) > 1) + 1)
+        spans = [f"{run[0]} to {run[-1]}" if len(run) > 1 else str(run[0]) for run in runs]
+        ledger.warnings.append(
+            f"The holidays package knows no holiday of {region} in {' and '.join(spans)}, so every "
+            "day then counts as ordinary; give those holidays in a column of your own."
+        )
+    for doubt in dict.fromkeys(text for year in years for text in _named_holidays(region, year)[1]):
+        ledger.warnings.append(f"The holidays package lacks some holidays of {region}: {doubt}")
+
+
+def _note_subdivisions(ledger: Ledger, country: str, year: int) -> None:
+    """Note if parts of a country have holidays in this year that the country as a whole lacks."""
+    from holidays import list_supported_countries
+
+    national = _named_holidays(country, year)[0]
+    parts = [f"{country}-{part}" for part in list_supported_countries().get(country, ())]
+    extras = {
+        part: [name for day, name in _named_holidays(part, year)[0].items() if day not in national]
+        for part in parts
+    }
+    counts = Counter(name for names in extras.values() for name in names)
+    if counts:
+        commonest = counts.most_common(1)[0][0]
+        example = next(part for part in parts if commonest in extras[part])
+        ledger.note(
+            f'data.holidays = "{country}" leaves out the holidays of its parts, such as '
+            f'{commonest}; for those, name a part, as "{example}".'
+        )
 
 
 def _holidays_around(region: str, days: Labels) -> Labels:
@@ -54,10 +99,19 @@ def _columns(region: str, timeline: Timeline, zone: dict[str, str] | None) -> Fl
 
 
 def with_holidays(dataset: Dataset, region: str, reach: int) -> Dataset:
-    """Return the dataset with the region's holidays, up to `reach` periods after each series."""
+    """Return the dataset with the region's holidays, up to `reach` periods after each series.
+
+    Its ledger says which holidays are missing.
+    """
     if clashing := [name for name in NAMES if name in dataset.covariates]:
         name = clashing[0]
         raise InputError(f"data.holidays adds the covariate {name!r}; rename the data's column.")
+    numbers = len(dataset.panel) * reach * (len(dataset.covariates) + len(NAMES))
+    if numbers > MAX_NUMBERS:
+        raise InputError(
+            f"data.holidays would add {numbers:,} numbers (series x periods ahead x covariates), "
+            f"and the limit is {MAX_NUMBERS:,}; lower problem.horizons, or remove data.holidays."
+        )
     items = []
     shared: dict[tuple[int, int], tuple[Timeline, Floats]] = {}  # by timeline and length
     for item in dataset.panel:
@@ -81,4 +135,11 @@ def with_holidays(dataset: Dataset, region: str, reach: int) -> Dataset:
         )
         series = replace(series, timeline=timeline, covariates=covariates)
         items.append(replace(item, series=series))
-    return replace(dataset, panel=items)
+    ledger = dataset.ledger.copy()
+    if shared:
+        ends = np.concatenate([timeline.labels[[0, -1]] for timeline, _ in shared.values()])
+        years = (1970 + ends.astype("datetime64[Y]").astype(np.int64)).clip(1, 9998)
+        _note_uncovered_years(ledger, region, range(years.min(), years.max() + 1))
+        if "-" not in region:
+            _note_subdivisions(ledger, region, int(years[1::2].max()))
+    return replace(dataset, panel=items, ledger=ledger)

@@ -139,7 +139,11 @@ def read_method(name: str, table: object, folder: str) -> Method:
     model = validated(cls, first_setting, where)
     for key, values in grid.items():
         if key in RESERVED or key in model.outputs():
-            raise InputError(f"{where}.{key} has a name that the cube uses; rename the field.")
+            rename = ", or rename the field in your class" if ":" in table["model"] else ""
+            raise InputError(
+                f"{where}.{key} cannot be swept, as the cube uses that name; give one value, and "
+                f"write a method for each of the others{rename}."
+            )
         values = [
             getattr(validated(cls, {**first_setting, key: value}, where), key) for value in values
         ]
