@@ -1,10 +1,10 @@
 # POSTGRES_PASSWORD=... WPFSWEEP_WORK=/folder/with/sweep.toml docker compose -p wpfsweep up --build
+# The nightly run also takes WPFSWEEP_NOTIFY and WPFSWEEP_NOTIFY_ON from your shell or from .env.
 # Only Prefect's page is published, and only on loopback. Neither it nor Dask asks for a password.
 
 x-wpfsweep: &wpfsweep
   image: wpfsweep
   pull_policy: never
-  build: { context: .., dockerfile: deploy/Dockerfile }
   restart: unless-stopped
   init: true
   volumes: ["${WPFSWEEP_WORK:?name the folder that holds sweep.toml}:/sweeps"]
@@ -25,6 +25,8 @@ services:
 
   prefect:
     <<: *wpfsweep
+    # Only this service builds the image, as builds of one tag side by side can fail.
+    build: { context: .., dockerfile: deploy/Dockerfile }
     command: ["prefect", "server", "start", "--host", "0.0.0.0"]
     environment:
       PREFECT_SERVER_DATABASE_CONNECTION_URL: postgresql+asyncpg://prefect:${POSTGRES_PASSWORD}@postgres/prefect
@@ -63,6 +65,8 @@ services:
       - --timezone=${WPFSWEEP_TIMEZONE:-UTC}
     environment:
       PREFECT_API_URL: http://prefect:4200/api
+      WPFSWEEP_NOTIFY: ${WPFSWEEP_NOTIFY:-}
+      WPFSWEEP_NOTIFY_ON: ${WPFSWEEP_NOTIFY_ON:-always}
     depends_on:
       prefect: { condition: service_healthy }
       worker: { condition: service_started }

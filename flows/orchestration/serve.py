@@ -3,35 +3,14 @@
 import hashlib
 import os
 import re
-from datetime import datetime
-from zoneinfo import ZoneInfo
-
-from cronsim import CronSim, CronSimError
 
 from flows.clusters.trial import try_cluster
+from flows.orchestration.cron import next_run
 from flows.orchestration.server import prefect_api
 from flows.process.environment import environment_defaults
 from flows.stages.run import Run
 from storage.errors import InputError, redact
 from tasks.output import tell
-
-
-def next_run(cron: str, timezone: str) -> datetime:
-    """Return the time at which the schedule first fires. Refuse a bad schedule or time zone."""
-    try:
-        zone = ZoneInfo(timezone)
-    except (KeyError, ValueError, OSError):
-        raise InputError(
-            f"--timezone {timezone!r} is unknown; give one such as Europe/London."
-        ) from None
-    try:
-        if len(cron.split()) != 5:
-            raise CronSimError("it needs five fields")
-        return next(CronSim(cron, datetime.now(zone)))
-    except (CronSimError, StopIteration) as error:
-        raise InputError(
-            f'--cron {cron!r} is not valid ({error}); "0 2 * * *" is daily at 02:00.'
-        ) from None
 
 
 def serve_sweep(run: Run, cron: str, timezone: str, name: str | None) -> None:

@@ -43,16 +43,20 @@ def _silenced() -> Iterator[None]:
 def check_notifications() -> Any:
     """Return the Apprise object that sends notices, or None if none is wanted.
 
-    A bad setting is refused.
+    A bad setting is refused. A notice that is too long for its service is split, unless the
+    address asks for it to be cut.
     """
     if not os.environ.get(ADDRESS, "").strip():
         return None
-    from apprise import Apprise
+    from apprise import Apprise, OverflowMode
 
     if os.environ.get(WHEN, "always") not in ("always", "failure"):
         raise InputError(f"{WHEN} is {os.environ[WHEN]!r}; set it to always or failure.")
     with _silenced():
         if (targets := Apprise()).add(os.environ[ADDRESS]):
+            for target in targets:
+                if target.overflow_mode == OverflowMode.UPSTREAM:  # the service would refuse it
+                    target.overflow_mode = OverflowMode.SPLIT
             return targets
     raise InputError(f"{ADDRESS} is no address that Apprise knows; give one like ntfys://topic.")
 
