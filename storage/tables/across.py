@@ -1,6 +1,5 @@
 """This module reads tables with a row per series, in which time runs across the columns."""
 
-import re
 from dataclasses import replace
 
 import numpy as np
@@ -13,10 +12,10 @@ from storage.tables.numbers import looks_numeric
 from storage.tables.periods import PeriodColumns, period_columns
 from storage.tables.roles import counts_up, evident_time_columns
 from storage.tables.sheet import Ledger, ReadOptions, Sheet, normalized_name
+from storage.tables.totals import TOTALS_LEFT_OUT, ends_in_total, is_total
 
 FEWEST_COUNTED = 8  # fewer columns such as V2, V3, ... are taken for variables, not periods
 MOST_KEYS = 6  # the most columns that are combined to name a series
-TOTAL = re.compile(r"(grand )?totals?:?|sum|summe|gesamt|mean|average")
 
 
 def _holds_numbers(sheet: Sheet, c: int) -> bool:
@@ -123,8 +122,8 @@ def periods_across(sheet: Sheet, options: ReadOptions, ledger: Ledger) -> Period
 
 def drop_totals(sheet: Sheet, ledger: Ledger) -> None:
     """Drop the sheet's last row if it holds totals, and so is not a series."""
-    if len(sheet.rows) > 2 and TOTAL.fullmatch(normalized_name(sheet.text(len(sheet.rows) - 1, 0))):
-        ledger.count("rows of totals left out", 1)
+    if ends_in_total(sheet):
+        ledger.count(TOTALS_LEFT_OUT, 1)
         sheet.keep(sheet.rows < sheet.rows[-1])
 
 
@@ -136,7 +135,7 @@ def row_keys(sheet: Sheet, periods: PeriodColumns) -> list[str]:
     candidates = list(range(periods.places[0])) or [
         c
         for c in range(periods.places[-1] + 1, len(sheet.header))
-        if sheet.header[c] and not TOTAL.fullmatch(normalized_name(sheet.header[c]))
+        if sheet.header[c] and not is_total(sheet.header[c])
     ]
     ids = identifying_columns(sheet, candidates) if candidates else []
     if ids is None:
@@ -144,7 +143,8 @@ def row_keys(sheet: Sheet, periods: PeriodColumns) -> list[str]:
         if len(sheet.rows) > 1:
             raise InputError(
                 f"{sheet.name} has rows that are alike in {listing(names)}; give each a name of "
-                "its own, or name those columns in data.series and set data.duplicates.",
+                "its own, or name those columns in data.series and set data.duplicates. Where an "
+                "empty cell stands for the label above it, name its column in data.fill_down.",
             )
         return names[:1]
     return [sheet.title(c) for c in ids]

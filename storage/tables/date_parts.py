@@ -1,6 +1,7 @@
 """This module reads a time that is split over several columns, such as year, month and day."""
 
 import re
+from functools import partial
 
 import numpy as np
 from numpy.typing import NDArray
@@ -8,6 +9,7 @@ from numpy.typing import NDArray
 from storage.errors import InputError, listing
 from storage.tables.columns import distinct
 from storage.tables.dates import MONTH, TIME, Times, read_times
+from storage.tables.day_periods import join_day_periods, periods_per_hour
 from storage.tables.sheet import ReadOptions, Sheet
 from storage.tables.time_words import month_number, part_of
 from storage.tables.year_parts import MARKS, MOST_PER_YEAR, Ints, YearParts, full_years, iso_mondays
@@ -23,6 +25,7 @@ RANGES = {
     "day": (1, 31),
     "ordinal": (1, 366),
     "hour": (0, 24),
+    "day period": (0, 300),
     "minute": (0, 59),
     "second": (0, 59),
 }
@@ -110,7 +113,11 @@ def _parts_of_columns(sheet: Sheet, columns: list[int]) -> list[str | None]:
     if "year" in parts and None not in parts and len(set(parts)) == len(parts):
         return parts
     if (part_numbers(sheet, columns[0], "year") >= 0).mean() < 0.9:
-        parts = [None, *CLOCK_SECONDS]
+        numbers = part_numbers(sheet, columns[-1], "day period")
+        beyond_hours = (
+            len(columns) == 2 and numbers.max() > 24 and periods_per_hour(numbers[numbers >= 0])
+        )
+        parts = [None, "day period"] if beyond_hours else [None, *CLOCK_SECONDS]
     elif len(columns) == 2:
         parts = ["year", parts[1] if parts[1] in MOST_PER_YEAR else "number"]
     else:
@@ -165,6 +172,9 @@ def join_parts(sheet: Sheet, columns: list[int], options: ReadOptions) -> Times:
     else:
         days, valid = _days(parts)
     _refuse_impossible(sheet, columns, valid)
+    if "day period" in parts:
+        where = partial(sheet.where, column=columns[1])
+        return join_day_periods(days, parts["day period"], options.zone, where)
     if "hour" in parts and parts["hour"].max() == 24 and parts["hour"].min() > 0:
         parts["hour"] = parts["hour"] - 1
     seconds = sum(parts.get(part, np.int64(0)) * length for part, length in CLOCK_SECONDS.items())

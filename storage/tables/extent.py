@@ -8,7 +8,7 @@ from storage.errors import InputError
 from storage.tables.columns import MISSING, is_coded, is_filled, is_text
 from storage.tables.dates import looks_like_date
 from storage.tables.header import is_value
-from storage.tables.sheet import Ledger, Sheet, normalized_name
+from storage.tables.sheet import Ledger, NoRowsError, Sheet, normalized_name
 
 EDGE = 6  # the number of columns at each end by which a row is judged
 MOST_BREAKS = 2000  # the most gaps that are checked for a second table
@@ -132,4 +132,4 @@ def trim(sheet: Sheet, ledger: Ledger) -> None:
     if not keep.all():
         sheet.keep(keep)
     if not keep.any():
-        raise InputError(f"{sheet.name} has no rows of data; give a row per period.")
+        raise NoRowsError(f"{sheet.name} has no rows of data; give a row per period.")

@@ -14,15 +14,16 @@ from typing import Any
 import pandas as pd
 import pyarrow as pa
 
-from storage.errors import InputError
+from storage.errors import InputError, listing
 from storage.tables import signatures
 from storage.tables.delimited import read_delimited
 from storage.tables.encodings import as_utf8
 from storage.tables.eurostat import unpack_eurostat
+from storage.tables.extent import trim
 from storage.tables.frames import frame_of_array, sheet_of_frame
 from storage.tables.json_records import JSON_START, read_json
 from storage.tables.limits import Opener, check_bytes, check_cells, limited_reader, read_all
-from storage.tables.sheet import Ledger, ReadOptions, Sheet
+from storage.tables.sheet import Ledger, NoRowsError, ReadOptions, Sheet
 from storage.tables.sources import sources
 from storage.tables.workbooks import calamine_grids, read_workbook, xlsx_grids
 
@@ -105,24 +106,45 @@ def _read_file(opener: Opener, name: str, options: ReadOptions, ledger: Ledger) 
     return sheet
 
 
+def _read_files(path: str, options: ReadOptions, ledger: Ledger) -> Iterator[Sheet]:
+    """Yield the rows of data of each file that has any, and refuse the files if none has."""
+    empty: dict[str, NoRowsError] = {}
+    sheet = None
+    for file in sources(path, ledger):
+        try:
+            sheet = _trimmed(_read_file(file.opener, file.name, options, ledger), ledger)
+        except BROKEN as error:
+            raise InputError(f"{file.name} is damaged ({error}); export it again.") from None
+        except NoRowsError as error:
+            empty[file.name] = error
+        else:
+            sheet.path_cells = file.path_cells()
+            yield sheet
+    if sheet is None:
+        raise next(iter(empty.values()))
+    if empty:
+        ledger.note(f"Files without rows were left out: {listing(empty)}.")
+
+
+def _trimmed(sheet: Sheet, ledger: Ledger) -> Sheet:
+    trim(sheet, ledger)
+    return sheet
+
+
 def read_sheets(source: object, options: ReadOptions, ledger: Ledger) -> Iterator[Sheet]:
-    """Yield a sheet for each file that the source names, or one for a DataFrame or DataArray."""
+    """Yield the rows of data of each file that the source names, or of a frame or an array."""
     if type(source).__module__.startswith("polars."):
         polars: Any = source
         source = (polars.collect() if hasattr(polars, "collect") else polars).to_pandas()
     if isinstance(source, pd.DataFrame | pd.Series):
         frame = source.to_frame(source.name or "value") if isinstance(source, pd.Series) else source
-        yield sheet_of_frame(frame, "the DataFrame")
+        yield _trimmed(sheet_of_frame(frame, "the DataFrame"), ledger)
     elif hasattr(source, "dims") and hasattr(source, "to_series"):
-        yield sheet_of_frame(frame_of_array(source, options.keys), "the DataArray")
+        yield _trimmed(
+            sheet_of_frame(frame_of_array(source, options.keys), "the DataArray"), ledger
+        )
     elif isinstance(source, str | os.PathLike):
-        for file in sources(os.fspath(source), ledger):
-            try:
-                sheet = _read_file(file.opener, file.name, options, ledger)
-            except BROKEN as error:
-                raise InputError(f"{file.name} is damaged ({error}); export it again.") from None
-            sheet.path_cells = file.path_cells()
-            yield sheet
+        yield from _read_files(os.fspath(source), options, ledger)
     else:
         raise InputError(
             f"The data is a {type(source).__name__}; give a path, a DataFrame or a DataArray."

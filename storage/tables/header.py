@@ -8,7 +8,7 @@ from storage.tables.columns import MISSING
 from storage.tables.dates import looks_like_date
 from storage.tables.numbers import looks_numeric
 from storage.tables.periods import DOTTED, period_columns
-from storage.tables.sheet import Ledger, normalized_name
+from storage.tables.sheet import Ledger, NoRowsError, normalized_name
 
 SAMPLE = 200  # the number of rows among which the header is sought
 SAMPLE_CELLS = 60_000  # a wide file's sample is cut to about this number of cells
@@ -97,7 +97,7 @@ def find_header(
     width = max(map(len, sample), default=0)
     rows = [[cell.strip() for cell in row] + [""] * (width - len(row)) for row in sample]
     if not any(map(any, rows)):
-        raise InputError(f"{name} is empty; give a table with a header and a row per period.")
+        raise NoRowsError(f"{name} is empty; give a table with a header and a row per period.")
     unnamed = [f"column_{k + 1}" for k in range(width)]
     if header_row == 0:
         return unnamed, 0

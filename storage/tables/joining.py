@@ -81,10 +81,11 @@ def _concatenate(tables: list[Table]) -> Table:
         wanted = [normalized_name(name) for name in first.columns]
         kinds = [(t.utc, t.times.dtype, len(t.key_names)) for t in (first, table)]
         if sorted(names) != sorted(wanted) or kinds[0] != kinds[1]:
+            zone = " Periods that are numbered within the day need data.timezone."
             raise InputError(
                 f"{table.files[0][1]} ({listing(table.columns)}) and {first.files[0][1]} "
                 f"({listing(first.columns)}) differ in their columns or kind of time; "
-                "set data.columns, or narrow the glob."
+                f"set data.columns, or narrow the glob.{'' if first.utc == table.utc else zone}"
             )
         files.append((sum(map(len, values)), table.files[0][1]))
         order = [names.index(name) for name in wanted]

@@ -33,7 +33,10 @@ def take_keys(sheet: Sheet, free: list[int], names: list[str]) -> tuple[Codes, l
     keys = [tuple(parts[k][0][code] for k, code in enumerate(row)) for row in combinations.tolist()]
     if not any(keys[0]):
         row = int(np.argmin(codes))
-        raise InputError(f"{sheet.where(row, columns[0])} is empty; name the row's series.")
+        raise InputError(
+            f"{sheet.where(row, columns[0])} is empty; name the row's series. If an empty cell "
+            "stands for the label above it, name the columns in data.fill_down."
+        )
     return codes, keys
 
 

@@ -195,9 +195,11 @@ def take_times(sheet: Sheet, free: list[int], options: ReadOptions, ledger: Ledg
     times = read_times(sheet, columns[0], options)
     if not times.valid.all():
         row = int(np.argmin(times.valid))
+        as_above = " If it stands for the time above it, name the column in data.fill_down."
         raise InputError(
             f"{sheet.where(row, columns[0])}: {sheet.text(row, columns[0])!r} is not a time; mend "
             "the cell, delete the row, or set data.time or data.date_format."
+            f"{'' if sheet.text(row, columns[0]) else as_above}"
         )
     return times
 

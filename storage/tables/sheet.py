@@ -18,6 +18,10 @@ PEEK = 50  # the number of cells by which a column is first judged
 FILE, FOLDER = "file", "folder"  # keys that a file's path gives, unless a column has that name
 
 
+class NoRowsError(InputError):
+    """A file has no rows of data. Beside files that have some, it is only left out."""
+
+
 class ReadOptions(BaseModel):
     """This class holds the keys of [data] that say how to read a table. See docs/input.md."""
 
@@ -32,6 +36,8 @@ class ReadOptions(BaseModel):
     unavailable: str | None = None
     item_columns: list[str] = Field(default=[], exclude=True)  # those that [problem] names
     layout: Literal["down", "across"] | None = None
+    fill_down: list[str] | None = None
+    keep_totals: bool = False
     sentinels: list[float] | None = None
     encoding: str | None = None
     delimiter: str | None = Field(default=None, min_length=1, max_length=1)
@@ -41,7 +47,7 @@ class ReadOptions(BaseModel):
     day_first: bool | None = None
     date_format: str | None = None
 
-    @field_validator("columns", "covariates", mode="before")
+    @field_validator("columns", "covariates", "fill_down", mode="before")
     @classmethod
     def _one_name(cls, names: Any) -> Any:
         return [names] if isinstance(names, str) else names
@@ -73,6 +79,11 @@ class ReadOptions(BaseModel):
 
         These options state neither. A subclass that knows the calendar overrides this.
         """
+        return None
+
+    @property
+    def zone(self) -> str | None:
+        """Return the time zone of local times. A subclass that knows it overrides this."""
         return None
 
     @property

@@ -5,7 +5,8 @@ import glob
 import io
 import os
 import re
-from collections.abc import Iterator
+from collections.abc import Callable, Iterable, Iterator
+from contextlib import suppress
 from dataclasses import dataclass
 from functools import partial
 from pathlib import Path, PurePosixPath
@@ -22,6 +23,13 @@ TABLE_NAME = re.compile(
     rf"\.(csv|tsv|tab|txt|dat|parquet|parq|pq|jsonl?|ndjson|xls[xmb]?|ods)$|{PACKED}|^[^.]+$", re.I
 )
 NULL_PARTITION = "__HIVE_DEFAULT_PARTITION__"
+# What shows that a folder is a table whose log says which of its Parquet files are current.
+LOGS = {
+    "a Delta": "_delta_log/*",
+    "an Iceberg": "metadata/*.metadata.json*",
+    "a Hudi": ".hoodie/*",
+    "a Paimon": "snapshot/snapshot-*",
+}
 
 
 @dataclass(frozen=True)
@@ -65,6 +73,21 @@ def _tables_among(names: list[str], ledger: Ledger) -> list[str]:
     return sorted(set(visible) - set(others))
 
 
+def _refuse_logged_tables(paths: Iterable[str], find: Callable[[str], list[str]]) -> None:
+    """Refuse Parquet files that lie in a table with a log. `find` returns a glob's matches."""
+    parents = {PurePosixPath(path).parent for path in paths if path.endswith(".parquet")}
+    folders = {folder for parent in parents for folder in (parent, *parent.parents)}
+    for folder in sorted(folder for folder in folders if folder.name and "=" not in folder.name):
+        for kind, log in LOGS.items():
+            with suppress(OSError):  # a folder above the data may be closed to the user
+                if find(f"{glob.escape(str(folder))}/{log}"):
+                    raise InputError(
+                        f"{folder} is {kind} table, whose files may hold rows that were since "
+                        "replaced or deleted; export its current rows as Parquet or CSV, or pass "
+                        "them from Python as a DataFrame."
+                    )
+
+
 def _matching(pattern: str, ledger: Ledger) -> tuple[Path, list[str]]:
     """Return the folder that a pattern starts with, and its files' paths below that folder.
 
@@ -100,6 +123,8 @@ def _open_bytes(path: str) -> IO[bytes]:
 
 def _local_sources(pattern: str, ledger: Ledger) -> Iterator[Source]:
     root, names = _matching(pattern, ledger)
+    if not os.path.isfile(pattern):
+        _refuse_logged_tables(((root / name).absolute().as_posix() for name in names), glob.glob)
     for name in names:
         path = str(root / name)
         try:
@@ -124,9 +149,13 @@ def _remote_openers(address: str, ledger: Ledger) -> dict[str, Any]:
     if not glob.has_magic(path) and system.isdir(path):
         root = path.rstrip("/") + "/"
         names = _tables_among([name.removeprefix(root) for name in system.find(path)], ledger)
+        _refuse_logged_tables((root + name for name in names), system.glob)
         return {name: partial(system.open, root + name) for name in names}
     root = re.split(r"[*?[]", path)[0].rpartition("/")[0] + "/"
-    return {file.path.removeprefix(root): file.open for file in fsspec.open_files(address)}
+    files = fsspec.open_files(address)
+    if glob.has_magic(path):
+        _refuse_logged_tables((file.path for file in files), system.glob)
+    return {file.path.removeprefix(root): file.open for file in files}
 
 
 def _remote_sources(address: str, ledger: Ledger) -> Iterator[Source]:

@@ -9,11 +9,11 @@ from storage.tables import across
 from storage.tables.columns import Codes, distinct
 from storage.tables.covariates import read_amounts, read_covariate
 from storage.tables.dates import Times
-from storage.tables.extent import trim
 from storage.tables.formats import read_sheets
 from storage.tables.joining import join_tables
 from storage.tables.keys import merge_spellings, take_keys
 from storage.tables.numbers import read_numbers, refuse_bad
+from storage.tables.outline import flatten_outline
 from storage.tables.periods import PeriodColumns
 from storage.tables.records import Floats, Lines, Table
 from storage.tables.roles import is_index, starts_numeric, take_times
@@ -29,9 +29,9 @@ def read_table(source: object, options: ReadOptions, ledger: Ledger) -> Table:
 
 
 def trimmed_sheets(source: object, options: ReadOptions, ledger: Ledger) -> Iterable[Sheet]:
-    """Yield each file as a sheet that holds only its rows of data."""
+    """Yield each file as a sheet that holds only its rows of data, each with all its labels."""
     for sheet in read_sheets(source, options, ledger):
-        trim(sheet, ledger)
+        flatten_outline(sheet, options, ledger)
         yield sheet
 
 
@@ -96,7 +96,8 @@ def _table_across(
     """Return the table of a sheet in which each row is a series and time runs across."""
     if len(options.columns or []) > 1:
         raise InputError("data.columns names several, but time runs across them; remove the key.")
-    across.drop_totals(sheet, ledger)
+    if not options.keep_totals:
+        across.drop_totals(sheet, ledger)
     names = options.keys or across.row_keys(sheet, periods)
     if names and not options.keys:
         ledger.chosen["series"] = names[0] if len(names) == 1 else names

@@ -43,6 +43,7 @@ class FileData(ReadOptions):
     open_days: list[str] | None = Field(None, min_length=1)
     open_hours: str | None = None
     missing: Literal["error", "drop", "unobserved", "fill", "zero"] | None = None
+    leading_blanks: Literal["skip", "zero"] = "skip"
     duplicates: Literal["error", "first", "last", "mean", "sum", "keep"] | None = None
     gaps: Literal["error", "ignore", "unobserved", "fill", "zero"] = "error"
     first_period: Literal["auto", "complete", "unfinished"] = "auto"
@@ -63,6 +64,10 @@ class FileData(ReadOptions):
         """Return whether periods are numbered, not dated; None if no key states their length."""
         length = self.frequency or self.period
         return None if length is None else calendar_of(length).unit == "n"
+
+    @property
+    def zone(self) -> str | None:
+        return self.timezone
 
     def policies(self, pooled: bool) -> dict[str, str]:
         """Return the policies for "missing", "gaps" and "duplicates", with defaults filled in.
