@@ -69,8 +69,9 @@ class Cleaner:
         self._are_changes = holds_returns or data.values_are != "levels"
         filler = 0.0 if data.gaps == "zero" or self._are_changes else None
         self._gaps = Gaps(self._policies["gaps"], np.nan if data_needs.assets else filler, ledger)
-        # This is the table's last period with a value.
-        self._end = self._merger.end if self._merger else table.lines.times[table.latest()]
+        # These are the table's last time with a value, and its last period with one.
+        self._last_time = table.lines.times[table.latest()]
+        self._end = self._merger.end if self._merger else self._last_time
         # These are the times and calendar of the latest series whose times needed no repair.
         self._last_regular: tuple[Array, Calendar] = table.lines.times[:0], self.calendar
         self._ended: list[str] = []
@@ -91,6 +92,9 @@ class Cleaner:
         elif same_labels(times, self._last_regular[0]) and not math.isnan(series_rows.values.sum()):
             return Cleaned(series_rows, None, self._last_regular[1])  # most series of a large panel
         series_rows = rows.in_time_order(series_rows, ledger)
+        leading, trailing = self._data.leading_blanks == "zero", self._data.missing == "zero"
+        if (leading or trailing) and not self._data_needs.assets:
+            series_rows = spans.zero_ends(series_rows, leading, trailing, self._last_time, ledger)
         if self._merger is not None:
             series_rows = self._merger.merge(series_rows)
         else:

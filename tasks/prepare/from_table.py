@@ -15,6 +15,7 @@ from tasks.prepare.cleaning import Cleaner, stated_calendar
 from tasks.prepare.coverage import Coverage
 from tasks.prepare.dataset import Dataset, NamedSeries, label_text, same_labels
 from tasks.prepare.fiscal import numbered_years
+from tasks.prepare.period_covariates import PeriodCovariates
 from tasks.prepare.rows import MERGING, Rows
 from tasks.prepare.side_columns import take_side_columns
 from tasks.prepare.units import shared_units
@@ -262,6 +263,9 @@ class _PooledPreparer(_Preparer):
         self._numbered_years = numbered_years(table.lines.times)
         self._policies = data.policies(pooled=True)
         self.on_wall_clock = bool(data.period or data.frequency or data.timezone)
+        given = table.lines.covariates
+        are_flags = np.asarray((np.isin(given, (0, 1)) | np.isnan(given)).all(axis=0))
+        self._covariates = PeriodCovariates(data.covariates, are_flags[: len(data.covariates)])
         self._coverage = None
         sample = table.lines.flat(1)
         if period := pooling.period_calendar(data.period) if data.period else self._stated_calendar:
@@ -289,6 +293,7 @@ class _PooledPreparer(_Preparer):
         return kept
 
     def finish(self) -> None:
+        self._covariates.report(self.ledger)
         if self._coverage is not None:
             self._coverage.report(self.ledger, None)
         if self.data.period or self.data.frequency:
@@ -348,10 +353,15 @@ class _PooledPreparer(_Preparer):
             values = values[:, : (~np.isnan(values)).sum(axis=1).max()]
         calendar = self._calendar(labels)
         covariate_values = series_rows.covariates[:0]
-        if data.covariates:  # a period has the covariates of its first row
-            periods, first = np.unique(self._labels(all_rows), return_index=True)
+        if data.covariates:
+            row_labels = self._labels(all_rows)
+            order = np.argsort(row_labels, kind="stable")
+            periods, starts = np.unique(row_labels[order], return_index=True)
+            by_period = self._covariates.of(
+                all_rows.covariates[order], all_rows.times[order], starts
+            )
             labels = np.concatenate([labels, periods[periods > labels[-1]]])
-            covariate_values = all_rows.covariates[first[np.searchsorted(periods, labels)]]
+            covariate_values = by_period[np.searchsorted(periods, labels)]
         return self.item(name, Timeline(labels, calendar), values, covariate_values, None, learnt)
 
     def _full_enough(self, name: str, labels: Array, values: Floats) -> tuple[Array, Floats]:

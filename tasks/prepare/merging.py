@@ -1,6 +1,7 @@
 """This module merges rows into the longer periods that data.frequency states."""
 
 from dataclasses import replace
+from itertools import compress
 
 import numpy as np
 
@@ -9,6 +10,7 @@ from storage.tables.records import Table
 from storage.tables.sheet import Ledger
 from tasks.prepare import pooling, rows
 from tasks.prepare.coverage import Coverage
+from tasks.prepare.period_covariates import PeriodCovariates
 from tasks.prepare.rows import Rows
 from tasks.sweep.sections import FileData
 from wpfmodels.arrays import Bools, Floats, Ints
@@ -33,6 +35,9 @@ class Merger:
         self._data, self._calendar, self._supplied, self._ledger = data, calendar, supplied, ledger
         self._policy, self._utc = str(data.duplicates), table.utc
         self.on_wall_clock = calendar.length >= DAY or not calendar.always_open
+        names = list(compress(data.covariates, ~supplied))
+        are_numbers = np.array([name not in table.categories for name in names], bool)
+        self._covariates = PeriodCovariates(names, are_numbers)
         lines = table.lines
         sample = lines.flat(1)
         self._coverage = Coverage(
@@ -102,11 +107,8 @@ class Merger:
         starts = np.searchsorted(series_rows.times, merged.times)
         left_out = self._uncovered(np.sort(local[~blank.all(axis=1)]), merged.times)
         merged = replace(merged, values=np.where(left_out[:, None], np.nan, merged.values))
-        if self._supplied.any():
-            covariates = merged.covariates.copy()
-            covariates[:, self._supplied] = self._merged_decisions(
-                series_rows.covariates[:, self._supplied], starts, local
-            )
+        if merged.covariates.size:
+            covariates = self._merged_covariates(series_rows.covariates, starts, local)
             merged = replace(merged, covariates=covariates)
         if self._policy == "sum" and self._data.missing != "zero" and blank.any():
             merged = self._without_partial_sums(merged, blank, starts)
@@ -122,6 +124,20 @@ class Merger:
         partial = (np.logical_or.reduceat(blank, starts) & ~np.isnan(merged.values)).any(axis=1)
         self._ledger.count("sums left unobserved, as a value in them is missing", partial.sum())
         return merged.marked(partial)
+
+    def _merged_covariates(self, covariates: Floats, starts: Ints, local: Array) -> Floats:
+        """Merge covariates from (row, covariate) into (period, covariate).
+
+        Order lines count by the day, since the number of lines on a day is an outcome.
+        """
+        merged, supplied = rows.merged_runs(covariates, starts, "first"), self._supplied
+        if self._policy in ("sum", "mean"):
+            by_day = not self._coverage.regular and local.dtype.kind == "M"
+            moments = local.astype("datetime64[D]") if by_day else local
+            merged[:, ~supplied] = self._covariates.of(covariates[:, ~supplied], moments, starts)
+        if supplied.any():
+            merged[:, supplied] = self._merged_decisions(covariates[:, supplied], starts, local)
+        return merged
 
     def _merged_decisions(self, decisions: Floats, starts: Ints, local: Array) -> Floats:
         """Merge supplied decisions from (row, column) into (period, column).
@@ -139,5 +155,6 @@ class Merger:
         return merged
 
     def finish(self) -> None:
-        """Note in the ledger which periods were left out, once every series is merged."""
+        """Note in the ledger how covariates were merged, and which periods were left out."""
+        self._covariates.report(self._ledger)
         self._coverage.report(self._ledger, self._last_stamp if self._are_order_lines else None)

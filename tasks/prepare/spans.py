@@ -1,7 +1,10 @@
 """This module finds where a series and each of its columns start and end."""
 
+from dataclasses import replace
+
 import numpy as np
 
+from storage.cubes.layout import Array
 from storage.errors import InputError
 from storage.tables.sheet import Ledger
 from tasks.prepare.dataset import label_text
@@ -17,6 +20,19 @@ def within_span(values: Floats) -> Bools:
     has_value = ~np.isnan(values)
     begun, going_on = (np.logical_or.accumulate(mask) for mask in (has_value, has_value[::-1]))
     return np.asarray(begun & going_on[::-1])
+
+
+def zero_ends(rows: Rows, leading: bool, trailing: bool, end: Array, ledger: Ledger) -> Rows:
+    """Return sorted rows with 0 for the blanks before a column's first value, or after its last.
+
+    `end` is the table's last time with a value. Later rows are still to come, and stay blank.
+    """
+    has_value = ~np.isnan(rows.values)
+    begun = np.logical_or.accumulate(has_value)
+    over = ~np.logical_or.accumulate(has_value.any(axis=1)[::-1])[::-1, None]
+    zeros = np.where(begun, trailing & over, leading) & (rows.times <= end)[:, None]
+    ledger.count("missing values set to zero", zeros.sum())
+    return replace(rows, values=np.where(zeros, 0.0, rows.values))
 
 
 def trim_ends(rows: Rows, together: bool, ledger: Ledger) -> tuple[Rows, Rows]:
