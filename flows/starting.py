@@ -35,7 +35,8 @@ def starter_sweep(
 
     Args:
         data: A path, a glob, or a pandas or Polars DataFrame.
-        problem: forecast, newsvendor, regression, portfolio, distribution, density or regimes.
+        problem: forecast, newsvendor, inventory, regression, portfolio, distribution, density or
+            regimes.
         horizon: Forecast each period from the next to this many ahead.
         time: The time column; or the columns of a year, a month and so on.
         series: The columns that name each row's series.

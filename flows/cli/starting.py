@@ -5,6 +5,7 @@ from typing import Annotated, Any
 from typer import Argument, Option
 
 from storage.errors import InputError
+from wpfmodels.registry import PROBLEMS
 
 # The values of these keys are names, so they stay text even if they look like numbers.
 TEXT_KEYS = ("time", "series", "columns", "covariates", "truth", "sheet", "encoding")
@@ -17,9 +18,7 @@ def init(
     ] = "sweep.toml",
     problem: Annotated[
         str | None,
-        Option(
-            help="forecast, newsvendor, regression, portfolio, distribution, density or regimes."
-        ),
+        Option(help=f"One of {', '.join(PROBLEMS)}."),
     ] = None,
     horizon: Annotated[
         int | None, Option(metavar="N", help="Forecast each of the next N periods.")

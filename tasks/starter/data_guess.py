@@ -4,6 +4,7 @@ from dataclasses import dataclass, replace
 
 from storage.errors import listing
 from storage.tables.records import Table
+from tasks.starter.blanks import blank_keys
 from tasks.starter.guess import cash_columns, guess_keys, guess_kind, meaning_keys
 from tasks.starter.merges import recurring, refuse_merge
 from tasks.starter.methods import Tables
@@ -97,6 +98,8 @@ def guess_data(source: object, asked_kind: str | None, asked: Tables) -> DataGue
     _check_merges(reading, problem, asked_kind)
     if problem.data_needs.assets and (cash := cash_columns(profile, reading)):
         reading.add_targets(cash)
+    if not problem.pooled and not problem.data_needs.assets:
+        reading.data_keys |= blank_keys(table, profile, reading) | asked["data"]
     reading.data_keys |= guess_keys(table, profile, kind, problem, reading) | asked["data"]
     reading.data_keys |= (
         meaning_keys(table, profile, problem, periods.calendar, reading) | asked["data"]

@@ -136,7 +136,7 @@ def _without_ended(table: Table, reading: Reading) -> dict[str, Any]:
         if has_value.any():
             has_ended |= ~has_value[:stop][-LATE - 1 :].any(axis=0)
     ended = [name for name, is_over in zip(table.columns, has_ended, strict=True) if is_over]
-    if not ended:
+    if not ended or reading.data_keys.get("leading_blanks") == "zero":
         return {}
     if table.keys or 2 * len(ended) >= len(table.columns) or "columns" in reading.user_keys:
         return {"each_column": True}

@@ -41,6 +41,30 @@ def is_measure(name: str) -> bool:
     return says(name, words.QUANTITY, words.PRICE, words.LOAD) and not says(name, words.IDENTIFIER)
 
 
+def _is_item_code(column: Column) -> bool:
+    """Return whether the column gives every row an item's code, which outlasts the item's name."""
+    return says(column.name, words.ITEM_CODE) and bool(column.texts[0])
+
+
+def _buyers_places(survey: Survey) -> list[Column]:
+    """Return the columns that say where each buyer is, if the rows are the lines of orders.
+
+    A bare "state" or "city" is the buyer's if another column is, as a postal code is.
+    """
+    names = [column.name for column in survey.columns]
+    numbered = any(says(name, words.RECORD) and says(name, words.IDENTIFIER) for name in names)
+    if not numbered and not (survey.times is not None and are_records(survey.times)):
+        return []
+    places = [c for c in survey.columns if not says(c.name, words.PREMISES, words.ITEM)]
+    has_address = any(
+        says(c.name, words.BUYER) and says(c.name, words.PLACE, words.POSTCODE) for c in places
+    )
+    meanings = (words.BUYER, words.ADDRESS) if has_address else (words.BUYER,)
+    return [
+        c for c in places if says(c.name, words.PLACE, words.POSTCODE) and says(c.name, *meanings)
+    ]
+
+
 def _candidates(survey: Survey) -> list[Column]:
     """Return the columns that could be keys, the likeliest first."""
     columns = [
@@ -51,7 +75,10 @@ def _candidates(survey: Survey) -> list[Column]:
             named_as_key(column) or not says(column.name, words.CALENDAR, words.PLANNED, words.FLAG)
         )
     ]
-    columns.sort(key=lambda column: (not named_as_key(column), column.numbers is not None))
+    if any(says(c.name, words.ITEM) and not says(c.name, words.RECORD) for c in columns):
+        buyers = _buyers_places(survey)
+        columns = [column for column in columns if column not in buyers]
+    columns.sort(key=lambda c: (not named_as_key(c), not _is_item_code(c), c.numbers is not None))
     usable = (c for c in columns if 1 < len(c.texts) <= len(c.codes) / FEWEST_ROWS)
     filled = (c for c in usable if c.texts[0] or (c.codes == 0).mean() < 0.05)
     return list(itertools.islice(filled, MOST_CANDIDATES))
@@ -128,7 +155,8 @@ def _keys_of_records(candidates: list[Column]) -> list[Column]:
         matching = [
             c for c in candidates if says(c.name, meaning) and not says(c.name, words.RECORD)
         ]
-        chosen += [c for c in sorted(matching, key=lambda c: -len(c.texts)) if c not in chosen][:1]
+        matching.sort(key=lambda c: (not _is_item_code(c), -len(c.texts)))
+        chosen += [c for c in matching if c not in chosen][:1]
     thin = len(chosen) > 1 and _series_codes(tuple(chosen))[1] * 5 * FEWEST_ROWS > len(
         chosen[0].codes
     )

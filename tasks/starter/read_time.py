@@ -3,13 +3,17 @@
 from contextlib import suppress
 from typing import Any
 
+import numpy as np
+
+from storage.cubes.layout import Array
 from storage.errors import InputError, listing
+from storage.tables.day_periods import periods_per_hour
 from storage.tables.sheet import Sheet, normalized_name
 from storage.tables.time_words import part_of
 from tasks.starter.keys import are_records, guess_series
 from tasks.starter.reading import Reading
 from tasks.starter.repeats import joint_codes, repeated_share
-from tasks.starter.survey import Survey, survey_sheet
+from tasks.starter.survey import Column, Survey, survey_sheet
 from tasks.starter.time_choice import (
     fiscal_frequency,
     lone_year,
@@ -18,31 +22,41 @@ from tasks.starter.time_choice import (
     split_times,
     time_in_path,
 )
+from tasks.starter.vocabulary import DAY_PERIOD, says
+
+
+def _counts_through_day(column: Column, days: Array) -> bool:
+    """Return whether a column holds hours, or numbers the periods of each of the rows' `days`."""
+    is_hour = part_of(column.name) == "hour"
+    is_named = is_hour or part_of(column.name) == "period" or says(column.name, DAY_PERIOD)
+    if not is_named or not column.is_integer or column.is_constant:
+        return False
+    numbers = column.training_values.astype(np.int64)
+    if is_hour and 0 <= numbers.min() <= numbers.max() <= 24:
+        return True
+    per_day = (joint_codes(days, [column]).max() + 1) / len(np.unique(days))
+    return periods_per_hour(numbers) is not None and bool(per_day > numbers.max() / 2)
 
 
 def _with_hours(reading: Reading, sheet: Sheet, survey: Survey) -> Survey:
-    """Return the survey with a column of hours joined to its dates, if there is such a column."""
-    hours = [
-        c
-        for c in survey.columns
-        if part_of(c.name) == "hour" and c.is_integer and not c.is_constant
-    ]
-    if (
-        not hours
-        or survey.times is None
-        or "time" in reading.data_keys
-        or survey.times.dtype.kind != "M"
-    ):
+    """Return the survey with a column of hours or shorter periods joined to its dates, if any."""
+    times, dates = survey.times, survey.time_names
+    if times is None or "time" in reading.data_keys or times.dtype.kind != "M" or len(dates) != 1:
         return survey
-    dates = survey.time_names
-    midnights = (survey.times == survey.times.astype("datetime64[D]")).all()
-    if (
-        len(dates) != 1
-        or not midnights
-        or not 0 <= hours[0].training_values.min() <= hours[0].training_values.max() <= 24
-    ):
+    if (times != times.astype("datetime64[D]")).any():
         return survey
-    reading.data_keys["time"] = [dates[0], hours[0].name]
+    keys = set(map(normalized_name, reading.options.keys))
+    free = (c for c in survey.columns if normalized_name(c.name) not in keys)
+    hours = next((c for c in free if _counts_through_day(c, times)), None)
+    if hours is None:
+        return survey
+    reading.data_keys["time"] = [dates[0], hours.name]
+    if hours.training_values.max() > 24 and reading.options.timezone is None:
+        reading.messages.append(
+            f"{hours.name!r} numbers the periods of each day. If the clocks change, name the zone "
+            "with --set data.timezone=Europe/London or the like; until then, a file with such a "
+            "change is labelled as if winter time were UTC."
+        )
     return survey_sheet(sheet, reading.options)
 
 

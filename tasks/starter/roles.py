@@ -8,12 +8,15 @@ from functools import partial
 import numpy as np
 
 from storage.errors import listing
+from storage.tables.numbers import CURRENCY
+from storage.tables.totals import ROUNDING, is_total
 from tasks.starter import vocabulary as words
 from tasks.starter.bars import closing_prices
 from tasks.starter.keys import named_as_key
 from tasks.starter.planned import MOST_CATEGORIES, is_fixed_by_series, plans_among
 from tasks.starter.survey import Column, Survey
 from tasks.starter.vocabulary import says
+from wpfmodels.arrays import Floats
 from wpfmodels.calendars import DAY
 
 # This maps the reason for leaving a column out to the flag that brings it in; by default --column.
@@ -127,8 +130,41 @@ def _choose_measure(roles: Roles, keyed: bool, records: bool) -> None:
     roles.set_aside("prices", lambda c: says(c.name, words.PRICE))
     for meaning in (words.QUANTITY, words.AMOUNT):
         if roles.prefer(reason, partial(_is_called, meaning)):
-            return
-    roles.prefer(reason, lambda c: c.is_integer)
+            break
+    else:
+        roles.prefer(reason, lambda c: c.is_integer)
+    if records:  # a till states each sale several times: in pieces, and in money gross and net
+        if not roles.prefer(reason, partial(_is_called, words.PIECES)):
+            roles.prefer(reason, lambda c: c.is_integer and not _is_money(c))
+    elif any(says(c.name, words.PIECES) for c in roles.targets):
+        roles.set_aside(reason, _is_money)
+    if keyed or records:
+        roles.set_aside("copies of another column", partial(_is_copy, roles.targets))
+
+
+def _is_money(column: Column) -> bool:
+    """Return whether the column's first cells have a currency's sign."""
+    return any(re.search(CURRENCY, text) for text in column.sheet.peek(column.place))
+
+
+def _training_numbers(column: Column) -> Floats:
+    """Return the column's numbers in the rows that it is judged by, with NaN for blanks."""
+    assert column.numbers is not None
+    return column.numbers if column.training is None else column.numbers[column.training]
+
+
+def _is_copy(columns: list[Column], column: Column) -> bool:
+    """Return whether an earlier one of the columns has the same numbers."""
+    own, earlier = _training_numbers(column), columns[: columns.index(column)]
+    return any(np.array_equal(own, _training_numbers(c), equal_nan=True) for c in earlier)
+
+
+def _sums_the_others(columns: list[Column], column: Column) -> bool:
+    """Return whether the column is a pivot table's grand total of the other columns."""
+    if not is_total(column.name) or column is not columns[-1] or len(columns) < 3:
+        return False
+    *parts, total = (np.nan_to_num(_training_numbers(c)) for c in columns)
+    return bool(np.allclose(np.sum(parts, axis=0), total, rtol=ROUNDING))
 
 
 def _first_roles(survey: Survey, keys: list[str]) -> Roles:
@@ -217,6 +253,8 @@ def guess_roles(survey: Survey, keys: list[str], records: bool) -> Roles:
         return roles
     if not keys and _are_assets(roles.targets):
         return roles
+    if not keys and not records:
+        roles.set_aside("totals", partial(_sums_the_others, roles.targets))
     _set_aside_labels(roles, survey, keys, records)
     _set_aside_covariates(roles, survey)
     _choose_measure(roles, bool(keys), records)

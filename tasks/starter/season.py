@@ -64,8 +64,12 @@ def _evidence(series: Series, values: Floats, season: int, shorter: int) -> floa
 
 
 def _is_shown(p_values: Floats) -> bool:
-    """Return whether enough series show a season clearly, or more of them faintly."""
-    clear, faint = (p_values < EVIDENT).mean(), (p_values < 10 * EVIDENT).mean()
+    """Return whether enough series show a season clearly, or more of them faintly.
+
+    If only one series shows it, that one must allow for being the luckiest of them all.
+    """
+    level = EVIDENT if (p_values < EVIDENT).sum() > 1 else EVIDENT / len(p_values)
+    clear, faint = (p_values < level).mean(), (p_values < 10 * EVIDENT).mean()
     return bool(clear >= SHARE or faint >= 2 * SHARE + 1 / len(p_values))
 
 

@@ -26,6 +26,8 @@ COMMENTS = {
     "period": "readings are pooled into one sample per period",
     "min_share": "drop periods with under this share of the usual number of readings",
     "missing": "for a blank: error | unobserved (not scored) | fill | zero | drop",
+    "leading_blanks": "for the blanks before a series' first value: skip | zero",
+    "fill_down": "in these columns an empty cell stands for the label above it",
     "gaps": "the data skips periods: error | unobserved (not scored) | ignore | fill | zero",
     "duplicates": "periods have several rows: error | first | last | mean | sum",
     "short_series": "for series too short to test: error | skip | delay | forecast (all the same)",

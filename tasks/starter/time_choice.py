@@ -133,7 +133,8 @@ def fiscal_frequency(survey: Survey) -> str | None:
         return None
     parts = {part_of(name) for name in names}
     cells = [sheet.peek(sheet.find(name, "time"))[0] for name in names]
-    if any(len(cell) > 7 and cell[0].isdigit() for cell in cells):
+    within_days = (survey.times != survey.times.astype("datetime64[D]")).any()
+    if within_days or any(len(cell) > 7 and cell[0].isdigit() for cell in cells):
         return None  # a date and an hour
     marked = "period" in parts or any(re.match(r"(?i)fy|gj|p\d", cell) for cell in cells)
     if not marked and not any(FISCAL_NAME.search(folded(name)) for name in names):

@@ -21,6 +21,12 @@ PLACE = _any(
     "market meter household home sensor client center centre filiale magasin tienda zone channel "
     "standort lager sucursal negozio loja winkel sklep butik"
 )
+ITEM_CODE = _any("sku stockcode upc ean gtin")
+# In order lines, these words mark a place as the buyer's, unless a word of PREMISES stands beside.
+BUYER = _any(r"ship\w* bill\w* deliver\w* buyer customer recipient destination postal postcode zip")
+POSTCODE = _any("postal postcode zip")
+ADDRESS = _any("country state city")
+PREMISES = _any("store shop outlet branch warehouse depot center centre from")
 IDENTIFIER = _any("id code key no nbr nr num number zip")
 RECORD = _any(
     "order invoice receipt transaction ticket line row customer cashier basket bill description"
@@ -31,6 +37,7 @@ QUANTITY = _any(
     "cantidad unidades vente quantité quantità vendite quantidade vendas aantal antal "
     "ilość sprzedaż"
 )
+PIECES = _any("quantity qty units menge stück cantidad unidades quantité quantità quantidade ilość")
 AMOUNT = _any(
     "taking revenue turnover amount total value order volume load consumption usage umsatz "
     "return ret"
@@ -52,6 +59,7 @@ CALENDAR = _any(
     "year yr quarter qtr month mnth week weekday dow dayofweek day weekend hour hr minute season"
 )
 TIME = _any(r"\w*date\w* \w*time\w* datum period")
+DAY_PERIOD = _any(r"\w*period\w* interval\w* \w*slot \w*hour \w*stunde sp tp hh isp ptu mtu")
 PLAN = _any("plan planned budget forecast soll prognose prévision previsto")
 PLANNED = _any(
     r"\w*holiday feast festival \w*promo\w* campaign event closed open school workingday snap "
