@@ -22,7 +22,7 @@ class Study:
         presenter: A function in this package, as "module:function". It takes the results, the
             tuning and the summary, and returns the tables to print.
         quick: What --quick changes, by "table.key". The changes must keep the paper's finding, so a
-            study that takes only seconds has none.
+            study whose finding rests on its whole grids has none.
         download: The authors' data, for when there is no --data.
         stand_in: One of the demo's files, for when there is no --data.
         needs: What --data must be, where the paper's own data is not at hand.
@@ -131,27 +131,19 @@ STUDIES = {
         "dairy-newest.toml",
         "WPF authors' newest protocol: dairy prices, with robust regression",
         "wpf_later:from_saa",
-        {"methods.robust.ratio": [0, 0.01, 0.1], "methods.robust.radius": [0, 0.1, 1]},
-        DAIRY,
+        download=DAIRY,
     ),
     "portfolio-newest": Study(
         "portfolio-newest.toml",
         "WPF authors' newest protocol: ten stocks, with robust portfolios",
         "wpf_later:from_saa",
-        {"methods.robust.ratio": [0, 0.01, 0.1], "methods.robust.radius": [0, 1e-4, 1e-3]},
-        STOCKS,
+        download=STOCKS,
     ),
     "portfolio-379": Study(
         "portfolio-379.toml",
         "WPF authors' newest protocol: 379 stocks",
         "wpf_later:from_saa",
-        {
-            "methods.windowing.size": [12, 60],
-            "methods.smoothing.decay": [0.01, 0.1],
-            "methods.wpf_l1.penalty": [0.3, 1, 3],
-            "methods.robust_saa.radius": [0, 1e-3],
-        },
-        Download(
+        download=Download(
             "stock-returns-S&P-500-2014-survivors.csv",
             "7cfa550c123795741e6f8b6af031f64c0f2630bfa09935d04d112cc17357d10d",
         ),

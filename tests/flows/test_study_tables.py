@@ -9,8 +9,11 @@ from flows.studies.catalog import STUDIES
 from support import DIRECT
 
 
-@pytest.mark.parametrize("study", ["portfolio", "portfolio-revised", "dairy", "dairy-revised"])
-def test_a_study_of_seconds_has_no_smaller_form(study):
+@pytest.mark.parametrize(
+    "study", [name for name in STUDIES if name.startswith(("portfolio", "dairy"))]
+)
+def test_a_study_whose_finding_needs_its_grids_has_no_smaller_form(study):
+    """On thinner grids, WPF lost to SAA, and the robust methods lost their lead."""
     assert STUDIES[study].tables(quick=True) == STUDIES[study].tables(quick=False)
 
 

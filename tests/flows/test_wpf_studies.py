@@ -7,6 +7,7 @@ import threading
 
 import pytest
 
+from flows.studies.catalog import STUDIES
 from support import DIRECT, group
 
 # The paper's six figures, then the rule of thumb's.
@@ -56,10 +57,25 @@ LATER = {
 }
 
 
+# Thinner grids for the methods whose figures are not checked here, to save time.
+THINNER = {
+    "dairy-newest": {"robust.ratio": [0, 0.01, 0.1], "robust.radius": [0, 0.1, 1]},
+    "portfolio-newest": {"robust.ratio": [0, 0.01, 0.1], "robust.radius": [0, 1e-4, 1e-3]},
+    "portfolio-379": {
+        "windowing.size": [12, 60],
+        "smoothing.decay": [0.01, 0.1],
+        "wpf_l1.penalty": [0.3, 1, 3],
+        "robust_saa.radius": [0, 1e-3],
+    },
+}
+
+
 @pytest.mark.parametrize("study", LATER)
-def test_the_later_protocols(cli, data, study):
+def test_the_later_protocols(cli, monkeypatch, data, study):
     file, first, others = LATER[study]
-    quick = ["--quick"] * (not study.endswith("revised"))
+    quick = ["--quick"] * (study in THINNER)
+    for key, values in THINNER.get(study, {}).items():
+        monkeypatch.setitem(STUDIES[study].quick, f"methods.{key}", values)
     table = cli("reproduce", study, "--data", data / file, "--out", "cube", *quick, *DIRECT).out
     scores = group("cube", "summary").score.squeeze(drop=True).to_series()
     assert scores.values[: len(first)] == pytest.approx(first, abs=6e-7)
