@@ -119,6 +119,7 @@ def case(seed, folder, due, store, tally, syncs):
     shutil.rmtree(cube, ignore_errors=True)
     log.write_bytes(b"")
     (folder / "orders.csv").unlink(missing_ok=True)
+    (folder / ".orders.csv.wpfsweep").unlink(missing_ok=True)  # an earlier case had another cube
     emptied = False
     if kind != "fresh":
         shutil.copy(folder / "earlier.csv", folder / "orders.csv")
