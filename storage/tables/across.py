@@ -132,7 +132,8 @@ def row_keys(sheet: Sheet, periods: PeriodColumns) -> list[str]:
 
     An empty list means that the rows are to be numbered.
     """
-    candidates = list(range(periods.places[0])) or [
+    before = [c for c in range(periods.places[0]) if not is_total(sheet.header[c])]
+    candidates = before or [
         c
         for c in range(periods.places[-1] + 1, len(sheet.header))
         if sheet.header[c] and not is_total(sheet.header[c])

@@ -3,6 +3,8 @@
 In an outline, as a pivot table or merged cells give, a label stands only in its group's first row.
 """
 
+from dataclasses import replace
+
 import numpy as np
 import pyarrow as pa
 from numpy.typing import NDArray
@@ -136,8 +138,8 @@ def _rows_without_series(sheet: Sheet, options: ReadOptions) -> tuple[list[int],
     return labels, totals, headings & ~totals
 
 
-def flatten_outline(sheet: Sheet, options: ReadOptions, ledger: Ledger) -> None:
-    """Fill an outline's labels down and drop its totals, in place. Any other sheet stays as is."""
+def _flatten(sheet: Sheet, options: ReadOptions, ledger: Ledger) -> bool:
+    """Fill labels down and drop totals, in place, and return whether there were any."""
     labels, totals, headings = _rows_without_series(sheet, options)
     kept = ~totals & ~headings
     if options.fill_down is not None:
@@ -168,3 +170,17 @@ def flatten_outline(sheet: Sheet, options: ReadOptions, ledger: Ledger) -> None:
         sheet.keep(kept)
     elif totals.any():
         sheet.keep(~totals)
+    return bool(outer or totals.any())
+
+
+def flatten_outline(sheet: Sheet, options: ReadOptions, ledger: Ledger) -> None:
+    """Fill an outline's labels down and drop its totals, in place. Any other sheet stays as is."""
+    used = [
+        c
+        for c, name in enumerate(sheet.header)
+        if name or c >= MOST_LABELS or is_filled(sheet.columns[c]).any()
+    ]
+    header, columns = [sheet.header[c] for c in used], [sheet.columns[c] for c in used]
+    flat = replace(sheet, header=header, columns=columns)  # margins would hide the labels
+    if _flatten(flat, options, ledger):
+        sheet.header, sheet.columns, sheet.rows = flat.header, flat.columns, flat.rows

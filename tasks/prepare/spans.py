@@ -29,7 +29,7 @@ def zero_ends(rows: Rows, leading: bool, trailing: bool, end: Array, ledger: Led
     """
     has_value = ~np.isnan(rows.values)
     begun = np.logical_or.accumulate(has_value)
-    over = ~np.logical_or.accumulate(has_value.any(axis=1)[::-1])[::-1, None]
+    over = ~np.logical_or.accumulate(has_value[::-1])[::-1].any(axis=1, keepdims=True)
     zeros = np.where(begun, trailing & over, leading) & (rows.times <= end)[:, None]
     ledger.count("missing values set to zero", zeros.sum())
     return replace(rows, values=np.where(zeros, 0.0, rows.values))

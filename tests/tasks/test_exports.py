@@ -107,6 +107,20 @@ def test_each_style_of_outline_gives_the_items_alone(style):
     assert values_of(outline(style), series=["region", "item"]) == NAMED_UNITS
 
 
+@pytest.mark.parametrize("place", [0, 1, 2])
+def test_an_empty_column_does_not_hide_an_outline(place):
+    frame = outline("foreign")
+    frame.insert(place, "", "")
+    assert values_of(frame) == NAMED_UNITS
+
+
+def test_a_column_of_totals_never_names_the_series():
+    frame = across(["item"], zip("abc", UNITS, strict=False))
+    frame.insert(0, "Grand Total", UNITS[:3].sum(axis=1))
+    assert list(values_of(frame)) == ["a", "b", "c"]
+    assert list(values_of(frame[["Grand Total", *MONTHS, "item"]])) == ["a", "b", "c"]
+
+
 def test_a_key_keeps_the_totals():
     series = values_of(outline("foreign"), keep_totals=True)
     assert series["North Yhteensä/"] == UNITS[:3].sum(axis=0).tolist()
