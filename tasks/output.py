@@ -84,7 +84,7 @@ def _rows_by_forecast(printout: Printout) -> list[list[list[Any]]]:
     k = printout.header.index("level") if "level" in printout.header else None
     groups: list[list[list[Any]]] = []
     for row in printout.rows:
-        levels = [groups[-1][-1][k], row[k]] if groups and k is not None else [None]
+        levels: list[Any] = [groups[-1][-1][k], row[k]] if groups and k is not None else [None]
         if all(isinstance(level, float) for level in levels) and levels[0] < levels[1]:
             groups[-1].append(row)
         else:

@@ -75,8 +75,11 @@ def from_saa(results: Results, tuning: Tuning, summary: Summary) -> list[Printou
     if results.sweep.scoring.risk_aversion:
         header.insert(3, MEAN_LOSS)
         for row, record in zip(rows, summary.records, strict=True):
-            error = row[2] and mean_loss_error(tuning, record["method"], summary.baseline)
-            row.insert(3, None if error is None else decimals(error * _to_percent(record), 1))
+            error = mean_loss_error(tuning, record["method"], summary.baseline)
+            if error is None or record["difference"] is None:
+                row.insert(3, None)
+            else:
+                row.insert(3, decimals(error * _to_percent(record), 1))
         notes.insert(1, MEAN_LOSS_NOTE)
     return [Printout(header, rows, f"Score: {summary.score_name}", notes)]
 

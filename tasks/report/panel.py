@@ -48,7 +48,7 @@ class Scores:
         left_out_names = {name for name, _ in summary.left_out}
         left_out = [k for k, group in enumerate(groups) if group in left_out_names]
         counted = np.delete(values, left_out, axis=0)
-        scored = ~np.isnan(counted).all(axis=0)
+        scored = np.asarray(~np.isnan(counted).all(axis=0))
         rank_sums = np.nan_to_num(counted, nan=np.inf).argsort(kind="stable").argsort().sum(axis=0)
         ranking = [methods[k] for k in rank_sums.argsort(kind="stable") if scored[k]]
         rivals = [name for name in ranking if name != summary.baseline]
