@@ -127,6 +127,7 @@ def report(
     from storage.cubes.steady import read_steadily
     from tasks.answer.frames import write_file
     from tasks.answer.summary import requested_summary
+    from tasks.publish.inputs import check_output
     from tasks.reduce.results import Results
     from tasks.report.page import report_page
 
@@ -134,6 +135,7 @@ def report(
         results = Results(cube)
         return report_page(results, requested_summary(results, series or ())).encode()
 
+    check_output(out, cube)
     location = location_of(cube)
     page = read_steadily(cube, draw)
     if out is None:
@@ -172,7 +174,9 @@ def query(
     """Select, reduce and rank stored cells, or print the weights behind a decision."""
     from flows.reading import read_query
     from tasks.answer.frames import emit
+    from tasks.publish.inputs import check_output
 
+    check_output(out, cube)
     frame = read_query(
         cube,
         method=methods,
@@ -221,8 +225,10 @@ def forecast(
 ) -> None:
     """The coming periods' forecasts or decisions, dated and in the data's own units."""
     from tasks.answer.frames import emit
+    from tasks.publish.inputs import check_output
     from tasks.publish.records import published_rows
 
+    check_output(out, cube)
     is_fresh = bool(methods or quantiles)
     frame = published_rows(cube, series or (), recommended, is_fresh, as_of, publication)
     if frame is None:  # only now are the models imported, which takes a while

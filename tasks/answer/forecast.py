@@ -193,19 +193,30 @@ def _prepared_note(results: Results, frame: pd.DataFrame) -> list[str]:
     return [f"Values are in prepared units: {', '.join(steps)}."] if steps else []
 
 
-def _refuse_absent_levels(results: Results, frame: pd.DataFrame, levels: Sequence[float]) -> None:
-    """Refuse the quantiles that were asked for, unless the decisions in `frame` have them all."""
-    if "level" not in frame:
-        raise InputError(
-            f"This sweep's {results.sweep.kind} problem stores no quantiles, so leave out "
-            '--quantile; or run a forecast problem with loss = "pinball" and these problem.levels.'
+def _absent_levels_notes(
+    results: Results, frame: pd.DataFrame, levels: Sequence[float], only_recommended: bool
+) -> list[str]:
+    """Return a note if the decisions in `frame` lack a quantile that was asked for.
+
+    A recommended forecast refuses it instead, as its rows could be taken for that quantile.
+    """
+    stored = sorted(set(frame["level"].tolist())) if "level" in frame else []
+    absent = [level for level in levels if level not in stored]
+    if not absent:
+        return []
+    if stored:
+        remedy = (
+            f"Ask for some of {', '.join(map(str, stored))}; or add it to problem.levels, and run "
+            "the sweep into a new cube."
         )
-    stored = sorted(set(frame["level"].tolist()))
-    if absent := [level for level in levels if level not in stored]:
-        raise InputError(
-            f"The quantile {absent[0]} is not stored. Ask for some of {', '.join(map(str, stored))}"
-            "; or add it to problem.levels, and run the sweep into a new cube."
+    else:
+        remedy = (
+            f"This {results.sweep.kind} problem stores no quantiles; for those, run a forecast "
+            'problem with loss = "pinball" and problem.levels.'
         )
+    if only_recommended and results.sweep.scoring.has_horizons and absent != [0.5]:
+        raise InputError(f"The quantile {absent[0]} is not stored. {remedy}")
+    return [f"--quantile changes nothing, as {absent[0]} is not stored. {remedy}"]
 
 
 def _follow_wall_clock(results: Results, clock: Clock, row: int, records: list[Record]) -> None:
@@ -294,10 +305,10 @@ def forecasts(
     if not answer.frames:
         raise InputError("The last origin has no computed cell; run the sweep to its end first.")
     frame = clock.without_skipped_hours(pd.concat(answer.frames, ignore_index=True))
-    if levels:
-        _refuse_absent_levels(results, frame, levels)
+    level_notes = _absent_levels_notes(results, frame, levels, only_recommended)
+    if levels and not level_notes:
         frame = frame[frame["level"].isin(wanted_levels)].reset_index(drop=True)
-    notes = _notes(results, request, standing, answer, frame)
+    notes = _notes(results, request, standing, answer, frame) + level_notes
     if untested := untested_series(results) & set(frame["series"]):
         frame["tested"] = ~frame["series"].isin(untested)
         notes.append(f"Forecast, but too short to test: {listing(sorted(untested))}.")

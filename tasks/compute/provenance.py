@@ -1,5 +1,6 @@
 """This module gathers what a cube's root records about how the cube was made."""
 
+from functools import cache
 from importlib.metadata import PackageNotFoundError, version
 from typing import Any
 
@@ -23,6 +24,7 @@ PACKAGES = (
 )
 
 
+@cache
 def package_version(name: str) -> str:
     """Return the installed version of a package, or "unknown"."""
     try:

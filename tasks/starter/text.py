@@ -70,6 +70,7 @@ COMMENTS = {
     "yearly": "waves in the structural base's yearly cycle",
     "unlike_season": "multiplies the weight of a period in another place of the season",
     "unlike_covariate": "multiplies it for each covariate that differs",
+    "min_gain": "another method replaces the blend only if it is shown to save this share",
     "baseline": "the method that the others are compared with",
     "weights": "they would be large; `query --weights` solves for any that you ask for",
     "size": "a list or a range is swept, and tuned",

@@ -159,11 +159,7 @@ def test_every_problem_has_a_forecast(cli, problem):
     kept = [*list(sweep["methods"])[:2], "naive", "blend"]
     sweep["methods"] = {name: keys for name, keys in sweep["methods"].items() if name in kept}
     run(sweep, "cube", data_for(problem))
-    quantiles = ["--quantile", 0.1, "--quantile", 0.9]
-    if PROBLEMS[problem]["kind"] not in ("distribution", "density", "regimes"):
-        assert "quantile" in cli("forecast", "cube", *quantiles, code=2).err
-        quantiles = []
-    frame = pd.DataFrame(rows(cli, "forecast", "cube", *quantiles))
+    frame = pd.DataFrame(rows(cli, "forecast", "cube", "--quantile", 0.1, "--quantile", 0.9))
     assert set(frame.method) == set(sweep["methods"])
     assert set(frame.origin) == {str(data_for(problem).index[-1].date())}
     if "level" in frame:

@@ -137,6 +137,15 @@ def test_an_answer_is_not_written_over_the_cube_or_what_it_was_made_from():
         check_output("sweep.csv", "cube")
 
 
+@pytest.mark.slow
+def test_no_reading_command_writes_over_the_data(cli):
+    run(write_sweep(Path("sweep.toml"), delivering(), drifting()), "cube")
+    data = Path("sweep.csv").read_bytes()
+    for name in ("forecast", "query", "report"):
+        assert "name another file" in cli(name, "cube", "--out", "sweep.csv", code=2).err
+    assert Path("sweep.csv").read_bytes() == data
+
+
 def test_a_new_answer_among_the_data_gets_a_warning(capsys):
     remember_inputs(location_of("cube"), [full_name("*.csv")])
     check_output("next.csv", "cube")

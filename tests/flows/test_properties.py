@@ -195,10 +195,7 @@ def assert_recorded_later(today, later, series=None):
     advice = recommended(today)
     (method,) = set(advice.method)
     levels = [0.105, 0.505, 0.905]  # among those at which a distribution is stored
-    is_distribution = "q0.25" in advice  # other decisions refuse quantiles that they lack
-    rows = read_forecast(
-        today, method=method, series=series, quantile=levels if is_distribution else None
-    )
+    rows = read_forecast(today, method=method, series=series, quantile=levels)
     (origin,) = set(rows.origin)
     where = {"method": method, "series": series, "first": origin, "last": origin}
     summary = read_summary(later, series=series, first=origin, last=origin, spa=False)

@@ -42,7 +42,7 @@ def recommended(cube, **options):
 )
 def test_the_record_equals_fresh_work_and_is_read_during_a_run(tmp_path, problem):
     run(sweep(problem=problem), cube := tmp_path / "cube", sales(40))
-    fresh = recommended(cube, method=list(METHODS))
+    fresh = recommended(cube, quantile=0.5)
     with exclusive(location_of(cube)):
         pd.testing.assert_frame_equal(recommended(cube), fresh)
         assert recommended(cube, series="b")["item"].unique().tolist() == ["b"]

@@ -15,12 +15,15 @@ def cube_of(folder, kind="forecast", **tables):
     return folder / "cube"
 
 
-@pytest.mark.parametrize("kind", ["forecast", "newsvendor"])
-def test_a_decision_without_quantiles_refuses_them(tmp_path, kind):
-    cube = cube_of(tmp_path, kind)
-    for recommended in (True, False):
-        with pytest.raises(InputError, match="no quantiles"):
-            read_forecast(cube, recommended=recommended, quantile=0.25)
+def test_a_recommended_forecast_refuses_a_quantile_that_it_lacks(tmp_path):
+    with pytest.raises(InputError, match="no quantiles"):
+        read_forecast(cube_of(tmp_path), recommended=True, quantile=0.25)
+
+
+@pytest.mark.parametrize(("kind", "recommended"), [("forecast", False), ("newsvendor", True)])
+def test_other_decisions_without_quantiles_say_so(tmp_path, kind, recommended):
+    answer = read_forecast(cube_of(tmp_path, kind), recommended=recommended, quantile=0.25)
+    assert "--quantile changes nothing" in answer.attrs["notes"][-1]
 
 
 def test_stored_quantiles_are_picked_and_others_refused(tmp_path):
