@@ -1,8 +1,8 @@
 """Creating, reading and replacing Zarr groups, so that a crash at any time does no harm."""
 
 import json
-import warnings
 from collections.abc import Iterator, Mapping
+from concurrent.futures import ThreadPoolExecutor
 from contextlib import contextmanager
 from typing import Any
 
@@ -11,10 +11,11 @@ import zarr
 from storage.cubes.arrays import create_array, open_array, read_labels, write_coordinate
 from storage.cubes.layout import Layout, Variable
 from storage.cubes.location import HOUSEKEEPING, Location
-from storage.cubes.store import CubeStore
 
 STAGING = f"{HOUSEKEEPING}/staging"
 JOURNAL = f"{HOUSEKEEPING}/staged.json"
+READS_AT_ONCE = 10  # from an object store
+CONSOLIDATED = {"kind": "inline", "must_understand": False}
 # These errors mean damage: a failed checksum, or metadata that is missing or makes no sense.
 # Any other OSError means only that the cube could not be reached.
 UNREADABLE = (ValueError, KeyError, TypeError, FileNotFoundError)
@@ -128,8 +129,30 @@ def finish_replacing(location: Location) -> None:
     location.clear(STAGING)
 
 
+def _node_metadata(location: Location) -> dict[str, Any]:
+    """Return the metadata of every group and array below the root, by path, a level at a time."""
+    nodes: dict[str, Any] = {}
+    groups = [""]
+    with ThreadPoolExecutor(READS_AT_ONCE) as threads:
+        each: Any = map if location.is_local else threads.map
+        for parent in groups:
+            names = sorted(set(location.children(parent)) - {"zarr.json", HOUSEKEEPING})
+            paths = [f"{parent}/{name}".lstrip("/") for name in sorted(names, key=str.casefold)]
+            contents = each(location.read, [f"{path}/zarr.json" for path in paths])
+            for path, content in zip(paths, contents, strict=True):
+                if content:
+                    nodes[path] = json.loads(content)
+                if content and nodes[path]["node_type"] == "group":
+                    nodes[path]["consolidated_metadata"] = CONSOLIDATED | {"metadata": {}}
+                    groups.append(path)
+    return nodes
+
+
 def publish(location: Location) -> None:
-    """Consolidate the present metadata of the whole cube in its root, where xarray reads it."""
-    with warnings.catch_warnings():
-        warnings.simplefilter("ignore")  # about the housekeeping folder, and Zarr's specification
-        zarr.consolidate_metadata(CubeStore(location), zarr_format=3)
+    """Consolidate the present metadata of the whole cube in its root, where xarray reads it.
+
+    Zarr's own function for this parses every array, which takes ten times as long.
+    """
+    root = json.loads(location.read("zarr.json") or b"")
+    root["consolidated_metadata"] = CONSOLIDATED | {"metadata": _node_metadata(location)}
+    location.write("zarr.json", json.dumps(root).encode())

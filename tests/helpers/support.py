@@ -11,10 +11,11 @@ from pathlib import Path
 import numpy as np
 import pandas as pd
 import xarray as xr
+import zarr
 
 from flows import run_sweep
-from storage import open_cube
 from storage.cubes.address import location_of
+from storage.cubes.root import read_root
 from tasks.prepare.stage import load_dataset
 from tasks.reduce.results import Results
 from tasks.sweep.file import load_sweep
@@ -136,12 +137,41 @@ def cells_of(cube, name):
     return xr.Dataset(variables, layout.coords)
 
 
+def _nodes(cube):
+    """The location, and every group and array by its path, from the metadata that xarray reads."""
+    location = location_of(cube)
+    read_root(location)
+    tree = zarr.open_consolidated(location.plain_store(), mode="r")
+    return location, tree, tree.metadata.consolidated_metadata.flattened_metadata
+
+
+def _chunks(location, path):
+    names = location.children(path)
+    return {name: location.read(f"{path}/{name}") for name in names if name != "zarr.json"}
+
+
 def assert_same_cube(first, second):
-    """Every group, variable and label agrees, up to the rounding that warm starts leave."""
-    a, b = open_cube(first), open_cube(second)
-    assert sorted(a.groups) == sorted(b.groups)
-    for path in a.groups:
-        xr.testing.assert_allclose(a[path].to_dataset(), b[path].to_dataset(), rtol=1e-9, atol=1e-9)
+    """Every group, variable and label agrees, up to the rounding that warm starts leave.
+
+    Arrays that are stored alike, byte for byte, are not decoded.
+    """
+    (here, a, nodes), (there, b, others) = _nodes(first), _nodes(second)
+    assert {k: node.node_type for k, node in nodes.items()} == {
+        k: node.node_type for k, node in others.items()
+    }
+    for path, node in nodes.items():
+        if node.node_type == "group":
+            continue
+        other = others[path]
+        assert (node.dimension_names, node.shape) == (other.dimension_names, other.shape), path
+        assert node.attributes.get("units") == other.attributes.get("units"), path
+        if node.to_dict() == other.to_dict() and _chunks(here, path) == _chunks(there, path):
+            continue
+        ours, theirs = a[path][...], b[path][...]
+        if ours.dtype.kind == "f":
+            np.testing.assert_allclose(ours, theirs, rtol=1e-9, atol=1e-9, err_msg=path)
+        else:
+            np.testing.assert_array_equal(ours, theirs, err_msg=path)
 
 
 def snapshot(folder):

@@ -92,6 +92,15 @@ def test_zarr_keeps_consolidated_metadata_in_the_root(tmp_path):
         assert zarr.open_consolidated(tmp_path, mode="r")["summary/cost"].shape == VALUES.shape
 
 
+@pytest.mark.filterwarnings("ignore::UserWarning")
+def test_we_consolidate_metadata_as_zarr_does(tmp_path):
+    small_cube(location_of(tmp_path))
+    ours = json.loads((tmp_path / "zarr.json").read_text())
+    with relied_on_by("groups.py", "the form of consolidated metadata"):
+        zarr.consolidate_metadata(tmp_path)
+        assert json.loads((tmp_path / "zarr.json").read_text()) == ours
+
+
 def test_zarr_names_and_frames_chunks_as_we_expect(tmp_path):
     location = location_of(tmp_path)
     keys = integrity.chunk_keys(small_cube(location), "summary", "cost")
