@@ -19,6 +19,7 @@ def _cached(function: F, **options: Any) -> F:
     compiled = numba.njit(**options)(function)
     with suppress(RuntimeError):  # neither the install nor the user's cache folder is writable
         compiled._cache = KernelCache(function)
+        compiled.compile = compiled._cache.taking_turns(compiled.compile)
     return cast(F, compiled)
 
 

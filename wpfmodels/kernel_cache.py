@@ -9,16 +9,19 @@ import inspect
 import re
 import sys
 from collections.abc import Callable
-from contextlib import suppress
+from contextlib import ExitStack, suppress
 from functools import cache
 from pathlib import Path
 from typing import Any
 
+from filelock import FileLock
 from numba.core.caching import CompileResultCacheImpl, FunctionCache
+from numba.core.compiler_lock import global_compiler_lock
 
 # An import at a module's top level, where a kernel's globals come from. A pattern is used because
 # parsing every file would slow each start.
 IMPORT = re.compile(r"^(?:from ([\w.]+) import (\([^)]*\)|.*)|import ([\w.]+))", re.MULTILINE)
+PATIENCE_SECONDS = 60  # a process waits this long for another's compiling, and then does its own
 
 
 @cache
@@ -74,6 +77,19 @@ class KernelCache(FunctionCache):
     def is_filled(self) -> bool:
         """Return whether the kernel has been compiled from the present sources."""
         return any(file.name.startswith(self._impl.filename_base) for file in self._files())
+
+    def taking_turns(self, compile_or_load: Callable[[Any], Any]) -> Callable[[Any], Any]:
+        """Wrap a kernel's `compile`, so that one process compiles it and the others load it."""
+
+        def in_turn(signature: Any) -> Any:
+            # Numba's own lock comes first, so that all threads take the two in the same order.
+            with global_compiler_lock, ExitStack() as held:
+                with suppress(OSError, NotImplementedError):  # the lock only saves time
+                    path = Path(self.cache_path, f"{self._impl.kernel_name}.lock")
+                    held.enter_context(FileLock(path, PATIENCE_SECONDS))
+                return compile_or_load(signature)
+
+        return in_turn
 
     def save_overload(self, sig: Any, data: Any) -> None:
         super().save_overload(sig, data)

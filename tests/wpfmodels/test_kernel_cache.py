@@ -43,3 +43,32 @@ def test_a_kernel_follows_the_files_that_it_imports_and_no_others(tmp_path):
     assert result_and_cache_hits(inner=INNER.format(2)) == ["2", "0"]
     assert result_and_cache_hits(constants="FACTOR = 3") == ["6", "0"]
     assert len(list(package.glob("__pycache__/outer.outer-*.nbc"))) == 1
+
+
+SLOW_TO_COMPILE = """
+import numpy as np
+from wpfmodels.jit import kernel
+
+@kernel
+def one():
+    return np.sort(np.arange(3))[1]
+"""
+TOGETHER = """
+import pathlib, sys, time
+from shop.kernels import one
+pathlib.Path(f"ready-{sys.argv[1]}").touch()
+while len(list(pathlib.Path().glob("ready-*"))) < 3:
+    time.sleep(0.01)
+print(one(), len(one.stats.cache_misses))
+"""
+
+
+@pytest.mark.slow
+def test_of_several_processes_only_one_compiles_a_kernel(tmp_path):
+    (tmp_path / "shop").mkdir()
+    (tmp_path / "shop/__init__.py").touch()
+    (tmp_path / "shop/kernels.py").write_text(SLOW_TO_COMPILE)
+    commands = ([sys.executable, "-c", TOGETHER, str(k)] for k in range(3))
+    processes = [subprocess.Popen(each, cwd=tmp_path, stdout=subprocess.PIPE) for each in commands]
+    printed = sorted(process.communicate(timeout=400)[0].split() for process in processes)
+    assert printed == [[b"1", b"0"], [b"1", b"0"], [b"1", b"1"]]
