@@ -146,8 +146,8 @@ def read_forecast(
         method: Only these methods.
         series: Only these series.
         quantile: The levels at which a distribution is given; by default five from 0.05 to 0.95.
-            Of a forecast's stored quantiles it picks some. Where there are none, a note says so,
-            and a recommended forecast refuses it.
+            Of a forecast's stored quantiles it picks some, though a recommendation keeps them all.
+            Where there are none, a note says so, and a recommended forecast refuses it.
         recommended: Only the recommendation, in a row per series and period, with your key columns.
             It is the latest that was published, unless `method` or `quantile` asks for fresh work.
         as_of: The recommendation that was published when this was the last period known.

@@ -284,7 +284,8 @@ def forecasts(
     """Return every method's decision. The column `best` marks the one with the lowest test score.
 
     The recommendation leaves out a series that has ended, unless `series` names it. A
-    distribution is given at `levels`, or else at QUANTILES. Stored quantiles are picked by them.
+    distribution is given at `levels`, or else at QUANTILES. They also pick among stored quantiles,
+    except in the recommendation, whose columns are fixed.
     """
     if not all(isinstance(level, float) and 0 < level < 1 for level in levels):
         raise InputError("--quantile takes probabilities between 0 and 1, such as 0.95.")
@@ -306,7 +307,7 @@ def forecasts(
         raise InputError("The last origin has no computed cell; run the sweep to its end first.")
     frame = clock.without_skipped_hours(pd.concat(answer.frames, ignore_index=True))
     level_notes = _absent_levels_notes(results, frame, levels, only_recommended)
-    if levels and not level_notes:
+    if levels and not level_notes and not only_recommended:
         frame = frame[frame["level"].isin(wanted_levels)].reset_index(drop=True)
     notes = _notes(results, request, standing, answer, frame) + level_notes
     if untested := untested_series(results) & set(frame["series"]):
