@@ -17,11 +17,6 @@ os.environ.update(
 signal.signal(signal.SIGINT, signal.default_int_handler)
 gc.set_threshold(50_000)  # as the command does
 os.fsync = lambda descriptor: None  # no power is cut here; processes that the tests start do sync
-# Real processes, browsers and long properties, which `make quick` leaves out.
-SLOW = re.compile(
-    r"flows/(?!test_answers)|test_(manual|resume|look_ahead|catalogue|calibration|recipes|repair)"
-    r"|every_problem|the_fuzzer|nominal_coverage|fifty_paths"
-)
 
 
 @pytest.hookimpl(wrapper=True)
@@ -71,13 +66,6 @@ def cli(monkeypatch, capsys, tmp_path):
 
     yield call
     signal.signal(signal.SIGTERM, handler)
-
-
-@pytest.hookimpl(tryfirst=True)
-def pytest_collection_modifyitems(items):
-    for item in items:
-        if "data" in item.fixturenames or SLOW.search(item.nodeid):
-            item.add_marker("slow")
 
 
 def pytest_terminal_summary(terminalreporter):

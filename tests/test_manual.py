@@ -60,6 +60,7 @@ def follow(page, cli):
                     assert printed.write(done.err if code else done.out) or done.err
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize(
     "page", [p for p in PAGES if blocks(p) and p.name != "cube.md"], ids=lambda page: page.name
 )
@@ -91,6 +92,7 @@ def test_docstring_examples_run(module):
     assert failed == 0
 
 
+@pytest.mark.slow
 def test_the_page_of_python_names_is_current():
     page = runpy.run_path(str(ROOT / "docs/python_page.py"))["page"]
     assert (ROOT / "docs/python.md").read_text("utf-8") == page()

@@ -153,6 +153,7 @@ def test_the_forecast_is_the_tuned_last_decision(cli, cube):
     assert [row["method"] for row in listed if row["best"]] == [tuned.score.idxmin().item()]
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize("problem", PROBLEMS)
 def test_every_problem_has_a_forecast(cli, problem):
     sweep = sweep_for(problem)
@@ -206,6 +207,7 @@ def test_spa_tells_luck_from_skill():
     assert superior_predictive_ability(baseline, np.c_[baseline, baseline + 1]) == 1
 
 
+@pytest.mark.slow
 def test_own_methods_run_on_workers_and_no_reader_imports_them(cli, tmp_path, monkeypatch):
     for file in (ROOT / "examples").glob("own_methods.*"):
         shutil.copy(file, tmp_path)
@@ -233,6 +235,7 @@ FILES = {
 }
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize("file", FILES)
 def test_init_run_report(cli, data, tmp_path, file):
     head = (data / f"{file}.csv").read_text().splitlines(keepends=True)[:4000]
@@ -243,6 +246,7 @@ def test_init_run_report(cli, data, tmp_path, file):
     assert "<img" in (tmp_path / cli("report", "cube").out.strip()).read_text()
 
 
+@pytest.mark.slow
 def test_init_finds_long_files_and_states_its_policies(cli, tmp_path):
     demand = np.random.default_rng(0).poisson(20, (2, 50)).astype(float)
     demand[0, 9] = np.nan

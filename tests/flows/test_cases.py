@@ -38,6 +38,7 @@ def unlogged(init, frame):
     return np.exp(frame) if init.sweep["data"].get("transform") == "log" else frame
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize("name", sorted(path.stem for path in CASES.glob("*.csv")))
 def test_every_case_runs(init, cli, name):
     init(name)
@@ -45,6 +46,7 @@ def test_every_case_runs(init, cli, name):
     assert sweep.methods[0].name in cli("run", "sweep.toml", "--out", "cube", "--dry-run").out
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize(
     ("name", "skip", "first", "ids"),
     [
@@ -83,6 +85,7 @@ def test_a_row_of_codes(init):
     assert frame.index.tolist() == pd.date_range("2012", periods=96, freq="MS").tolist()
 
 
+@pytest.mark.slow
 def test_a_delisted_stock(init, cli):
     listed = init("delisted-return-filled", "--set", "backtest.train=40")["all"].notna()
     cli("run", "sweep.toml", "--out", "cube", *DIRECT)
@@ -243,6 +246,7 @@ def test_every_key_that_a_message_names_exists():
     assert {(table, key) for table, key in named if key not in known[table]} == set()
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize(
     ("file", "series", "covariates"),
     [("yaz.csv", 7, 2), ("bakery.csv.gz", 105, 5), ("store-item-sales.csv.gz", 500, 0)],

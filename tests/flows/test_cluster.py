@@ -44,6 +44,7 @@ from tasks.compute.block import Job
 from tasks.compute.worker import preflight
 
 
+@pytest.mark.drill
 def test_separately_started_scheduler_and_workers(tmp_path):
     sweep = faulty_sweep(tmp_path, {"model": "faulty:Slow", "power": [1, 2, 3], "pause": 0.05})
     port = free_port()
@@ -99,6 +100,7 @@ def stored(cube):
     return {path: content for path, content in snapshot(cube).items() if "_run" not in path.parts}
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize("flags", [(), ("--start-over",)])
 def test_no_scheduler_is_bad_input(cli, tmp_path, monkeypatch, unheard, flags):
     monkeypatch.setattr("flows.clusters.remote.CONNECT_SECONDS", 1)
@@ -115,6 +117,7 @@ def test_tls_without_its_settings_is_bad_input(cli, tmp_path, unheard):
     assert "distributed.comm.tls" in cli(*arguments, code=2).err
 
 
+@pytest.mark.slow
 def test_within_a_users_flow_it_is_a_subflow_that_outlives_its_artifacts(tmp_path):
     write_sweep(tmp_path / "sweep.toml", sweep_of(), drifting())
     (tmp_path / "script.py").write_text(
@@ -151,6 +154,7 @@ def test_a_cluster_that_does_not_start_loses_nothing(cli, tmp_path):
     assert "did not start" in status
 
 
+@pytest.mark.slow
 def test_no_prefect_server_is_bad_input(tmp_path, unheard):
     sweep = write_sweep(tmp_path / "sweep.toml", sweep_of(), drifting())
     env = {**os.environ, "PREFECT_API_URL": f"http://me:hunter2@{unheard}/api"}
@@ -160,6 +164,7 @@ def test_no_prefect_server_is_bad_input(tmp_path, unheard):
     assert "hunter2" not in error
 
 
+@pytest.mark.slow
 def test_a_cluster_class_in_the_sweep_file(tmp_path):
     options = {
         "n_workers": 0,
@@ -191,6 +196,7 @@ def test_the_slurm_examples_make_job_scripts(source):
     assert "--nthreads 1 " in SLURMJob("tcp://127.0.0.1:1", name="job", **spec.options).job_script()
 
 
+@pytest.mark.slow
 def test_a_job_that_the_queue_refuses_stops_the_run_at_once(tmp_path):
     sbatch = tmp_path / "sbatch"
     sbatch.write_text(f"#!/bin/sh\ncp $1 {tmp_path}/job\necho invalid partition >&2\nexit 1\n")
@@ -207,6 +213,7 @@ def test_a_job_that_the_queue_refuses_stops_the_run_at_once(tmp_path):
     assert not list(tmp_path.rglob(".keys-*"))
 
 
+@pytest.mark.slow
 def test_a_lost_job_is_replaced(tmp_path, monkeypatch):
     from flows.clusters import managed
     from tasks.sweep.sections import Cluster
@@ -221,6 +228,7 @@ def test_a_lost_job_is_replaced(tmp_path, monkeypatch):
         wait_for(lambda: set(cluster.scheduler.workers) - {first.address}, 12)
 
 
+@pytest.mark.drill
 def test_a_lost_job_of_several_workers_is_replaced_when_processes_is_left_out(
     tmp_path, monkeypatch
 ):
@@ -249,6 +257,7 @@ def test_a_lost_job_of_several_workers_is_replaced_when_processes_is_left_out(
         wait_for(lambda: set(cluster.scheduler.workers) - first, 90)
 
 
+@pytest.mark.slow
 def test_what_a_run_starts_wants_a_certificate_or_a_password(tmp_path):
     sweep = faulty_sweep(tmp_path, {"model": "faulty:Stuck"})
     with started(
@@ -281,6 +290,7 @@ def test_what_a_run_starts_wants_a_certificate_or_a_password(tmp_path):
     assert answers.keys() - {(404, False)} == {(401, True), ("TLS", False)}
 
 
+@pytest.mark.slow
 def test_the_manuals_standing_cluster_with_tls(tmp_path):
     from distributed import Security
 
@@ -302,6 +312,7 @@ def test_the_manuals_standing_cluster_with_tls(tmp_path):
         assert "Computed 216" in command(*arguments, "--direct", **where).stderr
 
 
+@pytest.mark.drill
 def test_a_prefect_outage_fails_no_run(tmp_path):
     sweep = faulty_sweep(tmp_path, {"model": "faulty:Slow", "pause": 0.1})
     env = {"PREFECT_CLIENT_MAX_RETRIES": "0"}
@@ -332,6 +343,7 @@ def bucket(tmp_path):
         yield files
 
 
+@pytest.mark.drill
 def test_a_cube_on_s3(cli, tmp_path, bucket):
     methods, cube = {"window": {"model": "window", "size": [5, 10]}}, "s3://cubes/nightly"
     sweep = write_sweep(tmp_path / "sweep.toml", sweep_of(methods=methods), drifting(36))
@@ -425,6 +437,7 @@ def test_a_bad_schedule(cli, flags):
     assert flags[-1] in cli("serve", "sweep.toml", "--out", "cube", *flags, code=2).err
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize("named_in", ["flag", "file"])
 def test_serve_tries_its_cluster_at_the_start(cli, tmp_path, monkeypatch, unheard, named_in):
     monkeypatch.setattr("flows.clusters.remote.CONNECT_SECONDS", 1)
@@ -436,6 +449,7 @@ def test_serve_tries_its_cluster_at_the_start(cli, tmp_path, monkeypatch, unhear
     assert ("No Dask scheduler" if flags else "did not start") in error
 
 
+@pytest.mark.slow
 def test_the_manuals_schedule_is_served(tmp_path):
     write_sweep(tmp_path / "sweep.toml", sweep_of(), drifting())
     _, (line,) = shell_lines(example("deployment.md", "wpfsweep serve"))
@@ -444,6 +458,7 @@ def test_the_manuals_schedule_is_served(tmp_path):
         assert re.search(r"first run at \S+ 02:00 (GMT|BST)", serving.output())
 
 
+@pytest.mark.drill
 def test_a_real_prefect_server_fires_the_schedule(tmp_path):
     port, sweep = free_port(), write_sweep(tmp_path / "sweep.toml", sweep_of(), drifting())
     (tmp_path / "tasks.py").write_text("raise SystemExit('the user has a tasks.py')")

@@ -50,6 +50,7 @@ def test_the_limit_that_passed_is_the_one_that_is_named():
         pytest.fail("the alarm was swallowed")
 
 
+@pytest.mark.drill
 @pytest.mark.parametrize(("how", "workers"), [("loop", 1), ("loop", 2), ("freeze", 2)])
 def test_a_stuck_block_fails_and_the_rest_finishes(tmp_path, how, workers):
     marker = tmp_path / "marker"
@@ -64,6 +65,7 @@ def test_a_stuck_block_fails_and_the_rest_finishes(tmp_path, how, workers):
     assert_same_cube(tmp_path / "cube", tmp_path / "undisturbed")
 
 
+@pytest.mark.drill
 def test_a_stuck_worker_with_no_nanny_is_dropped_and_the_rest_goes_on(tmp_path):
     from distributed import Client
 
@@ -92,6 +94,7 @@ def test_a_stuck_worker_with_no_nanny_is_dropped_and_the_rest_goes_on(tmp_path):
         assert len(client.nthreads()) == 1
 
 
+@pytest.mark.drill
 @pytest.mark.parametrize("how", ["spin", "spin unlocked"])
 def test_a_compiled_loop_in_the_commands_own_process_ends_it(tmp_path, how):
     marker = tmp_path / "marker"
@@ -111,6 +114,7 @@ def test_a_compiled_loop_in_the_commands_own_process_ends_it(tmp_path, how):
     assert_same_cube(tmp_path / "cube", tmp_path / "undisturbed")
 
 
+@pytest.mark.slow
 def test_a_slow_block_that_makes_progress_is_left_alone(tmp_path):
     method = {"model": "faulty:Slow", "pause": 0.5}
     assert not run(
@@ -118,6 +122,7 @@ def test_a_slow_block_that_makes_progress_is_left_alone(tmp_path):
     ).failed
 
 
+@pytest.mark.drill
 def test_the_last_resort_waits_while_there_is_a_pulse(tmp_path):
     (tmp_path / "script.py").write_text(
         "import time\nfrom flows.process import last_resort as own\nfrom wpfmodels import pulse\n"
@@ -131,12 +136,14 @@ def test_the_last_resort_waits_while_there_is_a_pulse(tmp_path):
         assert process.wait(120) == 0
 
 
+@pytest.mark.drill
 def test_a_run_stops_at_its_deadline_and_keeps_its_blocks(cli, tmp_path):
     sweep = limited(faulty_sweep(tmp_path, {**SLOW, "pause": 100}), deadline_seconds=8)
     assert "run.deadline_seconds" in cli("run", sweep, "--out", "cube", *DIRECT, code=1).err
     assert "state: stopped" in cli("status", "cube").out
 
 
+@pytest.mark.drill
 @pytest.mark.parametrize("number", [signal.SIGKILL, signal.SIGSTOP], ids=str)
 def test_a_scheduler_that_dies_or_freezes(tmp_path, number):
     sweep, port = limited(faulty_sweep(tmp_path, SLOW), stall_seconds=30), free_port()

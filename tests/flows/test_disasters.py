@@ -26,12 +26,14 @@ from support import (
 SLOW = {"model": "faulty:Slow", "power": [1, 2, 3], "pause": 0.05}
 
 
+@pytest.mark.drill
 @pytest.mark.parametrize("seed", [0, 3, 4])
 def test_a_killed_run_loses_nothing(tmp_path, seed):
     result = drill(tmp_path, seed)
     assert result.computed + result.reused == result.cells
 
 
+@pytest.mark.drill
 @pytest.mark.parametrize(("arguments", "code"), [((50, 52), 0), ((1, 3, "--no-sync"), 1)])
 def test_mixed_faults_lose_nothing_unless_syncs_do_not_hold(tmp_path, arguments, code):
     with started(
@@ -41,6 +43,7 @@ def test_mixed_faults_lose_nothing_unless_syncs_do_not_hold(tmp_path, arguments,
         assert "cases passed" in drill.output()
 
 
+@pytest.mark.drill
 @pytest.mark.parametrize(("how", "code"), [("die once", 0), ("die always", 1)])
 def test_a_killed_worker(tmp_path, how, code):
     marker = tmp_path / "marker"
@@ -54,6 +57,7 @@ def test_a_killed_worker(tmp_path, how, code):
     assert_same_cube(tmp_path / "cube", tmp_path / "undisturbed")
 
 
+@pytest.mark.drill
 @pytest.mark.parametrize("number", [signal.SIGINT, signal.SIGTERM], ids=str)
 def test_a_signal_stops_the_run_and_leaves_no_process(tmp_path, number):
     sweep = faulty_sweep(tmp_path, {"model": "faulty:Stuck"})
@@ -74,6 +78,7 @@ def test_a_signal_stops_the_run_and_leaves_no_process(tmp_path, number):
     assert json.loads((tmp_path / "cube/_run/last-run.json").read_text())["state"] == "interrupted"
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize("number", [signal.SIGINT, signal.SIGTERM], ids=str)
 def test_a_signal_that_lands_in_a_finaliser_is_not_lost(tmp_path, number):
     sweep = faulty_sweep(tmp_path, {"model": "faulty:Signalled", "number": int(number)})
@@ -84,6 +89,7 @@ def test_a_signal_that_lands_in_a_finaliser_is_not_lost(tmp_path, number):
         assert "Traceback" not in process.output()
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize("hang", [False, True])
 def test_a_stop_does_not_depend_on_its_exception(tmp_path, hang):
     sweep = faulty_sweep(tmp_path, {"model": "faulty:Deaf", "hang": hang})
@@ -91,6 +97,7 @@ def test_a_stop_does_not_depend_on_its_exception(tmp_path, hang):
     assert blocks_done(tmp_path / "cube") == (not hang)
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize("log", ["closed pipe", "full disk"])
 def test_a_run_outlives_its_log(tmp_path, log):
     sweep = write_sweep(tmp_path / "sweep.toml", sweep_of(), drifting())
@@ -104,6 +111,7 @@ def test_a_run_outlives_its_log(tmp_path, log):
     assert b"MCS p" in printed
 
 
+@pytest.mark.slow
 def test_a_second_run_is_refused_and_a_reader_sees_only_whole_cells(cli, tmp_path):
     sweep = faulty_sweep(tmp_path, SLOW)
     run(sweep, "undisturbed")
@@ -169,6 +177,7 @@ def test_a_passing_io_error_is_retried(tmp_path, monkeypatch):
     assert_same_cube(tmp_path / "cube", tmp_path / "undisturbed")
 
 
+@pytest.mark.drill
 def test_a_full_disk(tmp_path):
     """On a small file system of the test's own, which fills up during the blocks."""
     (tmp_path / "disk").mkdir()

@@ -6,6 +6,7 @@ import pytest
 from support import DIRECT, group, readings, run, sweep_of, write_sweep
 
 
+@pytest.mark.slow
 def test_tdx_beats_both_benchmarks_under_drift(cli):
     table = cli("reproduce", "tdx-drift", "--quick", "--out", "cube", *DIRECT).out
     assert table.count(" against ") == 8
@@ -49,6 +50,7 @@ def test_tuning_at_a_horizon_uses_only_final_costs(tmp_path):
         assert len(set(expected.values)) > 1
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize(("study", "least"), [("regimes-gbm", 93), ("regimes-merton", 98)])
 def test_the_regime_tables(cli, study, least):
     table = cli("reproduce", study, "--quick", "--out", "cube", *DIRECT).out
@@ -116,12 +118,14 @@ def test_four_families_meet_in_one_mcs_on_spy(cli, data, tmp_path):
     )
 
 
+@pytest.mark.slow
 def test_the_demo_shows_every_family(cli, tmp_path):
     shown = cli("demo", "--out", "demo", *DIRECT).out
     assert all(f"\n{name} " in shown for name in ("wpf", "wes", "tdx", "wkmeans", "hmm"))
     assert "holds something else" in cli("demo", "--out", tmp_path, code=2).err
 
 
+@pytest.mark.slow
 def test_regimes_on_real_prices_need_no_data(cli):
     table = cli("reproduce", "regimes-prices", "--quick", "--out", "cube", *DIRECT).out
     scores = group("cube", "summary").silhouette.squeeze(drop=True).to_series()
@@ -132,6 +136,7 @@ def test_regimes_on_real_prices_need_no_data(cli):
     assert regimes["2005"].max() == 0
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize(
     ("study", "stream", "expected", "tolerance"),
     [

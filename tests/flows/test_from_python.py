@@ -129,6 +129,7 @@ def test_frames_say_what_the_commands_say(cli, shop):
         flows.read_query(cube, reduce="meen")
 
 
+@pytest.mark.slow
 def test_a_notebook_shows_tables_and_figures(tmp_path, shop):
     assert "<td>blend</td>" in shop[0]._repr_html_()
     named = run(sweep_of(methods={"<img>$": {"model": "saa"}}), tmp_path / "cube", drifting())

@@ -51,6 +51,7 @@ def states(seed):
         yield sweep_of(methods=methods, data={"series": "shop"}, backtest=backtest), kept
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize("seed", range(4))
 def test_answers_do_not_depend_on_the_cubes_history(cli, seed):
     for sweep, frames in states(seed):

@@ -129,6 +129,7 @@ def test_an_old_cube_takes_its_zone_from_its_sweep(cube_of):
     assert "taken to have offsets" in notes[0]
 
 
+@pytest.mark.slow
 def test_an_item_that_has_ended_gets_no_order(cli):
     cli("init", CASES / "new-and-ended-items.csv", "--problem", "newsvendor")
     cli("run", "sweep.toml", "--out", "cube", *DIRECT)

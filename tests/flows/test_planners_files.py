@@ -42,6 +42,7 @@ def random():
     return np.random.default_rng(0)
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize("name", RIGHT)
 def test_an_export_gives_the_right_recommendation(tmp_path, name):
     source, (period, ranges) = str(CASES / name), RIGHT[name]
@@ -61,6 +62,7 @@ def test_partitioned_parquet_is_read_like_the_folders_of_csv(tmp_path):
     assert layouts.recommendation(str(tmp_path / "sales"), {}) == expected
 
 
+@pytest.mark.drill
 def test_any_mix_of_forms_gives_the_plain_recommendation():
     for seed in range(40):
         layouts.try_mix(seed)

@@ -50,6 +50,7 @@ def python(script):
     return done.stdout + done.stderr
 
 
+@pytest.mark.slow
 def test_a_run_appears_on_the_server_of_prefect_toml_with_every_column(folder, server):
     panel = drifting(60, columns=8).melt(var_name="shop", ignore_index=False)
     write_sweep(folder / "sweep.toml", sweep_of(methods=METHODS, data={"series": ["shop"]}), panel)
@@ -79,6 +80,7 @@ def test_no_column_of_an_artifact_hides_another():
     ]
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize(
     ("name", "text"),
     [
@@ -103,6 +105,7 @@ def test_settings_that_prefect_cannot_read_are_bad_input(folder):
     assert "Traceback" not in error
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize(
     ("path", "password", "remedy"),
     [("", None, "ends in /api"), ("/api", "run:hunter2", "PREFECT_API_AUTH_STRING")],
@@ -115,6 +118,7 @@ def test_a_server_that_refuses_is_bad_input(folder, monkeypatch, server, path, p
     assert "hunter2" not in error
 
 
+@pytest.mark.slow
 def test_a_scheduled_run_that_cannot_fit_on_the_disk_is_refused(folder, server):
     name_in_prefect_toml(server)
     output = python(
@@ -127,6 +131,7 @@ def test_a_scheduled_run_that_cannot_fit_on_the_disk_is_refused(folder, server):
     assert not (folder / "cube").exists()
 
 
+@pytest.mark.slow
 def test_a_notebook_behind_a_proxy_runs_retries_and_exits_cleanly(folder):
     (folder / "script.py").write_text(
         "import asyncio, os, flows\n"

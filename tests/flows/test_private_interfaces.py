@@ -219,6 +219,7 @@ def failures(tmp_path_factory):
     return json.loads((folder / "failures.json").read_text())
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize("name", PROBES)
 def test_a_private_interface_is_still_there(failures, name):
     if failures[name]:

@@ -119,6 +119,7 @@ def assert_same_recommendation(actual, expected, factor=1):
     np.testing.assert_allclose(actual[amounts] / factor, expected[amounts], rtol=1e-5, atol=1e-8)
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize(
     ("name", "factor"),
     [*zip(CASES, [2.54, 0.001] * len(CASES), strict=False), ("order-counts", 0.001)],
@@ -130,6 +131,7 @@ def test_the_units_change_no_recommendation(cube, reference, name, factor):
     assert_same_recommendation(actual, reference(name), 1 if case.kind == "portfolio" else factor)
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize(
     ("name", "rows"),
     [("order-summed", 1), ("order-summed", 6), ("distribution", 3), ("density", 7)],
@@ -155,6 +157,7 @@ def with_plan(case, sweep, table, plan):
     return table.assign(**columns)
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize("name", cases("forecast", "newsvendor", "regression"))
 def test_a_perfect_plan_costs_nothing(cube, name):
     case = CASES[name]
@@ -166,6 +169,7 @@ def test_a_perfect_plan_costs_nothing(cube, name):
     assert summary.score[["plan"]].max() <= 1e-9 * summary.score[["naive"]].min()
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize(
     ("kind", "keys"),
     [
@@ -215,6 +219,7 @@ def assert_recorded_later(today, later, series=None):
     assert len(tuned)
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize("name", [name for name in CASES if name != "density"])
 def test_todays_recommendation_is_what_the_backtest_later_records(cube, reference, name):
     case, table = CASES[name], CASES[name].table()
@@ -223,6 +228,7 @@ def test_todays_recommendation_is_what_the_backtest_later_records(cube, referenc
     assert_recorded_later(reference(name, TODAY), later)
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize("kind", ["forecast", "newsvendor"])
 def test_todays_recommendation_is_later_recorded_on_a_ragged_panel(cube, kind):
     days, random = pd.date_range(START, periods=90), np.random.default_rng(3)
@@ -237,6 +243,7 @@ def test_todays_recommendation_is_later_recorded_on_a_ragged_panel(cube, kind):
         assert_recorded_later(today, later, item)
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize("name", CASES)
 def test_no_later_value_moves_an_earlier_decision(cube, reference, name):
     case = CASES[name]
@@ -248,6 +255,7 @@ def test_no_later_value_moves_an_earlier_decision(cube, reference, name):
     assert_same_decisions(reference(name), [cube(sweep, table)], sweep["methods"], table.index[cut])
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize("name", ["absolute", "pinball-diff", "order-summed", "forecast-boxcox"])
 def test_no_later_value_moves_a_plan_or_its_share_of_the_blend(cube, name):
     case, cubes = CASES[name], []

@@ -160,6 +160,7 @@ def test_a_write_that_fails_leaves_the_old_file_whole(tmp_path, monkeypatch):
     assert not list(tmp_path.glob("*.partial"))
 
 
+@pytest.mark.slow
 def test_live_costs_are_those_of_the_published_orders_and_a_jump_is_told(tmp_path, cli, capsys):
     tables, rows, expected = sweep(), sales(69), []
     rows.loc[rows.day >= DAYS[65], "sold"] += 25

@@ -45,6 +45,7 @@ def cube(first_night, tmp_path, monkeypatch):
     return shutil.copytree(first_night, tmp_path / "cube")
 
 
+@pytest.mark.drill
 def test_readers_beside_fifteen_nights(cube):
     answers = {name: {read(cube)} for name, read in READERS.items()}
     ended, running = threading.Event(), threading.Event()

@@ -85,6 +85,7 @@ def visit(browser, cube):
     return page
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize("problem", PICTURES)
 def test_every_problem_has_its_pictures(browser, tmp_path, problem):
     sweep = sweep_for(problem, ["saa", "wpf", "wes"] if problem == "distribution" else None)
@@ -98,6 +99,7 @@ def test_every_problem_has_its_pictures(browser, tmp_path, problem):
     assert page.evaluate("document.documentElement.scrollWidth <= window.innerWidth")
 
 
+@pytest.mark.slow
 def test_the_verdict_and_the_warnings(browser, tmp_path):
     noise = pd.DataFrame({"x": np.random.default_rng(1).normal(size=40)})
     alike = {"saa": {"model": "saa"}, "all": {"model": "window", "size": 99}}
@@ -113,6 +115,7 @@ def test_the_verdict_and_the_warnings(browser, tmp_path):
     assert all(text in warnings for text in ("short test", "degenerate", "edge of its grid"))
 
 
+@pytest.mark.slow
 def test_five_hundred_series_stay_readable(browser, tmp_path):
     frame = pd.DataFrame(np.random.default_rng(0).poisson(20, (36, 500))).add_prefix("sku ")
     methods = {"saa": {"model": "saa"}, "window": {"model": "window", "size": [5, 10]}}
@@ -128,6 +131,7 @@ def test_five_hundred_series_stay_readable(browser, tmp_path):
     ]
 
 
+@pytest.mark.slow
 def test_names_stay_text_everywhere(browser, cli, tmp_path):
     cube = tmp_path / "deep/er/cube"
     methods = {name: {"model": "window", "size": [3 + k, 12]} for k, name in enumerate(NAMES)}

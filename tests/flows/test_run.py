@@ -19,6 +19,7 @@ from support import (
 )
 
 
+@pytest.mark.slow
 def test_every_way_of_running_gives_the_same_cube(tmp_path):
     sweep = write_sweep(
         tmp_path / "sweep.toml", sweep_of("portfolio", data={"transform": "return"}), drifting(60)
@@ -37,6 +38,7 @@ def test_every_way_of_running_gives_the_same_cube(tmp_path):
             )
 
 
+@pytest.mark.slow
 def test_a_script_needs_no_main_guard_and_workers_import_no_prefect(tmp_path):
     (tmp_path / "probe.py").write_text(
         "import sys, wpfmodels\n"

@@ -34,11 +34,13 @@ def season_of(frame):
     return starter(frame, problem="forecast")["methods"]["smoothing"].get("season", 1)
 
 
+@pytest.mark.slow
 def test_a_december_peak(recommended):
     assert recommended(CASES / "weekly-december-peak.csv") == pytest.approx(260, abs=25)
     assert "holidays" not in Path("sweep.toml").read_text()
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize("flags", [(), ("--problem", "forecast")])
 def test_closed_sundays(recommended, flags):
     assert recommended(CASES / "closed-sundays.csv", *flags) == 0
@@ -46,6 +48,7 @@ def test_closed_sundays(recommended, flags):
     assert "holidays" in tomllib.loads(offered)["data"]
 
 
+@pytest.mark.slow
 def test_a_peak_is_forecast_in_its_third_year(recommended):
     weeks(152, 120).to_csv("data.csv", index=False)
     assert recommended("data.csv", "--problem", "forecast") == pytest.approx(220, abs=35)

@@ -125,6 +125,7 @@ def unit_cases():
     }
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize("case", unit_cases())
 def test_the_recommendation_follows_the_units(recommended, case):
     frame, options = unit_cases()[case]

@@ -44,6 +44,7 @@ def test_the_london_row(cli, tmp_path, data):
     check_row(cli, tmp_path, keys, 48, [0.15253, 0.13532], scores, 4.4339)
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize(
     ("study", "file", "score"),
     [
@@ -60,6 +61,7 @@ def test_the_protocols_run_on_a_users_data(cli, data, study, file, score):
     )
 
 
+@pytest.mark.slow
 def test_wes_consistency(cli):
     table = cli("reproduce", "wes-consistency", "--out", "cube", "--quick", *DIRECT).out
     rows = [line.split() for line in table.splitlines() if line.startswith("map=")]

@@ -17,6 +17,7 @@ PUBLISHED = {
 }
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize("study", PUBLISHED)
 def test_the_papers_tables(cli, data, study):
     file, figures = PUBLISHED[study]
@@ -70,6 +71,7 @@ THINNER = {
 }
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize("study", LATER)
 def test_the_later_protocols(cli, monkeypatch, data, study):
     file, first, others = LATER[study]
@@ -86,6 +88,7 @@ def test_the_later_protocols(cli, monkeypatch, data, study):
     assert all(float(ours) == pytest.approx(float(theirs), abs=2e-5) for ours, theirs in figure)
 
 
+@pytest.mark.slow
 def test_newsvendor_within_sampling_error(cli, tmp_path):
     text = cli("reproduce", "newsvendor", "--show").out.partition("[methods.wpf_l2]")[0]
     (tmp_path / "sweep.toml").write_text(text.replace("replications = 1000", "replications = 400"))
@@ -99,6 +102,7 @@ def test_newsvendor_within_sampling_error(cli, tmp_path):
     assert change == pytest.approx(-3.0, abs=1.5)
 
 
+@pytest.mark.slow
 def test_newsvendor_grid_has_every_setting(cli):
     table = cli("reproduce", "newsvendor-grid", "--quick", "--out", "cube", *DIRECT).out
     assert table.count("goods=") == 16

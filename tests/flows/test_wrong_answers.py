@@ -331,6 +331,7 @@ def test_log_returns_compound_to_the_same_wealth(cube, returns, keys):
     assert_wealth_of_equal_weights(scores(result), returns)
 
 
+@pytest.mark.slow
 def test_stocks_that_are_shut_at_the_weekend_are_held_on_monday(cube):
     path = CASES / "weekend-portfolio.csv"
     result = cube(path, problem="portfolio")

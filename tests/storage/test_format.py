@@ -25,6 +25,7 @@ def folder(request, tmp_path):
     return tmp_path
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize("name", NAMES)
 def test_a_released_cube_opens_whole(folder, name, cli):
     cube, recorded = folder / f"{name}.zarr", np.load(folder / f"{name}.npz")
@@ -37,6 +38,7 @@ def test_a_released_cube_opens_whole(folder, name, cli):
     np.testing.assert_allclose(scores, recorded["summary/score"].ravel())
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize("name", NAMES[:3])
 def test_a_released_cube_takes_new_rows(folder, name):
     cube, recorded = folder / f"{name}.zarr", np.load(folder / f"{name}.npz")

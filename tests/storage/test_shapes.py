@@ -190,6 +190,7 @@ def test_a_long_file_is_read_in_parts(read, monkeypatch, tail):
     assert parts.names[7] == "007"
 
 
+@pytest.mark.drill
 @pytest.mark.filterwarnings("ignore")
 def test_the_fuzzer_gets_a_result_or_an_input_error(tmp_path):
     outcomes = [trial(seed, tmp_path) for seed in range(150)]

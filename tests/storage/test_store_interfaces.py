@@ -162,6 +162,7 @@ def test_a_claim_that_is_forbidden_is_not_taken_for_a_rival(refuse):
         pass
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize(("allowed", "cube"), [("team/", "team/cube"), ("solo/", "solo")])
 def test_a_new_cube_needs_rights_on_its_prefix_only(refuse, allowed, cube):
     def outside(_, request):

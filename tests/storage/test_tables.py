@@ -263,6 +263,7 @@ def test_addresses_lose_their_secrets():
     )
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize(
     "file",
     [

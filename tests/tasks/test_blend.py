@@ -77,6 +77,7 @@ def test_two_levels_of_ml_poly_on_final_costs(tmp_path, lead):
     assert not (tmp_path / "cube/methods/blend").exists()
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize("problem", BLENDED)
 def test_a_blend_of_one_is_that_method(tmp_path, problem):
     sweep = sweep_for(problem, ["saa", "blend"])

@@ -7,6 +7,7 @@ from benchmarks.calibration import measure, measure_panels
 from benchmarks.designs import DESIGNS
 
 
+@pytest.mark.drill
 @pytest.mark.parametrize("design", DESIGNS, ids=lambda design: design.name)
 def test_the_summary_holds_its_level_and_has_power(design):
     percent = measure(design, design.periods[0], 400)
@@ -15,6 +16,7 @@ def test_the_summary_holds_its_level_and_has_power(design):
     assert percent["dm_power"] > 20
 
 
+@pytest.mark.drill
 @pytest.mark.parametrize("kind", ["newsvendor", "forecast"])
 def test_the_leaderboard_holds_its_level(kind):
     percent = measure_panels(kind, 150)
@@ -23,6 +25,7 @@ def test_the_leaderboard_holds_its_level(kind):
     assert percent["power"] > 40
 
 
+@pytest.mark.drill
 @pytest.mark.parametrize("shape", [planned.SHAPES[3], planned.SHAPES[-1]], ids=lambda s: s.name)
 def test_the_verdict_holds_its_level_over_horizons(shape):
     shares = planned.measure(shape, 100)

@@ -26,6 +26,7 @@ def shops(periods=40, count=7):
     return pd.concat(frames, names=["shop"])
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize("problem", ["newsvendor", "lead_time", "forecast", "pinball"])
 def test_series_side_by_side_equal_one_by_one(tmp_path, monkeypatch, problem):
     sweep = sweep_of(methods=METHODS, problem=PROBLEMS[problem], data={"series": "shop"})
@@ -47,6 +48,7 @@ def short_blocks(monkeypatch):
     monkeypatch.setattr("tasks.compute.layouts.FEW_CELLS", 1)
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize("problem", ["forecast", "portfolio"])
 def test_a_night_tunes_only_what_is_new(tmp_path, monkeypatch, short_blocks, problem):
     sweep = sweep_of(methods=METHODS, problem=PROBLEMS[problem], data={"series": "shop"})
@@ -77,6 +79,7 @@ def test_a_night_tunes_only_what_is_new(tmp_path, monkeypatch, short_blocks, pro
     assert night(revised) == 0
 
 
+@pytest.mark.slow
 def test_workers_reduce_the_portions(tmp_path):
     (tmp_path / "sitecustomize.py").write_text(
         "import os, tasks.reduce.results as r, tasks.reduce.summary as s\n"
@@ -101,6 +104,7 @@ def test_weights_that_a_formula_gives_need_not_be_stored(cli):
     assert listed.count(" 0.2\n") == 5
 
 
+@pytest.mark.slow
 def test_a_dry_run_estimates_billions_of_cells_and_refuses_too_many(cli, tmp_path):
     frame = pd.DataFrame(np.ones((1100, 1000))).add_prefix("s")
     for size, code in ((9000, 0), (10_000, 2)):

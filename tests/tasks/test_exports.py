@@ -190,6 +190,7 @@ def test_a_till_export_with_other_columns_has_one_target(dropped, target):
     assert started(frame)[0]["columns"] == [target]
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize("state", ["ship-state", "Billing Country", "State"])
 @pytest.mark.parametrize("stamp_length", [10, 25])
 def test_orders_are_summed_by_sku_and_not_by_the_buyers_address(state, stamp_length):

@@ -32,6 +32,7 @@ def series_with(gaps, **keys):
     return prepared(frame, missing="unobserved", covariates=COVARIATES, **keys).panel[0].series
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize("transform", ["none", "diff"])
 @pytest.mark.parametrize("gaps", [[], [3, 15, 16, 40]])
 @pytest.mark.parametrize("name", [*sorted(RECIPES.keys() - {"blend"}), "window", "naive"])
@@ -95,6 +96,7 @@ def weekly(days):
     return pd.DataFrame(sales, dates, ["a", "b", "c"])
 
 
+@pytest.mark.slow
 def test_the_starter_for_many_horizons_grows_like_a_fresh_cube(tmp_path):
     sweep = starter_sweep(
         weekly(200), horizon=14, keys={"output.report": False, "output.precision": "single"}

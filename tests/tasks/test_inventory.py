@@ -57,6 +57,7 @@ def plain_loop(demand, order_after, first, lead, review, holding, shortage, back
     return [np.mean([day[0] for day in each]) for each in served if each], met / wanted
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize("seed", range(8))
 def test_the_replay_of_rules_equals_a_plain_loop(tmp_path, seed):
     random, table = np.random.default_rng(seed), sales(seed=seed)
@@ -85,6 +86,7 @@ def test_the_replay_of_rules_equals_a_plain_loop(tmp_path, seed):
         assert record["fill_rate"] == pytest.approx(fill_rate)
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize("backorders", [False, True])
 def test_the_orders_of_each_night_cost_what_the_backtest_records(tmp_path, backorders):
     """A plain loop keeps the stock, and asks a run on the days so far for each order."""
@@ -128,6 +130,7 @@ def test_poisson_demand_with_back_orders_comes_within_two_percent_of_the_optimum
     assert ours <= 1.02 * np.maximum(surplus, -9 * surplus).mean()
 
 
+@pytest.mark.slow
 def test_no_later_value_moves_an_earlier_cost_and_a_grown_cube_equals_a_fresh_one(tmp_path):
     table = sales()
     run(sweep_of(), tmp_path / "grown", table[table.date < "2024-02-28"])
@@ -177,6 +180,7 @@ def test_a_faulty_stock_file_is_refused_before_the_work(tmp_path, text, words):
     assert not (tmp_path / "cube").exists()
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize(
     ("kind", "terms"),
     [
@@ -225,6 +229,7 @@ def test_the_newsvendor_takes_the_pack_that_costs_least(tmp_path):
         assert costs[int(order // 5)] <= costs.min() + 0.05
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize("kind", ["inventory", "newsvendor", "forecast"])
 @pytest.mark.parametrize(("column", "when_out"), [("In Stock", "no"), ("stockout", "yes")])
 def test_init_notices_stock_outs_and_their_sales_teach_nothing(tmp_path, kind, column, when_out):

@@ -60,6 +60,7 @@ def fits(monkeypatch):
     return made
 
 
+@pytest.mark.slow
 def test_it_learns_what_the_series_share(tmp_path):
     scores = {}
     for learner in ("none", "linear", "mixed"):
@@ -69,6 +70,7 @@ def test_it_learns_what_the_series_share(tmp_path):
     assert scores["linear"] < 0.8 * scores["none"]
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize("problem", [None, {"kind": "newsvendor", "lead_time": 2}], ids=str)
 def test_no_series_later_values_move_an_earlier_decision(tmp_path, problem):
     frame, cut = shops(), DAYS[96]
@@ -85,6 +87,7 @@ def test_no_series_later_values_move_an_earlier_decision(tmp_path, problem):
         np.testing.assert_allclose(real.sel(early), other.sel(early), rtol=1e-9)
 
 
+@pytest.mark.slow
 def test_a_night_refits_only_when_it_is_due_and_equals_a_fresh_cube(tmp_path, fits):
     run(sweep(), tmp_path / "grown", shops(106))
     assert sorted(fits) == [0, 1]
@@ -102,6 +105,7 @@ def test_a_night_refits_only_when_it_is_due_and_equals_a_fresh_cube(tmp_path, fi
     )
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize("change", ["revised", "gone", "joined"])
 def test_a_change_to_one_series_reaches_the_others(tmp_path, change):
     before = after = shops()
@@ -118,6 +122,7 @@ def test_a_change_to_one_series_reaches_the_others(tmp_path, change):
     np.testing.assert_allclose(grown.sel(series=fresh.series), fresh, rtol=1e-9)
 
 
+@pytest.mark.slow
 def test_workers_units_and_the_order_of_rows_change_nothing(tmp_path):
     frame = shops()
     run(sweep(), tmp_path / "one", frame)
@@ -186,6 +191,7 @@ def test_a_new_item_gets_an_order_and_is_marked(tmp_path):
     assert orders.tested.to_dict() == {"steady": True, "new3": False}
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize("horizon", [1, 6])
 @pytest.mark.parametrize("lengths", [[1], [2], [5], [1, 2, 3], [40, 40, 40, 1, 3]], ids=str)
 def test_every_series_has_an_interval_from_its_first_value_on(tmp_path, lengths, horizon):

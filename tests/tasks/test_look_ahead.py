@@ -42,6 +42,10 @@ PREPARATIONS = [
     ("regression", {"missing": "unobserved", "gaps": "unobserved", "duplicates": "last"}),
     ("lead_time", {"missing": "unobserved", "gaps": "unobserved", "duplicates": "last"}),
     ("pinball", {"missing": "fill", "gaps": "fill", "duplicates": "last", "transform": "diff"}),
+    (
+        "newsvendor",
+        {"missing": "zero", "leading_blanks": "zero", "gaps": "zero", "duplicates": "sum"},
+    ),
     ("forecast", {"values_are": "changes"}),
     ("forecast", {"holidays": "DE-BW"}),
     ("newsvendor", {"frequency": "1M", "first_period": "unfinished", "last_period": "unfinished"}),
@@ -98,11 +102,13 @@ def check(tmp_path, sweep, frame, starts=("low",)):
     assert_same_decisions(real, others, sweep["methods"], cut)
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize("problem", [name for name in PROBLEMS if name != "in_sample"])
 def test_models(tmp_path, problem):
     check(tmp_path, sweep_for(problem), data_for(problem))
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize("problem", WEIGHED)
 def test_bases_scales_context_and_blends(tmp_path, problem):
     """A blend learns only on which side an outcome fell, so the next one falls on each."""
@@ -110,6 +116,7 @@ def test_bases_scales_context_and_blends(tmp_path, problem):
     check(tmp_path, recipe_sweep(problem), frame, ("low", "high"))
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize(("problem", "keys"), PREPARATIONS, ids=str)
 def test_preparation(tmp_path, problem, keys):
     frame = data_for(problem)
@@ -126,6 +133,7 @@ def test_preparation(tmp_path, problem, keys):
     check(tmp_path, sweep, frame, ("low", "blank") if "missing" in keys else ("low",))
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize("problem", ["newsvendor", "pinball"])
 @pytest.mark.parametrize("transform", ["none", "diff"])
 def test_a_later_negative_value_lifts_no_earlier_floor(tmp_path, problem, transform):
@@ -138,6 +146,7 @@ def test_a_later_negative_value_lifts_no_earlier_floor(tmp_path, problem, transf
     check(tmp_path, sweep, frame)
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize(
     ("problem", "transform"),
     [

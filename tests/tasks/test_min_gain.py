@@ -25,6 +25,7 @@ def sweep_with_rival(size, min_gain):
     return sweep_of("forecast", methods, data={"each_column": True}, backtest=backtest)
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize("count", [1, 3])
 def test_a_small_sure_gain_moves_the_recommendation_only_without_the_key(tmp_path, count):
     cube = tmp_path / "cube"

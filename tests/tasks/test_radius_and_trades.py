@@ -14,6 +14,7 @@ def robust(kind, radius):
     return sweep_of(kind, methods)
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize("kind", ["portfolio", "newsvendor", "regression"])
 def test_radii_share_their_weights_and_zero_is_the_plain_problem(tmp_path, monkeypatch, kind):
     plain = run(robust(kind, None), tmp_path / "grown", RETURNS)

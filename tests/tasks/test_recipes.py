@@ -60,6 +60,7 @@ def test_a_step_takes_every_kth_origin_and_the_last(tmp_path):
     assert result.summary[0]["periods"] == 10
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize(
     ("file", "flags", "train", "most"),
     [

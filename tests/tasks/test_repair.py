@@ -35,6 +35,7 @@ def cube(tmp_path, cubes):
     return shutil.copytree(cubes / "old", tmp_path / "cube")
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize(
     ("file", "lost"),
     [
@@ -58,6 +59,7 @@ def test_an_emptied_file_on_a_night_with_new_rows(cube, cubes, file, lost):
     assert not lost or (cube / "_run/damaged/methods--saa--weights--c.0.0.0").stat().st_size
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize("file", ["zarr.json", "_run/staged.json", "_run/spare", "_run/digests"])
 def test_a_file_of_zeros_as_some_file_systems_leave_after_a_power_cut(cube, cubes, file):
     (cube / file).write_bytes(bytes(64))
@@ -74,6 +76,7 @@ def test_a_revision_is_seen_though_the_old_data_is_lost(cube, tmp_path):
     assert_same_cube(cube, tmp_path / "fresh")
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize(
     ("owner", "name", "part", "error"),
     [

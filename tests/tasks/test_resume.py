@@ -38,6 +38,7 @@ def assert_fresh(cube, sweep, frame):
     assert_same_cube(cube, cube.with_name("fresh"))
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize("problem", PROBLEMS)
 def test_adding_rows_night_by_night(tmp_path, problem):
     sweep, frame, cube = sweep_for(problem), data_for(problem), tmp_path / "cube"
@@ -56,6 +57,7 @@ def test_adding_rows_night_by_night(tmp_path, problem):
     assert_fresh(cube, sweep, frame)
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize(("problem", "coming"), [(p, 3 * (k % 2)) for k, p in enumerate(WEIGHED)])
 def test_bases_and_blends_night_by_night(tmp_path, problem, coming):
     sweep, cube = recipe_sweep(problem), tmp_path / "cube"
@@ -68,6 +70,7 @@ def test_bases_and_blends_night_by_night(tmp_path, problem, coming):
     assert_fresh(cube, sweep, frame)
 
 
+@pytest.mark.slow
 def test_a_revised_covariate_outdates_only_the_cells_that_used_it(tmp_path):
     methods = {
         "blind": {"model": "saa", "base": "last"},
@@ -87,6 +90,7 @@ def test_a_revised_covariate_outdates_only_the_cells_that_used_it(tmp_path):
         assert_fresh(cube, sweep, frame)
 
 
+@pytest.mark.slow
 def test_a_new_horizon_or_a_base_extends_the_cube(tmp_path):
     sweep, cube = sweep_of(problem={"kind": "forecast", "horizons": [2]}), tmp_path / "cube"
     run(sweep, cube, drifting())
@@ -111,6 +115,7 @@ def test_fractions_move_the_splits_but_keep_the_cells(tmp_path):
     assert_fresh(tmp_path / "cube", sweep, drifting())
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize(
     ("method", "table", "new"),
     [
@@ -127,6 +132,7 @@ def test_a_wider_grid_or_a_new_method(cube, method, table, new):
     assert_fresh(cube, sweep, drifting())
 
 
+@pytest.mark.slow
 def test_a_narrower_sweep_leaves_its_cells(cube):
     before = {name: group(cube, f"methods/{name}") for name in ("window", "wpf", "smoothing")}
     narrow = sweep_of(
@@ -147,6 +153,7 @@ def test_a_narrower_sweep_leaves_its_cells(cube):
     assert_fresh(cube, sweep_of(), revised)
 
 
+@pytest.mark.slow
 def test_new_series_and_retired_ones(tmp_path):
     frames = {
         "m": drifting(),
@@ -205,6 +212,7 @@ def test_revised_history_is_reported_and_recomputed(cube, capsys):
     assert_fresh(cube, sweep_of(), revised[:35])
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize(
     ("sweep", "key"),
     [
@@ -256,6 +264,7 @@ DAMAGE = {
 }
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize("damage", DAMAGE)
 @pytest.mark.parametrize(
     ("array", "lost"),
@@ -289,6 +298,7 @@ class Crash(BaseException):
     pass
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize("writes", range(0, 150, int(os.environ.get("WPFSWEEP_TEST_STRIDE", 9))))
 def test_a_crash_after_any_write_while_growing(tmp_path, monkeypatch, writes):
     """From the chosen write on, nothing more reaches the disk."""

@@ -59,6 +59,7 @@ def test_ex_post_tunes_some_series_on_those_series_but_forecasts_as_before(tmp_p
     assert read_forecast(both, method="window", series="calm").setting[0] == settings["calm"]
 
 
+@pytest.mark.slow
 def test_a_series_that_is_left_out_is_in_no_figure(tmp_path):
     random = np.random.default_rng(0)
     old = {name: random.poisson(20, 90).astype(float) for name in "abcd"}

@@ -74,6 +74,7 @@ def test_the_interval_holds_zero_exactly_when_the_test_accepts(relative):
     assert signs == {-1, 0, 1}
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize("seed", range(8))
 def test_the_verdict_never_disagrees_with_its_interval(cli, seed):
     count, sweep = 1 + 3 * (seed % 2), sweep_ahead(data={"series": "shop"})
@@ -115,6 +116,7 @@ def test_averaged_rows_are_the_means_of_those_by_horizon(cli):
     assert "Horizon" in cli("summary", "cube", "--by-horizon").out
 
 
+@pytest.mark.slow
 def test_a_run_may_keep_only_the_averages(tmp_path):
     sweep = sweep_ahead(data={"series": "shop"}, backtest={"step": 2})
     run(sweep, tmp_path / "full", shops(3))
@@ -128,6 +130,7 @@ def test_a_run_may_keep_only_the_averages(tmp_path):
     assert {"Error by horizon, over all series", "s0: The coming periods"} <= set(titles)
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize("by_horizon", [True, False])
 def test_series_without_a_cost_are_passed_over(tmp_path, by_horizon):
     frame = pd.concat({"old": drifting(60, 1), "new": drifting(25, 1)}, names=["shop"])
@@ -156,6 +159,7 @@ def test_a_loss_is_not_worded_as_a_negative_saving(tmp_path):
     assert re.search(r"saa, adds \d[\d.]+% to the .* interval of the saving: .*a real loss", said)
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize("count", [1, 3, 5, 8])
 def test_a_run_prints_a_screen_and_each_caveat_once(cli, tmp_path, count):
     sweep = sweep_ahead(range(1, 7), data={"series": "shop"}, backtest={"warm_up": 12})

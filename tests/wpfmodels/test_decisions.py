@@ -37,6 +37,7 @@ def test_regression_on_constant_data():
     assert degenerate
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize("seed", range(12))
 def test_portfolio_agrees_with_cvxpy_and_ignores_its_start(seed):
     random = np.random.default_rng(seed)

@@ -99,6 +99,7 @@ def test_autumn_2008_is_turbulent():
     assert not labels[ends.year == 2017].any()
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize(("process", "least"), [("gbm", 0.93), ("merton", 0.98)])
 def test_accuracy_over_fifty_paths(process, least):
     scores = []

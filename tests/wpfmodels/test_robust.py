@@ -102,6 +102,7 @@ def test_the_newsvendor_against_the_dual(underage, goods):
     np.testing.assert_allclose(cell["decision"], order.value, atol=2e-3)
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize("radius", [1e-3, 0.3, 30])
 def test_one_column_of_regression_against_the_identity(radius):
     random = np.random.default_rng(2)

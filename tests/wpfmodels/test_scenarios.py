@@ -79,6 +79,7 @@ def test_one_pass_equals_origin_by_origin(seed):
         np.testing.assert_allclose(quick[name], slow[name], atol=1e-10, err_msg=name)
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize("seed", range(60))
 def test_the_regression_in_one_pass_equals_origin_by_origin(seed):
     random = np.random.default_rng(seed)
@@ -186,6 +187,7 @@ def test_holt_winters_against_its_recursion(season):
     np.testing.assert_allclose(base.forecasts(daily(values), values, steps)[season:], wanted)
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize("cls", [Last, HoltWinters, Structural, Regressor])
 def test_a_missing_day_shifts_no_season(cls):
     days = np.delete(np.arange(200), [40, 150, 151, 195])

@@ -71,6 +71,7 @@ def test_dm_has_about_its_nominal_size():
     assert 0.04 < np.mean([diebold_mariano(*pair).pvalue < 0.05 for pair in losses]) < 0.075
 
 
+@pytest.mark.slow
 def test_the_mcs_has_about_its_nominal_coverage():
     random = np.random.default_rng(0)
     sets = np.array(

@@ -163,6 +163,7 @@ def batches(monkeypatch):
     return counts
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize("readings", [1, 3])
 @pytest.mark.parametrize("max_history", [None, 20])
 @pytest.mark.parametrize("kind", ["normal", "counts"])
