@@ -53,13 +53,16 @@ def _count_columns(sheet: Sheet) -> dict[int, int]:
     return places
 
 
-def _counts(sheet: Sheet, places: dict[int, int], backorders: bool) -> Floats:
+def _counts(sheet: Sheet, places: dict[int, int], backorders: bool, decimal: str | None) -> Floats:
     """Return the counts as (row, 1 + period ahead).
 
-    A blank delivery is 0, but a blank stock is refused.
+    A blank delivery is 0, but a blank stock is refused. `decimal` is the mark of the sales,
+    which holds here too unless the cells rule it out.
     """
     counts = np.zeros((len(sheet.rows), max(places) + 1))
-    numbers = read_numbers(sheet, list(places.values()), None, Ledger())
+    numbers = read_numbers(sheet, list(places.values()), decimal, Ledger())
+    if any(column.faults.any() for column in numbers.values()):
+        numbers = read_numbers(sheet, list(places.values()), None, Ledger())
     for ahead, c in places.items():
         refuse_bad(sheet, c, numbers[c], None)
         values = np.nan_to_num(numbers[c].values) if ahead else numbers[c].values
@@ -126,7 +129,12 @@ def read_stock(sweep: Sweep, dataset: Dataset) -> Stock | None:
         raise InputError(f"data.stock, {path}, names several files; join them into one.")
     places = _count_columns(sheet)
     rows, unknown = _rows_by_series(sheet, dataset)
-    counts = _counts(sheet, places, getattr(sweep.problem, "backorders", False))
+    counts = _counts(
+        sheet,
+        places,
+        getattr(sweep.problem, "backorders", False),
+        getattr(sweep.data, "decimal", None),
+    )
     absent = [item for item in dataset.panel if item.name not in rows]
     if current := [item.name for item in absent if item.labels[-1] == dataset.periods[-1]]:
         hint = f" It has {listing(unknown)}, which the data lacks." if unknown else ""

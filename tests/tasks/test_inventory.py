@@ -7,6 +7,8 @@ from scipy.stats import poisson
 
 from flows import read_forecast, read_query, read_summary, run_sweep, starter_sweep
 from storage import InputError, open_cube
+from tasks.prepare.stage import prepare
+from tasks.sweep.file import load_sweep
 from wpfmodels.problems.stock import best_order
 
 TRAIN = 40
@@ -178,6 +180,21 @@ def test_a_faulty_stock_file_is_refused_before_the_work(tmp_path, text, words):
     with pytest.raises(InputError, match=words):
         run(sweep_of(data={"stock": tmp_path / "stock.csv"}), tmp_path / "cube", sales())
     assert not (tmp_path / "cube").exists()
+
+
+@pytest.mark.parametrize(("mark", "count"), [(",", 1200), (".", 1.2)])
+def test_the_remedy_for_a_count_that_can_be_read_in_two_ways_works(tmp_path, mark, count):
+    (stock := tmp_path / "stock.csv").write_text("item;on_hand\na;1.200\nb;3\n")
+    with pytest.raises(InputError, match=r"set data\.decimal"):
+        prepare(load_sweep(sweep_of(data={"stock": stock})), sales())
+    prepared = prepare(load_sweep(sweep_of(data={"stock": stock, "decimal": mark})), sales())
+    assert prepared.stock["a"] == [count]
+
+
+def test_a_stock_file_may_have_another_decimal_mark_than_the_sales(tmp_path):
+    (stock := tmp_path / "stock.csv").write_text("item,on_hand\na,12.5\nb,3\n")
+    prepared = prepare(load_sweep(sweep_of(data={"stock": stock, "decimal": ","})), sales())
+    assert prepared.stock["a"] == [12.5]
 
 
 @pytest.mark.slow
