@@ -18,6 +18,7 @@ GROUPS = (
     "reading",
     "waiting",
     "guard",
+    "wild",
 )
 
 if unknown := {name.partition(".")[0] for name in sys.argv[1:]} - set(GROUPS):

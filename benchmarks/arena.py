@@ -1,6 +1,7 @@
 """This module plays public forecasting tasks as a user would, and scores the answers."""
 
 import time
+from collections.abc import Mapping
 from pathlib import Path
 from typing import Any
 
@@ -63,10 +64,13 @@ def scores(task: pd.Series, points: pd.DataFrame) -> dict[str, float]:
     }
 
 
-def starter_for(task: pd.Series, known: pd.DataFrame) -> dict[str, Any]:
+def starter_for(
+    task: pd.Series, known: pd.DataFrame, more_keys: Mapping[str, Any] = {}
+) -> dict[str, Any]:
     """Return what `init` writes, given only the problem, horizon, quantiles and covariates."""
     horizons = list(range(1, task.horizon + 1))
     keys = {"problem.horizons": horizons, "problem.loss": "pinball", "problem.levels": LEVELS}
+    keys |= more_keys
     covariates = list(known.columns[3:]) or None
     return dict(flows.starter_sweep(known, problem="forecast", covariates=covariates, keys=keys))
 
@@ -77,12 +81,18 @@ def _by_point(answer: pd.DataFrame, rows: pd.DataFrame) -> pd.DataFrame:
     return answer.set_index(["unique_id", "period"])[QUANTILES]
 
 
-def play(task: pd.Series, rows: pd.DataFrame, cube: Path, workers: int | None) -> dict[str, float]:
+def play(
+    task: pd.Series,
+    rows: pd.DataFrame,
+    cube: Path,
+    workers: int | None,
+    more_keys: Mapping[str, Any] = {},
+) -> dict[str, float]:
     """Run `init` once, then `run` and `forecast` for each window. Return the scores and costs."""
     each, sweep, costs = [], {}, {}
     for window in windows(task, rows):
         known, started = known_before(rows, window), time.perf_counter()
-        sweep = sweep or starter_for(task, known)
+        sweep = sweep or starter_for(task, known, more_keys)
         flows.run_sweep(sweep, cube, data=known, direct=True, workers=workers)
         answer = _by_point(flows.read_forecast(cube, recommended=True), rows)
         costs.setdefault("seconds", time.perf_counter() - started)

@@ -18,7 +18,7 @@ from storage.cubes.location import Location
 from storage.errors import InputError
 from tasks.compute.provenance import provenance
 from tasks.guard.check import inspect_data
-from tasks.guard.endings import export_ending, remember_ending
+from tasks.guard.endings import export_endings, remember_endings
 from tasks.prepare.stage import Prepared, prepare
 from tasks.prepare.stored import write_dataset
 from tasks.sweep.file import load_sweep
@@ -81,12 +81,12 @@ def _store(cube: Location, prepared: Prepared, source: object = None) -> None:
     """Leave in the cube what a run would leave for the guard."""
     write_dataset(cube, prepared.dataset)
     root.write_root(cube, provenance(prepared, prepared.dataset))
-    remember_ending(cube, export_ending(prepared.sweep, source))
+    remember_endings(cube, export_endings(prepared.sweep, source))
 
 
 def _alarms(cube: Location, prepared: Prepared, source: object = None) -> list[str]:
-    ending = export_ending(prepared.sweep, source)
-    return inspect_data(cube, prepared.sweep, prepared.dataset, ending).alarms
+    endings = export_endings(prepared.sweep, source)
+    return inspect_data(cube, prepared, endings).alarms
 
 
 def _replay(history: History, gaps: str = "unobserved") -> Row:
@@ -157,7 +157,7 @@ def _caught(history: History, night: int, file: Path) -> dict[str, bool]:
             file.write_text(_text(yesterday))
             stale = history.prepared(file, gaps)
             _store(cube, stale, file)
-            notes = inspect_data(cube, stale.sweep, stale.dataset, b"").notes
+            notes = inspect_data(cube, stale, {}).notes
             caught["stale (a note)"] = any("no new period" in note for note in notes)
             for name, (policy, spoil) in BAD_EXPORTS.items():
                 if policy == gaps:

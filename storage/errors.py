@@ -29,6 +29,13 @@ def listing(names: Iterable[object]) -> str:
     return ", ".join(quoted[:SHOWN]) + more
 
 
+def listing_of_phrases(phrases: Iterable[object]) -> str:
+    """Return the first `SHOWN` phrases as they are, between semicolons, and a count of the rest."""
+    texts = list(map(str, phrases))
+    more = f"; and {len(texts) - SHOWN:,} more" if len(texts) > SHOWN else ""
+    return "; ".join(texts[:SHOWN]) + more
+
+
 def suggest(name: str, choices: Iterable[object]) -> str:
     """Return a sentence that offers the choice nearest to `name`, or else lists the choices."""
     names = [str(choice) for choice in choices]

@@ -62,6 +62,8 @@ class Series:
             learn from it.
         premade_by_base: The forecasts that were made beforehand, by their base's key.
         terms: This series' numbers for the problem's keys that differ by item, such as a lead time.
+        given: The values that were set aside, in the data's units, as (period, column) with NaN
+            elsewhere; None if there are none. Their periods are unobserved. No model reads them.
     """
 
     values: Floats
@@ -74,6 +76,7 @@ class Series:
     observed: Bools | None = None
     premade_by_base: Mapping[str, PremadeForecasts] = field(default_factory=dict)
     terms: Mapping[str, float] = field(default_factory=dict)
+    given: Floats | None = None
 
     @classmethod
     def on(
@@ -130,4 +133,4 @@ class Series:
         """Return the part of the series that a model may see when `known` periods have passed."""
         observed = None if self.observed is None else self.observed[:known]
         values, times = self.values[:known], self.times[:known]
-        return replace(self, values=values, times=times, truth=None, observed=observed)
+        return replace(self, values=values, times=times, truth=None, observed=observed, given=None)

@@ -57,6 +57,9 @@ class Units:
         divisors: What each column was divided by before Box-Cox, if any was.
         levels: Where the transform takes changes, the scaled level that the next change starts
             from, as (periods known, column).
+        floor: The least that a period's value can be, in the data's units, if that is stated.
+        ceiling: The most that it can be, likewise.
+        restart_at_launch: Whether the zeros before a launch are no demand; see `launches`.
     """
 
     scale: float = 1.0
@@ -67,6 +70,9 @@ class Units:
     divisors: tuple[float, ...] = ()
     levels: Floats | None = None
     baseline: Baseline | None = None
+    floor: float | None = None
+    ceiling: float | None = None
+    restart_at_launch: bool = False
 
     @property
     def takes_changes(self) -> bool:
@@ -161,8 +167,22 @@ class Units:
         zeros = self.from_data(np.zeros((len(origins), width)), origins + reach - 1, summed, before)
         return np.where(np.isnan(zeros), -np.inf, zeros)
 
+    def bounded(self, values: Floats, summed: int) -> Floats:
+        """Return prepared values, as (..., column), kept between the floor and the ceiling."""
+        for bound, keep in ((self.floor, np.fmax), (self.ceiling, np.fmin)):
+            if bound is not None:
+                row = np.full((1, values.shape[-1]), bound * summed)
+                prepared = self.from_data(row, np.zeros(1, np.int64), summed)[0]
+                values = np.where(np.isnan(values), values, keep(values, prepared))
+        return values
+
     def never_negative(self, values: Floats) -> Bools:
-        """Return whether the data has had no negative level so far, as (periods known, column)."""
+        """Return whether the data has had no negative level so far, as (periods known, column).
+
+        A floor that is stated settles the matter, whatever the values.
+        """
+        if self.floor is not None:
+            return np.full((len(values) + 1, values.shape[1]), self.floor >= 0)
         if self.values_are != "levels":
             return np.zeros((len(values) + 1, values.shape[1]), bool)
         if self.levels is not None:

@@ -86,13 +86,12 @@ class Publisher:
         withheld = self._path and self._why_withheld(self._path, results.location)
         number = publish(results, answer, self._sources, self._output.keep_publications)
         if self._path is not None and not withheld:
-            deliver(self._path, answer)
+            deliver(self._path, answer, self._output.tested)
             log(f"Delivered publication {number} to {self._path}.")
-            for note in answer.notes:
+            for note in answer.notes[len(answer.warnings) :]:  # the warnings are logged below
                 log(note)
         self.rows = answer.frame
         self.warnings = live_costs(results, AT_ONCE).warnings() if can_score(results) else []
-        if withheld:
-            self.warnings.insert(0, withheld)
+        self.warnings = [*filter(None, [withheld]), *answer.warnings, *self.warnings]
         for warning in self.warnings:
             log(warning)

@@ -29,7 +29,7 @@ from tasks.compute.record import RunRecord, describe_failure
 from tasks.compute.worker import one_thread
 from tasks.guard.action import act_on
 from tasks.guard.check import inspect_data
-from tasks.guard.endings import export_ending, remember_ending
+from tasks.guard.endings import export_endings, remember_endings
 from tasks.learn.stage import fit_plans, learn_base
 from tasks.output import tell
 from tasks.prepare import stored
@@ -95,7 +95,7 @@ class Run:
             self.publisher = Publisher(sweep, self.data, self.deliver)
             prepared = prepare(sweep, self.data, self._stored_exponents)
             self.publisher.check(prepared, self.location)
-            self._ending = export_ending(prepared.sweep, self.data)
+            self._endings = export_endings(prepared.sweep, self.data)
             self._code = code_of(prepared.sweep.classes)
             if prepared.sweep.cluster is not None:
                 managed.cluster_class(prepared.sweep.cluster)
@@ -185,7 +185,7 @@ class Run:
         """Apply the guard, once, while the cube is held and before the plan changes it."""
         if self._guard_notes is None and not self.start_over:
             sweep = self.prepared.sweep
-            findings = inspect_data(self.location, sweep, self.prepared.dataset, self._ending)
+            findings = inspect_data(self.location, self.prepared, self._endings)
             warnings, self._guard_notes = act_on(findings, sweep.guard, self.accept_change)
             self.warnings += warnings
             for line in [*warnings, *self._guard_notes]:
@@ -201,7 +201,7 @@ class Run:
         if self.start_over or self.scheduler is not None:
             self._crew.reach()
         self._plan = plan(self.prepared, self._code, self.location, self.start_over)
-        remember_ending(self.location, self._ending)
+        remember_endings(self.location, self._endings)
         remember_inputs(self.location, self.publisher.inputs)
         store_stock(self.location, self.prepared.stock)
         self.start_over = False

@@ -16,7 +16,7 @@ if TYPE_CHECKING:
     import xarray as xr
 
 FORMAT = "wpfsweep"
-FORMAT_VERSION = 3
+FORMAT_VERSION = 4
 REPORT = "report.html"
 # A folder that holds only these names counts as empty.
 LITTER = {HOUSEKEEPING, ".DS_Store", "Thumbs.db", "lost+found"}

@@ -38,6 +38,8 @@ class ReadOptions(BaseModel):
     layout: Literal["down", "across"] | None = None
     fill_down: list[str] | None = None
     keep_totals: bool = False
+    only: dict[str, Names] = {}
+    sign: Literal["as_given", "flipped", "outflows"] = "as_given"
     sentinels: list[float] | None = None
     encoding: str | None = None
     delimiter: str | None = Field(default=None, min_length=1, max_length=1)
@@ -51,6 +53,15 @@ class ReadOptions(BaseModel):
     @classmethod
     def _one_name(cls, names: Any) -> Any:
         return [names] if isinstance(names, str) else names
+
+    @field_validator("only", mode="before")
+    @classmethod
+    def _one_text(cls, texts: Any) -> Any:
+        if not isinstance(texts, dict):
+            return texts
+        return {
+            name: each if isinstance(each, list) else [str(each)] for name, each in texts.items()
+        }
 
     @field_validator("sentinels", mode="before")
     @classmethod
@@ -98,7 +109,9 @@ class Ledger:
 
     `chosen` holds the keys of [data] that would state what was assumed. `assumptions` are
     the notes that go with every forecast, and `warnings` those that go with every summary.
-    `left_out` has the reason for each series that is not in the sweep.
+    `left_out` has the reason for each series that is not in the sweep, and `wild` a record of each
+    wild value. `shut` has, by series, the steps ahead at which nothing can be bought. `unfinished`
+    has the share that the rows cover of a last period that was left out, by its label.
     """
 
     counts: Counter[str] = field(default_factory=Counter)
@@ -107,6 +120,9 @@ class Ledger:
     assumptions: list[str] = field(default_factory=list)
     warnings: list[str] = field(default_factory=list)
     left_out: dict[str, str] = field(default_factory=dict)
+    wild: list[dict[str, Any]] = field(default_factory=list)
+    shut: dict[str, list[int]] = field(default_factory=dict)
+    unfinished: dict[str, float] = field(default_factory=dict)
 
     def __post_init__(self) -> None:
         self._noted = set(self.notes)
@@ -121,6 +137,11 @@ class Ledger:
         if text not in self._noted:
             self._noted.add(text)
             self.notes.append(text)
+
+    def warn_with_every_answer(self, text: str) -> None:
+        """Add a warning that goes with every summary, and with every forecast too."""
+        self.warnings.append(text)
+        self.assumptions.append(text)
 
     def absorb(self, other: "Ledger") -> None:
         """Add another ledger's counts, chosen keys and notes to this ledger."""
@@ -140,7 +161,7 @@ class Ledger:
         """
         lines = [f"{what}: {number:,}" for what, number in self.counts.items()]
         more = f'And {len(self.notes) - SHOWN:,} more notes, in the cube\'s attribute "input".'
-        lines += [*self.warnings, *self.assumptions, *self.notes[:SHOWN]]
+        lines += [*dict.fromkeys([*self.warnings, *self.assumptions]), *self.notes[:SHOWN]]
         return [*lines, more] if len(self.notes) > SHOWN else lines
 
 

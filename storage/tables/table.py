@@ -9,6 +9,7 @@ from storage.tables import across
 from storage.tables.columns import Codes, distinct
 from storage.tables.covariates import read_amounts, read_covariate
 from storage.tables.dates import Times
+from storage.tables.entries import keep_only, turn_signs
 from storage.tables.formats import read_sheets
 from storage.tables.joining import join_tables
 from storage.tables.keys import merge_spellings, take_keys
@@ -32,6 +33,7 @@ def trimmed_sheets(source: object, options: ReadOptions, ledger: Ledger) -> Iter
     """Yield each file as a sheet that holds only its rows of data, each with all its labels."""
     for sheet in read_sheets(source, options, ledger):
         flatten_outline(sheet, options, ledger)
+        keep_only(sheet, options.only, ledger)
         yield sheet
 
 
@@ -52,6 +54,7 @@ def table_of(sheets: Iterable[Sheet], options: ReadOptions, ledger: Ledger) -> T
         )
     table = tables[0] if len(tables) == 1 else join_tables(tables, folders, options)
     blank_sentinels(table.values[:, : len(table.columns)], table.columns, options.sentinels, ledger)
+    turn_signs(table.values[:, : len(table.columns)], options.sign, ledger)
     for k, name in enumerate(options.covariates):
         if name not in table.categories:
             blank_sentinels(table.lines.covariates[:, k : k + 1], [name], options.sentinels, ledger)

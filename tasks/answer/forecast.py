@@ -1,7 +1,7 @@
 """This module gives the decisions for the coming periods, from the settings that are tuned now."""
 
 from collections.abc import Iterator, Sequence
-from dataclasses import dataclass, field
+from dataclasses import dataclass, field, replace
 from functools import partial
 
 import numpy as np
@@ -9,6 +9,7 @@ import pandas as pd
 
 from storage.errors import InputError, UnfinishedError, listing
 from tasks.answer.absences import left_out_notes, refuse_left_out, standing_notes
+from tasks.answer.audit import Doubts, audit_warnings, doubt_of, doubts_on_timing
 from tasks.answer.clock import Clock
 from tasks.answer.dated import PeriodLabeller
 from tasks.answer.latest import LatestDecision, decision_records, latest_decisions, unfinished_rows
@@ -56,6 +57,7 @@ class PartialAnswer:
         gaps: The reasons why any forecast is empty in the data's units.
         stale: Whether some decision was made before its series' last period.
         promise: For a recommendation, what its backtest promises.
+        doubts: For a recommendation, what the audit has found.
     """
 
     frames: list[pd.DataFrame] = field(default_factory=list)
@@ -63,6 +65,7 @@ class PartialAnswer:
     gaps: dict[str, None] = field(default_factory=dict)
     stale: bool = False
     promise: Promise = field(default_factory=Promise)
+    doubts: Doubts = field(default_factory=dict)
 
     @property
     def faults(self) -> list[str]:
@@ -76,6 +79,7 @@ class PartialAnswer:
         self.missing += other.missing
         self.gaps |= other.gaps
         self.stale |= other.stale
+        self.doubts |= other.doubts
         self.promise.add(other.promise)
 
 
@@ -165,6 +169,8 @@ def _answer_portion(
             answer.promise.add_series(results, row, decided[chosen][0], costs)
         for method, (latest, records) in decided.items():
             labeller.add(row, records)
+            if request.only_recommended and (doubt := doubt_of(results, row, records)):
+                answer.doubts[name] = doubt
             if clock.instants:
                 _follow_wall_clock(results, clock, row, records)
             shared_fields = {"series": name, "method": method, "best": method == best}
@@ -263,6 +269,7 @@ class Forecasts:
         series: The name of each row's series.
         faults: The notes that make the rows unfit to act on.
         promise: For a recommendation, what its backtest promises.
+        warnings: The notes that name the answers which the audit has flagged or withheld.
     """
 
     frame: pd.DataFrame
@@ -270,6 +277,7 @@ class Forecasts:
     series: list[str]
     faults: list[str]
     promise: Promise
+    warnings: list[str]
 
 
 def forecasts(
@@ -310,13 +318,33 @@ def forecasts(
     if levels and not level_notes and not only_recommended:
         frame = frame[frame["level"].isin(wanted_levels)].reset_index(drop=True)
     notes = _notes(results, request, standing, answer, frame) + level_notes
-    if untested := untested_series(results) & set(frame["series"]):
-        frame["tested"] = ~frame["series"].isin(untested)
+    untested = untested_series(results) & set(frame["series"])
+    if untested:
         notes.append(f"Forecast, but too short to test: {listing(sorted(untested))}.")
+    wanted = results.sweep.output.tested
+    if wanted or (untested and wanted is None):
+        frame["tested"] = ~frame["series"].isin(untested)
     frame = clock.with_fiscal_names(frame)
-    if only_recommended:
-        frame, names = recommendation(results, frame)
-    else:
+    if not only_recommended:
         notes += _prepared_note(results, frame)
         names = frame["series"].tolist()
-    return Forecasts(clock.shown(frame), notes, names, answer.faults, answer.promise)
+        return Forecasts(clock.shown(frame), notes, names, answer.faults, answer.promise, [])
+    frame, names = recommendation(results, frame)
+    whole = Forecasts(clock.shown(frame), notes, names, answer.faults, answer.promise, [])
+    doubts = doubts_on_timing(results, standing, names) | answer.doubts
+    return _audited(whole, doubts, results.sweep.output.audit == "withhold")
+
+
+def _audited(answer: Forecasts, doubts: Doubts, withholds: bool) -> Forecasts:
+    """Return a recommendation with the doubts named, and if it `withholds`, without their rows."""
+    warnings = audit_warnings(doubts, withholds)
+    answer = replace(answer, notes=[*warnings, *answer.notes], warnings=warnings)
+    if not (doubts and withholds):
+        return answer
+    kept = [name not in doubts for name in answer.series]
+    return replace(
+        answer,
+        frame=answer.frame[kept].reset_index(drop=True),
+        series=[name for name in answer.series if name not in doubts],
+        faults=answer.faults if any(kept) else [*answer.faults, *warnings],
+    )

@@ -16,6 +16,7 @@ from tasks.reduce.stored_results import policy_grid
 from tasks.reduce.tune import Tuning
 from tasks.sweep.method import Method
 from wpfmodels.arrays import Floats, Ints
+from wpfmodels.problems.apart import ColumnsApart
 
 Cell = dict[str, Array]
 
@@ -121,6 +122,8 @@ def decision_records(
     for setting in dict.fromkeys(latest.choices.tolist()):
         served_horizons = {None} if horizons is None else set(horizons[latest.choices == setting])
         cell = {name: values[setting] for name, values in latest.cells.items()} | stock_today
+        if (shut := results.shut_steps(row)) and isinstance(problem, ColumnsApart):
+            cell = problem.without_demand(cell, shut)
         for key in policy_grid(results.sweep, method):
             cell[key] = np.array(method.setting(setting)[key])
         shared_fields = {

@@ -14,6 +14,7 @@ from tasks.prepare.dataset import NamedSeries
 from wpfmodels import pulse
 from wpfmodels.arrays import Ints
 from wpfmodels.base import Model, Problem, Variables
+from wpfmodels.launches import launch_of
 from wpfmodels.memo import Memo
 from wpfmodels.scenarios.recipe import split_model
 from wpfmodels.scoring import Scoring
@@ -95,7 +96,8 @@ class BlockFiller:
         rows_by_key: dict[Any, list[int]] = {}
         for row, (item, status) in enumerate(zip(items, self.values["status"], strict=True)):
             series = item.series
-            if series.truth is None and series.units.baseline is None and series.observed is None:
+            is_plain = series.truth is None and series.units.baseline is None
+            if is_plain and series.observed is None and launch_of(series) is None:
                 timeline = (
                     id(series.periods)
                     if series.covariates is None

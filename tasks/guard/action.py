@@ -12,12 +12,13 @@ def act_on(findings: Findings, guard: Guard, accepted: bool) -> tuple[list[str],
     """
     text = " ".join(findings.alarms)
     if not text:
-        return [], findings.notes
+        return findings.warnings, findings.notes
     if accepted:
-        return [], [f"The change was accepted. {text}", *findings.notes]
+        return findings.warnings, [f"The change was accepted. {text}", *findings.notes]
     if guard.action == "warn":
         remedy = 'To stop such a run, give the sweep a [guard] table with action = "stop".'
-        return [f"Warning: the data may be a bad export. {text} {remedy}"], findings.notes
+        warning = f"Warning: the data may be a bad export. {text} {remedy}"
+        return [warning, *findings.warnings], findings.notes
     raise InputError(
         f"The guard stopped the run, and nothing was changed. {text} Export the data again; or if "
         "it is right, run once with --accept-change (in Python, accept_change=True)."

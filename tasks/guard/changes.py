@@ -9,6 +9,7 @@ from dataclasses import dataclass
 import numpy as np
 
 from storage.cubes.layout import Array
+from tasks.guard.covariates import CovariateTally
 from tasks.guard.tracks import Band
 from wpfmodels.arrays import Bools, Floats, Ints
 
@@ -39,6 +40,9 @@ class Changes:
         active: (track, recent period): whether that value is not 0.
         any_active: (period,): whether any track is active in tonight's data.
         far: For each period, the tracks whose new value is far off, each with that value.
+        were_active: (period,): the number of tracks that are active in the cube.
+        emptied: (period,): how many of those are not active tonight, within their span.
+        covariates: What has become of the covariates.
     """
 
     periods: Array
@@ -55,6 +59,9 @@ class Changes:
     active: Bools
     any_active: Bools
     far: dict[int, list[tuple[str, float]]]
+    were_active: Ints
+    emptied: Ints
+    covariates: CovariateTally
 
 
 def _last_true(mask: Bools) -> Ints:
@@ -96,6 +103,8 @@ def measure(bands: Iterable[Band], periods: Array, data_end: int, jump: float) -
     names, parts = list[str](), []
     far: dict[int, list[tuple[str, float]]] = {}
     any_active = np.zeros(len(periods), bool)
+    were_active, emptied = np.zeros((2, len(periods)), np.int64)
+    covariates = CovariateTally()
     recent = slice(max(data_end + 1 - RECENT, 0), data_end + 1)
     for band in (band for band in bands if not np.isnan(band.before).all()):
         had_value, has_value = ~np.isnan(band.before), ~np.isnan(band.after)
@@ -120,6 +129,12 @@ def measure(bands: Iterable[Band], periods: Array, data_end: int, jump: float) -
             )
         )
         names += band.names
+        were_active += was_active.sum(axis=0)
+        # A file that holds only the latest periods has no hole, so a track's start is passed over.
+        begun = np.logical_or.accumulate(active, axis=1)
+        emptied += (was_active & ~active & shared & begun).sum(axis=0)
+        for pair in band.pairs:
+            covariates.add(*pair)
         any_active |= active.any(axis=0)
         for track, period in _far_values(band, active & (moved | ~had_value), jump):
             far.setdefault(period, []).append((band.names[track], band.after[track, period]))
@@ -143,4 +158,7 @@ def measure(bands: Iterable[Band], periods: Array, data_end: int, jump: float) -
         active=active,
         any_active=any_active,
         far=far,
+        were_active=were_active,
+        emptied=emptied,
+        covariates=covariates,
     )

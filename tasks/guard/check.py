@@ -1,6 +1,7 @@
 """This module applies the guard's rules to tonight's data and the cube's. Nothing is written."""
 
 from collections.abc import Mapping
+from contextlib import suppress
 from dataclasses import dataclass, field
 from typing import Any
 
@@ -9,13 +10,17 @@ import numpy as np
 from storage.cubes import root
 from storage.cubes.groups import DamagedError, read_layout
 from storage.cubes.location import Location
-from storage.errors import listing
+from storage.errors import listing, listing_of_phrases
 from tasks.guard import rules
 from tasks.guard.changes import measure
-from tasks.guard.endings import is_cut_short
+from tasks.guard.endings import Endings, cut_short
+from tasks.guard.stock import has_not_moved, is_emptied, is_of_another_day
 from tasks.guard.tracks import read_bands
 from tasks.prepare.dataset import Dataset, label_text
+from tasks.prepare.stage import Prepared
+from tasks.prepare.stock import Stock, StockFile, stored_stock
 from tasks.prepare.stored import PATH
+from tasks.prepare.wild import FORERUNNER, OPENING_WORDS, Wild
 from tasks.sweep.file import Sweep
 from tasks.sweep.sections import FileData
 
@@ -24,7 +29,7 @@ from tasks.sweep.sections import FileData
 MEANING_KEYS = (
     *("time", "series", "layout", "sheet", "header_row", "series_as_columns", "sentinels"),
     *("decimal", "day_first", "date_format", "first_period", "last_period"),
-    *("available", "unavailable"),
+    *("available", "unavailable", "only", "sign"),
 )
 # These two are the names of counts in the ledger.
 ZEROS_AT_THE_END = "periods after a series' last row set to zero"
@@ -38,10 +43,14 @@ class Findings:
     Attributes:
         alarms: A sentence for each rule that tripped.
         notes: Remarks that do not stop the run.
+        warnings: Remarks that do not stop it either, but make its notice a warning.
+        has_new_sales: Whether a period after the cube's last has a value other than 0.
     """
 
     alarms: list[str] = field(default_factory=list)
     notes: list[str] = field(default_factory=list)
+    warnings: list[str] = field(default_factory=list)
+    has_new_sales: bool = False
 
 
 def _excused(attrs: Mapping[str, Any], sweep: Sweep, dataset: Dataset) -> set[str]:
@@ -102,25 +111,58 @@ def _compare(
         rules.revises_history(changes, guard.max_revised),
         rules.leaves_range(changes, guard.max_jump),
         rules.stays_zero(changes, dataset.panel[0].series.periods.calendar),
+        changes.covariates.alarm(),
     ]
+    if not any(alarms):  # a hole would only say again what those have said
+        alarms.append(rules.has_hole(changes))
     notes = nothing_new if changes.data_end == changes.cube_end else []
     if not changes.any_active[changes.data_end] and not any(alarms):
         notes.append(f"Every series is 0 at {label_text(dataset.periods[-1])}, as on a closed day.")
     is_absent = (changes.last_after < 0) & (changes.last_before >= 0)
     if absent := np.array(changes.names)[is_absent].tolist():
         notes.append(f"Series that the data no longer has: {listing(absent)}.")
-    return Findings(alarms, notes)
+    has_new_sales = bool(changes.any_active[changes.cube_end + 1 :].any())
+    return Findings(alarms, notes, has_new_sales=has_new_sales)
 
 
-def inspect_data(location: Location, sweep: Sweep, dataset: Dataset, ending: bytes) -> Findings:
+def _inspect_stock(
+    location: Location, stock: StockFile, dataset: Dataset, findings: Findings
+) -> None:
+    """Add what the stock file shows to the findings on the sales."""
+    earlier: Stock = {}
+    with suppress(DamagedError):
+        earlier = stored_stock(location)
+    alarm, warning = is_of_another_day(stock, dataset)
+    findings.alarms += [alarm, is_emptied(stock, earlier)]
+    findings.warnings += [warning, has_not_moved(stock, earlier) if findings.has_new_sales else ""]
+
+
+def _new_doubts(attrs: Mapping[str, Any], dataset: Dataset) -> list[str]:
+    """Return warnings of the wild values, and other doubts, that the last run did not have.
+
+    A 0 is named with the rest of the input, but is no cause for a warning: shops do close.
+    """
+    earlier, ledger = attrs.get("input", {}), dataset.ledger
+    known = {Wild(**entry) for entry in earlier.get("wild", ())}
+    found = (Wild(**entry) for entry in ledger.wild if entry["fate"] != FORERUNNER)
+    new = [wild for wild in found if wild not in known and wild.value != 0]
+    doubts = {*ledger.warnings} & {*ledger.assumptions} - {*earlier.get("warnings", ())}
+    doubts = {text for text in doubts if not text.startswith(OPENING_WORDS)}
+    return [
+        f"Warning: new wild values: {listing_of_phrases(new)}." if new else "",
+        "Warning: there is a new doubt about the data; see the notes on it." if doubts else "",
+    ]
+
+
+def inspect_data(location: Location, prepared: Prepared, endings: Endings) -> Findings:
     """Return what the guard sees in tonight's data. The caller holds the cube.
 
     Args:
         location: The cube, which need not exist yet.
-        sweep: A sweep that may extend that cube.
-        dataset: Tonight's prepared data.
-        ending: How its files end, from `export_ending`.
+        prepared: A sweep that may extend that cube, with tonight's data.
+        endings: How its files end, from `export_endings`.
     """
+    sweep, dataset = prepared.sweep, prepared.dataset
     if not isinstance(sweep.data, FileData):
         return Findings()
     too_old = rules.is_too_old(dataset, sweep.guard.max_age_days, np.datetime64("now"))
@@ -128,6 +170,11 @@ def inspect_data(location: Location, sweep: Sweep, dataset: Dataset, ending: byt
     findings = Findings()
     if "sweep" in attrs:
         findings = _compare(location, attrs, sweep, dataset)
-        findings.alarms.append(is_cut_short(location, ending))
-    alarms = [alarm for alarm in (*findings.alarms, too_old) if alarm]
-    return Findings([] if sweep.guard.action == "off" else alarms, findings.notes)
+        findings.alarms += cut_short(location, endings)
+    if prepared.stock is not None:
+        _inspect_stock(location, prepared.stock, dataset, findings)
+    if sweep.guard.action == "off":
+        return Findings(notes=findings.notes)
+    alarms = list(filter(None, [*findings.alarms, too_old]))
+    warnings = list(filter(None, [*findings.warnings, *_new_doubts(attrs, dataset)]))
+    return Findings(alarms, findings.notes, warnings)

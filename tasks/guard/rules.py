@@ -12,6 +12,8 @@ from tasks.prepare.dataset import Dataset, label_text
 from wpfmodels.calendars import DAY, EVERY_DAY, Calendar
 
 FAR_SHARE = 0.25  # far values raise an alarm in over this share of the usually active series
+HOLE_SHARE = 0.8  # a period is a hole if this share of its values is gone
+FEWEST_EMPTIED = 4  # values; a user may well correct fewer to 0
 HOLIDAY_DAYS = 4  # Good Friday to Easter Monday
 WEEKEND_DAYS = 2  # a closure may grow by this many days, as its date moves through the week
 
@@ -63,25 +65,42 @@ def leaves_range(changes: Changes, max_jump: float) -> str:
     )
 
 
+def has_hole(changes: Changes) -> str:
+    """Return an alarm if periods in which the cube has sales are now empty in nearly all series."""
+    is_hole = (changes.emptied > 0) & (changes.emptied >= HOLE_SHARE * changes.were_active)
+    if changes.emptied[is_hole].sum() < FEWEST_EMPTIED:
+        return ""
+    first, last = map(label_text, changes.periods[is_hole][[0, -1]])
+    return (
+        f"{is_hole.sum():,} periods from {first} to {last} have values in the cube, and are now "
+        "missing or 0."
+    )
+
+
 def stays_zero(changes: Changes, calendar: Calendar) -> str:
-    """Return an alarm if the data ends in more all-zero periods than a closure explains.
+    """Return an alarm if the new periods have more all-zero ones in a row than a closure explains.
 
     A closure is reported once, on the night when it passes the limit.
     """
     open_periods = np.flatnonzero(changes.any_active[: changes.data_end + 1])
     if not len(open_periods):
         return ""  # then the history was revised, or has always been 0
-    zero_periods = changes.data_end - int(open_periods[-1])
+    closures = np.diff(open_periods, append=changes.data_end + 1) - 1  # after each open period
+    is_new = open_periods + closures > changes.cube_end
+    is_new[-1] = True
+    longest = int(np.argmax(closures * is_new))
+    zero_periods, last_open = int(closures[longest] * is_new[longest]), int(open_periods[longest])
     per_day = 1.0 if calendar.unit == "n" else DAY / calendar.length
-    longest_closure = int(np.diff(open_periods).max(initial=1)) - 1
+    longest_closure = int(closures[:longest].max(initial=0))
     limit = max(int(HOLIDAY_DAYS * per_day), longest_closure + int(WEEKEND_DAYS * per_day))
     chance_all_idle = np.prod(1 - changes.activity[current_tracks(changes)])
-    reported_before = changes.cube_end - int(open_periods[-1]) > limit and not changes.wiped.any()
+    reported_before = changes.cube_end - last_open > limit and not changes.wiped.any()
     if zero_periods <= limit or reported_before or chance_all_idle**zero_periods >= CHANCE:
         return ""
+    which = "in the last" if longest == len(closures) - 1 else "or has no row in"
     return (
-        f"Every series is 0 in the last {zero_periods:,} periods, since "
-        f"{label_text(changes.periods[open_periods[-1] + 1])}, which is longer than a holiday."
+        f"Every series is 0 {which} {zero_periods:,} periods, since "
+        f"{label_text(changes.periods[last_open + 1])}, which is longer than a holiday."
     )
 
 

@@ -14,8 +14,8 @@ from storage.cubes.layout import Array, Layout
 from storage.cubes.location import Location
 from tasks.prepare.dataset import Dataset, NamedSeries
 from tasks.prepare.stored import PATH, read_items
+from tasks.prepare.units import data_values
 from wpfmodels.arrays import Floats
-from wpfmodels.series import Series
 
 
 @dataclass
@@ -26,26 +26,29 @@ class Band:
         names: The name of each track.
         before: (track, period): the values that the cube holds, with NaN where it has none.
         after: (track, period): the same for tonight's data.
+        pairs: Each series that both have: the cube's item, and tonight's.
     """
 
     names: list[str]
     before: Floats
     after: Floats
+    pairs: list[tuple[NamedSeries, NamedSeries]]
 
 
-def _in_data_units(series: Series, pooled: bool) -> Floats:
-    """Return a series' values with the transform undone, as (period, column).
+def _as_given(item: NamedSeries, pooled: bool, unobserved: float) -> Floats:
+    """Return an item's values as (period, column), with those that were set aside put back.
 
     Pooled periods give one column, the mean absolute value of their readings.
     """
-    units, values = series.units, series.outcomes
-    if units.levels is not None and len(units.levels) == len(values) + 1:
-        values = np.where(np.isnan(values), np.nan, units.levels[1:])
-    elif not (units.only_scaled or units.takes_changes or units.why_not_convertible()):
-        values = units.to_data(values, np.arange(len(values)))
+    series, values = item.series, data_values(item.series)
     if pooled:
         counts = np.where(series.counts > 0, series.counts, np.nan)
-        return np.asarray(np.nansum(np.abs(values), axis=1) / counts)[:, None]
+        values = np.asarray(np.nansum(np.abs(values), axis=1) / counts)[:, None]
+    if series.observed is not None:
+        values = np.where(series.observed[:, None], values, unobserved)
+    are_levels = series.units.levels is not None or not series.units.takes_changes
+    if series.given is not None and are_levels:
+        values = np.where(np.isnan(series.given), values, series.given)
     return values
 
 
@@ -66,9 +69,7 @@ def _lay_out(
         places = (
             slice(start, stop) if periods[stop - 1] == labels[-1] else periods.searchsorted(labels)
         )
-        row[:, places] = _in_data_units(item.series, columns is None).T
-        if item.series.observed is not None:
-            row[:, periods.searchsorted(labels[~item.series.observed])] = unobserved
+        row[:, places] = _as_given(item, columns is None, unobserved).T
     return grid.reshape(-1, len(periods))
 
 
@@ -100,4 +101,5 @@ def read_bands(
                 [item.name + suffix for item in stored for suffix in suffixes],
                 _lay_out(stored, periods, columns, unobserved),
                 _lay_out([tonight.get(item.name) for item in stored], periods, columns, unobserved),
+                [(item, tonight[item.name]) for item in stored if item.name in tonight],
             )

@@ -69,4 +69,4 @@ def make_fit(results: Results, task: tuple[FitPlan, int]) -> Fit:
     estimator = (
         make_estimator(base.regressor, base.options) if base.learner == "regressor" else None
     )
-    return learn(examples, base.learner, estimator)
+    return learn(examples, base.learner, estimator, base.parts)

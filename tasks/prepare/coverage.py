@@ -133,6 +133,16 @@ class Coverage:
             self._left_out[end][label_text(label(end_stamp)[0])] = None
         return is_left_out
 
+    def has_left_out_last(self, label: Array) -> bool:
+        """Return whether the period with this label was left out as an unfinished last one."""
+        return label_text(label) in self._left_out["last"]
+
+    def end_of_row(self, stamp: Array) -> Array:
+        """Return the moment up to which the row with this stamp tells what happened."""
+        if self._within_days:
+            return stamp
+        return np.asarray(self._row_calendar.after(np.array([stamp]), np.array([1])))[0]
+
     def report(self, ledger: Ledger, last_line: Array | None) -> None:
         """Note in the ledger which periods were left out.
 

@@ -115,7 +115,7 @@ class Dataset:
             digest.update(repr((item.name, item.group, series.values.shape)).encode())
             for array in (item.labels, series.values, series.truth):
                 digest.update(b"" if array is None else array.tobytes())
-            for optional in (series.units.levels, series.observed):
+            for optional in (series.units.levels, series.observed, series.given):
                 digest.update(b"" if optional is None else optional.tobytes())
             if series.terms:
                 digest.update(repr(sorted(series.terms.items())).encode())

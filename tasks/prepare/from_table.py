@@ -5,7 +5,7 @@ from dataclasses import replace
 
 import numpy as np
 
-from storage.cubes.layout import Array
+from storage.cubes.layout import Array, positions
 from storage.errors import InputError
 from storage.tables.records import Table
 from storage.tables.sheet import Ledger
@@ -17,7 +17,8 @@ from tasks.prepare.dataset import Dataset, NamedSeries, label_text, same_labels
 from tasks.prepare.fiscal import numbered_years
 from tasks.prepare.period_covariates import PeriodCovariates
 from tasks.prepare.rows import MERGING, Rows
-from tasks.prepare.side_columns import take_side_columns
+from tasks.prepare.screen import Screen
+from tasks.prepare.side_columns import shut_steps, take_side_columns
 from tasks.prepare.units import shared_units
 from tasks.sweep.sections import FileData
 from wpfmodels.arrays import Bools, Floats
@@ -174,6 +175,7 @@ class _RowPreparer(_Preparer):
                 )
         decisions = np.array([name in supplied for name in data.covariates], bool)
         self._cleaner = Cleaner(table, data, problem.data_needs, decisions, ledger)
+        self._screen = Screen(table, data, problem.data_needs, ledger)
         self.on_wall_clock = self._cleaner.on_wall_clock
         if data.frequency is not None and merges_rows:
             pooling.note_clock(table, data.timezone, ledger)
@@ -183,12 +185,18 @@ class _RowPreparer(_Preparer):
 
     def finish(self) -> None:
         self._cleaner.finish()
+        self._screen.finish()
 
     def prepare(self, name: str, series_rows: Rows) -> NamedSeries:
-        """Clean, scale and transform one series' rows, and subtract their baseline."""
-        series_rows, terms = take_side_columns(name, series_rows, self.data, self.problem)
+        """Clean, scale, screen and transform one series' rows, and subtract their baseline."""
+        series_rows, terms = take_side_columns(
+            name, series_rows, self.data, self.problem, self.ledger
+        )
         cleaned = self._cleaner.clean(name, series_rows)
+        if shut := shut_steps(series_rows, cleaned, self.data):
+            self.ledger.shut[name] = shut
         series_rows = self.kept_and_scaled(cleaned.rows)
+        series_rows, given = self._screen.apply(name, series_rows, cleaned.calendar)
         truth = None
         learnt: list[tuple[Array, str]] = []
         if self.data.truth:
@@ -223,6 +231,10 @@ class _RowPreparer(_Preparer):
             units,
             self._observed(series_rows),
         )
+        if given is not None:
+            places, as_given = positions(given.times, item.labels), np.full(values.shape, np.nan)
+            as_given[places[places >= 0]] = given.values[places >= 0, : values.shape[1]]
+            item.series = replace(item.series, given=as_given / self.data.scale)
         return replace(item, series=replace(item.series, terms=terms)) if terms else item
 
     def _observed(self, series_rows: Rows) -> Bools | None:

@@ -78,7 +78,7 @@ def _holidays_around(region: str, days: Labels) -> Labels:
     return np.unique(np.concatenate([days[:0], *(_holidays_in(region, year) for year in years)]))
 
 
-def _columns(region: str, timeline: Timeline, zone: dict[str, str] | None) -> Floats:
+def holiday_columns(region: str, timeline: Timeline, zone: dict[str, str] | None) -> Floats:
     """Return (period, covariate): the three flags in NAMES, or a count of holidays.
 
     The count is for periods that are longer than a day.
@@ -124,7 +124,7 @@ def with_holidays(dataset: Dataset, region: str, reach: int) -> Dataset:
         rows = max(len(periods.labels), len(series) + reach)
         if (id(periods), rows) not in shared:
             timeline = Timeline(periods.first(rows), periods.calendar)
-            shared[id(periods), rows] = timeline, _columns(region, timeline, dataset.zone)
+            shared[id(periods), rows] = timeline, holiday_columns(region, timeline, dataset.zone)
         timeline, columns = shared[id(periods), rows]
         existing = series.covariates or Covariates((), (), np.zeros((0, 0)))
         names = NAMES[: columns.shape[1]]

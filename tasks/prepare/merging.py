@@ -10,6 +10,8 @@ from storage.tables.records import Table
 from storage.tables.sheet import Ledger
 from tasks.prepare import pooling, rows
 from tasks.prepare.coverage import Coverage
+from tasks.prepare.dataset import label_text
+from tasks.prepare.marks import period_spans
 from tasks.prepare.period_covariates import PeriodCovariates
 from tasks.prepare.rows import Rows
 from tasks.sweep.sections import FileData
@@ -157,4 +159,9 @@ class Merger:
     def finish(self) -> None:
         """Note in the ledger how covariates were merged, and which periods were left out."""
         self._covariates.report(self._ledger)
+        last = self._calendar.label(np.array([self._last_stamp]))
+        if self._coverage.has_left_out_last(last[0]):
+            (start,), (end,) = period_spans(last, self._calendar)
+            covered = self._coverage.end_of_row(self._last_stamp)
+            self._ledger.unfinished[label_text(last[0])] = float((covered - start) / (end - start))
         self._coverage.report(self._ledger, self._last_stamp if self._are_order_lines else None)

@@ -8,20 +8,24 @@ from dataclasses import replace
 import numpy as np
 
 from storage.errors import InputError
-from tasks.prepare.dataset import Dataset
-from tasks.prepare.rows import Rows
+from storage.tables.sheet import Ledger
+from tasks.prepare.cleaning import Cleaned
+from tasks.prepare.dataset import Dataset, label_text
+from tasks.prepare.rows import MERGING, Rows
 from tasks.sweep.file import Sweep
 from tasks.sweep.sections import FileData
 from tasks.sweep.validation import validated
 from wpfmodels.base import Problem
+from wpfmodels.calendars import DAY
 
 
 def take_side_columns(
-    name: str, rows: Rows, data: FileData, problem: Problem
+    name: str, rows: Rows, data: FileData, problem: Problem, ledger: Ledger
 ) -> tuple[Rows, dict[str, float]]:
     """Return one series' rows with their true covariates alone, and the series' terms.
 
     The rows in which the item could not be bought are marked unobserved. A blank marks nothing.
+    Where a term changes, its latest value holds.
     """
     if not data.side_columns:
         return rows, {}
@@ -40,16 +44,34 @@ def take_side_columns(
                 f"Series {name!r} has no value in the column {column!r}, which problem.{key} "
                 "names; fill it in."
             )
-        terms[key] = float(columns[column][filled_rows[0]])
-        differing = filled_rows[columns[column][filled_rows] != terms[key]]
-        if len(differing):
-            row = int(differing[0])
-            raise InputError(
-                f"{rows.where(row)}: {column!r} is {columns[column][row]:g}, but series {name!r} "
-                f"also has {terms[key]:g}. An item has one problem.{key}; write today's value in "
-                "all its rows, or in just one."
+        filled_rows = filled_rows[np.argsort(rows.times[filled_rows], kind="stable")]
+        values = columns[column][filled_rows]
+        terms[key] = float(values[-1])
+        if len(earlier := np.flatnonzero(values != values[-1])):
+            ledger.assumptions.append(
+                f"{column!r} of {name!r} changed from {values[earlier[-1]]:g} to {values[-1]:g} at "
+                f"{label_text(rows.times[filled_rows[earlier[-1] + 1]])}; the latest is used as "
+                f"problem.{key}, in the backtest too."
             )
     return rows, terms
+
+
+def shut_steps(rows: Rows, cleaned: Cleaned, data: FileData) -> list[int]:
+    """Return the steps after a series' last period at which every row says that it is not on sale.
+
+    Where days are merged into longer periods there are none, as the other days may be open.
+    """
+    calendar, labels = cleaned.calendar, cleaned.rows.times
+    if rows.unobserved is None or not len(labels):
+        return []
+    times = rows.times
+    if data.frequency is not None and data.duplicates in MERGING:
+        if calendar.length > DAY:
+            return []
+        times = calendar.label(times)
+    coming = (times > labels[-1]) & (calendar.always_open or calendar.is_open(times))
+    shut = np.setdiff1d(times[coming & rows.unobserved], times[coming & ~rows.unobserved])
+    return list(calendar.ticks(np.append(labels[-1], shut))[1:].tolist())
 
 
 def settle_terms(sweep: Sweep, dataset: Dataset) -> None:

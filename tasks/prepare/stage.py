@@ -15,12 +15,13 @@ from storage.errors import InputError, listing
 from storage.tables.sheet import Ledger, normalized_name
 from storage.tables.table import table_of, trimmed_sheets
 from tasks.prepare.dataset import Dataset, NamedSeries, check_size
+from tasks.prepare.demand import check_demand
 from tasks.prepare.from_table import dataset_from_table
 from tasks.prepare.generate import generated_dataset
 from tasks.prepare.holidays import with_holidays
 from tasks.prepare.schedule import Schedule, has_ended_before_the_test, make_schedule, shortfall
 from tasks.prepare.side_columns import settle_terms
-from tasks.prepare.stock import Stock, read_stock
+from tasks.prepare.stock import StockFile, read_stock
 from tasks.prepare.stored import key_places
 from tasks.prepare.supplied import (
     attach_supplied,
@@ -59,7 +60,7 @@ class Prepared:
     dataset: Dataset
     schedules: list[Schedule]
     models: dict[str, list[Model]]
-    stock: Stock | None = None
+    stock: StockFile | None = None
 
     @cached_property
     def first_with_same_schedule(self) -> Ints:
@@ -197,6 +198,7 @@ def prepare_dataset(
     models = {method.name: method.models(sweep.folder) for method in sweep.stored_methods}
     _check_models(sweep, dataset, models)
     _note_unknown_covariates(sweep, dataset, models)
+    check_demand(sweep, dataset)
     sweep.least_known = max(needs)[0]
     if isinstance(problem, ReplayedProblem):
         dataset.ledger.assumptions += problem.advice(len(items[0].labels), schedules[0].train)

@@ -93,9 +93,9 @@ def key_places(keys: Sequence[str], wanted: Sequence[str]) -> list[int]:
 
 
 def _undo_arrays(series: Series) -> dict[str, Floats]:
-    """Return the (period, column) arrays that lead back to the data's units."""
+    """Return the (period, column) arrays that lead back to the data as it was given."""
     levels, baseline = series.units.levels, series.units.baseline
-    arrays = {}
+    arrays = {} if series.given is None else {"given": series.given}
     if levels is not None:
         arrays["level_before"] = levels[:-1]
     if baseline is not None:
@@ -258,6 +258,8 @@ def read_items(cells: Cells, layout: Layout, which: slice | Array) -> list[Named
         )
         if "unobserved" in arrays and arrays["unobserved"][k].any():
             series = replace(series, observed=~arrays["unobserved"][k][places])
+        if "given" in arrays and not np.isnan(arrays["given"][k]).all():
+            series = replace(series, given=rows("given", k, False))
         if "supplied" in arrays:
             slots = tuple(layout.coords["slot"].tolist())
             supplied = Covariates(slots, (False,) * len(slots), rows("supplied", k, False))

@@ -7,10 +7,12 @@ import numpy as np
 
 from tasks.sweep.sections import FileData, GeneratedData
 from wpfmodels.arrays import Floats
+from wpfmodels.series import Series
 from wpfmodels.timeline import Timeline
 from wpfmodels.units import CHANGES_OF, Baseline, Units
 
 SHARED = ("scale", "transform", "values_are", "baseline_by_reading")
+STATED = ("floor", "ceiling", "restart_at_launch")  # keys of [data] that are stored only if set
 
 
 def shared_units(data: FileData | GeneratedData, pooled: bool) -> Units:
@@ -18,15 +20,30 @@ def shared_units(data: FileData | GeneratedData, pooled: bool) -> Units:
     if not isinstance(data, FileData):
         return Units()
     units = Units(data.scale, data.transform, data.values_are, pooled and bool(data.baseline_days))
+    units = replace(units, **{name: getattr(data, name) for name in STATED})
     if pooled and units.takes_changes:  # a period's readings stay changes
         scale = data.scale if data.transform == "diff" else 1.0
         return replace(units, scale=scale, transform="none", values_are=CHANGES_OF[data.transform])
     return units
 
 
+def data_values(series: Series) -> Floats:
+    """Return a series' outcomes in the data's units, as (period, column).
+
+    Changes whose levels are not on record, as an asset's are not, stay as they are.
+    """
+    units, values = series.units, series.outcomes
+    if units.levels is not None and len(units.levels) == len(values) + 1:
+        return np.where(np.isnan(values), np.nan, units.levels[1:] / units.scale)
+    if units.is_identity or units.takes_changes or units.why_not_convertible():
+        return values
+    return units.to_data(values, np.arange(len(values)))
+
+
 def shared_attributes(units: Units) -> dict[str, Any]:
     """Return the `data` group's attribute "units"."""
-    return {name: getattr(units, name) for name in SHARED}
+    stated = [name for name in STATED if getattr(units, name) is not getattr(Units, name)]
+    return {name: getattr(units, name) for name in (*SHARED, *stated)}
 
 
 def undo_attribute(units: Units) -> dict[str, Any]:

@@ -66,11 +66,17 @@ def try_remote_delivery(path: str) -> None:
         folder.delete(trial)
 
 
-def deliver(path: str, answer: Forecasts) -> None:
-    """Replace the file atomically, or raise an error if the recommendation is unfit to act on."""
+def deliver(path: str, answer: Forecasts, tested: bool | None) -> None:
+    """Replace the file atomically, or raise an error if the recommendation is unfit to act on.
+
+    The file's columns never depend on the night, so it has "tested" only if output.tested says so.
+    """
     if answer.faults:
         raise UnfinishedError(f"{path} was not written. {' '.join(answer.faults)}")
+    frame = answer.frame
+    if not tested and frame.columns[-1] in ("tested", "wpfsweep_tested"):
+        frame = frame.iloc[:, :-1]
     try:
-        replace_file(path, file_content(answer.frame, format_of(path)))
+        replace_file(path, file_content(frame, format_of(path)))
     except OSError as error:
         raise OSError(error.errno, f"cannot deliver {path} ({error.strerror or error})") from None

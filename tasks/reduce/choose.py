@@ -76,6 +76,21 @@ def best(scores: Floats, used: Bools, shape: dict[str, int], phases: list[list[s
     return choice
 
 
+def with_neighbours(scores: Floats, values: list[float]) -> Floats:
+    """Return the scores, each averaged with those of the next value up and the next value down.
+
+    `scores` is (series, setting, ...), and the grid's last key has these `values`. A score counts
+    twice as much as a neighbour's. So among values that nearly tie, the middle one is chosen.
+    """
+    ranks = np.argsort(np.argsort(values))
+    weights = np.maximum(2 - np.abs(ranks[:, None] - ranks), 0)
+    by_value = scores.reshape(len(scores), -1, len(values), *scores.shape[2:])
+    averaged = [
+        np.average(by_value[:, :, row > 0], axis=2, weights=row[row > 0]) for row in weights
+    ]
+    return np.stack(averaged, axis=2).reshape(scores.shape)
+
+
 def _window_means(costs: Floats, realised: Ints, window: int) -> Floats:
     """Take rolling means of (..., origin) from prefix and suffix sums within blocks.
 

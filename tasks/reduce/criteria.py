@@ -4,17 +4,21 @@ A series is tuned on its own costs, or else shares criteria with the others in i
 occasion is a moment at which a setting is chosen.
 """
 
+from collections.abc import Iterable
+
 import numpy as np
 
 from storage.cubes.layout import Array
 from tasks.reduce.choose import criterion, rolling_scores
 from tasks.reduce.costs import Costs, all_costs
+from tasks.reduce.pull import BoundedSum
 from tasks.reduce.results import Results
 from wpfmodels.arrays import Floats, Ints
 
 # Maps the names of a method and a sharing group to the sum of the criteria of the group's series,
 # as (setting, occasion, horizon).
 SharedCriteria = dict[tuple[str, str], Floats]
+PartialCriteria = dict[tuple[str, str], BoundedSum]  # the same, over some of the series
 
 
 def with_hindsight(results: Results, costs: Costs) -> Floats:
@@ -62,7 +66,7 @@ def shared_occasions(results: Results) -> Array:
     return results.span.origins
 
 
-def sum_shared_criteria(results: Results, rows: Ints) -> SharedCriteria:
+def sum_shared_criteria(results: Results, rows: Ints) -> PartialCriteria:
     """Return the part of the shared criteria that these series contribute.
 
     A setting that a series lacks counts as that series' worst. Under backtest.tune_by, errors are
@@ -71,7 +75,7 @@ def sum_shared_criteria(results: Results, rows: Ints) -> SharedCriteria:
     sweep = results.sweep
     sharing_groups = results.sharing_groups
     occasions = shared_occasions(results)
-    sums = SharedCriteria()
+    sums = PartialCriteria()
     if not sharing_groups:
         return sums
     for method in (m for m in sweep.methods if np.prod(m.shape) > 1):
@@ -83,14 +87,23 @@ def sum_shared_criteria(results: Results, rows: Ints) -> SharedCriteria:
             scores = np.where(has_score, scores, worst)
             if sweep.scoring.is_error and sweep.backtest.tune_by != "series":
                 scores /= np.abs(scores).mean(axis=1, keepdims=True).clip(1e-300)
-            for row, series_scores in zip(costs.cohort.rows.tolist(), scores, strict=True):
-                key = method.name, sharing_groups[row]
-                sums[key] = sums.get(key, 0) + series_scores
+            places_by_group: dict[str, list[int]] = {}
+            for place, row in enumerate(costs.cohort.rows.tolist()):
+                places_by_group.setdefault(sharing_groups[row], []).append(place)
+            for group, places in places_by_group.items():
+                part = BoundedSum.of(scores[places], sweep.backtest.max_pull)
+                _add_to(sums, (method.name, group), part)
     return sums
 
 
-def merge_criteria(total: SharedCriteria, part: SharedCriteria) -> SharedCriteria:
-    """Add `part` to `total` in place, and return `total`."""
-    for key, scores in part.items():
-        total[key] = total.get(key, 0) + scores
-    return total
+def _add_to(sums: PartialCriteria, key: tuple[str, str], part: BoundedSum) -> None:
+    sums[key] = sums[key] + part if key in sums else part
+
+
+def merge_criteria(parts: Iterable[PartialCriteria]) -> SharedCriteria:
+    """Return the shared criteria, from the parts that different series contribute."""
+    sums = PartialCriteria()
+    for part in parts:
+        for key, scores in part.items():
+            _add_to(sums, key, scores)
+    return {key: scores.total() for key, scores in sums.items()}

@@ -139,9 +139,12 @@ def _units(results: Results, sample: Sample, rows: Ints) -> Floats:
     """Return what each comparison's losses are divided by; infinity where they do not count."""
     if sample.replicated:
         return np.full(1, np.inf)
-    if not results.sweep.scoring.is_error:
-        return np.ones(len(rows))
-    return np.array([_unit(results, row) for row in rows.tolist()])
+    units = np.ones(len(rows))
+    if results.sweep.scoring.is_error:
+        units = np.array([_unit(results, row) for row in rows.tolist()])
+    if getattr(results.sweep.data, "wild", None) == "set_aside":  # so that no wild value decides
+        units[[results.names[row] in results.learnt_wild for row in rows.tolist()]] = np.inf
+    return units
 
 
 def _at_each_origin(
@@ -157,7 +160,7 @@ def _at_each_origin(
     sizes = (
         np.isfinite(units).astype(float)
         if judge.scoring.is_error
-        else np.abs(losses).mean(axis=(1, 2))
+        else np.abs(losses).mean(axis=(1, 2)) / units
     )
     return losses / (losses.shape[-1] * units[:, None, None]), sizes
 

@@ -16,6 +16,7 @@ from storage.cubes.layout import Array, Layout, method_path, power_of_two
 from storage.errors import InputError
 from tasks.prepare.schedule import date_span
 from tasks.prepare.stock import Stock, stored_stock
+from tasks.prepare.wild import LEARNT, Wild
 from tasks.reduce.blend import BlendCells, blend_layout
 from tasks.reduce.stored_results import BATCH_NUMBERS, StoredResults
 from tasks.sweep.method import Method
@@ -82,6 +83,21 @@ class Results(StoredResults):
     def stock(self) -> Stock | None:
         """Return today's stock, if the sweep names a file of it."""
         return stored_stock(self.location) if getattr(self.sweep.data, "stock", None) else None
+
+    def shut_steps(self, row: int) -> list[int]:
+        """Return the steps ahead at which a series has no demand, under data.shut_ahead."""
+        if not getattr(self.sweep.data, "shut_ahead", False):
+            return []
+        return list(self.attrs["input"].get("shut", {}).get(self.names[row], ()))
+
+    @cached_property
+    def learnt_wild(self) -> dict[str, list[Wild]]:
+        """Return the wild values that the cells have learnt from, by series."""
+        by_series: dict[str, list[Wild]] = {}
+        for wild in (Wild(**entry) for entry in self.attrs["input"].get("wild", ())):
+            if wild.fate == LEARNT:
+                by_series.setdefault(wild.series, []).append(wild)
+        return by_series
 
     def restrict(self, series: Sequence[str] = (), methods: Sequence[str] = ()) -> None:
         """Keep only these methods, and these series with the replications tuned beside them."""

@@ -3,7 +3,7 @@
 from collections import Counter
 from collections.abc import Callable, Iterable
 from dataclasses import dataclass, field, replace
-from functools import cached_property, partial, reduce
+from functools import cached_property, partial
 from typing import Any, TypeVar
 
 import numpy as np
@@ -115,7 +115,7 @@ def shared_criteria(
     parts = np.split(rows, np.flatnonzero(np.diff(rows // results.portion_size)) + 1)
     if not results.sharing_groups:
         parts = []
-    return reduce(merge_criteria, mapper(sum_shared_criteria, results, parts), {})
+    return merge_criteria(mapper(sum_shared_criteria, results, parts))
 
 
 def _reduce_portion(

@@ -8,16 +8,18 @@ import numpy as np
 from storage.cubes.layout import Array, as_slice
 from storage.cubes.status import Status
 from tasks.reduce.cached_tuning import find_cached_tuning
-from tasks.reduce.choose import best
+from tasks.reduce.choose import best, with_neighbours
 from tasks.reduce.costs import Costs, by_cohort, read_cells
 from tasks.reduce.criteria import (
     SharedCriteria,
+    merge_criteria,
     series_criteria,
     shared_occasions,
     sum_shared_criteria,
 )
 from tasks.reduce.replay import tuned_paths
 from tasks.reduce.results import Results
+from tasks.reduce.stored_results import policy_grid
 from tasks.reduce.tuned import Tuned, TunedPart
 from tasks.sweep.method import Method
 from wpfmodels.arrays import Ints
@@ -68,6 +70,9 @@ def _choose(
         scores = np.array([criteria[method.name, group][:, places] for group in groups])
     else:
         scores = series_criteria(results, costs, known)
+    if results.sweep.backtest.smooth_levels:
+        for levels in policy_grid(results.sweep, method).values():  # a problem has at most one key
+            scores = with_neighbours(scores, levels)
     shape = dict(zip(method.grid, method.shape, strict=True))
     phases = results.sweep.backtest.phases
     return np.stack(
@@ -217,7 +222,8 @@ def tune(
     """
     tuning = Tuning(np.unique(results.rows if rows is None else rows), results.span.origins, {})
     if criteria is None:
-        criteria = sum_shared_criteria(results, results.sharing_criteria_with(tuning.rows))
+        sharing = results.sharing_criteria_with(tuning.rows)
+        criteria = merge_criteria([sum_shared_criteria(results, sharing)])
     shape = (len(tuning.rows), len(tuning.origins), len(results.sweep.scoring.targets))
     for method in methods or results.sweep.methods:
         tuning.methods[method.name] = Tuned.blank(shape)

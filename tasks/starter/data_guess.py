@@ -5,6 +5,7 @@ from dataclasses import dataclass, replace
 from storage.errors import listing
 from storage.tables.records import Table
 from tasks.starter.blanks import blank_keys
+from tasks.starter.defences import defence_keys, ledger_keys, ledger_message
 from tasks.starter.guess import cash_columns, guess_keys, guess_kind, meaning_keys
 from tasks.starter.merges import recurring, refuse_merge
 from tasks.starter.methods import Tables
@@ -88,6 +89,10 @@ def guess_data(source: object, asked_kind: str | None, asked: Tables) -> DataGue
     The time stamps give the split, and the values before the split give the rest.
     """
     reading, table = read_for_starter(source, asked["data"], asked_kind)
+    if keys := ledger_keys(table, reading, asked_kind):
+        guess = guess_data(source, asked_kind, asked | {"data": keys | asked["data"]})
+        guess.reading.messages.append(ledger_message(keys))
+        return guess
     kind, periods, training = _split(table, reading, asked_kind, asked)
     if again := read_again(reading, asked_kind, training.last):
         reading, table = again
@@ -104,6 +109,8 @@ def guess_data(source: object, asked_kind: str | None, asked: Tables) -> DataGue
     reading.data_keys |= (
         meaning_keys(table, profile, problem, periods.calendar, reading) | asked["data"]
     )
+    defences = defence_keys(table, training.tracks, profile, problem, reading)
+    reading.data_keys |= defences | asked["data"]
     regular = not problem.pooled and are_regular(table, periods.calendar, periods.merged)
     policies = _policies(profile, reading, regular)
     return DataGuess(reading, kind, replace(training, tracks=[]), policies)

@@ -6,11 +6,12 @@ from typing import Any, TypeVar
 
 import numpy as np
 
-from storage.errors import InputError
-from tasks.prepare.dataset import Dataset
+from storage.errors import InputError, listing
+from tasks.prepare.dataset import Dataset, label_text
 from tasks.prepare.from_table import dataset_from_table
 from tasks.prepare.side_columns import settle_terms
 from tasks.prepare.stage import Prepared, prepare_dataset
+from tasks.prepare.wild import LEARNT, Wild
 from tasks.starter.data_guess import DataGuess
 from tasks.starter.horizons import (
     Job,
@@ -165,6 +166,13 @@ class Draft:
             prepare_dataset(load_sweep(self.tables), dataset)  # its error says why all are empty
         self.tables["backtest"] = self._guess.training.keys(dataset) | self._asked_split
         keys = self.tables["data"]
+        if marks := self._wild_openings(dataset):
+            keys["exclude"] = [*self._guess.reading.options.exclude, *marks]
+            self.messages.append(
+                f"These values look wild beside those after them, so the starter excludes them: "
+                f"{listing(marks)}. If one is right, move it from data.exclude to data.vouch."
+            )
+            dataset = self._dataset(load_sweep(self.tables))
         by_period = self.problem.pooled and "period" in keys and "min_share" not in keys
         if by_period and _counts_are_even(load_sweep(self.tables), dataset):
             keys["min_share"] = 0.8
@@ -194,6 +202,22 @@ class Draft:
         """Return the table's series under the present keys of [data]."""
         options = self._guess.reading.options
         return dataset_from_table(self._table, options, sweep.problem, self._ledger.copy())
+
+    def _wild_openings(self, dataset: Dataset) -> list[str]:
+        """Return the entries of data.exclude for wild values that came too early to be screened.
+
+        Only the training periods are looked at.
+        """
+        if self.tables["data"].get("wild") != "set_aside":
+            return []
+        learnt = [Wild(**entry) for entry in dataset.ledger.wild if entry["fate"] == LEARNT]
+        counts = training_counts(load_sweep(self.tables), dataset) if learnt else []
+        training = {
+            item.name: item.labels[:n] for item, n in zip(dataset.panel, counts, strict=False)
+        }
+        return [
+            wild.mark for wild in learnt if wild.period in map(label_text, training[wild.series])
+        ]
 
     def _may_use_panel(self, sweep: Sweep, dataset: Dataset) -> bool:
         """Return whether the problem, the data and the user's keys allow the panel base."""

@@ -29,4 +29,8 @@ def inventory_tables(
     lead_in = min(patterns.train // problem.review, job.origins, LONGEST_WINDOW * 4 // 3)
     backtest = {"tuning_window": max(lead_in * 3 // 4, 1), "lead_in": max(lead_in, 1)}
     precision = {"precision": "single"} if series > 1 else {}
-    return methods, backtest | {"tune_by": "panel"}, {"weights": False, **precision}
+    return (
+        methods,
+        backtest | {"tune_by": "panel", "smooth_levels": True},
+        {"weights": False, **precision},
+    )

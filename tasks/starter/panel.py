@@ -12,8 +12,10 @@ from tasks.starter.methods import WPF_ERRORS, Tables
 from tasks.sweep.file import Sweep
 from tasks.sweep.sections import FileData
 from wpfmodels.calendars import DAY, Calendar
+from wpfmodels.problems.by_item import ItemProblem
 
 FITS = 4  # the panel base is fitted this often in the backtest; last at the end of the data
+PARTS = 4  # for orders, the trees learn from this many parts of the series, so one cell moves few
 
 
 def can_start_at_once(sweep: Sweep) -> bool:
@@ -50,5 +52,7 @@ def panel_methods(sweep: Sweep, dataset: Dataset, season: int) -> Tables:
         "refit_every": steps_per_fit * step,
         "error_step": step,
     }
+    if isinstance(sweep.problem, ItemProblem) and len(items) >= 2 * PARTS:
+        base["parts"] = PARTS
     wpf = {"model": "wpf", "penalty": 30.0, "max_history": WPF_ERRORS}
     return {"panel": {"model": "saa", **base}, "panel_wpf": wpf | base}

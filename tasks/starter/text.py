@@ -1,6 +1,7 @@
 """This module turns a sweep's tables into the text of its file, with comments beside the keys."""
 
 import json
+import re
 from typing import Any
 
 from wpfmodels import registry
@@ -43,6 +44,18 @@ COMMENTS = {
     "available": "where this is false or 0, nothing could be bought, and demand is unobserved",
     "unavailable": "where this is true, nothing could be bought, and demand is unobserved",
     "stock": "today's stock: the series' keys, on_hand, due_1, due_2, ...",
+    "negative_stock": "for a count under 0: error | zero",
+    "only": "other rows are left out",
+    "sign": "as_given | flipped | outflows (rows under 0 are sales, and the rest do not count)",
+    "wild": "for a value far outside its series' past: set_aside | warn | ignore",
+    "exclude": 'periods that are neither learnt from nor scored: "SERIES @ FIRST..LAST"',
+    "floor": "no forecast or order is under it",
+    "ceiling": "no forecast is above it",
+    "restart_at_launch": "once an item sells steadily, the zeros before its launch are passed over",
+    "shut_ahead": "coming periods in which an item is not available have no demand",
+    "max_pull": "in shared tuning, a series counts at most this many times the next largest",
+    "smooth_levels": "a service level is judged with its neighbours, so near ties do not flip it",
+    "audit": "for an answer that a series' past cannot explain: withhold | warn | off",
     "tune_by": "series that agree in these keys are tuned together: series | panel | a key",
     "risk_aversion": "the weight of CVaR against the mean loss",
     "tail": "the share of worst losses that CVaR averages",
@@ -58,6 +71,7 @@ COMMENTS = {
     "shared_weights": "one solution at each origin serves every horizon",
     "shared": "what the blend's weights are learnt across: none | horizons | panel",
     "first_fit": "the panel base learns from all series, first at this date",
+    "parts": "its trees learn from so many parts of the series apart, which steadies them",
     "refit_every": "periods between its fits",
     "error_step": "periods between the origins whose errors are weighed",
     "lead_time": "an order covers the summed demand of this many periods",
@@ -85,7 +99,9 @@ DATA_SCALE = "  # every value is multiplied by it; 0.01 turns percent into fract
 def _toml(value: Any) -> str:
     """Return a value as TOML. A long list that counts up from 1 is written as a range."""
     if isinstance(value, dict):
-        return "{ " + ", ".join(f"{key} = {_toml(entry)}" for key, entry in value.items()) + " }"
+        keys = (key if re.fullmatch(r"[\w-]+", key, re.ASCII) else _toml(key) for key in value)
+        pairs = (f"{key} = {_toml(entry)}" for key, entry in zip(keys, value.values(), strict=True))
+        return "{ " + ", ".join(pairs) + " }"
     if isinstance(value, list) and len(value) > 5 and value == list(range(1, len(value) + 1)):
         return _toml({"start": 1, "stop": len(value), "step": 1})
     if isinstance(value, list):

@@ -38,6 +38,8 @@ QUANTITY = _any(
     "ilość sprzedaż"
 )
 PIECES = _any("quantity qty units menge stück cantidad unidades quantité quantità quantidade ilość")
+SALE = _any("sale sold demand verkauf absatz venta vente vendita vendite venda verkoop sprzedaż")
+SHARE = _any(r"occupancy utili[sz]ation humidity auslastung")
 AMOUNT = _any(
     "taking revenue turnover amount total value order volume load consumption usage umsatz "
     "return ret"

@@ -11,6 +11,7 @@ from storage.errors import InputError, redact, suggest
 from tasks.output import tell
 from tasks.prepare.stage import Prepared
 from tasks.starter.data_guess import guess_data
+from tasks.starter.defences import MAX_PULL
 from tasks.starter.draft import Draft
 from tasks.starter.methods import Tables
 from tasks.starter.text import sweep_text
@@ -95,6 +96,15 @@ def _omit_large_weights(tables: dict[str, Any], problem: Problem, prepared: Prep
         tables["output"].setdefault("weights", False)
 
 
+def _add_defences(tables: dict[str, Any], prepared: Prepared) -> None:
+    """Turn on the audit and the bound on a series' pull. The user's keys win."""
+    sweep = prepared.sweep
+    if sweep.backtest.tuning_keys is not None and not sweep.scoring.is_error:
+        tables["backtest"].setdefault("max_pull", MAX_PULL)
+    if sweep.scoring.in_data_units and not sweep.problem.pooled:
+        tables["output"].setdefault("audit", "withhold")
+
+
 def _step_message(step: int, prepared: Prepared) -> str:
     """Return the message that the starter has spaced the origins out, and how to search wider."""
     settings = sum(map(len, prepared.models.values()))
@@ -127,6 +137,7 @@ def starter(source: object, kind: str | None, user_keys: dict[str, Any]) -> Star
     _omit_large_weights(tables, draft.problem, prepared)
     if any(method["model"] == "blend" for method in tables["methods"].values()):
         tables["backtest"].setdefault("min_gain", MIN_GAIN)
+    _add_defences(tables, prepared)
     tables["data"] = {key: value for key, value in tables["data"].items() if key != "item_columns"}
     lines = [prepared.dataset.describe(), *draft.messages]
     if tables["backtest"].get("step", 1) > 1 and "step" not in asked["backtest"]:

@@ -24,6 +24,7 @@ from tasks.sweep.sections import (
 from tasks.sweep.validation import validated
 from wpfmodels import registry
 from wpfmodels.base import Problem, UnloadedProblem
+from wpfmodels.problems.apart import ColumnsApart
 from wpfmodels.scoring import Scoring
 
 TABLES = ("data", "problem", "backtest", "methods", "output", "guard", "run", "cluster")
@@ -293,6 +294,17 @@ def _check_data(sweep: Sweep) -> None:
         raise InputError(
             f"data.available and data.unavailable are for demand, which the {sweep.kind} problem "
             "does not forecast; remove the key."
+        )
+    bounds = [key for key in ("floor", "ceiling") if getattr(data, key) is not None]
+    if bounds and not isinstance(sweep.problem, ColumnsApart):
+        raise InputError(
+            f"data.{bounds[0]} bounds forecasts and orders, which the {sweep.kind} problem does "
+            'not give; remove the key, or set problem.kind = "forecast".'
+        )
+    if sweep.problem.pooled and (data.wild == "set_aside" or data.exclude or data.vouch):
+        raise InputError(
+            f"The {sweep.kind} problem pools readings, which are not screened; remove data.wild, "
+            "data.exclude and data.vouch, and leave bad readings out of the file."
         )
     if not sweep.problem.pooled:
         pooling = [key for key in POOLING_KEYS if getattr(data, key)]

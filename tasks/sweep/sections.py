@@ -11,6 +11,7 @@ from storage.tables.sheet import ReadOptions
 from wpfmodels.base import Settings
 from wpfmodels.calendars import Calendar
 from wpfmodels.fiscal import calendar_of
+from wpfmodels.units import CHANGES_OF
 
 PERIOD = re.compile(r"([1-9][0-9]{0,4})? ?(min|h|H|D|d|W|M|MS|ME|Q|QS|QE|Y|YS|YE)")
 CLASSICAL_KEYS = ("dm_variance", "dm_lag", "small_sample", "block_length")
@@ -37,6 +38,8 @@ class FileData(ReadOptions):
 
     path: str | None = None
     stock: str | None = None
+    stock_columns: dict[str, str] = {}
+    negative_stock: Literal["error", "zero"] = "error"
     each_column: bool | None = None
     series_as_columns: bool = False
     frequency: str | PositiveInt | None = None
@@ -58,6 +61,13 @@ class FileData(ReadOptions):
     min_share: float = Field(0.0, ge=0, le=1)
     baseline_days: PositiveInt | None = None
     holidays: str | None = None
+    wild: Literal["warn", "set_aside", "ignore"] = "warn"
+    vouch: list[str] = []
+    exclude: list[str] = []
+    floor: float | None = Field(None, allow_inf_nan=False)
+    ceiling: float | None = Field(None, allow_inf_nan=False)
+    shut_ahead: bool = False
+    restart_at_launch: bool = False
 
     @property
     def periods_are_numbered(self) -> bool | None:
@@ -105,6 +115,30 @@ class FileData(ReadOptions):
             raise ValueError(
                 f"a transform needs levels, and values_are is {self.values_are!r}; remove one"
             )
+        return self
+
+    @field_validator("vouch", "exclude", mode="before")
+    @classmethod
+    def _entries_as_text(cls, entries: Any) -> Any:
+        """Take one entry in place of a list, and a date or a number in place of its text."""
+        entries = entries if isinstance(entries, list | tuple) else [entries]
+        return [str(each) if isinstance(each, dt.date | int) else each for each in entries]
+
+    @model_validator(mode="after")
+    def _check_keys_of_levels(self) -> "FileData":
+        if self.floor is not None and self.ceiling is not None and self.floor >= self.ceiling:
+            raise ValueError("floor must be under ceiling; correct one")
+        has_bound = self.floor is not None or self.ceiling is not None
+        if has_bound and (self.transform in CHANGES_OF or self.baseline_days):
+            raise ValueError(
+                "floor and ceiling bound the values, and cannot bound their changes or what a "
+                "baseline leaves; remove them, or transform and baseline_days"
+            )
+        for key in ("shut_ahead", "restart_at_launch"):
+            if getattr(self, key) and (self.transform != "none" or self.baseline_days):
+                raise ValueError(
+                    f"{key} needs the data's own 0; remove it, or transform and baseline_days"
+                )
         return self
 
     @field_validator("period")
@@ -170,6 +204,8 @@ class Backtest(Settings):
     tune_by: str | list[str] = "series"
     phases: list[list[str]] = []
     baseline: str | None = None
+    max_pull: float | None = Field(None, ge=1, allow_inf_nan=False)
+    smooth_levels: bool = False
     min_gain: float | None = Field(None, ge=0, lt=1)
     level: float = Field(0.9, gt=0, lt=1)
     tests: Literal["calibrated", "classical"] | None = None
@@ -215,6 +251,8 @@ class OutputOptions(Settings):
     precision: Literal["double", "single"] = "double"
     by_horizon: bool = True
     report: bool = True
+    audit: Literal["warn", "withhold", "off"] = "warn"
+    tested: bool | None = None
     forecast: str | None = None
     keep_publications: PositiveInt | None = None
 

@@ -66,6 +66,10 @@ def check(sweep, cube, data, **options):
     return job
 
 
+def kinds(warnings):
+    return [warning.split(": ")[1] for warning in warnings]
+
+
 def contents(cube):
     """Return the cube's files, apart from those that taking the lock writes."""
     files = snapshot(cube).items()
@@ -162,7 +166,10 @@ ORDINARY = {
 @pytest.mark.parametrize("name", ORDINARY)
 def test_an_ordinary_night_passes(cube_of, name):
     keys, change = ORDINARY[name]
-    assert check(guarded(keys), cube_of(keys), change(sales())).warnings == []
+    warnings = check(guarded(keys), cube_of(keys), change(sales())).warnings
+    assert kinds(warnings) == (
+        ["new wild values"] if name in ("a rush", "one series leaps") else []
+    )
 
 
 @pytest.mark.parametrize("gaps", ["zero", "unobserved"])
@@ -243,7 +250,8 @@ def test_the_keys_move_the_limits_and_leave_the_cube_alone(cube_of, tmp_path):
         "last day in grams": {"max_jump": 5000},
         "cut by date": {"action": "off"},
     }.items():
-        assert not check(guarded(**keys), cube, BAD[name][1](sales())).warnings
+        warnings = check(guarded(**keys), cube, BAD[name][1](sales())).warnings
+        assert kinds(warnings) == (["new wild values"] if name == "last day in grams" else [])
     assert run(guarded(max_lost=0.9), cube, sales(DAYS)).computed == 0
     assert open_cube(cube).attrs == open_cube(cube_of({})).attrs
     assert run(guarded(), cube, sales(40), start_over=True).computed

@@ -188,13 +188,13 @@ def test_the_remedy_for_a_count_that_can_be_read_in_two_ways_works(tmp_path, mar
     with pytest.raises(InputError, match=r"set data\.decimal"):
         prepare(load_sweep(sweep_of(data={"stock": stock})), sales())
     prepared = prepare(load_sweep(sweep_of(data={"stock": stock, "decimal": mark})), sales())
-    assert prepared.stock["a"] == [count]
+    assert prepared.stock.counts["a"] == [count]
 
 
 def test_a_stock_file_may_have_another_decimal_mark_than_the_sales(tmp_path):
     (stock := tmp_path / "stock.csv").write_text("item,on_hand\na,12.5\nb,3\n")
     prepared = prepare(load_sweep(sweep_of(data={"stock": stock, "decimal": ","})), sales())
-    assert prepared.stock["a"] == [12.5]
+    assert prepared.stock.counts["a"] == [12.5]
 
 
 @pytest.mark.slow
@@ -230,8 +230,8 @@ def test_terms_from_columns_equal_a_sweep_for_each_item(tmp_path, kind, terms):
     run(together, tmp_path / "fresh", table)
     assert read_summary(cube).equals(read_summary(tmp_path / "fresh"))
     table.loc[5, "its pack"] = 2
-    with pytest.raises(InputError, match=r"'its pack' is 2.*also has 1"):
-        run(together, cube, table)
+    assert run(together, cube, table).computed == 0
+    assert "'its pack' of 'a' changed from 2 to 1" in " ".join(read_forecast(cube).attrs["notes"])
 
 
 def test_the_newsvendor_takes_the_pack_that_costs_least(tmp_path):

@@ -47,6 +47,9 @@ PREPARATIONS = [
         {"missing": "zero", "leading_blanks": "zero", "gaps": "zero", "duplicates": "sum"},
     ),
     ("forecast", {"values_are": "changes"}),
+    ("forecast", {"wild": "set_aside", "vouch": "2017-10", "exclude": "2016-02", "floor": 0}),
+    ("newsvendor", {"wild": "set_aside", "ceiling": 21, "restart_at_launch": True}),
+    ("portfolio", {"wild": "set_aside"}),
     ("forecast", {"holidays": "DE-BW"}),
     ("newsvendor", {"frequency": "1M", "first_period": "unfinished", "last_period": "unfinished"}),
     *(("distribution", {"transform": name}) for name in TRANSFORMS),
@@ -69,6 +72,7 @@ def test_every_model_problem_and_step_has_an_example():
     assert scales == set(get_args(Recipe.model_fields["scale"].annotation))
     steps = FileData.model_fields.keys() - ReadOptions.model_fields.keys() - {"path", "period"}
     steps -= {"open_days", "open_hours", "series_as_columns", "stock"}  # these read no value
+    steps -= {"stock_columns", "negative_stock", "shut_ahead"}  # these reach no cell
     assert steps == {key for _, keys in PREPARATIONS for key in keys}
 
 

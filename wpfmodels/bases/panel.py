@@ -28,6 +28,7 @@ class Panel(Base):
         error_step: The number of periods between the origins whose errors are weighed, counted
             from the first fit.
         sample_rows: About the most examples that one fit draws.
+        parts: The boosted trees are the mean of this many fits, each to a part of the series.
         panel_weight: The number of a series' errors that weigh as much as the panel's errors.
     """
 
@@ -40,6 +41,7 @@ class Panel(Base):
     refit_every: PositiveInt = 50
     error_step: PositiveInt = 1
     sample_rows: int = Field(120_000, ge=1000, le=5_000_000)
+    parts: int = Field(1, ge=1, le=100)
     panel_weight: float = Field(100.0, ge=0)
 
     @field_validator("first_fit", mode="before")
@@ -53,7 +55,8 @@ class Panel(Base):
 
         It leaves out `panel_weight`, so methods that differ only in that key share their fits.
         """
-        settings = self.model_dump_json(exclude={"panel_weight"})
+        left_out = {"panel_weight"} | ({"parts"} if self.parts == 1 else set())
+        settings = self.model_dump_json(exclude=left_out)
         return hashlib.sha256(settings.encode()).hexdigest()[:16]
 
     def min_periods(self, step: int) -> int:

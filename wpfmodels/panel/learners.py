@@ -11,7 +11,7 @@ from numpy.typing import NDArray
 
 from wpfmodels import pulse
 from wpfmodels.arrays import Floats, Ints
-from wpfmodels.panel.trees import Trees, export_trees
+from wpfmodels.panel.trees import Trees, export_trees, mean_of
 
 Features = NDArray[np.float32]
 FEWEST_ROWS = 200  # with fewer examples, nothing is learnt and the filters go uncorrected
@@ -78,6 +78,32 @@ def _fit_boosted(features: Features, targets: Floats, **options: Any) -> Any:
     with threadpool_limits(1):  # more threads would sum in another order
         fitted = HistGradientBoostingRegressor(**fixed, **options).fit(features, targets)
     return export_trees(fitted, features) or fitted
+
+
+def _fit_correction(inputs: Features, examples: Examples, parts: int) -> Any:
+    """Return the mean of boosted trees that each learn from one of `parts` parts of the series.
+
+    One changed example can send boosting down another path. This way it reaches only one part. If a
+    part would have too few examples, there is one fit to them all.
+    """
+    rows_by_part = [np.flatnonzero(examples.series % parts == k) for k in range(parts)]
+    if min(map(len, rows_by_part)) < FEWEST_BOOSTED:
+        rows_by_part = [np.arange(len(inputs))]
+    members = [
+        _fit_boosted(
+            inputs[rows],
+            examples.errors[rows],
+            loss="absolute_error",
+            max_iter=int(np.clip(len(rows) // 300, 30, 300)),
+            max_leaf_nodes=63 if len(rows) >= MANY_ROWS else 31,
+            min_samples_leaf=50,
+        )
+        for rows in rows_by_part
+    ]
+    if len(members) == 1:
+        return members[0]
+    are_trees = all(isinstance(member, Trees) for member in members)
+    return mean_of(members) if are_trees else _fit_correction(inputs, examples, 1)
 
 
 def _key_effects(examples: Examples) -> dict[str, Any]:
@@ -169,10 +195,10 @@ class Fit:
         return self.correction(features, steps, inputs), np.maximum(roots, LEAST_ROOT) ** 2
 
 
-def learn(examples: Examples, learner: str, estimator: Any = None) -> Fit:
+def learn(examples: Examples, learner: str, estimator: Any = None, parts: int = 1) -> Fit:
     """Fit a learner to the examples, and then fit the size of the errors that it leaves.
 
-    `learner` is the key of `Panel`. `estimator` is the user's regressor, if there is one.
+    `learner` and `parts` are keys of `Panel`. `estimator` is the user's regressor, if there is one.
     """
     features, errors = examples.features, examples.errors
     bands = step_bands(examples.steps)
@@ -196,14 +222,7 @@ def learn(examples: Examples, learner: str, estimator: Any = None) -> Fit:
         fit.models["correction"] = estimator.fit(np.nan_to_num(inputs), errors)
     elif learner == "boosted" or (learner == "mixed" and plenty):
         linear_error = np.abs(errors - fit.correction(features, examples.steps, inputs)).mean()
-        fit.models["correction"] = boosted = _fit_boosted(
-            inputs,
-            errors,
-            loss="absolute_error",
-            max_iter=int(np.clip(len(errors) // 300, 30, 300)),
-            max_leaf_nodes=63 if len(errors) >= MANY_ROWS else 31,
-            min_samples_leaf=50,
-        )
+        fit.models["correction"] = boosted = _fit_correction(inputs, examples, parts)
         if learner == "mixed" and linear_error:
             ratio = np.abs(errors - boosted.predict(inputs)).mean() / linear_error
             fit.arrays["linear_share"] = np.array([LINEAR_SHARE * min(ratio, 1) ** 4])

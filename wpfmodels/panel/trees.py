@@ -32,6 +32,16 @@ class Trees(NamedTuple):
         return _sums(np.ascontiguousarray(features), links, numbers, roots)
 
 
+def mean_of(members: list[Trees]) -> Trees:
+    """Return the trees that predict the mean of the members' predictions."""
+    offsets = np.cumsum([0, *(len(member.numbers) for member in members[:-1])])
+    pairs = list(zip(members, offsets.tolist(), strict=True))
+    links = np.concatenate([member.links + np.array([0, k, k, k], np.int32) for member, k in pairs])
+    numbers = np.concatenate([member.numbers for member in members])
+    numbers[links[:, 0] < 0] /= len(members)
+    return Trees(links, numbers, np.concatenate([member.roots + k for member, k in pairs]))
+
+
 @kernel
 def _sums(features: Any, links: Any, numbers: Floats, roots: Ints) -> Floats:
     """Walk each row down each tree, and return the sum of its leaves as (row,).

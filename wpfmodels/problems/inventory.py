@@ -70,7 +70,8 @@ class Inventory(ItemProblem, ReplayedProblem):
     A cell holds quantiles of demand, and its cost is their pinball loss. The replay runs paths of
     that demand through the stock and the deliveries due, and orders enough for a share
     `service_level` of the paths. An origin's cost is the mean over the periods from its order's
-    arrival to the next one's. An unobserved period sells nothing and has no cost.
+    arrival to the next one's. An unobserved period sells nothing and has no cost. One whose
+    value was set aside has no cost either, but sells the lesser of that value and the one before.
     """
 
     accepts: ClassVar[tuple[type[Model], ...]] = (WeightingModel, Naive, Supplied, Blend)
@@ -261,6 +262,9 @@ class Inventory(ItemProblem, ReplayedProblem):
         item = self.for_series(series)
         (name,) = paths.cells  # a method stores just one of the replayed variables
         demands = np.ascontiguousarray(series.outcomes[:, 0])
+        if series.given is not None:  # goods were sold then, though it is not known how many
+            stand_ins = np.minimum(series.given[:, 0], series.values[:, 0])
+            demands = np.where(np.isnan(demands), stand_ins, demands)
         cells = paths.along(name)[..., 0]
         if name == "order":
             return [item._replay_placed(orders, paths.origins, demands) for orders in cells]
@@ -344,6 +348,15 @@ class Inventory(ItemProblem, ReplayedProblem):
             "mean_stock": float(np.nansum(metrics["mean_stock"])),
             "out_of_stock": float(np.nanmean(metrics["out_of_stock"])),
         }
+
+    def without_demand(self, cell: Variables, steps: list[int]) -> Variables:
+        if "order_up_to" not in cell:
+            return super().without_demand(cell, steps)
+        covered = np.arange(1, self.lead_time + self.review + 1)
+        return cell | {"order_up_to": cell["order_up_to"] * (~np.isin(covered, steps)).mean()}
+
+    def largest_decision(self, largest_value: float) -> float:
+        return largest_value * (self.lead_time + self.review) + self.pack + self.min_order
 
     def read_decision(
         self, cell: Variables, columns: list[str], levels: Floats

@@ -127,6 +127,12 @@ class Newsvendor(ItemProblem):
             return decisions
         return {"decision": np.floor(decisions["decision"] / self.pack + 0.5 + 1e-9) * self.pack}
 
+    def without_demand(self, cell: Variables, steps: list[int]) -> Variables:
+        return cell | self.reconciled(super().without_demand(cell, steps))
+
+    def largest_decision(self, largest_value: float) -> float:
+        return super().largest_decision(largest_value) + (self.pack or 0.0)
+
     def _zero_order(self, series: Series, origins: Ints) -> Floats:
         """Return an order of 0 in prepared units, as (origin, good)."""
         return series.units.zero(origins, self.lead_time, self.lead_time, series.values.shape[1])

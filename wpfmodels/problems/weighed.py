@@ -71,6 +71,10 @@ class WeighedProblem(Problem):
         """Return a blend's mixed variables, made consistent with each other."""
         return decisions
 
+    def largest_decision(self, largest_value: float) -> float:
+        """Return the largest decision that periods of at most `largest_value` each can explain."""
+        return largest_value * self.decision_targets()[0].periods
+
     def unscored(self, series: Series, origins: Ints) -> Bools:
         if series.observed is None:
             return super().unscored(series, origins)
