@@ -218,15 +218,18 @@ def learn(examples: Examples, learner: str, estimator: Any = None, parts: int = 
             coefficients[band] = _robust_ridge(
                 _linear_design(features[rows], examples.linear), errors[rows]
             )
+    correction = fit.correction(features, examples.steps, inputs)  # so far, the linear one
     if estimator is not None:
         fit.models["correction"] = estimator.fit(np.nan_to_num(inputs), errors)
+        correction = fit.correction(features, examples.steps, inputs)
     elif learner == "boosted" or (learner == "mixed" and plenty):
-        linear_error = np.abs(errors - fit.correction(features, examples.steps, inputs)).mean()
-        fit.models["correction"] = boosted = _fit_correction(inputs, examples, parts)
-        if learner == "mixed" and linear_error:
-            ratio = np.abs(errors - boosted.predict(inputs)).mean() / linear_error
-            fit.arrays["linear_share"] = np.array([LINEAR_SHARE * min(ratio, 1) ** 4])
-    roots = np.sqrt(np.abs(errors - fit.correction(features, examples.steps, inputs)))
+        fit.models["correction"] = _fit_correction(inputs, examples, parts)
+        boosted, share = fit.models["correction"].predict(inputs), 0.0
+        if learner == "mixed" and (linear_error := np.abs(errors - correction).mean()):
+            share = LINEAR_SHARE * min(np.abs(errors - boosted).mean() / linear_error, 1) ** 4
+            fit.arrays["linear_share"] = np.array([share])
+        correction = share * correction + (1 - share) * boosted
+    roots = np.sqrt(np.abs(errors - correction))
     prior = np.sqrt(0.8 * np.sqrt(2.0 ** np.arange(BANDS)))
     totals = np.bincount(bands, roots, BANDS)
     counts = np.bincount(bands, minlength=BANDS)

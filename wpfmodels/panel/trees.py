@@ -6,10 +6,10 @@ import numpy as np
 from numpy.typing import NDArray
 
 from wpfmodels.arrays import Floats, Ints
-from wpfmodels.jit import kernel
+from wpfmodels.jit import kernel, lean_kernel
 
 CHECKED_ROWS = 200  # on which exported trees must agree with scikit-learn's
-BATCH = 256  # rows that go through one tree together, while it is in the processor's cache
+BATCH = 2048  # rows that go down a tree together, while they are in the processor's cache
 
 
 class Trees(NamedTuple):
@@ -29,7 +29,8 @@ class Trees(NamedTuple):
     def predict(self, features: NDArray[np.float32]) -> Floats:
         """Return the sum of the trees' predictions as (row,), from features as (row, feature)."""
         links, numbers, roots = self.links.copy(), self.numbers.copy(), self.roots.copy()
-        return _sums(np.ascontiguousarray(features), links, numbers, roots)
+        batches = np.split(features, range(BATCH, len(features), BATCH))
+        return np.concatenate([_sums(rows.T.copy(), links, numbers, roots) for rows in batches])
 
 
 def mean_of(members: list[Trees]) -> Trees:
@@ -42,21 +43,50 @@ def mean_of(members: list[Trees]) -> Trees:
     return Trees(links, numbers, np.concatenate([member.roots + k for member, k in pairs]))
 
 
-@kernel
-def _sums(features: Any, links: Any, numbers: Floats, roots: Ints) -> Floats:
-    """Walk each row down each tree, and return the sum of its leaves as (row,).
+@lean_kernel
+def _split(values: Any, threshold: float, missing_go_left: bool, rows: Any, spare: Any) -> int:
+    """Put first the `rows` whose value is at most the threshold, and return how many they are.
 
-    Every row adds its trees in the same order, so the batches change no result.
+    The loop has no branch that depends on a value, as the processor could not predict one.
     """
-    totals = np.zeros(len(features))
-    for start in range(0, len(features), BATCH):
-        for root in roots:
-            for row in range(start, min(start + BATCH, len(features))):
-                node = root
-                while links[node, 0] >= 0:
-                    value = features[row, links[node, 0]]
-                    node = links[node, 3 if np.isnan(value) else 1 + (value > numbers[node])]
-                totals[row] += numbers[node]
+    left = right = 0
+    for k in range(len(rows)):
+        row = rows[k]
+        value = values[row]
+        goes_left = (value <= threshold) | (missing_go_left & (value != value))
+        rows[left], spare[right] = row, row
+        left, right = left + goes_left, right + (not goes_left)
+    for k in range(right):
+        rows[left + k] = spare[k]
+    return left
+
+
+@kernel
+def _sums(columns: Any, links: Any, numbers: Floats, roots: Ints) -> Floats:
+    """Return the sum of each row's leaves as (row,), from the features as (feature, row).
+
+    All rows go down a tree together. Each entry of `waiting` is a node, with the span of `rows`
+    that has reached it. Every row adds its trees in the same order.
+    """
+    count = columns.shape[1]
+    totals, rows, spare = np.zeros(count), np.empty(count, np.uint32), np.empty(count, np.uint32)
+    waiting = np.empty((len(numbers) + 1, 3), np.int64)
+    for root in roots:
+        for row in range(count):
+            rows[row] = row
+        waiting[0, 0], waiting[0, 1], waiting[0, 2], depth = root, 0, count, 1
+        while depth:
+            depth -= 1
+            node, start, stop = waiting[depth, 0], waiting[depth, 1], waiting[depth, 2]
+            if links[node, 0] < 0:
+                for k in range(start, stop):
+                    totals[rows[k]] += numbers[node]
+            elif start < stop:
+                values, missing_go_left = columns[links[node, 0]], links[node, 3] == links[node, 1]
+                left = _split(values, numbers[node], missing_go_left, rows[start:stop], spare)
+                waiting[depth, 0], waiting[depth, 2] = links[node, 1], start + left
+                waiting[depth + 1, 0], waiting[depth + 1, 1] = links[node, 2], start + left
+                waiting[depth + 1, 2], depth = stop, depth + 2
     return totals
 
 
