@@ -15,6 +15,7 @@ from wpfmodels.jit import kernel, lean_kernel
 
 ORDINARY = 6.0  # a high value is at least this many times the mean size
 PLANNED = 20.0  # the same, in a period whose covariates are unusual
+COVARIATE = 7.0  # the same, for a covariate itself, which is never too low
 CHANGES = 100.0  # the same, for changes and returns, whose real tails are long
 RECORD = 3.0  # a high value also beats the largest so far by at least this factor
 LOW = 4.0  # a low value is under the smallest so far by this factor
@@ -109,7 +110,7 @@ def screen(
     Args:
         values: NaN is passed over.
         days: Each period's time in days; NaN if the periods are numbered.
-        slacks: `ORDINARY`, `PLANNED` or `CHANGES`. Only an ordinary period's value can be low.
+        slacks: `ORDINARY` or one of the factors after it. Only an ordinary value can be low.
         vouched: Marks the values that are accepted whatever they are.
         period_days: The length of a period in days.
         span: The limits come from the last `span` to twice as many accepted values other than 0.

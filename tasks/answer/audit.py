@@ -13,6 +13,7 @@ from wpfmodels.arrays import Floats
 from wpfmodels.problems.weighed import WeighedProblem
 
 MARGIN = 3.0  # an answer may be this many times what the series' largest value explains
+SPOILING = 100  # a wild value spoils an answer if it is this many times all the others
 TREND_PERIODS = 4  # the latest rise is measured over this many periods, and carried forward
 LATE_COUNT = 0.25  # stock is not that of the last period's end once this share of the next is over
 ANSWERS = ("forecast", "order", "order_up_to")
@@ -55,6 +56,9 @@ def doubt_of(results: Results, row: int, records: list[Record]) -> str:
             if abs(record.get(name, 0)) > limit:
                 answer, most = number_text(float(record[name])), number_text(limit)
                 return f"{answer} is beyond the {most} that its past can explain"
+    for wild in results.learnt_wild.get(results.names[row], ()):  # it may have pulled it down
+        if abs(wild.value) > SPOILING * largest.max():
+            return f"it has learnt from {wild}; mend that value, or exclude it"
     return ""
 
 

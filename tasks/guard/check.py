@@ -109,7 +109,7 @@ def _compare(
         rules.ends_earlier(changes),
         rules.loses_series(changes, _filled_zeros(attrs, dataset), guard.max_lost),
         rules.revises_history(changes, guard.max_revised),
-        rules.leaves_range(changes, guard.max_jump),
+        rules.leaves_range(changes, guard.max_jump, getattr(sweep.data, "wild", "") == "set_aside"),
         rules.stays_zero(changes, dataset.panel[0].series.periods.calendar),
         changes.covariates.alarm(),
     ]

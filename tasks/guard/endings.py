@@ -65,8 +65,8 @@ def export_endings(sweep: Sweep, source: object) -> Endings:
 def cut_short(location: Location, endings: Endings) -> list[str]:
     """Return an alarm for each file that stops within a row, if its previous export did not."""
     return [
-        f"The {'stock file' if key == 'stock' else 'file'} stops in the middle of a line, so its "
-        "last number may be cut short."
+        f"The {'stock file' if key == 'stock' else 'file'} stops in the middle of a line or a "
+        "row, so its last number may be cut short."
         for key, ending in endings.items()
         if ending == CUT and location.read(KEYS[key]) == WHOLE
     ]

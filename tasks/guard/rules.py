@@ -51,10 +51,14 @@ def revises_history(changes: Changes, max_revised: float) -> str:
     )
 
 
-def leaves_range(changes: Changes, max_jump: float) -> str:
-    """Return an alarm if the new values of some period are far off in many series at once."""
+def leaves_range(changes: Changes, max_jump: float, is_screened: bool) -> str:
+    """Return an alarm if the new values of some period are far off in many series at once.
+
+    Where the screen sets wild values aside, one or two of them are left to it.
+    """
     usually_active = changes.activity[current_tracks(changes)].sum()
-    periods = [k for k, tracks in changes.far.items() if len(tracks) > FAR_SHARE * usually_active]
+    most = max(FAR_SHARE * usually_active, 2 if is_screened else 0)
+    periods = [k for k, tracks in changes.far.items() if len(tracks) > most]
     if not periods:
         return ""
     tracks = changes.far[max(periods)]

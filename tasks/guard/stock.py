@@ -33,18 +33,19 @@ def has_not_moved(stock: StockFile, earlier: Stock) -> str:
 def is_of_another_day(stock: StockFile, dataset: Dataset) -> tuple[str, str]:
     """Return an alarm if the count is dated long before the sales end, and a warning if a little.
 
-    A count is up to date if it is of the last period's last day, or of the period after that.
+    A count is up to date if it is of the last period's last day, or of early in the next period.
     """
     last = dataset.periods[-1:]
     if np.isnat(stock.counted) or last.dtype.kind != "M":
         return "", ""
     calendar, day = dataset.panel[0].series.periods.calendar, np.timedelta64(1, "D")
     labels = calendar.after(last.repeat(2), np.arange(2))
-    end, next_end = period_spans(labels, calendar)[1]
+    (_, next_start), (end, next_end) = period_spans(labels, calendar)
+    latest = next_start + max((next_end - next_start) / 4, 2 * day)
     dated = f"{stock.name} is dated {label_text(stock.counted)}"
     last_day = label_text((end - np.timedelta64(1, "us")).astype("datetime64[D]"))
     if stock.counted < end - (STALE_DAYS + 1) * day:
         return f"{dated}, and the sales run to {last_day}.", ""
-    if not end - day <= stock.counted < next_end + day:
+    if not end - day <= stock.counted < latest:
         return "", f"Warning: {dated}, and the sales run to {last_day}; export both on one day."
     return "", ""

@@ -39,7 +39,7 @@ def dataset_from_table(
 ) -> Dataset:
     """Split the table into series and prepare each. A series without values has no periods.
 
-    `supplied` names the covariates that hold decisions in the target's units.
+    `supplied` names the covariates that hold decisions made elsewhere.
     """
     if table.lines.times.dtype.kind != "M" and (data.baseline_days or data.timezone):
         raise InputError("data.baseline_days and data.timezone need dates; set data.time.")
@@ -173,8 +173,9 @@ class _RowPreparer(_Preparer):
                     f"The column {name!r} of {table.files[0][1]} tells apart series that run side "
                     f'by side; set data.series = "{name}", or to merge them data.duplicates.'
                 )
-        decisions = np.array([name in supplied for name in data.covariates], bool)
-        self._cleaner = Cleaner(table, data, problem.data_needs, decisions, ledger)
+        self._decisions = np.array([name in supplied for name in data.covariates], bool)
+        amounts = self._decisions & problem.scoring().in_data_units
+        self._cleaner = Cleaner(table, data, problem.data_needs, amounts, ledger)
         self._screen = Screen(table, data, problem.data_needs, ledger)
         self.on_wall_clock = self._cleaner.on_wall_clock
         if data.frequency is not None and merges_rows:
@@ -217,6 +218,9 @@ class _RowPreparer(_Preparer):
             labels = np.concatenate([labels, cleaned.coming.times])
             covariate_values = np.concatenate([covariate_values, cleaned.coming.covariates])
         timeline = Timeline(labels, cleaned.calendar)
+        covariate_values = self._screen.covariates(
+            name, timeline, covariate_values, self._decisions
+        )
         if len(series_rows.times) and (means := self.weekly_means(series_rows)):
             units = replace(units, baseline=self._baseline(series_rows, timeline, means))
             series_rows, learnt = self.without_baseline(series_rows, series_rows.times, means)

@@ -9,6 +9,7 @@ from typing import Any
 import numpy as np
 import pandas as pd
 
+from storage.cubes.layout import Array
 from storage.errors import listing
 from storage.tables.records import Table
 from storage.tables.sheet import Ledger
@@ -29,7 +30,7 @@ from wpfmodels.timeline import Timeline
 SHORTEST_SPAN = 60  # the limits come from at least this many values, and from a year's
 OPENING = 8  # a series' first values other than 0, which have too little past to be judged well
 HINDSIGHT = 200  # the opening is compared with up to this many such values after it
-GIANT = 100  # a series with nothing but an opening is wild beyond this many times all the others
+GIANT = 10  # a series with nothing but an opening is wild beyond this many times all the others
 UNUSUAL_DEVIATIONS = 1.5  # a covariate is unusual this far from its mean so far
 RARE_CATEGORY = 0.1  # a category is unusual while it has had under this share of the periods
 
@@ -47,6 +48,16 @@ def _unusual_covariates(covariates: Floats, categorical: list[bool]) -> Bools:
             distance = (column - past.mean()).abs() - 1e-9 * column.abs()
             unusual |= (distance > UNUSUAL_DEVIATIONS * past.std()).to_numpy()
     return unusual
+
+
+def _verdicts(
+    values: Floats, labels: Array, calendar: Calendar, slacks: Floats, vouched: Bools
+) -> Array:
+    """Return the screen's verdict on each value. The arrays are (period,)."""
+    period_days = np.nan if calendar.unit == "n" else calendar.length / DAY
+    days = calendar.as_numbers(labels) * (np.nan if calendar.unit == "n" else 1)
+    span = int(np.fmax(1.1 * screening.YEAR / period_days, SHORTEST_SPAN))
+    return screening.screen(values, days, slacks, vouched, period_days, span)
 
 
 class Screen:
@@ -93,16 +104,13 @@ class Screen:
     def _judge(self, name: str, rows: Rows, c: int, values: Floats, calendar: Calendar) -> Bools:
         """Return (row,): the far values of column `c`, and put them on record."""
         vouched = self._vouched.of(name, rows.times, calendar)
-        period_days = np.nan if calendar.unit == "n" else calendar.length / DAY
-        days = calendar.as_numbers(rows.times) * (np.nan if calendar.unit == "n" else 1)
-        span = int(np.fmax(1.1 * screening.YEAR / period_days, SHORTEST_SPAN))
         slacks = np.full(
             len(values), screening.CHANGES if self._are_changes else screening.ORDINARY
         )
 
-        def verdicts_of(order: slice | Ints) -> Any:
-            return screening.screen(
-                values[order], days[order], slacks[order], vouched[order], period_days, span
+        def verdicts_of(order: slice | Ints) -> Array:
+            return _verdicts(
+                values[order], rows.times[order], calendar, slacks[order], vouched[order]
             )
 
         def entry(row: int, fate: str) -> tuple[Any, Wild]:
@@ -137,6 +145,27 @@ class Screen:
         else:
             self._young += [entry(k, LEARNT) for k in opening if sizes[k] > 0 and not vouched[k]]
         return np.asarray(verdicts > 0)
+
+    def covariates(self, name: str, timeline: Timeline, values: Floats, decisions: Bools) -> Floats:
+        """Return a series' covariates (period, covariate), with wild ones unknown if so asked.
+
+        Categories are not screened, nor are the columns that `decisions` marks.
+        """
+        if self._data.wild == "ignore" or not values.size:
+            return values
+        labels, calendar = timeline.labels, timeline.calendar
+        vouched = self._vouched.of(name, labels, calendar)
+        slacks = np.full(len(labels), screening.COVARIATE)
+        fate = SET_ASIDE if self._data.wild == "set_aside" else LEARNT
+        for c in np.flatnonzero(~(decisions | self._categorical)).tolist():
+            verdicts = _verdicts(values[:, c].copy(), labels, calendar, slacks, vouched)
+            for row in np.flatnonzero(verdicts == Verdict.WILD).tolist():
+                where = name, self._data.covariates[c], label_text(labels[row])
+                self._found.append((labels[row], Wild(*where, float(values[row, c]), fate)))
+            if verdicts.any() and fate == SET_ASIDE:
+                values = values.copy()
+                values[verdicts > 0, c] = np.nan
+        return values
 
     def _planned(self, rows: Rows, calendar: Calendar) -> Bools:
         """Return (row,): whether a covariate or a public holiday may explain an unusual value."""

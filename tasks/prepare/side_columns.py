@@ -18,6 +18,8 @@ from tasks.sweep.validation import validated
 from wpfmodels.base import Problem
 from wpfmodels.calendars import DAY
 
+WILD_TERM = 1000  # an item's latest term is passed over if it is this many times its usual one
+
 
 def take_side_columns(
     name: str, rows: Rows, data: FileData, problem: Problem, ledger: Ledger
@@ -46,6 +48,11 @@ def take_side_columns(
             )
         filled_rows = filled_rows[np.argsort(rows.times[filled_rows], kind="stable")]
         values = columns[column][filled_rows]
+        if 0 < WILD_TERM * np.sort(values)[(len(values) - 1) // 2] < values[-1]:
+            cell = f"{rows.where(int(filled_rows[-1]))}: {column!r} is {values[-1]:.15g}"
+            ledger.warn_with_every_answer(f"{cell}, which is wild, and is passed over.")
+            is_sane = values < values[-1] / WILD_TERM
+            filled_rows, values = filled_rows[is_sane], values[is_sane]
         terms[key] = float(values[-1])
         if len(earlier := np.flatnonzero(values != values[-1])):
             ledger.assumptions.append(

@@ -119,8 +119,7 @@ def load_dataset(sweep: Sweep, source: object = None) -> Dataset:
         ]
         data = data.model_copy(update={"covariates": [*covariates, *decision_columns]})
     table = table_of(sheets, data, ledger)
-    amounts = decision_columns if sweep.scoring.in_data_units else []
-    dataset = dataset_from_table(table, data, sweep.problem, ledger, amounts)
+    dataset = dataset_from_table(table, data, sweep.problem, ledger, decision_columns)
     if supplied:
         settle_terms(sweep, dataset)
         targets = table.names if data.series_as_columns else table.columns

@@ -92,7 +92,7 @@ def read_stock(sweep: Sweep, dataset: Dataset) -> StockFile | None:
         raise InputError(f"data.stock, {data.stock}, names several files; join them into one.")
     columns = find_columns(sheet, dataset.key_names, data.stock_columns)
     rows, unknown = _rows_by_series(sheet, columns.keys, dataset)
-    totals = StockTotals(sheet, columns, sweep, notes)
+    totals = StockTotals(sheet, columns, sweep)
     items = [item for item in dataset.panel if item.name in rows]
     counts = {item.name: totals.of(item, rows[item.name]) for item in items}
     notes += _check_coverage(sheet.name, dataset, rows, unknown)

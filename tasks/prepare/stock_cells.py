@@ -5,7 +5,7 @@ from contextlib import suppress
 import numpy as np
 
 from storage.cubes.layout import Array
-from storage.errors import InputError, listing
+from storage.errors import InputError
 from storage.tables.dates import read_times
 from storage.tables.numbers import read_numbers, refuse_bad
 from storage.tables.sheet import Ledger, ReadOptions, Sheet
@@ -17,7 +17,7 @@ NO_DATE = np.datetime64("NaT", "us")
 
 
 def read_counts(
-    sheet: Sheet, columns: StockColumns, data: FileData, backorders: bool, notes: list[str]
+    sheet: Sheet, columns: StockColumns, data: FileData, backorders: bool
 ) -> dict[int, Floats]:
     """Return each column of counts as (row,), by its position. A blank is NaN.
 
@@ -47,12 +47,6 @@ def read_counts(
                 'negative; mend it, or set data.negative_stock = "zero". Under problem.backorders '
                 "= true, a negative on_hand is demand that waits."
             )
-        counts[c] = np.where(values < 0, 0.0, values)
-        items = ("/".join(sheet.text(row, k) for k in columns.keys) or "all" for row in negative)
-        notes.append(
-            f"A negative {sheet.header[c]!r} in {sheet.name} counts as 0, for {listing(items)}; "
-            "count those items again."
-        )
     return counts
 
 

@@ -20,6 +20,7 @@ NAMES = {
     ),
     "count_date": (r"(count|counted|stock|snapshot|as of|export|report)? ?date|as of|counted on",),
 }
+PLACE = re.compile(r"\b(lot|batch|bin|location|warehouse|site|store|depot|plant)\b")
 NO_COUNT = re.compile(r"\b(value|cost|amount|price|days|weeks|date)\b")
 
 
@@ -31,6 +32,7 @@ class StockColumns:
         keys: The columns that name the series.
         due: The columns due_1, due_2 and so on, by their number.
         unused: The other columns that have a name.
+        places: Those of them that are named like a lot or a place.
     """
 
     keys: list[int]
@@ -40,6 +42,7 @@ class StockColumns:
     due_date: int | None
     count_date: int | None
     unused: list[int]
+    places: list[int]
 
 
 def _words(name: str) -> str:
@@ -117,4 +120,6 @@ def find_columns(sheet: Sheet, key_names: list[str], stated: dict[str, str]) -> 
     on_order = column("on_order", not due)  # beside the due_N, it would be their total
     dates = column("due_date", on_order is not None), column("count_date")
     keys = [places[name] for name in key_names]
-    return StockColumns(keys, on_hand, due, on_order, *dates, [c for c in free if sheet.header[c]])
+    unused = [c for c in free if sheet.header[c]]
+    lots = [c for c in unused if PLACE.search(free[c])]
+    return StockColumns(keys, on_hand, due, on_order, *dates, unused, lots)

@@ -34,11 +34,11 @@ def _steps_ahead(item: NamedSeries, dates: Array) -> Ints:
 class StockTotals:
     """Adds up each series' rows of a stock file, and remembers what it had to assume."""
 
-    def __init__(self, sheet: Sheet, columns: StockColumns, sweep: Sweep, notes: list[str]) -> None:
+    def __init__(self, sheet: Sheet, columns: StockColumns, sweep: Sweep) -> None:
         assert isinstance(sweep.data, FileData)
         self._sheet, self._columns = sheet, columns
-        backorders = getattr(sweep.problem, "backorders", False)
-        counts = read_counts(sheet, columns, sweep.data, backorders, notes)
+        self._backorders = backorders = getattr(sweep.problem, "backorders", False)
+        counts = read_counts(sheet, columns, sweep.data, backorders)
         self._on_hand = counts[columns.on_hand]
         self._due = {ahead: np.nan_to_num(counts[c]) for ahead, c in columns.due.items()}
         self._on_order = np.zeros(len(sheet.rows))
@@ -79,8 +79,9 @@ class StockTotals:
         if is_blank.all() or (is_blank & (orders == 0)).any():
             row = rows[int(np.argmax(is_blank & (is_blank.all() | (orders == 0))))]
             where = self._sheet.where(row, self._columns.on_hand)
-            raise InputError(f"{where} is blank; write the count, even if it is 0.")
-        if len(rows) > 1 and (orders > 0).all() and (counts == counts[0]).all():
+            raise InputError(f"{where} is blank or missing; write the count, even if it is 0.")
+        places = {tuple(self._sheet.text(row, c) for c in self._columns.places) for row in rows}
+        if len(rows) > 1 and len(places) == 1 and (orders > 0).all() and not np.ptp(counts):
             self._assume("The same count stands beside each open order, and is taken once", name)
             return float(counts[0])
         if np.count_nonzero(~is_blank) > 1:
@@ -120,4 +121,7 @@ class StockTotals:
         counts[0] = self._total_on_hand(item.name, rows)
         for ahead, due in self._due.items():
             counts[ahead] += due[rows].sum()
-        return list(counts.tolist())
+        negative = (counts < 0) & ((np.arange(len(counts)) > 0) | (not self._backorders))
+        if negative.any() or (self._on_order[rows] < 0).any():
+            self._assume("A negative count is taken for 0, and should be counted again", item.name)
+        return list(np.where(negative, 0.0, counts).tolist())

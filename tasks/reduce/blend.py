@@ -142,7 +142,8 @@ class BlendCells:
         costs = np.concatenate(
             [self._offers(m, row, cells, labels, ["cost"]) for m, cells in pairs]
         )
-        costs = np.ascontiguousarray(costs[..., 0])
+        # A cost that overflowed single precision would spoil the sums over the whole panel.
+        costs = np.where(np.isinf(costs[..., 0]), np.nan, costs[..., 0])
         return record_of(costs, known, sweep.scoring.targets, sweep.backtest.step)
 
     def _stored(self, rows: Ints, names: list[str]) -> Iterator[tuple[int, list[dict[str, Array]]]]:

@@ -35,11 +35,16 @@ def ledger_keys(table: Table, reading: Reading, kind: str | None) -> dict[str, A
     if not is_demand or is_stated or not negative.any():
         return {}
     sheet = reading.sheets[0]
+    stated_keys = table.key_names if "series" in reading.user_keys else ()
     for c in range(len(sheet.header)) if not table.lines.across else ():
-        if sheet.header[c] in table.key_names or len(set(sheet.peek(c))) > MOST_KINDS:
+        if sheet.header[c] in stated_keys or len(set(sheet.peek(c))) > MOST_KINDS:
             continue
         texts, codes = sorted_cells(sheet, c)
-        sales = [k for k, text in enumerate(texts[: MOST_KINDS + 1]) if says(text, words.SALE)]
+        sales = [
+            k
+            for k, text in enumerate(texts[: MOST_KINDS + 1])
+            if says(text, words.SALE, words.ISSUE)
+        ]
         rows = np.flatnonzero(np.isin(codes, sales))
         if sales and len(texts) <= MOST_KINDS and negative[rows].sum() > MOSTLY * len(rows):
             return {"only": {sheet.header[c]: [texts[k] for k in sales]}, "sign": "flipped"}

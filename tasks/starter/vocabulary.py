@@ -39,6 +39,7 @@ QUANTITY = _any(
 )
 PIECES = _any("quantity qty units menge stück cantidad unidades quantité quantità quantidade ilość")
 SALE = _any("sale sold demand verkauf absatz venta vente vendita vendite venda verkoop sprzedaż")
+ISSUE = _any("issue shipment consumption")  # other names for a sale in a ledger
 SHARE = _any(r"occupancy utili[sz]ation humidity auslastung")
 AMOUNT = _any(
     "taking revenue turnover amount total value order volume load consumption usage umsatz "

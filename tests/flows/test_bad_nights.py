@@ -120,9 +120,8 @@ def test_a_new_item_changes_no_column_and_its_bar_code_is_no_order(
     new = sales().query("item == 'a'")[-6:].assign(item="new", sold=[first_sale, 9, 11, 8, 7, 9])
     orders, warnings = night(shop, pd.concat([sales(), new]), stock(items=MEANS | {"new": 0}))
     assert list(orders) == list(usual)
-    assert orders.order.get("new", 0) < 30
     assert ("in 'new' at 2024-04-25" in warnings) == is_wild
-    assert is_wild or "new" in orders.index
+    assert ("new" in orders.index) != is_wild
     assert orders.loc[usual.index].equals(usual)
 
 
@@ -187,3 +186,21 @@ def test_the_latest_pack_is_used(shop, usual):
     orders, _ = night(shop, with_last(sales(), "f", pack=24))
     assert orders.order["f"] % 24 == 0
     assert abs(orders.order["f"] - usual.order["f"]) < 24
+    orders, warnings = night(shop, with_last(sales(), "f", pack=BAR_CODE))
+    assert orders.equals(usual)
+    assert "doubt" in warnings
+
+
+def test_one_cell_does_not_stop_a_shop_of_one_item(tmp_path):
+    night(tmp_path, sales(120).query("item == 'b'"), stock(3))
+    orders, warnings = night(tmp_path, with_last(sales(), "b", sold=BAR_CODE).query("item == 'b'"))
+    assert 5 < orders.order["b"] < 25
+    assert "new wild values" in warnings
+
+
+def test_a_typo_as_a_first_sale_is_withheld(shop, usual):
+    unsold = sales().query("item == 'a'").assign(item="new", sold=0.0)
+    rows = with_last(pd.concat([sales(), unsold], ignore_index=True), "new", sold=1616)
+    orders, warnings = night(shop, rows, stock(items=MEANS | {"new": 0}))
+    assert orders.equals(usual)
+    assert "Withheld: 'new'" in warnings

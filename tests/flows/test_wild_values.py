@@ -70,6 +70,13 @@ def test_a_ledgers_sales_are_demand(tmp_path, name):
         starter(WILD / f"{name}.csv", problem="inventory", keys=keys | {"sign": "as_given"})
 
 
+def test_a_ledgers_kinds_of_entry_name_no_series():
+    rows = pd.read_csv(WILD / "item-ledger.csv")
+    rows = rows.groupby(["Posting Date", "Entry Type", "Item No."], as_index=False).Quantity.sum()
+    keys = starter(rows, problem="inventory")["data"]
+    assert (keys["series"], keys["only"]) == ("Item No.", {"Entry Type": ["Sale"]})
+
+
 def test_a_ledger_with_no_column_of_kinds_counts_its_outflows():
     rows = pd.read_csv(WILD / "item-ledger.csv").drop(columns="Entry Type")
     assert starter(rows, problem="inventory")["data"]["sign"] == "outflows"

@@ -172,3 +172,14 @@ def test_a_bounded_sum_is_plain_until_one_series_dwarfs_the_next():
     np.testing.assert_allclose(
         (BoundedSum.of(scores[7:], 10) + BoundedSum.of(scores[:7], 10)).total(), whole
     )
+
+
+def test_a_wild_covariate_is_unknown_in_the_past_and_in_the_plans():
+    values, promo = steady(), 1.0 * (np.arange(200) % 9 == 0)
+    values[-3:], promo[[100, 198]] = np.nan, (BAR_CODE, 11)
+    dataset = screened(daily(values, promo=promo), covariates=["promo"])
+    assert np.flatnonzero(np.isnan(dataset.panel[0].series.covariates.values)).tolist() == [
+        100,
+        198,
+    ]
+    assert "11 in 'units/promo' at 2021-07-21" in dataset.ledger.warnings[0]

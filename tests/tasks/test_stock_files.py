@@ -44,6 +44,11 @@ def read(tmp_path):
         ("item,on_hand,on_order,eta\na,5,,\na,,7,2024-03-12 16:00\nb,1,,", [5, 0, 7], ""),
         ("item,bin,on_hand,on_order\na,x,5,30\na,y,6,30\nb,x,1,0", [11, 30], "once"),
         ("item,on_hand,on_order,due_1,due_2\na,5,30,10,20\nb,1,0,0,0", [5, 10, 20], "'on_order'"),
+        (
+            "item,site,on_hand,on_order,eta\na,x,5,3,2024-03-11\na,y,5,4,2024-03-12\nb,x,1,,",
+            [10, 3, 4],
+            "summed",
+        ),
         ("item,on_hand\na,4006381333931\nb,1", [4006381333931], "check it for 'a'"),
     ],
 )
@@ -63,6 +68,12 @@ def test_an_open_order_falls_in_its_week(read):
     [
         ("item,Bestand\na,5\nb,1", "on_hand =", {"stock_columns": {"on_hand": "Bestand"}}, [5]),
         ("Artikel,on_hand\na,5\nb,1", "item =", {"stock_columns": {"item": "Artikel"}}, [5]),
+        (
+            "item,bin,on_hand\na,x,42\na,y,-30\nb,x,1",
+            "negative_stock",
+            {"negative_stock": "zero"},
+            [12],
+        ),
         ("item,on_hand\na,-2\nb,1", "negative_stock", {"negative_stock": "zero"}, [0]),
         (
             "item,lot,date,on_hand\na,1,2023-05-01,5\na,2,2024-01-09,6\nb,1,2024-01-09,1",
