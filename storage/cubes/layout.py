@@ -31,7 +31,8 @@ class Variable:
 class Layout:
     """A `Layout` holds a group's labels, variables, chunk sizes and attributes.
 
-    In a method's group, the dimensions of `status` identify a cell, and one chunk of it is a block.
+    In a method's group, the dimensions of `status` identify a cell, and a block is one chunk of it,
+    or several that follow each other along the origins.
     """
 
     coords: dict[str, Array]
@@ -65,7 +66,7 @@ class Layout:
         return [slice(k, min(k + step, stop)) for k in range(start, stop, step)]
 
     def regions(self, band: slice = slice(None)) -> Iterator[Region]:
-        """Return the region of each block, or of each block in one band of series."""
+        """Return the region of each chunk of cells, or of each in one band of series."""
         first, *rest = self.cell_dims
         parts = (self._parts(dim, self.chunk(dim)) for dim in rest)
         return itertools.product(self._parts(first, self.chunk(first), band), *parts)

@@ -1,5 +1,6 @@
 """This module gives a method's group a new layout while keeping its cells."""
 
+from dataclasses import replace
 from typing import Any
 
 import numpy as np
@@ -25,18 +26,44 @@ def only_grows(old: Layout, new: Layout) -> bool:
     return True
 
 
+def _without_open_end(location: Location, path: str, old: Layout, new: Layout) -> Layout | None:
+    """Cut off the origins that the new layout replaces, if the group can then grow in place.
+
+    That is so when last night's final origin lay off the grid of backtest.step. Those origins must
+    hold no computed cell. The shorter layout is sealed first, so that a crash leaves labels that
+    agree with their record. Return it, or None if the cells must be copied.
+    """
+    origins, wanted = old.coords["origin"], new.coords["origin"]
+    if origins.dtype != wanted.dtype or len(wanted) < len(origins):
+        return None
+    kept = int(np.argmax(origins != wanted[: len(origins)]))
+    shorter = replace(old, coords=old.coords | {"origin": origins[:kept]})
+    if not kept or not only_grows(shorter, new):
+        return None
+    cells = Cells(location, path)
+    for band in old.bands():
+        end = (*old.band_region(band)[:-1], slice(kept, len(origins)))
+        if is_computed(cells.read("status", end)).any():
+            return None
+    groups.seal(location, path, shorter)
+    return shorter
+
+
 def reshape(location: Location, path: str, old: Layout | None, new: Layout) -> Layout:
     """Bring a group to the new layout, and return that layout with the chunks it really has.
 
     The arrays grow in place if they can. Otherwise the cells are copied to a new group.
     """
+    if old is not None and not only_grows(old, new):
+        old = _without_open_end(location, path, old, new) or old
     if old is not None and only_grows(old, new):
         grown = Layout(new.coords, new.variables, old.chunks, new.attrs)
         if (old.digest(), old.attrs) != (new.digest(), new.attrs):
             groups.write_labels(location, path, grown)
             cells = Cells(location, path, writable=True)
             for name in grown.variables:
-                cells[name].resize(grown.shape(name))
+                if cells[name].shape != grown.shape(name):
+                    cells[name].resize(grown.shape(name))
             groups.seal(location, path, grown)
         return grown
     with groups.replacing(location, path, new) as arrays:

@@ -49,7 +49,7 @@ class Job:
 
 @dataclass(frozen=True)
 class Block:
-    """A `Block` describes one chunk of a method's cells, whose pending cells are to be computed.
+    """A `Block` describes the chunks of a method's cells whose pending cells one task computes.
 
     Attributes:
         fixed: The method's parameters that are not swept.

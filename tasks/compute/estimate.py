@@ -50,7 +50,9 @@ class MethodEstimate:
     disk: int
 
     @classmethod
-    def of(cls, layout: Layout, cells: int, cell_seconds: float, plain: bool) -> "MethodEstimate":
+    def of(
+        cls, layout: Layout, block_origins: int, cells: int, cell_seconds: float, plain: bool
+    ) -> "MethodEstimate":
         """Return the extent of a method that has this layout, and this many wanted cells.
 
         `plain` says that the decisions are values of the data, which compress well.
@@ -69,7 +71,8 @@ class MethodEstimate:
             numbers += count / 4 if is_weights else count  # no reduction reads weights
         files = sum(chunks(variable.dims) for variable in layout.variables.values())
         seconds = cells * (cell_seconds + REDUCING_SECONDS) + numbers * NUMBER_SECONDS
-        blocks = chunks(layout.cell_dims)
+        per_block = layout.chunk("origin") * max(block_origins // layout.chunk("origin"), 1)
+        blocks = chunks(layout.cell_dims[:-1]) * -(-len(layout.coords["origin"]) // per_block)
         return cls(layout.attrs["name"], cells, blocks, layout.nbytes(), files, seconds, int(disk))
 
 

@@ -25,6 +25,9 @@ LONG_BLOCK_SECONDS = 10.0
 ENOUGH_BLOCKS = 4000  # past this many, blocks grow longer before they grow in number
 BLOCK_BYTES = 32_000_000
 BLOCK_ORIGINS = 256
+# A fresh cube has about this many chunks along the origins, unless it has more blocks.
+ORIGIN_CHUNKS = 32
+CHUNK_BYTES = 200_000  # about the least that one chunk of every variable holds together
 # A reduction reads all origins of a block's series, so a block has at most BLOCK_SERIES of them.
 # It may have more if it would otherwise hold fewer than FEW_CELLS cells.
 BLOCK_SERIES = 256
@@ -184,7 +187,7 @@ def _horizon_seconds(prepared: Prepared, models: list[Model], periods: int) -> f
 def choose_chunks(
     layout: Layout, seconds: float, rolling: bool, periods: int = 0
 ) -> dict[str, int]:
-    """Return the chunk length of each dimension, so that a block takes a few seconds.
+    """Return a block's length along each dimension, so that it takes a few seconds.
 
     `seconds` is the time for one cell. A block is made long in origins first, for warm starts, then
     in settings, and then in series. Each block starts its work from the first of the `periods`, so
@@ -218,6 +221,26 @@ def choose_chunks(
     if "observation" in sizes:
         chunks["observation"] = min(-(-sizes["observation"] // 32) * 32, 16384)
     return chunks
+
+
+def in_short_chunks(layout: Layout, block: dict[str, int]) -> dict[str, int]:
+    """Return chunks that divide a block along the origins, so that a night rewrites few cells.
+
+    `block` has the block's length along each dimension. A chunk stays large enough to be worth a
+    file. Weights are not divided, as their chunks already stop at the block's last origin.
+    """
+    if "observation" in layout.coords:
+        return block
+    sizes = dict(zip(layout.cell_dims, layout.shape("status"), strict=True))
+    cell_bytes = layout.nbytes() / math.prod(sizes.values())
+    origin_bytes = cell_bytes * math.prod(
+        min(block[dim], sizes[dim]) for dim in layout.cell_dims[:-1]
+    )
+    least = max(sizes["origin"] // ORIGIN_CHUNKS, CHUNK_BYTES / origin_bytes, 1)
+    length = 1 << math.ceil(math.log2(least))
+    return (
+        block | {"origin": length} if 2 * length <= min(block["origin"], sizes["origin"]) else block
+    )
 
 
 def _even_chunk_length(size: int, most: int) -> int:

@@ -24,6 +24,7 @@ from tasks.compute.wanted import WantedCells
 from tasks.prepare.stage import Prepared
 from tasks.prepare.stored import PATH as DATA
 from tasks.sweep.method import Method, from_json
+from wpfmodels.arrays import Bools
 from wpfmodels.problems.apart import ColumnsApart
 from wpfmodels.scenarios.recipe import split_model
 
@@ -51,13 +52,14 @@ class Plan:
         return sum(block.cells for block in self.blocks)
 
 
-def _chunked(prepared: Prepared, layout: Layout, seconds: float) -> Layout:
-    """Set the layout's chunks, given the seconds that one cell takes, and return the layout."""
+def _set_chunks(prepared: Prepared, layout: Layout, seconds: float) -> int:
+    """Set the layout's chunks, given one cell's seconds, and return a block's most origins."""
     sweep = prepared.sweep
     periods = len(prepared.dataset.periods)
     rolling = sweep.backtest.origins is None and not sweep.scoring.in_sample
-    layout.chunks = layouts.choose_chunks(layout, seconds, rolling, periods)
-    return layout
+    block = layouts.choose_chunks(layout, seconds, rolling, periods)
+    layout.chunks = layouts.in_short_chunks(layout, block) if rolling else block
+    return block["origin"]
 
 
 def survey(prepared: Prepared, location: Location, start_over: bool) -> list[MethodEstimate]:
@@ -75,9 +77,8 @@ def survey(prepared: Prepared, location: Location, start_over: bool) -> list[Met
         cells = WantedCells(prepared, method).count()
         plain = all(split_model(model)[2] is None for model in prepared.models[method.name])
         plain &= isinstance(sweep.problem, ColumnsApart)
-        extents.append(
-            MethodEstimate.of(_chunked(prepared, layout, seconds), cells, seconds, plain)
-        )
+        block_origins = _set_chunks(prepared, layout, seconds)
+        extents.append(MethodEstimate.of(layout, block_origins, cells, seconds, plain))
     return extents
 
 
@@ -129,8 +130,12 @@ def plan(prepared: Prepared, code: Code, location: Location, start_over: bool) -
             layout = merged_layout(Cells(location, path), old, layout, defaults, notes)
             layouts.check_limits([layout])
         seconds = layouts.cell_seconds(prepared, method)
-        layout = reshape(location, path, old, _chunked(prepared, layout, seconds))
-        _add_blocks(result, location, layout, prepared, method, seconds)
+        block_origins = _set_chunks(prepared, layout, seconds)
+        layout = reshape(location, path, old, layout)
+        pending, reused = _pending_chunks(location, layout, prepared, method)
+        result.reused += reused
+        runs = _joined(pending, max(block_origins // layout.chunk("origin"), 1))
+        result.blocks += [_block(layout, region, count, seconds) for region, count in runs]
     root.write_root(location, provenance(prepared, stored) | {"code": code_versions})
     spare.keep(location, [DATA, *method_paths(location)])
     result.blocks.sort(key=_block_order)
@@ -161,32 +166,55 @@ def _block(layout: Layout, region: Region, cells: int, seconds: float) -> Block:
     )
 
 
-def _add_blocks(
-    result: Plan,
-    location: Location,
-    layout: Layout,
-    prepared: Prepared,
-    method: Method,
-    seconds: float,
-) -> None:
-    """Add to the plan each of the method's blocks that has a pending cell.
+def _joined(pending: list[tuple[Region, int]], most: int) -> list[tuple[Region, int]]:
+    """Join up to `most` chunks that follow each other along the origins, and add their counts."""
+    runs: list[tuple[Region, int]] = []
+    length = 0
+    for region, count in pending:
+        last, cells = runs[-1] if runs else ((), 0)
+        if length < most and last[:-1] == region[:-1] and last[-1].stop == region[-1].start:
+            runs[-1] = (*last[:-1], slice(last[-1].start, region[-1].stop)), cells + count
+            length += 1
+        else:
+            runs.append((region, count))
+            length = 1
+    return runs
+
+
+def _erase(cells: Cells, layout: Layout, region: Region, dropped: Bools) -> None:
+    """Erase what some outdated cells of a chunk hold, since no block will replace it."""
+    observations = observations_stored(layout, region[-1].stop - 1)
+    for name in layout.variables.keys() - {"status"}:
+        values = cells.read_block(name, region, observations, blank=False)
+        values[dropped] = cells[name].fill_value
+        cells.write_block(region, observations, {name: values})
+
+
+def _pending_chunks(
+    location: Location, layout: Layout, prepared: Prepared, method: Method
+) -> tuple[list[tuple[Region, int]], int]:
+    """Return each chunk that has pending cells, with their number, and then the cells reused.
 
     Every cell that is not computed is marked as pending, or as absent if it is not asked for.
     """
     cells = Cells(location, method_path(method.name), writable=True)
     wanted = WantedCells(prepared, method)
     items = positions(layout.coords["series"], prepared.dataset.names)
+    chunks, reused = [], 0
     for band in layout.bands():
         stored = cells.read("status", layout.band_region(band))
         asked = wanted.in_group(layout, items[band])
         done = is_computed(stored)
-        result.reused += int(np.count_nonzero(asked & done))
+        reused += int(np.count_nonzero(asked & done))
         uncomputed_status = np.where(asked, np.uint8(Status.PENDING), np.uint8(Status.ABSENT))
         status = np.where(done, stored, uncomputed_status)
         pending = asked & ~done
         for region in layout.regions(band):
             index = in_band(band, region)
+            if (dropped := (stored[index] == Status.PENDING) & ~asked[index]).any():
+                _erase(cells, layout, region, dropped)
             if (status[index] != stored[index]).any():
                 cells.write_block(region, 0, {"status": status[index]})
             if count := int(np.count_nonzero(pending[index])):
-                result.blocks.append(_block(layout, region, count, seconds))
+                chunks.append((region, count))
+    return chunks, reused
