@@ -56,16 +56,19 @@ class FitPlan:
             first = np.array([base.first_fit], periods.dtype)
         span = int(calendar.ticks(np.append(first, periods[-1]))[1])
 
-        def dates_every(step: int) -> Array:
-            ahead = np.arange(0, max(span + 2, 0), step)
+        def dates_at(ahead: Ints) -> Array:
             dates = calendar.after(first.repeat(len(ahead)), ahead)
             return np.asarray(dates[dates <= periods[-1]])
 
-        fit_dates = dates_every(base.refit_every)
+        fit_periods = np.arange(0, span + 2, base.refit_every)[: base.backtest_fits]
+        if base.live_refit_every and len(fit_periods) == base.backtest_fits:
+            live_periods = np.arange(fit_periods[-1], span + 2, base.live_refit_every)
+            fit_periods = np.append(fit_periods, live_periods[1:])
+        fit_dates = dates_at(fit_periods)
         if len(fit_dates) > MOST_FITS:
             raise InputError(
                 f"The panel base would be fitted {len(fit_dates):,} times, and the limit is "
-                f"{MOST_FITS}; raise refit_every, or set a later first_fit."
+                f"{MOST_FITS}; raise refit_every or live_refit_every, or set a later first_fit."
             )
         panel_digests, root_periods = np.zeros(len(fit_dates), np.uint64), np.zeros(len(fit_dates))
         for item in sorted(items, key=lambda item: item.name):
@@ -76,7 +79,13 @@ class FitPlan:
         fit_keys = tuple(text_digest(f"{identity} {key}") for key in panel_digests.tolist())
         draws = tuple((base.sample_rows / root_periods.clip(1)).tolist())
         return cls(
-            base, targets, calendar, fit_dates, fit_keys, draws, dates_every(base.error_step)
+            base,
+            targets,
+            calendar,
+            fit_dates,
+            fit_keys,
+            draws,
+            dates_at(np.arange(0, span + 2, base.error_step)),
         )
 
     @cached_property

@@ -13,7 +13,7 @@ from storage.cubes import cache
 from storage.cubes.layout import Array, positions
 from tasks.learn.digests import Digests, history_digests, mix_bits, text_digest
 from tasks.learn.fit_plan import VERSION, FitPlan, key_codes
-from tasks.learn.premade import BAND, file_name
+from tasks.learn.premade import BAND, LISTING, forecasts_name, load_band, values_key
 from tasks.prepare.dataset import NamedSeries
 from tasks.reduce.results import Results
 from wpfmodels import pulse
@@ -133,9 +133,8 @@ def forecast_band(results: Results, task: tuple[FitPlan, int, dict[int, Fit]]) -
     `task` holds the plan, the band's number, and the fits that exist so far.
     """
     fit_plan, band, fits = task
-    name = file_name(fit_plan.base, f"band-{band}")
     fits = {-1: Fit(), **fits}  # an empty fit serves the origins before the first date of fitting
-    cached: dict[str, Array] = cache.load(results.location, name, "") or {}
+    cached: dict[str, Array] = load_band(results.location, fit_plan.base, band) or {}
     digests = cached.get("digests", np.zeros(0, np.uint64))
     rows = results.live_rows[results.live_rows // BAND == band]
     needed_by_series = [_needed_forecasts(results, fit_plan, row, digests) for row in rows.tolist()]
@@ -164,11 +163,17 @@ def forecast_band(results: Results, task: tuple[FitPlan, int, dict[int, Fit]]) -
         errors.append(_error_bins(results, fit_plan, needed, table))
     arrays = {
         "rows": rows.repeat([len(needed.known) for needed in needed_by_series]),
-        "values": np.concatenate(tables, axis=1),
         **{
             key: np.concatenate([getattr(needed, key) for needed in needed_by_series])
-            for key in ("known", "teaches", "digests")
+            for key in ("known", "teaches", "fits", "digests")
         },
     }
-    cache.save(results.location, name, "", arrays)
+    values = np.concatenate(tables, axis=1)
+    for fit in np.unique(arrays["fits"]).tolist():
+        of_fit = arrays["fits"] == fit
+        key = values_key(arrays["digests"][of_fit])
+        if not cached or key != values_key(digests[cached["fits"] == fit]):
+            name = forecasts_name(fit_plan.base, band, fit)
+            cache.save(results.location, name, key, {"values": values[:, of_fit]})
+    cache.save(results.location, forecasts_name(fit_plan.base, band), LISTING, arrays)
     return BandResult(set(), *np.unique(np.concatenate(errors), return_counts=True))

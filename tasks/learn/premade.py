@@ -1,5 +1,6 @@
 """This module reads a panel base's forecasts from the cache, for the series of a block."""
 
+import hashlib
 from collections.abc import Iterable
 from dataclasses import replace
 from functools import lru_cache
@@ -15,7 +16,8 @@ from wpfmodels.bases.panel import Panel
 from wpfmodels.premade import PremadeForecasts
 from wpfmodels.scenarios.recipe import split_model
 
-BAND = 128  # the number of series whose forecasts are made by one task, and kept in one file
+BAND = 128  # the number of series whose forecasts are made by one task, and kept together
+LISTING = "by fit"  # the key of a band's list of forecasts
 
 
 def file_name(base: Panel, part: str) -> str:
@@ -41,12 +43,56 @@ def _load(location: Location, name: str, key: str) -> dict[str, Array]:
     return arrays
 
 
+def forecasts_name(base: Panel, band: int, fit: int | None = None) -> str:
+    """Return the file that lists a band's forecasts, or else the one with those of one fit.
+
+    A night adds forecasts of the latest fit alone, so the other fits' files stay as they are.
+    """
+    return file_name(base, f"band-{band}" if fit is None else f"band-{band}-fit-{fit}")
+
+
+def values_key(digests: Array) -> str:
+    """Return the key of the file that holds the forecasts with these digests."""
+    return hashlib.sha256(digests.tobytes()).hexdigest()
+
+
+def load_band(location: Location, base: Panel, band: int) -> dict[str, Array] | None:
+    """Return a band's list of forecasts with their "values", without those whose file is lost."""
+    listed = cache.load(location, forecasts_name(base, band), LISTING)
+    if listed is None:
+        return None
+    values, found = None, np.zeros(len(listed["fits"]), bool)
+    for fit in np.unique(listed["fits"]).tolist():
+        of_fit = listed["fits"] == fit
+        key = values_key(listed["digests"][of_fit])
+        if stored := cache.load(location, forecasts_name(base, band, fit), key):
+            part = stored["values"]
+            values = np.empty((3, len(found), *part.shape[2:])) if values is None else values
+            values[:, of_fit], found[of_fit] = part, True
+    if values is None:
+        return None
+    kept = {name: array[found] for name, array in listed.items()}
+    return kept | {
+        "values": values if found.all() else values[:, found],
+        "whole": np.array(found.all()),
+    }
+
+
+@lru_cache(maxsize=4)
+def _whole_band(location: Location, base: Panel, band: int) -> dict[str, Array]:
+    """Return a band's forecasts, which must all be there."""
+    arrays = load_band(location, base, band)
+    if arrays is None or not arrays["whole"]:
+        raise OSError(f"{forecasts_name(base, band)} has gone from {location} during the run")
+    return arrays
+
+
 def _premade_forecasts(
     location: Location, fingerprint: str, base: Panel, row: int, labels: Array
 ) -> PremadeForecasts:
     """Return one series' forecasts, with the quantiles of the panel's errors that go with them."""
     panel_errors = _load(location, file_name(base, "shapes"), fingerprint)
-    band = _load(location, file_name(base, f"band-{row // BAND}"), "")
+    band = _whole_band(location, base, row // BAND)
     entries = slice(*np.searchsorted(band["rows"], [row, row + 1]))
     known = band["known"][entries]
     centre, spread, kind = band["values"][:, entries]

@@ -15,6 +15,7 @@ from wpfmodels.calendars import DAY, Calendar
 from wpfmodels.problems.by_item import ItemProblem
 
 FITS = 4  # the panel base is fitted this often in the backtest; last at the end of the data
+LIVE_DAYS = 28  # between later fits; or as many periods, if they are numbered
 PARTS = 4  # for orders, the trees learn from this many parts of the series, so one cell moves few
 
 
@@ -32,6 +33,15 @@ def calendar_seasons(calendar: Calendar, detected_season: int) -> int | str:
     if week > 2016:  # with periods under five minutes, the training rows seldom span many weeks
         return day if day <= 1440 else detected_season
     return week if day == 1 else f"{day}, {week}"
+
+
+def _live_interval(calendar: Calendar) -> int:
+    """Return the periods between live fits: four weeks' worth, and at least one."""
+    if calendar.unit == "n":
+        return LIVE_DAYS
+    if calendar.length > DAY:
+        return max(round(LIVE_DAYS * DAY / calendar.length), 1)
+    return calendar.per_day * calendar.open_days.count("1") * LIVE_DAYS // 7
 
 
 def panel_methods(sweep: Sweep, dataset: Dataset, season: int) -> Tables:
@@ -52,6 +62,8 @@ def panel_methods(sweep: Sweep, dataset: Dataset, season: int) -> Tables:
         "refit_every": steps_per_fit * step,
         "error_step": step,
     }
+    if (live := _live_interval(calendar)) < base["refit_every"]:
+        base |= {"backtest_fits": FITS, "live_refit_every": live}
     if isinstance(sweep.problem, ItemProblem) and len(items) >= 2 * PARTS:
         base["parts"] = PARTS
     wpf = {"model": "wpf", "penalty": 30.0, "max_history": WPF_ERRORS}

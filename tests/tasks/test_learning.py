@@ -228,3 +228,25 @@ def test_two_equal_values_do_not_make_a_series_look_certain(mostly_new):
 def test_the_leaderboard_keeps_the_rule_of_thumb_where_most_series_lack_it(mostly_new):
     board = mostly_new[1].printouts[0]
     assert "Saving" in board.header
+
+
+@pytest.mark.slow
+def test_live_fits_follow_the_backtests_and_a_grown_cube_agrees(tmp_path, fits):
+    """The fits fall on days 50 and 80, and then on every 14th day."""
+    tables = sweep(backtest_fits=2, live_refit_every=14)
+    made = []
+    for days in (93, 94, 107, 108):
+        fits.clear()
+        run(tables, tmp_path / "grown", shops(days))
+        made.append(sorted(fits))
+    assert made == [[0, 1], [2], [], [3]]
+    run(tables, tmp_path / "fresh", shops(108))
+    assert_same_cube(tmp_path / "grown", tmp_path / "fresh")
+
+
+def test_init_refits_every_four_weeks_after_the_backtest():
+    days = pd.date_range("2020-01-01", periods=900, name="date")
+    sales = pd.DataFrame(np.random.default_rng(0).poisson(9, (900, 2)), days, ["a", "b"])
+    base = flows.starter_sweep(sales, horizon=7)["methods"]["panel"]
+    assert base["refit_every"] > 100
+    assert (base["backtest_fits"], base["live_refit_every"]) == (4, 28)

@@ -6,7 +6,7 @@ from functools import cached_property
 from typing import Any, ClassVar, Literal
 
 import numpy as np
-from pydantic import Field, PositiveInt, field_validator
+from pydantic import Field, PositiveInt, field_validator, model_validator
 
 from wpfmodels.base import Inputs
 from wpfmodels.bases.base import Base
@@ -14,6 +14,9 @@ from wpfmodels.bases.estimators import check_estimator
 from wpfmodels.premade import PremadeForecasts
 from wpfmodels.series import Series
 from wpfmodels.targets import Target
+
+# These keys are in a base's digest only if they are set, so that older cubes keep their fits.
+LATER_KEYS = ("parts", "backtest_fits", "live_refit_every")
 
 
 class Panel(Base):
@@ -25,6 +28,8 @@ class Panel(Base):
         first_fit: The date, or the period's number, of the first fit. By default it is
             `refit_every` periods after the panel starts.
         refit_every: The number of periods between fits.
+        backtest_fits: With `live_refit_every`, the number of fits that lie `refit_every` apart.
+        live_refit_every: The number of periods between the fits after those.
         error_step: The number of periods between the origins whose errors are weighed, counted
             from the first fit.
         sample_rows: About the most examples that one fit draws.
@@ -39,6 +44,8 @@ class Panel(Base):
     options: tuple[tuple[str, Any], ...] = ()
     first_fit: int | str | None = None
     refit_every: PositiveInt = 50
+    backtest_fits: PositiveInt | None = None
+    live_refit_every: PositiveInt | None = None
     error_step: PositiveInt = 1
     sample_rows: int = Field(120_000, ge=1000, le=5_000_000)
     parts: int = Field(1, ge=1, le=100)
@@ -49,13 +56,20 @@ class Panel(Base):
     def _date_as_text(cls, date: Any) -> Any:
         return date.isoformat() if hasattr(date, "isoformat") else date
 
+    @model_validator(mode="after")
+    def _whole_schedule(self) -> "Panel":
+        if (self.backtest_fits is None) != (self.live_refit_every is None):
+            raise ValueError("backtest_fits and live_refit_every go together; set both, or neither")
+        return self
+
     @cached_property
     def key(self) -> str:
         """Return a digest that names what is learnt.
 
         It leaves out `panel_weight`, so methods that differ only in that key share their fits.
         """
-        left_out = {"panel_weight"} | ({"parts"} if self.parts == 1 else set())
+        unset = (key for key in LATER_KEYS if getattr(self, key) == Panel.model_fields[key].default)
+        left_out = {"panel_weight", *unset}
         settings = self.model_dump_json(exclude=left_out)
         return hashlib.sha256(settings.encode()).hexdigest()[:16]
 
