@@ -93,7 +93,7 @@ class Run:
             check_notifications()
             sweep = load_sweep(self.sweep)
             self.publisher = Publisher(sweep, self.data, self.deliver)
-            prepared = prepare(sweep, self.data, self._stored_exponents)
+            prepared = prepare(sweep, self.data, self._stored_exponents, self.location)
             self.publisher.check(prepared, self.location)
             self._endings = export_endings(prepared.sweep, self.data)
             self._code = code_of(prepared.sweep.classes)
@@ -200,6 +200,8 @@ class Run:
         self.check_data()
         if self.start_over or self.scheduler is not None:
             self._crew.reach()
+        if self.prepared.export is not None:
+            self.prepared.export.store(self.location)
         self._plan = plan(self.prepared, self._code, self.location, self.start_over)
         remember_endings(self.location, self._endings)
         remember_inputs(self.location, self.publisher.inputs)

@@ -66,10 +66,10 @@ def join_tables(tables: list[Table], folders: list[str | None], options: ReadOpt
     keyed_by_folder = any(f"{name}=" in (folders[0] or "") for name in options.keys)
     if alike and all(folders) and FOLDER not in options.keys and not keyed_by_folder:
         _separate_namesakes(tables, folders)
-    return _concatenate(tables)
+    return stacked(tables)
 
 
-def _concatenate(tables: list[Table]) -> Table:
+def stacked(tables: list[Table]) -> Table:
     """Stack the tables' rows, with the columns in the order of the first table."""
     first = tables[0]
     keys: dict[Key, int] = {}

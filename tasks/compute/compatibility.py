@@ -25,7 +25,7 @@ CALENDAR_KEYS = ("frequency", "open_days", "open_hours")
 # How a file is read may change freely: what matters is the values, which are compared.
 READING_KEYS = {*ReadOptions.model_fields, "path", "series_as_columns"} - {"truth"}
 READING_KEYS |= {"first_period", "last_period", "holidays", "wild", "vouch", "exclude"}
-READING_KEYS |= {"stock", "stock_columns", "negative_stock", "shut_ahead"}
+READING_KEYS |= {"history", "stock", "stock_columns", "negative_stock", "shut_ahead"}
 
 
 def _preparation(sweep: Sweep, pooled: bool) -> dict[str, Any]:

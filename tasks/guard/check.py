@@ -10,7 +10,7 @@ import numpy as np
 from storage.cubes import root
 from storage.cubes.groups import DamagedError, read_layout
 from storage.cubes.location import Location
-from storage.errors import listing, listing_of_phrases
+from storage.errors import InputError, listing, listing_of_phrases
 from tasks.guard import rules
 from tasks.guard.changes import measure
 from tasks.guard.endings import Endings, cut_short
@@ -137,6 +137,20 @@ def _inspect_stock(
     findings.warnings += [warning, has_not_moved(stock, earlier) if findings.has_new_sales else ""]
 
 
+def _refuse_lost_history(location: Location, dataset: Dataset) -> None:
+    """Refuse an export that follows no kept rows, if the cube's data starts before it does."""
+    with suppress(DamagedError):
+        layout = read_layout(location, PATH)
+        periods = dataset.periods if layout is None else layout.coords["period"]
+        if periods.dtype == dataset.periods.dtype and periods[0] < dataset.periods[0]:
+            raise InputError(
+                f'data.history is "cube", but {location} keeps no rows from before '
+                f"{label_text(dataset.periods[0])}, and its data starts at "
+                f"{label_text(periods[0])}; run once on an export of the whole history, or pass "
+                "--start-over to do without it."
+            )
+
+
 def _new_doubts(attrs: Mapping[str, Any], dataset: Dataset) -> list[str]:
     """Return warnings of the wild values, and other doubts, that the last run did not have.
 
@@ -171,6 +185,10 @@ def inspect_data(location: Location, prepared: Prepared, endings: Endings) -> Fi
     if "sweep" in attrs:
         findings = _compare(location, attrs, sweep, dataset)
         findings.alarms += cut_short(location, endings)
+    if prepared.export is not None:
+        findings.alarms.append(prepared.export.gap)
+        if "sweep" in attrs and not prepared.export.is_whole:
+            _refuse_lost_history(location, dataset)
     if prepared.stock is not None:
         _inspect_stock(location, prepared.stock, dataset, findings)
     if sweep.guard.action == "off":

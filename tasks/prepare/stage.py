@@ -11,11 +11,14 @@ from functools import cached_property
 import numpy as np
 
 from storage.cubes.layout import Array
+from storage.cubes.location import Location
 from storage.errors import InputError, listing
+from storage.tables.records import Table
 from storage.tables.sheet import Ledger, normalized_name
 from storage.tables.table import table_of, trimmed_sheets
 from tasks.prepare.dataset import Dataset, NamedSeries, check_size
 from tasks.prepare.demand import check_demand
+from tasks.prepare.exports import Export, with_earlier_rows
 from tasks.prepare.from_table import dataset_from_table
 from tasks.prepare.generate import generated_dataset
 from tasks.prepare.holidays import with_holidays
@@ -54,6 +57,7 @@ class Prepared:
         schedules: Each item's schedule. Items with the same periods and needs share one object.
         models: By method name, a model for each point of its grid.
         stock: Today's stock, if data.stock names a file.
+        export: Tonight's rows, if the cube is to keep them.
     """
 
     sweep: Sweep
@@ -61,6 +65,7 @@ class Prepared:
     schedules: list[Schedule]
     models: dict[str, list[Model]]
     stock: StockFile | None = None
+    export: Export | None = None
 
     @cached_property
     def first_with_same_schedule(self) -> Ints:
@@ -84,10 +89,13 @@ class Prepared:
         )
 
 
-def load_dataset(sweep: Sweep, source: object = None) -> Dataset:
+def load_dataset(
+    sweep: Sweep, source: object = None, with_history: Callable[[Table], Table] | None = None
+) -> Dataset:
     """Read or generate the sweep's data, and return its prepared series.
 
     `source` stands in for data.path. It is a path from the working folder, or a Python object.
+    `with_history` is given the source's table, and returns it with any earlier rows.
     """
     data = sweep.data
     if isinstance(data, GeneratedData):
@@ -119,6 +127,8 @@ def load_dataset(sweep: Sweep, source: object = None) -> Dataset:
         ]
         data = data.model_copy(update={"covariates": [*covariates, *decision_columns]})
     table = table_of(sheets, data, ledger)
+    if with_history is not None:
+        table = with_history(table)
     dataset = dataset_from_table(table, data, sweep.problem, ledger, decision_columns)
     if supplied:
         settle_terms(sweep, dataset)
@@ -127,12 +137,34 @@ def load_dataset(sweep: Sweep, source: object = None) -> Dataset:
     return dataset
 
 
-def prepare(sweep: Sweep, source: object = None, read_exponents: ExponentReader = dict) -> Prepared:
+def prepare(
+    sweep: Sweep,
+    source: object = None,
+    read_exponents: ExponentReader = dict,
+    cube: Location | None = None,
+) -> Prepared:
     """Read the data, and check the sweep against it. Nothing is written.
 
     `source` stands in for data.path. `read_exponents` gives the Box-Cox exponents in the cube.
+    Under data.history = "cube", the rows that the `cube` keeps go before the source's.
     """
-    return prepare_dataset(sweep, load_dataset(sweep, source), read_exponents)
+    data, export = sweep.data, None
+
+    def with_history(table: Table) -> Table:
+        nonlocal export
+        if isinstance(data, FileData) and data.history == "cube" and cube is not None:
+            table, export = with_earlier_rows(table, data, cube)
+        return table
+
+    try:
+        dataset = load_dataset(sweep, source, with_history)
+    except InputError as error:
+        if export is not None and export.gap:
+            raise InputError(f"{export.gap} As it is, {error}") from error
+        raise
+    prepared = prepare_dataset(sweep, dataset, read_exponents)
+    prepared.export = export
+    return prepared
 
 
 def prepare_dataset(

@@ -10,6 +10,7 @@ from wpfmodels.fiscal import calendar_of
 
 COMMENTS = {
     "path": "relative to this file; also a folder, a glob or an address",
+    "history": "later files may hold only the latest days; the cube keeps the rest",
     "layout": "time runs across the columns, and each row is a series: across | down",
     "time": "the columns that hold the time",
     "series": "one independent series per value of these columns",
@@ -73,6 +74,8 @@ COMMENTS = {
     "first_fit": "the panel base learns from all series, first at this date",
     "parts": "its trees learn from so many parts of the series apart, which steadies them",
     "refit_every": "periods between its fits",
+    "backtest_fits": "so many fits lie that far apart",
+    "live_refit_every": "periods between the later fits, which the nightly runs make",
     "error_step": "periods between the origins whose errors are weighed",
     "lead_time": "an order covers the summed demand of this many periods",
     "base": "a plain forecast; the model weighs its past errors",
@@ -137,6 +140,8 @@ def sweep_text(tables: dict[str, Any], offered: list[str]) -> str:
                 DATA_SCALE if (key, name) == ("scale", "data") else unused_comments.pop(key, "")
             )
             lines.append(f"{key} = {_toml(value)}{comment}")
+        if name == "data" and "history" not in table and tables["data"].get("time") is not False:
+            lines.append(f'# history = "cube"  # {COMMENTS["history"]}')
         if name == "data" and offered:
             flags = _toml([*table.get("covariates", []), *offered])
             lines.append(f"# covariates = {flags}  # if all these are known in advance")

@@ -37,6 +37,7 @@ class FileData(ReadOptions):
     """`FileData` is the [data] table of a sweep that reads a user's table."""
 
     path: str | None = None
+    history: Literal["file", "cube"] = "file"
     stock: str | None = None
     stock_columns: dict[str, str] = {}
     negative_stock: Literal["error", "zero"] = "error"
