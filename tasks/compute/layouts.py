@@ -227,7 +227,8 @@ def in_short_chunks(layout: Layout, block: dict[str, int]) -> dict[str, int]:
     """Return chunks that divide a block along the origins, so that a night rewrites few cells.
 
     `block` has the block's length along each dimension. A chunk stays large enough to be worth a
-    file. Weights are not divided, as their chunks already stop at the block's last origin.
+    file, and a huge grid gets no more files. Weights are not divided, as their chunks already stop
+    at the block's last origin.
     """
     if "observation" in layout.coords:
         return block
@@ -236,7 +237,9 @@ def in_short_chunks(layout: Layout, block: dict[str, int]) -> dict[str, int]:
     origin_bytes = cell_bytes * math.prod(
         min(block[dim], sizes[dim]) for dim in layout.cell_dims[:-1]
     )
-    least = max(sizes["origin"] // ORIGIN_CHUNKS, CHUNK_BYTES / origin_bytes, 1)
+    across = math.prod(-(-sizes[dim] // block[dim]) for dim in layout.cell_dims[:-1])
+    most_chunks = min(ORIGIN_CHUNKS, ENOUGH_BLOCKS / across)
+    least = max(sizes["origin"] // most_chunks, CHUNK_BYTES / origin_bytes, 1)
     length = 1 << math.ceil(math.log2(least))
     return (
         block | {"origin": length} if 2 * length <= min(block["origin"], sizes["origin"]) else block
