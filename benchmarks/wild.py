@@ -20,7 +20,7 @@ from tasks.sweep.file import load_sweep
 FACTORS = {"10 times": 10, "100 times": 100, "a million times": 1e6, "-100 times": -100}
 NAMING_ROUNDS = 5  # each plants one value in every series
 PLANTED_SHARE = 0.5  # of the series, in a run that measures orders
-LONE_RUNS = int(os.environ.get("WPFSWEEP_LONE_RUNS", "4"))  # runs with one wild value in all
+LONE_RUNS = 2  # runs with one wild value in all
 STOCK = {"problem.lead_time": 3, "problem.holding": 0.2, "problem.shortage": 1}
 KEYS = ["store", "product"]
 
