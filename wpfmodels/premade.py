@@ -29,13 +29,6 @@ class PremadeForecasts:
     shapes: Floats | None = None
     shape_of: Ints | None = None
 
-    def by_periods_known(self, values: Floats, periods: int) -> Floats:
-        """Lay (origin, target, column) out as (target, periods known, column), with 0 elsewhere."""
-        table = np.zeros((values.shape[1], periods + 1, values.shape[2]))
-        kept = self.known <= periods
-        table[:, self.known[kept]] = values[kept].swapaxes(0, 1)
-        return table
-
     def panel_statistics(self, origins: Ints, levels: Floats) -> Floats:
         """Return the quantiles of the panel's scaled errors at `levels`, and then their mean.
 

@@ -15,7 +15,10 @@ MOST_ORIGINS = 400
 OVERLAP = 6  # origins within one longest horizon; more would repeat what these say
 WIDE_SETTINGS = 9  # about the number of settings of all methods, unless the job is huge
 SHORT_SEASON = 12  # the structural base is slow on longer ones
-REMEMBERED = 365  # the number of past errors that a huge job weighs
+# A method weighs this many of the latest errors, so that a night costs no more as the history
+# grows. A long horizon gets more, since its errors overlap.
+REMEMBERED = 365
+REMEMBERED_HORIZONS = 13
 SMALL = 500  # numbers for a setting at an origin; with fewer, the cube is small anyway
 SINGLE_PRECISION = 1e4  # levels up to this many typical changes leave single floats enough digits
 
@@ -90,16 +93,18 @@ def many_horizon_methods(job: Job, patterns: SeriesPatterns) -> Tables:
         richer["unlike_covariate"] = 0.03
     decay = float(f"{min(1.5 / min(patterns.train, 200), 0.2):.1g}")
     wpf = {"model": "wpf", "penalty": 100.0, "max_history": WPF_ERRORS, "shared_weights": True}
+    recent = {"max_history": max(REMEMBERED, REMEMBERED_HORIZONS * job.reach)}
+    scale = scale_keys(patterns)
     weightings: Tables = {
-        "saa": {"model": "saa", **plain, **scale_keys(patterns)},
-        "smoothing": {"model": "smoothing", "decay": decay, **richer, **scale_keys(patterns)},
+        "saa": {"model": "saa", **recent, **plain, **scale},
+        "smoothing": {"model": "smoothing", "decay": decay, **recent, **richer, **scale},
         "wpf": {**wpf, **plain, "scale": "volatility"},
     }
     if job.is_huge:
-        weightings = {"windowing": weightings["saa"] | {"model": "window", "size": REMEMBERED}}
+        weightings = {"windowing": {"model": "window", "size": REMEMBERED, **plain, **scale}}
     naive_season = {"season": patterns.naive_season} if patterns.naive_season > 1 else {}
     return {
-        "naive": {"model": "naive", **naive_season},
+        "naive": {"model": "naive", **naive_season, **recent},
         **weightings,
         "blend": {"model": "blend", "shared": "panel"},
     }

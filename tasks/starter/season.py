@@ -109,7 +109,8 @@ def _year_evidence(series: Series, values: Floats) -> float:
     departures = (scaled - medians).round(10).to_numpy()
     known = np.arange(1, len(values))
     places = series.periods.places(YEAR, len(values) + 1)
-    earlier = last_in_place(places, np.arange(float(len(values))), np.ones(1, np.int64))[known, 0]
+    periods = np.arange(float(len(values)))
+    earlier = last_in_place(places, periods, np.ones(1, np.int64), 1)[:-1, 0]
     paired = known - earlier >= WEEKS - 1
     later, earlier = known[paired], earlier[paired].astype(np.int64)
     outstanding = np.abs(departures) > (PEAK * np.nanmedian(np.abs(departures)) or np.inf)

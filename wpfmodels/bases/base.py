@@ -31,8 +31,9 @@ class Base(Settings):
        defaults. Each becomes a key, which can be swept, of any weighting model's method. Bases
        that use the same name for a key must give it the same type and default.
     2. Define `forecasts`. It gets `values` (period,), with NaN where a period was not observed,
-       and `steps` (step,), where 1 means the next period. It returns (len(values) + 1, step).
-       Entry [n, k] forecasts values[n + steps[k] - 1], and may read only values[:n].
+       and `steps` (step,), where 1 means the next period. It returns a row for each origin n from
+       `first` to len(values). Entry k of that row forecasts values[n + steps[k] - 1], and may read
+       only values[:n].
     3. Add a line to `BASES` in `wpfmodels/registry.py`, such as
        `"mean": "wpfmodels.bases.mean:Mean"`.
     4. Add an entry to `RECIPES` in `tests/helpers/examples.py`, so that the test for look-ahead
@@ -43,10 +44,10 @@ class Base(Settings):
         class Mean(Base):
             shrinkage: float = Field(0.0, ge=0, le=1)
 
-            def forecasts(self, series: Series, values: Floats, steps: Ints) -> Floats:
+            def forecasts(self, series, values, steps, first=0):
                 means = np.nancumsum(values) / np.cumsum(~np.isnan(values))
                 by_known = np.append(0.0, (1 - self.shrinkage) * means)  # row 0 is never used
-                return np.repeat(by_known[:, None], len(steps), axis=1)
+                return np.repeat(by_known[first:, None], len(steps), axis=1)
 
     A sweep file then uses it so:
 
@@ -80,12 +81,13 @@ class Base(Settings):
         return max(lengths(self.season), default=1)
 
     @abstractmethod
-    def forecasts(self, series: Series, values: Floats, steps: Ints) -> Floats:
-        """Return the forecast from every origin for every step, as (periods known, step).
+    def forecasts(self, series: Series, values: Floats, steps: Ints, first: int = 0) -> Floats:
+        """Return the forecast from every origin for every step, as (origin, step).
 
-        `values` is (period,), and `steps` is (step,), where 1 means the next period. Entry [n, k]
-        forecasts values[n + steps[k] - 1] from values[:n] alone. There is a row for each n from 0
-        to len(values); the rows before `min_periods` are never used.
+        `values` is (period,), and `steps` is (step,), where 1 means the next period. There is a
+        row for each origin n from `first` to len(values), whose entry k forecasts
+        values[n + steps[k] - 1] from values[:n] alone. The origins before `min_periods` are never
+        used.
 
         A value is NaN if its period was not observed. The first period always was. `series` gives
         the calendar and the covariates that the method may use.
@@ -99,13 +101,16 @@ class Base(Settings):
         """Return what the base reads beside the targets, the season and the covariates."""
         return Inputs()
 
-    def forecast_columns(self, series: Series, values: Floats, steps: Ints) -> Floats:
-        """Return the `forecasts` of every column, as (periods known, step, column).
+    def forecast_columns(
+        self, series: Series, values: Floats, steps: Ints, first: int = 0
+    ) -> Floats:
+        """Return the `forecasts` of every column, as (origin, step, column).
 
         `values` is (period, column).
         """
         by_column = [
-            self.forecasts(series, np.ascontiguousarray(column), steps) for column in values.T
+            self.forecasts(series, np.ascontiguousarray(column), steps, first)
+            for column in values.T
         ]
         return np.stack(by_column, axis=-1)
 
@@ -126,24 +131,24 @@ class MaybeLogged(Base):
 
     logs: bool = False
 
-    def forecasts(self, series: Series, values: Floats, steps: Ints) -> Floats:
-        """Return `plain_forecasts` as (periods known, step), made on logs if `logs` is set.
+    def forecasts(self, series: Series, values: Floats, steps: Ints, first: int = 0) -> Floats:
+        """Return `plain_forecasts` as (origin, step), made on logs if `logs` is set.
 
         The log is asinh(x / c), which is linear near 0, so zeros and negative values are allowed.
         """
         if not self.logs:
-            return self.plain_forecasts(series, values, steps)
+            return self.plain_forecasts(series, values, steps, first)
         sizes = np.abs(values)
         size = np.nanmean(sizes[: self.min_periods(1)]) or sizes[np.argmax(sizes > 0)] or 1.0
         # If the first values are all 0, the size comes from the first value that is not. That is
         # no look-ahead, because any unit gives the same forecasts until then.
         unit = LINEAR_BELOW * float(size)
-        logged = self.plain_forecasts(series, np.arcsinh(values / unit), steps)
+        logged = self.plain_forecasts(series, np.arcsinh(values / unit), steps, first)
         return np.asarray(unit * np.sinh(np.clip(logged, -LARGEST_LOG, LARGEST_LOG)))
 
     @abstractmethod
-    def plain_forecasts(self, series: Series, values: Floats, steps: Ints) -> Floats:
-        """Return (periods known, step) as `Base.forecasts` does, from values that may be logs."""
+    def plain_forecasts(self, series: Series, values: Floats, steps: Ints, first: int) -> Floats:
+        """Return (origin, step) as `Base.forecasts` does, from values that may be logs."""
 
 
 class Smoothed(MaybeLogged):
@@ -174,20 +179,20 @@ class Smoothed(MaybeLogged):
     def min_periods(self, step: int) -> int:
         return min(lengths(self.season), default=1) if self.season_rate else 1
 
-    def forecasts(self, series: Series, values: Floats, steps: Ints) -> Floats:
-        """Return the forecasts as (periods known, step).
+    def forecasts(self, series: Series, values: Floats, steps: Ints, first: int = 0) -> Floats:
+        """Return the forecasts as (origin, step).
 
         With `keep_zeros`, a closed place of the season is forecast as 0. Its zeros count as
         unobserved, so that they move no other part of the model.
         """
         if not self.keep_zeros:
-            return super().forecasts(series, values, steps)
+            return super().forecasts(series, values, steps, first)
         rows = len(values) + int(steps.max())
         places = series.periods.places(matched_cycles(self.season)[-1], rows)
-        # Column 0 is for the next period, and the other columns are for `steps`.
-        closed = closed_places(places, values, np.append(1, steps))
-        open_values = np.where(closed[:-1, 0] & (values == 0), np.nan, values)
-        return np.where(closed[:, 1:], 0.0, super().forecasts(series, open_values, steps))
+        closed_next = closed_places(places, values, np.ones(1, np.int64), 0)[:-1, 0]
+        open_values = np.where(closed_next & (values == 0), np.nan, values)
+        forecasts = super().forecasts(series, open_values, steps, first)
+        return np.where(closed_places(places, values, steps, first), 0.0, forecasts)
 
     def trend_ahead(self, steps: Ints) -> Floats:
         """Return how many times the damped trend counts at each step, as (step,)."""

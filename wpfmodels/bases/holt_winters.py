@@ -19,8 +19,9 @@ def _smooth(
     rates: Floats,
     steps: Ints,
     trend_ahead: Floats,
+    first: int,
 ) -> Floats:
-    """Run the smoother over `values` (period,), and return forecasts as (periods known, step).
+    """Run the smoother over `values` (period,). Return forecasts as (origin from `first`, step).
 
     The first `cycle` periods set the state. From then on, at the top of step t, the state has seen
     values[:t] and nothing later. No rate is lower than a running mean's would be.
@@ -31,7 +32,7 @@ def _smooth(
     `rates` holds the rates of the level, the trend and the seasons, and then the damping.
     """
     level_rate, trend_rate, season_rate, damping = rates[0], rates[1], rates[2], rates[3]
-    forecasts = np.zeros((len(values) + 1, len(steps)))
+    forecasts = np.zeros((len(values) + 1 - first, len(steps)))
     level, trend, season = 0.0, 0.0, np.zeros(places.max() + 1)
     unseen, seen = np.full(len(season), by_date), 0
     longer = np.zeros(longer_places.max() + 1 if longer_places.size else 0)
@@ -44,10 +45,12 @@ def _smooth(
         unseen[places[t]] = np.isnan(values[t])
         season[places[t]] = 0.0 if unseen[places[t]] else values[t] - level
     for t in range(cycle, len(values) + 1):
-        for k in range(len(steps)):
-            forecasts[t, k] = level + trend_ahead[k] * trend + season[places[t + steps[k] - 1]]
+        for k in range(len(steps) if t >= first else 0):
+            forecasts[t - first, k] = (
+                level + trend_ahead[k] * trend + season[places[t + steps[k] - 1]]
+            )
             for s in range(longer_places.shape[1]):
-                forecasts[t, k] += longer[longer_places[t + steps[k] - 1, s]]
+                forecasts[t - first, k] += longer[longer_places[t + steps[k] - 1, s]]
         if t == len(values):
             break
         trend *= damping
@@ -88,17 +91,19 @@ class HoltWinters(Smoothed):
     `visits` counts the errors in its place. Until a first "year" is whole, there is no season.
     """
 
-    def plain_forecasts(self, series: Series, values: Floats, steps: Ints) -> Floats:
-        forecasts = self._smoothed(series, values, steps, self.cycles or (1,))
+    def plain_forecasts(self, series: Series, values: Floats, steps: Ints, first: int) -> Floats:
+        forecasts = self._smoothed(series, values, steps, self.cycles or (1,), first)
         if self.cycles == (YEAR,):
             year = periods_in(YEAR, series.periods.calendar)
-            forecasts[:year] = self._smoothed(series, values[: year - 1], steps, (1,))
+            if first < year:
+                early = self._smoothed(series, values[: year - 1], steps, (1,), first)
+                forecasts[: year - first] = early
         return forecasts
 
     def _smoothed(
-        self, series: Series, values: Floats, steps: Ints, cycles: tuple[Cycle, ...]
+        self, series: Series, values: Floats, steps: Ints, cycles: tuple[Cycle, ...], first: int
     ) -> Floats:
-        """Return (periods known, step), with a component for each of these cycles."""
+        """Return (origin, step), with a component for each of these cycles."""
         periods = series.periods
         rows = len(values) + int(steps.max())
         longer_places = np.zeros((rows, len(cycles) - 1), np.int64)
@@ -115,4 +120,5 @@ class HoltWinters(Smoothed):
             np.array([self.level_rate, self.trend_rate, self.season_rate, self.damping]),
             steps,
             self.trend_ahead(steps),
+            first,
         )

@@ -62,20 +62,20 @@ class Regressor(MaybeLogged):
                 columns.append(series.periods.places(cycle, rows)[:, None].astype(float))
         return [*columns, yearly_waves(series, rows, yearly)]
 
-    def plain_forecasts(self, series: Series, values: Floats, steps: Ints) -> Floats:
+    def plain_forecasts(self, series: Series, values: Floats, steps: Ints, first: int) -> Floats:
         rows = len(values) + int(steps.max())
         forecasts = np.zeros((len(values) + 1, len(steps)))
         places = series.periods.places(matched_cycles(self.season)[-1], rows)
         covariates = covariate_columns(series, rows, self.season)
         in_advance = np.column_stack([*self._calendar_columns(series, rows), covariates])
         # With a single place, `last_in_place` carries the latest observed value over the gaps.
-        latest = last_in_place(np.zeros(len(values) + 1, np.int64), values, np.ones(1, np.int64))
+        latest = last_in_place(np.zeros(len(values) + 1, np.int64), values, np.ones(1, np.int64), 0)
         lagged = sliding_window_view(np.append(np.zeros(self.lags), latest[1:]), self.lags)
-        alike = last_in_place(places, values, steps)
-        first = max(self.lags, super().min_periods(1))  # the first origin that gives an example
+        alike = last_in_place(places, values, steps, 0)
+        oldest = max(self.lags, super().min_periods(1))  # the first origin that gives an example
         for k, step in enumerate(steps.tolist()):
             features = np.column_stack([lagged, alike[:, k], in_advance[step - 1 :][: len(lagged)]])
-            origins = np.arange(self.min_periods(step), len(values) + 1)
+            origins = np.arange(max(self.min_periods(step), first), len(values) + 1)
             refits = np.array(
                 [
                     latest_refit(n, self.refit_every, self.min_periods(step))
@@ -84,11 +84,11 @@ class Regressor(MaybeLogged):
             )
             for known in np.unique(refits).tolist():
                 pulse.beat()
-                past = features[first : known - step + 1]
+                past = features[oldest : known - step + 1]
                 served = origins[refits == known]
-                outcomes = values[first + step - 1 : known]
+                outcomes = values[oldest + step - 1 : known]
                 forecasts[served, k] = self._fitted_forecasts(past, outcomes, features[served])
-        return forecasts
+        return forecasts[first:]
 
     def _fitted_forecasts(self, past: Floats, outcomes: Floats, later: Floats) -> Floats:
         """Fit the estimator to the observed outcomes, and return its forecasts as (origin,).

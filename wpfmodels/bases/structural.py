@@ -82,8 +82,9 @@ def _filter(
     damping: float,
     steps: Ints,
     trend_ahead: Floats,
+    first: int,
 ) -> Floats:
-    """Run the Kalman filter over `values` (period,). Return forecasts as (periods known, step).
+    """Run the Kalman filter over `values` (period,). Return (origin from `first`, step).
 
     `design` (period, state) holds the loadings, up to the furthest target. `start_variances` and
     `drift` are (state,). In each period, a state whose loading is not 0 gains its `drift` of
@@ -91,7 +92,7 @@ def _filter(
     """
     size = len(start_variances)
     state, covariance, gain = np.zeros(size), np.zeros((size, size)), np.zeros(size)
-    forecasts = np.zeros((len(values) + 1, len(steps)))
+    forecasts = np.zeros((len(values) + 1 - first, len(steps)))
     state[0] = values[0]
     for i in range(size):
         covariance[i, i] = start_variances[i]
@@ -103,11 +104,11 @@ def _filter(
                 covariance[i, i] += drift[i] / max(design[t, i] ** 2, 1.0)
         if not np.isnan(values[t]):
             _observe(state, covariance, design[t], gain, values[t])
-        for k in range(len(steps)):
+        for k in range(len(steps) if t + 1 >= first else 0):
             total = trend_ahead[k] * state[1]
             for i in range(size):
                 total += design[t + steps[k], i] * state[i]
-            forecasts[t + 1, k] = total
+            forecasts[t + 1 - first, k] = total
     return forecasts
 
 
@@ -158,7 +159,7 @@ class Structural(Smoothed):
                 parts.append((waves, WAVE_VARIANCE, drift / (length * SEASON_WAVES)))
         return [*parts, (yearly_waves(series, rows, yearly), WAVE_VARIANCE, 0.0)]
 
-    def plain_forecasts(self, series: Series, values: Floats, steps: Ints) -> Floats:
+    def plain_forecasts(self, series: Series, values: Floats, steps: Ints, first: int) -> Floats:
         rows = len(values) + int(steps.max())
         level = self.level_rate**2 / max(1 - self.level_rate, 1e-6)
         trend_variance = TREND_VARIANCE if self.trend_rate > 0 else 0.0
@@ -173,4 +174,5 @@ class Structural(Smoothed):
         start = np.repeat(part_starts, widths)
         drift = np.repeat(part_drifts, widths)
         design = np.ascontiguousarray(np.hstack(loadings))
-        return _filter(values, design, start, drift, self.damping, steps, self.trend_ahead(steps))
+        ahead = self.trend_ahead(steps)
+        return _filter(values, design, start, drift, self.damping, steps, ahead, first)

@@ -1,5 +1,6 @@
 """This module holds the problem of point and quantile forecasts at several horizons."""
 
+from dataclasses import replace
 from typing import Any, ClassVar, Literal
 
 import numpy as np
@@ -12,7 +13,7 @@ from wpfmodels.problems.apart import ColumnsApart
 from wpfmodels.rules.blend import Blend, Feedback, Loss
 from wpfmodels.rules.naive import Naive
 from wpfmodels.rules.supplied import Entry, Supplied
-from wpfmodels.scenarios.errors import ErrorTable, error_table
+from wpfmodels.scenarios.errors import error_table
 from wpfmodels.scenarios.horizons import Fan
 from wpfmodels.scenarios.recipe import split_model
 from wpfmodels.scoring import Cost, Scoring
@@ -87,7 +88,7 @@ class Forecast(ColumnsApart):
 
     def model_decisions(self, model: Any, series: Series, origins: Ints, memo: Memo) -> Variables:
         """Return the forecasts and intervals, with the weights of the first horizon."""
-        return self._forecasts_from(self._fan(model, series, memo), origins)
+        return self._forecasts_from(self._fan(model, series, origins, memo), origins)
 
     def _forecasts_from(self, fan: Fan, origins: Ints) -> Variables:
         """Pick the forecast and its interval from the fan's quantiles and mean."""
@@ -125,15 +126,13 @@ class Forecast(ColumnsApart):
         """
         base = (NoChange if rule.expects_no_change(series) else Last)(season=rule.season)
         targets = self.decision_targets()
-        table = error_table(series, split_model(rule)[1], base, targets, memo)
+        equal = SAA(max_history=rule.max_history)
+        recipe, first = split_model(rule)[1], int(origins[0])
+        table = error_table(series, recipe, base, targets, memo, False, first, equal.by_age()[0])
         if self.loss == "pinball":
-            return self._forecasts_from(Fan(SAA(), table, targets), origins)
-        absolute_errors = ErrorTable(
-            table.starts, np.abs(table.errors), table.usable, None, None, None
-        )
-        statistics = Fan(SAA(), absolute_errors, targets).statistics(
-            origins, np.array([self.interval])
-        )
+            return self._forecasts_from(Fan(equal, table, targets), origins)
+        sizes = replace(table, errors=np.abs(table.errors), centre=None, spread=None, floor=None)
+        statistics = Fan(equal, sizes, targets).statistics(origins, np.array([self.interval]))
         errors = statistics["decision"][:, :, :1] * np.array([[0.0], [-1.0], [1.0]])
         point, lower, upper = np.moveaxis(table.to_values(errors, origins), 2, 0)
         return {"decision": point, "lower": lower, "upper": upper}

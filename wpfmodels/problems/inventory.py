@@ -175,7 +175,7 @@ class Inventory(ItemProblem, ReplayedProblem):
         return {"order": orders.reshape(*placed.shape, 1)}
 
     def model_decisions(self, model: Any, series: Series, origins: Ints, memo: Memo) -> Variables:
-        results = self._fan(model, series, memo).statistics(origins, LEVELS)
+        results = self._fan(model, series, origins, memo).statistics(origins, LEVELS)
         results["demand"] = results.pop("decision")[:, :, :-1].clip(0)
         return results
 

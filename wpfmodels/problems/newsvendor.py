@@ -93,7 +93,7 @@ class Newsvendor(ItemProblem):
         return is_plain and super().takes_columns_apart(model)
 
     def model_decisions(self, model: Any, series: Series, origins: Ints, memo: Memo) -> Variables:
-        fan = self._fan(model, series, memo)
+        fan = self._fan(model, series, origins, memo)
         spread = 2 * np.sqrt(series.values.shape[1] * self.underage * self.overage)
         margin = split_model(model)[1].radius * (self.underage - self.overage) / spread
         picks_packs = self.pack is not None and not margin

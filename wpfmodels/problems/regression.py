@@ -19,7 +19,7 @@ from wpfmodels.scenarios.recipe import split_model
 from wpfmodels.scenarios.weighing import Decider, Weighing
 from wpfmodels.scoring import Cost, Scoring
 from wpfmodels.series import Series
-from wpfmodels.weighting.base import FormulaModel
+from wpfmodels.weighting.base import ALL_PERIODS, FormulaModel
 
 NEGLIGIBLE = 1e-13  # smaller weights count as zero
 RANK = 1e-9  # singular values under this share of the largest count as zero
@@ -132,13 +132,14 @@ class Regression(DecisionProblem):
         scenarios = weighing.scenarios
         first = scenarios.start + self.lag
         suits_pass = series.values.shape[1] <= MOST_COLUMNS and not split_model(model)[1].radius
-        if not (
-            suits_pass and series.observed is None and isinstance(weighing.model, FormulaModel)
-        ):
+        by_age = weighing.model.by_age() if isinstance(weighing.model, FormulaModel) else None
+        # The pass takes a window or a decay, and not both at once.
+        suits_pass &= by_age is not None and not (by_age[0] < ALL_PERIODS and by_age[1])
+        if by_age is None or not suits_pass or series.observed is not None:
             return super().model_decisions(model, series, origins, memo)
         pairs = np.ascontiguousarray(self.observations(scenarios.as_series(series)))
         context = weighing.context or no_context()
-        fits = running_fits(pairs, origins - first, *weighing.model.by_age(), context, first)
+        fits = running_fits(pairs, origins - first, *by_age, context, first)
         results = weighing.formula_weights(origins, self.lag) if weighing.stores_weights else {}
         results["decision"] = scenarios.fitted(fits, origins)
         results["degenerate"] = np.zeros(len(origins), bool)

@@ -98,10 +98,12 @@ class WeighedProblem(Problem):
         )
         return self.observations(weighing.scenarios.as_series(series))
 
-    def _fan(self, model: Model, series: Series, memo: Memo) -> Fan:
+    def _fan(self, model: Model, series: Series, origins: Ints, memo: Memo) -> Fan:
         """Return the `Fan` that gives a weighting model's quantiles and means for each target."""
         targets = self.decision_targets()
-        return Fan.of(model, series, targets, memo, stores_weights=self._gives_weights)
+        return Fan.of(
+            model, series, targets, int(origins[0]), memo, stores_weights=self._gives_weights
+        )
 
     def decisions_without_cost(
         self, model: Any, series: Series, origins: Ints, memo: Memo

@@ -3,7 +3,7 @@
 from typing import Any
 
 import numpy as np
-from pydantic import Field
+from pydantic import Field, PositiveInt
 
 from wpfmodels.arrays import Floats, Ints
 from wpfmodels.base import Inputs, Variables
@@ -19,12 +19,14 @@ class Naive(Rule):
 
     "Like periods" are those that have the same place in the `season`, or in the longest of several
     seasons. A rule that needs a sample takes the last `size` like periods. For stock, the rule
-    orders up to `cover` periods of their average.
+    orders up to `cover` periods of their average. A forecast's interval comes from the rule's past
+    errors: all of them, or the latest `max_history`.
     """
 
     season: Season = 1
     size: int = Field(12, ge=1, le=10_000)
     cover: float | None = Field(None, gt=0, le=2000)
+    max_history: PositiveInt | None = None
 
     def rule_decisions(self, problem: Any, series: Series, origins: Ints, memo: Memo) -> Variables:
         return dict(problem.rule_of_thumb(self, series, origins, memo))

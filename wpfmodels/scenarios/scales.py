@@ -2,7 +2,8 @@
 
 import numpy as np
 
-from wpfmodels.arrays import Floats
+from wpfmodels.arrays import Bools, Floats, Ints
+from wpfmodels.jit import kernel
 
 SETTLING = 5  # the fewest errors from which a volatility is estimated
 # The largest scaled error, by scale. Without a cap, a scale near 0 would give an unbounded error.
@@ -10,35 +11,44 @@ CAPS = {"base": 5.0, "volatility": 20.0, "panel": 50.0}
 SIZE_SHARE = 0.1  # the scale "base" adds this share of the mean absolute value so far
 
 
-def volatility(squares: Floats, rate: float) -> Floats:
+@kernel
+def volatility(squares: Floats, counted: Bools, made: Ints, reaches: Ints, rate: float) -> Floats:
     """Return the root of the exponentially weighted mean of the squares known at each origin.
 
-    `squares` is (target, period, column), with NaN for a missing square. The result is (target,
-    periods known, column), and is NaN until there are `SETTLING` squares.
+    `squares` and the result are (target, row, column), and `counted` is (target, row). `made` and
+    `reaches` are those of an `ErrorTable`. A square's weight shrinks by the share `rate` with each
+    period. The result is NaN until there are `SETTLING` squares.
     """
-    from scipy.signal import lfilter
-
-    squares = np.concatenate([np.full_like(squares[:, :1], np.nan), squares], axis=1)
-    has_value = ~np.isnan(squares)
-    terms = np.where(has_value, squares, 0.0), has_value.astype(float)
-    total, weight = (lfilter([1], [1, rate - 1], term, axis=1) for term in terms)
-    settled = has_value.cumsum(axis=1) >= SETTLING
-    return np.asarray(np.sqrt(np.where(settled, total, np.nan) / np.maximum(weight, 1e-300)))
+    result = np.empty(squares.shape)
+    for k in range(len(squares)):
+        for c in range(squares.shape[2]):
+            total, weight, count, taken, latest, root = 0.0, 0.0, 0, 0, made[0], np.nan
+            for row in range(len(made)):
+                while made[taken] + reaches[k] <= made[row]:
+                    if counted[k, taken] and not np.isnan(squares[k, taken, c]):
+                        apart = made[taken] - latest
+                        kept = 1 - rate if apart == 1 else (1 - rate) ** apart
+                        total, weight = kept * total + squares[k, taken, c], kept * weight + 1
+                        latest, count = made[taken], count + 1
+                        root = np.sqrt(total / weight) if count >= SETTLING else np.nan
+                    taken += 1
+                result[k, row, c] = root
+    return result
 
 
 def level_scale(
-    name: str, centre: Floats, values: Floats, periods: int, count_unit: float
+    name: str, centre: Floats, values: Floats, known: Ints, periods: int, count_unit: float
 ) -> Floats:
     """Return the scale "root" or "base", which grows with the size of the forecast.
 
-    `centre` is the forecast of a sum of `periods` periods. It is (target, periods known, column),
-    as is the result. `values` is (period, column).
+    `centre` is the forecast of a sum of `periods` periods, at the origins `known`. It is (target,
+    origin, column), as is the result. `values` is (period, column).
     """
     if name == "root":
         return count_unit * np.sqrt(np.abs(centre) / count_unit + 1)
     values = np.vstack([np.full((1, values.shape[1]), np.nan), np.abs(values)])
-    sizes = np.nancumsum(values, axis=0)
-    counts = (~np.isnan(values[:, :1])).cumsum(axis=0)
+    sizes = np.nancumsum(values, axis=0)[known]
+    counts = (~np.isnan(values[:, :1])).cumsum(axis=0)[known]
     return np.asarray(np.abs(centre) + SIZE_SHARE * periods * sizes / counts.clip(1))
 
 

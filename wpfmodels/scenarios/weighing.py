@@ -1,4 +1,4 @@
-"""This module weighs a series' scenarios, and derives decisions or statistics from the weights."""
+"""This module weighs a series' scenarios, and derives decisions from the weights."""
 
 from collections.abc import Callable, Iterator
 from dataclasses import dataclass
@@ -10,11 +10,10 @@ from wpfmodels import pulse
 from wpfmodels.arrays import Floats, Ints
 from wpfmodels.base import Output, Variables
 from wpfmodels.memo import Memo, Slot
-from wpfmodels.quantiles import weighted_quantiles
 from wpfmodels.scenarios.context import Context, context_of
-from wpfmodels.scenarios.errors import Scenarios, error_table, first_error
-from wpfmodels.scenarios.passes import Ranked, context_pass, lasting, ranked, running_pass
+from wpfmodels.scenarios.errors import error_table, first_error
 from wpfmodels.scenarios.recipe import split_model
+from wpfmodels.scenarios.table import Scenarios
 from wpfmodels.series import Series
 from wpfmodels.targets import Target
 from wpfmodels.weighting.base import FormulaModel, Observations, WeightingModel, Weights
@@ -22,8 +21,6 @@ from wpfmodels.weighting.base import FormulaModel, Observations, WeightingModel,
 WEIGHTS = Output("probability of each observation", {"observation": None}, fill=0.0)
 LATEST_ESTIMATES = Slot[tuple[object, Scenarios, list[Weights]]]("the last model's estimates")
 USABLE_ROWS = Slot[Observations]("the observations that may get weight")
-SORTED_COLUMNS = Slot[list[tuple[Floats, Ints]]]("each column's errors, and what sorts them")
-RANKED = Slot[Ranked]("the usable errors by rank")
 
 # A decider takes the weights of the observations so far. It returns the decision, and whether
 # that decision is degenerate.
@@ -165,22 +162,6 @@ class Weighing:
             "gap": gap,
         }
 
-    def statistics(self, origins: Ints, levels: Floats) -> Variables:
-        """Return "decision" as (origin, statistic, column), and the model's other variables.
-
-        The statistics are the quantiles at the rising `levels`, then the mean.
-        """
-        scenarios = self.scenarios
-        if isinstance(self.model, FormulaModel):
-            results = self.formula_weights(origins) if self.stores_weights else {}
-            results |= self._in_one_pass(self.model, origins - scenarios.start, levels)
-        else:
-            results = self.decide_each_origin(
-                Observations(scenarios.errors), origins, self._statistics_decider(levels)
-            )
-        results["decision"] = scenarios.to_values(results["decision"], origins)
-        return results
-
     def formula_weights(self, origins: Ints, lag: int = 0) -> Variables:
         """Return the variable "weights", as (origin, period), of a model that weighs by age."""
         assert isinstance(self.model, FormulaModel)
@@ -201,68 +182,3 @@ class Weighing:
                 )
             row[first:known] = probabilities
         return {"weights": weights}
-
-    def _statistics_decider(self, levels: Floats) -> Decider:
-        """Return a decider that gives the errors' quantiles and mean, as (statistic, column)."""
-        memo = self.scenarios.memo
-        errors = self.scenarios.errors
-        columns = SORTED_COLUMNS.get(
-            memo, lambda: [(x, np.argsort(x, kind="stable")) for x in np.array(errors.T, order="C")]
-        )
-
-        def decide(weights: Floats) -> tuple[Floats, bool]:
-            statistics = np.empty((len(levels) + 1, errors.shape[1]))
-            for c, (values, order) in enumerate(columns):
-                statistics[:-1, c] = weighted_quantiles(values, order, weights, levels)
-            statistics[-1] = weights @ errors[: len(weights)]
-            return statistics, False
-
-        return decide
-
-    def _in_one_pass(self, model: FormulaModel, counts: Ints, levels: Floats) -> Variables:
-        """Return "decision" as (origin, statistic, column), from counts[k] errors at origin k.
-
-        Where no error is usable yet, the latest error stands in, and the origin is degenerate.
-        """
-        errors = self.scenarios.errors
-        usable = self._usable(0)
-        if usable is None:
-            return {"decision": self._pass(model, np.arange(len(errors)), counts, counts, levels)}
-        sizes = np.searchsorted(usable, counts)
-        decision = errors[counts - 1, None].repeat(len(levels) + 1, axis=1)
-        has_errors = sizes > 0
-        if has_errors.any():
-            decision[has_errors] = self._pass(
-                model, usable, counts[has_errors], sizes[has_errors], levels
-            )
-        return {"decision": decision, "degenerate": ~has_errors}
-
-    def _pass(
-        self, model: FormulaModel, usable: Ints, counts: Ints, sizes: Ints, levels: Floats
-    ) -> Floats:
-        """Return the statistics of the usable errors, as (origin, statistic, column).
-
-        `usable` holds those errors' indices. At origin k there are counts[k] errors, of which
-        sizes[k] are usable.
-        """
-        memo = self.scenarios.memo
-        errors = self.scenarios.errors
-        size, decay = model.by_age()
-        values = RANKED.get(
-            memo, lambda: ranked(errors if len(usable) == len(errors) else errors[usable])
-        )
-        size = min(lasting(size, decay), len(usable))
-        if self.context is None:
-            return np.moveaxis(running_pass(values, sizes, size, decay, levels), 0, -1)
-        ages = np.float64(1 - decay) ** np.arange(float(size))
-        start = self.scenarios.start
-        targets = start + counts + self.target.reach - 1
-        arguments = ages, levels, self.context, self.context.kinds[start + usable], targets
-        columns = zip(*values, strict=True)
-        return np.stack(
-            [
-                context_pass(distinct[:n], ranks, sizes, *arguments)
-                for distinct, ranks, n in columns
-            ],
-            -1,
-        )

@@ -80,6 +80,13 @@ class WeightingModel(Model):
         equally among the period's readings.
         """
 
+    def periods_read(self) -> int:
+        """Return how many of the latest periods the weights depend on.
+
+        A model that reads only a few may be shown no more, which keeps a long history cheap.
+        """
+        return ALL_PERIODS
+
     def weigh_origins(self, data: Observations, origins: Ints, memo: Memo) -> Iterator[Weights]:
         """Yield the weights at each origin, which sum to 1.
 
@@ -110,7 +117,7 @@ class FormulaModel(WeightingModel):
     def by_age(self) -> tuple[int, float]:
         """Return the size of the window of latest periods, and the decay per period of age.
 
-        Either the decay is 0, or the size is ALL_PERIODS and the decay is under 1.
+        The size may be ALL_PERIODS, and the decay is under 1.
         """
 
     def seconds(self, periods: int, width: int, pooled: bool) -> float:

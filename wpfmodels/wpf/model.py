@@ -11,7 +11,7 @@ from wpfmodels.arrays import Floats, Ints
 from wpfmodels.base import Output
 from wpfmodels.memo import Memo, Slot
 from wpfmodels.series import Series
-from wpfmodels.weighting.base import Observations, WeightingModel, Weights
+from wpfmodels.weighting.base import ALL_PERIODS, Observations, WeightingModel, Weights
 from wpfmodels.wpf import conic
 from wpfmodels.wpf.solver import Solver, SolverName
 
@@ -84,6 +84,10 @@ class WPF(WeightingModel):
 
     def outputs(self) -> dict[str, Output]:
         return {"gap": Output("upper bound on the distance to the optimal WPF objective")}
+
+    def periods_read(self) -> int:
+        """Return `max_history`, unless the first observations set the unit of the penalty."""
+        return self.max_history if self.max_history and not self.relative else ALL_PERIODS
 
     def _in_play(self, periods: int, width: int, pooled: bool) -> int:
         """Return the most observations that the solver holds at once."""
