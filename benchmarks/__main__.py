@@ -3,7 +3,7 @@
 import sys
 from importlib import import_module
 
-from tasks.compute.worker import one_thread
+from tasks.worker import one_thread
 
 GROUPS = (
     "accuracy",

@@ -11,9 +11,9 @@ from flows.clusters.watch import NO_WORKER_SECONDS, Watch, scheduler_deadline
 from storage.cubes.location import HOUSEKEEPING
 from tasks.compute.block import Block, Job
 from tasks.compute.kernels import compile_kernels, compile_on_two_cores
+from tasks.cube.mapper import map_in_process
 from tasks.prepare.stage import Prepared
 from tasks.reduce.results import Results
-from tasks.reduce.summary import map_in_process
 
 if TYPE_CHECKING:
     from distributed import Client

@@ -19,7 +19,7 @@ from storage.cubes.location import SupersededError
 from storage.errors import InputError
 from tasks.compute.block import Block, BlockResult, Job, run_block
 from tasks.compute.provenance import package_version
-from tasks.compute.worker import (
+from tasks.worker import (
     limit_threads_once,
     one_thread,
     preflight,

@@ -9,15 +9,14 @@ from storage.cubes.location import Location
 from storage.errors import InputError, UnfinishedError
 from tasks.answer.forecast import forecasts
 from tasks.answer.promise import can_score
+from tasks.cube.mapper import Mapper
 from tasks.prepare.stage import Prepared
 from tasks.publish.delivery import check_delivery, deliver, try_remote_delivery
 from tasks.publish.live import AT_ONCE, live_costs
 from tasks.publish.ownership import Mark
 from tasks.publish.records import read_sources
 from tasks.publish.stage import inputs_of, publish, sources_of
-from tasks.reduce.criteria import SharedCriteria
 from tasks.reduce.results import Results
-from tasks.reduce.summary import Mapper
 from tasks.sweep.file import Sweep
 
 
@@ -71,12 +70,10 @@ class Publisher:
             f"run with --deliver. To hand it to this cube, delete {mark.path} and run again."
         )
 
-    def publish(
-        self, results: Results, criteria: SharedCriteria, mapper: Mapper, log: Callable[[str], None]
-    ) -> None:
+    def publish(self, results: Results, mapper: Mapper, log: Callable[[str], None]) -> None:
         """Publish and deliver the recommendation of a run in which no cell failed."""
         try:
-            answer = forecasts(results, only_recommended=True, criteria=criteria, mapper=mapper)
+            answer = forecasts(results, only_recommended=True, mapper=mapper)
         except InputError:  # as when decisions are supplied, but none for the last origin
             reason = "Nothing is published, as no method has a decision at the last origin."
             if self._path is not None:

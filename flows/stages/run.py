@@ -26,7 +26,6 @@ from tasks.compute.estimate import Estimate, MethodEstimate, check_room, learnin
 from tasks.compute.kernels import announcing_compilation
 from tasks.compute.plan import plan, survey
 from tasks.compute.record import RunRecord, describe_failure
-from tasks.compute.worker import one_thread
 from tasks.guard.action import act_on
 from tasks.guard.check import inspect_data
 from tasks.guard.endings import export_endings, remember_endings
@@ -37,12 +36,15 @@ from tasks.prepare.dataset import label_text
 from tasks.prepare.stage import Prepared, prepare
 from tasks.prepare.stock import store_stock
 from tasks.publish.inputs import remember_inputs
+from tasks.reduce.blend import store_panel_sums
+from tasks.reduce.criteria import store_shared_criteria
 from tasks.reduce.digest import brief_printouts
 from tasks.reduce.results import Results
 from tasks.reduce.store import store_summary
-from tasks.reduce.summary import Summary, shared_criteria
+from tasks.reduce.summary import Summary
 from tasks.reduce.verdict import verdict
 from tasks.sweep.file import load_sweep
+from tasks.worker import one_thread
 
 SHOWN_FAILURES = 3
 
@@ -268,17 +270,16 @@ class Run:
         self.record.add(outcome.failures)
 
     def tune(self) -> None:
-        """Sum the criteria of the series that are tuned together. `compare` tunes the rest."""
+        """Store what tuning and the blends need of all series. `compare` then tunes each series."""
         self.results = Results(self.location)
         with self._closing_cluster_on_error(), one_thread():
-            self._shared_criteria = shared_criteria(self.results, self._crew.map)
+            store_shared_criteria(self.results, self._crew.map)
+            store_panel_sums(self.results, self._crew.map)
 
     def compare(self) -> None:
         """Tune and compare the methods, and store the summary in the cube and in the result."""
         with self._closing_cluster_on_error(), one_thread():
-            self.summary: Summary = store_summary(
-                self.results, self._shared_criteria, self._crew.map
-            )
+            self.summary: Summary = store_summary(self.results, self._crew.map)
         self.result.summary = self.summary.records
         self.result.notes = self.summary.notes
         self.result.printouts = brief_printouts(self.summary)
@@ -289,9 +290,7 @@ class Run:
             if self.result.failed:
                 self.log("Nothing is published or delivered, as cells have failed.")
             else:
-                self.publisher.publish(
-                    Results(self.location), self._shared_criteria, self._crew.map, self.log
-                )
+                self.publisher.publish(Results(self.location), self._crew.map, self.log)
                 self.warnings += self.publisher.warnings
 
     def report(self) -> None:
@@ -300,8 +299,6 @@ class Run:
         if self.prepared.sweep.output.report:
             from tasks.report.page import report_page
 
-            self.location.write(
-                root.REPORT, report_page(self.results, self.summary, self._shared_criteria).encode()
-            )
+            self.location.write(root.REPORT, report_page(self.results, self.summary).encode())
             self.log(f"Report: {self.location}/{root.REPORT}")
         self.finished = True

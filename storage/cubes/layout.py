@@ -127,6 +127,8 @@ def positions(labels: Array, within: Array) -> NDArray[np.int64]:
     """Return the index of each label in `within`, or -1 for a label that is not there."""
     if not len(within) or (labels.dtype.kind == "M") != (within.dtype.kind == "M"):
         return np.full(len(labels), -1)
+    if labels.shape == within.shape and (labels == within).all():
+        return np.arange(len(labels))
     order = np.argsort(within, kind="stable")
     candidates = order[np.minimum(np.searchsorted(within[order], labels), len(within) - 1)]
     return np.where(within[candidates] == labels, candidates, -1)

@@ -18,11 +18,13 @@ from tasks.answer.recommend import recommendation
 from tasks.answer.standing import Standing, standing_of
 from tasks.answer.untested import untested_series
 from tasks.compute.corrections import outdated_notes
+from tasks.cube.mapper import Mapper, map_in_process
 from tasks.reduce.compare import Record, SummaryRequest, compare
-from tasks.reduce.criteria import SharedCriteria
+from tasks.reduce.criteria import SharedCriteria, shared_criteria
+from tasks.reduce.latest_tuning import LatestTuning, latest_tunings, stored_latest_tunings
 from tasks.reduce.results import Portion, Results
-from tasks.reduce.summary import Mapper, map_in_process, portions_with_criteria, shared_criteria
-from tasks.reduce.tune import Tuning, tune
+from tasks.reduce.summary import portions_with_criteria
+from tasks.reduce.tune import tune
 from tasks.sweep.sections import FileData
 from wpfmodels.arrays import Floats
 
@@ -88,20 +90,25 @@ class PartialAnswer:
 RankedDecisions = Iterator[tuple[str, int, str | None, dict[str, LatestDecision | None]]]
 
 
-def _ranked_decisions(results: Results, portion: Portion, tuning: Tuning) -> RankedDecisions:
-    """Yield each series' decisions, with the methods in order of their score in the test."""
-    scores = dict[tuple[str, str], float]()
-    for record in compare(results, tuning, portion.groups, SummaryRequest(tests=False)).records:
-        key = record["series"], record["method"]
-        if record["score"] is not None:
-            scores[key] = scores.get(key, 0.0) + record["score"]
+def _ranked_decisions(
+    results: Results, portion: Portion, tunings: dict[str, LatestTuning], are_finished: bool
+) -> RankedDecisions:
+    """Yield each series' decisions, with the methods in order of their score in the test.
+
+    A blend gives no decision for a series on which any of its members is unfinished.
+    """
     methods = [m for m in results.sweep.methods if not results.sweep.problem.is_history(m.model)]
     if not methods:
         raise InputError("Past orders are no recommendation; add a method such as naive or saa.")
-    latest = {m.name: latest_decisions(results, m, tuning.rows, tuning) for m in methods}
+    all_rows = portion.rows
+    latest = {m.name: latest_decisions(results, m, all_rows, tunings[m.name]) for m in methods}
+    for blend in (method for method in methods if not (method.stored or are_finished)):
+        for row in unfinished_rows(results, blend, all_rows):
+            latest[blend.name].pop(row, None)
     for group, rows in portion.groups.items():
-        order = sorted(latest, key=lambda name: scores.get((group, name), np.inf))
-        best = order[0] if (group, order[0]) in scores else None
+        scores = {name: tunings[name].scores[np.searchsorted(all_rows, rows[0])] for name in latest}
+        order = sorted(latest, key=lambda name: np.fmin(scores[name], np.inf))
+        best = None if np.isnan(scores[order[0]]) else order[0]
         for row in rows:
             yield group, row, best, {name: latest[name].get(row) for name in order}
 
@@ -118,32 +125,39 @@ def _refuse_unfinished(results: Results, portion: Portion) -> None:
             )
 
 
-def _tune_and_rank(
+def _decisions(
     results: Results, portion: Portion, criteria: SharedCriteria, only_recommended: bool
-) -> tuple[Tuning, RankedDecisions]:
-    """Tune a portion, and return the tuning and the ranked decisions.
+) -> RankedDecisions:
+    """Return a portion's ranked decisions, from the stored tuning if there is one.
 
     If only the recommendation is wanted and its method serves every series of the portion, the
-    other methods are not tuned.
+    other methods are not looked at.
     """
-    if only_recommended:
+    stored, rows = stored_latest_tunings(results, portion), portion.rows
+    if only_recommended and stored is None:
         _refuse_unfinished(results, portion)
     method = results.acted_on
     if only_recommended and method and not results.sweep.problem.is_history(method.model):
-        tuning = tune(results, portion.rows, criteria, methods=[method])
-        latest = latest_decisions(results, method, portion.rows, tuning)
-        if len(latest) == len(portion.rows):
-            pairs = ((group, row) for group, rows in portion.groups.items() for row in rows)
-            return tuning, ((group, row, None, {method.name: latest[row]}) for group, row in pairs)
-    tuning = tune(results, portion.rows, criteria)
-    return tuning, _ranked_decisions(results, portion, tuning)
+        tunings = stored or latest_tunings(
+            results, portion, tune(results, rows, criteria, methods=[method]), []
+        )
+        latest = latest_decisions(results, method, rows, tunings[method.name])
+        if len(latest) == len(rows):
+            pairs = ((group, row) for group, members in portion.groups.items() for row in members)
+            return ((group, row, None, {method.name: latest[row]}) for group, row in pairs)
+    if stored is not None:
+        return _ranked_decisions(results, portion, stored, True)
+    tuning = tune(results, rows, criteria)
+    records = compare(results, tuning, portion.groups, SummaryRequest(tests=False)).records
+    tunings = latest_tunings(results, portion, tuning, records)
+    return _ranked_decisions(results, portion, tunings, False)
 
 
 def _answer_portion(
     request: ForecastRequest, results: Results, task: tuple[Portion, SharedCriteria]
 ) -> PartialAnswer:
     """Return the requested decisions of one portion's series."""
-    tuning, ranked = _tune_and_rank(results, *task, request.only_recommended)
+    ranked = _decisions(results, *task, request.only_recommended)
     answer = PartialAnswer()
     clock = Clock.of(results)
     labeller = PeriodLabeller(results)
@@ -165,8 +179,7 @@ def _answer_portion(
         if decided and request.only_recommended:
             chosen = results.recommended(list(decided))
             decided = {chosen: decided[chosen]}
-            costs = tuning.methods[chosen].cost[tuning.at(row)]
-            answer.promise.add_series(results, row, decided[chosen][0], costs)
+            answer.promise.add_series(results, row, decided[chosen][0])
         for method, (latest, records) in decided.items():
             labeller.add(row, records)
             if request.only_recommended and (doubt := doubt_of(results, row, records)):
@@ -286,7 +299,6 @@ def forecasts(
     methods: Sequence[str] = (),
     levels: Sequence[float] = (),
     only_recommended: bool = False,
-    criteria: SharedCriteria | None = None,
     mapper: Mapper = map_in_process,
 ) -> Forecasts:
     """Return every method's decision. The column `best` marks the one with the lowest test score.
@@ -306,8 +318,7 @@ def forecasts(
         wanted_levels = np.union1d(wanted_levels, 0.5)
     ended = frozenset(standing.ended if only_recommended and not series else ())
     request = ForecastRequest(series, wanted_levels, only_recommended, ended)
-    criteria = shared_criteria(results) if criteria is None else criteria
-    tasks = portions_with_criteria(results, criteria)
+    tasks = portions_with_criteria(results, shared_criteria(results, mapper))
     answer = PartialAnswer()
     for part in mapper(partial(_answer_portion, request), results, tasks):
         answer.add(part)

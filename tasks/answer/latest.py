@@ -1,24 +1,21 @@
 """This module reads each series' cell at its last origin, which decides the coming periods."""
 
-from collections.abc import Iterator
 from dataclasses import dataclass
 from typing import Any
 
 import numpy as np
 
-from storage.cubes.layout import Array, positions
+from storage.cubes.layout import Array
 from storage.cubes.status import Status, is_computed
+from tasks.cube.stored_results import policy_grid
 from tasks.reduce.compare import Record
 from tasks.reduce.costs import all_costs
 from tasks.reduce.digest import describe_setting
+from tasks.reduce.latest_tuning import Cell, LatestTuning, cell_variables, last_cells, last_origins
 from tasks.reduce.results import Results
-from tasks.reduce.stored_results import policy_grid
-from tasks.reduce.tune import Tuning
 from tasks.sweep.method import Method
 from wpfmodels.arrays import Floats, Ints
 from wpfmodels.problems.apart import ColumnsApart
-
-Cell = dict[str, Array]
 
 
 @dataclass(frozen=True)
@@ -29,23 +26,21 @@ class LatestDecision:
         origin: The label of that origin.
         cells: The variables of the cells there, as (setting, ...).
         choices: The setting that is tuned for each target, as (target,).
+        mean_costs: The tuned method's mean cost in the test, as (target,).
+        nearest_costs: Its costs at the nearest target, as (origin of the test,).
     """
 
     origin: Any
     cells: Cell
     choices: Ints
+    mean_costs: Floats
+    nearest_costs: Floats
 
     def tuned(self, name: str) -> Array:
         """Return a variable under the tuned settings. Any horizons are its first axis."""
         if len(self.choices) == 1:
             return np.asarray(self.cells[name][self.choices[0]])
         return np.asarray(self.cells[name][self.choices, np.arange(len(self.choices))])
-
-
-def _cell_variables(results: Results, method: Method) -> list[str]:
-    """Return the names of the method's variables that have no axis of observations."""
-    variables = results.layout(method).variables.items()
-    return [name for name, variable in variables if "observation" not in variable.dims]
 
 
 def read_cell(results: Results, method: Method, row: int, setting: int, label: Any) -> Cell | None:
@@ -55,7 +50,7 @@ def read_cell(results: Results, method: Method, row: int, setting: int, label: A
         return None
     if not is_computed(results.read_setting(method, "status", row, setting, column))[0]:
         return None
-    names = _cell_variables(results, method)
+    names = cell_variables(results, method)
     return {name: results.read_setting(method, name, row, setting, column)[0] for name in names}
 
 
@@ -69,39 +64,23 @@ def unfinished_rows(results: Results, method: Method, rows: Ints) -> set[int]:
     return unfinished
 
 
-def _last_cells(results: Results, method: Method, batch: Ints) -> Iterator[tuple[int, Any, Cell]]:
-    """Yield each series' row, its last origin, and the variables there as (setting, ...)."""
-    cohorts = map(results.cohort, batch.tolist())
-    last_origins = np.array([cohort.labels[cohort.known[-1] - 1] for cohort in cohorts])
-    places = positions(last_origins, results.layout(method).coords["origin"])
-    columns, column_of = np.unique(places, return_inverse=True)
-    names = _cell_variables(results, method)
-    arrays = {name: results.read(method, name, batch, columns.clip(0)) for name in names}
-    for k in np.flatnonzero(places >= 0):
-        yield (
-            int(batch[k]),
-            last_origins[k],
-            {name: arrays[name][k, :, column_of[k]] for name in names},
-        )
-
-
 def latest_decisions(
-    results: Results, method: Method, rows: Ints, tuning: Tuning
+    results: Results, method: Method, rows: Ints, tuning: LatestTuning
 ) -> dict[int, LatestDecision]:
-    """Return the method's latest decisions by row, for the series whose tuned cells are computed.
-
-    A blend gives no decision for a series on which any of its members is unfinished.
-    """
-    skipped = set() if method.stored else unfinished_rows(results, method, rows)
-    decisions = {}
-    for batch in results.batches(method, rows):
-        for row, origin, cells in _last_cells(results, method, batch):
-            choices = np.zeros(len(results.sweep.scoring.targets), np.int64)
-            if method.grid:
-                choices = tuning.choice(method.name, row)[np.searchsorted(tuning.origins, origin)]
-            if row not in skipped and is_computed(cells["status"][choices]).all():
-                decisions[row] = LatestDecision(origin, cells, choices)
-    return decisions
+    """Return a method's latest decisions by row, for the series whose tuned cells are computed."""
+    cells = tuning.cells or last_cells(results, method, rows)
+    is_made = is_computed(np.take_along_axis(cells["status"], tuning.choices, axis=1)).all(axis=1)
+    origins = last_origins(results, rows)
+    return {
+        int(rows[k]): LatestDecision(
+            origins[k],
+            {name: values[k] for name, values in cells.items()},
+            tuning.choices[k],
+            tuning.mean_costs[k],
+            tuning.nearest_costs[k],
+        )
+        for k in np.flatnonzero(is_made).tolist()
+    }
 
 
 def decision_records(

@@ -6,7 +6,6 @@ import numpy as np
 
 from storage.cubes.layout import Array
 from tasks.answer.latest import LatestDecision
-from tasks.reduce.horizons import mean_ignoring_nan
 from tasks.reduce.results import Results
 from wpfmodels.arrays import Floats
 from wpfmodels.problems.weighed import WeighedProblem
@@ -36,11 +35,10 @@ class Promise:
     arrays: dict[str, list[Array]] = field(default_factory=dict)
     excess: Floats = field(default_factory=lambda: np.zeros((2, 1)))
 
-    def add_series(self, results: Results, row: int, latest: LatestDecision, costs: Floats) -> None:
-        """Add one series, with its tuned costs as (origin of the test, target)."""
+    def add_series(self, results: Results, row: int, latest: LatestDecision) -> None:
+        """Add one series."""
         problem = results.sweep.problem
-        costs = results.sweep.scoring.in_table_units(costs)
-        means = mean_ignoring_nan(costs.T)
+        means = latest.mean_costs
         if not can_score(results):
             return
         assert isinstance(problem, WeighedProblem)
@@ -48,7 +46,7 @@ class Promise:
         for name, values in {"origin": latest.origin, "cost": means, **entries}.items():
             self.arrays.setdefault(name, []).append(values)
         self.series.append(results.names[row])
-        excess = costs[:, 0] - means[0]
+        excess = latest.nearest_costs - means[0]
         self.excess = self.excess + np.array([np.nan_to_num(excess), np.isfinite(excess)])
 
     def add(self, other: "Promise") -> None:

@@ -21,6 +21,7 @@ from tasks.compute.provenance import provenance, upgrade_notes
 from tasks.compute.repair import drop_damaged_summary, method_paths, open_groups, tidy
 from tasks.compute.salvage import keep_digests
 from tasks.compute.wanted import WantedCells
+from tasks.cube.stored_results import forget_tuning
 from tasks.prepare.stage import Prepared
 from tasks.prepare.stored import PATH as DATA
 from tasks.sweep.method import Method, from_json
@@ -100,6 +101,7 @@ def plan(prepared: Prepared, code: Code, location: Location, start_over: bool) -
     restored = spare.restore(location)
     notes = [f"Restored from their copies: {listing(restored)}."] if restored else []
     check_cube(prepared, location, start_over)
+    forget_tuning(location)
     if start_over or "sweep" not in (root.peek(location) or {}):
         root.erase(location)
     drop_damaged_summary(location)

@@ -10,6 +10,7 @@ from storage.cubes.location import PARTIAL, Location
 from storage.cubes.lock import exclusive
 from storage.errors import listing
 from tasks.compute.layouts import wanted_layout
+from tasks.cube.stored_results import forget_tuning
 from tasks.prepare import stored
 from tasks.prepare.stage import Prepared
 from tasks.sweep.file import Sweep
@@ -120,4 +121,6 @@ def verify(location: Location) -> Verification:
                 for key in (key for key, fault in faults.items() if fault != "missing"):
                     location.set_aside(key)
                 result.faults |= faults
+        if result.faults:
+            forget_tuning(location)
     return result

@@ -2,10 +2,10 @@
 
 import numpy as np
 
+from tasks.cube.stored_results import StoredResults
 from tasks.learn.digests import text_digest
 from tasks.learn.fit_plan import FitPlan, key_codes
 from tasks.prepare.dataset import NamedSeries
-from tasks.reduce.results import Results
 from wpfmodels import pulse
 from wpfmodels.bases.estimators import make_estimator
 from wpfmodels.panel.features import History, rounded
@@ -48,7 +48,7 @@ def _draw_examples(
     return Examples(rows.features[kept], rows.linear, errors, steps[kept], codes, series)
 
 
-def make_fit(results: Results, task: tuple[FitPlan, int]) -> Fit:
+def make_fit(results: StoredResults, task: tuple[FitPlan, int]) -> Fit:
     """Make one fit. `task` holds the plan, and the index of the fit's date.
 
     Only the drawn examples are kept in memory, and not the whole panel.

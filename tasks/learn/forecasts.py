@@ -11,11 +11,11 @@ import numpy as np
 
 from storage.cubes import cache
 from storage.cubes.layout import Array, positions
+from tasks.cube.stored_results import StoredResults
 from tasks.learn.digests import Digests, history_digests, mix_bits, text_digest
 from tasks.learn.fit_plan import VERSION, FitPlan, key_codes
 from tasks.learn.premade import BAND, LISTING, forecasts_name, load_band, values_key
 from tasks.prepare.dataset import NamedSeries
-from tasks.reduce.results import Results
 from wpfmodels import pulse
 from wpfmodels.arrays import Bools, Floats, Ints
 from wpfmodels.panel.learners import Fit, step_bands
@@ -67,7 +67,7 @@ def target_bands(fit_plan: FitPlan) -> Ints:
 
 
 def _needed_forecasts(
-    results: Results, fit_plan: FitPlan, row: int, cached_digests: Digests
+    results: StoredResults, fit_plan: FitPlan, row: int, cached_digests: Digests
 ) -> _NeededForecasts:
     """Return the forecasts that a series needs, and where they stand among the cached ones."""
     item = results.item(row)
@@ -111,7 +111,7 @@ def _forecast(
 
 
 def _error_bins(
-    results: Results, fit_plan: FitPlan, needed: _NeededForecasts, values: Floats
+    results: StoredResults, fit_plan: FitPlan, needed: _NeededForecasts, values: Floats
 ) -> Ints:
     """Return the flat index into (period, band of targets, kind, bin) of each error that counts."""
     item = results.item(needed.row)
@@ -127,7 +127,7 @@ def _error_bins(
     return np.asarray(groups[counted] * BINS + bins_of(errors[counted] / spread[counted]))
 
 
-def forecast_band(results: Results, task: tuple[FitPlan, int, dict[int, Fit]]) -> BandResult:
+def forecast_band(results: StoredResults, task: tuple[FitPlan, int, dict[int, Fit]]) -> BandResult:
     """Bring a band's file of forecasts up to date, and count the band's errors.
 
     `task` holds the plan, the band's number, and the fits that exist so far.

@@ -6,13 +6,13 @@ import numpy as np
 
 from storage.cubes import cache
 from storage.cubes.location import Location
+from tasks.cube.mapper import Mapper
+from tasks.cube.stored_results import StoredResults
 from tasks.learn.fit_plan import FitPlan
 from tasks.learn.fitting import make_fit
 from tasks.learn.forecasts import BandResult, forecast_band, target_bands
 from tasks.learn.premade import BAND, file_name, panel_bases
 from tasks.prepare.stage import Prepared
-from tasks.reduce.results import Results
-from tasks.reduce.summary import Mapper
 from wpfmodels.panel.learners import Fit
 from wpfmodels.panel.shapes import BINS, KINDS, quantiles_of
 
@@ -29,7 +29,7 @@ def _stored_fits(location: Location, fit_plan: FitPlan) -> dict[int, Fit]:
 
 
 def _store_error_quantiles(
-    results: Results, fit_plan: FitPlan, band_results: list[BandResult], fingerprint: str
+    results: StoredResults, fit_plan: FitPlan, band_results: list[BandResult], fingerprint: str
 ) -> None:
     """Store, for each origin of the sweep, the quantiles of the recent errors seen by then."""
     cohorts = results.cohorts(results.live_rows)
@@ -66,7 +66,7 @@ def _store_error_quantiles(
 
 
 def learn_base(
-    results: Results,
+    results: StoredResults,
     fit_plan: FitPlan,
     fingerprint: str,
     mapper: Mapper,

@@ -10,9 +10,10 @@ from typing import Any, cast
 
 import numpy as np
 
-from storage.cubes.layout import Array, Layout, Variable, positions
+from storage.cubes.layout import Array, Layout, Variable, as_slice, method_path, positions
 from storage.cubes.status import STATUS_ATTRS, Status, is_computed
-from tasks.reduce.stored_results import StoredResults
+from tasks.cube.mapper import Mapper, map_in_process
+from tasks.cube.stored_results import StoredResults
 from tasks.sweep.method import Method, to_json
 from wpfmodels import pulse
 from wpfmodels.arrays import Floats, Ints
@@ -23,6 +24,7 @@ from wpfmodels.rules.by_loss import LossRecord, bands_of, record_of, weighted_mi
 from wpfmodels.series import Series
 
 MEMBER = "member"
+SUMMED_SERIES = 256  # by one task. It is fixed, so that every run adds the records in one order.
 
 
 def blend_layout(results: StoredResults, method: Method) -> Layout:
@@ -56,21 +58,24 @@ class BlendCells:
 
     def __init__(self, results: StoredResults, method: Method, layout: Layout) -> None:
         self._results, self._members = results, results.members(method)
-        self._layout = layout
+        self._method, self._layout = method, layout
         self._problem = cast(WeighedProblem, results.sweep.problem)
         self._mixed = list(self._problem.decision_outputs())
         self._shared = method.fixed.get("shared", "none")
         self._kept: dict[int, dict[str, Array]] = {}
+        # Where a series' origins lie in a member's group, and which of them that group has.
+        self._columns: dict[tuple[str, bytes], tuple[Any, Array]] = {}
 
     def read(self, name: str, selection: tuple[Any, ...] = ()) -> Array:
         """Return a variable's values. `selection` indexes its axes, starting with the series."""
         rows = np.arange(len(self._results.names))[selection[0] if selection else slice(None)]
         if any(row not in self._kept for row in rows.tolist()):
             self._kept = self._blend(rows)
-        values = np.array([self._kept[row][name] for row in rows.tolist()])
-        for axis, index in enumerate(selection[1:], 1):
-            values = values[(slice(None),) * axis + (index,)]
-        return values
+            self._columns.clear()
+        parts = [self._kept[row][name] for row in rows.tolist()]
+        for axis, index in enumerate(selection[1:]):
+            parts = [part[(slice(None),) * axis + (index,)] for part in parts]
+        return np.array(parts)
 
     def _blend(self, rows: Ints) -> dict[int, dict[str, Array]]:
         """Return the blend's variables for each row. A retired series has only absent cells."""
@@ -104,13 +109,16 @@ class BlendCells:
         axis. They are NaN where the cell is not computed.
         """
         results = self._results
-        columns = positions(labels, results.layout(member).coords["origin"])
-        used = member.used_by(results.names[row]).ravel()
-        cells = np.ix_(used, columns)
-        parts = [stored[name][cells][..., :width] for name in names]
-        shape = (*parts[0].shape[:2], len(results.sweep.scoring.targets), -1)
-        offers = np.concatenate([part.reshape(shape) for part in parts], axis=-1)
-        offers[~(is_computed(stored["status"][cells]) & (columns >= 0))] = np.nan
+        key = member.name, labels.tobytes()
+        if key not in self._columns:
+            columns = positions(labels, results.layout(member).coords["origin"])
+            self._columns[key] = as_slice(columns) if columns[0] >= 0 else columns, columns >= 0
+        columns, is_held = self._columns[key]
+        used = member.used_by(results.names[row]).ravel() if member.bounds else slice(None)
+        status, *parts = (stored[name][used][:, columns] for name in ("status", *names))
+        shape = (*status.shape, len(results.sweep.scoring.targets), -1)
+        offers = np.concatenate([part[..., :width].reshape(shape) for part in parts], axis=-1)
+        offers[~(is_computed(status) & is_held)] = np.nan
         return offers
 
     def _mix_by_regret(
@@ -157,11 +165,10 @@ class BlendCells:
             for k, row in enumerate(batch.tolist()):
                 yield row, [{name: values[k] for name, values in cells.items()} for cells in stored]
 
-    @cached_property
-    def _panel_sums(self) -> Floats:
-        """Return the sum of all series' records as of each origin, as (2, origin, band, offer)."""
+    def summed_records(self, rows: Ints) -> Floats:
+        """Return the sum of these series' records at each origin, as (2, origin, band, offer)."""
         total, places = np.zeros(()), np.arange(len(self._layout.coords["origin"]))
-        for row, stored in self._stored(self._results.live_rows, ["status", "cost"]):
+        for row, stored in self._stored(rows, ["status", "cost"]):
             pulse.beat()
             known, columns = self._origins(row)
             if len(known):
@@ -170,6 +177,14 @@ class BlendCells:
                 sums[:, latest < 0] = 0
                 total = total + sums
         return total
+
+    @cached_property
+    def _panel_sums(self) -> Floats:
+        """Return the sum of all series' records: the stored one, if there is one."""
+        stored = self._results.stored_tuned(_sums_name(self._method))
+        return (
+            stored["sums"] if stored else _panel_sums(self._results, self._method, map_in_process)
+        )
 
     def _mix_by_loss(
         self, row: int, stored: list[dict[str, Array]], offers: list[Floats]
@@ -226,6 +241,32 @@ class BlendCells:
         status = np.where(problem.unscored(series, known), Status.UNSCORED, Status.DONE)
         status = np.where(closed, status, Status.OPEN)
         cells["status"][columns] = np.where(made, status, Status.ABSENT)
+
+
+def _sums_name(blend: Method) -> str:
+    return f"panel-{method_path(blend.name).partition('/')[2]}"
+
+
+def _summed_records(results: StoredResults, task: tuple[str, Ints]) -> Floats:
+    """Return the sum of some series' records. `task` holds the blend's name and their rows."""
+    blend = results.ran.method(task[0])
+    return BlendCells(results, blend, blend_layout(results, blend)).summed_records(task[1])
+
+
+def _panel_sums(results: StoredResults, blend: Method, mapper: Mapper) -> Floats:
+    """Return the sum of all series' records, as (2, origin, band, offer)."""
+    rows = results.live_rows
+    parts = np.split(rows, np.flatnonzero(np.diff(rows // SUMMED_SERIES)) + 1)
+    return sum(
+        mapper(_summed_records, results, [(blend.name, part) for part in parts]), np.zeros(())
+    )
+
+
+def store_panel_sums(results: StoredResults, mapper: Mapper) -> None:
+    """Store the whole panel's record, for each blend that draws on it."""
+    for method in results.sweep.methods:
+        if not method.stored and method.fixed.get("shared") == "panel":
+            results.store_tuned(_sums_name(method), {"sums": _panel_sums(results, method, mapper)})
 
 
 def _mix_in_two_levels(

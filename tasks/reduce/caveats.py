@@ -5,9 +5,9 @@ from collections import Counter
 import numpy as np
 
 from storage.cubes.status import Status
+from tasks.cube.series_index import SeriesIndex
 from tasks.reduce.judge import Judge
 from tasks.reduce.sample import Sample
-from tasks.reduce.series_index import SeriesIndex
 from tasks.sweep.file import Sweep
 from wpfmodels.arrays import Ints
 

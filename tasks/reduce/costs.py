@@ -10,9 +10,9 @@ import numpy as np
 from storage.cubes.groups import DamagedError
 from storage.cubes.layout import Array, as_slice, positions
 from storage.cubes.status import Status, is_computed, lacks_costs
+from tasks.cube.series_index import Cohort
 from tasks.reduce.replay import kept_costs
 from tasks.reduce.results import Results
-from tasks.reduce.series_index import Cohort
 from tasks.sweep.method import Method
 from wpfmodels.arrays import Bools, Floats, Ints
 from wpfmodels.problems.replayed import ReplayedProblem

@@ -4,17 +4,19 @@ A series is tuned on its own costs, or else shares criteria with the others in i
 occasion is a moment at which a setting is chosen.
 """
 
-from collections.abc import Iterable
+import json
 
 import numpy as np
 
 from storage.cubes.layout import Array
+from tasks.cube.mapper import Mapper, map_in_process
 from tasks.reduce.choose import criterion, rolling_scores
 from tasks.reduce.costs import Costs, all_costs
 from tasks.reduce.pull import BoundedSum
 from tasks.reduce.results import Results
 from wpfmodels.arrays import Floats, Ints
 
+CRITERIA = "criteria"  # their name among the stored results of tuning
 # Maps the names of a method and a sharing group to the sum of the criteria of the group's series,
 # as (setting, occasion, horizon).
 SharedCriteria = dict[tuple[str, str], Floats]
@@ -66,7 +68,7 @@ def shared_occasions(results: Results) -> Array:
     return results.span.origins
 
 
-def sum_shared_criteria(results: Results, rows: Ints) -> PartialCriteria:
+def _sum_shared_criteria(results: Results, rows: Ints) -> PartialCriteria:
     """Return the part of the shared criteria that these series contribute.
 
     A setting that a series lacks counts as that series' worst. Under backtest.tune_by, errors are
@@ -76,8 +78,6 @@ def sum_shared_criteria(results: Results, rows: Ints) -> PartialCriteria:
     sharing_groups = results.sharing_groups
     occasions = shared_occasions(results)
     sums = PartialCriteria()
-    if not sharing_groups:
-        return sums
     for method in (m for m in sweep.methods if np.prod(m.shape) > 1):
         for costs in all_costs(results, method, rows):
             known = np.searchsorted(costs.cohort.labels, occasions, "right")
@@ -100,10 +100,30 @@ def _add_to(sums: PartialCriteria, key: tuple[str, str], part: BoundedSum) -> No
     sums[key] = sums[key] + part if key in sums else part
 
 
-def merge_criteria(parts: Iterable[PartialCriteria]) -> SharedCriteria:
-    """Return the shared criteria, from the parts that different series contribute."""
+def shared_criteria(
+    results: Results, mapper: Mapper = map_in_process, to_compare: bool = False
+) -> SharedCriteria:
+    """Return the criteria of the series that are tuned together; empty if each is tuned alone.
+
+    A decision is the same whichever series are asked for. But `to_compare` methods ex post is to
+    take each at its best on the series compared, so then no other series has a say.
+    """
+    if not results.sharing_groups:
+        return {}
+    rows = results.sharing_criteria_with(results.rows)
+    if to_compare and results.sweep.tuning == "ex_post" and len(results.rows) < len(rows):
+        rows = results.rows
+    elif stored := results.stored_tuned(CRITERIA):
+        return {tuple(json.loads(key)): scores for key, scores in stored.items()}
+    parts = np.split(rows, np.flatnonzero(np.diff(rows // results.portion_size)) + 1)
     sums = PartialCriteria()
-    for part in parts:
+    for part in mapper(_sum_shared_criteria, results, parts):
         for key, scores in part.items():
             _add_to(sums, key, scores)
     return {key: scores.total() for key, scores in sums.items()}
+
+
+def store_shared_criteria(results: Results, mapper: Mapper) -> None:
+    """Work out the shared criteria of all the cube's series, and store them."""
+    if criteria := shared_criteria(results, mapper):
+        results.store_tuned(CRITERIA, {json.dumps(key): criteria[key] for key in criteria})

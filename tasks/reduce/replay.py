@@ -6,9 +6,9 @@ from collections.abc import Iterator
 import numpy as np
 
 from storage.cubes.status import is_computed
+from tasks.cube.series_index import Cohort
+from tasks.cube.stored_results import policy_grid
 from tasks.reduce.results import Results
-from tasks.reduce.series_index import Cohort
-from tasks.reduce.stored_results import policy_grid
 from tasks.sweep.method import Method
 from wpfmodels.arrays import Floats, Ints
 from wpfmodels.problems.replayed import Paths, ReplayedProblem

@@ -14,11 +14,11 @@ from storage.cubes.cells import Cells
 from storage.cubes.groups import read_attrs
 from storage.cubes.layout import Array, Layout, method_path, power_of_two
 from storage.errors import InputError
+from tasks.cube.stored_results import BATCH_NUMBERS, StoredResults
 from tasks.prepare.schedule import date_span
 from tasks.prepare.stock import Stock, stored_stock
 from tasks.prepare.wild import LEARNT, Wild
 from tasks.reduce.blend import BlendCells, blend_layout
-from tasks.reduce.stored_results import BATCH_NUMBERS, StoredResults
 from tasks.sweep.method import Method
 from wpfmodels.arrays import Bools, Ints
 
@@ -44,13 +44,7 @@ class Portion:
 
 
 class Results(StoredResults):
-    """This class reads all methods of a cube alike. It works out blends from the stored cells.
-
-    Attributes:
-        dates: The first and last origin that ex-post tuning looks at. None leaves an end open.
-    """
-
-    dates: tuple[str | None, str | None] = None, None
+    """This class reads all methods of a cube alike. It works out blends from the stored cells."""
 
     def layout(self, method: Method) -> Layout:
         """Return the layout of a method's group; for a blend, of the group that it would have."""
@@ -150,7 +144,7 @@ class Results(StoredResults):
         costs = sum(math.prod(self.layout(m).shape("cost")[1:]) for m in self.ran.stored_methods)
         most = min(PORTION_NUMBERS // max(cells, 1), 8 * BATCH_NUMBERS // costs)
         chunk = max(self.layout(method).chunk("series") for method in self.ran.stored_methods)
-        return power_of_two(max(most, min(chunk, 4 * most)))
+        return power_of_two(max(most, min(chunk, 8 * most)))
 
     def portions(self) -> list[Portion]:
         """Split the comparisons into portions, whose spans are multiples of `portion_size`."""

@@ -5,12 +5,13 @@ import numpy as np
 from storage.cubes.cells import Cells
 from storage.cubes.groups import STAGING, add_variable, publish, replacing
 from storage.cubes.layout import Array, Layout, Variable
-from tasks.reduce.compare import SummaryRequest
-from tasks.reduce.criteria import SharedCriteria
+from tasks.cube.mapper import Mapper
+from tasks.reduce.compare import Record, SummaryRequest
 from tasks.reduce.horizons import averaged_costs
+from tasks.reduce.latest_tuning import store_latest_tunings
 from tasks.reduce.recommendation import method_to_act_on
 from tasks.reduce.results import Portion, Results
-from tasks.reduce.summary import Mapper, Summary, summarise
+from tasks.reduce.summary import Summary, summarise
 from tasks.reduce.tune import Tuning
 
 METHOD = "method_name"  # xarray's sel() has an argument called "method"
@@ -42,11 +43,15 @@ def _tuned_values(results: Results, tuning: Tuning, key: str, is_text: bool) -> 
     return np.stack(chosen, axis=1)
 
 
-def _write_portion(results: Results, portion: Portion, tuning: Tuning) -> None:
+def _write_portion(
+    results: Results, portion: Portion, tuning: Tuning, records: list[Record]
+) -> None:
     """Write a portion's tuned costs, and the chosen value of each swept key, to the new summary.
 
-    The new summary is a separate group until it is complete, and then replaces the old one.
+    The new summary is a separate group until it is complete, and then replaces the old one. What
+    the answers need of the tuning is stored too.
     """
+    store_latest_tunings(results, portion, tuning, records)
     cells, rows = Cells(results.location, STAGING, writable=True), portion.span
     cost = np.stack([tuned.cost for tuned in tuning.methods.values()], axis=1)
     values = {"cost": averaged_costs(cost, np.isfinite(cost)) if _is_averaged(results) else cost}
@@ -62,7 +67,7 @@ def _write_portion(results: Results, portion: Portion, tuning: Tuning) -> None:
         cells[name][rows] = array.reshape(len(array), *cells[name].shape[1:])
 
 
-def store_summary(results: Results, criteria: SharedCriteria, mapper: Mapper) -> Summary:
+def store_summary(results: Results, mapper: Mapper) -> Summary:
     """Summarise the cube, store the summary and return it.
 
     The group holds each series' tuned costs and values, and the table with a row per `comparison`.
@@ -93,7 +98,7 @@ def store_summary(results: Results, criteria: SharedCriteria, mapper: Mapper) ->
             if start < stop:  # the series between two portions have left the sweep
                 for array in arrays.values():
                     array[start:stop] = array.fill_value
-        summary = summarise(results, None, criteria, mapper, _write_portion)
+        summary = summarise(results, None, mapper, _write_portion)
         for name in (name for name in summary.records[0] if name not in NOT_NUMBERS):
             table = np.array([record.get(name) for record in summary.records], float)
             table = table.reshape(len(results.groups), -1, len(methods)).transpose(0, 2, 1)

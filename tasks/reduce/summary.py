@@ -1,17 +1,17 @@
 """This module makes the summary. It reduces each portion separately, and merges the findings."""
 
 from collections import Counter
-from collections.abc import Callable, Iterable
+from collections.abc import Callable
 from dataclasses import dataclass, field, replace
 from functools import cached_property, partial
-from typing import Any, TypeVar
 
 import numpy as np
 
 from tasks.compute.corrections import outdated_notes
+from tasks.cube.mapper import Mapper, map_in_process
 from tasks.reduce.caveats import NO_COST, cell_notes, counted, tuning_notes
 from tasks.reduce.compare import ADJUSTED, Findings, Record, SummaryRequest, compare
-from tasks.reduce.criteria import SharedCriteria, merge_criteria, sum_shared_criteria
+from tasks.reduce.criteria import SharedCriteria, shared_criteria
 from tasks.reduce.leaderboard import leaderboard
 from tasks.reduce.results import Portion, Results
 from tasks.reduce.savings import Savings, blends, reference_method, rules_of_thumb
@@ -21,12 +21,8 @@ from wpfmodels.arrays import Floats
 from wpfmodels.stats.cosine import false_discovery
 from wpfmodels.stats.saving import Saving
 
-T = TypeVar("T")
-# A mapper calls a function with the results and each task in a list, in this process or on workers.
-# The answers keep the tasks' order.
-Mapper = Callable[[Callable[[Results, Any], Any], Results, list[Any]], Iterable[Any]]
-# A keeper stores a portion's tuning, in the process that worked it out.
-Keeper = Callable[[Results, Portion, Tuning], None]
+# A keeper stores a portion's tuning and its records, in the process that worked them out.
+Keeper = Callable[[Results, Portion, Tuning, list[Record]], None]
 
 
 @dataclass
@@ -95,29 +91,6 @@ class Summary:
         ]
 
 
-def map_in_process(
-    function: Callable[[Results, Any], T], results: Results, items: list[Any]
-) -> Iterable[T]:
-    """Call the function on each task in this process. This is the mapper that needs no cluster."""
-    return (function(results, item) for item in items)
-
-
-def shared_criteria(
-    results: Results, mapper: Mapper = map_in_process, to_compare: bool = False
-) -> SharedCriteria:
-    """Return the criteria of the series that are tuned together; empty if each is tuned alone.
-
-    A decision is the same whichever series are asked for. But `to_compare` methods ex post is to
-    take each at its best on the series compared, so then no other series has a say.
-    """
-    on_slice = to_compare and results.sweep.tuning == "ex_post"
-    rows = results.rows if on_slice else results.sharing_criteria_with(results.rows)
-    parts = np.split(rows, np.flatnonzero(np.diff(rows // results.portion_size)) + 1)
-    if not results.sharing_groups:
-        parts = []
-    return merge_criteria(mapper(sum_shared_criteria, results, parts))
-
-
 def _reduce_portion(
     requests: list[SummaryRequest],
     keep: Keeper | None,
@@ -127,9 +100,10 @@ def _reduce_portion(
     """Tune one portion, and return its findings for each request."""
     portion, criteria = task
     tuning = tune(results, portion.rows, criteria, keep is not None)
+    findings = [compare(results, tuning, portion.groups, request) for request in requests]
     if keep is not None:
-        keep(results, portion, tuning)
-    return [compare(results, tuning, portion.groups, request) for request in requests]
+        keep(results, portion, tuning, findings[0].records)
+    return findings
 
 
 def portions_with_criteria(
@@ -201,21 +175,17 @@ def _assemble(results: Results, request: SummaryRequest, findings: Findings) -> 
 def summarise(
     results: Results,
     request: SummaryRequest | None = None,
-    criteria: SharedCriteria | None = None,
     mapper: Mapper = map_in_process,
     keep: Keeper | None = None,
 ) -> Summary:
     """Tune and compare the methods, and return the summary.
 
-    `criteria` are the shared criteria, which are worked out if None. `keep` is called with each
-    portion's tuning, in the process that worked it out.
+    `keep` is called with each portion's tuning, in the process that worked it out.
     """
     sweep = results.sweep
     request = request or SummaryRequest()
     results.key_values(int(results.rows[0]), request.by)  # a wrong key is refused before the work
-    if criteria is None:
-        criteria = shared_criteria(results, mapper, to_compare=True)
-    tasks = portions_with_criteria(results, criteria)
+    tasks = portions_with_criteria(results, shared_criteria(results, mapper, to_compare=True))
     requests = [request]
     if not request.has_one_row(sweep):
         requests.append(replace(request, by_horizon=False, spa=False))

@@ -7,19 +7,18 @@ import numpy as np
 
 from storage.cubes.layout import Array, as_slice
 from storage.cubes.status import Status
+from tasks.cube.stored_results import policy_grid
 from tasks.reduce.cached_tuning import find_cached_tuning
 from tasks.reduce.choose import best, with_neighbours
 from tasks.reduce.costs import Costs, by_cohort, read_cells
 from tasks.reduce.criteria import (
     SharedCriteria,
-    merge_criteria,
     series_criteria,
+    shared_criteria,
     shared_occasions,
-    sum_shared_criteria,
 )
 from tasks.reduce.replay import tuned_paths
 from tasks.reduce.results import Results
-from tasks.reduce.stored_results import policy_grid
 from tasks.reduce.tuned import Tuned, TunedPart
 from tasks.sweep.method import Method
 from wpfmodels.arrays import Ints
@@ -217,13 +216,12 @@ def tune(
 ) -> Tuning:
     """Tune these methods and series, or else all, as [backtest] says.
 
-    `criteria` are the shared criteria, which are worked out if None. With `keep`, the tuning that
+    `criteria` stand in for the stored shared criteria. With `keep`, the tuning that
     later runs will not change goes into the cube's cache.
     """
     tuning = Tuning(np.unique(results.rows if rows is None else rows), results.span.origins, {})
     if criteria is None:
-        sharing = results.sharing_criteria_with(tuning.rows)
-        criteria = merge_criteria([sum_shared_criteria(results, sharing)])
+        criteria = shared_criteria(results)
     shape = (len(tuning.rows), len(tuning.origins), len(results.sweep.scoring.targets))
     for method in methods or results.sweep.methods:
         tuning.methods[method.name] = Tuned.blank(shape)

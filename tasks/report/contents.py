@@ -3,9 +3,9 @@
 from dataclasses import dataclass
 
 from tasks.output import Printout
-from tasks.reduce.criteria import SharedCriteria
+from tasks.reduce.criteria import shared_criteria
 from tasks.reduce.results import Results
-from tasks.reduce.summary import Summary, shared_criteria
+from tasks.reduce.summary import Summary
 from tasks.reduce.tune import Tuning, tune
 from tasks.report import (
     costs,
@@ -102,9 +102,7 @@ def _section(
     return Section(group, about, [picture for draw in FIRST for picture in draw(subject)], rest)
 
 
-def contents(
-    results: Results, summary: Summary, criteria: SharedCriteria | None = None
-) -> Contents:
+def contents(results: Results, summary: Summary) -> Contents:
     """Tune the featured series, and draw all the report's pictures."""
     summary = summary.headline
     scores = panel.Scores.of(results, summary)
@@ -112,7 +110,7 @@ def contents(
     if not featured:  # no series has a cost yet
         return Contents([], None, [])
     rows = [row for group in featured for row in results.groups[group]]
-    acted_on = compared = tune(results, rows, criteria)
+    acted_on = compared = tune(results, rows)
     is_slice = len(results.sharing_criteria_with(results.rows)) > len(results.rows)
     if is_slice and results.sweep.tuning == "ex_post":
         compared = tune(results, rows, shared_criteria(results, to_compare=True))

@@ -15,7 +15,7 @@ from tasks.output import Printout, is_numeric, printable, row_texts
 from tasks.reduce.agreement import saving_notes
 from tasks.reduce.choose import best
 from tasks.reduce.costs import all_costs
-from tasks.reduce.criteria import SharedCriteria, with_hindsight
+from tasks.reduce.criteria import with_hindsight
 from tasks.reduce.digest import counts_table, leaderboard_table, main_table, reading_notes
 from tasks.reduce.results import Results
 from tasks.reduce.summary import Summary
@@ -64,12 +64,12 @@ def edge_warnings(results: Results, groups: list[str]) -> list[str]:
     return notes
 
 
-def _next_periods(results: Results, criteria: SharedCriteria | None) -> Printout | None:
+def _next_periods(results: Results) -> Printout | None:
     """Return the table that `forecast --recommended` gives, if there is a single series."""
     if len(results.rows) > 1 or results.sweep.scoring.in_sample:
         return None
     try:
-        coming = forecasts(results, only_recommended=True, criteria=criteria)
+        coming = forecasts(results, only_recommended=True)
     except InputError:  # the run has not got that far
         return None
     frame, notes = coming.frame, coming.notes
@@ -86,10 +86,10 @@ def _leaderboard_caveats(summary: Summary) -> list[str]:
     return [*saving_notes(summary, summary.overall), *own]
 
 
-def report_page(results: Results, summary: Summary, criteria: SharedCriteria | None = None) -> str:
+def report_page(results: Results, summary: Summary) -> str:
     """Return the report as HTML. The page has no script and makes no request."""
     summary = summary.headline
-    shown = contents(results, summary, criteria)
+    shown = contents(results, summary)
     table = main_table(summary, MOST_ROWS)
     input_record = results.attrs["input"]
     is_panel = len(results.groups) > 1
@@ -117,7 +117,7 @@ def report_page(results: Results, summary: Summary, criteria: SharedCriteria | N
             *edge_warnings(results, [section.name for section in shown.sections]),
         ],
         shown=shown,
-        coming=_next_periods(results, criteria),
+        coming=_next_periods(results),
         series=len(results.groups),
         inputs=Ledger(Counter(input_record["counts"]), input_record["notes"]).lines(),
         tuning=results.sweep.tuning.replace("_", " "),

@@ -41,7 +41,7 @@ from support import (
     write_sweep,
 )
 from tasks.compute.block import Job
-from tasks.compute.worker import preflight
+from tasks.worker import preflight
 
 
 @pytest.mark.drill

@@ -229,7 +229,7 @@ def test_help_imports_nothing_heavy():
 
 
 def test_a_worker_imports_neither_prefect_nor_pandas():
-    code = "import sys, tasks.compute.worker; print(*sys.modules)"
+    code = "import sys, tasks.worker; print(*sys.modules)"
     loaded = subprocess.check_output([sys.executable, "-c", code], text=True).split()
     assert "zarr" in loaded
     assert not {"prefect", "pandas"} & set(loaded)

@@ -2,6 +2,7 @@
 
 import os
 import shutil
+from pathlib import Path
 
 import numpy as np
 import pandas as pd
@@ -71,7 +72,7 @@ def test_a_night_tunes_only_what_is_new(tmp_path, monkeypatch, short_blocks, pro
     assert night(revised) == 0
     sweep["backtest"]["tuning_window"] = 4
     assert night(revised) == 0
-    for k, entry in enumerate((cube / "_run/cache").iterdir()):
+    for k, entry in enumerate(filter(Path.is_file, (cube / "_run/cache").rglob("*"))):
         entry.write_bytes(entry.read_bytes()[: 100 * k])
     assert night(revised) == 0
     assert night(revised) >= 36

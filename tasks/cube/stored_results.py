@@ -1,21 +1,25 @@
 """This module reads the stored cells that the latest sweep asks for."""
 
+import hashlib
+import json
 import math
 import os
 from collections.abc import Iterator
+from functools import cached_property
 from typing import Any
 
 import numpy as np
 
+from storage.cubes import cache
 from storage.cubes.address import location_of
 from storage.cubes.cells import Cells
 from storage.cubes.groups import DamagedError, read_layout
 from storage.cubes.layout import Array, Layout, method_path, positions
 from storage.cubes.location import Location
 from storage.cubes.root import read_root
+from tasks.cube.series_index import SeriesIndex
 from tasks.prepare import stored
 from tasks.prepare.units import shared_attributes, shared_units
-from tasks.reduce.series_index import SeriesIndex
 from tasks.sweep.file import Sweep, check_backtest
 from tasks.sweep.method import Method
 from tasks.sweep.sections import CLASSICAL_KEYS, Backtest
@@ -24,6 +28,13 @@ from wpfmodels.arrays import Bools, Ints
 from wpfmodels.problems.replayed import ReplayedProblem
 
 BATCH_NUMBERS = 2_000_000  # about how many of one method's costs are read at once
+RECENT_BYTES = 150_000_000  # of cells that were just read, kept for the blends that mix them
+TUNED = f"{cache.FOLDER}/tuned"  # what the last run's tuning gave
+
+
+def forget_tuning(location: Location) -> None:
+    """Delete what the last run's tuning gave. This must come before any change to the cells."""
+    location.clear(TUNED)
 
 
 def policy_grid(sweep: Sweep, method: Method) -> dict[str, list[float]]:
@@ -35,14 +46,16 @@ def policy_grid(sweep: Sweep, method: Method) -> dict[str, list[float]]:
 class StoredResults(SeriesIndex):
     """This class reads the cells of the methods that a cube stores, which are all but the blends.
 
-    `backtest` overrides keys of the stored [backtest].
+    `backtest` overrides keys of the stored [backtest]. The attribute `dates` has the first and
+    last origin that ex-post tuning looks at, where None leaves an end open.
 
     The grids of `sweep` end with the problem's policy keys, and those of `ran` do not. A cell is
     the same under every policy.
 
-    A subclass serves other methods by overriding `layout` and `cells`, as `Results` does for
-    blends.
+    A subclass serves other methods by overriding `layout` and `cells`, as is done for blends.
     """
+
+    dates: tuple[str | None, str | None] = None, None
 
     def __init__(self, path: "str | os.PathLike[str] | Location", **backtest: Any) -> None:
         self.location = location_of(path)
@@ -59,10 +72,30 @@ class StoredResults(SeriesIndex):
         self._layouts: dict[str, Layout] = {}
         self._cells: dict[str, Any] = {}
         self._places: dict[str, Ints] = {}
+        self._recent: dict[object, Array] = {}
         data = self._layout(stored.PATH)
         units = shared_attributes(shared_units(ran.data, ran.problem.pooled))
         data.attrs.setdefault("units", units)  # cubes before format 3 have them only in the sweep
         super().__init__(self.location, data, self.attrs["retired_series"], ran, sweep)
+
+    @cached_property
+    def _run_digest(self) -> str:
+        return hashlib.sha256(json.dumps(self.attrs).encode()).hexdigest()
+
+    def _tuning_key(self) -> str:
+        """Return what tuning depends on: the run that made the cells, and any overrides."""
+        return repr((self._run_digest, self.sweep.backtest.model_dump(), self.dates))
+
+    def store_tuned(self, name: str, arrays: dict[str, Array]) -> None:
+        """Store a result of tuning, for the later stages and for whoever reads the cube."""
+        cache.save(self.location, f"{TUNED}/{name}", self._tuning_key(), arrays)
+
+    def stored_tuned(self, name: str) -> dict[str, Array] | None:
+        """Return a stored result of tuning, or None if it must be worked out.
+
+        That is so for a cube of an earlier release, during a run, and under overrides.
+        """
+        return cache.load(self.location, f"{TUNED}/{name}", self._tuning_key())
 
     def _layout(self, path: str) -> Layout:
         if path not in self._layouts:
@@ -122,14 +155,28 @@ class StoredResults(SeriesIndex):
         """Return a variable as (series, setting, origin, ...), with settings in grid order."""
         layout = self.layout(method)
         keys = layout.cell_dims[1:-1]
-        places = self.places(method, rows)
-        values = self.cells(method).read(name, (places, *self.grid_places(method), origins))
+        values = self._read_once(method, name, rows, origins)
         order = [1 + keys.index(key) for key in dict.fromkeys([*method.grid, *keys]) if key in keys]
         values = values.transpose(0, *order, *range(len(keys) + 1, values.ndim))
         values = values.reshape(len(rows), -1, *values.shape[len(keys) + 1 :])
         if (copies := self.policy_count(method)) > 1:
             values = values.repeat(copies, axis=1)
         return values.astype(float) if values.dtype == np.float32 else values
+
+    def _read_once(self, method: Method, name: str, rows: Ints, origins: Any) -> Array:
+        """Return a variable on the group's own axes. A blend finds its members' cells in memory."""
+        selection = self.places(method, rows), *self.grid_places(method), origins
+        is_mixed = method.stored and self.ran.stored_methods != self.ran.methods
+        if not (is_mixed and isinstance(origins, slice)):
+            return self.cells(method).read(name, selection)
+        span = origins.indices(len(self.layout(method).coords["origin"]))
+        key = method.name, name, rows.tobytes(), span
+        if key not in self._recent:
+            self._recent[key] = self.cells(method).read(name, selection)
+        values = self._recent[key]
+        while sum(array.nbytes for array in self._recent.values()) > RECENT_BYTES:
+            del self._recent[next(iter(self._recent))]
+        return values if values.dtype == np.float32 else values.copy()
 
     def read_setting(
         self, method: Method, name: str, row: int, setting: int, origins: Any = slice(None)
