@@ -16,7 +16,7 @@ from benchmarks.harness import Row, data_file, timed
 from benchmarks.stock import vn2
 from flows import run_sweep
 from flows.studies.demo import DATA
-from tasks.prepare.stage import load_dataset
+from tasks.prepare.loading import load_dataset
 from tasks.starter.write import starter
 from tasks.sweep.file import load_sweep
 from wpfmodels.scenarios.recipe import base_fields

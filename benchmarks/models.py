@@ -14,7 +14,7 @@ from scipy.spatial.distance import cdist
 
 from benchmarks.harness import Row, check_equal, data_file, faster_in_rounds, table, timed
 from flows import run_sweep
-from tasks.prepare.stage import load_dataset
+from tasks.prepare.loading import load_dataset
 from tasks.sweep.file import load_sweep
 from wpfmodels import TDX, WKMeans, rolling_wpf, sliding_windows
 from wpfmodels.arrays import Floats, Ints

@@ -12,7 +12,7 @@ import pandas as pd
 from benchmarks.catalogue import KEYS, write_catalogue
 from benchmarks.commands import WPFSWEEP
 from benchmarks.harness import Row, check_equal, show, timed, within
-from tasks.prepare.stage import load_dataset
+from tasks.prepare.loading import load_dataset
 from tasks.sweep.file import load_sweep
 
 HOMES, DAYS = 125, 834
@@ -44,7 +44,7 @@ def _read_apart(script: str, path: Path) -> tuple[float, float, float]:
     timing = f"""
 import gc, sys, time
 import pandas as pd
-from tasks.prepare.stage import load_dataset
+from tasks.prepare.loading import load_dataset
 from tasks.sweep.file import load_sweep
 import storage.tables.table
 from flows.process.environment import GC_THRESHOLD

@@ -13,7 +13,7 @@ from benchmarks.commands import PERIODS, WARM_UP, WPF, measure, run, write_sweep
 from benchmarks.harness import Row, check_equal, faster, timed, within
 from flows.orchestration.server import NO_ANALYTICS
 from storage import open_cube
-from tasks.prepare.stage import load_dataset
+from tasks.prepare.loading import load_dataset
 from tasks.sweep.file import load_sweep
 from wpfmodels import rolling_wpf, solve_wpf
 from wpfmodels.arrays import Floats

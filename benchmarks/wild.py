@@ -14,7 +14,7 @@ import flows
 from benchmarks import arena
 from benchmarks.harness import Row, data_file
 from storage import open_cube
-from tasks.prepare.stage import load_dataset
+from tasks.prepare.loading import load_dataset
 from tasks.sweep.file import load_sweep
 
 FACTORS = {"10 times": 10, "100 times": 100, "a million times": 1e6, "-100 times": -100}

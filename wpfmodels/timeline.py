@@ -44,6 +44,8 @@ class Timeline:
 
     def first(self, count: int) -> Labels:
         """Return the first `count` labels. The calendar gives any beyond the last label."""
+        if count <= len(self.labels):
+            return self.labels[:count]
         more = np.arange(1, count - len(self.labels) + 1)
         later = self.calendar.after(self.labels[-1:].repeat(len(more)), more)
         return np.concatenate([self.labels[:count], later])

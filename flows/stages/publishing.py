@@ -47,7 +47,7 @@ class Publisher:
     def check(self, prepared: Prepared, cube: Location) -> None:
         """Refuse a delivery that cannot be made, before the work."""
         if self._path is not None:
-            columns = sum(item.series.values.shape[1] for item in prepared.dataset.panel)
+            columns = int(prepared.dataset.outline.widths.sum())
             rows = columns * len(prepared.sweep.scoring.targets)
             check_delivery(self._path, cube, self.inputs, rows)
 

@@ -32,7 +32,7 @@ from tasks.guard.endings import export_endings, remember_endings
 from tasks.learn.stage import fit_plans, learn_base
 from tasks.output import tell
 from tasks.prepare import stored
-from tasks.prepare.dataset import label_text
+from tasks.prepare.named_series import label_text
 from tasks.prepare.stage import Prepared, prepare
 from tasks.prepare.stock import store_stock
 from tasks.publish.inputs import remember_inputs

@@ -36,9 +36,12 @@ def _array(store: Any, path: str, metadata: bytes | None) -> "zarr.Array[Any]":
     return zarr.Array(zarr.AsyncArray(_parsed(metadata), StorePath(store, path), config))
 
 
-def open_array(location: Location, path: str, writable: bool = False) -> "zarr.Array[Any]":
-    """Open the array at this path of a cube."""
-    return _array(CubeStore(location, not writable), path, location.read(f"{path}/zarr.json"))
+def open_array(
+    location: Location, path: str, writable: bool = False, replaces: tuple[str, str] | None = None
+) -> "zarr.Array[Any]":
+    """Open the array at this path of a cube. `CubeStore` explains `replaces`."""
+    store = CubeStore(location, not writable, replaces)
+    return _array(store, path, location.read(f"{path}/zarr.json"))
 
 
 @lru_cache(maxsize=256)

@@ -180,6 +180,20 @@ class Folder(Location):
             raise
         _sync_folder(path.parent)
 
+    def write_unless_same(self, key: str, content: bytes, earlier: str) -> None:
+        """Link to `earlier` if it has this content and the file system has hard links."""
+        if self.token and self.read(earlier) == content:
+            path = Path(self.url, key)
+            partial = Path(self.url, WRITES, self.token, f"{uuid.uuid4().hex}{PARTIAL}")
+            with suppress(OSError):  # `write` then says what is wrong, if anything is
+                os.link(Path(self.url, earlier), partial)
+                with partial.open("r+b") as file:  # its count of links has changed
+                    _sync(file.fileno())
+                partial.replace(path)
+                _sync_folder(path.parent)
+                return
+        self.write(key, content)
+
     def children(self, prefix: str = "") -> list[str]:
         try:
             return sorted(os.listdir(Path(self.url, prefix)))

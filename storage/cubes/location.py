@@ -79,6 +79,10 @@ class Location(ABC):
         """Move a damaged part to the housekeeping folder, over any earlier part of that name."""
         self.move(prefix, f"{HOUSEKEEPING}/damaged/{prefix.replace('/', '--')}")
 
+    def write_unless_same(self, key: str, content: bytes, earlier: str) -> None:
+        """Write an object. If the object `earlier` has this content, the two may share storage."""
+        self.write(key, content)
+
     def check_container(self) -> None:  # noqa: B027  (a folder's parents are made as needed)
         """Refuse a place that cannot hold a cube, such as a bucket that does not exist."""
 

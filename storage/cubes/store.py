@@ -12,20 +12,24 @@ from storage.cubes.location import Location
 class CubeStore(Store):
     """A `CubeStore` is a Zarr store on a `Location`.
 
-    It reads and writes whole objects only, since a cube has no shards.
+    It reads and writes whole objects only, since a cube has no shards. `replaces` holds the path of
+    a staged group and that of the group which it will replace; a chunk that is the same in both is
+    not written again.
     """
 
     supports_writes = supports_deletes = supports_listing = True
 
-    def __init__(self, location: Location, read_only: bool = False) -> None:
+    def __init__(
+        self, location: Location, read_only: bool = False, replaces: tuple[str, str] | None = None
+    ) -> None:
         super().__init__(read_only=read_only)
-        self._location = location
+        self._location, self._replaces = location, replaces
 
     def __eq__(self, other: object) -> bool:
         return isinstance(other, CubeStore) and other._location == self._location
 
     def with_read_only(self, read_only: bool = False) -> "CubeStore":
-        return CubeStore(self._location, read_only)
+        return CubeStore(self._location, read_only, self._replaces)
 
     async def _do(self, action: Callable[..., Any], *arguments: Any) -> Any:
         """Call `action` in a thread, or directly for a local file, where that is faster."""
@@ -47,7 +51,11 @@ class CubeStore(Store):
 
     async def set(self, key: str, value: Any) -> None:
         self._check_writable()
-        await self._do(self._location.write, key, value.to_bytes())
+        if self._replaces is None:
+            await self._do(self._location.write, key, value.to_bytes())
+        else:
+            earlier = key.replace(*self._replaces, 1)
+            await self._do(self._location.write_unless_same, key, value.to_bytes(), earlier)
 
     async def delete(self, key: str) -> None:
         self._check_writable()

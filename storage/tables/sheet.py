@@ -150,6 +150,16 @@ class Ledger:
         for text in other.notes:
             self.note(text)
 
+    def absorb_all(self, other: "Ledger") -> None:
+        """Add all that a ledger of other series holds to this ledger, and say nothing twice."""
+        self.absorb(other)
+        self.assumptions[:] = dict.fromkeys([*self.assumptions, *other.assumptions])
+        self.warnings[:] = dict.fromkeys([*self.warnings, *other.warnings])
+        self.wild += other.wild
+        self.left_out |= other.left_out
+        self.shut |= other.shut
+        self.unfinished |= other.unfinished
+
     def copy(self) -> "Ledger":
         """Return a copy that can be added to without changing this ledger."""
         return Ledger(*(getattr(self, part.name).copy() for part in fields(self)))

@@ -5,7 +5,7 @@ import numpy as np
 from storage.errors import listing
 from tasks.answer.standing import Standing
 from tasks.output import number_text
-from tasks.prepare.dataset import label_text
+from tasks.prepare.named_series import label_text
 from tasks.prepare.units import data_values
 from tasks.reduce.compare import Record
 from tasks.reduce.results import Results

@@ -3,7 +3,7 @@
 from collections.abc import Sequence
 
 from storage.errors import InputError
-from tasks.prepare.dataset import label_text
+from tasks.prepare.named_series import label_text
 from tasks.reduce.agreement import saving_notes, skill_notes
 from tasks.reduce.compare import Record, SummaryRequest, to_python
 from tasks.reduce.leaderboard import SAVING_FIELDS

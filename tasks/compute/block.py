@@ -19,7 +19,7 @@ from tasks.compute.cells import BlockFiller
 from tasks.compute.code import Code
 from tasks.learn.premade import panel_bases, with_premade_forecasts
 from tasks.prepare import stored
-from tasks.prepare.dataset import NamedSeries, label_text
+from tasks.prepare.named_series import NamedSeries, label_text
 from tasks.sweep import catalog
 from wpfmodels import pulse
 

@@ -10,7 +10,7 @@ import numpy as np
 from storage.cubes.layout import Array, as_slice
 from storage.cubes.status import Status
 from storage.errors import redact
-from tasks.prepare.dataset import NamedSeries
+from tasks.prepare.named_series import NamedSeries
 from wpfmodels import pulse
 from wpfmodels.arrays import Ints
 from wpfmodels.base import Model, Problem, Variables

@@ -80,7 +80,7 @@ def learning_seconds(prepared: Prepared, base: Panel) -> float:
     """Return a rough time for a panel base's fits and forecasts in a fresh cube."""
     dataset = prepared.dataset
     steps = prepared.sweep.scoring.targets[-1].reach
-    values = dataset.width * sum(len(item.labels) for item in dataset.panel)
+    values = dataset.width * int(dataset.outline.lengths.sum())
     origins = dataset.width * sum(len(schedule.origins) for schedule in prepared.schedules)
     span = len(dataset.periods) - np.searchsorted(dataset.periods, prepared.origins[0])
     rows = min(base.sample_rows, min(steps, 5) * values * 0.7)
@@ -111,7 +111,9 @@ class Estimate:
         seconds += sum(learning_seconds(prepared, base) for base in bases)
         return cls(
             seconds + (REPORT_SECONDS if sweep.output.report else 0),
-            RUN_BYTES + 8 * DATA_COPIES * numbers + RECORD_BYTES * records,
+            RUN_BYTES
+            + (0 if dataset.is_in_shares else 8 * DATA_COPIES * numbers)
+            + RECORD_BYTES * records,
             sum(extent.disk for extent in extents) + 8 * COMPRESSED_PLAIN * numbers,
         )
 

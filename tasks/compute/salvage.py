@@ -3,53 +3,37 @@
 from contextlib import suppress
 from dataclasses import replace
 
-import google_crc32c
 import numpy as np
 
 from storage.cubes import cache
-from storage.cubes.cells import Cells
 from storage.cubes.groups import DamagedError
-from storage.cubes.layout import Array, Layout
+from storage.cubes.layout import Layout
 from storage.cubes.location import HOUSEKEEPING, Location
-from tasks.prepare.dataset import Dataset, NamedSeries
-from tasks.prepare.stored import PATH, read_items, stored_calendar
+from tasks.prepare.dataset import Dataset
+from tasks.prepare.digests import history_digests
+from tasks.prepare.named_series import NamedSeries
+from tasks.prepare.stored import Band, stored_calendar
 from wpfmodels.series import Series
 from wpfmodels.timeline import Timeline
 
 DIGESTS = f"{HOUSEKEEPING}/digests"
 
 
-def _digest(item: NamedSeries, periods: int) -> int:
-    """Return a checksum of an item's first `periods` periods."""
-    series = item.series
-    digest = google_crc32c.value(item.labels[:periods].tobytes())
-    values = series.outcomes[:periods]
-    if np.isnan(values[:, -1]).all():  # a later period has more readings
-        values = values[:, : np.flatnonzero(~np.isnan(values).all(axis=0)).max(initial=0) + 1]
-    arrays = [values]
-    if series.truth is not None:
-        arrays.append(series.truth)
-    arrays += [table.values for table in (series.covariates, series.supplied) if table is not None]
-    for array in arrays:
-        digest = google_crc32c.extend(digest, np.asarray(array)[:periods].tobytes())
-    return int(digest)
-
-
 def keep_digests(location: Location, dataset: Dataset) -> None:
-    """Store the length and the checksum of each series of the cube's data."""
-    digests = [(len(item.labels), _digest(item, len(item.labels))) for item in dataset.panel]
-    cache.save(location, DIGESTS, dataset.fingerprint, {"digests": np.array(digests)})
+    """Store the length and the digest of each series of the cube's data."""
+    arrays = {"lengths": dataset.outline.lengths, "digests": dataset.digests[:, 0]}
+    cache.save(location, DIGESTS, dataset.fingerprint, arrays)
 
 
-def _as_it_was(layout: Layout, item: NamedSeries, recorded: Array | None) -> NamedSeries:
-    """Rebuild an old item from the new `item`, given its `recorded` length and checksum.
+def _as_it_was(layout: Layout, item: NamedSeries, length: int, digest: int) -> NamedSeries:
+    """Rebuild an old item from the new `item`, given the old one's length and digest.
 
-    If the checksum matches, return that many periods of the item. Otherwise return one period of
-    NaN, which differs from the new data from the start.
+    If the digest matches, return that many periods of the item. Otherwise return one period of NaN,
+    which differs from the new data from the start.
     """
     series = item.series
-    if recorded is not None and _digest(item, recorded[0]) == recorded[1]:
-        count, factor = int(recorded[0]), 1.0
+    if 0 < length <= len(series) and history_digests(item, np.array([length])).item() == digest:
+        count, factor = length, 1.0
     else:
         count, factor = 1, np.nan
     labels, values = item.labels[:count], series.values[:count] * factor
@@ -66,31 +50,27 @@ def _as_it_was(layout: Layout, item: NamedSeries, recorded: Array | None) -> Nam
 
 
 def old_items(
-    location: Location, layout: Layout, faults: set[str], dataset: Dataset
+    band: Band, faults: set[str], new: dict[str, NamedSeries]
 ) -> tuple[list[NamedSeries], bool]:
-    """Return the cube's items, and whether its copy of any was damaged.
+    """Return a band of the cube's items, and whether its copy of any was damaged.
 
-    A damaged item is rebuilt from the new data and the stored checksums.
+    A damaged item is rebuilt from the `new` one of its name, and the stored digests.
     """
-    size = layout.chunk("series")
-    names = layout.coords["series"]
-    cells = Cells(location, PATH)
-    new = {item.name: item for item in dataset.panel}
-    items = []
-    damaged = False
-    recorded = (cache.load(location, DIGESTS, layout.attrs["fingerprint"]) or {}).get("digests")
+    layout, items, damaged = band.layout, [], False
     # A chunk's key ends in "/c.I.J...", where I is its number along the series.
     spoilt_chunks = {int(key.rpartition("/c.")[2].partition(".")[0]) for key in faults}
-    for start in range(0, len(names), size):
+    for rows in band.chunks():
+        start = band.in_group(rows).start
         with suppress(DamagedError):
-            if start // size not in spoilt_chunks:
-                items += read_items(cells, layout, slice(start, start + size))
+            if start // layout.chunk("series") not in spoilt_chunks:
+                items += band.read(rows)
                 continue
         damaged = True
-        for k, name in enumerate(names[start : start + size].tolist(), start):
+        recorded = cache.load(band.location, DIGESTS, layout.attrs["fingerprint"]) or {}
+        for k, name in enumerate(band.names[rows].tolist(), start):
             if name in new:
-                digest = (
-                    recorded[k] if recorded is not None and len(recorded) == len(names) else None
-                )
-                items.append(_as_it_was(layout, new[name], digest))
+                length, digest = 0, 0
+                if "lengths" in recorded:  # an earlier release recorded another kind of digest
+                    length, digest = recorded["lengths"].item(k), recorded["digests"].item(k)
+                items.append(_as_it_was(layout, new[name], length, digest))
     return items, damaged

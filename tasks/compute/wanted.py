@@ -50,7 +50,7 @@ class WantedCells:
 
         The mask has an axis for each swept key, and then one for the origins.
         """
-        used = self._method.used_by(self._prepared.dataset.panel[k].name)[..., None]
+        used = self._method.used_by(str(self._prepared.dataset.names[k]))[..., None]
         ready = self._prepared.schedules[k].origins >= self._min_history
         if self._decides_everywhere:
             return np.broadcast_to(
@@ -81,7 +81,7 @@ class WantedCells:
         for k in np.unique(firsts[firsts >= 0]).tolist():
             series_mask = np.zeros(wanted.shape[1:], bool)
             index = np.ix_(
-                *places, np.searchsorted(layout.coords["origin"], prepared.origin_labels(k))
+                *places, np.searchsorted(layout.coords["origin"], prepared.origin_labels[k])
             )
             series_mask[index] = (
                 self._of_series(k).transpose(*order, -1).reshape([*map(len, places), -1])

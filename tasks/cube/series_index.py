@@ -11,7 +11,7 @@ from storage.cubes.layout import Array, Layout
 from storage.cubes.location import Location
 from storage.errors import InputError, suggest
 from tasks.prepare import stored
-from tasks.prepare.dataset import NamedSeries
+from tasks.prepare.named_series import NamedSeries
 from tasks.prepare.schedule import Schedule, make_schedule
 from tasks.sweep.file import Sweep
 from wpfmodels.arrays import Floats, Ints

@@ -4,13 +4,15 @@ A track is one column of one series.
 """
 
 from collections.abc import Iterable
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
+from typing import Any
 
 import numpy as np
 
 from storage.cubes.layout import Array
 from tasks.guard.covariates import CovariateTally
-from tasks.guard.tracks import Band
+from tasks.guard.tracks import Tracks, read_tracks
+from tasks.prepare.stored import BandTask
 from wpfmodels.arrays import Bools, Floats, Ints
 
 RECENT = 400  # the last periods that are kept in detail; in days, last year's holidays fit
@@ -36,8 +38,7 @@ class Changes:
         revised: (track,): how many of its values were changed or removed.
         compared: (track,): how many values were compared. Zeros that stayed 0 do not count.
         activity: (track,): the share of its periods in the cube in which it was active.
-        has_value: (track, recent period): whether tonight's data has a value, up to `data_end`.
-        active: (track, recent period): whether that value is not 0.
+        recent_bits: (track, 2, byte): `has_value` and `active`, packed into bits.
         any_active: (period,): whether any track is active in tonight's data.
         far: For each period, the tracks whose new value is far off, each with that value.
         were_active: (period,): the number of tracks that are active in the cube.
@@ -55,13 +56,26 @@ class Changes:
     revised: Ints
     compared: Ints
     activity: Floats
-    has_value: Bools
-    active: Bools
+    recent_bits: Array
     any_active: Bools
     far: dict[int, list[tuple[str, float]]]
     were_active: Ints
     emptied: Ints
     covariates: CovariateTally
+
+    def _unpacked(self, k: int) -> Bools:
+        count = min(self.data_end + 1, RECENT)
+        return np.unpackbits(self.recent_bits[:, k], axis=-1, count=count).view(bool)
+
+    @property
+    def has_value(self) -> Bools:
+        """Return (track, recent period): whether tonight's data has a value, up to `data_end`."""
+        return self._unpacked(0)
+
+    @property
+    def active(self) -> Bools:
+        """Return (track, recent period): whether tonight's value is other than 0."""
+        return self._unpacked(1)
 
 
 def _last_true(mask: Bools) -> Ints:
@@ -69,7 +83,7 @@ def _last_true(mask: Bools) -> Ints:
     return np.where(mask.any(axis=1), mask.shape[1] - 1 - mask[:, ::-1].argmax(axis=1), -1)
 
 
-def _far_values(band: Band, is_new: Bools, jump: float) -> Iterable[tuple[int, int]]:
+def _far_values(band: Tracks, is_new: Bools, jump: float) -> Iterable[tuple[int, int]]:
     """Yield the track and period of each new value that is far from its track's history.
 
     `is_new` is (track, period). A far value breaks its track's record by the factor `MARGIN`, and
@@ -91,74 +105,104 @@ def _far_values(band: Band, is_new: Bools, jump: float) -> Iterable[tuple[int, i
     return zip(tracks[far].tolist(), periods[far].tolist(), strict=True)
 
 
-def measure(bands: Iterable[Band], periods: Array, data_end: int, jump: float) -> Changes | None:
-    """Return the changes in these bands, or None if the cube has no value in them.
+def measure(tracks: Tracks, periods: Array, data_end: int, jump: float) -> Changes:
+    """Return the changes in some tracks, of which the cube has at least one value.
 
     Args:
-        bands: The tracks, laid out on `periods`.
+        tracks: The tracks, laid out on `periods`.
         periods: (period,): the labels of the cube and of tonight's data together.
         data_end: The index of tonight's last period.
         jump: The factor by which a far value differs from its track's median size.
     """
-    names, parts = list[str](), []
-    far: dict[int, list[tuple[str, float]]] = {}
-    any_active = np.zeros(len(periods), bool)
-    were_active, emptied = np.zeros((2, len(periods)), np.int64)
+    before, after = tracks.before, tracks.after
+    had_value, has_value = ~np.isnan(before), ~np.isnan(after)
+    was_active, active = had_value & (before != 0), has_value & (after != 0)
+    moved = had_value & (before != after)
+    moved[moved] = ~(np.abs(after[moved] - before[moved]) <= TOLERANCE * np.abs(before[moved]))
+    last_before, last_after = _last_true(had_value), _last_true(has_value)
+    # Values after tonight's last one count as lost, and not as revised.
+    shared = had_value & (np.arange(len(periods)) <= last_after[:, None])
+    counted = shared & (was_active | active)
+    # A file that holds only the latest periods has no hole, so a track's start is passed over.
+    begun = np.logical_or.accumulate(active, axis=1)
     covariates = CovariateTally()
+    for pair in tracks.pairs:
+        covariates.add(*pair)
+    far: dict[int, list[tuple[str, float]]] = {}
+    for track, period in _far_values(tracks, active & (moved | ~had_value), jump):
+        far.setdefault(period, []).append((tracks.names[track], after[track, period]))
     recent = slice(max(data_end + 1 - RECENT, 0), data_end + 1)
-    for band in (band for band in bands if not np.isnan(band.before).all()):
-        had_value, has_value = ~np.isnan(band.before), ~np.isnan(band.after)
-        was_active, active = had_value & (band.before != 0), has_value & (band.after != 0)
-        moved = had_value & (band.before != band.after)
-        old, new = band.before[moved], band.after[moved]
-        moved[moved] = ~(np.abs(new - old) <= TOLERANCE * np.abs(old))
-        last_after = _last_true(has_value)
-        # Values after tonight's last one count as lost, and not as revised.
-        shared = had_value & (np.arange(len(periods)) <= last_after[:, None])
-        counted = shared & (was_active | active)
-        parts.append(
-            (
-                _last_true(had_value),
-                last_after,
-                _last_true(active) < _last_true(was_active[:, : data_end + 1]),
-                np.count_nonzero(moved & counted, axis=1),
-                np.count_nonzero(counted, axis=1),
-                np.count_nonzero(was_active, axis=1) / np.count_nonzero(had_value, axis=1).clip(1),
-                has_value[:, recent].copy(),
-                active[:, recent].copy(),
-            )
-        )
-        names += band.names
-        were_active += was_active.sum(axis=0)
-        # A file that holds only the latest periods has no hole, so a track's start is passed over.
-        begun = np.logical_or.accumulate(active, axis=1)
-        emptied += (was_active & ~active & shared & begun).sum(axis=0)
-        for pair in band.pairs:
-            covariates.add(*pair)
-        any_active |= active.any(axis=0)
-        for track, period in _far_values(band, active & (moved | ~had_value), jump):
-            far.setdefault(period, []).append((band.names[track], band.after[track, period]))
-    if not parts:
-        return None
-    last_before, last_after, wiped, revised, compared, activity, has_value, active = (
-        np.concatenate(arrays) for arrays in zip(*parts, strict=True)
-    )
     return Changes(
         periods=periods,
         cube_end=int(last_before.max()),
         data_end=data_end,
-        names=names,
+        names=tracks.names,
         last_before=last_before,
         last_after=last_after,
-        wiped=wiped,
-        revised=revised,
-        compared=compared,
-        activity=activity,
-        has_value=has_value,
-        active=active,
-        any_active=any_active,
+        wiped=_last_true(active) < _last_true(was_active[:, : data_end + 1]),
+        revised=np.count_nonzero(moved & counted, axis=1),
+        compared=np.count_nonzero(counted, axis=1),
+        activity=np.count_nonzero(was_active, axis=1) / np.count_nonzero(had_value, axis=1).clip(1),
+        recent_bits=np.packbits(np.stack([has_value[:, recent], active[:, recent]], 1), axis=-1),
+        any_active=np.asarray(active.any(axis=0)),
         far=far,
-        were_active=were_active,
-        emptied=emptied,
+        were_active=was_active.sum(axis=0),
+        emptied=(was_active & ~active & shared & begun).sum(axis=0),
         covariates=covariates,
     )
+
+
+def joined(parts: list[Changes]) -> Changes:
+    """Return the changes in the tracks of all the parts, in their order."""
+    far: dict[int, list[tuple[str, float]]] = {}
+    counts: dict[str, Ints] = {}
+    for part in parts:
+        for period, values in part.far.items():
+            far.setdefault(period, []).extend(values)
+        for name, tally in part.covariates.counts.items():
+            counts[name] = counts.get(name, 0) + tally
+    by_track = (
+        "last_before",
+        "last_after",
+        "wiped",
+        "revised",
+        "compared",
+        "activity",
+        "recent_bits",
+    )
+    arrays: Any = {
+        name: np.concatenate([getattr(part, name) for part in parts]) for name in by_track
+    }
+    return replace(
+        parts[0],
+        **arrays,
+        cube_end=max(part.cube_end for part in parts),
+        names=[name for part in parts for name in part.names],
+        any_active=np.any([part.any_active for part in parts], axis=0),
+        far=far,
+        were_active=np.sum([part.were_active for part in parts], axis=0),
+        emptied=np.sum([part.emptied for part in parts], axis=0),
+        covariates=CovariateTally(counts),
+    )
+
+
+@dataclass(frozen=True)
+class Measuring:
+    """A `Measuring` holds the arguments of `read_tracks` and of `measure`, for any band."""
+
+    columns: list[str] | None
+    periods: Array
+    excused: set[str]
+    unobserved: float
+    data_end: int
+    jump: float
+
+    def __call__(self, task: BandTask) -> list[Changes]:
+        """Return the changes in each chunk of a band in which the cube has a value."""
+        return [
+            measure(tracks, self.periods, self.data_end, self.jump)
+            for tracks in read_tracks(
+                task, self.columns, self.periods, self.excused, self.unobserved
+            )
+            if not np.isnan(tracks.before).all()
+        ]

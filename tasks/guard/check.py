@@ -12,14 +12,15 @@ from storage.cubes.groups import DamagedError, read_layout
 from storage.cubes.location import Location
 from storage.errors import InputError, listing, listing_of_phrases
 from tasks.guard import rules
-from tasks.guard.changes import measure
+from tasks.guard.changes import Measuring, joined
 from tasks.guard.endings import Endings, cut_short
 from tasks.guard.stock import has_not_moved, is_emptied, is_of_another_day
-from tasks.guard.tracks import read_bands
-from tasks.prepare.dataset import Dataset, label_text
+from tasks.prepare.dataset import Dataset
+from tasks.prepare.named_series import label_text
+from tasks.prepare.shares import run_tasks
 from tasks.prepare.stage import Prepared
 from tasks.prepare.stock import Stock, StockFile, stored_stock
-from tasks.prepare.stored import PATH
+from tasks.prepare.stored import PATH, bands_beside
 from tasks.prepare.wild import FORERUNNER, OPENING_WORDS, Wild
 from tasks.sweep.file import Sweep
 from tasks.sweep.sections import FileData
@@ -100,11 +101,12 @@ def _compare(
     periods = np.union1d(layout.coords["period"], dataset.periods)
     # An item that is marked as sold out has not gone missing from the export.
     unobserved = 0.0 if getattr(sweep.data, "availability", None) else np.nan
-    bands = read_bands(location, layout, dataset, periods, excused, unobserved)
     data_end = int(periods.searchsorted(dataset.periods[-1]))
-    changes = measure(bands, periods, data_end, guard.max_jump)
-    if changes is None:
+    measuring = Measuring(dataset.columns, periods, excused, unobserved, data_end, guard.max_jump)
+    by_band = run_tasks(dataset.panel, measuring, bands_beside(location, layout, dataset))
+    if not (parts := [part for band_parts in by_band for part in band_parts]):
         return Findings()
+    changes = joined(parts)
     alarms = [
         rules.ends_earlier(changes),
         rules.loses_series(changes, _filled_zeros(attrs, dataset), guard.max_lost),

@@ -5,7 +5,7 @@ from dataclasses import dataclass, field
 import numpy as np
 
 from storage.errors import listing
-from tasks.prepare.dataset import NamedSeries
+from tasks.prepare.named_series import NamedSeries
 from wpfmodels.arrays import Floats, Ints
 
 MOSTLY = 0.8  # the share of the series in which a covariate must have lost its variety

@@ -65,11 +65,12 @@ def lost_tracks(changes: Changes, filled: int) -> Bools:
     lost = changes.last_after < changes.last_before.clip(max=changes.data_end)
     if filled:
         lost |= changes.wiped
-    cube_periods = changes.has_value.shape[1] - (changes.data_end - changes.cube_end)
+    has_value = changes.has_value
+    cube_periods = has_value.shape[1] - (changes.data_end - changes.cube_end)
     if changes.data_end > changes.cube_end:
-        behind = (changes.last_before == changes.cube_end) & ~changes.has_value[:, -1] & ~lost
-        past = changes.has_value[:, : max(cube_periods, 0)]
-        if behind.any() and not _have_closed_together(behind, changes.has_value[:, -1], past):
+        behind = (changes.last_before == changes.cube_end) & ~has_value[:, -1] & ~lost
+        past = has_value[:, : max(cube_periods, 0)]
+        if behind.any() and not _have_closed_together(behind, has_value[:, -1], past):
             lost |= behind
         if filled and cube_periods > 0:
             lost |= _fallen_silent(changes, cube_periods, filled)

@@ -8,7 +8,8 @@ from storage.cubes.layout import Array
 from storage.errors import InputError, listing
 from tasks.guard.changes import Changes
 from tasks.guard.losses import CHANCE, current_tracks, lost_tracks
-from tasks.prepare.dataset import Dataset, label_text
+from tasks.prepare.dataset import Dataset
+from tasks.prepare.named_series import label_text
 from wpfmodels.calendars import DAY, EVERY_DAY, Calendar
 
 FAR_SHARE = 0.25  # far values raise an alarm in over this share of the usually active series

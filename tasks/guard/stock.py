@@ -2,8 +2,9 @@
 
 import numpy as np
 
-from tasks.prepare.dataset import Dataset, label_text
+from tasks.prepare.dataset import Dataset
 from tasks.prepare.marks import period_spans
+from tasks.prepare.named_series import label_text
 from tasks.prepare.stock import Stock, StockFile
 
 FEWEST_SOLD_OUT = 3  # fewer items may well sell out in one night

@@ -1,4 +1,4 @@
-"""This module lays the cube's series beside tonight's, one chunk of series (a band) at a time.
+"""This module lays the cube's series beside tonight's, one chunk of series at a time.
 
 A track is one column of one series.
 """
@@ -8,19 +8,17 @@ from dataclasses import dataclass
 
 import numpy as np
 
-from storage.cubes.cells import Cells
 from storage.cubes.groups import DamagedError
-from storage.cubes.layout import Array, Layout
-from storage.cubes.location import Location
-from tasks.prepare.dataset import Dataset, NamedSeries
-from tasks.prepare.stored import PATH, read_items
+from storage.cubes.layout import Array
+from tasks.prepare.named_series import NamedSeries
+from tasks.prepare.stored import BandTask
 from tasks.prepare.units import data_values
 from wpfmodels.arrays import Floats
 
 
 @dataclass
-class Band:
-    """A `Band` holds the tracks of one chunk of series, in the data's units.
+class Tracks:
+    """`Tracks` holds the tracks of one chunk of series, in the data's units.
 
     Attributes:
         names: The name of each track.
@@ -73,31 +71,23 @@ def _lay_out(
     return grid.reshape(-1, len(periods))
 
 
-def read_bands(
-    location: Location,
-    layout: Layout,
-    dataset: Dataset,
-    periods: Array,
-    excused: set[str],
-    unobserved: float = np.nan,
-) -> Iterator[Band]:
-    """Yield the cube's series beside tonight's, leaving out the series named in `excused`.
+def read_tracks(
+    task: BandTask, columns: list[str] | None, periods: Array, excused: set[str], unobserved: float
+) -> Iterator[Tracks]:
+    """Yield a band of the cube's series beside tonight's, leaving out those named in `excused`.
 
     A period that was not observed gets the value `unobserved`. A damaged chunk is skipped, and left
     for the plan to mend.
     """
-    tonight = {item.name: item for item in dataset.panel}
-    cells = Cells(location, PATH)
-    size = layout.chunk("series")
-    columns = dataset.columns
+    band, tonight = task[0], {item.name: item for item in task[1]}
     suffixes = [f"/{name}" for name in columns] if columns and len(columns) > 1 else [""]
-    for start in range(0, len(layout.coords["series"]), size):
+    for rows in band.chunks():
         try:
-            stored = read_items(cells, layout, slice(start, start + size))
+            stored = band.read(rows)
         except DamagedError:
             continue
         if stored := [item for item in stored if item.name not in excused]:
-            yield Band(
+            yield Tracks(
                 [item.name + suffix for item in stored for suffix in suffixes],
                 _lay_out(stored, periods, columns, unobserved),
                 _lay_out([tonight.get(item.name) for item in stored], periods, columns, unobserved),

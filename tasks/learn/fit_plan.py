@@ -1,19 +1,20 @@
 """This module plans when a panel base is fitted, and at which origins its errors count."""
 
-from collections import Counter
 from dataclasses import dataclass
-from functools import cached_property
+from functools import cached_property, partial
 
 import numpy as np
 
 from storage.cubes.layout import Array
 from storage.errors import InputError
-from tasks.learn.digests import history_digests, text_digest
-from tasks.prepare.dataset import NamedSeries
+from tasks.prepare.digests import history_digests, text_digest
+from tasks.prepare.named_series import NamedSeries
+from tasks.prepare.shares import gather
 from tasks.prepare.stage import Prepared
 from wpfmodels.arrays import Bools, Ints
 from wpfmodels.bases.panel import Panel
 from wpfmodels.calendars import Calendar
+from wpfmodels.digests import Digests
 from wpfmodels.panel.features import History
 from wpfmodels.problems.weighed import WeighedProblem
 from wpfmodels.seasons import lengths
@@ -21,6 +22,13 @@ from wpfmodels.targets import Target
 
 VERSION = 1  # raise it when features, sampling or a learner change
 MOST_FITS = 500
+
+
+def _seen_by_fits(fit_dates: Array, items: list[NamedSeries]) -> tuple[Digests, Ints]:
+    """Return the sum of the series' digests as (fit,), and their periods known as (series, fit)."""
+    known = np.array([np.searchsorted(item.labels, fit_dates, "right") for item in items])
+    digests = [history_digests(item, seen) for item, seen in zip(items, known, strict=True)]
+    return np.sum(digests, axis=0, dtype=np.uint64), known
 
 
 @dataclass(frozen=True)
@@ -46,11 +54,11 @@ class FitPlan:
     @classmethod
     def of(cls, prepared: Prepared, base: Panel) -> "FitPlan":
         """Return the plan for one panel base, and refuse a plan that has too many fits."""
-        items, periods = prepared.dataset.panel, prepared.dataset.periods
+        dataset, periods = prepared.dataset, prepared.dataset.periods
         problem = prepared.sweep.problem
         assert isinstance(problem, WeighedProblem)
         targets = tuple(problem.decision_targets())
-        calendar = Counter(item.series.periods.calendar for item in items).most_common(1)[0][0]
+        calendar = dataset.usual_calendar
         first = calendar.after(periods[:1], np.array([base.refit_every]))
         if base.first_fit is not None:
             first = np.array([base.first_fit], periods.dtype)
@@ -70,11 +78,12 @@ class FitPlan:
                 f"The panel base would be fitted {len(fit_dates):,} times, and the limit is "
                 f"{MOST_FITS}; raise refit_every or live_refit_every, or set a later first_fit."
             )
-        panel_digests, root_periods = np.zeros(len(fit_dates), np.uint64), np.zeros(len(fit_dates))
-        for item in sorted(items, key=lambda item: item.name):
-            known = np.searchsorted(item.labels, fit_dates, "right")
-            panel_digests += history_digests(item, known, 0)
-            root_periods += np.sqrt(known) * item.series.values.shape[1]
+        parts = gather(dataset.panel, partial(_seen_by_fits, fit_dates))
+        panel_digests = np.array([digests for digests, _ in parts]).sum(axis=0, dtype=np.uint64)
+        roots = (
+            np.sqrt(np.concatenate([known for _, known in parts])) * dataset.outline.widths[:, None]
+        )
+        root_periods = roots[np.argsort(dataset.names)].cumsum(axis=0)[-1]  # always in one order
         identity = repr((VERSION, base.key, targets, prepared.dataset.covariates))
         fit_keys = tuple(text_digest(f"{identity} {key}") for key in panel_digests.tolist())
         draws = tuple((base.sample_rows / root_periods.clip(1)).tolist())

@@ -3,9 +3,9 @@
 import numpy as np
 
 from tasks.cube.stored_results import StoredResults
-from tasks.learn.digests import text_digest
 from tasks.learn.fit_plan import FitPlan, key_codes
-from tasks.prepare.dataset import NamedSeries
+from tasks.prepare.digests import text_digest
+from tasks.prepare.named_series import NamedSeries
 from wpfmodels import pulse
 from wpfmodels.bases.estimators import make_estimator
 from wpfmodels.panel.features import History, rounded

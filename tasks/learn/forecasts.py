@@ -12,12 +12,13 @@ import numpy as np
 from storage.cubes import cache
 from storage.cubes.layout import Array, positions
 from tasks.cube.stored_results import StoredResults
-from tasks.learn.digests import Digests, history_digests, mix_bits, text_digest
 from tasks.learn.fit_plan import VERSION, FitPlan, key_codes
 from tasks.learn.premade import BAND, LISTING, forecasts_name, load_band, values_key
-from tasks.prepare.dataset import NamedSeries
+from tasks.prepare.digests import history_digests, text_digest
+from tasks.prepare.named_series import NamedSeries
 from wpfmodels import pulse
 from wpfmodels.arrays import Bools, Floats, Ints
+from wpfmodels.digests import Digests, mix_bits
 from wpfmodels.panel.learners import Fit, step_bands
 from wpfmodels.panel.shapes import BINS, KINDS, bins_of
 

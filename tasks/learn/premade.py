@@ -10,7 +10,7 @@ import numpy as np
 from storage.cubes import cache
 from storage.cubes.layout import Array
 from storage.cubes.location import Location
-from tasks.prepare.dataset import NamedSeries
+from tasks.prepare.named_series import NamedSeries
 from wpfmodels.base import Model
 from wpfmodels.bases.panel import Panel
 from wpfmodels.premade import PremadeForecasts

@@ -11,10 +11,10 @@ from storage.tables.records import Table
 from storage.tables.sheet import Ledger
 from tasks.prepare import rows, spans
 from tasks.prepare.cadence import calendar_of_series
-from tasks.prepare.dataset import label_text, same_labels
 from tasks.prepare.fiscal import numbered_years, retail_fit, table_calendar
 from tasks.prepare.gaps import Gaps
 from tasks.prepare.merging import Merger
+from tasks.prepare.named_series import label_text, same_labels
 from tasks.prepare.rows import MERGING, Rows
 from tasks.prepare.transforms import DIFFERENCING
 from tasks.sweep.sections import FileData

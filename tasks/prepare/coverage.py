@@ -12,7 +12,7 @@ from storage.cubes.layout import Array
 from storage.errors import listing
 from storage.tables.sheet import Ledger
 from tasks.prepare.cadence import first_stamps, infer_calendar, with_openings
-from tasks.prepare.dataset import label_text
+from tasks.prepare.named_series import label_text
 from tasks.sweep.sections import FileData
 from wpfmodels.calendars import DAY, Calendar
 

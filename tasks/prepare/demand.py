@@ -1,9 +1,13 @@
 """Checks that a data set's values agree with what the sweep says of them."""
 
+from functools import partial
+
 import numpy as np
 
 from storage.errors import InputError, listing
 from tasks.prepare.dataset import Dataset
+from tasks.prepare.named_series import NamedSeries
+from tasks.prepare.shares import gather
 from tasks.prepare.units import data_values
 from tasks.sweep.file import Sweep
 from tasks.sweep.sections import FileData
@@ -18,7 +22,8 @@ def _check_signs(sweep: Sweep, data: FileData, dataset: Dataset) -> None:
     """Refuse stock whose demand is mostly negative, and warn of such orders of other kinds."""
     if not isinstance(sweep.problem, ItemProblem) or data.values_are != "levels":
         return
-    items = dataset.panel[:: len(dataset.panel) // SAMPLED + 1]
+    sample = dataset.panel[:: len(dataset.panel) // SAMPLED + 1]
+    items = [item for part in gather(sample, list) for item in part]
     values = np.concatenate([item.series.outcomes.ravel() for item in items])
     negative, positive = np.count_nonzero(values < 0), np.count_nonzero(values > 0)
     if items[0].series.units.only_scaled and negative > MOSTLY * (negative + positive):
@@ -32,6 +37,15 @@ def _check_signs(sweep: Sweep, data: FileData, dataset: Dataset) -> None:
         dataset.ledger.warn_with_every_answer(fault)
 
 
+def _lately_beyond(beyond: np.ufunc, bound: float, items: list[NamedSeries]) -> list[str]:
+    """Return the names of the series that have half of their latest values `beyond` a bound."""
+    return [
+        item.name
+        for item in items
+        if 2 * beyond(data_values(item.series)[-RECENT:], bound).sum(axis=0).max() >= RECENT
+    ]
+
+
 def _check_bounds(data: FileData, dataset: Dataset) -> None:
     """Warn of the series that lately lie beyond the floor or the ceiling."""
     for key, bound, beyond in (
@@ -41,11 +55,8 @@ def _check_bounds(data: FileData, dataset: Dataset) -> None:
         if bound is None:
             continue
         bound += (1e-9 if key == "ceiling" else -1e-9) * abs(bound)  # for a transform's rounding
-        names = [
-            item.name
-            for item in dataset.panel
-            if 2 * beyond(data_values(item.series)[-RECENT:], bound).sum(axis=0).max() >= RECENT
-        ]
+        parts = gather(dataset.panel, partial(_lately_beyond, beyond, bound))
+        names = [name for part in parts for name in part]
         if names:
             dataset.ledger.warn_with_every_answer(
                 f"Many of the latest values of {listing(names)} lie beyond data.{key}, and their "

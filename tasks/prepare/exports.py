@@ -17,7 +17,7 @@ from storage.cubes.location import HOUSEKEEPING, Location
 from storage.errors import InputError, listing
 from storage.tables.joining import stacked
 from storage.tables.records import Lines, Table
-from tasks.prepare.dataset import label_text
+from tasks.prepare.named_series import label_text
 from tasks.sweep.sections import FileData
 
 FOLDER = f"{HOUSEKEEPING}/exports"

@@ -13,8 +13,9 @@ from tasks.prepare import pooling, rows, split, transforms
 from tasks.prepare.cadence import first_stamps, infer_calendar, with_openings
 from tasks.prepare.cleaning import Cleaner, stated_calendar
 from tasks.prepare.coverage import Coverage
-from tasks.prepare.dataset import Dataset, NamedSeries, label_text, same_labels
+from tasks.prepare.dataset import Dataset
 from tasks.prepare.fiscal import numbered_years
+from tasks.prepare.named_series import NamedSeries, label_text, same_labels
 from tasks.prepare.period_covariates import PeriodCovariates
 from tasks.prepare.rows import MERGING, Rows
 from tasks.prepare.screen import Screen

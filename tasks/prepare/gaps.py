@@ -9,7 +9,8 @@ from storage.errors import InputError
 from storage.tables.records import Table
 from storage.tables.sheet import Ledger
 from tasks.prepare.cadence import calendar_of_series
-from tasks.prepare.dataset import check_size, label_text
+from tasks.prepare.dataset import check_size
+from tasks.prepare.named_series import label_text
 from tasks.prepare.rows import Rows
 from wpfmodels.arrays import Ints
 from wpfmodels.calendars import Calendar

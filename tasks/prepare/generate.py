@@ -6,7 +6,8 @@ import math
 import numpy as np
 
 from storage.errors import InputError
-from tasks.prepare.dataset import Dataset, NamedSeries, check_size
+from tasks.prepare.dataset import Dataset, check_size
+from tasks.prepare.named_series import NamedSeries
 from tasks.sweep.catalog import generator_class
 from tasks.sweep.file import Sweep
 from tasks.sweep.sections import GeneratedData

@@ -3,15 +3,18 @@
 import warnings
 from collections import Counter
 from dataclasses import replace
-from functools import cache
+from functools import cache, partial
 from typing import Any
 
 import numpy as np
 import pandas as pd
 
+from storage.cubes.layout import Array
 from storage.errors import InputError
 from storage.tables.sheet import Ledger
 from tasks.prepare.dataset import MAX_NUMBERS, Dataset
+from tasks.prepare.named_series import NamedSeries
+from tasks.prepare.shares import changed
 from wpfmodels.arrays import Floats
 from wpfmodels.calendars import DAY, Labels
 from wpfmodels.series import Covariates
@@ -98,6 +101,36 @@ def holiday_columns(region: str, timeline: Timeline, zone: dict[str, str] | None
     return counts[:, None].astype(float)
 
 
+def _with_columns(
+    region: str, reach: int, zone: dict[str, str] | None, plain: list[NamedSeries]
+) -> tuple[list[NamedSeries], list[Array]]:
+    """Return the series with their holidays, and the first and last label of each new timeline."""
+    items = []
+    shared: dict[tuple[int, int], tuple[Timeline, Floats]] = {}  # by timeline and length
+    for item in plain:
+        series, periods = item.series, item.series.periods
+        if not len(item.labels):
+            items.append(item)
+            continue
+        if periods.labels.dtype.kind != "M":
+            raise InputError("data.holidays needs dates; set data.time, or remove it.")
+        rows = max(len(periods.labels), len(series) + reach)
+        if (id(periods), rows) not in shared:
+            timeline = Timeline(periods.first(rows), periods.calendar)
+            shared[id(periods), rows] = timeline, holiday_columns(region, timeline, zone)
+        timeline, columns = shared[id(periods), rows]
+        existing = series.covariates or Covariates((), (), np.zeros((0, 0)))
+        names = NAMES[: columns.shape[1]]
+        covariates = Covariates(
+            existing.names + names,
+            existing.categorical + (False,) * len(names),
+            np.hstack([existing.first(rows), columns]),
+        )
+        series = replace(series, timeline=timeline, covariates=covariates)
+        items.append(replace(item, series=series))
+    return items, [timeline.labels[[0, -1]] for timeline, _ in shared.values()]
+
+
 def with_holidays(dataset: Dataset, region: str, reach: int) -> Dataset:
     """Return the dataset with the region's holidays, up to `reach` periods after each series.
 
@@ -112,32 +145,12 @@ def with_holidays(dataset: Dataset, region: str, reach: int) -> Dataset:
             f"data.holidays would add {numbers:,} numbers (series x periods ahead x covariates), "
             f"and the limit is {MAX_NUMBERS:,}; lower problem.horizons, or remove data.holidays."
         )
-    items = []
-    shared: dict[tuple[int, int], tuple[Timeline, Floats]] = {}  # by timeline and length
-    for item in dataset.panel:
-        series, periods = item.series, item.series.periods
-        if not len(item.labels):
-            items.append(item)
-            continue
-        if periods.labels.dtype.kind != "M":
-            raise InputError("data.holidays needs dates; set data.time, or remove it.")
-        rows = max(len(periods.labels), len(series) + reach)
-        if (id(periods), rows) not in shared:
-            timeline = Timeline(periods.first(rows), periods.calendar)
-            shared[id(periods), rows] = timeline, holiday_columns(region, timeline, dataset.zone)
-        timeline, columns = shared[id(periods), rows]
-        existing = series.covariates or Covariates((), (), np.zeros((0, 0)))
-        names = NAMES[: columns.shape[1]]
-        covariates = Covariates(
-            existing.names + names,
-            existing.categorical + (False,) * len(names),
-            np.hstack([existing.first(rows), columns]),
-        )
-        series = replace(series, timeline=timeline, covariates=covariates)
-        items.append(replace(item, series=series))
+    items, ends_by_share = changed(
+        dataset.panel, partial(_with_columns, region, reach, dataset.zone)
+    )
     ledger = dataset.ledger.copy()
-    if shared:
-        ends = np.concatenate([timeline.labels[[0, -1]] for timeline, _ in shared.values()])
+    if spans := [span for share_spans in ends_by_share for span in share_spans]:
+        ends = np.concatenate(spans)
         years = (1970 + ends.astype("datetime64[Y]").astype(np.int64)).clip(1, 9998)
         _note_uncovered_years(ledger, region, range(years.min(), years.max() + 1))
         if "-" not in region:

@@ -10,8 +10,8 @@ from storage.tables.records import Table
 from storage.tables.sheet import Ledger
 from tasks.prepare import pooling, rows
 from tasks.prepare.coverage import Coverage
-from tasks.prepare.dataset import label_text
 from tasks.prepare.marks import period_spans
+from tasks.prepare.named_series import label_text
 from tasks.prepare.period_covariates import PeriodCovariates
 from tasks.prepare.rows import Rows
 from tasks.sweep.sections import FileData

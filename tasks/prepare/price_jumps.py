@@ -4,7 +4,7 @@ import numpy as np
 
 from storage.errors import listing_of_phrases
 from storage.tables.sheet import Ledger
-from tasks.prepare.dataset import label_text
+from tasks.prepare.named_series import label_text
 from tasks.prepare.rows import Rows
 from tasks.prepare.wild import track_name
 

@@ -10,7 +10,7 @@ from storage.cubes.layout import Array
 from storage.errors import InputError
 from storage.tables.records import Table
 from storage.tables.sheet import Ledger
-from tasks.prepare.dataset import label_text
+from tasks.prepare.named_series import label_text
 from wpfmodels.arrays import Bools, Floats, Ints
 
 MERGING = ("first", "last", "mean", "sum")

@@ -13,9 +13,9 @@ from storage.cubes.layout import Array
 from storage.errors import listing
 from storage.tables.records import Table
 from storage.tables.sheet import Ledger
-from tasks.prepare.dataset import label_text
 from tasks.prepare.holidays import holiday_columns
 from tasks.prepare.marks import Marks
+from tasks.prepare.named_series import label_text
 from tasks.prepare.price_jumps import price_jumps, warn_of_jumps
 from tasks.prepare.rows import Rows, carried_forward
 from tasks.prepare.wild import FORERUNNER, LEARNT, SET_ASIDE, Wild, report_wild

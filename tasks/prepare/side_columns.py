@@ -3,6 +3,7 @@
 An item's terms are keys of [problem], such as its lead time, that a column of the data gives.
 """
 
+from collections import ChainMap
 from dataclasses import replace
 
 import numpy as np
@@ -10,8 +11,10 @@ import numpy as np
 from storage.errors import InputError
 from storage.tables.sheet import Ledger
 from tasks.prepare.cleaning import Cleaned
-from tasks.prepare.dataset import Dataset, label_text
+from tasks.prepare.dataset import Dataset
+from tasks.prepare.named_series import NamedSeries, label_text
 from tasks.prepare.rows import MERGING, Rows
+from tasks.prepare.shares import gather
 from tasks.sweep.file import Sweep
 from tasks.sweep.sections import FileData
 from tasks.sweep.validation import validated
@@ -81,12 +84,17 @@ def shut_steps(rows: Rows, cleaned: Cleaned, data: FileData) -> list[int]:
     return list(calendar.ticks(np.append(labels[-1], shut))[1:].tolist())
 
 
+def _names_by_terms(items: list[NamedSeries]) -> dict[tuple[tuple[str, float], ...], str]:
+    """Return each distinct set of terms, with the name of a series that has it."""
+    return {tuple(item.series.terms.items()): item.name for item in items}
+
+
 def settle_terms(sweep: Sweep, dataset: Dataset) -> None:
     """Check each series' terms, and give the sweep's problem the longest of their lead times."""
     problem = sweep.problem
     if not problem.item_columns():
         return
-    names = {tuple(item.series.terms.items()): item.name for item in dataset.panel}
+    names = dict(ChainMap(*gather(dataset.panel, _names_by_terms)))
     for terms, name in names.items():
         try:
             validated(type(problem), problem.model_dump() | dict(terms), "problem")

@@ -7,7 +7,7 @@ import numpy as np
 from storage.cubes.layout import Array
 from storage.errors import InputError
 from storage.tables.sheet import Ledger
-from tasks.prepare.dataset import label_text
+from tasks.prepare.named_series import label_text
 from tasks.prepare.rows import Rows, refuse_missing
 from wpfmodels.arrays import Bools, Floats
 from wpfmodels.problems.portfolio import traded

@@ -10,7 +10,8 @@ from storage.errors import InputError
 from storage.tables.keys import Key, series_names
 from storage.tables.records import Lines, Table
 from storage.tables.sheet import normalized_name
-from tasks.prepare.dataset import check_size, label_text
+from tasks.prepare.dataset import check_size
+from tasks.prepare.named_series import label_text
 from tasks.prepare.rows import Rows
 
 JOINT = "all"  # the name of a table's only series, when it has several columns

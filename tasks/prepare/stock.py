@@ -64,8 +64,10 @@ def _check_coverage(
     name: str, dataset: Dataset, rows: dict[str, list[int]], unknown: list[str]
 ) -> list[str]:
     """Refuse a stock file that lacks a current series, and return notes on other mismatches."""
-    absent = [item for item in dataset.panel if item.name not in rows]
-    if current := [item.name for item in absent if item.labels[-1] == dataset.periods[-1]]:
+    is_absent = np.array([name not in rows for name in dataset.names.tolist()])
+    is_current = dataset.outline.lasts == dataset.periods[-1]
+    absent = dataset.names[is_absent].tolist()
+    if current := dataset.names[is_absent & is_current].tolist():
         hint = f" It has {listing(unknown)}, which the data lacks." if unknown else ""
         raise InputError(
             f"{name} has no row for {listing(current)}, so no order can be worked out; add "
@@ -73,7 +75,7 @@ def _check_coverage(
         )
     notes = []
     if absent:
-        names = listing(item.name for item in absent)
+        names = listing(absent)
         notes.append(f"No order for series that stop early and are not in {name}: {names}.")
     if unknown:
         notes.append(f"No order for items in {name} that have no history: {listing(unknown)}.")
@@ -93,8 +95,10 @@ def read_stock(sweep: Sweep, dataset: Dataset) -> StockFile | None:
     columns = find_columns(sheet, dataset.key_names, data.stock_columns)
     rows, unknown = _rows_by_series(sheet, columns.keys, dataset)
     totals = StockTotals(sheet, columns, sweep)
-    items = [item for item in dataset.panel if item.name in rows]
-    counts = {item.name: totals.of(item, rows[item.name]) for item in items}
+    counts, largest_sales = {}, {}
+    for item in (item for item in dataset.panel if item.name in rows):
+        counts[item.name] = totals.of(item, rows[item.name])
+        largest_sales[item.name] = item.series.values.max()
     notes += _check_coverage(sheet.name, dataset, rows, unknown)
     notes += [
         f"{what}, in {sheet.name}: {listing(names)}." for what, names in totals.assumed.items()
@@ -110,7 +114,6 @@ def read_stock(sweep: Sweep, dataset: Dataset) -> StockFile | None:
         notes.append(
             f"{sheet.name} has no column {listing(lacking)}, so nothing is taken to arrive then."
         )
-    largest_sales = {item.name: item.series.values.max() for item in items}
     if wild := [
         name for name, most in largest_sales.items() if 0 < most * WILD_COUNT < max(counts[name])
     ]:

@@ -5,8 +5,8 @@ import numpy as np
 from storage.cubes.layout import Array
 from storage.errors import InputError
 from storage.tables.sheet import Sheet
-from tasks.prepare.dataset import NamedSeries
 from tasks.prepare.marks import period_spans
+from tasks.prepare.named_series import NamedSeries
 from tasks.prepare.stock_cells import read_counts, read_dates
 from tasks.prepare.stock_columns import StockColumns
 from tasks.sweep.file import Sweep

@@ -1,21 +1,23 @@
 """This module writes and reads the cube's `data` group, which holds the prepared series."""
 
-from collections import Counter
 from collections.abc import Sequence
-from dataclasses import replace
+from dataclasses import dataclass, replace
 from typing import Any
 
 import numpy as np
 
 from storage.cubes.cells import Cells
-from storage.cubes.groups import replacing
-from storage.cubes.layout import Array, Layout, Variable, as_slice, power_of_two
+from storage.cubes.groups import replacing, staged_array
+from storage.cubes.layout import Array, Layout, Variable, as_slice, positions, power_of_two
 from storage.cubes.location import Location
 from storage.errors import InputError, suggest
 from storage.tables.covariates import category_code
 from tasks.prepare.cadence import infer_calendar
-from tasks.prepare.dataset import Dataset, NamedSeries
-from tasks.prepare.units import shared_attributes, stored_units, undo_attribute
+from tasks.prepare.dataset import Dataset
+from tasks.prepare.named_series import NamedSeries
+from tasks.prepare.outline import key_from_name
+from tasks.prepare.shares import run_tasks, selected
+from tasks.prepare.units import shared_attributes, stored_units, undo_arrays
 from wpfmodels.arrays import Floats
 from wpfmodels.calendars import Calendar
 from wpfmodels.fiscal import calendar_of
@@ -23,13 +25,11 @@ from wpfmodels.series import Covariates, Series
 from wpfmodels.timeline import Timeline
 
 PATH = "data"
-CHUNK_NUMBERS = 1 << 18
+CHUNK_NUMBERS = 1 << 18  # in the whole histories of one chunk's series
+# A history has two to four chunks, unless they would be shorter than this. A night adds to one.
+SHORTEST_SPAN = 256
+CHUNKS_IN_BAND = 8
 NO_LABEL = np.iinfo(np.int64).min
-
-
-def _key_from_name(name: str, count: int) -> tuple[str, ...]:
-    """Return the key of `count` parts that a series' name spells, with "/" between them."""
-    return tuple(name.split("/", count - 1)) if count else ()
 
 
 def group_attributes(dataset: Dataset) -> dict[str, Any]:
@@ -37,37 +37,22 @@ def group_attributes(dataset: Dataset) -> dict[str, Any]:
 
     A series' calendar or key is listed only if it is unusual.
     """
-    usual = Counter(item.series.periods.calendar for item in dataset.panel).most_common(1)[0][0]
-    count = len(dataset.key_names)
-    items = dataset.panel
-    units = {item.name: item.series.units for item in items}
+    outline, usual = dataset.outline, dataset.usual_calendar
     return {
         "fingerprint": dataset.fingerprint,
         "calendar": usual.keys(),
         "other_calendars": {
-            item.name: item.series.periods.calendar.keys()
-            for item in items
-            if item.series.periods.calendar != usual
+            str(outline.names[k]): calendar.keys()
+            for k, calendar in enumerate(outline.calendars)
+            if calendar is not usual and calendar != usual
         },
-        "grouped": any(item.group != item.name for item in items),
-        "units": shared_attributes(items[0].series.units),
-        "exponents": {
-            name: list(series_units.exponents)
-            for name, series_units in units.items()
-            if series_units.exponents
-        },
-        "undo": {
-            name: undo
-            for name, series_units in units.items()
-            if (undo := undo_attribute(series_units))
-        },
+        "grouped": outline.is_grouped,
+        "units": shared_attributes(dataset.panel[0].series.units),
+        "exponents": outline.exponents,
+        "undo": outline.undo,
         "zone": dataset.zone,
         "keys": dataset.key_names,
-        "other_keys": {
-            item.name: list(item.key)
-            for item in items
-            if item.key != _key_from_name(item.name, count)
-        },
+        "other_keys": outline.other_keys,
         "categories": {
             name: {text: category_code(text) for text in sorted(texts)}
             for name, texts in dataset.categories.items()
@@ -78,9 +63,7 @@ def group_attributes(dataset: Dataset) -> dict[str, Any]:
 def series_key(layout: Layout, name: str) -> tuple[str, ...]:
     """Return a series' text in each of the columns that the attribute "keys" lists."""
     other = layout.attrs.get("other_keys", {}).get(name)
-    return (
-        _key_from_name(name, len(layout.attrs.get("keys", []))) if other is None else tuple(other)
-    )
+    return key_from_name(name, len(layout.attrs.get("keys", []))) if other is None else tuple(other)
 
 
 def key_places(keys: Sequence[str], wanted: Sequence[str]) -> list[int]:
@@ -92,20 +75,9 @@ def key_places(keys: Sequence[str], wanted: Sequence[str]) -> list[int]:
     return [keys.index(name) for name in wanted]
 
 
-def _undo_arrays(series: Series) -> dict[str, Floats]:
-    """Return the (period, column) arrays that lead back to the data as it was given."""
-    levels, baseline = series.units.levels, series.units.baseline
-    arrays = {} if series.given is None else {"given": series.given}
-    if levels is not None:
-        arrays["level_before"] = levels[:-1]
-    if baseline is not None:
-        arrays["baseline"] = baseline.first(len(series))
-    return arrays
-
-
 def _layout(dataset: Dataset) -> Layout:
     """Return the coordinates, variables, chunks and attributes of the `data` group."""
-    items, periods = dataset.panel, dataset.periods
+    outline, periods = dataset.outline, dataset.periods
     entry = "reading" if dataset.columns is None else "column"
     entries = np.arange(dataset.width) if dataset.columns is None else np.array(dataset.columns)
     coords = {"series": dataset.names, "period": periods, entry: entries}
@@ -114,34 +86,29 @@ def _layout(dataset: Dataset) -> Layout:
         "present": Variable(("series", "period"), "bool", False),
         "group": Variable(("series",), "str", ""),
     }
-    for name in dict.fromkeys(name for item in items for name in _undo_arrays(item.series)):
-        variables[name] = variables["values"]
-    if any(item.series.observed is not None for item in items):
-        variables["unobserved"] = Variable(("series", "period"), "bool", False)
-    facts = max(0 if item.series.truth is None else item.series.truth.shape[1] for item in items)
-    if facts:
-        coords["fact"] = np.arange(facts)
+    for name in outline.extras:
+        variables[name] = variables["present" if name == "unobserved" else "values"]
+    if outline.facts:
+        coords["fact"] = np.arange(outline.facts)
         variables["truth"] = Variable(("series", "period", "fact"), "float64", np.nan)
     if dataset.covariates:
-        coming = max(len(item.series.periods.labels) - len(item.labels) for item in items)
-        coords |= {"covariate": np.array(dataset.covariates), "ahead": np.arange(1, coming + 2)}
+        ahead = np.arange(1, outline.coming + 2)
+        coords |= {"covariate": np.array(dataset.covariates), "ahead": ahead}
         variables |= {
             "covariates": Variable(("series", "period", "covariate"), "float64", np.nan),
             "coming_period": Variable(("series", "ahead"), "int64", NO_LABEL),
             "coming_covariates": Variable(("series", "ahead", "covariate"), "float64", np.nan),
         }
-    slots = {
-        name: None for item in items if item.series.supplied for name in item.series.supplied.names
-    }
-    if slots:
-        coords["slot"] = np.array(list(slots))
+    if outline.slots:
+        coords["slot"] = np.array(outline.slots)
         variables["supplied"] = Variable(("series", "period", "slot"), "float64", np.nan)
-    if terms := list({key: None for item in items for key in item.series.terms}):
-        coords["term"] = np.array(terms)
+    if outline.terms:
+        coords["term"] = np.array(outline.terms)
         variables["terms"] = Variable(("series", "term"), "float64", np.nan)
-    width = len(entries) + len(dataset.covariates) + len(slots)
+    width = len(entries) + len(dataset.covariates) + len(outline.slots)
     span = min(1 << len(periods).bit_length(), max(CHUNK_NUMBERS // width, 1))
-    batch = min(power_of_two(CHUNK_NUMBERS // (span * width)), len(items))
+    batch = min(power_of_two(CHUNK_NUMBERS // (span * width)), len(dataset.panel))
+    span = min(span, max(power_of_two(len(periods) // 2), SHORTEST_SPAN))
     return Layout(coords, variables, {"series": batch, "period": span}, group_attributes(dataset))
 
 
@@ -156,7 +123,7 @@ def _place(blocks: dict[str, Array], k: int, item: NamedSeries, layout: Layout) 
     blocks["values"][k, rows, : series.values.shape[1]] = series.values
     if series.observed is not None:
         blocks["unobserved"][k, rows] = ~series.observed
-    for name, values in _undo_arrays(series).items():
+    for name, values in undo_arrays(series).items():
         blocks[name][k, rows, : values.shape[1]] = values
     if series.truth is not None:
         blocks["truth"][k, rows, : series.truth.shape[1]] = series.truth
@@ -176,25 +143,77 @@ def _place(blocks: dict[str, Array], k: int, item: NamedSeries, layout: Layout) 
             blocks["coming_covariates"][k, : len(coming), c] = covariate[count:]
 
 
+@dataclass(frozen=True)
+class Band:
+    """A `Band` is a run of whole chunks of a `data` group's series. It is one task's work.
+
+    Attributes:
+        layout: The group's layout, with the labels of the band's series alone.
+        start: The row of the band's first series.
+    """
+
+    location: Location
+    layout: Layout
+    start: int
+
+    @property
+    def names(self) -> Array:
+        """Return the names of the band's series."""
+        return self.layout.coords["series"]
+
+    def chunks(self) -> list[slice]:
+        """Return the rows of each chunk, counted from the band's start."""
+        size = self.layout.chunk("series")
+        return [slice(k, min(k + size, len(self.names))) for k in range(0, len(self.names), size)]
+
+    def in_group(self, rows: slice) -> slice:
+        """Return some of the band's rows, counted from the group's start."""
+        return slice(self.start + rows.start, self.start + rows.stop)
+
+    def read(self, rows: slice) -> list[NamedSeries]:
+        """Return the items in some of the band's rows."""
+        cells = Cells(self.location, PATH)
+        return read_items(cells, self.layout, self.in_group(rows), self.names[rows])
+
+
+BandTask = tuple[Band, Sequence[NamedSeries]]
+
+
+def bands_beside(location: Location, layout: Layout, dataset: Dataset) -> list[BandTask]:
+    """Cut a `data` group into bands, each with the series of the same names in the dataset."""
+    names, size = layout.coords["series"], CHUNKS_IN_BAND * layout.chunk("series")
+    rows = positions(names, dataset.names)
+    tasks = []
+    for start in range(0, len(names), size):
+        part = replace(layout, coords=layout.coords | {"series": names[start : start + size]})
+        found = rows[start : start + size]
+        tasks.append((Band(location, part, start), selected(dataset.panel, found[found >= 0])))
+    return tasks
+
+
+def _write_band(task: BandTask) -> None:
+    """Write a band's series to the staged `data` group."""
+    band, items = task[0], list(task[1])
+    layout = band.layout
+    arrays = {name: staged_array(band.location, PATH, name) for name in layout.variables}
+    for rows in band.chunks():
+        blocks = {
+            name: np.full((len(items[rows]), *layout.shape(name)[1:]), v.fill, v.dtype)
+            for name, v in layout.variables.items()
+            if name != "group"
+        }
+        for k, item in enumerate(items[rows]):
+            _place(blocks, k, item, layout)
+        blocks["group"] = np.array([item.group for item in items[rows]])
+        for name, block in blocks.items():
+            arrays[name][band.in_group(rows)] = block
+
+
 def write_dataset(location: Location, dataset: Dataset) -> None:
-    """Replace the cube's `data` group by this dataset."""
-    items, layout = dataset.panel, _layout(dataset)
-    batch = layout.chunk("series")
-    with replacing(location, PATH, layout) as arrays:
-        arrays["group"][:] = np.array([item.group for item in items])
-        for start in range(0, len(items), batch):
-            chunk_items = items[start : start + batch]
-            blocks = {
-                name: np.full(
-                    (len(chunk_items), *layout.shape(name)[1:]), variable.fill, variable.dtype
-                )
-                for name, variable in layout.variables.items()
-                if name != "group"
-            }
-            for k, item in enumerate(chunk_items):
-                _place(blocks, k, item, layout)
-            for name, block in blocks.items():
-                arrays[name][start : start + batch] = block
+    """Replace the cube's `data` group by this dataset. Only chunks that differ are written."""
+    layout = _layout(dataset)
+    with replacing(location, PATH, layout):
+        list(run_tasks(dataset.panel, _write_band, bands_beside(location, layout, dataset)))
 
 
 def stored_calendar(layout: Layout, name: str, labels: Array) -> Calendar:
@@ -203,14 +222,18 @@ def stored_calendar(layout: Layout, name: str, labels: Array) -> Calendar:
     return calendar_of(**keys) if keys else infer_calendar(labels)
 
 
-def read_items(cells: Cells, layout: Layout, which: slice | Array) -> list[NamedSeries]:
-    """Return the items that `which` selects from the `data` group, as they were prepared."""
+def read_items(
+    cells: Cells, layout: Layout, which: slice | Array, series_names: Array | None = None
+) -> list[NamedSeries]:
+    """Return the items that `which` selects from the `data` group, as they were prepared.
+
+    Their `series_names` are needed if the layout lacks some labels.
+    """
+    series_names = layout.coords["series"][which] if series_names is None else series_names
     variables = [
         name for name in layout.variables if name != "group" or layout.attrs.get("grouped", True)
     ]
-    arrays = {"group": layout.coords["series"][which]} | {
-        n: cells.read(n, (which,)) for n in variables
-    }
+    arrays = {"group": series_names} | {n: cells.read(n, (which,)) for n in variables}
     names = tuple(layout.coords["covariate"].tolist()) if "covariates" in arrays else ()
     is_categorical = tuple(name in layout.attrs["categories"] for name in names)
 
@@ -226,7 +249,7 @@ def read_items(cells: Cells, layout: Layout, which: slice | Array) -> list[Named
         return np.ascontiguousarray(stored[:, :width])
 
     items = []
-    for k, name in enumerate(layout.coords["series"][which].tolist()):
+    for k, name in enumerate(series_names.tolist()):
         # Series with the same periods and the usual calendar share one timeline.
         has_other_calendar = name in layout.attrs.get("other_calendars", ())
         key = (arrays["present"][k].tobytes(), name if has_other_calendar else "")
@@ -249,10 +272,10 @@ def read_items(cells: Cells, layout: Layout, which: slice | Array) -> list[Named
             covariates = Covariates(names, is_categorical, np.concatenate(past_and_coming))
         values = rows("values", k, "reading" in layout.coords or group != name)
         truth = rows("truth", k, True) if "truth" in arrays else None
-        undo_arrays: dict[str, Floats] = {
+        undoing: dict[str, Floats] = {
             n: rows(n, k, False) for n in ("level_before", "baseline") if n in arrays
         }
-        units = stored_units(layout.attrs, name, timeline, {"values": values, **undo_arrays})
+        units = stored_units(layout.attrs, name, timeline, {"values": values, **undoing})
         series = Series(
             values, timeline.times[: len(values)], truth, timeline, covariates, None, units
         )

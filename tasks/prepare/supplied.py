@@ -16,7 +16,8 @@ import numpy as np
 from storage.errors import InputError, redact
 from storage.tables.cutoffs import Forecasts, read_forecasts
 from storage.tables.sheet import normalized_name
-from tasks.prepare.dataset import Dataset, NamedSeries, label_text
+from tasks.prepare.dataset import Dataset
+from tasks.prepare.named_series import NamedSeries, label_text
 from tasks.sweep.file import Sweep
 from wpfmodels.arrays import Floats
 from wpfmodels.rules.supplied import Entry, Supplied, SuppliedBase

@@ -88,3 +88,14 @@ def stored_units(
         last = np.array(undo["level"], float)
         return replace(units, levels=_levels_worked_back(units, arrays["values"], last))
     return units
+
+
+def undo_arrays(series: Series) -> dict[str, Floats]:
+    """Return the (period, column) arrays that lead back to the data as it was given."""
+    levels, baseline = series.units.levels, series.units.baseline
+    arrays = {} if series.given is None else {"given": series.given}
+    if levels is not None:
+        arrays["level_before"] = levels[:-1]
+    if baseline is not None:
+        arrays["baseline"] = baseline.first(len(series))
+    return arrays

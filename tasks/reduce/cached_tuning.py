@@ -9,12 +9,12 @@ import json
 from contextlib import suppress
 from dataclasses import dataclass
 
-import google_crc32c
 import numpy as np
 
 from storage.cubes import cache
 from storage.cubes.integrity import checksums, chunk_keys
 from storage.cubes.layout import Array, method_path
+from tasks.prepare.digests import history_digests
 from tasks.reduce.results import Results
 from tasks.reduce.tuned import TunedPart
 from tasks.sweep.method import Method
@@ -113,9 +113,9 @@ def _key(
         ):
             digest.update(part.tobytes())
         if sweep.scoring.measured:  # such metrics are worked out from the data itself
+            with_outcomes = np.array([min(seen + sweep.scoring.reach, len(cohort.labels))])
             for row in cohort.rows.tolist():
-                values = results.item(row).series.outcomes[: seen + sweep.scoring.reach]
-                digest.update(google_crc32c.value(values.tobytes()).to_bytes(4))
+                digest.update(history_digests(results.item(row), with_outcomes).tobytes())
     places, size = results.places(method, rows), layout.chunk("series")
     regions = layout.regions(slice(int(places.min()) // size * size, int(places.max()) + 1))
     keys = [

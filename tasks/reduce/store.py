@@ -2,9 +2,8 @@
 
 import numpy as np
 
-from storage.cubes.cells import Cells
-from storage.cubes.groups import STAGING, add_variable, publish, replacing
-from storage.cubes.layout import Array, Layout, Variable
+from storage.cubes.groups import add_variable, publish, replacing, staged_array
+from storage.cubes.layout import Array, Layout, Variable, power_of_two
 from tasks.cube.mapper import Mapper
 from tasks.reduce.compare import Record, SummaryRequest
 from tasks.reduce.horizons import averaged_costs
@@ -15,6 +14,7 @@ from tasks.reduce.summary import Summary, summarise
 from tasks.reduce.tune import Tuning
 
 METHOD = "method_name"  # xarray's sel() has an argument called "method"
+SHORTEST_CHUNK = 64  # origins
 NOT_NUMBERS = ("series", "method", "horizon", "parameters", "spa_pvalue")
 
 
@@ -52,19 +52,20 @@ def _write_portion(
     the answers need of the tuning is stored too.
     """
     store_latest_tunings(results, portion, tuning, records)
-    cells, rows = Cells(results.location, STAGING, writable=True), portion.span
+    rows = portion.span
     cost = np.stack([tuned.cost for tuned in tuning.methods.values()], axis=1)
     values = {"cost": averaged_costs(cost, np.isfinite(cost)) if _is_averaged(results) else cost}
     for key, is_text in _swept(results).items():
         values[f"tuned_{key}"] = _tuned_values(results, tuning, key, is_text)
     for name, array in values.items():
+        target = staged_array(results.location, "summary", name)
         if len(array) < rows.stop - rows.start:  # the span includes rows that are not in the sweep
             whole = np.full(
-                (rows.stop - rows.start, *array.shape[1:]), cells[name].fill_value, array.dtype
+                (rows.stop - rows.start, *array.shape[1:]), target.fill_value, array.dtype
             )
             whole[tuning.rows - rows.start] = array
             array = whole
-        cells[name][rows] = array.reshape(len(array), *cells[name].shape[1:])
+        target[rows] = array.reshape(len(array), *target.shape[1:])
 
 
 def store_summary(results: Results, mapper: Mapper) -> Summary:
@@ -87,6 +88,8 @@ def store_summary(results: Results, mapper: Mapper) -> Summary:
             Variable(dims, "str", "") if is_text else Variable(dims, "float64", np.nan)
         )
     chunks = {"series": min(results.portion_size, len(results.names))}
+    if not _is_averaged(results):  # a night changes only the last of these chunks
+        chunks["origin"] = power_of_two(max(len(results.span.origins) // 2, SHORTEST_CHUNK))
     layout = Layout(coords | horizon_coords, variables, chunks)
     with replacing(results.location, "summary", layout) as arrays:
         spans = [portion.span for portion in results.portions()]

@@ -7,7 +7,7 @@ import numpy as np
 
 from storage.cubes.layout import Array
 from storage.cubes.status import is_computed
-from tasks.prepare.dataset import NamedSeries
+from tasks.prepare.named_series import NamedSeries
 from tasks.reduce.digest import describe_setting
 from tasks.reduce.results import Results
 from tasks.reduce.tune import Tuning

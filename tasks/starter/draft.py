@@ -7,8 +7,9 @@ from typing import Any, TypeVar
 import numpy as np
 
 from storage.errors import InputError, listing
-from tasks.prepare.dataset import Dataset, label_text
+from tasks.prepare.dataset import Dataset
 from tasks.prepare.from_table import dataset_from_table
+from tasks.prepare.named_series import label_text
 from tasks.prepare.side_columns import settle_terms
 from tasks.prepare.stage import Prepared, prepare_dataset
 from tasks.prepare.wild import LEARNT, Wild

@@ -6,7 +6,8 @@ from typing import Any
 
 import numpy as np
 
-from tasks.prepare.dataset import Dataset, label_text
+from tasks.prepare.dataset import Dataset
+from tasks.prepare.named_series import label_text
 from tasks.prepare.schedule import make_schedule
 from tasks.starter.methods import WPF_ERRORS, Tables
 from tasks.sweep.file import Sweep

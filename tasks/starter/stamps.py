@@ -8,8 +8,8 @@ import numpy as np
 from storage.cubes.layout import Array
 from storage.tables.records import Table
 from tasks.prepare.cadence import calendar_of_series, infer_calendar, with_openings
-from tasks.prepare.dataset import same_labels
 from tasks.prepare.fiscal import numbered_years, retail_fit, table_calendar
+from tasks.prepare.named_series import same_labels
 from tasks.starter.keys import are_records
 from tasks.starter.reading import Reading, repeated_time_share
 from wpfmodels.calendars import DAY, Calendar

@@ -11,8 +11,9 @@ from storage.cubes.layout import Array
 from storage.tables.records import Table
 from tasks.prepare import pooling
 from tasks.prepare.cadence import calendar_of_series
-from tasks.prepare.dataset import Dataset, label_text, same_labels
+from tasks.prepare.dataset import Dataset
 from tasks.prepare.fiscal import table_calendar
+from tasks.prepare.named_series import label_text, same_labels
 from tasks.prepare.schedule import count_periods, date_span
 from tasks.sweep.sections import Backtest, FileData
 from wpfmodels.arrays import Floats, Ints

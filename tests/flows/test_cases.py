@@ -11,7 +11,7 @@ import pandas as pd
 import pytest
 
 from support import CASES, DIRECT, ROOT, by_name, group
-from tasks.prepare.stage import load_dataset
+from tasks.prepare.loading import load_dataset
 from tasks.sweep.file import load_sweep
 from tasks.sweep.sections import Backtest, FileData, GeneratedData
 

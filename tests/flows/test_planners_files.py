@@ -13,7 +13,7 @@ from flows import starter_sweep
 from journeys import cube_of, recommended, starter
 from storage import InputError
 from support import CASES, by_name
-from tasks.prepare.stage import load_dataset
+from tasks.prepare.loading import load_dataset
 from tasks.sweep.file import load_sweep
 
 WEEKS = pd.date_range("2022-01-03", periods=60, freq="W-MON")

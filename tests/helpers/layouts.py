@@ -21,7 +21,7 @@ import pandas as pd
 from flows import read_forecast, run_sweep, starter_sweep
 from storage import InputError
 from storage.tables.sheet import ReadOptions
-from tasks.prepare.stage import load_dataset
+from tasks.prepare.loading import load_dataset
 from tasks.sweep.file import load_sweep
 
 SHOPS = ["east", "north", "west"]

@@ -16,7 +16,7 @@ import zarr
 from flows import run_sweep
 from storage.cubes.address import location_of
 from storage.cubes.root import read_root
-from tasks.prepare.stage import load_dataset
+from tasks.prepare.loading import load_dataset
 from tasks.reduce.results import Results
 from tasks.sweep.file import load_sweep
 

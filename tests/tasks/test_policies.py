@@ -4,7 +4,7 @@ import pytest
 
 from storage import InputError, open_cube
 from support import drifting, run, sweep_of, write_sweep
-from tasks.prepare.stage import load_dataset
+from tasks.prepare.loading import load_dataset
 from tasks.sweep.file import load_sweep
 
 

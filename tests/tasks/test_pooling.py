@@ -4,7 +4,7 @@ import pytest
 
 from storage import InputError
 from support import group, readings, run, sweep_of
-from tasks.prepare.stage import load_dataset
+from tasks.prepare.loading import load_dataset
 from tasks.sweep.file import load_sweep
 
 
