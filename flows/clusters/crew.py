@@ -3,6 +3,7 @@
 import math
 from collections.abc import Callable, Iterable
 from contextlib import ExitStack
+from functools import partial
 from pathlib import Path
 from typing import TYPE_CHECKING, Any
 
@@ -14,6 +15,7 @@ from tasks.compute.kernels import compile_kernels, compile_on_two_cores
 from tasks.cube.mapper import map_in_process
 from tasks.prepare.stage import Prepared
 from tasks.reduce.results import Results
+from tasks.worker import reduce_part
 
 if TYPE_CHECKING:
     from distributed import Client
@@ -123,4 +125,5 @@ class Crew(ExitStack):
                 self._keep_client(self.enter_context(local.local_client(workers)))
         if self._client is None or len(arguments) < 2:
             return map_in_process(function, results, arguments)
-        return execute.reduce_on(self._watch(self._client), self._job, function, results, arguments)
+        there, here = partial(reduce_part, self._job, function), partial(function, results)
+        return execute.in_order(self._watch(self._client), there, here, arguments)

@@ -23,7 +23,6 @@ from tasks.worker import (
     limit_threads_once,
     one_thread,
     preflight,
-    reduce_part,
     run_block_on_worker,
 )
 from wpfmodels import pulse
@@ -160,19 +159,17 @@ def run_on(watch: Watch, job: Job, blocks: list[Block], later_modules: list[str]
             yield blocks[k], outcome
 
 
-def reduce_on(
-    watch: Watch, job: Job, function: Callable[[Any, Any], Any], results: Any, arguments: list[Any]
+def in_order(
+    watch: Watch, there: Callable[[Any], Any], here: Callable[[Any], Any], arguments: list[Any]
 ) -> Iterator[Any]:
-    """Call `function` on the workers for each argument, and yield the answers in order.
+    """Call `there` on the workers for each argument, and yield the answers in order.
 
-    A call that fails on a worker is tried again in this process.
+    Where that fails, `here` is called in this process.
     """
     arrived: dict[int, Any] = {}
-    with closing(
-        _as_futures(watch, partial(reduce_part, job, function), arguments, [])
-    ) as outcomes:
+    with closing(_as_futures(watch, there, arguments, [])) as outcomes:
         for k, argument in enumerate(arguments):
             while k not in arrived:
                 arrived.update([next(outcomes)])
             outcome = arrived.pop(k)
-            yield function(results, argument) if isinstance(outcome, BaseException) else outcome
+            yield here(argument) if isinstance(outcome, BaseException) else outcome

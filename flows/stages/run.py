@@ -9,6 +9,7 @@ from typing import Any
 
 from flows.clusters import managed
 from flows.clusters.crew import Crew
+from flows.clusters.readers import Readers
 from flows.process.deadlines import within
 from flows.process.signals import check_stop
 from flows.stages.notify import Level, check_notifications, notifying
@@ -43,7 +44,7 @@ from tasks.reduce.results import Results
 from tasks.reduce.store import store_summary
 from tasks.reduce.summary import Summary
 from tasks.reduce.verdict import verdict
-from tasks.sweep.file import load_sweep
+from tasks.sweep.file import Sweep, load_sweep
 from tasks.worker import one_thread
 
 SHOWN_FAILURES = 3
@@ -90,26 +91,31 @@ class Run:
         self._guard_notes: list[str] | None = None  # None until the guard has passed the data
 
     def prepare(self) -> list[MethodEstimate]:
-        """Read and check everything, once, and return each method's extent. Nothing is written."""
+        """Read and check everything, once, and return each method's extent. No cube is written."""
         if self._prepared is None:
             check_notifications()
             sweep = load_sweep(self.sweep)
-            self.publisher = Publisher(sweep, self.data, self.deliver)
-            prepared = prepare(sweep, self.data, self._stored_exponents, self.location)
-            self.publisher.check(prepared, self.location)
-            self._endings = export_endings(prepared.sweep, self.data)
-            self._code = code_of(prepared.sweep.classes)
-            if prepared.sweep.cluster is not None:
-                managed.cluster_class(prepared.sweep.cluster)
-            self._fit_plans = fit_plans(prepared)
-            self.extents = survey(prepared, self.location, self.start_over)
-            self.estimate = Estimate.of(self.extents, prepared)
-            self.result.cells = sum(extent.cells for extent in self.extents)
-            self._prepared = prepared
-            for line in [prepared.dataset.describe(), *prepared.dataset.ledger.lines()]:
-                self.log(line)
+            self._readers = Readers(self.workers, self.in_process, sweep.limits.stall_seconds)
+            with self._readers:
+                self._prepared = self._prepare(sweep)
         self.prepared = self._prepared
         return self.extents
+
+    def _prepare(self, sweep: Sweep) -> Prepared:
+        self.publisher = Publisher(sweep, self.data, self.deliver)
+        prepared = prepare(sweep, self.data, self._stored_exponents, self.location, self._readers)
+        self.publisher.check(prepared, self.location)
+        self._endings = export_endings(prepared.sweep, self.data)
+        self._code = code_of(prepared.sweep.classes)
+        if prepared.sweep.cluster is not None:
+            managed.cluster_class(prepared.sweep.cluster)
+        self._fit_plans = fit_plans(prepared)
+        self.extents = survey(prepared, self.location, self.start_over)
+        self.estimate = Estimate.of(self.extents, prepared)
+        self.result.cells = sum(extent.cells for extent in self.extents)
+        for line in [prepared.dataset.describe(), *prepared.dataset.ledger.lines()]:
+            self.log(line)
+        return prepared
 
     def check_room(self) -> None:
         """Refuse a run that cannot fit on the disk, or cannot deliver. A dry run does not ask."""
@@ -187,7 +193,8 @@ class Run:
         """Apply the guard, once, while the cube is held and before the plan changes it."""
         if self._guard_notes is None and not self.start_over:
             sweep = self.prepared.sweep
-            findings = inspect_data(self.location, self.prepared, self._endings)
+            with self._readers:
+                findings = inspect_data(self.location, self.prepared, self._endings)
             warnings, self._guard_notes = act_on(findings, sweep.guard, self.accept_change)
             self.warnings += warnings
             for line in [*warnings, *self._guard_notes]:
@@ -204,7 +211,8 @@ class Run:
             self._crew.reach()
         if self.prepared.export is not None:
             self.prepared.export.store(self.location)
-        self._plan = plan(self.prepared, self._code, self.location, self.start_over)
+        with self._readers:
+            self._plan = plan(self.prepared, self._code, self.location, self.start_over)
         remember_endings(self.location, self._endings)
         remember_inputs(self.location, self.publisher.inputs)
         store_stock(self.location, self.prepared.stock)

@@ -71,6 +71,7 @@ class Table:
         files: Each file's first row in the table, and the file's name.
         labels: The codes of the columns of text that were left out, by name.
         year_parts: One file's times as it wrote them, where they are a year and a number.
+        source_end: If the table is a share of a source, that source's latest time with a value.
     """
 
     lines: Lines
@@ -83,6 +84,7 @@ class Table:
     files: list[tuple[int, str]]
     labels: dict[str, Codes] = field(default_factory=dict)
     year_parts: YearParts | None = None
+    source_end: Any = None
 
     @cached_property
     def flat(self) -> Lines:
@@ -123,6 +125,10 @@ class Table:
             )
         has_value = ~np.isnan(self.values).all(axis=1)
         return int(np.argmax(times if has_value.all() else np.where(has_value, times, times.min())))
+
+    def last_time(self) -> Any:
+        """Return the latest time that has a value, in the whole source."""
+        return self.lines.times[self.latest()] if self.source_end is None else self.source_end
 
     def by_series(self) -> Iterator[tuple[Array, Array | None, Floats, Floats, Array | range]]:
         """Yield each series' times, local times, values, covariates, and rows of the table.

@@ -36,6 +36,11 @@ def _codes_in(column: NDArray[np.float64]) -> list[float]:
     return codes[under | over].tolist()
 
 
+def may_hold_sentinels(low: NDArray[np.float64], high: NDArray[np.float64]) -> NDArray[np.bool_]:
+    """Return whether a column with this least and this greatest value may hold a code."""
+    return np.isin(low, LOW) | np.isin(high, HIGH)
+
+
 def blank_sentinels(
     values: NDArray[np.float64], names: list[str], listed: list[float] | None, ledger: Ledger
 ) -> None:
@@ -47,7 +52,7 @@ def blank_sentinels(
         return
     if listed is None:
         low, high = np.fmin.reduce(values, axis=0), np.fmax.reduce(values, axis=0)
-        suspects = np.flatnonzero(np.isin(low, LOW) | np.isin(high, HIGH)).tolist()
+        suspects = np.flatnonzero(may_hold_sentinels(low, high)).tolist()
         codes = {c: _codes_in(values[:, c]) for c in suspects}
     else:
         codes = dict.fromkeys(range(len(names)), listed)

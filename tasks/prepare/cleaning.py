@@ -6,7 +6,7 @@ from dataclasses import dataclass, replace
 import numpy as np
 
 from storage.cubes.layout import Array
-from storage.errors import InputError, listing
+from storage.errors import InputError
 from storage.tables.records import Table
 from storage.tables.sheet import Ledger
 from tasks.prepare import rows, spans
@@ -70,11 +70,11 @@ class Cleaner:
         filler = 0.0 if data.gaps == "zero" or self._are_changes else None
         self._gaps = Gaps(self._policies["gaps"], np.nan if data_needs.assets else filler, ledger)
         # These are the table's last time with a value, and its last period with one.
-        self._last_time = table.lines.times[table.latest()]
+        self._last_time = table.last_time()
         self._end = self._merger.end if self._merger else self._last_time
         # These are the times and calendar of the latest series whose times needed no repair.
         self._last_regular: tuple[Array, Calendar] = table.lines.times[:0], self.calendar
-        self._ended: list[str] = []
+        self.ended: list[str] = []  # a phrase for each series that ends before the data does
 
     def clean(self, name: str, series_rows: Rows) -> Cleaned:
         """Return one series' rows in time order, with repeats, gaps and blanks settled."""
@@ -112,7 +112,7 @@ class Cleaner:
             series_rows = self._gaps.settle(series_rows, calendar, missing)
         ended = calendar.ticks(np.append(series_rows.times[-1], self._end))[1] > 0
         if ended:
-            self._ended.append(f"{name} at {label_text(series_rows.times[-1])}")
+            self.ended.append(f"{name} at {label_text(series_rows.times[-1])}")
         shut = 0 if calendar.always_open else np.count_nonzero(~calendar.is_open(series_rows.times))
         ledger.count("periods kept though the calendar is shut then", shut)
         if not (ended or shut or missing.any()) and same_labels(series_rows.times, times):
@@ -169,14 +169,9 @@ class Cleaner:
         return self._gaps.fill(joined, calendar, missing, np.nan).take(slice(1, None))
 
     def finish(self) -> None:
-        """Note in the ledger what concerns all the series, once each has been cleaned."""
+        """Note in the ledger how rows were merged, once each series has been cleaned."""
         if self._merger is not None:
             self._merger.finish()
-        if self._ended:
-            self._ledger.count("series that have ended before the data does", len(self._ended))
-            self._ledger.note(
-                f"These end before the data does, and are not filled: {listing(self._ended)}."
-            )
 
 
 def stated_calendar(data: FileData, table: Table) -> Calendar | None:

@@ -17,6 +17,7 @@ from tasks.prepare.dataset import Dataset
 from tasks.prepare.fiscal import numbered_years
 from tasks.prepare.named_series import NamedSeries, label_text, same_labels
 from tasks.prepare.period_covariates import PeriodCovariates
+from tasks.prepare.remarks import Remarks
 from tasks.prepare.rows import MERGING, Rows
 from tasks.prepare.screen import Screen
 from tasks.prepare.side_columns import shut_steps, take_side_columns
@@ -38,6 +39,16 @@ def separates_columns(data: FileData, pooled: bool) -> bool:
 def dataset_from_table(
     table: Table, data: FileData, problem: Problem, ledger: Ledger, supplied: Sequence[str] = ()
 ) -> Dataset:
+    """Return the prepared series of a source that is one table. See `prepare_share`."""
+    dataset, remarks = prepare_share(table, data, problem, ledger, supplied)
+    if not problem.pooled:
+        remarks.report(data, table.lines.times.dtype.kind == "M", ledger)
+    return dataset
+
+
+def prepare_share(
+    table: Table, data: FileData, problem: Problem, ledger: Ledger, supplied: Sequence[str] = ()
+) -> tuple[Dataset, Remarks]:
     """Split the table into series and prepare each. A series without values has no periods.
 
     `supplied` names the covariates that hold decisions made elsewhere.
@@ -62,7 +73,7 @@ def dataset_from_table(
         columns = ["value"] if separate else table.columns
     zone = pooling.zone_record(table, data.timezone, preparer.on_wall_clock)
     keys = split.key_names(table, separate)
-    return Dataset(items, columns, ledger, keys, table.categories, zone)
+    return Dataset(items, columns, ledger, keys, table.categories, zone), preparer.remarks
 
 
 class _Preparer:
@@ -74,6 +85,7 @@ class _Preparer:
 
     def __init__(self, table: Table, data: FileData, problem: Problem, ledger: Ledger) -> None:
         self.table, self.data, self.problem, self.ledger = table, data, problem, ledger
+        self.remarks = Remarks()
         self._timeline = Timeline(table.lines.times[:0])
         self.units = shared_units(data, problem.pooled)
         self._is_categorical = tuple(name in table.categories for name in data.covariates)
@@ -177,7 +189,7 @@ class _RowPreparer(_Preparer):
         self._decisions = np.array([name in supplied for name in data.covariates], bool)
         amounts = self._decisions & problem.scoring().in_data_units
         self._cleaner = Cleaner(table, data, problem.data_needs, amounts, ledger)
-        self._screen = Screen(table, data, problem.data_needs, ledger)
+        self._screen = Screen(table, data, problem.data_needs, ledger, self.remarks)
         self.on_wall_clock = self._cleaner.on_wall_clock
         if data.frequency is not None and merges_rows:
             pooling.note_clock(table, data.timezone, ledger)
@@ -187,7 +199,7 @@ class _RowPreparer(_Preparer):
 
     def finish(self) -> None:
         self._cleaner.finish()
-        self._screen.finish()
+        self.remarks.ended = self._cleaner.ended
 
     def prepare(self, name: str, series_rows: Rows) -> NamedSeries:
         """Clean, scale, screen and transform one series' rows, and subtract their baseline."""

@@ -79,7 +79,7 @@ class Gaps:
 
     def _numbers_in_gaps(self, table: Table, calendar: Calendar) -> int:
         """Return how many numbers filling the table's gaps would add, erring on the low side."""
-        end = table.lines.times[table.latest()]
+        end = table.last_time()
         periods = 0.0
         for times, _, values, covariates, _ in table.by_series():
             times_with_values = times[~np.isnan(values).all(axis=1)]

@@ -11,6 +11,8 @@ from storage.tables.table import table_of, trimmed_sheets
 from tasks.prepare.dataset import Dataset
 from tasks.prepare.from_table import dataset_from_table
 from tasks.prepare.generate import generated_dataset
+from tasks.prepare.in_shares import dataset_in_shares
+from tasks.prepare.shares import Scratch
 from tasks.prepare.side_columns import settle_terms
 from tasks.prepare.supplied import (
     attach_supplied,
@@ -22,12 +24,16 @@ from tasks.sweep.sections import GeneratedData
 
 
 def load_dataset(
-    sweep: Sweep, source: object = None, with_history: Callable[[Table], Table] | None = None
+    sweep: Sweep,
+    source: object = None,
+    with_history: Callable[[Table], Table] | None = None,
+    scratch: Scratch | None = None,
 ) -> Dataset:
     """Read or generate the sweep's data, and return its prepared series.
 
     `source` stands in for data.path. It is a path from the working folder, or a Python object.
-    `with_history` is given the source's table, and returns it with any earlier rows.
+    `with_history` is given the source's table, and returns it with any earlier rows. Given
+    a `scratch`, a large Parquet source is read in shares.
     """
     data = sweep.data
     if isinstance(data, GeneratedData):
@@ -44,6 +50,10 @@ def load_dataset(
     else:
         path = os.fspath(source) if isinstance(source, str | os.PathLike) else None
         sweep.data = data.model_copy(update={"path": path})
+    if scratch is not None and isinstance(source, str | os.PathLike):
+        in_shares = dataset_in_shares(sweep, data, os.fspath(source), scratch)
+        if in_shares is not None:
+            return in_shares
     ledger = Ledger()
     supplied = supplied_models(sweep)
     covariates = data.covariates

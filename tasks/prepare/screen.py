@@ -10,15 +10,15 @@ import numpy as np
 import pandas as pd
 
 from storage.cubes.layout import Array
-from storage.errors import listing
 from storage.tables.records import Table
 from storage.tables.sheet import Ledger
 from tasks.prepare.holidays import holiday_columns
 from tasks.prepare.marks import Marks
 from tasks.prepare.named_series import label_text
-from tasks.prepare.price_jumps import price_jumps, warn_of_jumps
+from tasks.prepare.price_jumps import price_jumps
+from tasks.prepare.remarks import Remarks
 from tasks.prepare.rows import Rows, carried_forward
-from tasks.prepare.wild import FORERUNNER, LEARNT, SET_ASIDE, Wild, report_wild
+from tasks.prepare.wild import FORERUNNER, LEARNT, SET_ASIDE, Wild
 from tasks.sweep.sections import FileData
 from wpfmodels import screening
 from wpfmodels.arrays import Bools, Floats, Ints
@@ -30,7 +30,6 @@ from wpfmodels.timeline import Timeline
 SHORTEST_SPAN = 60  # the limits come from at least this many values, and from a year's
 OPENING = 8  # a series' first values other than 0, which have too little past to be judged well
 HINDSIGHT = 200  # the opening is compared with up to this many such values after it
-GIANT = 10  # a series with nothing but an opening is wild beyond this many times all the others
 UNUSUAL_DEVIATIONS = 1.5  # a covariate is unusual this far from its mean so far
 RARE_CATEGORY = 0.1  # a category is unusual while it has had under this share of the periods
 
@@ -61,9 +60,11 @@ def _verdicts(
 
 
 class Screen:
-    """The screen of one table. Call `apply` for each series, and then `finish`."""
+    """The screen of one table. What it finds in each series goes into the `remarks`."""
 
-    def __init__(self, table: Table, data: FileData, needs: DataNeeds, ledger: Ledger) -> None:
+    def __init__(
+        self, table: Table, data: FileData, needs: DataNeeds, ledger: Ledger, remarks: Remarks
+    ) -> None:
         self._data, self._needs, self._ledger = data, needs, ledger
         dated = table.lines.times.dtype.kind == "M"
         self._vouched = Marks("vouch", data.vouch, dated)
@@ -73,15 +74,11 @@ class Screen:
         self._are_changes = data.values_are != "levels" or (
             needs.returns and data.transform == "none"
         )
-        self._names: list[str] = []
-        self._found: list[tuple[Any, Wild]] = []  # each with its period's label
-        self._young: list[tuple[Any, Wild]] = []  # the values of series that have only an opening
-        self._largest = 0.0  # the largest accepted value of the other series
-        self._jumps: list[str] = []
+        self._remarks = remarks
 
     def apply(self, name: str, rows: Rows, calendar: Calendar) -> tuple[Rows, Rows | None]:
         """Return the rows without the values that are set aside, and those rows as they were."""
-        self._names.append(name)
+        self._remarks.names.append(name)
         if not len(rows.times):
             return rows, None
         excluded = self._excluded.of(name, rows.times, calendar)
@@ -98,7 +95,7 @@ class Screen:
         given = rows.take(aside.any(axis=1)) if aside.any() else None
         rows = rows if given is None else self._without(rows, aside)
         if self._are_prices and self._data.wild != "ignore":
-            self._jumps += price_jumps(name, rows)
+            self._remarks.jumps += price_jumps(name, rows)
         return rows, given
 
     def _judge(self, name: str, rows: Rows, c: int, values: Floats, calendar: Calendar) -> Bools:
@@ -130,20 +127,24 @@ class Screen:
         sets_aside = self._data.wild == "set_aside"
         for row in np.flatnonzero(verdicts).tolist():
             if verdicts[row] == Verdict.WILD:
-                self._found.append(entry(row, SET_ASIDE if sets_aside else LEARNT))
+                self._remarks.wild.append(entry(row, SET_ASIDE if sets_aside else LEARNT))
             elif sets_aside:
-                self._found.append(entry(row, FORERUNNER))
+                self._remarks.wild.append(entry(row, FORERUNNER))
         early = [
             row
             for row in backwards[hindsight == Verdict.WILD].tolist()
             if row <= opening[-1] and not verdicts[row] and sizes[row] > np.median(sizes[backwards])
         ]
-        self._found += [entry(row, LEARNT) for row in early]
+        self._remarks.wild += [entry(row, LEARNT) for row in early]
         sizes[early] = sizes[verdicts > 0] = np.nan
         if len(nonzero) > OPENING:
-            self._largest = max(self._largest, float(np.fmax.reduce(sizes)) / self._data.scale)
+            self._remarks.largest = max(
+                self._remarks.largest, float(np.fmax.reduce(sizes)) / self._data.scale
+            )
         else:
-            self._young += [entry(k, LEARNT) for k in opening if sizes[k] > 0 and not vouched[k]]
+            self._remarks.young += [
+                entry(k, LEARNT) for k in opening if sizes[k] > 0 and not vouched[k]
+            ]
         return np.asarray(verdicts > 0)
 
     def covariates(self, name: str, timeline: Timeline, values: Floats, decisions: Bools) -> Floats:
@@ -161,7 +162,7 @@ class Screen:
             verdicts = _verdicts(values[:, c].copy(), labels, calendar, slacks, vouched)
             for row in np.flatnonzero(verdicts == Verdict.WILD).tolist():
                 where = name, self._data.covariates[c], label_text(labels[row])
-                self._found.append((labels[row], Wild(*where, float(values[row, c]), fate)))
+                self._remarks.wild.append((labels[row], Wild(*where, float(values[row, c]), fate)))
             if verdicts.any() and fate == SET_ASIDE:
                 values = values.copy()
                 values[verdicts > 0, c] = np.nan
@@ -190,19 +191,3 @@ class Screen:
         values = np.nan_to_num(values) if self._are_changes else carried_forward(values)
         kept = np.logical_or.accumulate(~unobserved) if self._needs.keeps_unobserved else ~periods
         return replace(rows.marked(periods), values=values).take(kept)
-
-    def finish(self) -> None:
-        """Name in the ledger what was found in all the series."""
-        giant = GIANT * self._largest or np.inf
-        self._found += [pair for pair in self._young if abs(pair[1].value) > giant]
-        self._found.sort(key=lambda pair: pair[0], reverse=True)
-        found = [wild for _, wild in self._found]
-        report_wild(found, self._data.wild == "set_aside", self._ledger)
-        if self._data.exclude:
-            self._ledger.note(
-                f"data.exclude sets aside {listing(self._data.exclude)}; those periods are neither "
-                "learnt from nor scored."
-            )
-        warn_of_jumps(self._jumps, self._ledger)
-        for marks in (self._vouched, self._excluded):
-            marks.warn_of_unknown(self._names, self._ledger)

@@ -18,6 +18,7 @@ from tasks.prepare.loading import load_dataset
 from tasks.prepare.model_checks import check_models, note_unknown_covariates, resolve_auto
 from tasks.prepare.schedule import Schedule
 from tasks.prepare.scheduling import with_schedules
+from tasks.prepare.shares import Runner, Scratch
 from tasks.prepare.side_columns import settle_terms
 from tasks.prepare.stock import StockFile, read_stock
 from tasks.prepare.stored import key_places
@@ -74,11 +75,13 @@ def prepare(
     source: object = None,
     read_exponents: ExponentReader = dict,
     cube: Location | None = None,
+    run: Runner = map,
 ) -> Prepared:
-    """Read the data, and check the sweep against it. Nothing is written.
+    """Read the data, and check the sweep against it. The cube is not written.
 
     `source` stands in for data.path. `read_exponents` gives the Box-Cox exponents in the cube.
-    Under data.history = "cube", the rows that the `cube` keeps go before the source's.
+    Under data.history = "cube", the rows that the `cube` keeps go before the source's. A large
+    panel is worked on in shares, through `run`.
     """
     data, export = sweep.data, None
 
@@ -89,7 +92,7 @@ def prepare(
         return table
 
     try:
-        dataset = load_dataset(sweep, source, with_history)
+        dataset = load_dataset(sweep, source, with_history, Scratch(run))
     except InputError as error:
         if export is not None and export.gap:
             raise InputError(f"{export.gap} As it is, {error}") from error

@@ -1,0 +1,178 @@
+"""This module has workers read and prepare a large Parquet source, a share of the series each.
+
+The series come out as they would from one table. Where that cannot be made sure, the source is left
+to be read whole.
+"""
+
+from dataclasses import replace
+from functools import partial
+from pathlib import Path
+from typing import Any, NamedTuple
+
+import numpy as np
+
+from storage.errors import InputError
+from storage.tables import limits
+from storage.tables.by_key import CannotSplitError, ParquetSource, sheets_of_share, split_by_key
+from storage.tables.sentinels import may_hold_sentinels
+from storage.tables.sheet import Ledger
+from storage.tables.table import table_of
+from tasks.prepare.cleaning import stated_calendar
+from tasks.prepare.dataset import Dataset, check_size
+from tasks.prepare.from_table import prepare_share
+from tasks.prepare.remarks import Remarks
+from tasks.prepare.rows import MERGING
+from tasks.prepare.shares import Scratch, Shares, load, save
+from tasks.prepare.supplied import supplied_models
+from tasks.sweep.file import Sweep
+from tasks.sweep.sections import FileData
+from wpfmodels import pulse, registry
+from wpfmodels.arrays import Floats
+from wpfmodels.base import Problem
+
+FEWEST_CELLS = 30_000_000  # a smaller source is read sooner than workers could start
+
+
+class _ReadShare(NamedTuple):
+    """What a worker says of a share that it has read.
+
+    Attributes:
+        file: The scratch file of its table.
+        reading: All that the reader has worked out from the rows, on which the shares must agree.
+        last_time: Its latest time with a value.
+        extremes: (2, column): the least and the greatest value of each column and covariate.
+    """
+
+    file: Path
+    series: int
+    ledger: Ledger
+    reading: tuple[Any, ...]
+    last_time: Any
+    extremes: Floats
+
+
+def _check_sweep(sweep: Sweep, data: FileData) -> None:
+    """Raise a CannotSplitError if preparing one series needs the rows of the others."""
+    remedies = {
+        "set data.series and data.frequency": not data.keys or data.frequency is None,
+        "give a row for each series and period, and remove data.duplicates and data.only": (
+            data.duplicates in MERGING or data.only
+        ),
+        "remove data.fill_down and data.series_as_columns": data.fill_down
+        or data.series_as_columns,
+        "export the whole history, and remove data.history": data.history == "cube",
+        "set data.sentinels": data.sign != "as_given" and data.sentinels is None,
+        "take out the methods that are supplied": supplied_models(sweep),
+        "choose a built-in problem that pools no readings": (
+            sweep.problem.pooled or sweep.kind not in registry.PROBLEMS
+        ),
+    }
+    for remedy in (remedy for remedy, is_needed in remedies.items() if is_needed):
+        raise CannotSplitError(remedy)
+
+
+def _split(source: ParquetSource, keys: list[str], folder: Path) -> list[Path] | str:
+    """Return the shares' files, or else what would let the source be split."""
+    try:
+        return split_by_key(source, keys, folder, pulse.beat)
+    except CannotSplitError as error:
+        return str(error)
+
+
+def _read(source: ParquetSource, data: FileData, rows: Path) -> _ReadShare:
+    """Read a share's rows as a table, and keep that beside them. No sentinel is guessed."""
+    pulse.beat()
+    ledger, options = Ledger(), data.model_copy(update={"sentinels": data.sentinels or []})
+    table = table_of(sheets_of_share(rows, source), options, ledger)
+    lines = table.lines
+    reading = table.columns, [*table.categories], lines.across, lines.times.dtype, table.utc
+    extremes = [
+        np.append(pick.reduce(table.values), pick.reduce(lines.covariates))
+        for pick in (np.fmin, np.fmax)
+    ]
+    return _ReadShare(
+        save(rows.parent, table),
+        len(table.keys),
+        ledger,
+        (*reading, ledger.chosen, stated_calendar(data, table)),
+        table.last_time(),
+        np.array(extremes),
+    )
+
+
+def _check_reading(shares: list[_ReadShare], data: FileData) -> None:
+    """Raise a CannotSplitError unless the shares were read as the whole source would be."""
+    columns, _, across, *_ = shares[0].reading
+    if across:
+        raise CannotSplitError("give a row for each series and period")
+    if any(share.reading != shares[0].reading for share in shares) or (
+        data.columns is None and len(columns) > 1
+    ):
+        raise CannotSplitError(
+            "set data.time and data.columns, and store dates and numbers as such"
+        )
+    lows, highs = np.stack([share.extremes for share in shares], axis=1)
+    suspects = may_hold_sentinels(np.fmin.reduce(lows), np.fmax.reduce(highs))
+    if data.sentinels is None and suspects.any():
+        raise CannotSplitError("set data.sentinels, to a list of codes or to false")
+
+
+def _prepare(
+    data: FileData, problem: Problem, last_time: Any, file: Path
+) -> tuple[Path, int, Dataset, Remarks]:
+    """Prepare a share's table. Return its series' file and number, and all else that was found."""
+    table = replace(load(file), source_end=last_time)
+    dataset, remarks = prepare_share(table, data, problem, Ledger())
+    items = list(dataset.panel)
+    return save(file.parent, items), len(items), replace(dataset, panel=[]), remarks
+
+
+def _read_in_shares(
+    sweep: Sweep, data: FileData, source: ParquetSource, scratch: Scratch, ledger: Ledger
+) -> Dataset:
+    """Split, read and prepare the source. The shares' ledgers are added to `ledger`."""
+    _check_sweep(sweep, data)
+    (files,) = scratch.run(partial(_split, source, data.keys), [scratch.folder])
+    if isinstance(files, str):
+        raise CannotSplitError(files)
+    shares: list[_ReadShare] = list(scratch.run(partial(_read, source, data), files))
+    for file in files:
+        file.unlink()
+    _check_reading(shares, data)
+    check_size(sum(share.series for share in shares), 0, 0)
+    last_time = max(share.last_time for share in shares)
+    step = partial(_prepare, data, sweep.problem, last_time)
+    parts = list(scratch.run(step, [share.file for share in shares]))
+    for share in shares:
+        share.file.unlink()
+        ledger.absorb_all(share.ledger)
+    remarks, texts = Remarks(), dict[str, dict[str, None]]()
+    for _, _, part, part_remarks in parts:
+        ledger.absorb_all(part.ledger)
+        remarks.add(part_remarks)
+        for name, categories in part.categories.items():
+            texts.setdefault(name, {}).update(dict.fromkeys(categories))
+    remarks.report(data, isinstance(last_time, np.datetime64), ledger)
+    return replace(
+        parts[0][2],
+        panel=Shares.of([part[0] for part in parts], [part[1] for part in parts], scratch),
+        ledger=ledger,
+        categories={name: list(categories) for name, categories in texts.items()},
+    )
+
+
+def dataset_in_shares(sweep: Sweep, data: FileData, path: str, scratch: Scratch) -> Dataset | None:
+    """Return the prepared series of a large Parquet source, or None if it is to be read whole."""
+    ledger = Ledger()
+    source = ParquetSource.at(path, ledger)
+    if source is None or source.cells < FEWEST_CELLS:
+        return None
+    try:
+        return _read_in_shares(sweep, data, source, scratch, ledger)
+    except CannotSplitError as remedy:
+        if source.cells > limits.MAX_CELLS and len(source.files) == 1:
+            raise InputError(
+                f"{source.files[0].name} holds more than {limits.MAX_CELLS:,} cells, which is too "
+                f"many to read whole. To have it read in shares, {remedy}."
+            ) from None
+        return None
