@@ -169,11 +169,13 @@ class Units:
 
     def bounded(self, values: Floats, summed: int) -> Floats:
         """Return prepared values, as (..., column), kept between the floor and the ceiling."""
-        for bound, keep in ((self.floor, np.fmax), (self.ceiling, np.fmin)):
-            if bound is not None:
+        for bound, keep in ((self.floor, np.maximum), (self.ceiling, np.minimum)):
+            if bound is not None and self.only_scaled:
+                values = keep(values, bound * summed * self.scale)
+            elif bound is not None:
                 row = np.full((1, values.shape[-1]), bound * summed)
                 prepared = self.from_data(row, np.zeros(1, np.int64), summed)[0]
-                values = np.where(np.isnan(values), values, keep(values, prepared))
+                values = np.where(np.isnan(prepared), values, keep(values, prepared))
         return values
 
     def never_negative(self, values: Floats) -> Bools:

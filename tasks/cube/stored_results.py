@@ -153,6 +153,13 @@ class StoredResults(SeriesIndex):
 
     def read(self, method: Method, name: str, rows: Ints, origins: Any = slice(None)) -> Array:
         """Return a variable as (series, setting, origin, ...), with settings in grid order."""
+        values = self.view(method, name, rows, origins)
+        if values.dtype == np.float32:
+            return values.astype(float)
+        return values if values.flags.writeable else values.copy()
+
+    def view(self, method: Method, name: str, rows: Ints, origins: Any = slice(None)) -> Array:
+        """Return the same as `read`, but in the stored precision, and not to be changed."""
         layout = self.layout(method)
         keys = layout.cell_dims[1:-1]
         values = self._read_once(method, name, rows, origins)
@@ -161,7 +168,7 @@ class StoredResults(SeriesIndex):
         values = values.reshape(len(rows), -1, *values.shape[len(keys) + 1 :])
         if (copies := self.policy_count(method)) > 1:
             values = values.repeat(copies, axis=1)
-        return values.astype(float) if values.dtype == np.float32 else values
+        return values
 
     def _read_once(self, method: Method, name: str, rows: Ints, origins: Any) -> Array:
         """Return a variable on the group's own axes. A blend finds its members' cells in memory."""
@@ -173,10 +180,11 @@ class StoredResults(SeriesIndex):
         key = method.name, name, rows.tobytes(), span
         if key not in self._recent:
             self._recent[key] = self.cells(method).read(name, selection)
+            self._recent[key].flags.writeable = False
         values = self._recent[key]
         while sum(array.nbytes for array in self._recent.values()) > RECENT_BYTES:
             del self._recent[next(iter(self._recent))]
-        return values if values.dtype == np.float32 else values.copy()
+        return values
 
     def read_setting(
         self, method: Method, name: str, row: int, setting: int, origins: Any = slice(None)

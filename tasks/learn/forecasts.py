@@ -68,16 +68,21 @@ def target_bands(fit_plan: FitPlan) -> Ints:
 
 
 def _needed_forecasts(
-    results: StoredResults, fit_plan: FitPlan, row: int, cached_digests: Digests
-) -> _NeededForecasts:
-    """Return the forecasts that a series needs, and where they stand among the cached ones."""
-    item = results.item(row)
-    known, teaches = fit_plan.origins(item.labels, results.cohort(row).known)
-    fits = fit_plan.latest_fit(item.labels[known - 1])
+    results: StoredResults, fit_plan: FitPlan, rows: Ints, cached_digests: Digests
+) -> list[_NeededForecasts]:
+    """Return the forecasts that each series needs, and where they stand among the cached ones."""
     unfitted = text_digest(repr((VERSION, fit_plan.targets)))
-    digests = history_digests(item, known, int(fit_plan.steps[-1]))
-    digests = mix_bits(digests + np.array([*fit_plan.fit_keys, unfitted], np.uint64)[fits])
-    return _NeededForecasts(row, known, teaches, fits, digests, positions(digests, cached_digests))
+    fit_keys = np.array([*fit_plan.fit_keys, unfitted], np.uint64)
+    parts = []
+    for row in rows.tolist():
+        item = results.item(row)
+        known, teaches = fit_plan.origins(item.labels, results.cohort(row).known)
+        fits = fit_plan.latest_fit(item.labels[known - 1])
+        digests = history_digests(item, known, int(fit_plan.steps[-1]))
+        parts.append((row, known, teaches, fits, mix_bits(digests + fit_keys[fits])))
+    places = positions(np.concatenate([part[-1] for part in parts]), cached_digests)
+    by_series = np.split(places, np.cumsum([len(part[-1]) for part in parts]))
+    return [_NeededForecasts(*part, at) for part, at in zip(parts, by_series, strict=False)]
 
 
 def _forecast(
@@ -138,7 +143,7 @@ def forecast_band(results: StoredResults, task: tuple[FitPlan, int, dict[int, Fi
     cached: dict[str, Array] = load_band(results.location, fit_plan.base, band) or {}
     digests = cached.get("digests", np.zeros(0, np.uint64))
     rows = results.live_rows[results.live_rows // BAND == band]
-    needed_by_series = [_needed_forecasts(results, fit_plan, row, digests) for row in rows.tolist()]
+    needed_by_series = _needed_forecasts(results, fit_plan, rows, digests)
     if (
         missing_fits := {
             fit for needed in needed_by_series for fit in needed.fits[needed.cached_at < 0].tolist()

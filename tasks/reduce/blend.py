@@ -117,7 +117,9 @@ class BlendCells:
         used = member.used_by(results.names[row]).ravel() if member.bounds else slice(None)
         status, *parts = (stored[name][used][:, columns] for name in ("status", *names))
         shape = (*status.shape, len(results.sweep.scoring.targets), -1)
-        offers = np.concatenate([part[..., :width].reshape(shape) for part in parts], axis=-1)
+        offers = np.concatenate(
+            [part[..., :width].reshape(shape) for part in parts], -1, dtype=float
+        )
         offers[~(is_computed(status) & is_held)] = np.nan
         return offers
 
@@ -161,7 +163,7 @@ class BlendCells:
         if not len(rows):
             return
         for batch in np.split(rows, np.flatnonzero(np.diff(rows // size)) + 1):
-            stored = [{n: results.read(m, n, batch) for n in names} for m in self._members]
+            stored = [{n: results.view(m, n, batch) for n in names} for m in self._members]
             for k, row in enumerate(batch.tolist()):
                 yield row, [{name: values[k] for name, values in cells.items()} for cells in stored]
 

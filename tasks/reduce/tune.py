@@ -129,7 +129,7 @@ def _tune_cohort(
     choice = np.broadcast_to(_choose(results, method, costs, tested, criteria), shape)
     place: tuple[Ints, ...] = series, choice, costs.columns[origins] - first, horizons
     place = place if scoring.has_horizons else tuple(index[..., 0] for index in place[:3])
-    cells = {name: values[costs.places][place] for name, values in stored.items()}
+    cells = {name: values[costs.places][place].astype(float) for name, values in stored.items()}
     measures = _measures(results, costs, costs.known[tested], cells)
     cost = costs.stored[series, choice, origins, horizons]
     return costs.labels[tested], TunedPart(choice, cost, measures)
@@ -157,7 +157,7 @@ def _tune_batch(
     first = stop if cached is not None and cached.arrays is not None else 0
     early = as_slice(tuning.at(rows)), slice(np.searchsorted(tuning.origins, origins[stop]))
     status, values = read_cells(results, method, rows, first)
-    stored = {name: results.read(method, name, rows, slice(first, len(origins))) for name in names}
+    stored = {name: results.view(method, name, rows, slice(first, len(origins))) for name in names}
     counts = np.zeros(len(Status), int)
     if cached is not None and first:
         status, values, counts, kept = cached.recall(status, values)
