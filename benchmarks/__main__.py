@@ -14,6 +14,7 @@ GROUPS = (
     "models",
     "sweeps",
     "scale",
+    "nights",
     "blocks",
     "reading",
     "waiting",

@@ -44,7 +44,7 @@ def measure(design: Design, periods: int, simulations: int, seed: int = 0) -> di
     losses[better, 1] -= SHIFT * np.diff(tested(losses[:, :2]).mean(axis=-1)).std()
     with tempfile.TemporaryDirectory() as folder:
         run_design(design, losses, cube := Path(folder, "cube"))
-        table = _table(summarise(Results(cube), SummaryRequest(spa=True)).records, "series")
+        table = _table(list(summarise(Results(cube), SummaryRequest(spa=True)).records), "series")
     assert (table.periods == periods).all(axis=None)
     dm, spa = (table[f"{name}_pvalue"].m1.to_numpy(float) for name in ("dm", "spa"))
     assert not np.isnan(dm + spa).any()

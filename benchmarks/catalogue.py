@@ -1,11 +1,12 @@
 """Invented sales in the shape of the M5 competition's: items in ten stores, by day."""
 
+from itertools import chain
 from pathlib import Path
 
 import numpy as np
 import pandas as pd
 import pyarrow as pa
-from pyarrow import csv
+from pyarrow import csv, parquet
 
 SERIES, DAYS, STORES = 30_490, 1_941, 10
 KEYS = ["store_id", "item_id"]
@@ -50,4 +51,18 @@ def write_catalogue(path: Path, long: bool, series: int = SERIES, days: int = DA
         writer.write(first)
         for table in tables:
             writer.write(table)
+    return path
+
+
+def write_parquet(path: Path, series: int, days: int) -> Path:
+    """A row per series and day, day by day."""
+    counts, items = sales(series, days), pa.array([f"item_{k:06}" for k in range(series)])
+    tables = (
+        pa.table({"date": pa.repeat(date.date(), series), "item": items, "sales": counts[:, day]})
+        for day, date in enumerate(pd.date_range("2024-01-01", periods=days))
+    )
+    first = next(tables)
+    with parquet.ParquetWriter(path, first.schema) as writer:
+        for table in chain([first], tables):
+            writer.write_table(table)
     return path

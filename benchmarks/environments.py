@@ -20,3 +20,13 @@ def peer(*arguments: object) -> Any:
         ready.touch()
     command = [python, Path(__file__).with_name("peers.py"), *map(str, arguments)]
     return json.loads(subprocess.run(command, check=True, stdout=subprocess.PIPE).stdout)
+
+
+def release(commit: str) -> Path:
+    """The source of an earlier release, which runs on this environment's libraries."""
+    folder = ROOT / ".releases" / commit
+    if not folder.exists():
+        archive = subprocess.check_output(["git", "archive", commit], cwd=ROOT)
+        folder.mkdir(parents=True)
+        subprocess.run(["tar", "-x"], input=archive, cwd=folder, check=True)
+    return folder

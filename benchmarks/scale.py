@@ -20,10 +20,8 @@ ORIGINS, SAMPLE = 365, 60
 ONE = "--direct", "--workers", 1
 
 
-def _run(cube: Path, series: int, days: int, new: int = 0, sizes: list[int] = SIZES) -> Usage:
-    """The test is the same share of any history. A night adds `new` days."""
-    data = write_catalogue(cube.with_suffix(".csv"), False, series, days + new)
-    sweep = cube.with_suffix(".toml")
+def write_one_step(sweep: Path, data: Path, days: int, sizes: list[int] = SIZES) -> Path:
+    """The test is the same share of any history."""
     sweep.write_text(f"""
 data.path = "{data.name}"
 problem.kind = "newsvendor"
@@ -32,7 +30,13 @@ output.weights = false
 methods.windowing = {{ model = "window", size = {sizes} }}
 methods.smoothing = {{ model = "smoothing", decay = {DECAYS} }}
 """)
-    return run(sweep, cube, *ONE)
+    return sweep
+
+
+def _run(cube: Path, series: int, days: int, new: int = 0, sizes: list[int] = SIZES) -> Usage:
+    """A night adds `new` days."""
+    data = write_catalogue(cube.with_suffix(".csv"), False, series, days + new)
+    return run(write_one_step(cube.with_suffix(".toml"), data, days, sizes), cube, *ONE)
 
 
 def catalogue() -> Iterator[Row]:

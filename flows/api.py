@@ -52,6 +52,7 @@ def run_sweep(
         run.prepare()
     else:
         execute(run)
+        run.result.summary = list(run.summary.records)
     return run.result
 
 

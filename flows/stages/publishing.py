@@ -12,7 +12,7 @@ from tasks.answer.promise import can_score
 from tasks.cube.mapper import Mapper
 from tasks.prepare.stage import Prepared
 from tasks.publish.delivery import check_delivery, deliver, try_remote_delivery
-from tasks.publish.live import AT_ONCE, live_costs
+from tasks.publish.live import AT_ONCE, LiveCosts, live_costs
 from tasks.publish.ownership import Mark
 from tasks.publish.records import read_sources
 from tasks.publish.stage import inputs_of, publish, sources_of
@@ -29,6 +29,7 @@ class Publisher:
     Attributes:
         inputs: The full names of what the run reads.
         rows: The recommendation, once it is published.
+        live: What the latest publications have cost, once this one is among them.
         warnings: What the run's notice must say.
     """
 
@@ -42,6 +43,7 @@ class Publisher:
         self._sources = sources_of(sweep, data)
         self._path = sweep.output.forecast and sweep.beside(sweep.output.forecast)
         self.rows: pd.DataFrame | None = None
+        self.live: LiveCosts | None = None
         self.warnings: list[str] = []
 
     def check(self, prepared: Prepared, cube: Location) -> None:
@@ -88,7 +90,8 @@ class Publisher:
             for note in answer.notes[len(answer.warnings) :]:  # the warnings are logged below
                 log(note)
         self.rows = answer.frame
-        self.warnings = live_costs(results, AT_ONCE).warnings() if can_score(results) else []
-        self.warnings = [*filter(None, [withheld]), *answer.warnings, *self.warnings]
+        self.live = live_costs(results, AT_ONCE, mapper) if can_score(results) else None
+        too_costly = self.live.warnings() if self.live else []
+        self.warnings = [*filter(None, [withheld]), *answer.warnings, *too_costly]
         for warning in self.warnings:
             log(warning)

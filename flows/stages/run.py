@@ -285,10 +285,9 @@ class Run:
             store_panel_sums(self.results, self._crew.map)
 
     def compare(self) -> None:
-        """Tune and compare the methods, and store the summary in the cube and in the result."""
+        """Tune and compare the methods, and store the summary in the cube."""
         with self._closing_cluster_on_error(), one_thread():
             self.summary: Summary = store_summary(self.results, self._crew.map)
-        self.result.summary = self.summary.records
         self.result.notes = self.summary.notes
         self.result.printouts = brief_printouts(self.summary)
 
@@ -298,7 +297,7 @@ class Run:
             if self.result.failed:
                 self.log("Nothing is published or delivered, as cells have failed.")
             else:
-                self.publisher.publish(Results(self.location), self._crew.map, self.log)
+                self.publisher.publish(self.results, self._crew.map, self.log)
                 self.warnings += self.publisher.warnings
 
     def report(self) -> None:
@@ -307,6 +306,8 @@ class Run:
         if self.prepared.sweep.output.report:
             from tasks.report.page import report_page
 
-            self.location.write(root.REPORT, report_page(self.results, self.summary).encode())
+            self.location.write(
+                root.REPORT, report_page(self.results, self.summary, self.publisher.live).encode()
+            )
             self.log(f"Report: {self.location}/{root.REPORT}")
         self.finished = True

@@ -7,8 +7,8 @@ import numpy as np
 
 from flows.studies.wpf import MEAN_LOSS, MEAN_LOSS_NOTE, decimals, mean_loss_error
 from tasks.output import Printout
-from tasks.reduce.compare import Record
 from tasks.reduce.costs import all_costs
+from tasks.reduce.records import Record
 from tasks.reduce.results import Results
 from tasks.reduce.summary import Summary
 from tasks.reduce.tune import Tuning

@@ -7,7 +7,7 @@ from tasks.answer.standing import Standing
 from tasks.output import number_text
 from tasks.prepare.named_series import label_text
 from tasks.prepare.units import data_values
-from tasks.reduce.compare import Record
+from tasks.reduce.records import Record
 from tasks.reduce.results import Results
 from wpfmodels.arrays import Floats
 from wpfmodels.problems.weighed import WeighedProblem

@@ -2,7 +2,7 @@
 
 import numpy as np
 
-from tasks.reduce.compare import Record
+from tasks.reduce.records import Record
 from tasks.reduce.results import Results
 from wpfmodels.units import Units
 

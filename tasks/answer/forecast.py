@@ -19,9 +19,10 @@ from tasks.answer.standing import Standing, standing_of
 from tasks.answer.untested import untested_series
 from tasks.compute.corrections import outdated_notes
 from tasks.cube.mapper import Mapper, map_in_process
-from tasks.reduce.compare import Record, SummaryRequest, compare
+from tasks.reduce.compare import SummaryRequest, compare
 from tasks.reduce.criteria import SharedCriteria, shared_criteria
 from tasks.reduce.latest_tuning import LatestTuning, latest_tunings, stored_latest_tunings
+from tasks.reduce.records import Record
 from tasks.reduce.results import Portion, Results
 from tasks.reduce.summary import portions_with_criteria
 from tasks.reduce.tune import tune

@@ -8,10 +8,10 @@ import numpy as np
 from storage.cubes.layout import Array
 from storage.cubes.status import Status, is_computed
 from tasks.cube.stored_results import policy_grid
-from tasks.reduce.compare import Record
 from tasks.reduce.costs import all_costs
 from tasks.reduce.digest import describe_setting
 from tasks.reduce.latest_tuning import Cell, LatestTuning, cell_variables, last_cells, last_origins
+from tasks.reduce.records import Record
 from tasks.reduce.results import Results
 from tasks.sweep.method import Method
 from wpfmodels.arrays import Floats, Ints

@@ -25,8 +25,8 @@ class Promise:
 
     Attributes:
         series: The series' names.
-        arrays: Lists that have an entry for each series: its "origin", its mean "cost" in the test
-            as (target,), and each variable of its decision under the name "decision NAME".
+        arrays: Arrays in parts, with an entry for each series: its "origin", its mean "cost" in the
+            test as (target,), and each variable of its decision under the name "decision NAME".
         excess: (2, origin of the test). The first row sums, over the series, the nearest target's
             cost less its mean. The second row counts the series in each sum.
     """
@@ -44,7 +44,7 @@ class Promise:
         assert isinstance(problem, WeighedProblem)
         entries = {f"decision {name}": latest.tuned(name) for name in problem.decision_outputs()}
         for name, values in {"origin": latest.origin, "cost": means, **entries}.items():
-            self.arrays.setdefault(name, []).append(values)
+            self.arrays.setdefault(name, []).append(np.asarray(values)[None])
         self.series.append(results.names[row])
         excess = latest.nearest_costs - means[0]
         self.excess = self.excess + np.array([np.nan_to_num(excess), np.isfinite(excess)])
@@ -53,12 +53,12 @@ class Promise:
         """Merge in the promise of other series."""
         self.series += other.series
         self.excess = self.excess + other.excess
-        for name, entries in other.arrays.items():
-            self.arrays.setdefault(name, []).extend(entries)
+        for name, parts in other.arrays.items():
+            self.arrays.setdefault(name, []).append(np.concatenate(parts))
 
     def stored(self) -> dict[str, Array]:
         """Return the promise as arrays of numbers. The names are UTF-8, with a NUL after each."""
-        arrays = {name: np.array(entries) for name, entries in self.arrays.items()}
+        arrays = {name: np.concatenate(parts) for name, parts in self.arrays.items()}
         if "origin" in arrays:
             arrays["origin"] = arrays["origin"].astype(np.int64)
         names = "".join(f"{name}\0" for name in self.series).encode()

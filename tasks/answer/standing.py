@@ -82,9 +82,14 @@ def standing_of(results: Results) -> Standing:
     if not isinstance(results.sweep.data, FileData) or len(results.live_rows) < 2:
         return standing
     ends: Ends = defaultdict(list)
+    others = results.data.attrs.get("other_calendars", {})
     for cohort in results.cohorts(results.live_rows):
+        usual = stored_calendar(results.data, None, cohort.labels)
         for row in cohort.rows.tolist():
-            calendar = stored_calendar(results.data, results.names[row], cohort.labels)
+            name = results.names[row]
+            calendar = (
+                stored_calendar(results.data, name, cohort.labels) if name in others else usual
+            )
             ends[calendar, cohort.labels[-1]].append(row)
     present = _last_believable(results, ends)
     latest_labels: dict[Calendar, Any] = {}

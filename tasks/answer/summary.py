@@ -5,8 +5,9 @@ from collections.abc import Sequence
 from storage.errors import InputError
 from tasks.prepare.named_series import label_text
 from tasks.reduce.agreement import saving_notes, skill_notes
-from tasks.reduce.compare import Record, SummaryRequest, to_python
+from tasks.reduce.compare import SummaryRequest, to_python
 from tasks.reduce.leaderboard import SAVING_FIELDS
+from tasks.reduce.records import Record
 from tasks.reduce.results import Results
 from tasks.reduce.summary import Summary, summarise, summarise_with_quick_spa
 from wpfmodels.stats.saving import Saving
@@ -55,7 +56,7 @@ def rows_for_programs(summary: Summary, overall: bool, by_horizon: bool) -> list
     """Return the records or the leaderboard. Averaged rows also have the verdict's savings."""
     records = summary.overall if overall else summary.records
     if by_horizon or not (overall or summary.series_count == 1):
-        return records
+        return list(records)
     pairs = zip(records, summary.savings_of(records), strict=True)
     return [record | _saving_fields(saving) for record, saving in pairs]
 
@@ -65,4 +66,4 @@ def notes_for_programs(summary: Summary, overall: bool, by_horizon: bool) -> lis
     notes = [*summary.overall_notes, *skill_notes(summary)] if overall else summary.notes
     if by_horizon or not (overall or summary.series_count == 1):
         return notes
-    return [*notes, *saving_notes(summary, summary.overall if overall else summary.records)]
+    return [*notes, *saving_notes(summary, summary.overall if overall else [*summary.records])]

@@ -216,8 +216,8 @@ def write_dataset(location: Location, dataset: Dataset) -> None:
         list(run_tasks(dataset.panel, _write_band, bands_beside(location, layout, dataset)))
 
 
-def stored_calendar(layout: Layout, name: str, labels: Array) -> Calendar:
-    """Return a series' calendar. A cube of format 1 has none on record, so it is inferred."""
+def stored_calendar(layout: Layout, name: str | None, labels: Array) -> Calendar:
+    """Return a series' calendar, or the usual one. In a cube of format 1 it must be inferred."""
     keys = layout.attrs.get("other_calendars", {}).get(name) or layout.attrs.get("calendar")
     return calendar_of(**keys) if keys else infer_calendar(labels)
 

@@ -11,20 +11,23 @@ import numpy as np
 from numpy.lib.stride_tricks import sliding_window_view
 
 from storage.cubes import publications
-from storage.cubes.layout import Array
+from storage.cubes.layout import Array, positions
 from storage.errors import InputError
 from tasks.answer.promise import can_score
+from tasks.cube.mapper import Mapper, map_in_process
 from tasks.output import number_text
 from tasks.publish.records import Publication, all_publications
 from tasks.publish.stage import pricing_of
 from tasks.reduce.horizons import mean_ignoring_nan
 from tasks.reduce.results import Results
-from wpfmodels.arrays import Floats
+from wpfmodels.arrays import Floats, Ints
 from wpfmodels.memo import Memo
 from wpfmodels.problems.weighed import WeighedProblem
 
 FIELDS = ["publication", "last_period", "method", "series_count", "live_cost", "promised_cost"]
 AT_ONCE = 30  # publications that are in memory together, and that a run scores
+SCORED_SERIES = 1024  # by one task
+SUMS = "series", "live", "promised", "nearest_series", "nearest_live", "nearest_promised"
 RECENT = 7  # the latest scored publications, which are compared with the backtest's range
 FEWEST_LIVE = 3  # publications with an outcome that a verdict needs
 FEWEST_TESTED = 20  # test origins that a verdict needs
@@ -51,9 +54,9 @@ class Scored:
     series: int = 0
     live: float = 0.0
     promised: float = 0.0
+    nearest_series: int = 0
     nearest_live: float = 0.0
     nearest_promised: float = 0.0
-    nearest_series: int = 0
 
 
 class RecentCost(NamedTuple):
@@ -127,9 +130,9 @@ class LiveCosts:
 
 
 class Entry(NamedTuple):
-    """An `Entry` locates one series in the stored arrays of one publication."""
+    """An `Entry` locates a series in the arrays of one publication, whose `SUMS` it adds to."""
 
-    scored: Scored
+    sums: Floats
     arrays: dict[str, Array]
     place: int
 
@@ -163,34 +166,57 @@ def _score_series(
     pairs = np.array([costs, [entry.read("cost") for entry in entries]])
     pairs[:, np.isnan(pairs).any(axis=0)] = np.nan
     for k, (live, promised) in enumerate(mean_ignoring_nan(pairs).T.tolist()):
-        scored = entries[k].scored
         if not np.isnan(live):
-            scored.series += 1
-            scored.live += live
-            scored.promised += promised
+            entries[k].sums[:3] += 1, live, promised
         if not np.isnan(pairs[0, k, 0]):
-            scored.nearest_live += float(pairs[0, k, 0])
-            scored.nearest_promised += float(pairs[1, k, 0])
-            scored.nearest_series += 1
+            entries[k].sums[3:] += 1, *pairs[:, k, 0]
 
 
-def _score(results: Results, problem: WeighedProblem, records: list[Publication]) -> list[Scored]:
+def _score_rows(results: Results, task: tuple[Ints, list[dict[str, Array]]]) -> Floats:
+    """Return the `SUMS` of some series' costs, as (publication, sum).
+
+    `task` holds their rows, and each publication's arrays for those of them that it decided for.
+    """
+    rows, by_publication = task
+    problem = results.sweep.problem
+    assert isinstance(problem, WeighedProblem)
+    sums = np.zeros((len(by_publication), len(SUMS)))
+    by_row = defaultdict[int, list[Entry]](list)
+    for publication_sums, arrays in zip(sums, by_publication, strict=True):
+        for place, row in enumerate(arrays["row"].tolist()):
+            by_row[row].append(Entry(publication_sums, arrays, place))
+    for row in (row for row in rows.tolist() if row in by_row):
+        _score_series(results, problem, row, by_row[row])
+    return sums
+
+
+def _score(results: Results, records: list[Publication], mapper: Mapper) -> list[Scored]:
     """Return the publications whose arrays are undamaged, with their costs."""
-    by_series = defaultdict[str, list[Entry]](list)
+    rows = results.rows
+    parts = np.split(rows, np.flatnonzero(np.diff(rows // SCORED_SERIES)) + 1)
+    tasks: list[tuple[Ints, list[dict[str, Array]]]] = [(part, []) for part in parts]
     sound = []
     for record in records:
         if arrays := publications.read_arrays(results.location, record.number, record.checksum):
-            sums, counts = arrays["excess"]
-            sound.append(Scored(record, sums[counts > 0] / counts[counts > 0]))
-            for k, name in enumerate(arrays["series"].tobytes().decode().split("\0")[:-1]):
-                by_series[name].append(Entry(sound[-1], arrays, k))
-    for row in results.rows.tolist():
-        if entries := by_series.get(results.names[row]):
-            _score_series(results, problem, row, entries)
-    return sound
+            sums, counts = arrays.pop("excess")
+            sound.append((record, sums[counts > 0] / counts[counts > 0]))
+            names = np.array(arrays.pop("series").tobytes().decode().split("\0")[:-1], str)
+            arrays["row"] = positions(names, results.data.coords["series"])
+            for part, by_publication in tasks:
+                kept = (arrays["row"] >= part[0]) & (arrays["row"] <= part[-1])
+                by_publication.append({name: values[kept] for name, values in arrays.items()})
+    totals = np.sum(list(mapper(_score_rows, results, tasks)), axis=0).tolist()
+    return [
+        Scored(*head, int(series), live, promised, int(nearest), nearest_live, nearest_promised)
+        for head, (series, live, promised, nearest, nearest_live, nearest_promised) in zip(
+            sound, totals, strict=True
+        )
+    ]
 
 
-def live_costs(results: Results, latest: int | None = None) -> LiveCosts:
+def live_costs(
+    results: Results, latest: int | None = None, mapper: Mapper = map_in_process
+) -> LiveCosts:
     """Score the publications against the cube's present data.
 
     If `latest` is given, only that number of the newest publications are scored.
@@ -207,7 +233,7 @@ def live_costs(results: Results, latest: int | None = None) -> LiveCosts:
     standing = list({record.last_period: record for record in records}.values())
     comparable = [record for record in standing if record.pricing == pricing]
     batches = (comparable[start : start + AT_ONCE] for start in range(0, len(comparable), AT_ONCE))
-    scored = [score for batch in batches for score in _score(results, problem, batch)]
+    scored = [score for batch in batches for score in _score(results, batch, mapper)]
     notes = []
     if len(comparable) < len(standing):
         notes.append(

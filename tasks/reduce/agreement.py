@@ -1,6 +1,6 @@
 """Notes that say why a p-value and the interval beside it lead to different findings."""
 
-from tasks.reduce.compare import Record
+from tasks.reduce.records import Record
 from tasks.reduce.summary import Summary
 
 

@@ -1,8 +1,7 @@
 """This module scores the tuned methods, and tests whether their differences are real.
 
-A comparison ranks the methods on one series, or on a group of replications. A record is one row of
-the summary: the figures of one method in one comparison, at one horizon or averaged over all. The
-argument `h` is a horizon's place among the targets, or None for that average.
+A comparison ranks the methods on one series, or on a group of replications. The argument `h` is a
+horizon's place among the targets, or None for the average over all.
 """
 
 from collections import Counter
@@ -16,6 +15,7 @@ from tasks.reduce.horizons import mean_ignoring_nan
 from tasks.reduce.judge import Judge, Significance
 from tasks.reduce.panel import PanelSums, SumsByBoard, sum_by_keys
 from tasks.reduce.pointwise import pointwise_errors, wilcoxon_pvalue
+from tasks.reduce.records import Record, Records
 from tasks.reduce.results import Results
 from tasks.reduce.sample import Sample, samples
 from tasks.reduce.savings import Savings, outdone_blends, savings_on_reference
@@ -27,7 +27,6 @@ from wpfmodels.arrays import Bools, Floats, Ints
 from wpfmodels.problems.replayed import ReplayedProblem
 from wpfmodels.scoring import Scoring
 
-Record = dict[str, Any]
 NUMBERS = ("score", "difference", "standard_error", "dm_statistic", "dm_pvalue", "mcs_pvalue")
 ADJUSTED = "dm_adjusted_pvalue"
 
@@ -68,7 +67,7 @@ class Findings:
     """A `Findings` holds the part of a summary that comes from a subset of the series.
 
     Attributes:
-        records: One for each comparison, horizon and method.
+        parts: The records, one for each comparison, horizon and method.
         remarks: Each caveat, with the number of comparisons that it is true of.
         counts: Each method's number of cells, by status.
         panels: The sums behind the leaderboards.
@@ -77,7 +76,7 @@ class Findings:
         outdone: The blends on which a method is shown to save backtest.min_gain; likewise.
     """
 
-    records: list[Record] = field(default_factory=list)
+    parts: list[Records] = field(default_factory=list)
     remarks: Counter[str] = field(default_factory=Counter)
     counts: dict[str, Ints] = field(default_factory=dict)
     panels: SumsByBoard = field(default_factory=dict)
@@ -86,7 +85,7 @@ class Findings:
 
     def add(self, other: "Findings") -> "Findings":
         """Merge the findings of other series into these, and return these."""
-        self.records += other.records
+        self.parts += other.parts
         self.remarks += other.remarks
         self.savings |= other.savings
         self.outdone += other.outdone
@@ -96,6 +95,13 @@ class Findings:
         for key, panel in other.panels.items():
             self.add_panel(key, panel)
         return self
+
+    @property
+    def records(self) -> Records:
+        """Return the records of all the series."""
+        if len(self.parts) > 1:
+            self.parts = [Records.joined(self.parts)]
+        return self.parts[0]
 
     def add_panel(self, key: Any, panel: PanelSums) -> None:
         """Add sums to those that are held under `key`."""
@@ -295,7 +301,6 @@ def compare(
             for by_method, left_out in zip(sample_records, sample.left_out.tolist(), strict=True):
                 for record in by_method.values():
                     record["left_out"] = left_out
-    findings.records = [
-        record for group in groups for by_group in by_horizon for record in by_group[group].values()
-    ]
+    in_order = (by_group[group] for group in groups for by_group in by_horizon)
+    findings.parts = [Records.of([r for by_method in in_order for r in by_method.values()])]
     return findings

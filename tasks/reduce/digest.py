@@ -1,5 +1,6 @@
 """This module lays a summary out as tables and notes for people to read."""
 
+from collections import Counter
 from itertools import chain
 from typing import Any
 
@@ -7,14 +8,14 @@ import numpy as np
 
 from tasks.output import Printout
 from tasks.reduce.agreement import saving_notes, skill_notes
-from tasks.reduce.compare import ADJUSTED, NUMBERS, Record
+from tasks.reduce.compare import ADJUSTED, NUMBERS
 from tasks.reduce.leaderboard import sign_of_finding
 from tasks.reduce.recommendation import method_to_act_on, ranked_records
+from tasks.reduce.records import Record
 from tasks.reduce.summary import Summary
 from tasks.reduce.verdict import (
     amount_text,
     comparisons,
-    counted_comparisons,
     interval_text,
     reference_text,
     verdict,
@@ -74,7 +75,7 @@ def _saving_cells(saving: Saving | None) -> list[str | None]:
 
 def main_table(summary: Summary, most: int | None = None) -> Printout:
     """Return a table of the first `most` records, without the columns that say nothing."""
-    records = summary.records[:most]
+    records = list(summary.records[:most])
     extra = {key: _heading(key) for key in records[0] if key not in HIDDEN}
     headings = {**extra, **HEADINGS}
     keys = [*HEADINGS, *(key for key in extra if key not in HEADINGS)]
@@ -100,28 +101,26 @@ def counts_table(summary: Summary) -> Printout | None:
 
     Return None if there is only one comparison.
     """
-    groups = counted_comparisons(summary)
-    if len(groups) < 2:
-        return None
-    rows, scores = [], np.array([[r["score"] for r in group] for group in groups], float)
-    lowest = (scores == np.nan_to_num(scores, nan=np.inf).min(axis=1, keepdims=True)).sum(axis=0)
-    for k, first in enumerate(groups[0]):
-        method_records = [group[k] for group in groups]
-        tested = [r for r in method_records if r["dm_pvalue"] is not None]
-        signs = list(map(sign_of_finding, tested))
-        judged = [r["in_mcs"] for r in method_records if r["in_mcs"] is not None]
-        rows.append(
-            [
-                first["method"],
-                f"{lowest[k]}/{len(groups)}",
-                f"{sum(judged)}/{len(judged)}" if judged else None,
-                f"{sum(sign < 0 for sign in signs)}/{len(tested)}" if tested else None,
-                f"{sum(sign > 0 for sign in signs)}/{len(tested)}" if tested else None,
-            ]
-        )
+    names, scores, tallies = [], [], []
+    for records in summary.counted_by_method():
+        method_scores, signs, judged = [], Counter[int](), Counter[bool]()
+        for record in records:
+            method_scores.append(record["score"])
+            signs[sign_of_finding(record)] += record["dm_pvalue"] is not None
+            judged[bool(record["in_mcs"])] += record["in_mcs"] is not None
+        if len(method_scores) < 2:
+            return None
+        names.append(record["method"])
+        scores.append(np.array(method_scores, float))
+        shares = (judged[True], judged), (signs[-1], signs), (signs[1], signs)
+        tallies.append([f"{n}/{of.total()}" if of.total() else None for n, of in shares])
+    count = len(scores[0])
+    lowest = (scores == np.nan_to_num(scores, nan=np.inf).min(axis=0)).sum(axis=1)
+    by_method = zip(names, lowest, tallies, strict=True)
+    rows = [[name, f"{wins}/{count}", *tally] for name, wins, tally in by_method]
     header = ["Method", "Lowest score", "In MCS", "DM: better", "DM: worse"]
     against = f"DM against {summary.baseline}, at a false discovery rate of 5%"
-    return Printout(header, rows, f"Counts over {len(groups):,} comparisons; {against}")
+    return Printout(header, rows, f"Counts over {count:,} comparisons; {against}")
 
 
 def _with_margin(record: Record, key: str, style: str) -> list[Any]:

@@ -4,14 +4,15 @@ A run stores it for each portion. Where none is stored, as in the cube of an ear
 under other keys of [backtest], it is worked out in the same way.
 """
 
+from collections.abc import Iterable
 from dataclasses import dataclass
 
 import numpy as np
 
 from storage.cubes.layout import Array, positions
 from storage.cubes.status import Status
-from tasks.reduce.compare import Record
 from tasks.reduce.horizons import mean_ignoring_nan
+from tasks.reduce.records import Record, Records
 from tasks.reduce.results import Portion, Results
 from tasks.reduce.tune import Tuning
 from tasks.sweep.method import Method
@@ -69,7 +70,7 @@ def last_cells(results: Results, method: Method, rows: Ints) -> Cell:
 
 
 def latest_tunings(
-    results: Results, portion: Portion, tuning: Tuning, records: list[Record]
+    results: Results, portion: Portion, tuning: Tuning, records: Iterable[Record]
 ) -> dict[str, LatestTuning]:
     """Return where each tuned method stands on a portion. The `records` give the scores."""
     rows = tuning.rows
@@ -100,7 +101,7 @@ def _file_name(results: Results, number: int) -> str:
 
 
 def store_latest_tunings(
-    results: Results, portion: Portion, tuning: Tuning, records: list[Record]
+    results: Results, portion: Portion, tuning: Tuning, records: Records
 ) -> None:
     """Store where the methods stand on a portion, unless some cell is pending or has failed."""
     if any(t.counts[[Status.PENDING, Status.FAILED]].any() for t in tuning.methods.values()):

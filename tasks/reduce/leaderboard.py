@@ -10,20 +10,14 @@ import numpy as np
 from scipy.special import ndtr, stdtrit
 
 from tasks.reduce.caveats import counted
-from tasks.reduce.compare import (
-    ADJUSTED,
-    Record,
-    SummaryRequest,
-    horizon_field,
-    tested_columns,
-    to_python,
-)
+from tasks.reduce.compare import ADJUSTED, SummaryRequest, horizon_field, tested_columns, to_python
 from tasks.reduce.judge import Significance
 from tasks.reduce.panel import PanelSums, SumsByBoard, effective_count, panel_judge, stretches
+from tasks.reduce.records import Record, Records
 from tasks.reduce.results import Results
 from tasks.reduce.savings import Savings, outdone_blends, reference_method, savings_on_reference
 from tasks.sweep.file import Sweep
-from wpfmodels.arrays import Floats, Ints
+from wpfmodels.arrays import Bools, Floats, Ints
 from wpfmodels.problems.replayed import ReplayedProblem
 from wpfmodels.stats.rounding import SAME
 from wpfmodels.stats.saving import Saving
@@ -187,24 +181,27 @@ def _standings(
     return standings
 
 
-def _panel_metrics(sweep: Sweep, records: list[Record]) -> Record:
+def _panel_metrics(sweep: Sweep, records: Records) -> Record:
     """Return a replayed problem's metrics over the series of one method's records."""
     if not isinstance(sweep.problem, ReplayedProblem):
         return {}
     names = [name for name in records[0] if name not in ("series", "method", "parameters")]
-    metrics = {name: np.array([record[name] for record in records], float) for name in names}
+    metrics = {name: records.numbers(name) for name in names}
     return {
         name: to_python(figure) for name, figure in sweep.problem.panel_metrics(metrics).items()
     }
 
 
-def _lacks_methods(records: list[Record], standings: Standings) -> bool:
-    """Return whether a comparison has scores, but not of all the methods on its leaderboard."""
-    scored = {record["method"] for record in records if record["score"] is not None}
-    return bool(scored and standings.fields.keys() - scored)
+def _lack_methods(sweep: Sweep, scores: Floats, standings: Standings) -> Bools:
+    """Return which comparisons have scores, but not of all the methods on their leaderboard.
+
+    `scores` is (comparison, method).
+    """
+    is_ranked = [method.name in standings.fields for method in sweep.methods]
+    return np.asarray(~np.isnan(scores).all(axis=1) & np.isnan(scores[:, is_ranked]).any(axis=1))
 
 
-def _figures_from_series(sweep: Sweep, records: list[Record]) -> Record:
+def _figures_from_series(sweep: Sweep, records: Records) -> Record:
     """Return the figures that come from one method's records on the series that are counted."""
     signs = Counter(sign_of_finding(record) for record in records if record[ADJUSTED] is not None)
     counts = {"better_in": signs[-1], "worse_in": signs[1]} if signs else {}
@@ -212,22 +209,22 @@ def _figures_from_series(sweep: Sweep, records: list[Record]) -> Record:
 
 
 def leaderboard(
-    results: Results, request: SummaryRequest, panels: SumsByBoard, records: list[Record]
+    results: Results, request: SummaryRequest, panels: SumsByBoard, records: Records
 ) -> Leaderboard:
     """Return a record for each value of the keys asked for, each horizon and each method."""
     sweep, by = results.sweep, request.by
     parts: dict[tuple[tuple[str, ...], int | None], dict[tuple[str, ...], PanelSums]] = {}
     for (key, h, methods), panel in panels.items():
         parts.setdefault((key, h), {})[methods] = panel
-    keys = {group: results.key_values(rows[0], by) for group, rows in results.groups.items()}
-    comparisons: dict[tuple[tuple[str, ...], int | None], list[list[Record]]] = {}
-    for start in range(0, len(records), len(sweep.methods)):
-        place = keys[records[start]["series"]], records[start].get("horizon")
-        comparisons.setdefault(place, []).append(records[start : start + len(sweep.methods)])
+    places: dict[tuple[str, ...], list[int]] = {}  # of the comparisons, by their keys' values
+    for place, rows in enumerate(results.groups.values()):
+        places.setdefault(results.key_values(rows[0], by), []).append(place)
+    horizons, count = request.horizons(sweep), len(sweep.methods)
+    scores = records.numbers("score").reshape(-1, count)
     taken = {"method", "horizon", "series_count", *FIELDS, *SAVING_FIELDS}
     titles = [f"key_{name}" if name in taken else name for name in by]
     board, remarks = Leaderboard(), Counter[str]()
-    for key, h in product(dict.fromkeys(keys.values()), request.horizons(sweep)):
+    for key, h in product(places, horizons):
         standings, horizon = Standings(), horizon_field(sweep.scoring, h)
         if (key, h) in parts:
             standings = _standings(results, request, h, parts[key, h])
@@ -235,12 +232,11 @@ def leaderboard(
         board.savings[key] = standings.savings
         board.curves = {} if by else standings.curves
         board.outdone.update(standings.outdone)
-        whole = []
-        for comparison in comparisons[key, horizon.get("horizon")]:
-            if _lacks_methods(comparison, standings):
-                board.left_out.add((comparison[0]["series"], horizon.get("horizon")))
-            else:
-                whole.append(comparison)
+        comparisons = np.array(places[key]) * len(horizons) + horizons.index(h)
+        lacking = _lack_methods(sweep, scores[comparisons], standings)
+        names = records.columns["series"][comparisons[lacking] * count]
+        board.left_out |= {(name, horizon.get("horizon")) for name in names}
+        whole = comparisons[~lacking] * count
         for k, method in enumerate(sweep.methods):
             board.records.append(
                 {
@@ -250,7 +246,7 @@ def leaderboard(
                     "series_count": 0,
                     **dict.fromkeys(FIELDS),
                     **standings.fields.get(method.name, {}),
-                    **_figures_from_series(sweep, [comparison[k] for comparison in whole]),
+                    **_figures_from_series(sweep, records[whole + k]),
                 }
             )
     board.notes = counted(remarks, len(board.records) // len(sweep.methods), "leaderboards")

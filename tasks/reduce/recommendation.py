@@ -1,10 +1,12 @@
 """This module picks the one method to act on, for all series and horizons."""
 
-from tasks.reduce.compare import Record
+from collections.abc import Sequence
+
+from tasks.reduce.records import Record
 from tasks.reduce.summary import Summary
 
 
-def ranked_records(summary: Summary) -> tuple[list[Record], str]:
+def ranked_records(summary: Summary) -> tuple[Sequence[Record], str]:
     """Return the records by which the methods are ranked, and the field that ranks them."""
     if summary.series_count == 1:
         return summary.records, "score"

@@ -5,10 +5,11 @@ import numpy as np
 from storage.cubes.groups import add_variable, publish, replacing, staged_array
 from storage.cubes.layout import Array, Layout, Variable, power_of_two
 from tasks.cube.mapper import Mapper
-from tasks.reduce.compare import Record, SummaryRequest
+from tasks.reduce.compare import SummaryRequest
 from tasks.reduce.horizons import averaged_costs
 from tasks.reduce.latest_tuning import store_latest_tunings
 from tasks.reduce.recommendation import method_to_act_on
+from tasks.reduce.records import Records
 from tasks.reduce.results import Portion, Results
 from tasks.reduce.summary import Summary, summarise
 from tasks.reduce.tune import Tuning
@@ -43,9 +44,7 @@ def _tuned_values(results: Results, tuning: Tuning, key: str, is_text: bool) -> 
     return np.stack(chosen, axis=1)
 
 
-def _write_portion(
-    results: Results, portion: Portion, tuning: Tuning, records: list[Record]
-) -> None:
+def _write_portion(results: Results, portion: Portion, tuning: Tuning, records: Records) -> None:
     """Write a portion's tuned costs, and the chosen value of each swept key, to the new summary.
 
     The new summary is a separate group until it is complete, and then replaces the old one. What
@@ -103,7 +102,7 @@ def store_summary(results: Results, mapper: Mapper) -> Summary:
                     array[start:stop] = array.fill_value
         summary = summarise(results, None, mapper, _write_portion)
         for name in (name for name in summary.records[0] if name not in NOT_NUMBERS):
-            table = np.array([record.get(name) for record in summary.records], float)
+            table = summary.records.numbers(name)
             table = table.reshape(len(results.groups), -1, len(methods)).transpose(0, 2, 1)
             variable = Variable(("comparison", METHOD, *horizon_coords), "float64", np.nan)
             array = add_variable(results.location, layout, name, variable)

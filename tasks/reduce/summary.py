@@ -1,18 +1,20 @@
 """This module makes the summary. It reduces each portion separately, and merges the findings."""
 
 from collections import Counter
-from collections.abc import Callable
+from collections.abc import Callable, Iterator, Sequence
 from dataclasses import dataclass, field, replace
 from functools import cached_property, partial
+from itertools import compress
 
 import numpy as np
 
 from tasks.compute.corrections import outdated_notes
 from tasks.cube.mapper import Mapper, map_in_process
 from tasks.reduce.caveats import NO_COST, cell_notes, counted, tuning_notes
-from tasks.reduce.compare import ADJUSTED, Findings, Record, SummaryRequest, compare
+from tasks.reduce.compare import ADJUSTED, Findings, SummaryRequest, compare
 from tasks.reduce.criteria import SharedCriteria, shared_criteria
 from tasks.reduce.leaderboard import leaderboard
+from tasks.reduce.records import Record, Records
 from tasks.reduce.results import Portion, Results
 from tasks.reduce.savings import Savings, blends, reference_method, rules_of_thumb
 from tasks.reduce.snooping import is_quick
@@ -22,7 +24,7 @@ from wpfmodels.stats.cosine import false_discovery
 from wpfmodels.stats.saving import Saving
 
 # A keeper stores a portion's tuning and its records, in the process that worked them out.
-Keeper = Callable[[Results, Portion, Tuning, list[Record]], None]
+Keeper = Callable[[Results, Portion, Tuning, Records], None]
 
 
 @dataclass
@@ -57,11 +59,11 @@ class Summary:
     rules: list[str]
     blends: list[str]
     reference: str
+    records: Records
     by: tuple[str, ...] = ()
     horizons: list[int] = field(default_factory=list)
     rooted: bool = False
     replicated: bool = False
-    records: list[Record] = field(default_factory=list)
     notes: list[str] = field(default_factory=list)
     overall: list[Record] = field(default_factory=list)
     overall_notes: list[str] = field(default_factory=list)
@@ -81,9 +83,19 @@ class Summary:
     @cached_property
     def series_count(self) -> int:
         """Return the number of series, with a group of replications counting as one."""
-        return len({record["series"] for record in self.records})
+        return len(set(self.records.columns["series"]))
 
-    def savings_of(self, records: list[Record]) -> list[Saving | None]:
+    def counted_by_method(self) -> list[Iterator[Record]]:
+        """Return each method's records in the comparisons that the leaderboard counts."""
+        count = len(set(self.records.columns["method"]))
+        firsts = self.records[::count]
+        horizons = firsts.columns.get("horizon", [None] * len(firsts))
+        kept = [
+            key not in self.left_out for key in zip(firsts.columns["series"], horizons, strict=True)
+        ]
+        return [compress(self.records[k::count], kept) for k in range(count)]
+
+    def savings_of(self, records: Sequence[Record]) -> list[Saving | None]:
         """Return the saving of each record of the leaderboards, or of a sole series."""
         boards = list(self.savings.values())
         return [
@@ -122,14 +134,13 @@ def portions_with_criteria(
     return tasks
 
 
-def _adjust(records: list[Record], comparisons: int) -> None:
+def _adjust(records: Records, comparisons: int) -> None:
     """Add p-values adjusted for false discoveries, over the series of each method and horizon."""
-    step = len(records) // comparisons
-    for first in range(step):
-        tested = [record for record in records[first::step] if record["dm_pvalue"] is not None]
-        adjusted = false_discovery(np.array([record["dm_pvalue"] for record in tested]))
-        for record, pvalue in zip(tested, adjusted.tolist(), strict=True):
-            record[ADJUSTED] = pvalue
+    pvalues = records.numbers("dm_pvalue").reshape(comparisons, -1).T
+    adjusted = np.full(pvalues.shape, np.nan)
+    for raw, into in zip(pvalues, adjusted, strict=True):
+        into[~np.isnan(raw)] = false_discovery(raw[~np.isnan(raw)])
+    records.columns[ADJUSTED] = adjusted.T.ravel()
 
 
 def _assemble(results: Results, request: SummaryRequest, findings: Findings) -> Summary:
@@ -143,16 +154,16 @@ def _assemble(results: Results, request: SummaryRequest, findings: Findings) -> 
         rules_of_thumb(sweep),
         blends(sweep),
         reference_method(sweep),
+        records,
         request.by,
         rooted=sweep.scoring.rooted,
         replicated=len(results.groups) < len(results.rows),
-        records=records,
         input_notes=results.attrs["input"].get("warnings", []),
         min_gain=sweep.backtest.min_gain,
     )
     common = cell_notes(sweep, findings.counts) + tuning_notes(results)
     common += summary.input_notes + outdated_notes(results.attrs)
-    if left_out := sum(record["left_out"] for record in records[:: len(sweep.methods)]):
+    if left_out := int(records.numbers("left_out")[:: len(sweep.methods)].sum()):
         common.append(f"{left_out:,} origins were left out, as not every method has them.")
     total = len(records) // len(sweep.methods)
     if request.has_one_row(sweep) and (untested := findings.remarks.pop(NO_COST, 0)):

@@ -1,10 +1,12 @@
 """This module puts the answer in plain words. A saving's interval alone says if it is real."""
 
 import math
+from collections import Counter
+from collections.abc import Iterable, Sequence
 
 from tasks.output import number_text
-from tasks.reduce.compare import Record
 from tasks.reduce.recommendation import is_spared, method_to_act_on, ranked_records
+from tasks.reduce.records import Record
 from tasks.reduce.summary import Summary
 from wpfmodels.stats.saving import Saving
 
@@ -20,11 +22,6 @@ def comparisons(summary: Summary) -> dict[tuple[str, int | None], list[Record]]:
     for record in summary.records:
         grouped.setdefault((record["series"], record.get("horizon")), []).append(record)
     return grouped
-
-
-def counted_comparisons(summary: Summary) -> list[list[Record]]:
-    """Return the records of each comparison that the leaderboard does not leave out."""
-    return [group for key, group in comparisons(summary).items() if key not in summary.left_out]
 
 
 def amount_text(value: float, relative: bool, more_digits: int = 0) -> str:
@@ -140,17 +137,19 @@ def _typical_series(summary: Summary, name: str, saving: Saving | None) -> str:
     return f"That is in total; on a typical series it {saves}."
 
 
-def _counts(summary: Summary, groups: list[list[Record]], key: str, measure: str) -> str:
+def _counts(summary: Summary, groups: Iterable[Sequence[Record]], key: str, measure: str) -> str:
     """Count the comparisons in which the most frequent winner is best."""
-    groups = [scored for group in groups if (scored := [r for r in group if r[key] is not None])]
-    winners = [min(group, key=lambda record: record[key])["method"] for group in groups]
-    best = max(dict.fromkeys(winners), key=winners.count)
-    lead = f"{best} has the lowest {measure} in {winners.count(best)} of {len(groups)} comparisons"
-    tested = [group for group in groups if group[0]["in_mcs"] is not None]
-    sets = [[r["method"] for r in group if r["in_mcs"]] for group in tested]
-    if not tested:
+    winners, sets = Counter[str](), Counter[tuple[str, ...]]()
+    for group in groups:
+        if scored := [record for record in group if record[key] is not None]:
+            winners[min(scored, key=lambda record: record[key])["method"]] += 1
+            if scored[0]["in_mcs"] is not None:
+                sets[tuple(record["method"] for record in scored if record["in_mcs"])] += 1
+    ((best, wins),) = winners.most_common(1)
+    lead = f"{best} has the lowest {measure} in {wins} of {winners.total()} comparisons"
+    if not sets:
         return f"{lead}."
-    among, alone = sum(best in kept for kept in sets), sets.count([best])
+    among, alone = sum(count for kept, count in sets.items() if best in kept), sets[best,]
     return (
         f"{lead}; at the {summary.level:.0%} level it is among the best in {among} "
         f"and beats every other method in {alone}."
@@ -187,7 +186,7 @@ def verdict(summary: Summary) -> str:
         sentences.append(_among_the_rest(summary, name))
         sentences.append(_typical_series(summary, name, savings.get(name)))
     elif any(record["in_mcs"] is not None for record in summary.records):
-        groups = counted_comparisons(summary)
+        groups = zip(*summary.counted_by_method(), strict=True)
         sentences.append(_counts(summary, groups, "score", summary.score_name))
     count = max(record["series_count"] for record in summary.overall)
     return f"Over {count:,} series: {' '.join(filter(None, sentences))}"

@@ -3,6 +3,7 @@
 from dataclasses import dataclass
 
 from tasks.output import Printout
+from tasks.publish.live import LiveCosts
 from tasks.reduce.criteria import shared_criteria
 from tasks.reduce.results import Results
 from tasks.reduce.summary import Summary
@@ -102,7 +103,7 @@ def _section(
     return Section(group, about, [picture for draw in FIRST for picture in draw(subject)], rest)
 
 
-def contents(results: Results, summary: Summary) -> Contents:
+def contents(results: Results, summary: Summary, scored: LiveCosts | None = None) -> Contents:
     """Tune the featured series, and draw all the report's pictures."""
     summary = summary.headline
     scores = panel.Scores.of(results, summary)
@@ -117,7 +118,7 @@ def contents(results: Results, summary: Summary) -> Contents:
     with drawing():
         return Contents(
             [
-                *live.live_and_promised(results),
+                *live.live_and_promised(results, scored),
                 *stock.cost_against_fill_rate(summary),
                 *horizons.of_panel(results, summary),
                 *panel.skill_spread(scores),

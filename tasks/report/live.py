@@ -3,16 +3,16 @@
 from collections.abc import Iterator
 
 from tasks.answer.promise import can_score
-from tasks.publish.live import AT_ONCE, live_costs
+from tasks.publish.live import AT_ONCE, LiveCosts, live_costs
 from tasks.reduce.results import Results
 from tasks.report.canvas import Picture, legend, panels, picture, stroke
 
 MOST_TICKS = 5
 
 
-def live_and_promised(results: Results) -> Iterator[Picture]:
+def live_and_promised(results: Results, scored: LiveCosts | None) -> Iterator[Picture]:
     """Draw the latest publications, once two of them have an outcome."""
-    if not can_score(results) or len((live := live_costs(results, AT_ONCE)).scored) < 2:
+    if not can_score(results) or len((live := scored or live_costs(results, AT_ONCE)).scored) < 2:
         return
     figure, (axes,) = panels(1, height=3.0)
     (real,) = axes.plot([entry.live for entry in live.scored], marker=".", **stroke(1))

@@ -12,6 +12,7 @@ from storage.tables.sheet import Ledger
 from tasks.answer.forecast import forecasts
 from tasks.answer.frames import as_records
 from tasks.output import Printout, is_numeric, printable, row_texts
+from tasks.publish.live import LiveCosts
 from tasks.reduce.agreement import saving_notes
 from tasks.reduce.choose import best
 from tasks.reduce.costs import all_costs
@@ -86,10 +87,13 @@ def _leaderboard_caveats(summary: Summary) -> list[str]:
     return [*saving_notes(summary, summary.overall), *own]
 
 
-def report_page(results: Results, summary: Summary) -> str:
-    """Return the report as HTML. The page has no script and makes no request."""
+def report_page(results: Results, summary: Summary, live: LiveCosts | None = None) -> str:
+    """Return the report as HTML. The page has no script and makes no request.
+
+    `live` has what the publications have cost, if that is worked out already.
+    """
     summary = summary.headline
-    shown = contents(results, summary)
+    shown = contents(results, summary, live)
     table = main_table(summary, MOST_ROWS)
     input_record = results.attrs["input"]
     is_panel = len(results.groups) > 1

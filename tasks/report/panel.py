@@ -44,7 +44,7 @@ class Scores:
     def of(cls, results: Results, summary: Summary) -> "Scores":
         """Collect the scores of a summary that has one record per comparison and method."""
         groups, methods = list(results.groups), [method.name for method in results.sweep.methods]
-        values = np.array([r["score"] for r in summary.records], float).reshape(len(groups), -1)
+        values = summary.records.numbers("score").reshape(len(groups), -1)
         left_out_names = {name for name, _ in summary.left_out}
         left_out = [k for k, group in enumerate(groups) if group in left_out_names]
         counted = np.delete(values, left_out, axis=0)
