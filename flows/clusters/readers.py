@@ -6,6 +6,7 @@ from typing import Any
 
 from flows.clusters import execute, local
 from flows.clusters.watch import Watch
+from tasks.prepare import shares
 
 
 class Readers(ExitStack):
@@ -26,6 +27,7 @@ class Readers(ExitStack):
         if workers == 1 and self._in_process:
             return map(function, tasks)
         if self._watch is None:
+            self.callback(shares.load.cache_clear)
             self._watch = Watch(
                 self.enter_context(local.local_client(workers)), self._stall_seconds
             )

@@ -330,7 +330,8 @@ def forecasts(
     if levels and not level_notes and not only_recommended:
         frame = frame[frame["level"].isin(wanted_levels)].reset_index(drop=True)
     notes = _notes(results, request, standing, answer, frame) + level_notes
-    untested = untested_series(results) & set(frame["series"])
+    untested = untested_series(results)
+    untested = set(frame["series"][frame["series"].isin(untested)])
     if untested:
         notes.append(f"Forecast, but too short to test: {listing(sorted(untested))}.")
     wanted = results.sweep.output.tested

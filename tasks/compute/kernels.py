@@ -74,7 +74,7 @@ def compile_on_two_cores(prepared: Prepared, methods: set[str], later: list[str]
         try:
             precompile.compile_reading()
             compile_kernels(prepared, other_methods)
-            if sweep.stored_methods != sweep.methods:
+            if sweep.has_blend:
                 blend.compile_mix()
             for name in later:
                 import_module(name)

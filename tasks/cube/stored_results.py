@@ -173,7 +173,7 @@ class StoredResults(SeriesIndex):
     def _read_once(self, method: Method, name: str, rows: Ints, origins: Any) -> Array:
         """Return a variable on the group's own axes. A blend finds its members' cells in memory."""
         selection = self.places(method, rows), *self.grid_places(method), origins
-        is_mixed = method.stored and self.ran.stored_methods != self.ran.methods
+        is_mixed = method.stored and self.ran.has_blend
         if not (is_mixed and isinstance(origins, slice)):
             return self.cells(method).read(name, selection)
         span = origins.indices(len(self.layout(method).coords["origin"]))

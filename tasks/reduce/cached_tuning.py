@@ -138,10 +138,10 @@ def find_cached_tuning(
     """Return the cache's entry for these series, which has no arrays yet if it was not found.
 
     `names` are the stored variables that the metrics need. Return None where nothing can be cached:
-    for a blend, under shared criteria, unless tuning is rolling, where costs carry over, or with
-    only one block of origins.
+    under shared criteria, unless tuning is rolling, where costs carry over, or with only one block
+    of origins. Nor is anything cached beside a blend, which reads every cell anyway.
     """
-    if not method.stored or results.sharing_groups or results.sweep.tuning != "rolling":
+    if results.ran.has_blend or results.sharing_groups or results.sweep.tuning != "rolling":
         return None
     if results.sweep.problem.carries_over:  # tuning replays every origin
         return None

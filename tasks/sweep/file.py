@@ -65,6 +65,11 @@ class Sweep:
         return self.problem.scoring()
 
     @property
+    def has_blend(self) -> bool:
+        """Return whether any method mixes the others' cells."""
+        return not all(method.stored for method in self.methods)
+
+    @property
     def baseline(self) -> str:
         """Return the name of the method that others are compared with; by default, the first."""
         return self.backtest.baseline or self.methods[0].name
