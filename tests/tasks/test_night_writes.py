@@ -80,3 +80,34 @@ def test_a_replaced_origin_keeps_no_value_of_a_series_that_has_passed_it(tmp_pat
         xr.open_zarr(tmp_path / name, group="methods/saa") for name in ("grown", "fresh")
     )
     xr.testing.assert_allclose(grown, fresh)
+
+
+def test_a_night_keeps_the_finished_chunks_of_data_and_a_revision_changes_only_its_own(
+    tmp_path, monkeypatch
+):
+    monkeypatch.setattr("tasks.prepare.stored.SHORTEST_SPAN", 32)
+    cube, frame = tmp_path / "cube", drifting(82)
+
+    def rewritten_by(data):
+        files = sorted((cube / "data/values").glob("c.*"))
+        before = [path.stat().st_mtime_ns for path in files]
+        run(sweep(1), cube, data)
+        return [path.stat().st_mtime_ns != old for path, old in zip(files, before, strict=True)]
+
+    run(sweep(1), cube, frame[:80])
+    assert rewritten_by(frame) == [False, False, True]
+    frame.iloc[40] += 1
+    assert rewritten_by(frame) == [False, True, False]
+    run(sweep(1), tmp_path / "fresh", frame)
+    assert_same_cube(cube, tmp_path / "fresh")
+
+
+def test_a_file_system_without_hard_links_gets_the_same_data(tmp_path, monkeypatch):
+    def refuse(*paths):
+        raise PermissionError
+
+    run(sweep(1), tmp_path / "cube", drifting(80))
+    monkeypatch.setattr(os, "link", refuse)
+    run(sweep(1), tmp_path / "cube", drifting(81))
+    run(sweep(1), tmp_path / "fresh", drifting(81))
+    assert_same_cube(tmp_path / "cube", tmp_path / "fresh")

@@ -13,10 +13,10 @@ from flows.stages.run import Run
 from storage import InputError
 from storage.cubes.address import location_of
 from storage.cubes.root import read_root
+from support import assert_same_cube, run
 from tasks.prepare import shares
 from tasks.prepare.stage import prepare
 from tasks.sweep.file import load_sweep
-from tests.helpers.support import assert_same_cube, run
 
 DATA = {"series": ["shop", "item"], "time": "date", "columns": "sold", "frequency": "1D"}
 
