@@ -18,7 +18,7 @@ import pyarrow.compute as pc
 
 from storage.errors import InputError
 from storage.tables.columns import is_filled
-from storage.tables.formats import BROKEN
+from storage.tables.formats import BROKEN, note_empty_files
 from storage.tables.frames import sheet_of_frame
 from storage.tables.sheet import Ledger, Sheet, normalized_name
 from storage.tables.sources import Source, local_files, sources
@@ -35,12 +35,37 @@ class CannotSplitError(Exception):
     """A source must be read whole. The text says what would let it be read in shares."""
 
 
+def _check_schema(schema: Any, first: Any, names: list[str]) -> None:
+    """Raise a CannotSplitError unless a file has the `first` file's columns, and the `names`."""
+    if schema != first:
+        raise CannotSplitError("give all the files the same columns and types")
+    if not set(names) <= set(schema.names):
+        raise CannotSplitError("name columns of the files, exactly, in data.series")
+    indexes = (schema.pandas_metadata or {}).get("index_columns", ())
+    if any(isinstance(index, dict) and index["name"] is not None for index in indexes):
+        raise CannotSplitError("store the frame's named index as a column")  # it has no cells
+
+
+def _without_views(batch: Any) -> Any:
+    """Return a batch with plain text in place of views of text, which Arrow cannot reorder."""
+    fields = [
+        field.with_type(pa.large_string()) if pa.types.is_string_view(field.type) else field
+        for field in batch.schema
+    ]
+    return batch.cast(pa.schema(fields, batch.schema.metadata))
+
+
 @dataclass(frozen=True)
 class ParquetSource:
-    """A `ParquetSource` is a set of local Parquet files, with the number of cells in them all."""
+    """A `ParquetSource` is a set of local Parquet files, with the rows and the columns of each."""
 
     files: list[Source]
-    cells: int
+    shapes: list[tuple[int, int]]
+
+    @property
+    def cells(self) -> int:
+        """Return the number of cells in all the files."""
+        return sum(rows * columns for rows, columns in self.shapes)
 
     @classmethod
     def at(cls, path: str, ledger: Ledger) -> "ParquetSource | None":
@@ -52,12 +77,17 @@ class ParquetSource:
         with suppress(InputError, *BROKEN):  # the whole reader says what is wrong
             if not all(map(os.path.isfile, local_files(path))):  # a pipe can be read only once
                 return None
-            files, cells = list(sources(path, ledger)), 0
-            for file in files:
+            files, shapes, empty = [], [], []
+            for file in sources(path, ledger):
                 with file.opener() as content:
                     metadata = parquet.read_metadata(content)
-                cells += metadata.num_rows * metadata.num_columns
-            return cls(files, cells)
+                if metadata.num_rows:
+                    files.append(file)
+                    shapes.append((metadata.num_rows, metadata.num_columns))
+                else:
+                    empty.append(file.name)
+            note_empty_files(empty, ledger)
+            return cls(files, shapes)
         return None
 
     def batches(self, columns: list[str] | None = None) -> Iterator[tuple[int, int, Any]]:
@@ -70,14 +100,11 @@ class ParquetSource:
                 with file.opener() as content:
                     reader, before = parquet.ParquetFile(content, pre_buffer=False), 0
                     schema = schema or reader.schema_arrow
-                    if reader.schema_arrow != schema:
-                        raise CannotSplitError("give all the files the same columns and types")
-                    if not set(columns or ()) <= set(schema.names):
-                        raise CannotSplitError("name columns of the files, exactly, in data.series")
+                    _check_schema(reader.schema_arrow, schema, columns or [])
                     for batch in reader.iter_batches(
                         BATCH_ROWS, columns=columns, use_threads=False
                     ):
-                        yield k, before, batch
+                        yield k, before, _without_views(batch)
                         before += len(batch)
             except BROKEN as error:
                 raise InputError(f"{file.name} is damaged ({error}); export it again.") from None

@@ -122,8 +122,13 @@ def _read_files(path: str, options: ReadOptions, ledger: Ledger) -> Iterator[She
             yield sheet
     if sheet is None:
         raise next(iter(empty.values()))
-    if empty:
-        ledger.note(f"Files without rows were left out: {listing(empty)}.")
+    note_empty_files(list(empty), ledger)
+
+
+def note_empty_files(names: list[str], ledger: Ledger) -> None:
+    """Name the files that have no rows of data, if there are any."""
+    if names:
+        ledger.note(f"Files without rows were left out: {listing(names)}.")
 
 
 def _trimmed(sheet: Sheet, ledger: Ledger) -> Sheet:

@@ -10,15 +10,17 @@ from pathlib import Path
 from typing import Any, NamedTuple
 
 import numpy as np
+import pyarrow as pa
 
 from storage.errors import InputError
 from storage.tables import limits
 from storage.tables.by_key import CannotSplitError, ParquetSource, sheets_of_share, split_by_key
+from storage.tables.columns import is_text
 from storage.tables.sentinels import may_hold_sentinels
 from storage.tables.sheet import Ledger
 from storage.tables.table import table_of
 from tasks.prepare.cleaning import stated_calendar
-from tasks.prepare.dataset import Dataset, check_size
+from tasks.prepare.dataset import MAX_NUMBERS, Dataset, check_size
 from tasks.prepare.from_table import prepare_share
 from tasks.prepare.remarks import Remarks
 from tasks.prepare.rows import MERGING
@@ -39,7 +41,8 @@ class _ReadShare(NamedTuple):
     Attributes:
         file: The scratch file of its table.
         reading: All that the reader has worked out from the rows, on which the shares must agree.
-        last_time: Its latest time with a value.
+        last_time: Its latest time with a value; None if it has no value.
+        has_numbers_as_text: Whether their decimal mark had to be guessed, unless it is stated.
         extremes: (2, column): the least and the greatest value of each column and covariate.
     """
 
@@ -48,6 +51,7 @@ class _ReadShare(NamedTuple):
     ledger: Ledger
     reading: tuple[Any, ...]
     last_time: Any
+    has_numbers_as_text: bool
     extremes: Floats
 
 
@@ -77,13 +81,22 @@ def _split(source: ParquetSource, keys: list[str], folder: Path) -> list[Path] |
         return split_by_key(source, keys, folder, pulse.beat)
     except CannotSplitError as error:
         return str(error)
+    except pa.ArrowNotImplementedError:
+        return "store only plain numbers, dates and text in the files"
 
 
 def _read(source: ParquetSource, data: FileData, rows: Path) -> _ReadShare:
     """Read a share's rows as a table, and keep that beside them. No sentinel is guessed."""
     pulse.beat()
     ledger, options = Ledger(), data.model_copy(update={"sentinels": data.sentinels or []})
-    table = table_of(sheets_of_share(rows, source), options, ledger)
+    sheets = list(sheets_of_share(rows, source))
+    table = table_of(sheets, options, ledger)
+    numbers = [*table.columns, *data.covariates, *data.side_columns, *filter(None, [data.truth])]
+    places = [
+        sheets[0].find(name, "columns")
+        for name in numbers
+        if name not in table.categories and not table.lines.across
+    ]
     lines = table.lines
     reading = table.columns, [*table.categories], lines.across, lines.times.dtype, table.utc
     extremes = [
@@ -95,7 +108,8 @@ def _read(source: ParquetSource, data: FileData, rows: Path) -> _ReadShare:
         len(table.keys),
         ledger,
         (*reading, ledger.chosen, stated_calendar(data, table)),
-        table.last_time(),
+        None if np.isnan(table.values).all() else table.last_time(),
+        any(is_text(sheets[0].columns[c]) for c in places),
         np.array(extremes),
     )
 
@@ -111,6 +125,10 @@ def _check_reading(shares: list[_ReadShare], data: FileData) -> None:
         raise CannotSplitError(
             "set data.time and data.columns, and store dates and numbers as such"
         )
+    if data.decimal is None and any(share.has_numbers_as_text for share in shares):
+        raise CannotSplitError("set data.decimal, or store the numbers as numbers")
+    if all(share.last_time is None for share in shares):
+        raise CannotSplitError("fill in the values")
     lows, highs = np.stack([share.extremes for share in shares], axis=1)
     suspects = may_hold_sentinels(np.fmin.reduce(lows), np.fmax.reduce(highs))
     if data.sentinels is None and suspects.any():
@@ -140,7 +158,7 @@ def _read_in_shares(
         file.unlink()
     _check_reading(shares, data)
     check_size(sum(share.series for share in shares), 0, 0)
-    last_time = max(share.last_time for share in shares)
+    last_time = max(share.last_time for share in shares if share.last_time is not None)
     step = partial(_prepare, data, sweep.problem, last_time)
     parts = list(scratch.run(step, [share.file for share in shares]))
     for share in shares:
@@ -167,12 +185,19 @@ def dataset_in_shares(sweep: Sweep, data: FileData, path: str, scratch: Scratch)
     source = ParquetSource.at(path, ledger)
     if source is None or source.cells < FEWEST_CELLS:
         return None
+    fits_whole = (
+        max(rows * columns for rows, columns in source.shapes) <= limits.MAX_CELLS
+        and sum(rows for rows, _ in source.shapes) <= MAX_NUMBERS
+    )
     try:
         return _read_in_shares(sweep, data, source, scratch, ledger)
     except CannotSplitError as remedy:
-        if source.cells > limits.MAX_CELLS and len(source.files) == 1:
+        if not fits_whole:
             raise InputError(
-                f"{source.files[0].name} holds more than {limits.MAX_CELLS:,} cells, which is too "
-                f"many to read whole. To have it read in shares, {remedy}."
+                f"{Path(path).name} holds {source.cells:,} cells, which is too many to read "
+                f"whole. To have it read in shares, {remedy}."
             ) from None
-        return None
+    except InputError:  # other shares' rows may settle what one share leaves in doubt
+        if not fits_whole:
+            raise
+    return None

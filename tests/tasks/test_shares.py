@@ -7,7 +7,9 @@ from pathlib import Path
 
 import numpy as np
 import pandas as pd
+import pyarrow as pa
 import pytest
+from pyarrow import parquet
 
 from flows.stages.run import Run
 from storage import InputError
@@ -110,7 +112,9 @@ def test_workers_prepare_and_store_the_shares(split, monkeypatch):
     assert_same_cube("parted", "whole")
 
 
-def test_a_folder_of_files_is_read_in_shares_and_a_bad_cell_is_named_by_file_and_row(split):
+def test_a_folder_of_files_is_read_in_shares_and_a_bad_cell_is_named_by_file_and_row(
+    split, monkeypatch
+):
     Path("days").mkdir()
     rows = sales()
     rows[:300].to_parquet("days/a.parquet")
@@ -121,6 +125,7 @@ def test_a_folder_of_files_is_read_in_shares_and_a_bad_cell_is_named_by_file_and
     assert dataset.is_in_shares and sorted(dataset.digests.tolist()) == sorted(
         whole.digests.tolist()
     )
+    monkeypatch.setattr("storage.tables.limits.MAX_CELLS", 1000)  # so it is not read whole
     rows.loc[310, "sold"] = np.nan
     rows[300:].reset_index(drop=True).to_parquet("days/b.parquet")
     with pytest.raises(InputError, match=r"b\.parquet, row 11 .* has no value"):
@@ -169,3 +174,52 @@ def test_scratch_goes_with_its_run_and_a_killed_runs_goes_with_the_next(split, t
     del first, second
     gc.collect()
     assert not list(tmp_path.glob(f"{shares.PREFIX}*"))
+
+
+def _numbers_as_text(rows):
+    return rows.assign(sold=np.where(rows["shop"] == "west", "1.234,5", "1.250"))
+
+
+def _items_still_to_come(rows):
+    """Whole shares have only rows of covariates, after the last sale."""
+    coming = rows[rows["shop"] == "west"].assign(shop="zone", sold=np.nan)
+    return pd.concat([rows, coming.assign(date=coming["date"] + pd.Timedelta(days=50))])
+
+
+def _time_in_a_range_index(rows):
+    rows = rows[rows["shop"] == "west"].sort_values("item", kind="stable").drop(columns="date")
+    return rows.set_index(pd.RangeIndex(100, 100 + len(rows), name="date"))
+
+
+def _some_dates_ambiguous(rows):
+    rows = rows[(rows["shop"] != "south") | (rows["date"].dt.day <= 12)]
+    return rows.assign(date=rows["date"].dt.strftime("%d/%m/%Y"))
+
+
+@pytest.mark.parametrize(
+    ("change", "data"),
+    [
+        (_numbers_as_text, {}),
+        (_items_still_to_come, {}),
+        (_time_in_a_range_index, {"frequency": 1}),
+        (_some_dates_ambiguous, {}),
+    ],
+)
+def test_what_one_share_alone_would_misread_is_read_as_in_the_whole(split, change, data):
+    whole = prepared(change(sales()), **data).dataset
+    split()
+    dataset = prepared(change(sales()), **data).dataset
+    assert dataset.fingerprint == whole.fingerprint and dataset.ledger == whole.ledger
+
+
+def test_views_of_text_are_split_and_an_empty_file_is_named(split):
+    table = pa.Table.from_pandas(sales())
+    table = table.set_column(1, "shop", table["shop"].cast(pa.string_view()))
+    Path("days").mkdir()
+    parquet.write_table(table, "days/a.parquet")
+    parquet.write_table(table[:0], "days/b.parquet")
+    whole = prepare(load_sweep(sweep_of()), "days").dataset
+    split()
+    dataset = prepare(load_sweep(sweep_of()), "days").dataset
+    assert dataset.is_in_shares and dataset.fingerprint == whole.fingerprint
+    assert sorted(dataset.ledger.notes) == sorted(whole.ledger.notes)
