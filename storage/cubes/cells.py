@@ -1,12 +1,13 @@
 """This module reads and writes a method's cells, a block at a time."""
 
-from collections.abc import Mapping
+from collections.abc import Iterable, Mapping
 from typing import Any
 
 import numpy as np
 
 from storage.cubes.arrays import open_array
-from storage.cubes.groups import UNREADABLE, DamagedError
+from storage.cubes.chunks import Chunks
+from storage.cubes.groups import STAGING, UNREADABLE, DamagedError
 from storage.cubes.layout import Array, Layout, Region, as_slice
 from storage.cubes.location import Location
 
@@ -33,11 +34,32 @@ class Cells:
         self._path = path
         self._writable = writable
         self._arrays: dict[str, Any] = arrays or {}
+        self._chunks: dict[str, Chunks | None] = {}
+
+    @classmethod
+    def staged(cls, location: Location, path: str, names: Iterable[str]) -> "Cells":
+        """Open some arrays of the staged group that will replace the group at `path`, to write.
+
+        A chunk that comes out as it was in that group is not written again.
+        """
+        arrays = {n: open_array(location, f"{STAGING}/{n}", True, (STAGING, path)) for n in names}
+        return cls(location, STAGING, True, arrays)
 
     def __getitem__(self, name: str) -> Any:
         if name not in self._arrays:
             self._arrays[name] = open_array(self._location, f"{self._path}/{name}", self._writable)
         return self._arrays[name]
+
+    def _direct(self, name: str, selection: tuple[Any, ...]) -> Chunks | None:
+        """Return the direct access to an array, if it can serve this selection."""
+        if name not in self._chunks:
+            self._chunks[name] = Chunks.of(self[name])
+        are_runs = all(isinstance(index, slice) and index.step is None for index in selection)
+        return self._chunks[name] if are_runs else None
+
+    def _whole(self, name: str, selection: tuple[Any, ...]) -> tuple[Any, ...]:
+        """Return a selection of the first dimensions, with all of each other dimension."""
+        return (*map(as_slice, selection), *[slice(None)] * (self[name].ndim - len(selection)))
 
     def dims(self, name: str) -> tuple[str, ...]:
         """Return the names of an array's dimensions."""
@@ -50,8 +72,9 @@ class Cells:
         dimensions are read whole.
         """
         try:
-            array = self[name]
-            selection = (*map(as_slice, selection), *[slice(None)] * (array.ndim - len(selection)))
+            array, selection = self[name], self._whole(name, selection)
+            if chunks := self._direct(name, selection):
+                return chunks.read(selection)
             if all(isinstance(index, slice) for index in selection):
                 return np.asarray(array[selection])
             return np.asarray(array.get_orthogonal_selection(selection))
@@ -59,6 +82,14 @@ class Cells:
             raise DamagedError(
                 f"{self._path}/{name} in {self._location} is damaged ({error})"
             ) from None
+
+    def write(self, name: str, region: Region, values: Array) -> None:
+        """Write part of an array. `region` has a slice for each of the first dimensions."""
+        region = self._whole(name, region)
+        if chunks := self._direct(name, region):
+            chunks.write(region, values)
+        else:
+            self[name][region] = values
 
     def _span(self, name: str, region: Region, observations: int) -> Region:
         """Extend a block's region over all of an array's dimensions.
@@ -84,4 +115,4 @@ class Cells:
     def write_block(self, region: Region, observations: int, values: Mapping[str, Array]) -> None:
         """Write a block's arrays, the status last, so that no cell is done before its values."""
         for name in sorted(values, key=lambda name: name == "status"):
-            self[name][self._span(name, region, observations)] = values[name]
+            self.write(name, self._span(name, region, observations), values[name])

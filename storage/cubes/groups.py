@@ -111,14 +111,6 @@ def replacing(location: Location, path: str, layout: Layout) -> Iterator[dict[st
     finish_replacing(location)
 
 
-def staged_array(location: Location, path: str, name: str) -> "zarr.Array[Any]":
-    """Open an array of the staged group that will replace the group at `path`, for writing.
-
-    A chunk that comes out as it was in that group is not written again.
-    """
-    return open_array(location, f"{STAGING}/{name}", True, (STAGING, path))
-
-
 def finish_replacing(location: Location) -> None:
     """Complete a replacement whose journal was written, and discard any other staged group."""
     location.delete(f"{HOUSEKEEPING}/zarr.json")  # a stopped run of an earlier release left it

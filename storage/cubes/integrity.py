@@ -7,13 +7,13 @@ from dataclasses import dataclass
 import numpy as np
 
 from storage.cubes.cells import Cells, observations_stored
+from storage.cubes.chunks import CHECKSUM
 from storage.cubes.groups import DamagedError
 from storage.cubes.layout import Array, Layout, Region, in_band
 from storage.cubes.location import Location
 from storage.cubes.status import is_computed, lacks_costs
 
 HEADER = 16  # bytes in a Blosc frame's header, whose last four give the frame's length
-CHECKSUM = 4  # bytes of the CRC32C that follows the frame
 
 
 @dataclass

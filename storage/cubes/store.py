@@ -23,51 +23,54 @@ class CubeStore(Store):
         self, location: Location, read_only: bool = False, replaces: tuple[str, str] | None = None
     ) -> None:
         super().__init__(read_only=read_only)
-        self._location, self._replaces = location, replaces
+        self.location, self._replaces = location, replaces
 
     def __eq__(self, other: object) -> bool:
-        return isinstance(other, CubeStore) and other._location == self._location
+        return isinstance(other, CubeStore) and other.location == self.location
 
     def with_read_only(self, read_only: bool = False) -> "CubeStore":
-        return CubeStore(self._location, read_only, self._replaces)
+        return CubeStore(self.location, read_only, self._replaces)
 
     async def _do(self, action: Callable[..., Any], *arguments: Any) -> Any:
         """Call `action` in a thread, or directly for a local file, where that is faster."""
-        if self._location.is_local:
+        if self.location.is_local:
             return action(*arguments)
         return await asyncio.to_thread(action, *arguments)
 
     async def get(self, key: str, prototype: Any, byte_range: Any = None) -> Any:
         if byte_range is not None:
             raise NotImplementedError
-        content = await self._do(self._location.read, key)
+        content = await self._do(self.location.read, key)
         return None if content is None else prototype.buffer.from_bytes(content)
 
     async def get_partial_values(self, prototype: Any, key_ranges: Any) -> Any:
         return [await self.get(key, prototype, part) for key, part in key_ranges]
 
     async def exists(self, key: str) -> bool:
-        return await self._do(self._location.read, key) is not None
+        return await self._do(self.location.read, key) is not None
 
-    async def set(self, key: str, value: Any) -> None:
+    def put(self, key: str, content: bytes) -> None:
+        """Write an object, from any thread."""
         self._check_writable()
         if self._replaces is None:
-            await self._do(self._location.write, key, value.to_bytes())
+            self.location.write(key, content)
         else:
-            earlier = key.replace(*self._replaces, 1)
-            await self._do(self._location.write_unless_same, key, value.to_bytes(), earlier)
+            self.location.write_unless_same(key, content, key.replace(*self._replaces, 1))
+
+    async def set(self, key: str, value: Any) -> None:
+        await self._do(self.put, key, value.to_bytes())
 
     async def delete(self, key: str) -> None:
         self._check_writable()
-        await self._do(self._location.delete, key)
+        await self._do(self.location.delete, key)
 
     async def list_prefix(self, prefix: str) -> AsyncIterator[str]:
-        for key in await self._do(self._location.sizes, prefix):
+        for key in await self._do(self.location.sizes, prefix):
             yield key
 
     def list(self) -> AsyncIterator[str]:
         return self.list_prefix("")
 
     async def list_dir(self, prefix: str) -> AsyncIterator[str]:
-        for name in await self._do(self._location.children, prefix):
+        for name in await self._do(self.location.children, prefix):
             yield name

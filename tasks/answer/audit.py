@@ -31,11 +31,12 @@ def _largest_values(results: Results, row: int, reach: int) -> Floats:
     if wild := results.learnt_wild.get(item.name):
         periods = [label_text(label) for label in item.labels]
         values = values[~np.isin(periods, [each.period for each in wild])]
-    sizes = np.nan_to_num(np.abs(values[~np.isnan(values).all(axis=1)]))
-    largest = sizes.max(axis=0, initial=0)
-    if len(latest := sizes[-TREND_PERIODS - 1 :]) > 1:
-        rise = np.median(np.diff(latest, axis=0), axis=0)
-        largest = np.maximum(largest, latest[-1] + reach * rise)
+    largest = np.fmax.reduce(np.abs(values), axis=0, initial=0)
+    seen = np.flatnonzero(~np.isnan(values).all(axis=1))
+    if len(latest := np.fmax(np.abs(values[seen[-TREND_PERIODS - 1 :]]), 0)) > 1:
+        rises = np.sort(latest[1:] - latest[:-1], axis=0)
+        median = (rises[(len(rises) - 1) // 2] + rises[len(rises) // 2]) / 2
+        largest = np.maximum(largest, latest[-1] + reach * median)
     return np.where(has_size, largest, np.inf)
 
 

@@ -25,8 +25,9 @@ LONG_BLOCK_SECONDS = 10.0
 ENOUGH_BLOCKS = 4000  # past this many, blocks grow longer before they grow in number
 BLOCK_BYTES = 32_000_000
 BLOCK_ORIGINS = 256
-# A fresh cube has about this many chunks along the origins, unless it has more blocks.
-ORIGIN_CHUNKS = 32
+# A fresh cube has about this many chunks along the origins, unless it has more blocks. Cells with
+# no horizons are so small that more files would take longer to make than the cells do.
+ORIGIN_CHUNKS, ORIGIN_CHUNKS_OF_ONE_STEP = 32, 8
 CHUNK_BYTES = 200_000  # about the least that one chunk of every variable holds together
 # A reduction reads all origins of a block's series, so a block has at most BLOCK_SERIES of them.
 # It may have more if it would otherwise hold fewer than FEW_CELLS cells.
@@ -238,7 +239,8 @@ def in_short_chunks(layout: Layout, block: dict[str, int]) -> dict[str, int]:
         min(block[dim], sizes[dim]) for dim in layout.cell_dims[:-1]
     )
     across = math.prod(-(-sizes[dim] // block[dim]) for dim in layout.cell_dims[:-1])
-    most_chunks = min(ORIGIN_CHUNKS, ENOUGH_BLOCKS / across)
+    wanted = ORIGIN_CHUNKS if "horizon" in layout.coords else ORIGIN_CHUNKS_OF_ONE_STEP
+    most_chunks = min(wanted, ENOUGH_BLOCKS / across)
     least = max(sizes["origin"] // most_chunks, CHUNK_BYTES / origin_bytes, 1)
     length = 1 << math.ceil(math.log2(least))
     return (

@@ -7,7 +7,7 @@ from typing import Any
 import numpy as np
 
 from storage.cubes.cells import Cells
-from storage.cubes.groups import replacing, staged_array
+from storage.cubes.groups import replacing
 from storage.cubes.layout import Array, Layout, Variable, as_slice, positions, power_of_two
 from storage.cubes.location import Location
 from storage.errors import InputError, suggest
@@ -195,7 +195,7 @@ def _write_band(task: BandTask) -> None:
     """Write a band's series to the staged `data` group."""
     band, items = task[0], list(task[1])
     layout = band.layout
-    arrays = {name: staged_array(band.location, PATH, name) for name in layout.variables}
+    cells = Cells.staged(band.location, PATH, layout.variables)
     for rows in band.chunks():
         blocks = {
             name: np.full((len(items[rows]), *layout.shape(name)[1:]), v.fill, v.dtype)
@@ -206,7 +206,7 @@ def _write_band(task: BandTask) -> None:
             _place(blocks, k, item, layout)
         blocks["group"] = np.array([item.group for item in items[rows]])
         for name, block in blocks.items():
-            arrays[name][band.in_group(rows)] = block
+            cells.write(name, (band.in_group(rows),), block)
 
 
 def write_dataset(location: Location, dataset: Dataset) -> None:

@@ -1,10 +1,13 @@
 """This module chooses a setting by its costs. Ties go to the first setting in the grid."""
 
+import math
+
 import numpy as np
 from numpy.lib.stride_tricks import sliding_window_view
 
 from wpfmodels.arrays import Bools, Floats, Ints
 from wpfmodels.scoring import Scoring
+from wpfmodels.stats.rolling import rolling_means
 
 TIE = 1e-9  # closer scores differ by rounding, which depends on warm starts
 WORKING_NUMBERS = 2_000_000  # about the most numbers that are copied out of windows at once
@@ -92,17 +95,13 @@ def with_neighbours(scores: Floats, values: list[float]) -> Floats:
 
 
 def _window_means(costs: Floats, realised: Ints, window: int) -> Floats:
-    """Take rolling means of (..., origin) from prefix and suffix sums within blocks.
-
-    Subtracting running totals would lose precision. The result is (..., occasion): the mean of the
-    last `window` among the first `realised` costs.
-    """
-    *lead, origins = costs.shape
-    padded = np.zeros((*lead, origins // window + 2, window))
-    padded.reshape(*lead, -1)[..., window : window + origins] = costs
-    sums = np.cumsum(padded[..., :-1, ::-1], axis=-1)[..., ::-1].copy()
-    sums[..., 1:] += np.cumsum(padded[..., 1:, :-1], axis=-1)
-    return np.asarray(sums.reshape(*lead, -1).take(realised, axis=-1) / realised.clip(1, window))
+    """Return the `rolling_means` of costs that are (..., origin), as (..., occasion)."""
+    lines = np.require(costs, float, ["C", "W"]).reshape(
+        math.prod(costs.shape[:-1]), costs.shape[-1]
+    )
+    return rolling_means(lines, np.array(realised), window).reshape(
+        *costs.shape[:-1], len(realised)
+    )
 
 
 def _window_scores(scoring: Scoring, costs: Floats, realised: Ints, window: int) -> Floats:

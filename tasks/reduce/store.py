@@ -2,7 +2,8 @@
 
 import numpy as np
 
-from storage.cubes.groups import add_variable, publish, replacing, staged_array
+from storage.cubes.cells import Cells
+from storage.cubes.groups import add_variable, publish, replacing
 from storage.cubes.layout import Array, Layout, Variable, power_of_two
 from tasks.cube.mapper import Mapper
 from tasks.reduce.compare import SummaryRequest
@@ -56,15 +57,16 @@ def _write_portion(results: Results, portion: Portion, tuning: Tuning, records: 
     values = {"cost": averaged_costs(cost, np.isfinite(cost)) if _is_averaged(results) else cost}
     for key, is_text in _swept(results).items():
         values[f"tuned_{key}"] = _tuned_values(results, tuning, key, is_text)
+    cells = Cells.staged(results.location, "summary", values)
     for name, array in values.items():
-        target = staged_array(results.location, "summary", name)
+        target = cells[name]
         if len(array) < rows.stop - rows.start:  # the span includes rows that are not in the sweep
             whole = np.full(
                 (rows.stop - rows.start, *array.shape[1:]), target.fill_value, array.dtype
             )
             whole[tuning.rows - rows.start] = array
             array = whole
-        target[rows] = array.reshape(len(array), *target.shape[1:])
+        cells.write(name, (rows,), array.reshape(len(array), *target.shape[1:]))
 
 
 def store_summary(results: Results, mapper: Mapper) -> Summary:
