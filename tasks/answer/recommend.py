@@ -46,12 +46,17 @@ def recommendation(results: Results, frame: pd.DataFrame) -> tuple[pd.DataFrame,
         .reset_index(drop=True)
     )
     key_columns = results.data.attrs.get("keys", [])
-    key_of = {name: series_key(results.data, name) for name in frame["series"].unique()}
-    keys = [key_of[name] for name in frame["series"].tolist()]
+    codes, distinct = pd.factorize(frame["series"])
+    names = distinct.tolist()
     if not key_columns and len(results.live_rows) > 1:
-        key_columns, keys = ["series"], [(name,) for name in frame["series"]]
-    for k, name in enumerate(key_columns):
-        if name in table:  # the user's name stays, and ours gives way
-            table = table.rename(columns={name: f"wpfsweep_{name}"})
-        table.insert(k, name, [key[k] for key in keys])
-    return table, frame["series"].tolist()
+        parts = {"series": names}
+    else:
+        parts = {
+            key: [series_key(results.data, name)[k] for name in names]
+            for k, key in enumerate(key_columns)
+        }
+    for k, (key, texts) in enumerate(parts.items()):
+        if key in table:  # the user's name stays, and ours gives way
+            table = table.rename(columns={key: f"wpfsweep_{key}"})
+        table.insert(k, key, pd.Series(texts).take(codes).array)
+    return table, np.array(names, object)[codes].tolist()
