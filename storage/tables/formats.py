@@ -35,6 +35,10 @@ UNPACKERS: dict[bytes, Any] = {
 }
 BROKEN = (OSError, EOFError, zlib.error, lzma.LZMAError, zipfile.BadZipFile, pa.ArrowException)
 ZIP, OLD_OFFICE, PARQUET = b"PK\x03\x04", b"\xd0\xcf\x11\xe0", b"PAR1"
+IN_SHARES = (
+    "split it over several sweeps. A run can read a local file of this size in shares, so for "
+    "`init` it is enough to name a file with some of the series"
+)
 # The entry of a zip file that shows it to be a workbook, and the function that reads its cells.
 WORKBOOKS = {
     "xl/workbook.xml": xlsx_grids,
@@ -70,7 +74,7 @@ def _read_parquet(content: bytes, name: str) -> Sheet:
     from pyarrow import parquet
 
     file = parquet.ParquetFile(pa.BufferReader(content))
-    check_cells(file.metadata.num_rows * file.metadata.num_columns, name)
+    check_cells(file.metadata.num_rows * file.metadata.num_columns, name, IN_SHARES)
     row_groups = map(file.metadata.row_group, range(file.num_row_groups))
     check_bytes(sum(group.total_byte_size for group in row_groups), name)
     return sheet_of_frame(file.read().to_pandas(), name)

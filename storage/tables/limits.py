@@ -7,14 +7,15 @@ from storage.errors import InputError
 
 MAX_BYTES = 4_000_000_000  # of one file, unpacked
 MAX_CELLS = 200_000_000
+SPLIT = "split it over several sweeps"
 
 Opener = Callable[[], IO[bytes]]
 # Called with a size, a reader yields the file from its start, in parts of that size.
 Reader = Callable[[int], Iterator[bytes]]
 
 
-def _refuse_size(name: str, limit: int, unit: str) -> None:
-    raise InputError(f"{name} holds more than {limit:,} {unit}; split it over several sweeps.")
+def _refuse_size(name: str, limit: int, unit: str, remedy: str = SPLIT) -> None:
+    raise InputError(f"{name} holds more than {limit:,} {unit}; {remedy}.")
 
 
 def check_bytes(size: int, name: str) -> None:
@@ -23,10 +24,10 @@ def check_bytes(size: int, name: str) -> None:
         _refuse_size(name, MAX_BYTES, "bytes")
 
 
-def check_cells(count: int, name: str) -> None:
+def check_cells(count: int, name: str, remedy: str = SPLIT) -> None:
     """Refuse a table that has more cells than the limit."""
     if count > MAX_CELLS:
-        _refuse_size(name, MAX_CELLS, "cells")
+        _refuse_size(name, MAX_CELLS, "cells", remedy)
 
 
 def limited_reader(opener: Opener, name: str) -> Reader:

@@ -10,7 +10,7 @@ import pytest
 from examples import PROBLEMS, data_for, sweep_for
 from flows.stages.run import Run
 from processes import faulty_sweep
-from storage.cubes.store import CubeStore
+from storage.cubes.folder import Folder
 from support import DIRECT, ROOT, command, drifting, group, run, snapshot, sweep_of
 from wpfmodels import registry, solve_wpf
 from wpfmodels.stats import superior_predictive_ability
@@ -62,10 +62,8 @@ def test_query_writes_every_format(cli, cube):
 def test_query_reads_only_the_chunks_it_needs(cli, monkeypatch):
     monkeypatch.setattr("tasks.compute.layouts.BLOCK_SECONDS", 1e-3)
     run(sweep_of(), "cube", drifting(60))
-    get, keys = CubeStore.get, []
-    monkeypatch.setattr(
-        CubeStore, "get", lambda self, key, *a, **k: keys.append(key) or get(self, key, *a, **k)
-    )
+    get, keys = Folder.read, []
+    monkeypatch.setattr(Folder, "read", lambda self, key: keys.append(key) or get(self, key))
     assert (
         len(
             rows(
