@@ -6,7 +6,6 @@ horizon's place among the targets, or None for the average over all.
 
 from collections import Counter
 from dataclasses import dataclass, field
-from itertools import takewhile
 from typing import Any
 
 import numpy as np
@@ -30,8 +29,6 @@ from wpfmodels.scoring import Scoring
 
 NUMBERS = ("score", "difference", "standard_error", "dm_statistic", "dm_pvalue", "mcs_pvalue")
 ADJUSTED = "dm_adjusted_pvalue"
-# Small parts of the records are joined as they come, so that the next ones can reuse their memory.
-LARGE_PART, MOST_SMALL_PARTS = 30_000, 64
 
 
 @dataclass(frozen=True)
@@ -89,9 +86,6 @@ class Findings:
     def add(self, other: "Findings") -> "Findings":
         """Merge the findings of other series into these, and return these."""
         self.parts += other.parts
-        if sum(len(part) < LARGE_PART for part in self.parts) > MOST_SMALL_PARTS:
-            count = sum(1 for _ in takewhile(lambda part: len(part) >= LARGE_PART, self.parts))
-            self.parts[count:] = [Records.joined(self.parts[count:])]
         self.remarks += other.remarks
         self.savings |= other.savings
         self.outdone += other.outdone
