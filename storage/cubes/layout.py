@@ -116,6 +116,11 @@ def power_of_two(most: int) -> int:
     return 1 << (max(int(most), 1).bit_length() - 1)
 
 
+def split_at_multiples(rows: NDArray[np.int64], size: int) -> list[NDArray[np.int64]]:
+    """Split rising rows into parts, at the multiples of `size`. No rows give no part."""
+    return np.split(rows, np.flatnonzero(np.diff(rows // size)) + 1) if len(rows) else []
+
+
 def as_slice(index: Any) -> Any:
     """Return consecutive indices as a slice, which copies nothing, and any other index as it is."""
     if isinstance(index, np.ndarray) and len(index) and (np.diff(index) == 1).all():

@@ -14,7 +14,7 @@ from storage.cubes import cache
 from storage.cubes.address import location_of
 from storage.cubes.cells import Cells
 from storage.cubes.groups import DamagedError, read_layout
-from storage.cubes.layout import Array, Layout, method_path, positions
+from storage.cubes.layout import Array, Layout, method_path, positions, split_at_multiples
 from storage.cubes.location import Location
 from storage.cubes.root import read_root
 from tasks.cube.series_index import SeriesIndex
@@ -208,5 +208,4 @@ class StoredResults(SeriesIndex):
 
     def batches(self, method: Method, rows: Ints) -> Iterator[Ints]:
         """Split rising rows into batches, at the multiples of `batch_size`."""
-        if len(rows):
-            yield from np.split(rows, np.flatnonzero(np.diff(rows // self.batch_size(method))) + 1)
+        yield from split_at_multiples(rows, self.batch_size(method))

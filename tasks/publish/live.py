@@ -11,7 +11,7 @@ import numpy as np
 from numpy.lib.stride_tricks import sliding_window_view
 
 from storage.cubes import publications
-from storage.cubes.layout import Array, positions
+from storage.cubes.layout import Array, positions, split_at_multiples
 from storage.errors import InputError
 from tasks.answer.promise import can_score
 from tasks.cube.mapper import Mapper, map_in_process
@@ -192,8 +192,7 @@ def _score_rows(results: Results, task: tuple[Ints, list[dict[str, Array]]]) -> 
 
 def _score(results: Results, records: list[Publication], mapper: Mapper) -> list[Scored]:
     """Return the publications whose arrays are undamaged, with their costs."""
-    rows = results.rows
-    parts = np.split(rows, np.flatnonzero(np.diff(rows // SCORED_SERIES)) + 1)
+    parts = split_at_multiples(results.rows, SCORED_SERIES)
     tasks: list[tuple[Ints, list[dict[str, Array]]]] = [(part, []) for part in parts]
     sound = []
     for record in records:

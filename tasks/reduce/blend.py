@@ -10,7 +10,15 @@ from typing import Any, cast
 
 import numpy as np
 
-from storage.cubes.layout import Array, Layout, Variable, as_slice, method_path, positions
+from storage.cubes.layout import (
+    Array,
+    Layout,
+    Variable,
+    as_slice,
+    method_path,
+    positions,
+    split_at_multiples,
+)
 from storage.cubes.status import STATUS_ATTRS, Status, is_computed
 from tasks.cube.mapper import Mapper, map_in_process
 from tasks.cube.stored_results import StoredResults
@@ -63,15 +71,12 @@ class BlendCells:
         self._mixed = list(self._problem.decision_outputs())
         self._shared = method.fixed.get("shared", "none")
         self._kept: dict[int, dict[str, Array]] = {}
-        # Where a series' origins lie in a member's group, and which of them that group has.
-        self._columns: dict[tuple[str, bytes], tuple[Any, Array]] = {}
 
     def read(self, name: str, selection: tuple[Any, ...] = ()) -> Array:
         """Return a variable's values. `selection` indexes its axes, starting with the series."""
         rows = np.arange(len(self._results.names))[selection[0] if selection else slice(None)]
         if any(row not in self._kept for row in rows.tolist()):
             self._kept = self._blend(rows)
-            self._columns.clear()
         parts = [self._kept[row][name] for row in rows.tolist()]
         for axis, index in enumerate(selection[1:]):
             parts = [part[(slice(None),) * axis + (index,)] for part in parts]
@@ -109,11 +114,9 @@ class BlendCells:
         axis. They are NaN where the cell is not computed.
         """
         results = self._results
-        key = member.name, labels.tobytes()
-        if key not in self._columns:
-            columns = positions(labels, results.layout(member).coords["origin"])
-            self._columns[key] = as_slice(columns) if columns[0] >= 0 else columns, columns >= 0
-        columns, is_held = self._columns[key]
+        places = positions(labels, results.layout(member).coords["origin"])
+        is_held = places >= 0
+        columns = as_slice(places) if is_held.all() else places
         used = member.used_by(results.names[row]).ravel() if member.bounds else slice(None)
         status, *parts = (stored[name][used][:, columns] for name in ("status", *names))
         shape = (*status.shape, len(results.sweep.scoring.targets), -1)
@@ -160,9 +163,7 @@ class BlendCells:
         """Yield each row with every member's variables for it, reading a batch at a time."""
         results = self._results
         size = min(results.batch_size(member) for member in self._members)
-        if not len(rows):
-            return
-        for batch in np.split(rows, np.flatnonzero(np.diff(rows // size)) + 1):
+        for batch in split_at_multiples(rows, size):
             stored = [{n: results.view(m, n, batch) for n in names} for m in self._members]
             for k, row in enumerate(batch.tolist()):
                 yield row, [{name: values[k] for name, values in cells.items()} for cells in stored]
@@ -184,9 +185,7 @@ class BlendCells:
     def _panel_sums(self) -> Floats:
         """Return the sum of all series' records: the stored one, if there is one."""
         stored = self._results.stored_tuned(_sums_name(self._method))
-        return (
-            stored["sums"] if stored else _panel_sums(self._results, self._method, map_in_process)
-        )
+        return stored["sums"] if stored else _sum_panel(self._results, self._method, map_in_process)
 
     def _mix_by_loss(
         self, row: int, stored: list[dict[str, Array]], offers: list[Floats]
@@ -255,10 +254,9 @@ def _summed_records(results: StoredResults, task: tuple[str, Ints]) -> Floats:
     return BlendCells(results, blend, blend_layout(results, blend)).summed_records(task[1])
 
 
-def _panel_sums(results: StoredResults, blend: Method, mapper: Mapper) -> Floats:
+def _sum_panel(results: StoredResults, blend: Method, mapper: Mapper) -> Floats:
     """Return the sum of all series' records, as (2, origin, band, offer)."""
-    rows = results.live_rows
-    parts = np.split(rows, np.flatnonzero(np.diff(rows // SUMMED_SERIES)) + 1)
+    parts = split_at_multiples(results.live_rows, SUMMED_SERIES)
     return sum(
         mapper(_summed_records, results, [(blend.name, part) for part in parts]), np.zeros(())
     )
@@ -268,7 +266,7 @@ def store_panel_sums(results: StoredResults, mapper: Mapper) -> None:
     """Store the whole panel's record, for each blend that draws on it."""
     for method in results.sweep.methods:
         if not method.stored and method.fixed.get("shared") == "panel":
-            results.store_tuned(_sums_name(method), {"sums": _panel_sums(results, method, mapper)})
+            results.store_tuned(_sums_name(method), {"sums": _sum_panel(results, method, mapper)})
 
 
 def _mix_in_two_levels(

@@ -8,7 +8,7 @@ import json
 
 import numpy as np
 
-from storage.cubes.layout import Array
+from storage.cubes.layout import Array, split_at_multiples
 from tasks.cube.mapper import Mapper, map_in_process
 from tasks.reduce.choose import criterion, rolling_scores
 from tasks.reduce.costs import Costs, all_costs
@@ -115,7 +115,7 @@ def shared_criteria(
         rows = results.rows
     elif stored := results.stored_tuned(CRITERIA):
         return {tuple(json.loads(key)): scores for key, scores in stored.items()}
-    parts = np.split(rows, np.flatnonzero(np.diff(rows // results.portion_size)) + 1)
+    parts = split_at_multiples(rows, results.portion_size)
     sums = PartialCriteria()
     for part in mapper(_sum_shared_criteria, results, parts):
         for key, scores in part.items():
