@@ -30,7 +30,10 @@ def overheads() -> Iterator[Row]:
             run.prepare()
             with run.holding():
                 run.plan()
-                run.compute(lambda _: stamps.append((time.process_time(), time.perf_counter())))
+                run.on_progress = lambda _: stamps.append(
+                    (time.process_time(), time.perf_counter())
+                )
+                run.do(run.compute)
         objects = len(list(cube.glob("methods/saa/*/c.*.*")))
     check_equal(len(stamps), BLOCKS, 0)
     # This process holds the client and the scheduler. The first blocks wait for imports.

@@ -1,4 +1,4 @@
-"""This module runs a sweep from Python."""
+"""Running a sweep from Python."""
 
 import os
 import sys
@@ -6,10 +6,11 @@ from collections.abc import Mapping
 from contextlib import nullcontext
 from typing import Any
 
+from flows.campaigns.campaign import run_of
 from flows.orchestration.server import prefect_api
 from flows.process.signals import check_stop, repeating_lost_signals
+from flows.stages.base import StagedRun
 from flows.stages.result import RunResult
-from flows.stages.run import Run
 
 __all__ = ["RunResult", "run_sweep"]
 
@@ -30,7 +31,7 @@ def run_sweep(
     """Compute what the cube lacks, then tune and compare: `wpfsweep run`.
 
     Args:
-        sweep: A sweep file, or a dictionary of its tables.
+        sweep: A sweep file, or a dictionary of its tables. With [vary], it is a campaign.
         out: The cube: a folder or an fsspec address.
         data: In place of data.path: a path, a glob, a pandas or Polars frame, or a DataArray.
         workers: Local worker processes; by default one per core.
@@ -47,12 +48,12 @@ def run_sweep(
     """
     if data is None and isinstance(sweep, dict):
         data = getattr(sweep, "data", None)  # a `StarterSweep` remembers its frame
-    run = Run(sweep, out, data, workers, scheduler, start_over, direct, accept_change, deliver)
+    run = run_of(sweep, out, data, workers, scheduler, start_over, direct, accept_change, deliver)
     if dry_run:
         run.prepare()
     else:
         execute(run)
-        run.result.summary = list(run.summary.records)
+        run.result.summary = run.records()
     return run.result
 
 
@@ -74,7 +75,7 @@ def _connect_to_nothing() -> str:
 
 
 @repeating_lost_signals()
-def execute(run: Run) -> None:
+def execute(run: StagedRun) -> None:
     """Run every stage, as a Prefect flow or directly.
 
     Bad input, a busy cube and data that the guard stops are refused before the flow starts.
@@ -90,10 +91,7 @@ def execute(run: Run) -> None:
         with run.holding():
             run.check_data()
             if run.in_process:
-                work = run.plan, run.learn, run.compute, run.tune, run.compare
-                for stage in (*work, run.publish, run.report):
-                    check_stop()
-                    stage()
+                run.do_all()
                 return
             connect()
             from flows.orchestration.flow import run_as_flow

@@ -1,4 +1,4 @@
-"""This module returns a cube's answers as DataFrames and figures."""
+"""The answers of a cube or a campaign, as DataFrames and figures."""
 
 import os
 from collections.abc import Iterable, Mapping, Sequence
@@ -7,18 +7,19 @@ from typing import TYPE_CHECKING, Any, Literal, get_args
 
 import pandas as pd
 
+from flows.campaigns.reading import joined_frames, points_of, selected_points
+from flows.summaries import Question, verdict_of
 from storage.cubes.steady import read_steadily
 from storage.errors import InputError, suggest
 from tasks.answer.clock import Clock
 from tasks.answer.forecast import forecasts
 from tasks.answer.query import query, ranked
 from tasks.answer.selection import Selection
-from tasks.answer.summary import notes_for_programs, requested_summary, rows_for_programs
+from tasks.answer.summary import requested_summary
 from tasks.answer.weights import decision_weights
 from tasks.publish.live import FIELDS, LiveCosts, live_costs
 from tasks.publish.records import published_rows
 from tasks.reduce.results import Results
-from tasks.reduce.verdict import verdict
 
 if TYPE_CHECKING:
     from matplotlib.figure import Figure
@@ -84,7 +85,8 @@ def read_summary(
 ) -> pd.DataFrame:
     """Return each method's score, and whether the differences are real: `wpfsweep summary`.
 
-    The frame's `attrs` hold the "verdict" and its "notes". Nothing is computed again.
+    The frame's `attrs` hold the "verdict" and its "notes". Nothing is computed again. A campaign's
+    rows start with its varied keys, and its leaderboard ranks the methods across its points.
 
     Args:
         cube: A folder, or an address such as s3://...
@@ -96,7 +98,7 @@ def read_summary(
         series: Only these series.
         spa: Test the whole grid; by default if that is quick.
         overall: The leaderboard over all series, in place of a row for each.
-        by: A leaderboard for each value of these series keys.
+        by: A leaderboard for each value of these series keys, or of a campaign's varied keys.
         tune_by: Tune by "series", "panel" or a series key instead.
         tests: Use these tests instead.
         by_horizon: Rows for each horizon. False averages them, and adds the verdict's savings.
@@ -105,23 +107,18 @@ def read_summary(
     if live:
         others = baseline, tuning_window, level, first, last, spa, tune_by, tests
         return _read_live(cube, _texts(series), [*others, overall or None, by or None])
-    open_results = partial(
-        Results,
-        cube,
-        baseline=baseline,
-        tuning_window=tuning_window,
-        level=level,
-        tune_by=tune_by,
-        tests=tests,
-    )
+    keys = {"baseline": baseline, "tuning_window": tuning_window, "level": level}
+    keys |= {"tune_by": tune_by, "tests": tests}
     overall = overall or bool(_listed(by))
-    question = _texts(series), _label(first), _label(last), spa, overall, _texts(by), by_horizon
-    summary = read_steadily(cube, lambda: requested_summary(open_results(), *question))
-    frame = pd.DataFrame(rows_for_programs(summary, overall, by_horizon))
+    question = Question(
+        _texts(series), _label(first), _label(last), spa, overall, _texts(by), by_horizon, keys
+    )
+    summary = question.ask(cube)
+    rows, notes = question.rows(summary)
+    frame = pd.DataFrame(rows)
     empty = [name for name in frame if frame[name].isna().all()]
     frame = frame.astype(dict.fromkeys(empty, float))
-    frame.attrs["verdict"] = verdict(summary)
-    frame.attrs["notes"] = notes_for_programs(summary, overall, by_horizon)
+    frame.attrs = {"verdict": verdict_of(summary), "notes": notes}
     return frame
 
 
@@ -153,6 +150,10 @@ def read_forecast(
         as_of: The recommendation that was published when this was the last period known.
         publication: The recommendation with this number, as `wpfsweep status` lists it.
     """
+    if (points := points_of(cube)) is not None:
+        options = {"method": method, "series": series, "quantile": quantile, "as_of": as_of}
+        options |= {"recommended": recommended, "publication": publication}
+        return joined_frames(cube, points, lambda point: read_forecast(point.url, **options))  # type: ignore[arg-type]
     names = _texts(series)
     methods = _texts(method)
     levels = _listed(quantile)
@@ -189,6 +190,7 @@ def read_query(
         method: Only these methods.
         series: Only these series.
         where: The settings to keep, such as {"penalty": [10, 20]}, or "size=12:48" for a range.
+            A campaign's varied keys select its points.
         first: The first origin, as a date or its start, such as "2015".
         last: The last origin.
         variable: What to read, such as "decision" or "gap".
@@ -205,8 +207,11 @@ def read_query(
         raise InputError(f"top is {top}; give 1 or more.")
     if isinstance(where, Mapping):
         where = [f"{key}={','.join(_texts(values))}" for key, values in where.items()]
+    conditions = _texts(where)
+    if (points := points_of(cube)) is not None:
+        points, conditions = selected_points(points, conditions)
     selection = Selection(
-        _texts(method), _texts(series), _texts(where), _label(first), _label(last), all
+        _texts(method), _texts(series), conditions, _label(first), _label(last), all
     )
     rank = rank or top is not None
     dims = _texts(over)
@@ -214,14 +219,16 @@ def read_query(
         raise InputError("--weights lists one decision's; to reduce, use --variable weights.")
     reduction = reduce or ("mean" if rank or dims else None)
 
-    def read() -> pd.DataFrame:
-        results = Results(cube)
+    def read(source: Any) -> pd.DataFrame:
+        results = Results(source)
         if weights:
             return Clock.of(results).shown(decision_weights(results, selection))
         frame = query(results, selection, variable, reduction, dims)
         return Clock.of(results).shown(ranked(frame, variable, top) if rank else frame)
 
-    return read_steadily(cube, read)
+    if points is not None:
+        return joined_frames(cube, points, read)
+    return read_steadily(cube, partial(read, cube))
 
 
 def report_figures(cube: Cube, *, series: Names = None) -> dict[str, "Figure"]:
@@ -236,6 +243,11 @@ def report_figures(cube: Cube, *, series: Names = None) -> dict[str, "Figure"]:
     from tasks.report.contents import Contents, contents
 
     names = _texts(series)
+    if points_of(cube) is not None:
+        from tasks.report.campaign import campaign_pictures
+
+        summary: Any = Question(names, overall=True).ask(cube)
+        return {picture.title: picture.figure for picture in campaign_pictures(summary)}
 
     def draw() -> Contents:
         results = Results(cube)

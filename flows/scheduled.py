@@ -1,9 +1,9 @@
-"""This module holds the flow that deployments run: `flows.scheduled.scheduled_sweep`."""
+"""The flow that deployments run: `flows.scheduled.scheduled_sweep`."""
 
 from prefect import flow
 
+from flows.campaigns.campaign import run_of
 from flows.orchestration.flow import check_cells, run_stages
-from flows.stages.run import Run
 from storage.errors import redact
 from tasks.output import render, tell
 
@@ -20,7 +20,7 @@ def scheduled_sweep(
 ) -> None:
     """Read the sweep file and its data afresh, and compute what the cube lacks."""
     try:
-        run = Run(sweep, out, data, workers, scheduler)
+        run = run_of(sweep, out, data, workers, scheduler)
         with run.notifying():
             run_stages(run)
         check_cells(run)

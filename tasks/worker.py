@@ -1,4 +1,4 @@
-"""This module holds the functions that a Dask worker is asked to run."""
+"""The functions that run on a Dask worker."""
 
 from collections.abc import Callable
 from functools import cache, lru_cache
@@ -29,7 +29,7 @@ def limit_threads_once() -> None:
 _loaded_token: list[str] = []  # the token of the run whose code this worker has loaded, if any
 
 
-def _load_user_code(job: Job) -> None:
+def load_user_code(job: Job) -> None:
     """Import the user's models and problem afresh, once for each run."""
     if _loaded_token != [job.location.token]:
         load_afresh(job.code, job.folder)
@@ -39,7 +39,7 @@ def _load_user_code(job: Job) -> None:
 def run_block_on_worker(job: Job, block: Block) -> BlockResult:
     """Run a block on a Dask worker."""
     limit_threads_once()
-    _load_user_code(job)
+    load_user_code(job)
     return run_block(job, block)
 
 
@@ -70,7 +70,7 @@ def preflight(job: Job, models: list[str]) -> str | None:
     if not job.location.writable():
         return f"cannot write to {job.location}; give it permission"
     try:
-        _load_user_code(job)
+        load_user_code(job)
         catalog.problem_class(job.kind, job.folder)
         for model in models:
             catalog.model_class(model, "model", job.folder)

@@ -1,4 +1,4 @@
-"""This package holds the mathematics of wpfsweep: arrays in, arrays out.
+"""The mathematics of wpfsweep: arrays in, arrays out.
 
 Each public name is imported on first use.
 """
@@ -10,6 +10,7 @@ from wpfmodels.lazy import load
 if TYPE_CHECKING:
     from wpfmodels.density.estimator import TDX
     from wpfmodels.distributional.base import QuantileModel
+    from wpfmodels.generators.base import Generator
     from wpfmodels.problems.decision import DecisionProblem
     from wpfmodels.regimes.estimator import WKMeans
     from wpfmodels.regimes.windows import sliding_windows
@@ -22,6 +23,7 @@ __all__ = [
     "TDX",
     "WES",
     "DecisionProblem",
+    "Generator",
     "QuantileModel",
     "WKMeans",
     "WPFSolution",
@@ -34,6 +36,7 @@ __all__ = [
 
 _MODULE_OF_NAME = {
     "DecisionProblem": "problems.decision",
+    "Generator": "generators.base",
     "QuantileModel": "distributional.base",
     "TDX": "density.estimator",
     "WES": "wes.estimator",

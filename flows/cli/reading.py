@@ -1,6 +1,5 @@
-"""These subcommands read a cube."""
+"""The subcommands that read a cube."""
 
-from functools import partial
 from typing import Annotated, Any, Literal
 
 from typer import Option
@@ -41,7 +40,8 @@ def summary(
     ] = None,
     overall: Annotated[bool, Option("--overall", help="A leaderboard over all series.")] = False,
     by: Annotated[
-        list[str] | None, Option(metavar="KEY", help="One for each value of a series key.")
+        list[str] | None,
+        Option(metavar="KEY", help="One for each value of a series or varied key."),
     ] = None,
     tune_by: Annotated[
         str | None, Option(metavar="KEY", help="Tune by series, panel or a series key instead.")
@@ -84,34 +84,24 @@ def summary(
         )
         _print_live(frame, style)
         return
-    from storage.cubes.steady import read_steadily
-    from tasks.answer.summary import notes_for_programs, requested_summary, rows_for_programs
+    from flows.summaries import Question
     from tasks.output import as_csv, as_json, render, tell
-    from tasks.reduce.digest import leaderboard_printouts, summary_printouts
-    from tasks.reduce.results import Results
 
-    open_results = partial(
-        Results,
-        cube,
-        baseline=baseline,
-        tuning_window=tuning_window,
-        level=level,
-        tune_by=tune_by,
-        tests=tests,
-    )
-    overall = overall or bool(by)
+    keys = {"baseline": baseline, "tuning_window": tuning_window, "level": level}
+    keys |= {"tune_by": tune_by, "tests": tests}
     for_programs = style in ("json", "csv")
     by_horizon = for_programs if by_horizon is None else by_horizon
-    question = series or (), first, last, spa, overall, by or (), by_horizon
-    answer = read_steadily(cube, lambda: requested_summary(open_results(), *question))
+    question = Question(
+        series or [], first, last, spa, overall or bool(by), by or [], by_horizon, keys
+    )
+    answer = question.ask(cube)
     if for_programs:
-        rows = rows_for_programs(answer, overall, by_horizon)
+        rows, notes = question.rows(answer)
         print(as_json(rows) if style == "json" else as_csv(rows))
-        for note in notes_for_programs(answer, overall, by_horizon):
+        for note in notes:
             tell(note)
     else:
-        printouts = leaderboard_printouts(answer) if overall else summary_printouts(answer)
-        print(render(printouts, style))
+        print(render(question.printouts(answer), style))
 
 
 def report(
@@ -122,6 +112,8 @@ def report(
     series: opt.Series = None,
 ) -> None:
     """Write one HTML page, which works offline, with the verdict and its pictures."""
+    from flows.campaigns.reading import points_of
+    from flows.summaries import Question
     from storage.cubes.address import location_of
     from storage.cubes.root import REPORT
     from storage.cubes.steady import read_steadily
@@ -129,6 +121,7 @@ def report(
     from tasks.answer.summary import requested_summary
     from tasks.publish.inputs import check_output
     from tasks.reduce.results import Results
+    from tasks.report.campaign import campaign_page
     from tasks.report.page import report_page
 
     def draw() -> bytes:
@@ -137,7 +130,11 @@ def report(
 
     check_output(out, cube)
     location = location_of(cube)
-    page = read_steadily(cube, draw)
+    if points_of(cube) is None:
+        page = read_steadily(cube, draw)
+    else:
+        points: Any = Question(series or [], overall=True).ask(cube)
+        page = campaign_page(location.url.rpartition("/")[2], points).encode()
     if out is None:
         location.write(REPORT, page)
     else:
@@ -192,7 +189,7 @@ def query(
         weights=weights,
         all=everything,
     )
-    emit(frame, style, out)
+    emit(frame, style, out, frame.attrs.pop("notes", ()))
 
 
 def forecast(
@@ -224,17 +221,27 @@ def forecast(
     out: opt.File = None,
 ) -> None:
     """The coming periods' forecasts or decisions, dated and in the data's own units."""
+    from storage.cubes.address import location_of
+    from storage.cubes.campaign import read_points
     from tasks.answer.frames import emit
     from tasks.publish.inputs import check_output
     from tasks.publish.records import published_rows
 
     check_output(out, cube)
     is_fresh = bool(methods or quantiles)
-    frame = published_rows(cube, series or (), recommended, is_fresh, as_of, publication)
+    frame = None
+    if read_points(location_of(cube)) is None:
+        frame = published_rows(cube, series or (), recommended, is_fresh, as_of, publication)
     if frame is None:  # only now are the models imported, which takes a while
         from flows.reading import read_forecast
 
         frame = read_forecast(
-            cube, method=methods, series=series, quantile=quantiles, recommended=recommended
+            cube,
+            method=methods,
+            series=series,
+            quantile=quantiles,
+            recommended=recommended,
+            as_of=as_of,
+            publication=publication,
         )
     emit(frame, style, out, frame.attrs.pop("notes"))

@@ -11,20 +11,20 @@ from flows.process.signals import allow_slow_stop, check_stop
 from storage.errors import InputError
 
 if TYPE_CHECKING:
-    from flows.stages.run import Run
+    from flows.stages.base import StagedRun
 
 
-def _run_and_print(sweep_run: "Run", dry_run: bool = False, show: bool = True) -> None:
+def _run_and_print(sweep_run: "StagedRun", dry_run: bool = False, show: bool = True) -> None:
     """Run the sweep, print the comparison, and exit with 1 if cells failed.
 
     A dry run prints only its estimate. Without `show`, the comparison is printed only on failure.
     """
     from flows.api import execute
-    from tasks.compute.estimate import estimate_printout
     from tasks.output import render
 
     if dry_run:
-        print(render([estimate_printout(sweep_run.prepare(), sweep_run.estimate)]))
+        sweep_run.prepare()
+        print(render([sweep_run.price()]))
         return
     execute(sweep_run)
     check_stop()
@@ -51,9 +51,9 @@ def run(
     ] = False,
 ) -> None:
     """Compute what the cube lacks, then print the comparison."""
-    from flows.stages.run import Run
+    from flows.campaigns.campaign import run_of
 
-    sweep_run = Run(
+    sweep_run = run_of(
         sweep, out, data, workers, scheduler, start_over, direct, accept_change, deliver
     )
     _run_and_print(sweep_run, dry_run)
@@ -136,8 +136,8 @@ def serve(
     scheduler: opt.Scheduler = None,
 ) -> None:
     """Run a sweep on a schedule until stopped. Runs never overlap."""
+    from flows.campaigns.campaign import run_of
     from flows.orchestration.serve import serve_sweep
-    from flows.stages.run import Run
 
     allow_slow_stop()
-    serve_sweep(Run(sweep, out, data, workers, scheduler), cron, timezone, name)
+    serve_sweep(run_of(sweep, out, data, workers, scheduler), cron, timezone, name)

@@ -1,4 +1,4 @@
-"""This module decides who does a run's work: this process, local workers or the user's cluster."""
+"""Who does a run's work: this process, local workers or the user's cluster."""
 
 import math
 from collections.abc import Callable, Iterable
@@ -26,10 +26,11 @@ BRIEF_SECONDS = 3.0  # blocks that take less than this in all get one worker by 
 
 
 class Crew(ExitStack):
-    """A `Crew` hands a run's tasks to this process or to a Dask cluster.
+    """The workers to whom a run's tasks are handed: this process, or a Dask cluster.
 
     A cluster starts when it is first needed, and stays until the crew is closed. With `in_process`,
-    work for one worker is done in this process, with no cluster.
+    work for one worker is done in this process, with no cluster. A `client` that is given is
+    used instead, and is left open.
     """
 
     def __init__(
@@ -39,6 +40,7 @@ class Crew(ExitStack):
         workers: int | None,
         scheduler: str | None,
         in_process: bool,
+        client: "Client | None" = None,
     ) -> None:
         super().__init__()
         self._prepared = prepared
@@ -49,7 +51,7 @@ class Crew(ExitStack):
         # asked for workers, or if the sweep runs the user's code.
         self._in_process = in_process or not (workers or job.code)
         self._stall_seconds = prepared.sweep.limits.stall_seconds
-        self._client: Client | None = None
+        self._client = client
 
     def reach(self) -> "Client | None":
         """Return the client of the run's cluster, or None if there is no cluster yet.
@@ -73,7 +75,7 @@ class Crew(ExitStack):
         self.callback(setattr, self, "_client", None)
         return client
 
-    def _watch(self, client: "Client") -> Watch:
+    def watch(self, client: "Client") -> Watch:
         """Return a watch for stuck workers.
 
         A queue may take as long to replace a lost worker as to start the first, so the watch waits
@@ -90,22 +92,34 @@ class Crew(ExitStack):
             self._workers or (1 if seconds < BRIEF_SECONDS else local.available_cores()), task_count
         )
 
-    def outcomes(self, job: Job, blocks: list[Block]) -> execute.Outcomes:
-        """Compute the blocks, and yield each with its result or error as it finishes."""
+    def start(
+        self, seconds: float, task_count: int, methods: set[str], later_modules: list[str]
+    ) -> "Client | None":
+        """Get ready for tasks of these methods, which take `seconds` in all.
+
+        Return the cluster's client, or None if the tasks are to be done in this process.
+        """
         client = self.reach()
-        methods = {block.method for block in blocks}
-        later_modules = ["tasks.report.page"] if self._prepared.sweep.output.report else []
         if local.available_cores() > 1:
             compile_on_two_cores(self._prepared, methods, later_modules)
         if client is None:
-            workers = self._worker_count(sum(block.seconds for block in blocks), len(blocks))
+            workers = self._worker_count(seconds, task_count)
             if workers == 1 and self._in_process:
-                return execute.run_here(job, blocks, self._stall_seconds)
+                return None
             client = self._keep_client(self.enter_context(local.local_client(workers)))
         with scheduler_deadline(self._stall_seconds):
             execute.wake(client)
         compile_kernels(self._prepared, methods)
-        return execute.run_on(self._watch(client), job, blocks, later_modules)
+        return client
+
+    def outcomes(self, job: Job, blocks: list[Block]) -> execute.Outcomes:
+        """Compute the blocks, and yield each with its result or error as it finishes."""
+        methods = {block.method for block in blocks}
+        later_modules = ["tasks.report.page"] if self._prepared.sweep.output.report else []
+        seconds = sum(block.seconds for block in blocks)
+        if (client := self.start(seconds, len(blocks), methods, later_modules)) is None:
+            return execute.run_here(job, blocks, self._stall_seconds)
+        return execute.run_on(self.watch(client), job, blocks, later_modules)
 
     def map(
         self,
@@ -126,4 +140,4 @@ class Crew(ExitStack):
         if self._client is None or len(arguments) < 2:
             return map_in_process(function, results, arguments)
         there, here = partial(reduce_part, self._job, function), partial(function, results)
-        return execute.in_order(self._watch(self._client), there, here, arguments)
+        return execute.in_order(self.watch(self._client), there, here, arguments)

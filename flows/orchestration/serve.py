@@ -1,4 +1,4 @@
-"""This module runs a sweep on a schedule."""
+"""Running a sweep on a schedule."""
 
 import hashlib
 import os
@@ -8,12 +8,12 @@ from flows.clusters.trial import try_cluster
 from flows.orchestration.cron import next_run
 from flows.orchestration.server import prefect_api
 from flows.process.environment import environment_defaults
-from flows.stages.run import Run
+from flows.stages.base import StagedRun
 from storage.errors import InputError, redact
 from tasks.output import tell
 
 
-def serve_sweep(run: Run, cron: str, timezone: str, name: str | None) -> None:
+def serve_sweep(run: StagedRun, cron: str, timezone: str, name: str | None) -> None:
     """Check the sweep and its cluster now, then start a process whenever the schedule says.
 
     Each run starts in this working folder, so relative paths in the environment keep their meaning.

@@ -1,37 +1,41 @@
-"""This module holds the stages of a run. The Prefect flow and --direct both call them."""
+"""The stages of a run of one sweep. The Prefect flow and --direct both call them."""
 
 import time
 from collections.abc import Callable, Iterator
-from contextlib import AbstractContextManager, ExitStack, closing, contextmanager
+from contextlib import ExitStack, closing, contextmanager
 from dataclasses import dataclass
 from functools import partial
-from typing import Any
+from typing import TYPE_CHECKING, Any
 
 from flows.clusters import managed
 from flows.clusters.crew import Crew
 from flows.clusters.readers import Readers
-from flows.process.deadlines import within
 from flows.process.signals import check_stop
-from flows.stages.notify import Level, check_notifications, notifying
+from flows.stages.base import StagedRun
+from flows.stages.notify import check_notifications
 from flows.stages.progress import progress
 from flows.stages.publishing import Publisher
-from flows.stages.result import RunResult
 from storage.cubes import root
-from storage.cubes.address import location_of
 from storage.cubes.groups import read_attrs
-from storage.cubes.lock import exclusive
-from storage.errors import InputError
+from storage.cubes.location import Location
 from tasks.compute.block import Block, BlockResult, Job, fail_block
 from tasks.compute.code import code_of
-from tasks.compute.estimate import Estimate, MethodEstimate, check_room, learning_seconds
+from tasks.compute.estimate import (
+    Estimate,
+    MethodEstimate,
+    check_room,
+    estimate_printout,
+    learning_seconds,
+)
 from tasks.compute.kernels import announcing_compilation
 from tasks.compute.plan import plan, survey
-from tasks.compute.record import RunRecord, describe_failure
+from tasks.compute.record import describe_failure
+from tasks.compute.usage import measuring
 from tasks.guard.action import act_on
 from tasks.guard.check import inspect_data
 from tasks.guard.endings import export_endings, remember_endings
 from tasks.learn.stage import fit_plans, learn_base
-from tasks.output import tell
+from tasks.output import Printout
 from tasks.prepare import stored
 from tasks.prepare.named_series import label_text
 from tasks.prepare.stage import Prepared, prepare
@@ -47,59 +51,50 @@ from tasks.reduce.verdict import verdict
 from tasks.sweep.file import Sweep, load_sweep
 from tasks.worker import one_thread
 
+if TYPE_CHECKING:
+    from distributed import Client
+
 SHOWN_FAILURES = 3
 
 
 @dataclass
-class Run:
-    """A `Run` has a method for each stage, and holds what the stages hand on.
-
-    Call `prepare` first. Then, inside `holding`, call `plan`, `learn`, `compute`, `tune`,
-    `compare`, `publish` and `report`, in that order. Each stage can be tried again.
+class Run(StagedRun):
+    """One run of a sweep, with a method for each stage.
 
     Attributes:
-        in_process: Run without Prefect, and without a cluster if one worker is enough.
-        log: The function that is given each line of the run's log.
-
-    The other fields are the arguments of `run_sweep`.
+        client: A cluster that is already running, to use in place of any other.
+        campaign: The store in which weights are shared with other points, if any are.
     """
 
-    sweep: Any
-    out: Any
-    data: object = None
-    workers: int | None = None
-    scheduler: str | None = None
-    start_over: bool = False
-    in_process: bool = False
-    accept_change: bool = False
-    deliver: bool = False
-    log: Callable[[str], None] = tell
+    client: "Client | None" = None
+    campaign: Location | None = None
 
     def __post_init__(self) -> None:
-        if self.workers is not None and self.workers < 1:
-            raise InputError(f"--workers is {self.workers}; give 1 or more.")
-        if self.workers is not None and self.scheduler is not None:
-            raise InputError(
-                "--workers starts local workers and --scheduler uses others; give one."
-            )
-        self.location = location_of(self.out)
-        self.result = RunResult(str(self.location))
-        self.finished = False
-        self._started = time.monotonic()
-        self._prepared: Prepared | None = None
-        self.warnings: list[str] = []  # any entry makes the notice a warning
+        super().__post_init__()
+        self.extents: list[MethodEstimate] = []
         self._guard_notes: list[str] | None = None  # None until the guard has passed the data
 
     def prepare(self) -> list[MethodEstimate]:
         """Read and check everything, once, and return each method's extent. No cube is written."""
-        if self._prepared is None:
+        if not hasattr(self, "prepared"):
             check_notifications()
-            sweep = load_sweep(self.sweep)
-            self._readers = Readers(self.workers, self.in_process, sweep.limits.stall_seconds)
-            with self._readers:
-                self._prepared = self._prepare(sweep)
-        self.prepared = self._prepared
+            with measuring() as usage:
+                sweep = load_sweep(self.sweep)
+                self._readers = Readers(self.workers, self.in_process, sweep.limits.stall_seconds)
+                with self._readers:
+                    self.prepared = self._prepare(sweep)
+            self._add_usage("stages", "prepare", usage)
         return self.extents
+
+    def price(self) -> Printout:
+        return estimate_printout(self.extents, self.estimate)
+
+    def stages(self) -> list[Callable[[], None]]:
+        work = self.plan, self.learn, self.compute, self.tune, self.compare
+        return [*work, self.publish, self.report]
+
+    def records(self) -> list[dict[str, Any]]:
+        return list(self.summary.records)
 
     def _prepare(self, sweep: Sweep) -> Prepared:
         self.publisher = Publisher(sweep, self.data, self.deliver)
@@ -118,7 +113,6 @@ class Run:
         return prepared
 
     def check_room(self) -> None:
-        """Refuse a run that cannot fit on the disk, or cannot deliver. A dry run does not ask."""
         check_room(self.estimate, self.location)
         self.publisher.try_destination()
 
@@ -127,58 +121,25 @@ class Run:
         attrs = read_attrs(self.location, stored.PATH) if root.peek(self.location) else None
         return {} if self.start_over or attrs is None else dict(attrs.get("exponents", {}))
 
-    def notifying(self) -> AbstractContextManager[None]:
-        """Return a context that sends a notice of how the run ended, if the user wants one."""
+    def _notice_lines(self) -> list[str]:
+        dataset = self.prepared.dataset
+        return [
+            verdict(self.summary),
+            f"The last period known is {label_text(dataset.periods[-1])}.",
+            *(self._guard_notes or ()),
+            *self._plan.notes,
+            *dataset.ledger.lines(),
+        ]
 
-        def outcome() -> tuple[Level, str]:
-            counts = ", ".join(f"{count:,} {key}" for key, count in self._counts().items())
-            dataset = self.prepared.dataset
-            lines = [*self.warnings, f"{counts}.", verdict(self.summary)]
-            lines += [f"The last period known is {label_text(dataset.periods[-1])}."]
-            lines += [*(self._guard_notes or ()), *self._plan.notes, *dataset.ledger.lines()]
-            level: Level = "warning" if self.warnings else "success"
-            return "failure" if self.result.failed else level, "\n".join(lines)
+    def _new_crew(self) -> Crew:
+        cluster = self.workers, self.scheduler, self.in_process, self.client
+        return Crew(self.prepared, self.job(), *cluster)
 
-        return notifying(self.location, outcome)
-
-    def _deadline(self) -> AbstractContextManager[None]:
-        """Return a context that raises once the whole run has passed `run.deadline_seconds`."""
-        seconds = self.prepared.sweep.limits.deadline_seconds
-        left = None if seconds is None else seconds - (time.monotonic() - self._started)
-        return within(left, f"the run has passed run.deadline_seconds, {seconds or 0:g}")
-
-    @contextmanager
-    def holding(self) -> Iterator[None]:
-        """Hold the cube, and leave a record of how the run ended."""
-        if self.location.token:  # an outer call holds the cube already
-            yield
-            return
-        with exclusive(self.location) as token:
-            self.location = self.location.held_by(token)
-            self._crew = Crew(
-                self.prepared, self._job(), self.workers, self.scheduler, self.in_process
-            )
-            self.record = RunRecord(self.location)
-            try:
-                with self._crew, self._deadline():
-                    yield
-            except BaseException as error:
-                if self.record.begun or not isinstance(error, InputError):
-                    self.record.finish(self._counts(), error)
-                raise
-            else:
-                self.record.finish(self._counts(), None)
-            finally:
-                self.location = self.location.held_by("")
-
-    def _counts(self) -> dict[str, int]:
-        return {key: getattr(self.result, key) for key in ("cells", "computed", "reused", "failed")}
-
-    def _job(self, fingerprint: str = "") -> Job:
+    def job(self, fingerprint: str = "") -> Job:
         """Return what a worker needs to know of this run to compute any of its blocks."""
         sweep = self.prepared.sweep
-        settings = sweep.problem.model_dump()
-        return Job(self.location, fingerprint, sweep.kind, settings, sweep.folder, self._code)
+        problem = sweep.kind, sweep.problem.model_dump()
+        return Job(self.location, fingerprint, *problem, sweep.folder, self._code, self.campaign)
 
     @contextmanager
     def _closing_cluster_on_error(self) -> Iterator[None]:
@@ -190,7 +151,6 @@ class Run:
             raise
 
     def check_data(self) -> None:
-        """Apply the guard, once, while the cube is held and before the plan changes it."""
         if self._guard_notes is None and not self.start_over:
             sweep = self.prepared.sweep
             with self._readers:
@@ -238,13 +198,13 @@ class Run:
             with self._closing_cluster_on_error(), one_thread(), announcing_compilation(self.log):
                 learn_base(results, fit_plan, fingerprint, mapper, self.log)
 
-    def compute(self, report: Callable[[float], None] = lambda share: None) -> None:
-        """Compute the blocks that are left; `report` is told the share done."""
+    def compute(self) -> None:
+        """Compute the blocks that are left."""
         blocks = self._plan.blocks
         started = time.monotonic()
         if not blocks:
             return
-        job = self._job(self._plan.fingerprint)
+        job = self.job(self._plan.fingerprint)
         total = sum(block.seconds for block in blocks)
         done = 0.0
         left = {id(block): block for block in blocks}
@@ -258,7 +218,7 @@ class Run:
                     done += left.pop(id(block)).seconds
                     check_stop()
                     show(done / total)
-                    report(done / total)
+                    self._advance(done / total)
         finally:
             self._plan.blocks = list(left.values())  # a retry computes only these
         failed = f"; {self.result.failed:,} failed" if self.result.failed else ""
@@ -276,6 +236,7 @@ class Run:
         self.result.computed += outcome.computed
         self.result.failed += outcome.failed
         self.record.add(outcome.failures)
+        self._add_usage("methods", block.method, outcome.usage)
 
     def tune(self) -> None:
         """Store what tuning and the blends need of all series. `compare` then tunes each series."""

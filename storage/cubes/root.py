@@ -1,22 +1,18 @@
-"""This module reads and writes the root of a cube, checks its format version, and opens it."""
+"""The root of a cube, and its format version."""
 
 import json
-import os
 import time
 from collections.abc import Mapping
-from typing import TYPE_CHECKING, Any
+from typing import Any
 
 from storage.cubes import cache, spare
-from storage.cubes.address import location_of
 from storage.cubes.groups import JOURNAL, publish, read_attrs, write_attrs
 from storage.cubes.location import HOUSEKEEPING, PARTIAL, Location
 from storage.errors import InputError, listing
 
-if TYPE_CHECKING:
-    import xarray as xr
-
 FORMAT = "wpfsweep"
 FORMAT_VERSION = 4
+CAMPAIGN_FORMAT = "wpfsweep-campaign"
 REPORT = "report.html"
 # A folder that holds only these names counts as empty.
 LITTER = {HOUSEKEEPING, ".DS_Store", "Thumbs.db", "lost+found"}
@@ -50,6 +46,11 @@ def peek(location: Location) -> dict[str, Any] | None:
         raise
     except OSError as error:
         raise cannot_read(location, error) from None
+    if attrs is not None and attrs.get("format") == CAMPAIGN_FORMAT:
+        raise InputError(
+            f"{location} is a campaign. To extend it, keep [vary] in the sweep file; for a single "
+            f"cube, name one of those in {location}/points, or a new folder."
+        )
     if attrs is None or attrs.get("format") != FORMAT:
         if others:
             raise InputError(
@@ -100,27 +101,3 @@ def erase(location: Location) -> None:
     for path in ("summary", "methods", "data", cache.FOLDER):
         location.clear(path)
     write_attrs(location, "methods", {})
-
-
-def open_cube(path: "str | os.PathLike[str]") -> "xr.DataTree":
-    """Open a cube lazily, after checking its format. It runs no code that the cube names.
-
-    Open it again after every run: the tree keeps the shapes that the arrays had.
-
-    Example:
-        cube = open_cube("oil.zarr")
-        cube["methods/wpf"].cost.sel(penalty=100)
-    """
-    import xarray as xr
-
-    location = location_of(path)
-    read_root(location)
-    tree = xr.open_datatree(location.plain_store(), engine="zarr", chunks=None)
-
-    def plain_names(group: xr.Dataset) -> xr.Dataset:  # idxmin and the like fail on StringDType
-        names = {dim: labels for dim, labels in group.coords.items() if labels.dtype.kind == "T"}
-        return group.assign_coords(
-            {dim: labels.values.astype(object) for dim, labels in names.items()}
-        )
-
-    return tree.map_over_datasets(plain_names)

@@ -1,4 +1,4 @@
-"""This module computes one block and writes it to the cube."""
+"""Computing one block, and writing it to the cube."""
 
 import itertools
 import time
@@ -17,6 +17,8 @@ from storage.cubes.status import Status, is_computed
 from storage.errors import redact
 from tasks.compute.cells import BlockFiller
 from tasks.compute.code import Code
+from tasks.compute.shared_weights import sharing_weights
+from tasks.compute.usage import Usage, measuring
 from tasks.learn.premade import panel_bases, with_premade_forecasts
 from tasks.prepare import stored
 from tasks.prepare.named_series import NamedSeries, label_text
@@ -29,7 +31,7 @@ PAUSES = (0.2, 1.0, 4.0)  # seconds between tries at reading or writing
 
 @dataclass(frozen=True)
 class Job:
-    """A `Job` holds what all the blocks of a run share. The data itself is read from the cube.
+    """What all the blocks of a run share. The data itself is read from the cube.
 
     Attributes:
         fingerprint: The fingerprint of the data that the cube must hold.
@@ -37,6 +39,7 @@ class Job:
         settings: The problem's parameters.
         folder: The folder in which the user's code is looked for.
         code: The version of the user's code that the run uses.
+        campaign: The store in which weights are shared with other points, if any are.
     """
 
     location: Location
@@ -45,11 +48,12 @@ class Job:
     settings: dict[str, Any]
     folder: str
     code: Code = field(default_factory=dict)
+    campaign: Location | None = None
 
 
 @dataclass(frozen=True)
 class Block:
-    """A `Block` describes the chunks of a method's cells whose pending cells one task computes.
+    """The chunks of a method's cells whose pending cells one task computes.
 
     Attributes:
         fixed: The method's parameters that are not swept.
@@ -77,11 +81,12 @@ class Block:
 
 @dataclass
 class BlockResult:
-    """A `BlockResult` counts the cells that were computed and that failed, and lists failures."""
+    """How many of a block's cells were computed, which failed, and what that took."""
 
     computed: int = 0
     failed: int = 0
     failures: list[dict[str, Any]] = field(default_factory=list)
+    usage: Usage = field(default_factory=Usage)
 
 
 def with_retries(action: Callable[[], T]) -> T:
@@ -151,6 +156,14 @@ def run_block(job: Job, block: Block) -> BlockResult:
 
     This is safe to repeat: a block owns its chunks, and each is replaced whole.
     """
+    same_cells = block.method, block.grid, block.region, job.code
+    with measuring() as usage, sharing_weights(job.campaign, job.fingerprint, same_cells):
+        failures = _fill_and_write(job, block)
+    return BlockResult(block.cells - len(failures), len(failures), failures, usage)
+
+
+def _fill_and_write(job: Job, block: Block) -> list[dict[str, Any]]:
+    """Compute and write a block, and return the cells that failed."""
     pulse.beat()
     cells = _cells(job.location, method_path(block.method))
     items = with_retries(lambda: _items(job, block.region[0]))
@@ -190,7 +203,7 @@ def run_block(job: Job, block: Block) -> BlockResult:
         cells.write_block(block.region, block.observations, filled)
 
     with_retries(write)
-    failures = [
+    return [
         {
             "method": block.method,
             "series": items[row].name,
@@ -200,7 +213,6 @@ def run_block(job: Job, block: Block) -> BlockResult:
         }
         for row, k, origin, error in filler.failures
     ]
-    return BlockResult(block.cells - len(failures), len(failures), failures)
 
 
 def fail_block(location: Location, block: Block, error: BaseException) -> BlockResult:

@@ -141,6 +141,22 @@ def check_room(estimate: Estimate, location: Location) -> None:
         )
 
 
+def total_note(estimate: Estimate) -> str:
+    """Return the sentences with which a dry run ends."""
+    seconds = estimate.seconds
+    if seconds > 7200:
+        unit, size = "hours", 3600
+    elif seconds > 120:
+        unit, size = "minutes", 60
+    else:
+        unit, size = "s", 1
+    return (
+        f"A dry run: nothing was written. Expect roughly {math.ceil(seconds / size):,} {unit} on "
+        f"one core, {estimate.memory / 1e9:.1f} GB of memory and {RUN_BYTES / 1e9:.1f} more for "
+        f"each worker, and about {_size_text(estimate.disk)} of disk."
+    )
+
+
 def estimate_printout(extents: list[MethodEstimate], estimate: Estimate) -> Printout:
     """Return the table that a dry run prints."""
     rows = [
@@ -155,17 +171,5 @@ def estimate_printout(extents: list[MethodEstimate], estimate: Estimate) -> Prin
         for extent in extents
     ]
     total = ["Total", *(sum(column) for column in list(zip(*rows, strict=True))[1:])]
-    seconds = estimate.seconds
-    if seconds > 7200:
-        unit, size = "hours", 3600
-    elif seconds > 120:
-        unit, size = "minutes", 60
-    else:
-        unit, size = "s", 1
-    note = (
-        f"A dry run: nothing was written. Expect roughly {math.ceil(seconds / size):,} {unit} on "
-        f"one core, {estimate.memory / 1e9:.1f} GB of memory and {RUN_BYTES / 1e9:.1f} more for "
-        f"each worker, and about {_size_text(estimate.disk)} of disk."
-    )
     header = ["Method", "Cells", "Blocks", "MB before compression", "Files", "Core seconds"]
-    return Printout(header, [*rows, total], notes=[note])
+    return Printout(header, [*rows, total], notes=[total_note(estimate)])

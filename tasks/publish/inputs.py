@@ -9,6 +9,7 @@ from contextlib import suppress
 from pathlib import Path, PurePosixPath
 
 from storage.cubes.address import location_of
+from storage.cubes.campaign import POINTS
 from storage.cubes.location import HOUSEKEEPING, Location
 from storage.errors import InputError, redact
 from storage.tables.sources import TABLE_NAME, local_files
@@ -16,7 +17,7 @@ from tasks.output import tell
 from tasks.publish.records import read_sources
 
 INPUTS = f"{HOUSEKEEPING}/inputs.json"
-CUBE_PARTS = ("zarr.json", "data", "methods", "summary", HOUSEKEEPING)
+CUBE_PARTS = ("zarr.json", "data", "methods", "summary", POINTS, HOUSEKEEPING)
 
 
 def full_name(path: str) -> str:

@@ -1,4 +1,4 @@
-"""This module builds the leaderboard, which has one record for each method over many series."""
+"""The leaderboard: one record for each method, over many series."""
 
 from collections import Counter
 from dataclasses import dataclass, field
@@ -12,6 +12,7 @@ from scipy.special import ndtr, stdtrit
 from tasks.reduce.caveats import counted
 from tasks.reduce.compare import ADJUSTED, SummaryRequest, horizon_field, tested_columns, to_python
 from tasks.reduce.judge import Significance
+from tasks.reduce.occasions import OccasionLosses, binned_losses
 from tasks.reduce.panel import PanelSums, SumsByBoard, effective_count, panel_judge, stretches
 from tasks.reduce.records import Record, Records
 from tasks.reduce.results import Results
@@ -32,7 +33,7 @@ SAVING_FIELDS = ("saving", "saving_low", "saving_high", "saving_is_share")
 
 @dataclass
 class Standings:
-    """A `Standings` holds the results on one leaderboard. Its dictionaries are keyed by method.
+    """The results on one leaderboard. Its dictionaries are keyed by method.
 
     Attributes:
         fields: The figures of each method's record.
@@ -40,6 +41,7 @@ class Standings:
         outdone: The blends on which another method is shown to save backtest.min_gain.
         curves: (horizon,): each method's mean tested loss at the horizons that are averaged.
         remarks: The caveats on this leaderboard.
+        occasions: The losses that were tested.
     """
 
     fields: dict[str, Record] = field(default_factory=dict)
@@ -47,14 +49,15 @@ class Standings:
     outdone: list[str] = field(default_factory=list)
     curves: dict[str, Floats] = field(default_factory=dict)
     remarks: list[str] = field(default_factory=list)
+    occasions: OccasionLosses | None = None
 
 
 @dataclass
 class Leaderboard:
-    """A `Leaderboard` holds the records for each value of the keys that were asked for.
+    """The records for each value of the keys that were asked for.
 
-    `curves` are over all series, and are empty if the leaderboard is split by keys. `left_out` and
-    `outdone` are as in a `Summary`.
+    `curves` are over all series, and are empty if the leaderboard is split by keys. `left_out`,
+    `outdone` and `occasions` are as in a `Summary`.
     """
 
     records: list[Record] = field(default_factory=list)
@@ -63,6 +66,7 @@ class Leaderboard:
     left_out: set[tuple[str, int | None]] = field(default_factory=set)
     outdone: Counter[str] = field(default_factory=Counter)
     curves: dict[str, Floats] = field(default_factory=dict)
+    occasions: dict[tuple[str, ...], OccasionLosses] = field(default_factory=dict)
 
 
 def sign_of_finding(record: Record) -> int:
@@ -97,18 +101,6 @@ def _common(parts: dict[tuple[str, ...], PanelSums], sweep: Sweep) -> tuple[list
         if set(kept) <= set(compared)
     )
     return kept, reduce(add, whole)
-
-
-def _binned_losses(panel: PanelSums) -> Floats:
-    """Group the summed losses into bins of time of equal exposure, and return (method, bin)."""
-    count, used = effective_count(panel.exposure), panel.exposure > 0
-    if not count:
-        return np.zeros((len(panel.losses), 0))
-    shares = np.append(0, panel.exposure[used].cumsum()) / panel.exposure.sum()
-    sums = (np.append(0, method_losses[used].cumsum()) for method_losses in panel.losses)
-    return np.diff(
-        [np.interp(np.linspace(0, 1, count + 1), shares, method_losses) for method_losses in sums]
-    )
 
 
 def _figures(panel: PanelSums, places: Ints, level: float, tested: bool) -> dict[str, Floats]:
@@ -151,7 +143,7 @@ def _standings(
     sweep = results.sweep
     methods, panel = _common(parts, sweep)
     judge = panel_judge(results, h, panel.exposure)
-    losses, level = _binned_losses(panel), sweep.backtest.level
+    losses, level = binned_losses(panel.losses, panel.exposure), sweep.backtest.level
     tested = losses.shape[1] >= judge.needs()[0]
     numbers = _figures(panel, stretches(results, h, request.within), level, tested)
     if sweep.scoring.is_error and losses.size:
@@ -171,6 +163,7 @@ def _standings(
         for k, name in enumerate(methods)
     }
     standings = Standings(fields, remarks=remarks)
+    standings.occasions = OccasionLosses.of(methods, panel, results.span.origins, judge)
     if request.has_one_row(sweep) and len(results.groups) > 1:
         compared = losses if losses.size else panel.totals[:, :1]
         standings.savings = savings_on_reference(sweep, judge, methods, compared)
@@ -230,6 +223,8 @@ def leaderboard(
             standings = _standings(results, request, h, parts[key, h])
         remarks.update(standings.remarks)
         board.savings[key] = standings.savings
+        if standings.occasions is not None and len(horizons) == 1:
+            board.occasions[key] = standings.occasions
         board.curves = {} if by else standings.curves
         board.outdone.update(standings.outdone)
         comparisons = np.array(places[key]) * len(horizons) + horizons.index(h)

@@ -1,4 +1,4 @@
-"""This module sums scores and losses over series, for the leaderboard.
+"""Scores and losses summed over series, for the leaderboard.
 
 Series share shocks, so what is resampled and tested is time, never the series.
 """
@@ -28,7 +28,7 @@ def score_ratios(scores: Floats, base: Floats) -> Floats:
 
 @dataclass
 class PanelSums:
-    """A `PanelSums` holds sums over series that compare the same methods.
+    """Sums over series that compare the same methods.
 
     A bootstrap draw reweighs stretches of time, the same in every series. The first draw leaves
     them as they are.
@@ -42,6 +42,7 @@ class PanelSums:
         exposure: (origin,): how much of that mean is at stake at each origin.
         horizon_sums: (method, horizon): the mean losses, scaled as they are for the tests.
         horizon_counts: (horizon,): the number of series in `horizon_sums`.
+        by_replication: (method, replication): the tested losses, if the series are replications.
     """
 
     series: int
@@ -52,13 +53,14 @@ class PanelSums:
     exposure: Floats
     horizon_sums: Floats
     horizon_counts: Ints
+    by_replication: Floats
 
     def __add__(self, other: "PanelSums") -> "PanelSums":
         return PanelSums(*(sums + getattr(other, name) for name, sums in vars(self).items()))
 
     def only(self, kept: list[int]) -> "PanelSums":
         """Return the sums of only the methods at the places `kept`."""
-        by_method = ("totals", "logs", "losses", "horizon_sums")
+        by_method = ("totals", "logs", "losses", "horizon_sums", "by_replication")
         chosen = {name: getattr(self, name)[kept] for name in by_method}
         return replace(self, wins=self.wins[kept][:, kept], **chosen)
 
@@ -165,6 +167,15 @@ def _at_each_origin(
     return losses / (losses.shape[-1] * units[:, None, None]), sizes
 
 
+def _by_replication(results: Results, judge: Judge, sample: Sample, costs: Floats) -> Floats:
+    """Return the tested losses as (method, replication), with 0 where there is none."""
+    losses = np.zeros((len(sample.methods), getattr(results.sweep.data, "replications", 0)))
+    if sample.replicated:
+        scored = np.flatnonzero(sample.shared.any(axis=1))
+        losses[:, scored] = sample.occasions(sample.averaged(costs), judge.losses)[0]
+    return losses
+
+
 def sum_by_keys(
     results: Results,
     judge: Judge,
@@ -205,4 +216,5 @@ def sum_by_keys(
         exposure = shared * sizes[places].sum() / max(shared.sum(), 1)
         figures = key_scores.sum(axis=0), logs[places].sum(axis=0), wins
         by_horizon = np.nansum(means[places], axis=0), has_mean[places].sum(axis=0)
-        yield key, PanelSums(len(places), *figures, summed, exposure, *by_horizon)
+        replications = _by_replication(results, judge, sample, costs)
+        yield key, PanelSums(len(places), *figures, summed, exposure, *by_horizon, replications)

@@ -1,4 +1,4 @@
-"""This module makes the summary. It reduces each portion separately, and merges the findings."""
+"""The summary, for which each portion is reduced separately and the findings are merged."""
 
 from collections import Counter
 from collections.abc import Callable, Iterator, Sequence
@@ -14,6 +14,7 @@ from tasks.reduce.caveats import NO_COST, cell_notes, counted, tuning_notes
 from tasks.reduce.compare import ADJUSTED, Findings, SummaryRequest, compare
 from tasks.reduce.criteria import SharedCriteria, shared_criteria
 from tasks.reduce.leaderboard import leaderboard
+from tasks.reduce.occasions import OccasionLosses
 from tasks.reduce.records import Record, Records
 from tasks.reduce.results import Portion, Results
 from tasks.reduce.savings import Savings, blends, reference_method, rules_of_thumb
@@ -29,7 +30,7 @@ Keeper = Callable[[Results, Portion, Tuning, Records], None]
 
 @dataclass
 class Summary:
-    """A `Summary` compares the methods, by horizon or averaged over the horizons.
+    """A comparison of the methods, by horizon or averaged over the horizons.
 
     In a record, None stands for a figure that is undefined.
 
@@ -50,6 +51,7 @@ class Summary:
             as they lack one of the methods.
         min_gain: The share of a blend's loss that another method must save to take its place.
         outdone: For each blend, the number of leaderboards on which a method is shown to save that.
+        occasions: The losses behind each leaderboard, unless there are several horizons' records.
         averaged: The same summary over all horizons, if this summary has records for several.
     """
 
@@ -73,6 +75,7 @@ class Summary:
     left_out: set[tuple[str, int | None]] = field(default_factory=set)
     min_gain: float | None = None
     outdone: Counter[str] = field(default_factory=Counter)
+    occasions: dict[tuple[str, ...], OccasionLosses] = field(default_factory=dict)
     averaged: "Summary | None" = None
 
     @property
@@ -178,6 +181,7 @@ def _assemble(results: Results, request: SummaryRequest, findings: Findings) -> 
         board = leaderboard(results, request, findings.panels, records)
         summary.overall, summary.curves = board.records, board.curves
         summary.overall_notes = [*common, *board.notes, *sweep.scoring.caveats]
+        summary.occasions = board.occasions
         summary.savings = board.savings | findings.savings
         summary.left_out, summary.outdone = board.left_out, board.outdone + findings.outdone
     return summary

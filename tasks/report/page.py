@@ -1,17 +1,15 @@
-"""This module sets the report's pictures, tables and warnings in HTML."""
+"""The report's pictures, tables and warnings, set in HTML."""
 
 import math
 from collections import Counter
-from importlib import resources
 
-import jinja2
 import numpy as np
 
 from storage.errors import InputError
 from storage.tables.sheet import Ledger
 from tasks.answer.forecast import forecasts
 from tasks.answer.frames import as_records
-from tasks.output import Printout, is_numeric, printable, row_texts
+from tasks.output import Printout
 from tasks.publish.live import LiveCosts
 from tasks.reduce.agreement import saving_notes
 from tasks.reduce.choose import best
@@ -22,6 +20,7 @@ from tasks.reduce.results import Results
 from tasks.reduce.summary import Summary
 from tasks.reduce.verdict import verdict
 from tasks.report.contents import contents
+from tasks.report.templates import filled
 
 MOST_ROWS = 5000
 OPEN_ROWS = 24
@@ -97,14 +96,8 @@ def report_page(results: Results, summary: Summary, live: LiveCosts | None = Non
     table = main_table(summary, MOST_ROWS)
     input_record = results.attrs["input"]
     is_panel = len(results.groups) > 1
-    environment = jinja2.Environment(
-        autoescape=True, trim_blocks=True, lstrip_blocks=True, undefined=jinja2.StrictUndefined
-    )
-    environment.filters.update(texts=row_texts, numeric=is_numeric, text=printable)
-    template = environment.from_string(
-        resources.files("tasks.report").joinpath("page.html").read_text("utf-8")
-    )
-    return template.render(
+    return filled(
+        "page.html",
         name=results.location.url.rpartition("/")[2],
         verdict=verdict(summary),
         summary=summary,

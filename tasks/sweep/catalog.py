@@ -1,4 +1,4 @@
-"""This module finds the classes that the names in a sweep file stand for."""
+"""The classes that the names in a sweep file stand for."""
 
 import sys
 from collections.abc import Iterable, Mapping
@@ -70,6 +70,6 @@ def problem_class(name: object, folder: str | None) -> type[Problem]:
     return find_class(name, registry.PROBLEMS, Problem, "problem.kind", folder)
 
 
-def generator_class(name: str) -> type[Generator]:
-    """Return the built-in class that data.generator names."""
-    return find_class(name, registry.GENERATORS, Generator, "data.generator")
+def generator_class(name: str, folder: str | None) -> type[Generator]:
+    """Return the class that data.generator names. A user's class needs the sweep's `folder`."""
+    return find_class(name, registry.GENERATORS, Generator, "data.generator", folder)

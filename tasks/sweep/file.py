@@ -1,8 +1,9 @@
-"""This module reads a sweep file, and converts it to and from the record that a cube keeps."""
+"""Reading a sweep file, and converting it to and from the record that a cube keeps."""
 
 import os
 import tomllib
-from collections.abc import Mapping
+from collections.abc import Iterator, Mapping
+from contextlib import contextmanager
 from dataclasses import asdict, dataclass, field
 from functools import cached_property
 from pathlib import Path
@@ -27,7 +28,7 @@ from wpfmodels.base import Problem, UnloadedProblem
 from wpfmodels.problems.apart import ColumnsApart
 from wpfmodels.scoring import Scoring
 
-TABLES = ("data", "problem", "backtest", "methods", "output", "guard", "run", "cluster")
+TABLES = ("data", "problem", "backtest", "methods", "output", "guard", "run", "cluster", "vary")
 POOLING_KEYS = ("period", "min_share")
 MAX_SPAN = 1_000_000  # the most periods that a key may reach over, as no series is longer
 MAX_POOLED_REACH = 10_000  # a density model may keep a weight for each period and step ahead
@@ -35,7 +36,7 @@ MAX_POOLED_REACH = 10_000  # a density model may keep a weight for each period a
 
 @dataclass
 class Sweep:
-    """A `Sweep` holds a validated sweep file.
+    """A validated sweep file.
 
     Attributes:
         kind: The problem's name, from problem.kind.
@@ -86,8 +87,9 @@ class Sweep:
 
     @property
     def classes(self) -> list[str]:
-        """Return the names of the sweep's problem and of its models."""
-        return [self.kind, *(method.model for method in self.methods)]
+        """Return the names of the sweep's problem, of its models and of any generator."""
+        generators = [self.data.generator] if isinstance(self.data, GeneratedData) else []
+        return [self.kind, *(method.model for method in self.methods), *generators]
 
     def members(self, blend: Method) -> list[Method]:
         """Return the methods that a blend mixes: by default, all that the problem can blend."""
@@ -162,16 +164,44 @@ def read_toml(path: "str | os.PathLike[str]") -> dict[str, Any]:
         raise InputError(f"{path} is not valid TOML: {error}. Mend that line.") from None
 
 
-def load_sweep(source: "str | os.PathLike[str] | Mapping[str, Any]") -> Sweep:
+@dataclass(frozen=True)
+class SweepTables:
+    """A sweep's tables before they are validated, with the `folder` and `file` of a `Sweep`."""
+
+    tables: Mapping[str, Any]
+    folder: str
+    file: str | None = None
+
+    @classmethod
+    def of(cls, source: "SweepSource") -> "SweepTables":
+        """Return the tables of a sweep file, or of a dictionary."""
+        if isinstance(source, SweepTables):
+            return source
+        if isinstance(source, Mapping):
+            return cls(source, os.getcwd())
+        tables, path = read_toml(source), Path(source).resolve()
+        return cls(tables, str(path.parent), str(path))
+
+    @contextmanager
+    def naming_the_file(self) -> Iterator[None]:
+        """Put the file's name, if there is a file, before an error in the body."""
+        try:
+            yield
+        except InputError as error:
+            if self.file is None:
+                raise
+            raise InputError(f"{Path(self.file).name}: {error}") from None
+
+
+SweepSource = str | os.PathLike[str] | Mapping[str, Any] | SweepTables
+
+
+def load_sweep(source: SweepSource) -> Sweep:
     """Return the validated sweep from a sweep file, or from a dictionary of the same tables."""
-    if isinstance(source, Mapping):
-        return _parse(source, os.getcwd())
-    tables, path = read_toml(source), Path(source).resolve()
-    try:
-        sweep = _parse(tables, str(path.parent))
-    except InputError as error:
-        raise InputError(f"{Path(source).name}: {error}") from None
-    sweep.file = str(path)
+    source = SweepTables.of(source)
+    with source.naming_the_file():
+        sweep = _parse(source.tables, source.folder)
+    sweep.file = source.file
     return sweep
 
 
@@ -180,6 +210,8 @@ def _parse(tables: Mapping[str, Any], folder: str) -> Sweep:
     for name, table in tables.items():
         if name not in TABLES:
             raise InputError(f"[{name}] is not a known table. {suggest(name, TABLES)}")
+        if name == "vary":
+            raise InputError("[vary] makes a campaign, and this takes a single sweep; remove it.")
         if not isinstance(table, Mapping):
             raise InputError(f"{name} must be a table: write [{name}] above its keys.")
     settings = dict(tables.get("problem", {}))
@@ -208,7 +240,7 @@ def _parse(tables: Mapping[str, Any], folder: str) -> Sweep:
     if "guard" in tables:
         sweep.guard = validated(Guard, tables["guard"], "guard")
     _check_methods(sweep)
-    has_truth = _has_truth(sweep.data)
+    has_truth = _has_truth(sweep.data, folder)
     try:
         sweep.problem = sweep.problem.with_truth_defaults(has_truth)
     except ValueError as error:
@@ -231,11 +263,11 @@ def _read_data(table: dict[str, Any]) -> FileData | GeneratedData:
     return validated(GeneratedData, {**common_keys, "settings": settings}, "data")
 
 
-def _has_truth(data: FileData | GeneratedData) -> bool:
+def _has_truth(data: FileData | GeneratedData, folder: str) -> bool:
     return (
         data.truth is not None
         if isinstance(data, FileData)
-        else catalog.generator_class(data.generator).gives_truth
+        else catalog.generator_class(data.generator, folder).gives_truth
     )
 
 

@@ -17,6 +17,7 @@ from wpfmodels.scenarios.table import Scenarios
 from wpfmodels.series import Series
 from wpfmodels.targets import Target
 from wpfmodels.weighting.base import FormulaModel, Observations, WeightingModel, Weights
+from wpfmodels.weighting.solved import weights_at
 
 WEIGHTS = Output("probability of each observation", {"observation": None}, fill=0.0)
 LATEST_ESTIMATES = Slot[tuple[object, Scenarios, list[Weights]]]("the last model's estimates")
@@ -81,13 +82,13 @@ class Weighing:
         They are reused if the last setting had the same model, counts and scenarios.
         """
         if self.estimates_memo is None:
-            return self.model.weigh_origins(data, counts, self.scenarios.memo)
+            return weights_at(self.model, data, counts, self.scenarios.memo)
         key = self.model, counts.tobytes()
         latest = LATEST_ESTIMATES.take(self.estimates_memo)
         last_key, scenarios, estimates = latest or (None, None, [])
         if last_key != key or scenarios is not self.scenarios:
             estimates = []
-            for estimate in self.model.weigh_origins(data, counts, self.scenarios.memo):
+            for estimate in weights_at(self.model, data, counts, self.scenarios.memo):
                 pulse.beat()
                 estimates.append(estimate)
         LATEST_ESTIMATES.put(self.estimates_memo, (key, self.scenarios, estimates))

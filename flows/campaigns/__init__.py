@@ -1,0 +1,1 @@
+"""Running many sweeps on one cluster, and reading a campaign as one. Prefect is not needed."""

@@ -1,0 +1,1 @@
+"""Comparing the methods across the points of a campaign."""
