@@ -13,6 +13,7 @@ GROUPS = (
     "solver",
     "models",
     "sweeps",
+    "campaigns",
     "scale",
     "nights",
     "blocks",

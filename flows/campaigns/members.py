@@ -66,12 +66,13 @@ class Outcome:
         return f"{self.counts['failed']:,} cells failed. {first}".strip()
 
 
-def run_on_worker(job: Job, accept_change: bool, member: Member) -> Outcome:
+def run_on_worker(job: Job, start_over: bool, accept_change: bool, member: Member) -> Outcome:
     """Run all of a member's stages on a Dask worker. `job` names the user's code."""
     limit_threads_once()
     load_user_code(job)
     lines: list[str] = []
-    run = member.run(workers=1, in_process=True, accept_change=accept_change, log=lines.append)
+    options = {"start_over": start_over, "accept_change": accept_change}
+    run = member.run(workers=1, in_process=True, log=lines.append, **options)
     run.prepare()
     if run.prepared.dataset.fingerprint != member.fingerprint:
         raise ValueError("this worker sees other data than the run does")

@@ -65,10 +65,6 @@ class ManySweeps(StagedRun):
     def _list_members(self) -> list[Member]:
         """Return the members, not yet checked."""
 
-    def _refuse(self, member: Member, error: InputError) -> None:
-        """Deal with a member that cannot run."""
-        raise InputError(f"At the {self.noun} {member.name}: {error}") from None
-
     def _log_once(self, line: str, member: Member) -> None:
         if line not in self._logged:
             self._logged.add(line)
@@ -91,8 +87,7 @@ class ManySweeps(StagedRun):
             try:
                 run.prepare()
             except InputError as error:
-                self._refuse(member, error)
-                continue
+                raise InputError(f"At the {self.noun} {member.name}: {error}") from None
             if not checked:
                 self.prepared, self._job = run.prepared, run.job()
             self._job.code.update(run.job().code)
@@ -144,6 +139,7 @@ class ManySweeps(StagedRun):
         run = member.run(
             workers=self.workers if client else 1,
             in_process=self.in_process or client is None,
+            start_over=self.start_over,
             accept_change=self.accept_change,
             log=lines.append,
             client=client,
@@ -162,7 +158,7 @@ class ManySweeps(StagedRun):
 
     def _whole(self, member: Member, client: "Client") -> Outcome:
         """Run a member on one worker; or, if that fails, from this process."""
-        there = partial(run_on_worker, self._job, self.accept_change)
+        there = partial(run_on_worker, self._job, self.start_over, self.accept_change)
         here = partial(self._driven, client=client)
         with suppress(OSError):
             (outcome,) = execute.in_order(self._crew.watch(client), there, here, [member])
@@ -241,6 +237,7 @@ class ManySweeps(StagedRun):
         if outcome.fault is not None:
             how = f"failed ({outcome.fault.rstrip('.')})"
             self.record.note(f"{member.name}: {how}.")
-        left = progress_text(self.record.progress).partition(", ")[2]
+        is_last = len(self.outcomes) == len(self.members)
+        left = "" if is_last else f"; {progress_text(self.record.progress).partition(', ')[2]}"
         count = f"{len(self.outcomes):,} of {len(self.members):,}"
-        self.log(f"{self.noun.capitalize()} {count}, {member.name}: {how}; {left}.")
+        self.log(f"{self.noun.capitalize()} {count}, {member.name}: {how}{left}.")

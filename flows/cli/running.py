@@ -1,4 +1,4 @@
-"""These subcommands compute cells."""
+"""The subcommands that compute cells."""
 
 from contextlib import ExitStack
 from typing import TYPE_CHECKING, Annotated
@@ -60,10 +60,13 @@ def run(
 
 
 def reproduce(
-    study: Annotated[
-        str | None, Argument(metavar="STUDY", help="Leave it out to list them.")
+    studies: Annotated[
+        list[str] | None,
+        Argument(metavar="STUDY...", help="One, several or all. Leave it out to list them."),
     ] = None,
-    out: Annotated[str | None, Option(metavar="CUBE", help="The cube to make or extend.")] = None,
+    out: Annotated[
+        str | None, Option(metavar="DIR", help="One study's cube, or a folder for several cubes.")
+    ] = None,
     data: opt.Data = None,
     quick: Annotated[bool, Option("--quick", help="A small version, for a first look.")] = False,
     show: Annotated[bool, Option("--show", help="Print the study's sweep file and stop.")] = False,
@@ -73,30 +76,42 @@ def reproduce(
     dry_run: opt.DryRun = False,
     start_over: opt.StartOver = False,
 ) -> None:
-    """Run a published study, and print ours beside the published figures."""
+    """Run published studies, and put our figures beside theirs, in print and on a page."""
     from flows.studies.catalog import STUDIES, find_study
-    from tasks.output import Printout, render
+    from tasks.output import Printout, render, tell
 
-    if study is None:
+    if not studies:
         rows = [[name, entry.about] for name, entry in STUDIES.items()]
         print(render([Printout(["Study", "What it is"], rows)]))
         return
-    chosen = find_study(study)
+    names = list(STUDIES) if "all" in studies else list(dict.fromkeys(studies))
+    chosen = [find_study(name) for name in names]
     if show:
-        print(chosen.text(), end="")
+        print("\n".join(study.text() for study in chosen), end="")
         return
     if out is None:
-        raise InputError(f"--out is missing; name a cube, as in --out {study}.zarr.")
+        raise InputError(f"--out is missing; name a folder, as in --out {studies[0]}.zarr.")
     from flows.stages.run import Run
-    from tasks.reduce.tune import tune
+    from flows.studies.finished import Finished
+    from flows.studies.page import PAGE, Section, reproductions_page
+    from flows.studies.several import Reproduction
+    from storage.cubes.root import REPORT
 
-    source, caveats = chosen.source(data, quick)
-    sweep_run = Run(chosen.tables(quick), out, source, workers, scheduler, start_over, direct)
+    if len(names) > 1:
+        several = Reproduction(names, out, data, workers, scheduler, start_over, direct)
+        several.quick = quick
+        _run_and_print(several, dry_run)
+        return
+    source, caveats = chosen[0].source(data, quick)
+    sweep_run = Run(chosen[0].tables(quick), out, source, workers, scheduler, start_over, direct)
     _run_and_print(sweep_run, dry_run, show=False)
     if not dry_run:
-        printouts = chosen.present(sweep_run.results, tune(sweep_run.results), sweep_run.summary)
-        printouts[-1].notes += caveats
-        print(render(printouts))
+        finished = Finished(sweep_run.results, sweep_run.summary)
+        section = Section.of(names[0], finished, caveats, REPORT)
+        sweep_run.location.write(PAGE, reproductions_page([section], quick).encode())
+        tell(f"The paper's figures beside ours: {sweep_run.location}/{PAGE}")
+        section.tables[-1].notes += caveats
+        print(render(section.tables))
 
 
 def demo(

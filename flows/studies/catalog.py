@@ -1,26 +1,31 @@
-"""This module lists the studies that `wpfsweep reproduce` knows."""
+"""The studies that `wpfsweep reproduce` knows."""
 
 import tomllib
 from contextlib import suppress
 from dataclasses import dataclass, field
 from importlib import resources
 from pathlib import Path
-from typing import Any
+from typing import TYPE_CHECKING, Any
 
 from flows.studies.download import Download
 from storage.errors import InputError, suggest
 from wpfmodels.lazy import load
 
+if TYPE_CHECKING:
+    from flows.studies.finished import Finished
+
 
 @dataclass(frozen=True)
 class Study:
-    """A `Study` names a packaged sweep file, and says how to show its result.
+    """A packaged sweep file, and how to show its result.
 
     Attributes:
         file: The name of the sweep file in this package.
         about: The line that describes the study in the list of studies.
         presenter: A function in this package, as "module:function". It takes the results, the
             tuning and the summary, and returns the tables to print.
+        checker: A function that is named likewise. It takes the finished study, and yields its
+            checks against the paper and its pictures.
         quick: What --quick changes, by "table.key". The changes must keep the paper's finding, so a
             study whose finding rests on its whole grids has none.
         download: The authors' data, for when there is no --data.
@@ -31,6 +36,7 @@ class Study:
     file: str
     about: str
     presenter: str
+    checker: str
     quick: dict[str, Any] = field(default_factory=dict)
     download: Download | None = None
     needs: str | None = None
@@ -77,9 +83,14 @@ class Study:
                     caveats.append("--data is not the authors' file, so the figures may differ.")
         return data, caveats
 
-    def present(self, *reduced: Any) -> Any:
-        """Return the tables to print, given the run's results, tuning and summary."""
-        return load(f"flows.studies.{self.presenter}")(*reduced)
+    def present(self, finished: "Finished") -> Any:
+        """Return the tables to print."""
+        presenter = load(f"flows.studies.{self.presenter}")
+        return presenter(finished.results, finished.tuning, finished.summary)
+
+    def check(self, finished: "Finished") -> Any:
+        """Return the checks and the pictures. Call `present` first, which may change the tuning."""
+        return list(load(f"flows.studies.{self.checker}")(finished))
 
 
 RARER_REFITS = {
@@ -107,42 +118,49 @@ STUDIES = {
         "dairy.toml",
         "WPF paper, Table 2: forecasting dairy prices",
         "wpf:dairy",
+        "wpf_page:dairy",
         download=DAIRY,
     ),
     "portfolio": Study(
         "portfolio.toml",
         "WPF paper, Table 4: mean-CVaR portfolios of ten stocks",
         "wpf:portfolio",
+        "wpf_page:portfolio",
         download=STOCKS,
     ),
     "dairy-revised": Study(
         "dairy-revised.toml",
         "Revised WPF paper, Tables 4 and 5: dairy prices",
         "wpf_later:dairy_revised",
+        "wpf_page:dairy_revised",
         download=DAIRY,
     ),
     "portfolio-revised": Study(
         "portfolio-revised.toml",
         "Revised WPF paper, Tables 6 and 7: ten stocks",
         "wpf_later:portfolio_revised",
+        "wpf_page:portfolio_revised",
         download=STOCKS,
     ),
     "dairy-newest": Study(
         "dairy-newest.toml",
         "WPF authors' newest protocol: dairy prices, with robust regression",
         "wpf_later:from_saa",
+        "wpf_page:wpf_is_best",
         download=DAIRY,
     ),
     "portfolio-newest": Study(
         "portfolio-newest.toml",
         "WPF authors' newest protocol: ten stocks, with robust portfolios",
         "wpf_later:from_saa",
+        "wpf_page:wpf_is_best",
         download=STOCKS,
     ),
     "portfolio-379": Study(
         "portfolio-379.toml",
         "WPF authors' newest protocol: 379 stocks",
         "wpf_later:from_saa",
+        "wpf_page:wpf_is_best",
         download=Download(
             "stock-returns-S&P-500-2014-survivors.csv",
             "7cfa550c123795741e6f8b6af031f64c0f2630bfa09935d04d112cc17357d10d",
@@ -152,24 +170,28 @@ STUDIES = {
         "newsvendor.toml",
         "Revised WPF paper, Table 2: 2 goods, 3 modes of demand",
         "wpf:newsvendor",
+        "wpf_page:newsvendor",
         {"data.replications": 50},
     ),
     "newsvendor-grid": Study(
         "newsvendor-grid.toml",
         "Revised WPF paper, Table 3: 1 to 4 goods by 1 to 4 modes",
         "wpf:newsvendor_grid",
+        "wpf_page:newsvendor_grid",
         {"data.replications": 10},
     ),
     "wes-consistency": Study(
         "wes-consistency.toml",
         "WES paper, Section 5: recovering θ from the WES process",
         "wes:consistency",
+        "wes_page:consistency",
         {"data.replications": 20},
     ),
     "wes-equity": Study(
         "wes-equity.toml",
         "WES paper, Table 1: days of intraday returns, on your --data",
         "wes:equity",
+        "wes_page:in_every_set",
         RARER_REFITS,
         needs="a time column and a column of intraday prices per index",
     ),
@@ -177,6 +199,7 @@ STUDIES = {
         "wes-electricity.toml",
         "WES paper, Table 2: days of smart-meter readings, on your --data",
         "wes:electricity",
+        "wes_page:in_every_set",
         RARER_REFITS,
         needs="a time column and a column of half-hourly readings per household",
     ),
@@ -184,18 +207,21 @@ STUDIES = {
         "tdx-drift.toml",
         "TDX paper, Figures 4 and 5: four drifting streams",
         "tdx:drift",
+        "tdx_page:drift",
         FEWER_BASES,
     ),
     "tdx-port": Study(
         "tdx-port.toml",
         "TDX paper, Figures 4 and 5, with the streams of its Python port",
         "tdx:port",
+        "tdx_page:drift",
         FEWER_BASES | {f"methods.tdx_{window}.ridge": [0.5] for window in (36, 24, 12)},
     ),
     "regimes-prices": Study(
         "regimes-prices.toml",
         "WK-means paper, Figures 1 to 4 and Tables 1 and 2: the S&P 500, or your --data",
         "regimes:prices",
+        "regimes_page:prices",
         {f"methods.{name}.n_init": 2 for name in ("wkmeans", "mkmeans")},
         needs="a time column and a column of prices per asset",
         stand_in="sp500.csv",
@@ -204,21 +230,33 @@ STUDIES = {
         "regimes-gbm.toml",
         "WK-means paper, Table 3: switching Brownian motion",
         "regimes:gbm",
+        "regimes_page:gbm",
         {"data.replications": 5},
     ),
     "regimes-merton": Study(
         "regimes-merton.toml",
         "WK-means paper, Table 4: switching jump diffusion",
         "regimes:merton",
+        "regimes_page:merton",
         {"data.replications": 5},
     ),
     "regimes-window": Study(
         "regimes-window.toml",
         "WK-means paper, Figure 15: accuracy by window length",
         "regimes:window",
+        "regimes_page:window",
         {"data.replications": 3},
     ),
 }
+
+
+# What the papers have that no study reproduces.
+NOT_AT_HAND = [
+    "WPF: the revised paper's tables are not at hand as numbers, so its claims are checked.",
+    "WES: the paper's intraday prices and smart-meter readings are not public.",
+    "TDX: the data on loans and pollution is not at hand, and its streams have no parameters.",
+    "WK-means: the paper's hourly SPY is not public, so the daily S&P 500 stands in for it.",
+]
 
 
 def find_study(name: str) -> Study:

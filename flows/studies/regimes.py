@@ -1,4 +1,4 @@
-"""This module presents the studies of Horvath, Issa and Muguruza.
+"""The tables of the studies of Horvath, Issa and Muguruza.
 
 Their paper is "Clustering market regimes using the Wasserstein distance".
 """
@@ -10,7 +10,10 @@ from tasks.reduce.results import Results
 from tasks.reduce.summary import Summary
 from tasks.reduce.tune import Tuning
 from wpfmodels.arrays import Floats
-from wpfmodels.regimes.scores import ACCURACIES, INDICES
+from wpfmodels.regimes.lloyd import Lloyd, in_order
+from wpfmodels.regimes.mkmeans import MKMeans
+from wpfmodels.regimes.scores import ACCURACIES, INDICES, accuracies
+from wpfmodels.regimes.windows import votes
 
 # Total, regime-on and regime-off accuracy, in percent.
 TABLE_3 = {
@@ -23,6 +26,18 @@ TABLE_4 = {
     "mkmeans": (66.64, 27.25, 79.79),
     "hmm": (75.05, 0.66, 99.87),
 }
+# The margins of those figures' 95% intervals.
+TABLE_3_MARGINS = {
+    "wkmeans": (5.81, 4.11, 6.46),
+    "mkmeans": (0.41, 1.57, 0.1),
+    "hmm": (7.11, 7.43, 11.94),
+}
+TABLE_4_MARGINS = {
+    "wkmeans": (4.08, 3.1, 4.43),
+    "mkmeans": (3.42, 8.73, 7.40),
+    "hmm": (0.01, 0.04, 0.01),
+}
+ITERATIONS = (2, 5, 10, 20, 300)
 HEADINGS = ("Total", "Regime-on", "Regime-off")
 
 
@@ -56,7 +71,36 @@ def gbm(results: Results, tuning: Tuning, summary: Summary) -> list[Printout]:
 
 def merton(results: Results, tuning: Tuning, summary: Summary) -> list[Printout]:
     """Return our accuracies on switching jump diffusion, beside the paper's Table 4."""
-    return _beside_published(results, tuning, TABLE_4)
+    return [_from_one_start(results), *_beside_published(results, tuning, TABLE_4)]
+
+
+def _from_one_start(results: Results) -> Printout:
+    """Return moment k-means' accuracies from one random start, after so many iterations.
+
+    That is the paper's Algorithm 2, whose tolerance it does not give.
+    """
+    model = MKMeans(**results.sweep.method("mkmeans").fixed)
+    scores: dict[int, list[list[float]]] = {count: [] for count in ITERATIONS}
+    for row in results.rows.tolist():
+        series = results.item(row).series
+        assert series.truth is not None
+        windows = model.windows(series.values)
+        moments, variances = model.raw_moments(windows), windows.var(axis=1)[:, 0]
+        moments = (moments - moments.mean(axis=0)) / moments.std(axis=0)
+        start = np.random.default_rng(row).choice(moments, 2, replace=False)
+        for count in ITERATIONS:
+            found = Lloyd(moments, 2).run(start, count)
+            turbulence = np.bincount(found.labels, variances) / np.bincount(found.labels)
+            labels = in_order(found, turbulence).labels
+            shares = votes(labels, model.window, model.step, len(series), 2)
+            scores[count].append(list(accuracies(shares, series.truth[:, 0]).values()))
+    rows = [[count, *map(_percent, np.transpose(values))] for count, values in scores.items()]
+    note = (
+        "A random start first splits the windows by the sign of their mean, which is a coin toss, "
+        "and only slowly comes to isolate the largest jumps, which is the true optimum. The "
+        "published figures lie part of the way; ours, below, are at the optimum."
+    )
+    return Printout(["Iterations", *HEADINGS], rows, "Moment k-means from one random start", [note])
 
 
 def prices(results: Results, tuning: Tuning, summary: Summary) -> list[Printout]:

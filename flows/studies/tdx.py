@@ -1,4 +1,4 @@
-"""This module presents the artificial-data study of Krempl, Lang and Hofer.
+"""The tables of the artificial-data study of Krempl, Lang and Hofer.
 
 Their paper is "Temporal density extrapolation".
 """
@@ -11,6 +11,7 @@ from tasks.reduce.pointwise import pointwise_errors, wilcoxon_pvalue
 from tasks.reduce.results import Results
 from tasks.reduce.summary import Summary
 from tasks.reduce.tune import Tuning
+from wpfmodels.arrays import Floats
 
 LATENCIES = (1, 6, 12, 24)
 SIGNIFICANT = 0.01
@@ -21,6 +22,28 @@ PUBLISHED = {
     "sigmachange": ("lower, not significant", "lower, significant"),
     "staticskewnormals": ("higher, significant", "lower, significant"),
 }
+ONE_DRAW = (
+    "Each stream is a single draw, and settings are chosen on six periods of it. On sigmachange "
+    "that choice is often luck, which decides the finding; see docs/reproductions.md."
+)
+
+
+def errors_by_latency(results: Results, tuning: Tuning) -> dict[str, dict[str, Floats]]:
+    """Return the MAE as (latency,), by stream and then by method."""
+    return {
+        name.removeprefix("stream=").removesuffix("/0"): {
+            method: tuned.cost[tuning.at(row), -1] for method, tuned in tuning.methods.items()
+        }
+        for name, (row,) in results.groups.items()
+    }
+
+
+def best_windows(costs: dict[str, Floats]) -> list[str]:
+    """Return the methods with the least error: one of TDX, of the static model and of EDD."""
+    return [
+        min((m for m in costs if m.startswith(model)), key=lambda m: costs[m].sum())
+        for model in ("tdx", "static", "edd")
+    ]
 
 
 def drift(results: Results, tuning: Tuning, summary: Summary) -> list[Printout]:
@@ -29,16 +52,12 @@ def drift(results: Results, tuning: Tuning, summary: Summary) -> list[Printout]:
     Each model is tested at the window length that gives it the least error.
     """
     errors, tests = [], []
-    for name, (row,) in results.groups.items():
-        stream = name.removeprefix("stream=").removesuffix("/0")
-        costs = {method: tuned.cost[tuning.at(row), -1] for method, tuned in tuning.methods.items()}
+    by_stream = errors_by_latency(results, tuning).items()
+    for (stream, costs), (row,) in zip(by_stream, results.groups.values(), strict=True):
         for method, by_latency in costs.items():
             shown = [*by_latency[np.subtract(LATENCIES, 1)], by_latency.mean()]
             errors.append([stream, method, *(f"{value:.4f}" for value in shown)])
-        ours, *rivals = (
-            min((m for m in costs if m.startswith(model)), key=lambda m: costs[m].sum())
-            for model in ("tdx", "static", "edd")
-        )
+        ours, *rivals = best_windows(costs)
         for rival, published in zip(rivals, PUBLISHED[stream], strict=True):
             lower = costs[ours] < costs[rival]
             pvalues = [
@@ -84,4 +103,6 @@ def port(results: Results, tuning: Tuning, summary: Summary) -> list[Printout]:
                 k = list(static.settings()).index({key: chosen[key] for key in static.grid})
                 tuned.choice[tuning.at(row)] = k
                 tuned.cost[tuning.at(row)] = by_setting[k, costs.tested]
-    return drift(results, tuning, summary)
+    printouts = drift(results, tuning, summary)
+    printouts[-1].notes.append(ONE_DRAW)
+    return printouts

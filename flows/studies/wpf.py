@@ -1,4 +1,4 @@
-"""This module presents the studies of Anderson and Keehan.
+"""The tables of the studies of Anderson and Keehan.
 
 Their paper is "Nonstationary Distribution Estimation via Wasserstein Probability Flows"
 (arXiv:2507.05893). The published figures are those of its first version.
@@ -100,13 +100,19 @@ def portfolio(results: Results, tuning: Tuning, summary: Summary) -> list[Printo
     return [table]
 
 
-def _percent_change(tuning: Tuning, rows: list[int], method: str, baseline: str) -> str:
-    """Format a method's mean cost as a percent change from a baseline's, ± its standard error."""
+def percent_change(
+    tuning: Tuning, rows: list[int], method: str, baseline: str
+) -> tuple[float, float]:
+    """Return a method's mean cost as a percent change from a baseline's, and its standard error."""
     costs, baseline_costs = (
         tuning.methods[name].cost[tuning.at(rows)].ravel() for name in (method, baseline)
     )
     change = 100 * (costs - baseline_costs) / baseline_costs.mean()
-    return f"{change.mean():+.1f} ± {change.std(ddof=1) / np.sqrt(len(change)):.1f}"
+    return float(change.mean()), float(change.std(ddof=1) / np.sqrt(len(change)))
+
+
+def _percent_change(tuning: Tuning, rows: list[int], method: str, baseline: str) -> str:
+    return "{:+.1f} ± {:.1f}".format(*percent_change(tuning, rows, method, baseline))
 
 
 def newsvendor(results: Results, tuning: Tuning, summary: Summary) -> list[Printout]:

@@ -1,4 +1,4 @@
-"""This module presents Anderson and Keehan's later protocols.
+"""The tables of Anderson and Keehan's later protocols.
 
 They are those of the revised paper, and of the authors' repository.
 """
@@ -84,19 +84,24 @@ def from_saa(results: Results, tuning: Tuning, summary: Summary) -> list[Printou
     return [Printout(header, rows, f"Score: {summary.score_name}", notes)]
 
 
-def _by_penalty(
-    results: Results, published: dict[float, float], skipped: int, title: str
-) -> Printout:
-    """Return a table of WPF L1's score at each penalty, beside the published one.
+def scores_by_penalty(results: Results, skipped: int) -> dict[float, float]:
+    """Return WPF L1's score at each penalty.
 
     The score is over the last 24 months that have a cost, once the `skipped` latest are dropped.
     """
     method = results.sweep.method("wpf_l1")
     costs = next(all_costs(results, method, results.rows[:1])).values[0, :, : -1 - skipped, 0]
     scores = results.sweep.scoring.losses(costs[:, -MONTHS:]).mean(axis=1)
+    return dict(zip(method.grid["penalty"], scores.tolist(), strict=True))
+
+
+def _by_penalty(
+    results: Results, published: dict[float, float], skipped: int, title: str
+) -> Printout:
+    """Return a table of WPF L1's score at each penalty, beside the published one."""
     rows = [
         [penalty, decimals(score, 5), decimals(published[penalty], 5)]
-        for penalty, score in zip(method.grid["penalty"], scores, strict=True)
+        for penalty, score in scores_by_penalty(results, skipped).items()
         if penalty in published
     ]
     return Printout(["Penalty", "Ours", "Their figure"], rows, title)

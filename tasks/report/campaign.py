@@ -103,7 +103,12 @@ def campaign_pictures(summary: CampaignSummary) -> Iterator[Picture]:
     """Draw the best methods' gains against each key that takes several values, and each pair."""
     ranked = [record["method"] for record in summary.leaderboard()]
     methods = [name for name in ranked if name != summary.baseline][:MOST_METHODS]
-    keys = [key for key in summary.keys if len(summary.groups([key])) > 1] or summary.keys[:1]
+    keys: list[str] = []
+    for key in summary.keys:  # one that only moves with an earlier key would repeat its pictures
+        groups = summary.groups([key])
+        if len(groups) > 1 and all(groups != summary.groups([other]) for other in keys):
+            keys.append(key)
+    keys = keys or summary.keys[:1]
     if methods:
         with drawing():
             yield from [_against_key(summary, key, methods) for key in keys]

@@ -1,4 +1,4 @@
-"""This module implements moment k-means."""
+"""Moment k-means."""
 
 import numpy as np
 from pydantic import Field
@@ -9,12 +9,12 @@ from wpfmodels.regimes.lloyd import Lloyd, in_order, nearest
 
 
 class MKMeans(RegimeModel):
-    """This model runs ordinary k-means on each window's first raw moments, each standardised."""
+    """Ordinary k-means on each window's first raw moments, each standardised."""
 
     moments: int = Field(4, ge=1, le=12)
     n_init: int = Field(10, ge=1, le=1000)
 
-    def _moments(self, windows: Floats) -> Floats:
+    def raw_moments(self, windows: Floats) -> Floats:
         """Return the raw moments of (window, return, asset), as (window, moment and asset)."""
         power = np.ones(windows.shape)
         moments = []
@@ -25,7 +25,7 @@ class MKMeans(RegimeModel):
 
     def find_regimes(self, returns: Floats, quantiles: int) -> Regimes:
         windows = self.windows(returns)
-        moments = self._moments(windows)
+        moments = self.raw_moments(windows)
         mean = moments.mean(axis=0)
         spread = np.where(np.ptp(moments, axis=0) > 0, moments.std(axis=0), 1)
         clustering = Lloyd((moments - mean) / spread, 2).best(
@@ -37,7 +37,9 @@ class MKMeans(RegimeModel):
         )
 
         def classify(new_windows: Floats) -> Ints:
-            return nearest((self._moments(new_windows) - mean) / spread, clustering.centroids, 2)[0]
+            return nearest(
+                (self.raw_moments(new_windows) - mean) / spread, clustering.centroids, 2
+            )[0]
 
         return self.from_labels(
             returns,
