@@ -12,14 +12,16 @@ from benchmarks.harness import Row, timed, within
 
 CORES = 2
 WPF_SWEEP = f"""
-data = {{ generator = "multimodal", replications = 4, periods = 700 }}
+data = {{ generator = "multimodal", replications = 2, periods = 700 }}
 problem.kind = "newsvendor"
 backtest = {{ warm_up = 400, train = 500, tuning_window = 50 }}
 output.weights = false
 [methods.saa]
 model = "saa"
 {commands.WPF}"""
-SMALL_SWEEP = WPF_SWEEP.replace("replications = 4, periods = 700", "periods = 520")
+SMALL_SWEEP = WPF_SWEEP.replace("replications = 2, periods = 700", "periods = 440").replace(
+    "500", "420"
+)
 
 
 def cost_ratios() -> Iterator[Row]:

@@ -55,13 +55,12 @@ def _beside_published(
         ours = [_percent(tuning.methods[name].metrics[key][0]) for key in ACCURACIES]
         rows.append([name, *(cell for pair in zip(ours, figures, strict=True) for cell in pair)])
     header = ["Method", *(cell for heading in HEADINGS for cell in (heading, "Published"))]
-    return [
-        Printout(
-            header,
-            rows,
-            f"In-sample accuracy in percent, with 95% intervals, over {len(results.rows)} paths",
-        )
-    ]
+    title = f"In-sample accuracy in percent, with 95% intervals, over {len(results.rows)} paths"
+    note = (
+        "Our k-means take the best of ten starts, where the paper's take one, and our HMM "
+        "standardises the returns first. So WK-means and the HMM do better here than there."
+    )
+    return [Printout(header, rows, title, [note])]
 
 
 def gbm(results: Results, tuning: Tuning, summary: Summary) -> list[Printout]:

@@ -61,6 +61,8 @@ def _centroids(study: Finished, process: str, title: str) -> Picture:
             if is_variance:
                 axes.xaxis.set_major_formatter("{x:g}")
                 axes.tick_params(axis="x", which="minor", labelbottom=False)
+            else:
+                axes.locator_params(axis="x", nbins=4)
     legend(all_axes[1], [(solid, "true"), (dashed, "centroid")])
     return picture(figure, title, "On the first path. Blue is the calm regime, and red the other.")
 

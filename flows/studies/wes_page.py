@@ -15,7 +15,7 @@ def consistency(study: Finished) -> Parts:
     results = study.results
     method = results.sweep.method("wes")
     lengths = results.layout(method).coords["origin"].tolist()
-    figure, all_axes = panels(len(results.groups), 3, 2.4, sharex=True, sharey=True)
+    figure, all_axes = panels(len(results.groups), 3, 2.4, sharey=True)
     for axes, (group, rows) in zip(all_axes, results.groups.items(), strict=True):
         estimates = results.read(method, "fitted_smoothing", np.array(rows))[:, 0]
         estimates, truth = estimates.reshape(len(rows), -1), float(group.rpartition("=")[2])

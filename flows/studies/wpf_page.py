@@ -93,7 +93,8 @@ def _one_path(study: Finished, penalty: float) -> Picture:
     modes = series.truth[:-1, 1 :: history.shape[1]]
     lines = axes.plot(periods, modes, color=GREY, lw=0.8)
     seen = axes.scatter(periods, history[:, 0], 6, GREY)
-    weighed = axes.scatter(periods, history[:, 0], 2500 * weights, COLOURS[0], alpha=0.6, lw=0)
+    axes.scatter(periods, history[:, 0], 1200 * weights, COLOURS[0], alpha=0.6, lw=0)
+    weighed = axes.scatter([], [], 60, COLOURS[0], alpha=0.6, lw=0)
     axes.set(xlabel="period", ylabel="demand for the first good")
     legend(axes, [(lines[0], "true modes"), (seen, "demand"), (weighed, "weight, by area")])
     caption = f"One replication, weighed by WPF L1 at the best penalty, {penalty:g}."

@@ -21,6 +21,7 @@ from tasks.report.templates import filled
 MOST_METHODS = 6  # the best are drawn
 MOST_HEAT_MAPS = 10
 MOST_TICKS = 12
+FAR_BEHIND = 0.5
 MOST_WRITTEN = 64  # a heat map with more squares has no numbers in them
 
 
@@ -58,6 +59,8 @@ def _against_key(summary: CampaignSummary, key: str, methods: list[str]) -> Pict
         has_ends = np.isfinite(low + high)
         axes.vlines(at[has_ends], low[has_ends], high[has_ends], color=style["color"], lw=0.8)
     axes.axhline(0, color=GREY, lw=0.8)
+    if axes.get_ylim()[0] < -FAR_BEHIND:  # keep the small gains apart
+        axes.set_yscale("symlog", linthresh=0.1)
     axes.yaxis.set_major_formatter(ticker.PercentFormatter(1))
     axes.set_ylabel(f"gain on {short(summary.baseline)}")
     _label(axes.xaxis, key, texts)
@@ -77,8 +80,8 @@ def _heat_map(summary: CampaignSummary, keys: tuple[str, str], methods: list[str
         square = slice(None), row_of[group[0]], column_of[group[0]]
         estimates[square] = [gains[name].estimate for name in methods]
         signs[square] = [gains[name].sign for name in methods]
-    # One method that is far behind must not wash out the colours of the rest.
-    reach = float(np.median(np.nanmax(np.abs(estimates), axis=(1, 2)))) or 1.0
+    # The best method sets the colours, which one that is far behind would wash out.
+    reach = max(float(np.nanmax(np.abs(estimates[0]))), 0.01)
     across = 3 if len(columns) <= 5 and len(methods) != 4 else 2
     figure, all_axes = panels(len(methods), across, min(1.3 + 0.35 * len(rows), 4.5), sharey=True)
     for axes, name, values, sign in zip(all_axes, methods, estimates, signs, strict=True):

@@ -179,7 +179,7 @@ def test_a_cube_and_a_campaign_are_not_mistaken_for_each_other(folder, cli, tmp_
 def test_a_users_own_generator(folder):
     data = {"generator": f"{folder}:Walk", "periods": 40, "replications": 2}
     run(sweep_of(methods={"saa": {"model": "saa"}}, data=data, vary={"data.step": [1, 2]}), "store")
-    values = open_cube("store")["data"]["value"]
+    values = open_cube("store")["data"]["values"]
     np.testing.assert_allclose(values[1] - 100, 2 * (values[0] - 100))
     with pytest.raises(InputError, match="return 100 rows"):
         run(sweep_of(data={"generator": f"{folder}:Short"}), "other")
