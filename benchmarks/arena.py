@@ -65,14 +65,16 @@ def scores(task: pd.Series, points: pd.DataFrame) -> dict[str, float]:
 
 
 def starter_for(
-    task: pd.Series, known: pd.DataFrame, more_keys: Mapping[str, Any] = {}
+    task: pd.Series, known: pd.DataFrame, more_keys: Mapping[str, Any] = {}, minutes: float = 0
 ) -> dict[str, Any]:
-    """Return what `init` writes, given only the problem, horizon, quantiles and covariates."""
+    """Return what `init` writes, given only the problem, horizon, quantiles and covariates.
+
+    With `minutes`, it is `init --pretrained` under that budget.
+    """
     horizons = list(range(1, task.horizon + 1))
     keys = {"problem.horizons": horizons, "problem.loss": "pinball", "problem.levels": LEVELS}
-    keys |= more_keys
-    covariates = list(known.columns[3:]) or None
-    return dict(flows.starter_sweep(known, problem="forecast", covariates=covariates, keys=keys))
+    options = {"covariates": list(known.columns[3:]) or None, "keys": keys | dict(more_keys)}
+    return dict(flows.starter_sweep(known, problem="forecast", pretrained=minutes, **options))
 
 
 def _by_point(answer: pd.DataFrame, rows: pd.DataFrame) -> pd.DataFrame:

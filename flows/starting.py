@@ -1,4 +1,4 @@
-"""This module makes a first sweep from Python."""
+"""Making a first sweep from Python."""
 
 import os
 from collections.abc import Mapping, Sequence
@@ -9,7 +9,7 @@ from tasks.starter.write import horizon_keys, starter
 
 
 class StarterSweep(dict[str, Any]):
-    """This dictionary holds a sweep's tables, and remembers the frame that they were made for."""
+    """A sweep's tables, which remember the frame that they were made for."""
 
     data: object = None
 
@@ -27,6 +27,7 @@ def starter_sweep(
     transform: str | None = None,
     period: str | int | None = None,
     keys: Mapping[str, Any] | None = None,
+    pretrained: bool | float = False,
 ) -> dict[str, Any]:
     """Return a sweep that suits the data and runs as it is: `wpfsweep init`.
 
@@ -46,6 +47,7 @@ def starter_sweep(
         transform: none, log, return, log_return, diff or boxcox.
         period: Pool readings by this period, such as "1D".
         keys: Any other keys, such as {"day_first": True, "problem.underage": 9}.
+        pretrained: Add Chronos-2. A number is the minutes of one core that its backtest may take.
     """
     options: dict[str, Any] = {"frequency": frequency, "transform": transform, "period": period}
     column_roles = {"time": time, "series": series, "columns": columns, "covariates": covariates}
@@ -57,7 +59,7 @@ def starter_sweep(
     options = {key: value for key, value in options.items() if value is not None}
     options |= horizon_keys(horizon)
     options |= {key.removeprefix("data."): value for key, value in (keys or {}).items()}
-    proposal = starter(data, problem, options)
+    proposal = starter(data, problem, options, pretrained)
     for line in proposal.lines:
         tell(line)
     sweep = StarterSweep(

@@ -54,6 +54,7 @@ def _results(location: Location) -> Any:
 def reduce_part(job: Job, function: Callable[[Any, Any], Any], part: Any) -> Any:
     """Return `function(results, part)` on a Dask worker, where `results` reads the run's cube."""
     limit_threads_once()
+    load_user_code(job)
     pulse.beat()
     return function(_results(job.location), part)
 

@@ -10,6 +10,7 @@ from wpfmodels.lazy import load
 if TYPE_CHECKING:
     from wpfmodels.density.estimator import TDX
     from wpfmodels.distributional.base import QuantileModel
+    from wpfmodels.forecasters.base import Forecaster, History
     from wpfmodels.generators.base import Generator
     from wpfmodels.problems.decision import DecisionProblem
     from wpfmodels.regimes.estimator import WKMeans
@@ -23,7 +24,9 @@ __all__ = [
     "TDX",
     "WES",
     "DecisionProblem",
+    "Forecaster",
     "Generator",
+    "History",
     "QuantileModel",
     "WKMeans",
     "WPFSolution",
@@ -36,6 +39,8 @@ __all__ = [
 
 _MODULE_OF_NAME = {
     "DecisionProblem": "problems.decision",
+    "Forecaster": "forecasters.base",
+    "History": "forecasters.base",
     "Generator": "generators.base",
     "QuantileModel": "distributional.base",
     "TDX": "density.estimator",

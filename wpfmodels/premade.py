@@ -1,4 +1,4 @@
-"""This module holds a base's forecasts that were made beforehand, at some origins only."""
+"""A base's forecasts that were made beforehand, at some origins only."""
 
 from dataclasses import dataclass
 
@@ -10,7 +10,7 @@ from wpfmodels.quantiles import at_levels
 
 @dataclass(frozen=True)
 class PremadeForecasts:
-    """A `PremadeForecasts` holds one base's forecasts of one series.
+    """One base's forecasts of one series.
 
     Attributes:
         known: The number of periods known at each origin, rising, as (origin,).
@@ -20,6 +20,8 @@ class PremadeForecasts:
             the shape of `centre`.
         shapes: The quantiles of the panel's scaled errors at even levels, as (shape, level).
         shape_of: The row of `shapes` that goes with each forecast, as (origin, target, column).
+        quantiles: A forecaster's own quantiles, as (origin, target, column, level).
+        failure: The first error that a forecaster raised, if it lacks an origin for that reason.
     """
 
     known: Ints
@@ -28,6 +30,8 @@ class PremadeForecasts:
     spread: Floats | None = None
     shapes: Floats | None = None
     shape_of: Ints | None = None
+    quantiles: Floats | None = None
+    failure: str = ""
 
     def panel_statistics(self, origins: Ints, levels: Floats) -> Floats:
         """Return the quantiles of the panel's scaled errors at `levels`, and then their mean.

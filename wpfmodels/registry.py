@@ -1,4 +1,4 @@
-"""This module lists the names that a sweep file may use. A class is imported only when named."""
+"""The names that a sweep file may use. A class is imported only when named."""
 
 MODELS = {
     "saa": "wpfmodels.weighting.saa:SAA",
@@ -23,8 +23,10 @@ MODELS = {
     "naive": "wpfmodels.rules.naive:Naive",
     "column": "wpfmodels.rules.supplied:Supplied",
     "blend": "wpfmodels.rules.blend:Blend",
+    "chronos": "wpfmodels.forecasters.chronos:Chronos",
 }
 REDUCTIONS = {"blend"}  # models that are worked out from other methods' cells, and store none
+FORECASTERS = {"chronos"}  # models that can also be a base
 
 BASES = {
     "last": "wpfmodels.bases.last:Last",

@@ -1,4 +1,4 @@
-"""This subcommand writes a first sweep file."""
+"""The subcommand that writes a first sweep file."""
 
 from typing import Annotated, Any
 
@@ -51,6 +51,9 @@ def init(
             help="Any other key, such as day_first=true or backtest.train=100.",
         ),
     ] = None,
+    pretrained: Annotated[
+        bool, Option("--pretrained", help="Add Chronos-2, which needs the extra of that name.")
+    ] = False,
 ) -> None:
     """Write a commented sweep file that suits the data and runs as it is."""
     import tomllib
@@ -77,4 +80,5 @@ def init(
             parsed = value
         key = key.strip().removeprefix("data.")
         options[key] = value if key in TEXT_KEYS and type(parsed) in (int, float) else parsed
-    print(write_starter(data, out, problem, {k: v for k, v in options.items() if v is not None}))
+    given = {key: value for key, value in options.items() if value is not None}
+    print(write_starter(data, out, problem, given, pretrained))

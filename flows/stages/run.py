@@ -31,10 +31,13 @@ from tasks.compute.kernels import announcing_compilation
 from tasks.compute.plan import plan, survey
 from tasks.compute.record import describe_failure
 from tasks.compute.usage import measuring
+from tasks.cube.mapper import Mapper
 from tasks.guard.action import act_on
 from tasks.guard.check import inspect_data
 from tasks.guard.endings import export_endings, remember_endings
-from tasks.learn.stage import fit_plans, learn_base
+from tasks.learn.forecaster_plan import ForecasterPlan, identity_of
+from tasks.learn.forecasting import run_forecaster
+from tasks.learn.stage import learn_base, learning_plans
 from tasks.output import Printout
 from tasks.prepare import stored
 from tasks.prepare.named_series import label_text
@@ -104,9 +107,9 @@ class Run(StagedRun):
         self._code = code_of(prepared.sweep.classes)
         if prepared.sweep.cluster is not None:
             managed.cluster_class(prepared.sweep.cluster)
-        self._fit_plans = fit_plans(prepared)
+        self._learning = learning_plans(prepared)
         self.extents = survey(prepared, self.location, self.start_over)
-        self.estimate = Estimate.of(self.extents, prepared)
+        self.estimate = Estimate.of(self.extents, prepared, self._learning)
         self.result.cells = sum(extent.cells for extent in self.extents)
         for line in [prepared.dataset.describe(), *prepared.dataset.ledger.lines()]:
             self.log(line)
@@ -187,16 +190,23 @@ class Run(StagedRun):
         )
 
     def learn(self) -> None:
-        """Fit the bases that are learnt across the panel, if a block that is left needs them."""
-        methods = {block.method for block in self._plan.blocks}
-        needed = [fit_plan for name in sorted(methods) for fit_plan in self._fit_plans[name]]
-        due = {fit_plan.base.key: fit_plan for fit_plan in needed}
-        for fit_plan in due.values():
+        """Make the stored forecasts that the blocks which are left need."""
+        methods = sorted({block.method for block in self._plan.blocks})
+        due = {key: plan for name in methods for key, plan in self._learning[name].items()}
+        fingerprint = self._plan.fingerprint
+
+        def mapper(seconds: float) -> Mapper:
+            return partial(self._crew.map, seconds=seconds)
+
+        for each in due.values():
             results = Results(self.location)
-            fingerprint = self._plan.fingerprint
-            mapper = partial(self._crew.map, seconds=learning_seconds(self.prepared, fit_plan.base))
             with self._closing_cluster_on_error(), one_thread(), announcing_compilation(self.log):
-                learn_base(results, fit_plan, fingerprint, mapper, self.log)
+                if isinstance(each, ForecasterPlan):
+                    identity = identity_of(each, self._code.get(each.name))
+                    run_forecaster(results, each, identity, fingerprint, mapper, self.log)
+                else:
+                    seconds = learning_seconds(self.prepared, each)
+                    learn_base(results, each, fingerprint, mapper(seconds), self.log)
 
     def compute(self) -> None:
         """Compute the blocks that are left."""

@@ -31,10 +31,19 @@ def save(location: Location, name: str, key: str, arrays: dict[str, Array]) -> N
     location.write(name, google_crc32c.value(body).to_bytes(4) + body)
 
 
+def _passes_checksum(content: bytes) -> bool:
+    return len(content) > 4 and google_crc32c.value(content[4:]) == int.from_bytes(content[:4])
+
+
+def is_intact(location: Location, name: str) -> bool:
+    """Return whether there is an entry with this name, and it is not damaged."""
+    return _passes_checksum(location.read(name) or b"")
+
+
 def load(location: Location, name: str, key: str) -> dict[str, Array] | None:
     """Return the arrays saved under `name`, or None unless they are intact and have this key."""
     content = location.read(name) or b""
-    if len(content) < 5 or google_crc32c.value(content[4:]) != int.from_bytes(content[:4]):
+    if not _passes_checksum(content):
         return None
     start = content.index(b"\n", 4) + 1
     saved_key, descriptions = json.loads(content[4:start])

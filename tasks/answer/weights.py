@@ -16,6 +16,7 @@ from tasks.sweep import catalog
 from tasks.sweep.method import Method
 from wpfmodels import registry
 from wpfmodels.arrays import Floats
+from wpfmodels.scenarios.recipe import is_stored
 from wpfmodels.weighting.base import WeightingModel
 
 MAX_DECISIONS = 1000
@@ -28,7 +29,7 @@ def _solvable(results: Results, method: Method) -> bool:
     return (
         built_in
         and issubclass(catalog.model_class(method.model, "", None), WeightingModel)
-        and "panel" not in method.values("base")
+        and not any(map(is_stored, method.values("base")))
         and all(name.startswith("sklearn.") for name in regressors)
     )
 

@@ -19,7 +19,7 @@ from tasks.compute.cells import BlockFiller
 from tasks.compute.code import Code
 from tasks.compute.shared_weights import sharing_weights
 from tasks.compute.usage import Usage, measuring
-from tasks.learn.premade import panel_bases, with_premade_forecasts
+from tasks.learn.attach import learnt_bases, with_premade_forecasts
 from tasks.prepare import stored
 from tasks.prepare.named_series import NamedSeries, label_text
 from tasks.sweep import catalog
@@ -171,21 +171,30 @@ def _fill_and_write(job: Job, block: Block) -> list[dict[str, Any]]:
     status = values["status"]
     dims = len(block.region)
     status[status == Status.FAILED] = Status.PENDING  # an earlier try at this block left them
-    model_class = catalog.model_class(block.model, "model", job.folder, [*block.fixed, *block.grid])
+    model_class = catalog.model_class(block.model, "model", job.folder, block.fixed | block.grid)
     points = itertools.product(*block.grid.values())
     settings = [block.fixed | dict(zip(block.grid, point, strict=True)) for point in points]
     pending_settings = np.flatnonzero((status == Status.PENDING).any(axis=(0, -1)))
     models = {k: model_class(**settings[k]) for k in pending_settings.tolist()}
-    bases = panel_bases(models.values())
+    problem = catalog.problem_class(job.kind, job.folder)(**job.settings)
+    bases = learnt_bases(models.values())
     if bases:
         has_pending = (status == Status.PENDING).reshape(len(status), -1).any(axis=1)
         for k in np.flatnonzero(has_pending).tolist():
             row = block.region[0].start + k
             items[k] = with_retries(
-                partial(with_premade_forecasts, job.location, job.fingerprint, bases, row, items[k])
+                partial(
+                    with_premade_forecasts,
+                    job.location,
+                    job.fingerprint,
+                    bases,
+                    problem,
+                    row,
+                    items[k],
+                )
             )
     filler = BlockFiller(
-        catalog.problem_class(job.kind, job.folder)(**job.settings),
+        problem,
         models,
         block.origins,
         _data_layout(job.location, job.fingerprint).coords["period"],

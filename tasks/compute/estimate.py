@@ -1,4 +1,4 @@
-"""This module estimates the time, memory and disk space of a sweep before it runs."""
+"""The time, memory and disk space of a sweep, estimated before it runs."""
 
 import math
 import shutil
@@ -10,10 +10,10 @@ import numpy as np
 from storage.cubes.layout import Layout
 from storage.cubes.location import Location
 from storage.errors import InputError
-from tasks.learn.premade import panel_bases
+from tasks.learn.forecaster_plan import ForecasterPlan
+from tasks.learn.stage import LearningPlan
 from tasks.output import Printout
 from tasks.prepare.stage import Prepared
-from wpfmodels.bases.panel import Panel
 
 REDUCING_SECONDS = 1e-7  # for each cell
 NUMBER_SECONDS = 5e-8  # for each number that is written, then read by tuning and by a blend
@@ -33,7 +33,7 @@ CERTAIN_SHARE = 0.4  # a run is refused only if this share of its estimate would
 
 @dataclass(frozen=True)
 class MethodEstimate:
-    """An `MethodEstimate` holds the size and the rough cost of one method in a fresh cube.
+    """The size and the rough cost of one method in a fresh cube.
 
     Attributes:
         bytes: The size of its arrays before compression.
@@ -76,9 +76,11 @@ class MethodEstimate:
         return cls(layout.attrs["name"], cells, blocks, layout.nbytes(), files, seconds, int(disk))
 
 
-def learning_seconds(prepared: Prepared, base: Panel) -> float:
-    """Return a rough time for a panel base's fits and forecasts in a fresh cube."""
-    dataset = prepared.dataset
+def learning_seconds(prepared: Prepared, plan: LearningPlan) -> float:
+    """Return a rough time for a base's fits and forecasts in a fresh cube."""
+    if isinstance(plan, ForecasterPlan):
+        return plan.seconds
+    dataset, base = prepared.dataset, plan.base
     steps = prepared.sweep.scoring.targets[-1].reach
     values = dataset.width * int(dataset.outline.lengths.sum())
     origins = dataset.width * sum(len(schedule.origins) for schedule in prepared.schedules)
@@ -92,23 +94,28 @@ def learning_seconds(prepared: Prepared, base: Panel) -> float:
 
 @dataclass(frozen=True)
 class Estimate:
-    """An `Estimate` holds a fresh run's seconds on one core, and its bytes of memory and disk."""
+    """A fresh run's seconds on one core, and its bytes of memory and disk."""
 
     seconds: float
     memory: float
     disk: float
 
     @classmethod
-    def of(cls, extents: list[MethodEstimate], prepared: Prepared) -> "Estimate":
-        """Return the estimate for a whole run, given its methods' extents."""
+    def of(
+        cls,
+        extents: list[MethodEstimate],
+        prepared: Prepared,
+        learning: dict[str, dict[str, LearningPlan]],
+    ) -> "Estimate":
+        """Return the estimate for a whole run, given its methods' extents and learning plans."""
         sweep, dataset = prepared.sweep, prepared.dataset
         width = dataset.width + len(dataset.covariates)
         numbers = len(dataset.panel) * len(dataset.periods) * width
         horizons = len(sweep.scoring.targets) if sweep.output.by_horizon else 1
         records = len(dataset.panel) * len(sweep.methods) * horizons
         seconds = sum(extent.seconds for extent in extents) + RECORD_SECONDS * records
-        bases = panel_bases(model for models in prepared.models.values() for model in models)
-        seconds += sum(learning_seconds(prepared, base) for base in bases)
+        plans = {key: plan for needed in learning.values() for key, plan in needed.items()}
+        seconds += sum(learning_seconds(prepared, plan) for plan in plans.values())
         return cls(
             seconds + (REPORT_SECONDS if sweep.output.report else 0),
             RUN_BYTES

@@ -12,7 +12,7 @@ import numpy as np
 from tasks.prepare.stage import Prepared
 from wpfmodels import registry
 from wpfmodels.rules import blend
-from wpfmodels.scenarios.recipe import split_model
+from wpfmodels.scenarios.recipe import split_model, stored_base
 
 
 @contextmanager
@@ -48,7 +48,7 @@ def compile_kernels(prepared: "Prepared", methods: set[str]) -> None:
     for (name, *_), model in models.items():
         if (
             name in registry.MODELS
-            and not model.inputs_used().panel
+            and stored_base(model) is None
             and sweep.kind in registry.PROBLEMS
         ):
             known = min(sweep.problem.min_history(model) + 2, len(series))

@@ -15,8 +15,9 @@ from tasks.prepare.dataset import Dataset
 from tasks.prepare.stage import Prepared
 from tasks.sweep.method import Method, to_json
 from wpfmodels.base import Inputs, Model
+from wpfmodels.forecasters.base import Forecaster
 from wpfmodels.problems.weighed import WeighedProblem
-from wpfmodels.scenarios.recipe import RADIUS, split_model
+from wpfmodels.scenarios.recipe import RADIUS, split_model, stored_base
 from wpfmodels.weighting.base import FormulaModel, WeightingModel
 
 # docs/performance.md derives the first three.
@@ -136,7 +137,11 @@ def cell_seconds(prepared: Prepared, method: Method) -> float:
     width = prepared.dataset.width
     sampled_models = models[:: max(len(models) // 50, 1)]
     model_seconds = np.mean(
-        [model.seconds(periods, width, problem.pooled) for model in sampled_models]
+        [
+            # A forecaster's own time is spent in the learn stage.
+            0 if isinstance(model, Forecaster) else model.seconds(periods, width, problem.pooled)
+            for model in sampled_models
+        ]
     )
     series_per_cohort = len(origins) / len(
         np.unique(prepared.first_with_same_schedule[: len(origins)])
@@ -172,8 +177,7 @@ def _horizon_seconds(prepared: Prepared, models: list[Model], periods: int) -> f
     for model in models:
         weighting, recipe, _ = split_model(model)
         if isinstance(weighting, WeightingModel) and not isinstance(weighting, FormulaModel):
-            inputs = model.inputs_used()  # forecasts that were made beforehand always share weights
-            is_shared = recipe.shared_weights or inputs.panel or inputs.supplied
+            is_shared = recipe.shared_weights or stored_base(model) is not None
             solving_seconds = 0 if is_shared else weighting.seconds(periods, 1, False)
             seconds_by_model.append(solving_seconds + WEIGHING_SECONDS * periods)
         else:

@@ -17,7 +17,7 @@ from tasks.compute.code import Code, versions
 from tasks.compute.compatibility import check_method, check_sweep, key_defaults, merged_layout
 from tasks.compute.corrections import outdate_corrected
 from tasks.compute.estimate import MethodEstimate
-from tasks.compute.provenance import provenance, upgrade_notes
+from tasks.compute.provenance import forecaster_versions, provenance, upgrade_notes
 from tasks.compute.repair import drop_damaged_summary, method_paths, open_groups, tidy
 from tasks.compute.salvage import keep_digests
 from tasks.compute.wanted import WantedCells
@@ -34,7 +34,7 @@ SHORT_BLOCK_SECONDS = 1.0
 
 @dataclass
 class Plan:
-    """A `Plan` holds the blocks that a run must compute.
+    """The blocks that a run must compute.
 
     Attributes:
         fingerprint: The fingerprint of the data in the cube.
@@ -116,16 +116,22 @@ def plan(prepared: Prepared, code: Code, location: Location, start_over: bool) -
     moved = retired ^ set((root.peek(location) or {}).get("retired_series", ()))
     history.outdate_for_leavers(location, groups, stored, moved)
     keep_digests(location, stored)
+    recorded, weights = (
+        (root.peek(location) or {}).get("weights", {}),
+        forecaster_versions(prepared),
+    )
     result = Plan(stored.fingerprint, notes=notes)
     for method in prepared.sweep.stored_methods:
         path = method_path(method.name)
         old = groups.pop(path, None)
         layout = layouts.wanted_layout(prepared, method, stored)
         if old is not None:
-            if len(old.coords.get("horizon", ())) < len(layout.coords.get("horizon", ())):
-                notes.append(
-                    f"Method {method.name!r} has new horizons, so its cells are made again."
-                )
+            is_longer = len(old.coords.get("horizon", ())) < len(layout.coords.get("horizon", ()))
+            if is_longer or not set(recorded.get(method.name, ())) <= set(
+                weights.get(method.name, ())
+            ):
+                news = "horizons" if is_longer else "pretrained weights"
+                notes.append(f"Method {method.name!r} has new {news}, so its cells are made again.")
                 firsts = np.zeros(len(old.coords["series"]), np.int64)
                 history.mark_pending(location, path, old, firsts, wipe=False)
             defaults = key_defaults(method, prepared.sweep.folder)

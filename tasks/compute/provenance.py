@@ -1,11 +1,13 @@
-"""This module gathers what a cube's root records about how the cube was made."""
+"""What a cube's root records about how the cube was made."""
 
 from functools import cache
 from importlib.metadata import PackageNotFoundError, version
 from typing import Any
 
+from tasks.learn.attach import learnt_bases
 from tasks.prepare.dataset import Dataset
 from tasks.prepare.stage import Prepared
+from wpfmodels.bases.stored import ForecasterBase
 
 # An upgrade of one of these may change a result. Zarr's version is recorded too.
 PACKAGES = (
@@ -48,6 +50,16 @@ def upgrade_notes(recorded: dict[str, str]) -> list[str]:
     ]
 
 
+def forecaster_versions(prepared: Prepared) -> dict[str, list[str]]:
+    """Return the digests of the pretrained weights that each method uses, if it uses any."""
+    versions = {}
+    for name, models in prepared.models.items():
+        bases = (base for base in learnt_bases(models) if isinstance(base, ForecasterBase))
+        if digests := sorted({base.forecaster.version() for base in bases} - {""}):
+            versions[name] = digests
+    return versions
+
+
 def provenance(prepared: Prepared, stored: Dataset) -> dict[str, Any]:
     """Return the root's attributes: the sweep, notes on its data, seeds and package versions.
 
@@ -70,6 +82,7 @@ def provenance(prepared: Prepared, stored: Dataset) -> dict[str, Any]:
             "shut": dataset.ledger.shut,
             "unfinished": dataset.ledger.unfinished,
         },
+        **({"weights": weights} if (weights := forecaster_versions(prepared)) else {}),
         "seeds": {"bootstrap": sweep.backtest.seed, "generator": getattr(sweep.data, "seed", None)},
         "versions": {name: package_version(name) for name in (*PACKAGES, "zarr")},
     }

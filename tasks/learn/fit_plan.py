@@ -15,7 +15,7 @@ from wpfmodels.arrays import Bools, Ints
 from wpfmodels.bases.panel import Panel
 from wpfmodels.calendars import Calendar
 from wpfmodels.digests import Digests
-from wpfmodels.panel.features import History
+from wpfmodels.panel.features import ColumnFeatures
 from wpfmodels.problems.weighed import WeighedProblem
 from wpfmodels.seasons import lengths
 from wpfmodels.targets import Target
@@ -102,12 +102,12 @@ class FitPlan:
         """Return the distinct steps ahead that the targets are made of, in ascending order."""
         return np.unique([step for target in self.targets for step in target.steps])
 
-    def histories(self, item: NamedSeries) -> list[History]:
+    def histories(self, item: NamedSeries) -> list[ColumnFeatures]:
         """Return each of a series' columns as the learner reads it."""
         seasons = lengths(self.base.season, self.calendar)
         reach = int(self.steps[-1])
         columns = range(item.series.values.shape[1])
-        return [History(item.series, c, seasons, reach) for c in columns]
+        return [ColumnFeatures(item.series, c, seasons, reach) for c in columns]
 
     def origins(self, labels: Array, asked: Ints) -> tuple[Ints, Bools]:
         """Return the origins at which a series needs a forecast, and whether their errors count.

@@ -8,7 +8,7 @@ from tasks.prepare.digests import text_digest
 from tasks.prepare.named_series import NamedSeries
 from wpfmodels import pulse
 from wpfmodels.bases.estimators import make_estimator
-from wpfmodels.panel.features import History, rounded
+from wpfmodels.panel.features import ColumnFeatures, rounded
 from wpfmodels.panel.learners import Examples, Fit, learn
 
 # A series gives at least this many draws, or none. In a large catalogue, most series give none.
@@ -19,7 +19,7 @@ RECENCY = 1.3  # an example's age is the greatest possible, times a uniform draw
 
 
 def _draw_examples(
-    fit_plan: FitPlan, item: NamedSeries, history: History, fit: int
+    fit_plan: FitPlan, item: NamedSeries, history: ColumnFeatures, fit: int
 ) -> Examples | None:
     """Draw the examples that one column of an item gives to a fit; None if it gives none.
 

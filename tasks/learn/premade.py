@@ -1,8 +1,6 @@
-"""This module reads a panel base's forecasts from the cache, for the series of a block."""
+"""Reading a panel base's forecasts from the cache, for the series of a block."""
 
 import hashlib
-from collections.abc import Iterable
-from dataclasses import replace
 from functools import lru_cache
 
 import numpy as np
@@ -10,29 +8,21 @@ import numpy as np
 from storage.cubes import cache
 from storage.cubes.layout import Array
 from storage.cubes.location import Location
-from tasks.prepare.named_series import NamedSeries
-from wpfmodels.base import Model
 from wpfmodels.bases.panel import Panel
+from wpfmodels.bases.stored import StoredBase
 from wpfmodels.premade import PremadeForecasts
-from wpfmodels.scenarios.recipe import split_model
 
 BAND = 128  # the number of series whose forecasts are made by one task, and kept together
 LISTING = "by fit"  # the key of a band's list of forecasts
 
 
-def file_name(base: Panel, part: str) -> str:
+def file_name(base: StoredBase, part: str) -> str:
     """Return where the cube's cache keeps a part of what a base has learnt."""
     return f"{cache.FOLDER}/learnt-{base.key}-{part}"
 
 
-def panel_bases(models: Iterable[Model]) -> list[Panel]:
-    """Return the distinct panel bases that these models use."""
-    bases = (split_model(model)[2] for model in models)
-    return list({base.key: base for base in bases if isinstance(base, Panel)}.values())
-
-
 @lru_cache(maxsize=4)
-def _load(location: Location, name: str, key: str) -> dict[str, Array]:
+def must_load(location: Location, name: str, key: str) -> dict[str, Array]:
     """Return the arrays of a cached file, which must exist.
 
     A location names the run that holds it, so a file is never remembered from another run.
@@ -87,11 +77,11 @@ def _whole_band(location: Location, base: Panel, band: int) -> dict[str, Array]:
     return arrays
 
 
-def _premade_forecasts(
+def panel_forecasts(
     location: Location, fingerprint: str, base: Panel, row: int, labels: Array
 ) -> PremadeForecasts:
     """Return one series' forecasts, with the quantiles of the panel's errors that go with them."""
-    panel_errors = _load(location, file_name(base, "shapes"), fingerprint)
+    panel_errors = must_load(location, file_name(base, "shapes"), fingerprint)
     band = _whole_band(location, base, row // BAND)
     entries = slice(*np.searchsorted(band["rows"], [row, row + 1]))
     known = band["known"][entries]
@@ -108,14 +98,3 @@ def _premade_forecasts(
         shapes.reshape(-1, shapes.shape[-1]),
         shape_of,
     )
-
-
-def with_premade_forecasts(
-    location: Location, fingerprint: str, bases: list[Panel], row: int, item: NamedSeries
-) -> NamedSeries:
-    """Return the series in that row of the cube's data, with the forecasts of these bases."""
-    premade_by_base = {
-        base.key: _premade_forecasts(location, fingerprint, base, row, item.labels)
-        for base in bases
-    }
-    return replace(item, series=replace(item.series, premade_by_base=premade_by_base))

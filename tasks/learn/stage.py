@@ -1,4 +1,4 @@
-"""The learn stage makes the fits that missing forecasts need, then gathers the panel's errors."""
+"""The plans of the learn stage, and its work for a panel base: fits, forecasts and errors."""
 
 from collections.abc import Callable
 
@@ -10,12 +10,17 @@ from tasks.cube.mapper import Mapper
 from tasks.cube.stored_results import StoredResults
 from tasks.learn.fit_plan import FitPlan
 from tasks.learn.fitting import make_fit
+from tasks.learn.forecaster_plan import ForecasterPlan
 from tasks.learn.forecasts import BandResult, forecast_band, target_bands
-from tasks.learn.premade import BAND, file_name, panel_bases
+from tasks.learn.premade import BAND, file_name
 from tasks.prepare.stage import Prepared
+from wpfmodels.bases.panel import Panel
+from wpfmodels.bases.stored import ForecasterBase
 from wpfmodels.panel.learners import Fit
 from wpfmodels.panel.shapes import BINS, KINDS, quantiles_of
+from wpfmodels.scenarios.recipe import stored_base
 
+LearningPlan = FitPlan | ForecasterPlan
 REMEMBERED_FITS = 2  # errors count for this many intervals between fits
 
 
@@ -107,10 +112,21 @@ def learn_base(
     _store_error_quantiles(results, fit_plan, list(band_results.values()), fingerprint)
 
 
-def fit_plans(prepared: Prepared) -> dict[str, list[FitPlan]]:
-    """Return the plans of each method's panel bases. Methods with the same base share a plan."""
-    plans: dict[str, FitPlan] = {}
-    bases_by_method = {name: panel_bases(models) for name, models in prepared.models.items()}
-    for base in (base for bases in bases_by_method.values() for base in bases):
-        plans[base.key] = plans.get(base.key) or FitPlan.of(prepared, base)
-    return {name: [plans[base.key] for base in bases] for name, bases in bases_by_method.items()}
+def learning_plans(prepared: Prepared) -> dict[str, dict[str, LearningPlan]]:
+    """Return the plans that each method needs, by the keys of their bases.
+
+    Methods with the same base share a plan, which takes errors if any of them uses errors.
+    """
+    plans: dict[str, LearningPlan] = {}
+    keys: dict[str, list[str]] = {name: [] for name in prepared.models}
+    for name, models in prepared.models.items():
+        for model in models:
+            if (base := stored_base(model)) is None or base.key is None:
+                continue
+            keys[name].append(base.key)
+            if isinstance(base, Panel) and base.key not in plans:
+                plans[base.key] = FitPlan.of(prepared, base)
+            elif isinstance(base, ForecasterBase) and (base.key not in plans or base.takes_errors):
+                named = prepared.sweep.method(name).model if base.as_given else model.recipe.base  # type: ignore[attr-defined]
+                plans[base.key] = ForecasterPlan.of(prepared, named, base)
+    return {name: {key: plans[key] for key in needed} for name, needed in keys.items()}

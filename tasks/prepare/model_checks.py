@@ -17,7 +17,7 @@ from tasks.sweep.file import Sweep
 from tasks.sweep.method import Method
 from wpfmodels.base import Model
 from wpfmodels.problems.apart import ColumnsApart
-from wpfmodels.scenarios.recipe import split_model
+from wpfmodels.scenarios.recipe import is_stored, split_model, stored_base
 
 
 def resolve_auto(sweep: Sweep, method: Method, dataset: Dataset, schedules: list[Schedule]) -> None:
@@ -30,10 +30,10 @@ def resolve_auto(sweep: Sweep, method: Method, dataset: Dataset, schedules: list
         grids: dict[str, list[float]] = {}
         firsts = {name: values[:1] or [1] for name, values in method.grid.items()}
         (model,) = replace(method, grid=firsts).models(sweep.folder)
-        if model.inputs_used().panel or sweep.backtest.short_series == "forecast":
+        if any(map(is_stored, method.values("base"))) or sweep.backtest.short_series == "forecast":
             raise InputError(
-                f'methods.{method.name}.{key} = "auto" needs a warm-up of each series, which the '
-                'panel base and short_series = "forecast" do without; give values.'
+                f'methods.{method.name}.{key} = "auto" needs a warm-up of each series, which '
+                'stored bases and short_series = "forecast" do without; give values.'
             )
         for item, schedule in zip(dataset.panel, schedules, strict=True):
             if item.group not in grids:
@@ -99,18 +99,16 @@ def check_models(sweep: Sweep, dataset: Dataset, models: dict[str, list[Model]])
     for name, method_models in models.items():
         if any(split_model(model)[1].radius for model in method_models):
             _check_radius(sweep, dataset, name)
-        base_is_precomputed = any(
-            split_model(model)[1].base in ("panel", "file") for model in method_models
-        )
+        base_is_precomputed = any(stored_base(model) is not None for model in method_models)
         if base_is_precomputed and not isinstance(sweep.problem, ColumnsApart):
             raise InputError(
-                f"methods.{name}.base: the bases panel and file serve forecasts and orders, and "
-                f"not the {sweep.kind} problem; choose another base."
+                f"methods.{name}.base: forecasters and the bases panel and file serve forecasts "
+                f"and orders, and not the {sweep.kind} problem; choose another base."
             )
         if base_is_precomputed and sweep.problem.sums_differ_by_item():
             raise InputError(
-                f"methods.{name}.base: the bases panel and file forecast one sum of periods for "
-                "all series, and their lead times differ; choose another base."
+                f"methods.{name}: forecasters and the bases panel and file forecast one sum of "
+                "periods for all series, and their lead times differ; choose another base."
             )
         for item in examples:
             try:

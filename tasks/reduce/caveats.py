@@ -11,6 +11,10 @@ from tasks.reduce.sample import Sample
 from tasks.sweep.file import Sweep
 from wpfmodels.arrays import Ints
 
+PRETRAINED = (
+    "A pretrained model may have seen public data, and later dates, in its training. That would "
+    "flatter its backtest, and its share of a blend."
+)
 NO_COST = "No origin of the test has a cost that the methods share, so nothing is compared."
 FEWER_HORIZONS = "The average leaves out the horizons at which the methods share no cost."
 

@@ -10,7 +10,7 @@ import numpy as np
 
 from tasks.compute.corrections import outdated_notes
 from tasks.cube.mapper import Mapper, map_in_process
-from tasks.reduce.caveats import NO_COST, cell_notes, counted, tuning_notes
+from tasks.reduce.caveats import NO_COST, PRETRAINED, cell_notes, counted, tuning_notes
 from tasks.reduce.compare import ADJUSTED, Findings, SummaryRequest, compare
 from tasks.reduce.criteria import SharedCriteria, shared_criteria
 from tasks.reduce.leaderboard import leaderboard
@@ -166,6 +166,7 @@ def _assemble(results: Results, request: SummaryRequest, findings: Findings) -> 
     )
     common = cell_notes(sweep, findings.counts) + tuning_notes(results)
     common += summary.input_notes + outdated_notes(results.attrs)
+    common += [PRETRAINED] if results.attrs.get("weights") else []
     if left_out := int(records.numbers("left_out")[:: len(sweep.methods)].sum()):
         common.append(f"{left_out:,} origins were left out, as not every method has them.")
     total = len(records) // len(sweep.methods)

@@ -71,6 +71,8 @@ COMMENTS = {
     "by_horizon": "a run compares the mean over horizons; `summary --by-horizon` gives each",
     "shared_weights": "one solution at each origin serves every horizon",
     "shared": "what the blend's weights are learnt across: none | horizons | panel",
+    "context": "the most periods that the pretrained model reads",
+    "first_origin": "it forecasts from this origin on; each one costs time",
     "first_fit": "the panel base learns from all series, first at this date",
     "parts": "its trees learn from so many parts of the series apart, which steadies them",
     "refit_every": "periods between its fits",

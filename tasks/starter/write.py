@@ -1,4 +1,4 @@
-"""This module takes a user's request for a starter sweep, and returns the sweep or writes it."""
+"""From a user's request to a starter sweep, which is returned or written."""
 
 import os
 import re
@@ -14,6 +14,7 @@ from tasks.starter.data_guess import guess_data
 from tasks.starter.defences import MAX_PULL
 from tasks.starter.draft import Draft
 from tasks.starter.methods import Tables
+from tasks.starter.pretrained import BUDGET_MINUTES, add_pretrained, check_installed
 from tasks.starter.text import sweep_text
 from tasks.sweep import catalog
 from tasks.sweep.sections import Backtest, FileData, Guard
@@ -36,7 +37,7 @@ max_jump = {max_jump}  # how many times larger or smaller than usual new values 
 
 @dataclass
 class Starter:
-    """A `Starter` holds a sweep that has passed every check on its data.
+    """A sweep that has passed every check on its data.
 
     Attributes:
         tables: The tables of the sweep file.
@@ -115,12 +116,17 @@ def _step_message(step: int, prepared: Prepared) -> str:
     )
 
 
-def starter(source: object, kind: str | None, user_keys: dict[str, Any]) -> Starter:
+def starter(
+    source: object, kind: str | None, user_keys: dict[str, Any], pretrained: bool | float = False
+) -> Starter:
     """Return a sweep that suits the source, which is a path, a glob or a DataFrame.
 
     `kind` is the kind of problem, or None to guess it. `user_keys` has keys of [data] by their bare
-    names, and other keys as "table.key".
+    names, and other keys as "table.key". `pretrained` adds Chronos-2; a number is its budget of
+    minutes.
     """
+    if pretrained:
+        check_installed()
     asked = _by_table(user_keys)
     kind = asked["problem"].pop("kind", kind)
     if "horizons" in asked["problem"]:
@@ -142,6 +148,9 @@ def starter(source: object, kind: str | None, user_keys: dict[str, Any]) -> Star
     lines = [prepared.dataset.describe(), *draft.messages]
     if tables["backtest"].get("step", 1) > 1 and "step" not in asked["backtest"]:
         lines.append(_step_message(tables["backtest"]["step"], prepared))
+    if pretrained:
+        minutes = BUDGET_MINUTES if pretrained is True else pretrained
+        lines.append(add_pretrained(tables, prepared, minutes))
     lines += [line for line in prepared.dataset.ledger.lines() if "without numbers" not in line]
     return Starter(tables, guess.reading.offered, list(dict.fromkeys(lines)))
 
@@ -175,7 +184,9 @@ def _make_paths_relative(data_keys: dict[str, Any], out: str) -> None:
             data_keys[key] = os.path.relpath(os.path.expanduser(path), folder)
 
 
-def write_starter(source: str, out: str, kind: str | None, user_keys: dict[str, Any]) -> str:
+def write_starter(
+    source: str, out: str, kind: str | None, user_keys: dict[str, Any], pretrained: bool = False
+) -> str:
     """Write a starter sweep to the new file `out`, and return what to print.
 
     If `out` is "-", no file is written, and the sweep's text is returned.
@@ -183,7 +194,7 @@ def write_starter(source: str, out: str, kind: str | None, user_keys: dict[str, 
     if out != "-" and os.path.lexists(out):
         raise InputError(f"{out} exists already; remove it, or name another file with --out.")
     try:
-        result = starter(source, kind, user_keys)
+        result = starter(source, kind, user_keys, pretrained)
     except InputError as error:
         raise _with_flags(error) from None
     for line in result.lines:

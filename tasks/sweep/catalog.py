@@ -1,15 +1,16 @@
 """The classes that the names in a sweep file stand for."""
 
 import sys
-from collections.abc import Iterable, Mapping
+from collections.abc import Mapping
 from typing import Any
 
 from storage.errors import InputError, suggest
 from wpfmodels import registry
 from wpfmodels.base import Model, Problem
+from wpfmodels.forecasters.base import Forecaster
 from wpfmodels.generators.base import Generator
 from wpfmodels.lazy import load
-from wpfmodels.scenarios.recipe import conditioned
+from wpfmodels.scenarios.recipe import conditioned, names_forecaster
 
 _FOLDERS: set[str] = set()  # the folders that were added to sys.path
 
@@ -55,14 +56,25 @@ def find_class(
     return loaded
 
 
+def forecaster_class(name: str, where: str, folder: str | None) -> type[Forecaster]:
+    """Return a forecaster's class. A user's class needs the sweep file's `folder`."""
+    return find_class(name, registry.MODELS, Forecaster, where, folder)
+
+
 def model_class(
-    name: object, where: str, folder: str | None, keys: Iterable[str] = ()
+    name: object, where: str, folder: str | None, keys: Mapping[str, Any] = {}
 ) -> type[Model]:
     """Return a model's class.
 
-    If `keys` has some that a weighting model lacks, return the class that adds a base and context.
+    `keys` maps the method's keys to their values. If a weighting model lacks some of them, return
+    the class that adds a base and context.
     """
-    return conditioned(find_class(name, registry.MODELS, Model, where, folder), keys)
+    bases: Any = keys["base"] if isinstance(keys.get("base"), list | tuple) else [keys.get("base")]
+    forecasters = tuple(
+        (base, forecaster_class(base, f"{where.removesuffix('model')}base", folder))
+        for base in filter(names_forecaster, bases)
+    )
+    return conditioned(find_class(name, registry.MODELS, Model, where, folder), keys, forecasters)
 
 
 def problem_class(name: object, folder: str | None) -> type[Problem]:

@@ -89,7 +89,11 @@ class Sweep:
     def classes(self) -> list[str]:
         """Return the names of the sweep's problem, of its models and of any generator."""
         generators = [self.data.generator] if isinstance(self.data, GeneratedData) else []
-        return [self.kind, *(method.model for method in self.methods), *generators]
+        return [
+            self.kind,
+            *(name for method in self.methods for name in method.classes),
+            *generators,
+        ]
 
     def members(self, blend: Method) -> list[Method]:
         """Return the methods that a blend mixes: by default, all that the problem can blend."""

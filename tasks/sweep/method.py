@@ -1,4 +1,4 @@
-"""This module reads a method: a model with its fixed parameters and its grid."""
+"""A method: a model with its fixed parameters and its grid."""
 
 import itertools
 import math
@@ -14,7 +14,13 @@ from tasks.sweep.grids import expand, is_grid
 from tasks.sweep.validation import validated
 from wpfmodels import registry
 from wpfmodels.base import Model
-from wpfmodels.scenarios.recipe import RADIUS, Conditioned, recipe_defaults, unused_keys
+from wpfmodels.scenarios.recipe import (
+    RADIUS,
+    Conditioned,
+    names_forecaster,
+    recipe_defaults,
+    unused_keys,
+)
 
 AUTO = "auto"
 MAX_SETTINGS = 100_000
@@ -42,7 +48,7 @@ def from_json(value: Any) -> Any:
 
 @dataclass
 class Method:
-    """A `Method` is a model with a grid of parameters, and one row of the summary.
+    """A model with a grid of parameters, and one row of the summary.
 
     Attributes:
         name: The name that the user gave it.
@@ -70,10 +76,15 @@ class Method:
         """Return whether the method has cells in the cube, unlike a blend of other methods."""
         return self.model not in registry.REDUCTIONS
 
+    @property
+    def classes(self) -> list[str]:
+        """Return the names of its model, and of any forecaster that is its base."""
+        return [self.model, *filter(names_forecaster, self.values("base"))]
+
     def model_class(self, folder: str | None) -> type[Model]:
         """Return the class that takes the method's keys. `folder` may hold a user's module."""
         where = f"methods.{self.name}.model"
-        return catalog.model_class(self.model, where, folder, [*self.fixed, *self.grid])
+        return catalog.model_class(self.model, where, folder, self.fixed | self.grid)
 
     def values(self, key: str) -> list[Any]:
         """Return the values that a key takes, whether it is swept or fixed.
@@ -162,7 +173,7 @@ def read_method(name: str, table: object, folder: str) -> Method:
             # The radius goes last, so that neighbouring settings share their weights.
             grid[RADIUS] = grid.pop(RADIUS)
         values_by_key = {key: method.values(key) for key in parameters}
-        if idle := unused_keys(values_by_key, model.plain.model_fields):
+        if idle := unused_keys(values_by_key, model):
             raise InputError(
                 f"{where}.{idle[0]} is a key of no base that it has; set base, or remove it."
             )

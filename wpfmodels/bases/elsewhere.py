@@ -1,4 +1,4 @@
-"""This module takes another model's forecasts as a base, so that its errors can be weighed."""
+"""Another model's forecasts from a file as a base, so that its errors can be weighed."""
 
 from collections.abc import Sequence
 from functools import cached_property
@@ -6,15 +6,15 @@ from functools import cached_property
 import numpy as np
 
 from wpfmodels.base import Inputs
-from wpfmodels.bases.base import Base
+from wpfmodels.bases.stored import StoredBase
 from wpfmodels.premade import PremadeForecasts
 from wpfmodels.rules.supplied import Entry, SuppliedBase
 from wpfmodels.series import Series
 from wpfmodels.targets import Target
 
 
-class FileForecasts(Base):
-    """This base reads its forecasts from the `cross_validation` file at `forecasts_path`.
+class FileForecasts(StoredBase):
+    """The forecasts in the `cross_validation` file at `forecasts_path`.
 
     `forecasts_column` names the model's column. The method decides at the file's cutoffs, from the
     errors that were made at earlier cutoffs.
@@ -27,9 +27,6 @@ class FileForecasts(Base):
     def source(self) -> SuppliedBase:
         """Return the reader of the file's forecasts."""
         return SuppliedBase(column=self.forecasts_column, path=self.forecasts_path, as_order=True)
-
-    def min_periods(self, step: int) -> int:
-        return 1
 
     def inputs_used(self) -> Inputs:
         return self.source.inputs_used()

@@ -1,26 +1,23 @@
 """The panel base is learnt from all series together, in a stage before the cells."""
 
 import hashlib
-from collections.abc import Sequence
 from functools import cached_property
 from typing import Any, ClassVar, Literal
 
-import numpy as np
 from pydantic import Field, PositiveInt, field_validator, model_validator
 
 from wpfmodels.base import Inputs
-from wpfmodels.bases.base import Base
 from wpfmodels.bases.estimators import check_estimator
-from wpfmodels.premade import PremadeForecasts
+from wpfmodels.bases.stored import StoredBase
+from wpfmodels.forecasters.base import check_label
 from wpfmodels.series import Series
-from wpfmodels.targets import Target
 
 # These keys are in a base's digest only if they are set, so that older cubes keep their fits.
 LATER_KEYS = ("parts", "backtest_fits", "live_refit_every")
 
 
-class Panel(Base):
-    """This base has a learner correct a mix of plain filters, and predict the size of its errors.
+class Panel(StoredBase):
+    """A learner that corrects a mix of plain filters, and predicts the size of its errors.
 
     Attributes:
         learner: "mixed" is mostly "boosted" with some "linear"; "regressor" is the one that the
@@ -73,8 +70,9 @@ class Panel(Base):
         settings = self.model_dump_json(exclude=left_out)
         return hashlib.sha256(settings.encode()).hexdigest()[:16]
 
-    def min_periods(self, step: int) -> int:
-        return 1
+    @property
+    def needs_own_errors(self) -> bool:
+        return False  # the panel's errors serve until the series has its own
 
     def inputs_used(self) -> Inputs:
         return Inputs(calendar=True, panel=True)
@@ -82,15 +80,4 @@ class Panel(Base):
     def check(self, series: Series) -> None:
         if self.learner == "regressor":
             check_estimator(self.regressor, self.options)
-        dated = series.periods.labels.dtype.kind == "M"
-        try:
-            if self.first_fit is not None and dated != isinstance(self.first_fit, str):
-                raise ValueError
-            if isinstance(self.first_fit, str):
-                np.datetime64(self.first_fit, "us")
-        except ValueError:
-            wanted = "a date such as 2020-01-31" if dated else "a period's number"
-            raise ValueError(f"first_fit is {self.first_fit!r}; give {wanted}.") from None
-
-    def premade(self, series: Series, targets: Sequence[Target]) -> PremadeForecasts:
-        return series.premade_by_base[self.key]
+        check_label("first_fit", self.first_fit, series)

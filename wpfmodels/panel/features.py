@@ -29,8 +29,8 @@ MOSTLY_OPEN = 0.35  # under this share of zeros, six zeros in one place mean tha
 SPARSITY = (0.1, 0.6)  # shares of zeros that divide the series into three kinds
 
 
-class Rows(NamedTuple):
-    """A `Rows` holds one series' examples. Each row is an origin and a step ahead.
+class FeatureRows(NamedTuple):
+    """A `FeatureRows` holds one series' examples. Each row is an origin and a step ahead.
 
     Attributes:
         features: (row, feature), NaN where unknown. The first `linear` are in units of the scale.
@@ -93,8 +93,8 @@ def _median(values: Floats) -> Floats:
 
 
 @dataclass(frozen=True)
-class History:
-    """A `History` makes the examples of one column of a series.
+class ColumnFeatures:
+    """A `ColumnFeatures` makes the examples of one column of a series.
 
     `seasons` holds the seasons' lengths, shortest first, and `reach` is the furthest step that the
     learner serves.
@@ -299,7 +299,7 @@ class History:
             weekdays(times).astype(float),
         ]
 
-    def rows(self, known: Ints, steps: Ints) -> Rows:
+    def rows(self, known: Ints, steps: Ints) -> FeatureRows:
         """Return the examples at the origins `known`, which must rise, each with its step.
 
         If the values grow with their periods' lengths, as monthly totals do, the examples are made
@@ -320,7 +320,7 @@ class History:
             scale=np.where(grows, per_length.scale * length, plain.scale),
         )
 
-    def _plain_rows(self, known: Ints, steps: Ints) -> Rows:
+    def _plain_rows(self, known: Ints, steps: Ints) -> FeatureRows:
         """Return the examples as if all periods were equally long."""
         y, span = self.values, self._span
         ever = len(y)  # a window that covers all history
@@ -363,7 +363,7 @@ class History:
         if has_zero and self.seasons:
             closed = self._are_closed(known, steps) & (zeros < MOSTLY_OPEN)
             centre, scale = np.where(closed, 0.0, centre), np.where(closed, 0.0, scale)
-        return Rows(
+        return FeatureRows(
             features,
             len(linear),
             centre,

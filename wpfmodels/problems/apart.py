@@ -12,7 +12,7 @@ from wpfmodels.memo import Memo, Slot
 from wpfmodels.problems.weighed import WeighedProblem
 from wpfmodels.rules.naive import Naive
 from wpfmodels.rules.supplied import Supplied
-from wpfmodels.scenarios.recipe import split_model
+from wpfmodels.scenarios.recipe import split_model, stored_base
 from wpfmodels.series import Series
 from wpfmodels.weighting.base import FormulaModel
 
@@ -49,7 +49,7 @@ class ColumnsApart(WeighedProblem):
         """Return the variables, from the periods since any launch once the model has enough."""
         decide = super().decisions_without_cost
         launch = launch_of(series)
-        if launch is None or model.inputs_used().panel or model.inputs_used().supplied:
+        if launch is None or stored_base(model) is not None:
             return decide(model, series, origins, memo)
         ready = max(launch.seen_at, launch.start + self.min_history(model) + FEWEST_ERRORS)
         early, late = origins[origins < ready], origins[origins >= ready]

@@ -8,6 +8,7 @@ import numpy as np
 from wpfmodels.arrays import Floats, Ints
 from wpfmodels.base import Horizons, Level, Levels, Measures, Model, Output, Variables
 from wpfmodels.bases.last import Last, NoChange
+from wpfmodels.forecasters.base import Forecaster
 from wpfmodels.memo import Memo
 from wpfmodels.problems.apart import ColumnsApart
 from wpfmodels.rules.blend import Blend, Feedback, Loss
@@ -35,7 +36,13 @@ class Forecast(ColumnsApart):
     the shortest `season` in the training data.
     """
 
-    accepts: ClassVar[tuple[type[Model], ...]] = (WeightingModel, Naive, Supplied, Blend)
+    accepts: ClassVar[tuple[type[Model], ...]] = (
+        WeightingModel,
+        Forecaster,
+        Naive,
+        Supplied,
+        Blend,
+    )
 
     loss: Literal["squared", "absolute", "pinball"] = "absolute"
     levels: Levels = [0.1, 0.5, 0.9]

@@ -8,6 +8,7 @@ from pydantic import Field, NonNegativeFloat, PositiveFloat, PrivateAttr
 
 from wpfmodels.arrays import Bools, Floats, Ints
 from wpfmodels.base import DataNeeds, Levels, Model, Output, Variables
+from wpfmodels.forecasters.base import Forecaster
 from wpfmodels.memo import Memo
 from wpfmodels.problems.by_item import ItemProblem
 from wpfmodels.problems.replayed import Paths, Replay, ReplayedProblem
@@ -74,7 +75,13 @@ class Inventory(ItemProblem, ReplayedProblem):
     value was set aside has no cost either, but sells the lesser of that value and the one before.
     """
 
-    accepts: ClassVar[tuple[type[Model], ...]] = (WeightingModel, Naive, Supplied, Blend)
+    accepts: ClassVar[tuple[type[Model], ...]] = (
+        WeightingModel,
+        Forecaster,
+        Naive,
+        Supplied,
+        Blend,
+    )
     data_needs: ClassVar[DataNeeds] = DataNeeds(stock=True)
     carries_over: ClassVar[bool] = True
     item_keys: ClassVar[tuple[str, ...]] = ("holding", "shortage", "lead_time", "pack", "min_order")

@@ -7,6 +7,7 @@ from pydantic import Field, PositiveFloat
 
 from wpfmodels.arrays import Floats, Ints
 from wpfmodels.base import Measures, Model, Output, Variables
+from wpfmodels.forecasters.base import Forecaster
 from wpfmodels.memo import Memo
 from wpfmodels.problems.by_item import ItemProblem
 from wpfmodels.quantiles import REACHED
@@ -36,7 +37,13 @@ class Newsvendor(ItemProblem):
     where u is the underage and o the overage.
     """
 
-    accepts: ClassVar[tuple[type[Model], ...]] = (WeightingModel, Naive, Supplied, Blend)
+    accepts: ClassVar[tuple[type[Model], ...]] = (
+        WeightingModel,
+        Forecaster,
+        Naive,
+        Supplied,
+        Blend,
+    )
     item_keys: ClassVar[tuple[str, ...]] = ("underage", "overage", "lead_time", "pack")
 
     underage: PositiveFloat = 4.0

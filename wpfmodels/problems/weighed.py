@@ -1,4 +1,4 @@
-"""This module holds the base class of the problems that take weighting models and rules."""
+"""The base class of the problems that take weighting models and rules."""
 
 from abc import abstractmethod
 from typing import Any, ClassVar
@@ -12,7 +12,7 @@ from wpfmodels.rules.base import Rule
 from wpfmodels.rules.blend import Feedback
 from wpfmodels.rules.naive import Naive
 from wpfmodels.scenarios.horizons import Fan
-from wpfmodels.scenarios.recipe import split_model
+from wpfmodels.scenarios.recipe import Conditioned
 from wpfmodels.scenarios.weighing import WEIGHTS, Weighing, fewest_periods
 from wpfmodels.series import Series
 from wpfmodels.targets import Target
@@ -20,7 +20,7 @@ from wpfmodels.weighting.base import WeightingModel
 
 
 class WeighedProblem(Problem):
-    """A `WeighedProblem` decides and prices in separate steps, so all decisions are priced alike.
+    """A problem that decides and prices in separate steps, so all decisions are priced alike.
 
     To write one, set `accepts`, and define `decision_outputs`, `model_decisions`, `rule_of_thumb`
     and `costs_at`. Override `decision_targets` and `scoring` unless the decision is about the next
@@ -85,10 +85,13 @@ class WeighedProblem(Problem):
     def min_history(self, model: Model) -> int:
         if isinstance(model, Rule):
             return model.fewest_periods(self)
-        return fewest_periods(model, self.decision_targets()[-1]) + self.lag
+        return max(
+            fewest_periods(model, self.decision_targets()[-1]) + self.lag, model.min_history()
+        )
 
     def outputs(self, model: Model) -> dict[str, Output]:
-        weights = {"weights": WEIGHTS} if isinstance(split_model(model)[0], WeightingModel) else {}
+        weighs = isinstance(model, WeightingModel | Conditioned)
+        weights = {"weights": WEIGHTS} if weighs else {}
         return {**self.decision_outputs(), **weights, **model.outputs()}
 
     def points_weighed(self, model: Model, series: Series) -> Floats:

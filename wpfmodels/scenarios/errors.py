@@ -1,4 +1,4 @@
-"""This module computes a base's past errors, which stand for what may happen next."""
+"""A base's past errors, which stand for what may happen next."""
 
 from collections.abc import Callable, Sequence
 from dataclasses import replace
@@ -9,7 +9,7 @@ import numpy as np
 
 from wpfmodels.arrays import Floats, Ints
 from wpfmodels.bases.base import Base
-from wpfmodels.bases.panel import Panel
+from wpfmodels.bases.stored import StoredBase
 from wpfmodels.memo import Memo, Slot
 from wpfmodels.period_lengths import grows_with_length, relative_lengths
 from wpfmodels.scenarios import scales
@@ -40,7 +40,7 @@ RECENT_TABLES = Slot[dict[object, _Kept]]("the forecasts and errors that were us
 
 def first_error(recipe: Recipe, base: Base | None, target: Target) -> int:
     """Return how many periods pass before the period that completes the first scenario."""
-    if isinstance(base, Panel):  # the panel's errors serve until the series has its own
+    if isinstance(base, StoredBase) and not base.needs_own_errors:
         return 0
     start = (
         target.periods - 1 if base is None else base.min_periods(target.reach) + target.reach - 1
@@ -188,7 +188,7 @@ def _build(
         errors -= centre
         if premade is not None:
             errors[~counted] = 0.0
-        if premade is not None and premade.spread is not None:
+        if premade is not None and premade.spread is not None and recipe.scale == "none":
             spread = np.ascontiguousarray(premade.spread[: len(made)].swapaxes(0, 1))
             errors = scales.scaled(errors, spread, "panel")
             counted &= (spread > 0).all(axis=2)

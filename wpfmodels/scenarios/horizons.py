@@ -1,4 +1,4 @@
-"""This module gives quantiles and means at many horizons from one base run and one weighting."""
+"""Quantiles and means at many horizons from one base run and one weighting."""
 
 from collections.abc import Sequence
 from dataclasses import dataclass
@@ -9,6 +9,8 @@ import numpy as np
 from wpfmodels.arrays import Floats, Ints
 from wpfmodels.base import Variables
 from wpfmodels.bases.panel import Panel
+from wpfmodels.bases.stored import ForecasterBase
+from wpfmodels.forecasters.output import own_statistics
 from wpfmodels.memo import Memo
 from wpfmodels.premade import PremadeForecasts
 from wpfmodels.scenarios.context import Context, context_of, no_context
@@ -26,7 +28,7 @@ WEIGHTS_AT_ONCE = 4_000_000  # origins times periods; more origins are weighed i
 
 @dataclass(frozen=True)
 class Fan:
-    """A `Fan` applies one weighting model to one series' errors for several targets.
+    """One weighting model, applied to one series' errors for several targets.
 
     If there is more than one target, each is a single period.
 
@@ -35,6 +37,7 @@ class Fan:
         stores_weights: The results include the variable "weights".
         memo: Where the latest weights are kept; None if no other setting can use them.
         panel_weight: How many of the series' errors the panel's errors count as, if there are any.
+        as_given: A forecaster's own quantiles are the answer; or its point, with its errors around.
     """
 
     model: WeightingModel
@@ -45,6 +48,7 @@ class Fan:
     stores_weights: bool = False
     memo: Memo | None = None
     panel_weight: float = 0.0
+    as_given: bool = False
 
     @classmethod
     def of(
@@ -62,6 +66,8 @@ class Fan:
         depth = weighting.periods_read()
         if isinstance(weighting, FormulaModel):  # stored weights are kept however small they are
             depth = ALL_PERIODS if stores_weights else lasting(*weighting.by_age())
+        if isinstance(base, ForecasterBase) and not len(base.premade(series, targets).known):
+            raise ValueError(f"the forecaster failed with {base.premade(series, targets).failure}")
         return cls(
             weighting,
             error_table(series, recipe, base, targets, memo, origin=origin, depth=depth),
@@ -71,6 +77,7 @@ class Fan:
             stores_weights,
             None if weighting is model else memo,
             base.panel_weight if isinstance(base, Panel) else 0.0,
+            isinstance(base, ForecasterBase) and base.as_given,
         )
 
     def statistics(self, origins: Ints, levels: Floats) -> Variables:
@@ -80,6 +87,24 @@ class Fan:
         of the first target. Where a target has no usable error yet, the latest period's error
         stands in, and the origin is degenerate.
         """
+        premade = self.table.premade
+        if premade is not None and premade.failure and not np.isin(origins, premade.known).all():
+            raise ValueError(f"the forecaster failed with {premade.failure}")
+        if premade is None or not self.as_given:
+            return self._from_errors(origins, levels)
+        assert self.table.floor is not None
+        rows = np.searchsorted(premade.known, origins)
+        floor = self.table.floor[:, rows, None].swapaxes(0, 1)
+        if premade.quantiles is not None:
+            return {"decision": np.maximum(own_statistics(premade.quantiles[rows], levels), floor)}
+        with_median, places = np.unique([*levels, 0.5], return_inverse=True)
+        results = self._from_errors(origins, with_median)
+        spreads = results["decision"][:, :, [*places[:-1], places[-1]]]  # the mean is the point too
+        spreads = spreads - spreads[:, :, -1:]
+        return results | {"decision": np.maximum(premade.centre[rows, :, None] + spreads, floor)}
+
+    def _from_errors(self, origins: Ints, levels: Floats) -> Variables:
+        """Return what `statistics` does, from the weighted errors."""
         table = self.table
         if isinstance(self.model, FormulaModel):
             results = self._by_age(self.model, origins, levels)

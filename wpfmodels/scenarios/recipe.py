@@ -1,4 +1,4 @@
-"""This module adds the keys of a recipe to any weighting model.
+"""The keys of a recipe, which any weighting model can take.
 
 They set a base, a scale, a context and the radius of a Wasserstein ball.
 """
@@ -14,13 +14,27 @@ from wpfmodels import registry
 from wpfmodels.arrays import Bools, Ints
 from wpfmodels.base import Inputs, Model, Output, Settings
 from wpfmodels.bases.base import Base
+from wpfmodels.bases.stored import ForecasterBase, StoredBase
+from wpfmodels.forecasters.base import Forecaster
 from wpfmodels.lazy import load
 from wpfmodels.seasons import Season, check_dated
 from wpfmodels.series import Series
 from wpfmodels.weighting.base import WeightingModel
+from wpfmodels.weighting.saa import SAA
 
 RADIUS = "radius"
 OPTION = "regressor_"  # a key with this prefix goes to the base's estimator
+Forecasters = tuple[tuple[str, type[Forecaster]], ...]  # each with its name in the sweep file
+
+
+def names_forecaster(base: object) -> bool:
+    """Return whether a value of the key `base` names a forecaster: a built-in one, or a user's."""
+    return isinstance(base, str) and (base in registry.FORECASTERS or ":" in base)
+
+
+def is_stored(base: object) -> bool:
+    """Return whether a value of the key `base` names one that the learn stage makes."""
+    return base == "panel" or names_forecaster(base)
 
 
 class Recipe(Settings):
@@ -53,8 +67,9 @@ class Recipe(Settings):
     @field_validator("base")
     @classmethod
     def _known_base(cls, name: str) -> str:
-        if name != "none" and name not in registry.BASES:
-            raise ValueError(f"choose from none, {', '.join(registry.BASES)}")
+        if name != "none" and name not in registry.BASES and not names_forecaster(name):
+            built_in = ", ".join([*registry.BASES, *registry.FORECASTERS])
+            raise ValueError(f"choose from none, {built_in}, or name a forecaster as module:Class")
         return name
 
     @model_validator(mode="after")
@@ -66,6 +81,8 @@ class Recipe(Settings):
                 "the panel base has its own scale, and reads every covariate; "
                 "remove scale and covariates"
             )
+        if names_forecaster(self.base) and self.covariates != "*":
+            raise ValueError("a forecaster is shown every covariate; remove covariates")
         if self.unlike_season < 1 and self.season == 1:
             raise ValueError("unlike_season needs a season; set one, as season = 7")
         return self
@@ -78,13 +95,14 @@ class Recipe(Settings):
 
 
 class Conditioned(Model):
-    """This class is a weighting model combined with a recipe and a base.
+    """A weighting model combined with a recipe and a base.
 
     Do not subclass it by hand: `conditioned` makes the subclass that has the keys of all three, and
-    sets `plain` to the weighting model's class.
+    sets `plain` to the weighting model's class and `forecasters` to those that `base` may name.
     """
 
     plain: ClassVar[type[WeightingModel]]
+    forecasters: ClassVar[dict[str, type[Forecaster]]]
 
     def _part(self, cls: type[Settings], **more: Any) -> Any:
         """Build the weighting model, the recipe or the base from this model's keys.
@@ -111,6 +129,8 @@ class Conditioned(Model):
         """Return the base, or None if the recipe has no base."""
         if self.recipe.base == "none":
             return None
+        if self.recipe.base in self.forecasters:
+            return ForecasterBase(forecaster=self._part(self.forecasters[self.recipe.base]))
         cls = load(registry.BASES[self.recipe.base])
         if "options" not in cls.model_fields:
             return self._part(cls)
@@ -138,8 +158,12 @@ class Conditioned(Model):
     def has_decision_at(self, problem: Any, series: Series, origins: Ints) -> Bools | None:
         """Return a mask of the origins that have a decision, or None if all have.
 
-        Forecasts from a file give a decision only at that file's cutoffs.
+        Forecasts from a file give a decision only at that file's cutoffs. A forecaster gives one
+        once it has made an error at every horizon.
         """
+        if isinstance(self.base_model, ForecasterBase):
+            forecaster, reach = self.base_model.forecaster, problem.decision_targets()[-1].reach
+            return origins >= forecaster.first_known(series) + reach + forecaster.origin_step - 1
         if self.base_model is None or not self.base_model.inputs_used().supplied:
             return None
         premade = self.base_model.premade(series, problem.decision_targets())
@@ -186,9 +210,12 @@ def recipe_defaults(model_keys: Iterable[str] = ()) -> dict[str, Any]:
 
 
 @cache
-def _conditioned(cls: type[WeightingModel], options: tuple[str, ...]) -> type[Conditioned]:
+def _conditioned(
+    cls: type[WeightingModel], options: tuple[str, ...], forecasters: Forecasters
+) -> type[Conditioned]:
     """Make the subclass of `Conditioned` for a model class and the base estimator's options."""
-    infos = base_fields() | Recipe.model_fields | cls.model_fields
+    own_fields = {key: info for _, each in forecasters for key, info in each.model_fields.items()}
+    infos = base_fields() | Recipe.model_fields | own_fields | cls.model_fields
     fields: dict[str, Any] = {key: (info.annotation, info) for key, info in infos.items()}
     fields |= dict.fromkeys(options, (bool | int | float | str | None, None))
 
@@ -199,26 +226,32 @@ def _conditioned(cls: type[WeightingModel], options: tuple[str, ...]) -> type[Co
     checks: Any = {"complete": model_validator(mode="after")(complete)}
     subclass = create_model(cls.__name__, __base__=Conditioned, __validators__=checks, **fields)
     subclass.plain = cls
+    subclass.forecasters = dict(forecasters)
     subclass.automatic = cls.automatic
     return subclass
 
 
-def conditioned(cls: type[Model], keys: Iterable[str]) -> type[Model]:
-    """Return the model class that takes `keys`.
+def conditioned(
+    cls: type[Model], keys: Iterable[str], forecasters: Forecasters = ()
+) -> type[Model]:
+    """Return the model class that takes `keys`, and the keys of the `forecasters` that are bases.
 
     That is `cls` itself, unless it is a weighting model that lacks some of the keys.
     """
     others = sorted(set(keys) - cls.model_fields.keys())
     if not others or not issubclass(cls, WeightingModel):
         return cls
-    return _conditioned(cls, tuple(key for key in others if key.startswith(OPTION)))
+    return _conditioned(cls, tuple(key for key in others if key.startswith(OPTION)), forecasters)
 
 
 def split_model(model: Any) -> tuple[Any, Recipe, Base | None]:
     """Return a model's weighting model, recipe and base.
 
-    A model without a recipe is returned as it is, with the default recipe and no base.
+    A model without a recipe is returned as it is, with the default recipe and no base. A
+    forecaster is its own base, whose errors have equal weights.
     """
+    if isinstance(model, Forecaster):
+        return SAA(), _default_recipe(), ForecasterBase(forecaster=model, as_given=True)
     if isinstance(model, Conditioned):
         return model.weighting, model.recipe, model.base_model
     return model, _default_recipe(), None
@@ -229,11 +262,12 @@ def _default_recipe() -> Recipe:
     return Recipe.model_validate({})
 
 
-def unused_keys(grid: dict[str, list[Any]], model_keys: Iterable[str]) -> list[str]:
+def unused_keys(grid: dict[str, list[Any]], model: Conditioned) -> list[str]:
     """Return the keys in a method's grid that neither its model, the recipe nor its bases take."""
     bases = [load(registry.BASES[name]) for name in grid.get("base", ()) if name in registry.BASES]
+    bases += model.forecasters.values()
     taken = {
-        *model_keys,
+        *model.plain.model_fields,
         *Recipe.model_fields,
         *(key for base in bases for key in base.model_fields),
     }
@@ -242,3 +276,9 @@ def unused_keys(grid: dict[str, list[Any]], model_keys: Iterable[str]) -> list[s
         for key in grid
         if key not in taken and not (key.startswith(OPTION) and "options" in taken)
     ]
+
+
+def stored_base(model: Any) -> StoredBase | None:
+    """Return the model's base if its forecasts are made beforehand."""
+    base = split_model(model)[2]
+    return base if isinstance(base, StoredBase) else None

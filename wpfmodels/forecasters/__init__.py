@@ -1,0 +1,1 @@
+"""Forecasters, whose output is made in a stage before the cells and is stored."""
