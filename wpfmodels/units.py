@@ -1,4 +1,4 @@
-"""This module converts between a user's data and a series' prepared values."""
+"""Converting between a user's data and a series' prepared values."""
 
 from collections.abc import Sequence
 from dataclasses import dataclass, replace
@@ -21,7 +21,7 @@ def week_slots(times: Labels) -> Ints:
 
 @dataclass(frozen=True)
 class Baseline:
-    """A `Baseline` holds what was subtracted for each weekday and time of day.
+    """What was subtracted for each weekday and time of day.
 
     Attributes:
         values: The baseline of the periods that have passed, as (period, column).
@@ -42,7 +42,7 @@ class Baseline:
 
 @dataclass(frozen=True)
 class Units:
-    """A `Units` holds the steps that made the prepared values: scale, transform, then baseline.
+    """The steps that made the prepared values: scale, transform, then baseline.
 
     Box-Cox comes last of all. Every step rises with the value, so quantiles carry over.
 
@@ -60,6 +60,7 @@ class Units:
         floor: The least that a period's value can be, in the data's units, if that is stated.
         ceiling: The most that it can be, likewise.
         restart_at_launch: Whether the zeros before a launch are no demand; see `launches`.
+        holidays: The region whose holidays each get a factor, if any; see `holidays.effects`.
     """
 
     scale: float = 1.0
@@ -73,6 +74,7 @@ class Units:
     floor: float | None = None
     ceiling: float | None = None
     restart_at_launch: bool = False
+    holidays: str | None = None
 
     @property
     def takes_changes(self) -> bool:

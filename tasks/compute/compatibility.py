@@ -1,4 +1,4 @@
-"""This module checks that a sweep may extend an existing cube, and merges their layouts."""
+"""Checking that a sweep may extend an existing cube, and merging their layouts."""
 
 from collections.abc import Iterable
 from dataclasses import replace
@@ -26,6 +26,7 @@ CALENDAR_KEYS = ("frequency", "open_days", "open_hours")
 READING_KEYS = {*ReadOptions.model_fields, "path", "series_as_columns"} - {"truth"}
 READING_KEYS |= {"first_period", "last_period", "holidays", "wild", "vouch", "exclude"}
 READING_KEYS |= {"history", "stock", "stock_columns", "negative_stock", "shut_ahead"}
+READING_KEYS |= {"past_covariates"}
 
 
 def _preparation(sweep: Sweep, pooled: bool) -> dict[str, Any]:
@@ -35,7 +36,7 @@ def _preparation(sweep: Sweep, pooled: bool) -> dict[str, Any]:
         return (
             data.model_dump(exclude=READING_KEYS)
             | data.policies(pooled)
-            | {"truth": bool(data.truth)}
+            | {"truth": bool(data.truth), "holidays": data.holiday_effects and data.holidays}
         )
     fixed = {k: v for k, v in data.settings.items() if not isinstance(v, list) and k != "periods"}
     return {"generator": data.generator, "seed": data.seed, **fixed}

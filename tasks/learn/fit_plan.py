@@ -1,4 +1,4 @@
-"""This module plans when a panel base is fitted, and at which origins its errors count."""
+"""When a panel base is fitted, and at which origins its errors count."""
 
 from dataclasses import dataclass
 from functools import cached_property, partial
@@ -15,6 +15,7 @@ from wpfmodels.arrays import Bools, Ints
 from wpfmodels.bases.panel import Panel
 from wpfmodels.calendars import Calendar
 from wpfmodels.digests import Digests
+from wpfmodels.holidays.effects import without_holidays
 from wpfmodels.panel.features import ColumnFeatures
 from wpfmodels.problems.weighed import WeighedProblem
 from wpfmodels.seasons import lengths
@@ -33,7 +34,7 @@ def _seen_by_fits(fit_dates: Array, items: list[NamedSeries]) -> tuple[Digests, 
 
 @dataclass(frozen=True)
 class FitPlan:
-    """A `FitPlan` holds all that the learn stage's tasks need, beside the cube's data.
+    """All that the learn stage's tasks need, beside the cube's data.
 
     Attributes:
         calendar: The most common calendar among the series.
@@ -107,7 +108,8 @@ class FitPlan:
         seasons = lengths(self.base.season, self.calendar)
         reach = int(self.steps[-1])
         columns = range(item.series.values.shape[1])
-        return [ColumnFeatures(item.series, c, seasons, reach) for c in columns]
+        series = without_holidays(item.series, reach)[0]
+        return [ColumnFeatures(series, c, seasons, reach) for c in columns]
 
     def origins(self, labels: Array, asked: Ints) -> tuple[Ints, Bools]:
         """Return the origins at which a series needs a forecast, and whether their errors count.

@@ -18,6 +18,7 @@ from wpfmodels import pulse
 from wpfmodels.arrays import Floats, Ints
 from wpfmodels.digests import Digests
 from wpfmodels.forecasters.base import LEVELS, Forecaster, History
+from wpfmodels.holidays.effects import without_holidays
 from wpfmodels.usual import with_usual_values
 
 TASK_SECONDS = 10.0
@@ -34,7 +35,7 @@ class Batch(NamedTuple):
 
 def histories_at(item: NamedSeries, known: int, steps: int) -> list[History]:
     """Return each column's history. A covariate that is unknown has its usual value, or else 0."""
-    series = item.series
+    series = without_holidays(item.series, steps)[0]
     covariates, categorical = {}, frozenset[str]()
     if series.covariates is not None:
         names = series.covariates.names

@@ -19,6 +19,7 @@ from tasks.prepare.named_series import NamedSeries
 from wpfmodels import pulse
 from wpfmodels.arrays import Bools, Floats, Ints
 from wpfmodels.digests import Digests, mix_bits
+from wpfmodels.holidays.effects import without_holidays
 from wpfmodels.panel.learners import Fit, step_bands
 from wpfmodels.panel.shapes import BINS, KINDS, bins_of
 
@@ -126,7 +127,8 @@ def _error_bins(
     counted = needed.teaches[:, None] & (ends < len(item.labels))
     ends = ends.clip(max=len(item.labels) - 1)
     centre, spread, kind = values
-    errors = fit_plan.targets[0].outcomes(item.series.outcomes)[ends] - centre
+    series = without_holidays(item.series, int(fit_plan.steps[-1]))[0]
+    errors = fit_plan.targets[0].outcomes(series.outcomes)[ends] - centre
     counted = counted[..., None] & (spread > 0) & ~np.isnan(errors)
     groups = np.searchsorted(results.periods, item.labels)[ends] * (bands.max() + 1) + bands
     groups = groups[..., None] * KINDS + kind.astype(np.int64)

@@ -1,10 +1,9 @@
-"""This module adds public holidays as covariates, for the past periods and the coming ones."""
+"""Public holidays as covariates, for the past periods and the coming ones."""
 
-import warnings
+import re
 from collections import Counter
 from dataclasses import replace
-from functools import cache, partial
-from typing import Any
+from functools import partial
 
 import numpy as np
 import pandas as pd
@@ -17,32 +16,18 @@ from tasks.prepare.named_series import NamedSeries
 from tasks.prepare.shares import changed
 from wpfmodels.arrays import Floats
 from wpfmodels.calendars import DAY, Labels
+from wpfmodels.holidays.dates import DATE, holidays_around, named_holidays
+from wpfmodels.holidays.effects import FEWEST_SHUT
 from wpfmodels.series import Covariates
 from wpfmodels.timeline import Timeline
 
 NAMES = ("public_holiday", "before_holiday", "after_holiday")
-DATE = "datetime64[D]"
 ONE_DAY = np.timedelta64(1, "D")
-
-
-@cache
-def _named_holidays(region: str, year: int) -> tuple[dict[Any, str], tuple[str, ...]]:
-    """Return a year's holidays with their names, and what the package warns of in that year."""
-    from holidays import country_holidays
-
-    country, _, subdivision = region.partition("-")
-    with warnings.catch_warnings(record=True, action="always") as caught:
-        names = dict(country_holidays(country, subdivision or None, years=year, language="en_US"))
-    return names, tuple(str(each.message) for each in caught if each.category is UserWarning)
-
-
-def _holidays_in(region: str, year: int) -> Labels:
-    return np.array(list(_named_holidays(region, year)[0]), DATE)
 
 
 def _note_uncovered_years(ledger: Ledger, region: str, years: range) -> None:
     """Warn of the years for which the package has no holidays, or only some."""
-    empty = np.array([year for year in years if not _named_holidays(region, year)[0]])
+    empty = np.array([year for year in years if not named_holidays(region, year)[0]])
     if len(empty):
         runs = np.split(empty, np.flatnonzero(np.diff(empty) > 1) + 1)
         spans = [f"{run[0]} to {run[-1]}" if len(run) > 1 else str(run[0]) for run in runs]
@@ -50,7 +35,7 @@ def _note_uncovered_years(ledger: Ledger, region: str, years: range) -> None:
             f"The holidays package knows no holiday of {region} in {' and '.join(spans)}, so every "
             "day then counts as ordinary; give those holidays in a column of your own."
         )
-    for doubt in dict.fromkeys(text for year in years for text in _named_holidays(region, year)[1]):
+    for doubt in dict.fromkeys(text for year in years for text in named_holidays(region, year)[1]):
         ledger.warnings.append(f"The holidays package lacks some holidays of {region}: {doubt}")
 
 
@@ -58,10 +43,10 @@ def _note_subdivisions(ledger: Ledger, country: str, year: int) -> None:
     """Note if parts of a country have holidays in this year that the country as a whole lacks."""
     from holidays import list_supported_countries
 
-    national = _named_holidays(country, year)[0]
+    national = named_holidays(country, year)[0]
     parts = [f"{country}-{part}" for part in list_supported_countries().get(country, ())]
     extras = {
-        part: [name for day, name in _named_holidays(part, year)[0].items() if day not in national]
+        part: [name for day, name in named_holidays(part, year)[0].items() if day not in national]
         for part in parts
     }
     counts = Counter(name for names in extras.values() for name in names)
@@ -75,10 +60,33 @@ def _note_subdivisions(ledger: Ledger, country: str, year: int) -> None:
 
 
 def _holidays_around(region: str, days: Labels) -> Labels:
-    """Return the sorted holidays of the years that `days` spans, and of a year on either side."""
-    first, last = 1970 + days[[0, -1]].astype("datetime64[Y]").astype(np.int64)
-    years = range(max(first - 1, 1), min(last + 1, 9998) + 1)
-    return np.unique(np.concatenate([days[:0], *(_holidays_in(region, year) for year in years)]))
+    return np.array(list(holidays_around(region, days)), DATE)
+
+
+def _open_labels(region: str, timeline: Timeline, known: int, count: int) -> Labels:
+    """Return the first `count` labels of a series that has `known` periods so far.
+
+    The calendar gives the coming days, but for the holidays on which the series is shut. It is shut
+    on a holiday that has been no period of it, the last two times that it fell on an open weekday;
+    or on a holiday that it has not met, if no holiday has been a period.
+    """
+    labels, calendar = timeline.first(count), timeline.calendar
+    if calendar.length != DAY or len(timeline.labels) >= count:
+        return labels
+    past = labels[:known].astype(DATE)
+    labels = timeline.first(count + count // 4 + 20)
+    days = labels.astype(DATE)
+    names = {d: re.sub(r" \(observed.*", "", n) for d, n in holidays_around(region, days).items()}
+    dates = np.array(list(names), DATE)
+    in_span = (dates > past[0]) & (dates < past[-1]) & np.is_busday(dates, calendar.open_days)
+    was_open: dict[str, list[bool]] = {}
+    for date, is_period in zip(dates[in_span], np.isin(dates[in_span], past), strict=True):
+        was_open.setdefault(names[date.item()], []).append(bool(is_period))
+    every = [is_period for times in was_open.values() for is_period in times]
+    unmet = [len(every) < FEWEST_SHUT or any(every)]
+    shut = [day for day, name in names.items() if not any(was_open.get(name, unmet)[-2:])]
+    is_kept = ~np.isin(days, np.array(shut, DATE)) | (np.arange(len(days)) < len(timeline.labels))
+    return np.asarray(labels[is_kept][:count])
 
 
 def holiday_columns(region: str, timeline: Timeline, zone: dict[str, str] | None) -> Floats:
@@ -116,7 +124,7 @@ def _with_columns(
             raise InputError("data.holidays needs dates; set data.time, or remove it.")
         rows = max(len(periods.labels), len(series) + reach)
         if (id(periods), rows) not in shared:
-            timeline = Timeline(periods.first(rows), periods.calendar)
+            timeline = Timeline(_open_labels(region, periods, len(series), rows), periods.calendar)
             shared[id(periods), rows] = timeline, holiday_columns(region, timeline, zone)
         timeline, columns = shared[id(periods), rows]
         existing = series.covariates or Covariates((), (), np.zeros((0, 0)))

@@ -77,7 +77,9 @@ def note_unknown_covariates(sweep: Sweep, dataset: Dataset, models: dict[str, li
     if lacking:
         dataset.ledger.assumptions.append(
             f"In {series:,} series the coming period lacks {listing(sorted(lacking))}, which is "
-            "unknown, so its usual value is assumed; add rows with the coming covariates."
+            "unknown, so its usual value is assumed; add rows with the coming covariates. "
+            "The backtest did know them; if they are known only afterwards, it flatters the "
+            "methods until data.past_covariates names them."
         )
 
 

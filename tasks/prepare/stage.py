@@ -1,4 +1,4 @@
-"""This module is the prepare stage: it makes the series, their schedules and the "auto" grids."""
+"""The prepare stage, which makes the series, their schedules and the "auto" grids."""
 
 from collections.abc import Callable
 from dataclasses import dataclass, replace
@@ -16,6 +16,7 @@ from tasks.prepare.exports import Export, with_earlier_rows
 from tasks.prepare.holidays import with_holidays
 from tasks.prepare.loading import load_dataset
 from tasks.prepare.model_checks import check_models, note_unknown_covariates, resolve_auto
+from tasks.prepare.past_covariates import with_past_covariates
 from tasks.prepare.schedule import Schedule
 from tasks.prepare.scheduling import with_schedules
 from tasks.prepare.shares import Runner, Scratch
@@ -34,7 +35,7 @@ ExponentReader = Callable[[], dict[str, list[float]]]
 
 @dataclass
 class Prepared:
-    """`Prepared` holds all that planning needs. Every check on the sweep and its data has passed.
+    """All that planning needs. Every check on the sweep and its data has passed.
 
     Attributes:
         schedules: Each item's schedule. Items with the same periods and needs share one object.
@@ -115,6 +116,8 @@ def prepare_dataset(
     problem = sweep.problem
     if isinstance(sweep.data, FileData) and sweep.data.holidays:
         dataset = with_holidays(dataset, sweep.data.holidays, sweep.scoring.reach)
+    if isinstance(sweep.data, FileData) and sweep.data.past_covariates:
+        dataset = with_past_covariates(dataset, sweep.data.past_covariates, sweep.scoring.reach)
     key_places(dataset.key_names, sweep.backtest.tuning_keys or ())  # refuses an unknown key
     earlier_exponents = read_exponents() if getattr(sweep.data, "transform", "") == "boxcox" else {}
     needs = []  # for each method, the periods that it needs and its name in messages

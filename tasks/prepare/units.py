@@ -1,4 +1,4 @@
-"""This module makes each series' `Units` from [data], and keeps them in the cube."""
+"""Each series' `Units`, as [data] makes them and as the cube keeps them."""
 
 from dataclasses import replace
 from typing import Any
@@ -12,7 +12,7 @@ from wpfmodels.timeline import Timeline
 from wpfmodels.units import CHANGES_OF, Baseline, Units
 
 SHARED = ("scale", "transform", "values_are", "baseline_by_reading")
-STATED = ("floor", "ceiling", "restart_at_launch")  # keys of [data] that are stored only if set
+STATED = ("floor", "ceiling", "restart_at_launch", "holidays")  # keys that are stored only if set
 
 
 def shared_units(data: FileData | GeneratedData, pooled: bool) -> Units:
@@ -21,6 +21,7 @@ def shared_units(data: FileData | GeneratedData, pooled: bool) -> Units:
         return Units()
     units = Units(data.scale, data.transform, data.values_are, pooled and bool(data.baseline_days))
     units = replace(units, **{name: getattr(data, name) for name in STATED})
+    units = units if data.holiday_effects else replace(units, holidays=None)
     if pooled and units.takes_changes:  # a period's readings stay changes
         scale = data.scale if data.transform == "diff" else 1.0
         return replace(units, scale=scale, transform="none", values_are=CHANGES_OF[data.transform])

@@ -13,6 +13,8 @@ from tasks.starter.value_profile import ValueProfile
 from tasks.starter.vocabulary import says
 from wpfmodels.arrays import Floats
 from wpfmodels.base import Problem
+from wpfmodels.calendars import DAY
+from wpfmodels.fiscal import calendar_of
 from wpfmodels.problems.apart import ColumnsApart
 from wpfmodels.problems.by_item import ItemProblem
 
@@ -85,6 +87,8 @@ def defence_keys(
     values = np.concatenate([np.zeros(0), *(track.values for track in training)])
     if not (are_plain and isinstance(problem, ColumnsApart) and len(values)):
         return keys
+    if data.holidays and (values >= 0).all() and calendar_of(data.frequency or 1).length >= DAY:
+        keys["holiday_effects"] = True
     if data.availability:
         keys["shut_ahead"] = True
     is_demand = isinstance(problem, ItemProblem) or all(

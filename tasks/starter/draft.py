@@ -1,4 +1,4 @@
-"""This module builds a sweep's tables on the guesses about the data, and tries them on it."""
+"""A sweep's tables, built on the guesses about the data and tried on it."""
 
 import os
 from collections.abc import Callable
@@ -43,6 +43,21 @@ def _counts_are_even(sweep: Sweep, dataset: Dataset) -> bool:
     counts = training_counts(sweep, dataset)
     readings = training_readings(dataset, counts)
     return bool(np.median(counts) >= 10 and (readings == np.median(readings)).mean() > 0.6)
+
+
+def _known_only_afterwards(dataset: Dataset) -> list[str]:
+    """Return the covariates that are measurements, and that no series has for a coming period.
+
+    Flags and categories are mostly plans, whose coming rows are yet to be added.
+    """
+    measured, planned = set[str](), set[str]()
+    for item in dataset.panel if dataset.covariates else ():
+        if (covariates := item.series.covariates) is not None:
+            names, values = np.array(covariates.names), covariates.values
+            is_flag = (np.isin(values, (0, 1)) | np.isnan(values)).all(axis=0)
+            measured.update(names[~is_flag & ~np.array(covariates.categorical)].tolist())
+            planned.update(names[~np.isnan(values[len(item.series) :]).all(axis=0)].tolist())
+    return [name for name in dataset.covariates if name in measured - planned]
 
 
 def _problem_table(kind: str, problem: Problem, asked: dict[str, Any]) -> dict[str, Any]:
@@ -131,7 +146,7 @@ def _with_methods(
 
 
 class Draft:
-    """A `Draft` is a sweep in the making. Call `load_data`, and then `complete`.
+    """A sweep in the making. Call `load_data`, and then `complete`.
 
     Attributes:
         problem: A problem of the guessed kind, with its default keys.
@@ -174,6 +189,13 @@ class Draft:
                 f"{listing(marks)}. If one is right, move it from data.exclude to data.vouch."
             )
             dataset = self._dataset(load_sweep(self.tables))
+        if "past_covariates" not in keys and (names := _known_only_afterwards(dataset)):
+            keys["past_covariates"] = names
+            self.messages.append(
+                f"No coming period has {listing(names)}, so the starter takes that to be known "
+                "only afterwards. If it is planned, add rows with the plans, and remove it from "
+                "data.past_covariates."
+            )
         by_period = self.problem.pooled and "period" in keys and "min_share" not in keys
         if by_period and _counts_are_even(load_sweep(self.tables), dataset):
             keys["min_share"] = 0.8

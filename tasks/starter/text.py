@@ -17,6 +17,8 @@ COMMENTS = {
     "columns": "the targets",
     "covariates": "known in advance; rows after the last value carry the coming ones",
     "holidays": "a country's public holidays as covariates; a subdivision as DE-BW",
+    "holiday_effects": "each holiday, and each day or week around it, gets a factor of its own",
+    "past_covariates": "these are known only afterwards, so no method sees their coming values",
     "each_column": "each column is a series of its own",
     "series_as_columns": "the series are the assets of one portfolio",
     "frequency": "the length of a period; 1B is Monday to Friday, and 13/year fiscal periods",

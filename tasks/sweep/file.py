@@ -336,6 +336,11 @@ def _check_data(sweep: Sweep) -> None:
             f"data.available and data.unavailable are for demand, which the {sweep.kind} problem "
             "does not forecast; remove the key."
         )
+    if data.holiday_effects and not isinstance(sweep.problem, ColumnsApart):
+        raise InputError(
+            f"data.holiday_effects serves forecasts and orders, and not the {sweep.kind} problem; "
+            "remove the key."
+        )
     bounds = [key for key in ("floor", "ceiling") if getattr(data, key) is not None]
     if bounds and not isinstance(sweep.problem, ColumnsApart):
         raise InputError(

@@ -1,4 +1,4 @@
-"""These classes are the sweep file's tables that have fixed keys; see docs/sweep-file.md."""
+"""The sweep file's tables that have fixed keys; see docs/sweep-file.md."""
 
 import datetime as dt
 import re
@@ -34,7 +34,7 @@ Split = Annotated[int | float | str, BeforeValidator(_checked_split)]
 
 
 class FileData(ReadOptions):
-    """`FileData` is the [data] table of a sweep that reads a user's table."""
+    """The [data] table of a sweep that reads a user's table."""
 
     path: str | None = None
     history: Literal["file", "cube"] = "file"
@@ -62,6 +62,8 @@ class FileData(ReadOptions):
     min_share: float = Field(0.0, ge=0, le=1)
     baseline_days: PositiveInt | None = None
     holidays: str | None = None
+    holiday_effects: bool = False
+    past_covariates: list[str] = []
     wild: Literal["warn", "set_aside", "ignore"] = "warn"
     vouch: list[str] = []
     exclude: list[str] = []
@@ -135,7 +137,9 @@ class FileData(ReadOptions):
                 "floor and ceiling bound the values, and cannot bound their changes or what a "
                 "baseline leaves; remove them, or transform and baseline_days"
             )
-        for key in ("shut_ahead", "restart_at_launch"):
+        if self.holiday_effects and self.holidays is None:
+            raise ValueError("holiday_effects needs holidays; name a country, or remove it")
+        for key in ("shut_ahead", "restart_at_launch", "holiday_effects"):
             if getattr(self, key) and (self.transform != "none" or self.baseline_days):
                 raise ValueError(
                     f"{key} needs the data's own 0; remove it, or transform and baseline_days"
@@ -182,7 +186,7 @@ class FileData(ReadOptions):
 
 
 class GeneratedData(Settings):
-    """`GeneratedData` is the [data] table of a simulation. `settings` has the generator's keys."""
+    """The [data] table of a simulation. `settings` has the generator's keys."""
 
     generator: str
     replications: int = Field(1, ge=1)
@@ -191,7 +195,7 @@ class GeneratedData(Settings):
 
 
 class Backtest(Settings):
-    """`Backtest` is the [backtest] table: where the origins lie, and how to tune and test."""
+    """The [backtest] table: where the origins lie, and how to tune and test."""
 
     train: Split = 0.7
     warm_up: Split | None = None
@@ -245,7 +249,7 @@ class Backtest(Settings):
 
 
 class OutputOptions(Settings):
-    """`OutputOptions` is the [output] table: what a run stores and writes."""
+    """The [output] table: what a run stores and writes."""
 
     weights: bool | Literal["solved"] = True
     weights_every: PositiveInt = 1
@@ -259,14 +263,14 @@ class OutputOptions(Settings):
 
 
 class Limits(Settings):
-    """`Limits` is the [run] table. It affects no result, so it is not stored in the cube."""
+    """The [run] table. It affects no result, so it is not stored in the cube."""
 
     stall_seconds: float = Field(1800.0, gt=0)
     deadline_seconds: float | None = Field(None, gt=0)
 
 
 class Guard(Settings):
-    """`Guard` is the [guard] table, which says how far the data may change overnight.
+    """The [guard] table, which says how far the data may change overnight.
 
     It is not stored in the cube.
     """
@@ -279,7 +283,7 @@ class Guard(Settings):
 
 
 class Cluster(Settings):
-    """`Cluster` is the [cluster] table. It may hold secrets, so it is never stored in the cube."""
+    """The [cluster] table. It may hold secrets, so it is never stored in the cube."""
 
     cluster_class: str = Field(alias="class")
     workers: PositiveInt = 1

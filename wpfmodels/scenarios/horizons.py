@@ -8,10 +8,12 @@ import numpy as np
 
 from wpfmodels.arrays import Floats, Ints
 from wpfmodels.base import Variables
+from wpfmodels.bases.elsewhere import FileForecasts
 from wpfmodels.bases.panel import Panel
 from wpfmodels.bases.stored import ForecasterBase
 from wpfmodels.forecasters.output import own_statistics
-from wpfmodels.memo import Memo
+from wpfmodels.holidays.effects import without_holidays
+from wpfmodels.memo import Memo, Slot
 from wpfmodels.premade import PremadeForecasts
 from wpfmodels.scenarios.context import Context, context_of, no_context
 from wpfmodels.scenarios.errors import error_table
@@ -24,6 +26,7 @@ from wpfmodels.targets import Target
 from wpfmodels.weighting.base import ALL_PERIODS, FormulaModel, Observations, WeightingModel
 
 WEIGHTS_AT_ONCE = 4_000_000  # origins times periods; more origins are weighed in several batches
+WITHOUT_HOLIDAYS = Slot[tuple[Series, Floats | None, Memo]]("the series, its factors and its memo")
 
 
 @dataclass(frozen=True)
@@ -38,6 +41,7 @@ class Fan:
         memo: Where the latest weights are kept; None if no other setting can use them.
         panel_weight: How many of the series' errors the panel's errors count as, if there are any.
         as_given: A forecaster's own quantiles are the answer; or its point, with its errors around.
+        holiday_factors: What the errors' series was divided by, as (period, column), if anything.
     """
 
     model: WeightingModel
@@ -49,6 +53,7 @@ class Fan:
     memo: Memo | None = None
     panel_weight: float = 0.0
     as_given: bool = False
+    holiday_factors: Floats | None = None
 
     @classmethod
     def of(
@@ -63,6 +68,11 @@ class Fan:
     ) -> "Fan":
         """Return the fan of a weighting model, with or without a recipe, from `origin` on."""
         weighting, recipe, base = split_model(model)
+        factors = None
+        if series.units.holidays is not None and not isinstance(base, FileForecasts):
+            series, factors, memo = WITHOUT_HOLIDAYS.get(
+                memo, lambda: (*without_holidays(series, targets[-1].reach), {})
+            )
         depth = weighting.periods_read()
         if isinstance(weighting, FormulaModel):  # stored weights are kept however small they are
             depth = ALL_PERIODS if stores_weights else lasting(*weighting.by_age())
@@ -78,6 +88,7 @@ class Fan:
             None if weighting is model else memo,
             base.panel_weight if isinstance(base, Panel) else 0.0,
             isinstance(base, ForecasterBase) and base.as_given,
+            factors,
         )
 
     def statistics(self, origins: Ints, levels: Floats) -> Variables:
@@ -87,6 +98,15 @@ class Fan:
         of the first target. Where a target has no usable error yet, the latest period's error
         stands in, and the origin is degenerate.
         """
+        results = self._before_holidays(origins, levels)
+        if self.holiday_factors is None:
+            return results
+        periods = origins[:, None, None] + np.array([target.steps for target in self.targets]) - 1
+        factors = self.holiday_factors[periods].mean(axis=2, keepdims=True)
+        return results | {"decision": results["decision"] * factors}
+
+    def _before_holidays(self, origins: Ints, levels: Floats) -> Variables:
+        """Return what `statistics` does, but for the holidays' factors."""
         premade = self.table.premade
         if premade is not None and premade.failure and not np.isin(origins, premade.known).all():
             raise ValueError(f"the forecaster failed with {premade.failure}")
