@@ -68,7 +68,7 @@ PROBLEMS = {
 
 def models_for(problem):
     accepted = load(registry.PROBLEMS[PROBLEMS[problem]["kind"]]).accepts
-    return [name for name, home in registry.MODELS.items() if issubclass(load(home), accepted)]
+    return [name for name in MODELS if issubclass(load(registry.MODELS[name]), accepted)]
 
 
 def is_pooled(problem):

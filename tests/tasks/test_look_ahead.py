@@ -59,7 +59,7 @@ POSITIVE = ("log", "return", "log_return", "boxcox")
 
 
 def test_every_model_problem_and_step_has_an_example():
-    assert MODELS.keys() == registry.MODELS.keys()
+    assert MODELS.keys() == registry.MODELS.keys() - {"chronos"}  # test_forecasters.py has it
     assert {problem["kind"] for problem in PROBLEMS.values()} == registry.PROBLEMS.keys() - {
         "inventory"  # its costs belong to paths, and test_inventory.py looks ahead along them
     }
@@ -73,6 +73,7 @@ def test_every_model_problem_and_step_has_an_example():
     steps = FileData.model_fields.keys() - ReadOptions.model_fields.keys() - {"path", "period"}
     steps -= {"open_days", "open_hours", "series_as_columns", "stock"}  # these read no value
     steps -= {"stock_columns", "negative_stock", "shut_ahead"}  # these reach no cell
+    steps -= {"holiday_effects", "past_covariates"}  # test_holiday_effects.py looks ahead
     steps -= {"history"}  # test_partial_exports.py shows that it gives the whole file's cells
     assert steps == {key for _, keys in PREPARATIONS for key in keys}
 
