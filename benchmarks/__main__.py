@@ -8,6 +8,9 @@ from tasks.worker import one_thread
 GROUPS = (
     "accuracy",
     "public",
+    "pretrained",
+    "totals",
+    "querying",
     "calibration",
     "horizons",
     "solver",

@@ -8,14 +8,15 @@ from typing import Any
 
 ROOT = Path(__file__).parents[1]
 FOLDER = ROOT / ".venv-peers"
+PEERS = "statsforecast==2.1.1", "hierarchicalforecast==1.5.3"
 
 
 def peer(*arguments: object) -> Any:
     """What `peers.py` prints. statsforecast needs pandas under 3; the first call installs it."""
-    python, ready = FOLDER / "bin/python", FOLDER / ".installed"
+    python, ready = FOLDER / "bin/python", FOLDER / ".installed-2"
     if not ready.exists():
         subprocess.run([sys.executable, "-m", "venv", FOLDER], check=True)
-        install = [python, "-m", "pip", "install", "--quiet", "statsforecast==2.1.1"]
+        install = [python, "-m", "pip", "install", "--quiet", *PEERS]
         subprocess.run(install, check=True, stdout=sys.stderr)
         ready.touch()
     command = [python, Path(__file__).with_name("peers.py"), *map(str, arguments)]

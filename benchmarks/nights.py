@@ -50,7 +50,7 @@ class Cost:
         return ", ".join(f"{name} {seconds:.1f}" for name, seconds in self.stages.items())
 
 
-def _python(source: Path, folder: Path, *arguments: str) -> tuple[float, str]:
+def python_on(source: Path, folder: Path, *arguments: str) -> tuple[float, str]:
     """Run Python on a release's source. Return the processor seconds, and what it printed."""
     env = {key: value for key, value in os.environ.items() if not key.startswith("PREFECT_")}
     with tempfile.TemporaryFile("w+") as printed, tempfile.TemporaryFile("w+") as told:
@@ -68,12 +68,12 @@ def _python(source: Path, folder: Path, *arguments: str) -> tuple[float, str]:
         return usage.ru_utime + usage.ru_stime, printed.read()
 
 
-def _run(source: Path, folder: Path, flags: tuple[str, ...] | None, workers: int = 1) -> Cost:
+def run_in(source: Path, folder: Path, flags: tuple[str, ...] | None, workers: int = 1) -> Cost:
     """Run the folder's sweep: by the command with these flags, or else stage by stage."""
     by_command = (*COMMAND, "run", "sweep.toml", "--out", "cube", *(flags or ()))
     arguments = (STAGES, "sweep.toml", "cube", str(workers)) if flags is None else by_command
     started = time.time()
-    seconds, printed = _python(source, folder, *arguments)
+    seconds, printed = python_on(source, folder, *arguments)
     files = [path.stat() for path in (folder / "cube").rglob("*") if path.is_file()]
     written = sum(file.st_size for file in files if file.st_mtime >= started)
     more = json.loads(printed) if flags is None else {}
@@ -94,10 +94,10 @@ def _two_nights(
         if one_step:
             write_one_step(folder / "sweep.toml", data, days)
         else:
-            _python(source, folder, *COMMAND, "init", data.name, "--horizon", "28")
-        first = _run(source, folder, flags)
+            python_on(source, folder, *COMMAND, "init", data.name, "--horizon", "28")
+        first = run_in(source, folder, flags)
         write_catalogue(data, False, series, days + 1)
-        return first, _run(source, folder, flags)
+        return first, run_in(source, folder, flags)
 
 
 def _side_by_side(*cases: tuple) -> list[tuple[Cost, Cost]]:
@@ -143,7 +143,7 @@ def in_shares() -> Iterator[Row]:
         (folder / "sweep.toml").write_text(LIGHT)
         for which, days in (("first run", 400), ("night", 401)):
             write_parquet(folder / "sales.parquet", MANY, days)
-            cost = _run(ROOT, folder, None, workers=2)
+            cost = run_in(ROOT, folder, None, workers=2)
             own, case = sum(cost.stages.values()), f"{MANY:,} series, {which}"
             yield Row(f"{case}: GB of the run's own process", cost.peak_bytes / 1e9, 1, "", True)
             detail = f"{show(own)} of {show(cost.seconds)}; {cost.by_stage()}"

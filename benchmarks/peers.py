@@ -2,6 +2,7 @@
 
 python benchmarks/peers.py accuracy PANEL.csv TRAIN SEASON [LEVEL]
 python benchmarks/peers.py speed SALES.csv ORIGINS SIZES DECAYS
+python benchmarks/peers.py reconciled ROWS.csv HORIZON SEASON LEVELS
 """
 
 import json
@@ -53,5 +54,24 @@ def speed(path: str, origins: str, sizes: str, decays: str) -> list[float]:
     return [min(times[1:]), max(times[1:])]
 
 
+def reconciled(path: str, horizon: str, season: str, levels: str) -> dict[str, list[float]]:
+    """AutoETS with MinT's shrunk covariance: each series' and total's means, by "a/b" name."""
+    from hierarchicalforecast.core import HierarchicalReconciliation
+    from hierarchicalforecast.methods import MinTrace
+    from hierarchicalforecast.utils import aggregate
+
+    rows = pd.read_csv(path, parse_dates=["ds"]).assign(all="all")
+    spec = [level.split("/") for level in json.loads(levels)]
+    rows = rows.astype(dict.fromkeys(spec[-1], str))
+    history, summing, tags = aggregate(rows, spec)
+    models = StatsForecast([AutoETS(int(season))], pd.infer_freq(rows.ds.unique()), n_jobs=1)
+    base = models.forecast(int(horizon), history, fitted=True)
+    both = HierarchicalReconciliation([MinTrace("mint_shrink")]).reconcile(
+        Y_hat_df=base, Y_df=models.forecast_fitted_values(), S_df=summing, tags=tags
+    )
+    return both.groupby("unique_id")[both.columns[-1]].agg(list).to_dict()
+
+
 if __name__ == "__main__":
-    print(json.dumps({"accuracy": accuracy, "speed": speed}[sys.argv[1]](*sys.argv[2:])))
+    cases = {"accuracy": accuracy, "speed": speed, "reconciled": reconciled}
+    print(json.dumps(cases[sys.argv[1]](*sys.argv[2:])))

@@ -8,6 +8,7 @@ from typing import TYPE_CHECKING, Any, Literal, get_args
 import pandas as pd
 
 from flows.campaigns.reading import joined_frames, points_of, selected_points
+from flows.planning import reasons
 from flows.summaries import Question, verdict_of
 from storage.cubes.steady import read_steadily
 from storage.errors import InputError, suggest
@@ -17,9 +18,12 @@ from tasks.answer.query import query, ranked
 from tasks.answer.selection import Selection
 from tasks.answer.summary import requested_summary
 from tasks.answer.weights import decision_weights
-from tasks.publish.live import FIELDS, LiveCosts, live_costs
+from tasks.publish import changes as moves
+from tasks.publish.added_up import published_table
+from tasks.publish.live import FIELDS, SERVICE_FIELDS, LiveCosts, live_costs
 from tasks.publish.records import published_rows
 from tasks.reduce.results import Results
+from tasks.totals.names import BACKTEST
 
 if TYPE_CHECKING:
     from matplotlib.figure import Figure
@@ -45,6 +49,13 @@ def _texts(argument: Any) -> list[str]:
     return [str(value).removesuffix(" 00:00:00") for value in _listed(argument)]
 
 
+def _pairs(argument: Any) -> list[str]:
+    """Return an argument that may be a dictionary as a list of "key=value,value"."""
+    if isinstance(argument, Mapping):
+        return [f"{key}={','.join(_texts(values))}" for key, values in argument.items()]
+    return _texts(argument)
+
+
 def _label(period: object) -> str | None:
     """Return a period's date or number as text, or None for None."""
     return None if period is None else _texts(period)[0]
@@ -61,7 +72,8 @@ def _read_live(cube: Cube, series: list[str], other_options: list[Any]) -> pd.Da
         return live_costs(results)
 
     live = read_steadily(cube, score)
-    frame = pd.DataFrame(live.records(), columns=FIELDS)
+    has_orders = any(score.service for score in live.scored)
+    frame = pd.DataFrame(live.records(), columns=FIELDS + SERVICE_FIELDS * has_orders)
     frame.attrs = {"verdict": live.verdict(), "notes": live.notes}
     return frame
 
@@ -82,6 +94,7 @@ def read_summary(
     tests: Literal["calibrated", "classical"] | None = None,
     by_horizon: bool = True,
     live: bool = False,
+    total: str | None = None,
 ) -> pd.DataFrame:
     """Return each method's score, and whether the differences are real: `wpfsweep summary`.
 
@@ -103,7 +116,13 @@ def read_summary(
         tests: Use these tests instead.
         by_horizon: Rows for each horizon. False averages them, and adds the verdict's savings.
         live: Return instead what each publication really cost, and what its backtest promised.
+        total: Return instead the bias, RMSE and coverage of each total at this level.
     """
+    if total is not None:
+        given = baseline, tuning_window, level, first, last, series, spa, tune_by, tests, by
+        if overall or live or any(option is not None for option in given):
+            raise InputError("--total gives the published backtest, so it takes no other option.")
+        return published_table(cube, total, BACKTEST)
     if live:
         others = baseline, tuning_window, level, first, last, spa, tune_by, tests
         return _read_live(cube, _texts(series), [*others, overall or None, by or None])
@@ -131,6 +150,11 @@ def read_forecast(
     recommended: bool = False,
     as_of: object = None,
     publication: int | None = None,
+    total: str | None = None,
+    sum: int | str | None = None,
+    explain: bool = False,
+    what_if: Names | Mapping[str, Any] = None,
+    changes: bool = False,
 ) -> pd.DataFrame:
     """Return the coming periods' forecasts or decisions: `wpfsweep forecast`.
 
@@ -149,15 +173,44 @@ def read_forecast(
             It is the latest that was published, unless `method` or `quantile` asks for fresh work.
         as_of: The recommendation that was published when this was the last period known.
         publication: The recommendation with this number, as `wpfsweep status` lists it.
+        total: The recommendation's totals at this level of data.totals.
+        sum: Its sums over this entry of problem.sums, for each series or each total.
+        explain: The recommendation with the parts that it adds up from.
+        what_if: The recommendation under changes, such as {"service_level": 0.99}, {"on_hand": 40}
+            or {"promo": "1 @ 2024-03-01..2024-03-07"}. Nothing on record changes.
+        changes: Its moves since the publication before, the largest first, each with its cause.
     """
     if (points := points_of(cube)) is not None:
-        options = {"method": method, "series": series, "quantile": quantile, "as_of": as_of}
+        options: dict[str, Any] = {
+            "method": method,
+            "series": series,
+            "quantile": quantile,
+            "as_of": as_of,
+        }
         options |= {"recommended": recommended, "publication": publication}
-        return joined_frames(cube, points, lambda point: read_forecast(point.url, **options))  # type: ignore[arg-type]
+        options |= {"total": total, "sum": sum, "explain": explain, "what_if": what_if}
+        options |= {"changes": changes}
+        return joined_frames(cube, points, lambda point: read_forecast(point.url, **options))
     names = _texts(series)
     methods = _texts(method)
     levels = _listed(quantile)
     is_fresh = bool(methods or levels)
+    adds_up = total is not None or sum is not None
+    supposed = _pairs(what_if)
+    if [adds_up, explain, bool(supposed), changes].count(True) > 1:
+        raise InputError("Give one of --explain, --what-if, --changes, and --total or --sum.")
+    if explain or supposed:
+        if levels or as_of is not None or publication is not None:
+            raise InputError("--explain and --what-if take only --series and --method.")
+        return reasons(cube, names, methods, supposed)
+    if (adds_up or changes) and is_fresh:
+        raise InputError(
+            "Totals, sums and changes are published; leave out --method and --quantile."
+        )
+    if adds_up:
+        return published_table(cube, total, sum, names, _label(as_of), publication)
+    if changes:
+        return moves.changes(cube, names, _label(as_of), publication)
     frame = published_rows(cube, names, recommended, is_fresh, _label(as_of), publication)
     if frame is None:
         question = names, methods, levels, recommended
@@ -205,9 +258,7 @@ def read_query(
         raise InputError(f"reduce is {reduce!r}. {suggest(str(reduce), get_args(Reduction))}")
     if top is not None and top < 1:
         raise InputError(f"top is {top}; give 1 or more.")
-    if isinstance(where, Mapping):
-        where = [f"{key}={','.join(_texts(values))}" for key, values in where.items()]
-    conditions = _texts(where)
+    conditions = _pairs(where)
     if (points := points_of(cube)) is not None:
         points, conditions = selected_points(points, conditions)
     selection = Selection(

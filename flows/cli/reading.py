@@ -17,10 +17,22 @@ def _print_live(frame: Any, style: str) -> None:
         emit(frame, style, None, notes)
         return
     header = ["Publication", "Last period", "Method", "Series", "Live cost", "Promised"]
+    header += ["Fill rate", "Promised", "Stock", "Promised"] if "fill_rate" in frame else []
     rows = [list(record.values()) for record in as_records(frame)]
     if rows:
-        rows.append(["mean", None, None, None, frame.live_cost.mean(), frame.promised_cost.mean()])
+        rows.append(["mean", None, None, None, *frame.iloc[:, 4:].mean().tolist()])
     print(render([Printout(header, rows, notes=notes)], style))
+
+
+def _print_totals(frame: Any, style: str) -> None:
+    """Print the figures of each total in the backtest."""
+    from tasks.answer.frames import emit, printout_of
+    from tasks.output import render
+
+    if style in ("json", "csv"):
+        emit(frame, style, None, frame.attrs["notes"])
+    else:
+        print(render([printout_of(frame, "", frame.attrs["notes"], len(frame))], style))
 
 
 def summary(
@@ -59,14 +71,17 @@ def summary(
     live: Annotated[
         bool, Option("--live", help="What the publications really cost, and what was promised.")
     ] = False,
+    total: Annotated[
+        str | None, Option(metavar="LEVEL", help="The bias, RMSE and coverage of a level's totals.")
+    ] = None,
 ) -> None:
     """Tune and compare the methods, from stored cells alone."""
-    if live:
+    if live or total is not None:
         from flows.reading import read_summary
         from storage.errors import InputError
 
         if by_horizon:
-            raise InputError("--live has one row for each publication; leave out --by-horizon.")
+            raise InputError("--live and --total have no rows by horizon; leave out --by-horizon.")
         frame = read_summary(
             cube,
             baseline=baseline,
@@ -80,9 +95,10 @@ def summary(
             by=by,
             tune_by=tune_by,
             tests=tests,
-            live=True,
+            live=live,
+            total=total,
         )
-        _print_live(frame, style)
+        (_print_live if live else _print_totals)(frame, style)
         return
     from flows.summaries import Question
     from tasks.output import as_csv, as_json, render, tell
@@ -217,6 +233,29 @@ def forecast(
     publication: Annotated[
         int | None, Option(metavar="N", help="The publication with this number; see `status`.")
     ] = None,
+    total: Annotated[
+        str | None, Option(metavar="LEVEL", help="The totals at this level of data.totals.")
+    ] = None,
+    length: Annotated[
+        str | None,
+        Option(
+            "--sum", metavar="N", help="The sums over this entry of problem.sums, or week or month."
+        ),
+    ] = None,
+    explain: Annotated[
+        bool, Option("--explain", help="The parts that each order or forecast adds up from.")
+    ] = False,
+    what_if: Annotated[
+        list[str] | None,
+        Option(
+            metavar="KEY=VALUE",
+            help="Suppose another service_level, on_hand, due_N or covariate, as "
+            "promo=1@2024-03-01..2024-03-07; may be repeated.",
+        ),
+    ] = None,
+    changes: Annotated[
+        bool, Option("--changes", help="The moves since the publication before, with their causes.")
+    ] = False,
     style: opt.Rows = None,
     out: opt.File = None,
 ) -> None:
@@ -230,7 +269,8 @@ def forecast(
     check_output(out, cube)
     is_fresh = bool(methods or quantiles)
     frame = None
-    if read_points(location_of(cube)) is None:
+    is_plain = total is None and length is None and not (explain or what_if or changes)
+    if is_plain and read_points(location_of(cube)) is None:
         frame = published_rows(cube, series or (), recommended, is_fresh, as_of, publication)
     if frame is None:  # only now are the models imported, which takes a while
         from flows.reading import read_forecast
@@ -243,5 +283,10 @@ def forecast(
             recommended=recommended,
             as_of=as_of,
             publication=publication,
+            total=total,
+            sum=length,
+            explain=explain,
+            what_if=what_if,
+            changes=changes,
         )
     emit(frame, style, out, frame.attrs.pop("notes"))

@@ -8,7 +8,7 @@ from storage.errors import InputError
 from wpfmodels.registry import PROBLEMS
 
 # The values of these keys are names, so they stay text even if they look like numbers.
-TEXT_KEYS = ("time", "series", "columns", "covariates", "truth", "sheet", "encoding")
+TEXT_KEYS = ("time", "series", "columns", "covariates", "truth", "sheet", "encoding", "totals")
 
 
 def init(

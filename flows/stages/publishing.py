@@ -18,6 +18,7 @@ from tasks.publish.records import read_sources
 from tasks.publish.stage import inputs_of, publish, sources_of
 from tasks.reduce.results import Results
 from tasks.sweep.file import Sweep
+from tasks.totals.tables import added_up
 
 
 class Publisher:
@@ -82,6 +83,7 @@ class Publisher:
                 raise UnfinishedError(f"{self._path} was not written. {reason}") from None
             log(reason)
             return
+        answer = added_up(results, answer, mapper)
         withheld = self._path and self._why_withheld(self._path, results.location)
         number = publish(results, answer, self._sources, self._output.keep_publications)
         if self._path is not None and not withheld:

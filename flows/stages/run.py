@@ -40,6 +40,7 @@ from tasks.learn.forecasting import run_forecaster
 from tasks.learn.stage import learn_base, learning_plans
 from tasks.output import Printout
 from tasks.prepare import stored
+from tasks.prepare.levels import store_attributes
 from tasks.prepare.named_series import label_text
 from tasks.prepare.stage import Prepared, prepare
 from tasks.prepare.stock import store_stock
@@ -179,6 +180,7 @@ class Run(StagedRun):
         remember_endings(self.location, self._endings)
         remember_inputs(self.location, self.publisher.inputs)
         store_stock(self.location, self.prepared.stock)
+        store_attributes(self.location, self.prepared.attributes)
         self.start_over = False
         self.result.reused = self._plan.reused
         self.record.begin(self._plan.notes)

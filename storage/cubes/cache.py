@@ -40,14 +40,14 @@ def is_intact(location: Location, name: str) -> bool:
     return _passes_checksum(location.read(name) or b"")
 
 
-def load(location: Location, name: str, key: str) -> dict[str, Array] | None:
-    """Return the arrays saved under `name`, or None unless they are intact and have this key."""
+def load(location: Location, name: str, key: str | None) -> dict[str, Array] | None:
+    """Return the arrays saved under `name`, or None unless they are intact and have any `key`."""
     content = location.read(name) or b""
     if not _passes_checksum(content):
         return None
     start = content.index(b"\n", 4) + 1
     saved_key, descriptions = json.loads(content[4:start])
-    if saved_key != key:
+    if key not in (saved_key, None):
         return None
     arrays = {}
     for variable, (dtype, shape, size) in descriptions.items():

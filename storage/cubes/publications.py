@@ -1,12 +1,15 @@
 """This module stores what each clean run recommended. A record is written once and never changed.
 
-Record N is three objects in one folder. `N.parquet` has the rows, and `N.arrays` what is needed to
-score them later. `N.json` describes them, and is written last: that one write publishes the record.
+Record N is a few objects in one folder. `N.parquet` has the rows, `N.arrays` what is needed to
+score them later, and `N.tables` any totals and sums. `N.json` describes them, and is written last:
+that one write publishes the record.
 """
 
 import hashlib
 import json
 from typing import Any
+
+import numpy as np
 
 from storage.cubes import cache
 from storage.cubes.layout import Array
@@ -25,12 +28,21 @@ def numbers(location: Location) -> list[int]:
     return sorted(int(stem) for stem in stems if stem.isdecimal())
 
 
-def add(location: Location, about: dict[str, Any], rows: bytes, arrays: dict[str, Array]) -> int:
-    """Publish a record, and return its number."""
+def add(
+    location: Location,
+    about: dict[str, Any],
+    rows: bytes,
+    arrays: dict[str, Array],
+    tables: dict[str, bytes],
+) -> int:
+    """Publish a record, and return its number. `rows` and each of the `tables` are Parquet."""
     number = max(numbers(location), default=0) + 1
     checksum = hashlib.sha256(rows).hexdigest()
     location.write(_key(number, "parquet"), rows)
     cache.save(location, _key(number, "arrays"), checksum, arrays)
+    if tables:
+        as_arrays = {name: np.frombuffer(content, np.uint8) for name, content in tables.items()}
+        cache.save(location, _key(number, "tables"), checksum, as_arrays)
     description = {**about, "number": number, "checksum": checksum}
     location.write(_key(number, "json"), json.dumps(description, indent=1).encode())
     return number
@@ -53,6 +65,12 @@ def read_rows(location: Location, number: int, checksum: str) -> bytes | None:
 def read_arrays(location: Location, number: int, checksum: str) -> dict[str, Array] | None:
     """Return a record's arrays, or None if they are damaged or gone."""
     return cache.load(location, _key(number, "arrays"), checksum)
+
+
+def read_tables(location: Location, number: int, checksum: str) -> dict[str, bytes]:
+    """Return a record's totals and sums as Parquet, by name; none if they are damaged or gone."""
+    arrays = cache.load(location, _key(number, "tables"), checksum) or {}
+    return {name: content.tobytes() for name, content in arrays.items()}
 
 
 def keep_latest(location: Location, count: int) -> None:

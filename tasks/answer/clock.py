@@ -76,7 +76,7 @@ class Clock:
         first = np.ones(len(times), bool)
         return times.tz_localize(self.zone, ambiguous=first, nonexistent=CLOCK_CHANGE)
 
-    def _wall_times(self, labels: Any) -> Array:
+    def wall_times(self, labels: Any) -> Array:
         """Return the labels as local wall-clock times, without a zone."""
         return np.asarray(self._zoned(labels).tz_localize(None), TIME)
 
@@ -94,7 +94,7 @@ class Clock:
         """
         if not self.instants or calendar.length < DAY:
             return coming
-        wall = self._wall_times(labels)
+        wall = self.wall_times(labels)
         if np.ptp(_times_of_day(wall)) or not _times_of_day(labels).any():
             return coming  # the rows do not follow the local clock
         day = wall[-1:].astype("datetime64[D]").astype(TIME)
@@ -112,7 +112,7 @@ class Clock:
         if self.zone is None or self.instants:
             return frame
         rows = frame[["series", "method", "period"]]
-        shown = rows.assign(period=self._wall_times(rows["period"]))
+        shown = rows.assign(period=self.wall_times(rows["period"]))
         doubled = pd.MultiIndex.from_frame(shown).isin(pd.MultiIndex.from_frame(rows))
         return frame[(shown["period"] == rows["period"]) | ~doubled].reset_index(drop=True)
 

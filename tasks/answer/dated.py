@@ -8,6 +8,7 @@ from wpfmodels.units import Units
 
 # Each field in prepared units, with the field that gets its value in the data's units.
 RESTORED = {"value": "forecast", "lower": "forecast_lower", "upper": "forecast_upper"}
+RESTORED["mean"] = "forecast_mean"
 
 
 class PeriodLabeller:

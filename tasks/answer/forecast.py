@@ -1,6 +1,6 @@
 """This module gives the decisions for the coming periods, from the settings that are tuned now."""
 
-from collections.abc import Iterator, Sequence
+from collections.abc import Callable, Iterator, Sequence
 from dataclasses import dataclass, field, replace
 from functools import partial
 
@@ -26,11 +26,16 @@ from tasks.reduce.records import Record
 from tasks.reduce.results import Portion, Results
 from tasks.reduce.summary import portions_with_criteria
 from tasks.reduce.tune import tune
+from tasks.sweep.method import Method
 from tasks.sweep.sections import FileData
 from wpfmodels.arrays import Floats
 
 QUANTILES = [0.05, 0.25, 0.5, 0.75, 0.95]
 STALE_NOTE = "backtest.origins ends before the data does, so these are not the next period's."
+
+# Changes a series' records, or adds fields to them. It gets the series' row, the method and its
+# decision, and returns any notes.
+Annotator = Callable[[Results, int, Method, LatestDecision, list[Record]], list[str]]
 
 
 @dataclass(frozen=True)
@@ -48,6 +53,7 @@ class ForecastRequest:
     levels: Floats
     only_recommended: bool
     ended: frozenset[str]
+    annotate: Annotator | None
 
 
 @dataclass
@@ -61,6 +67,7 @@ class PartialAnswer:
         stale: Whether some decision was made before its series' last period.
         promise: For a recommendation, what its backtest promises.
         doubts: For a recommendation, what the audit has found.
+        remarks: The notes of any annotator.
     """
 
     frames: list[pd.DataFrame] = field(default_factory=list)
@@ -69,6 +76,7 @@ class PartialAnswer:
     stale: bool = False
     promise: Promise = field(default_factory=Promise)
     doubts: Doubts = field(default_factory=dict)
+    remarks: dict[str, None] = field(default_factory=dict)
 
     @property
     def faults(self) -> list[str]:
@@ -83,6 +91,7 @@ class PartialAnswer:
         self.gaps |= other.gaps
         self.stale |= other.stale
         self.doubts |= other.doubts
+        self.remarks |= other.remarks
         self.promise.add(other.promise)
 
 
@@ -180,11 +189,16 @@ def _answer_portion(
         if decided and request.only_recommended:
             chosen = results.recommended(list(decided))
             decided = {chosen: decided[chosen]}
-            answer.promise.add_series(results, row, decided[chosen][0])
+            answer.promise.add_series(results, row, *decided[chosen])
         for method, (latest, records) in decided.items():
             labeller.add(row, records)
             if request.only_recommended and (doubt := doubt_of(results, row, records)):
                 answer.doubts[name] = doubt
+            if request.annotate is not None:
+                remarks = request.annotate(
+                    results, row, results.sweep.method(method), latest, records
+                )
+                answer.remarks |= dict.fromkeys(remarks)
             if clock.instants:
                 _follow_wall_clock(results, clock, row, records)
             shared_fields = {"series": name, "method": method, "best": method == best}
@@ -266,7 +280,7 @@ def _notes(
     notes += standing_notes(standing, frame, clock, whole_panel)
     if not request.series:
         notes += left_out_notes(results)
-    notes += answer.faults
+    notes += [*answer.faults, *answer.remarks]
     if answer.missing:
         reason = "the cell failed or is pending"
         if results.ran.backtest.short_series == "forecast":
@@ -284,6 +298,8 @@ class Forecasts:
         faults: The notes that make the rows unfit to act on.
         promise: For a recommendation, what its backtest promises.
         warnings: The notes that name the answers which the audit has flagged or withheld.
+        horizons: For a recommendation, each row's horizon.
+        tables: Its totals and sums, by name.
     """
 
     frame: pd.DataFrame
@@ -292,6 +308,8 @@ class Forecasts:
     faults: list[str]
     promise: Promise
     warnings: list[str]
+    horizons: Floats = field(default_factory=lambda: np.zeros(0))
+    tables: dict[str, pd.DataFrame] = field(default_factory=dict)
 
 
 def forecasts(
@@ -301,6 +319,7 @@ def forecasts(
     levels: Sequence[float] = (),
     only_recommended: bool = False,
     mapper: Mapper = map_in_process,
+    annotate: Annotator | None = None,
 ) -> Forecasts:
     """Return every method's decision. The column `best` marks the one with the lowest test score.
 
@@ -318,7 +337,7 @@ def forecasts(
     if only_recommended:
         wanted_levels = np.union1d(wanted_levels, 0.5)
     ended = frozenset(standing.ended if only_recommended and not series else ())
-    request = ForecastRequest(series, wanted_levels, only_recommended, ended)
+    request = ForecastRequest(series, wanted_levels, only_recommended, ended, annotate)
     tasks = portions_with_criteria(results, shared_criteria(results, mapper))
     answer = PartialAnswer()
     for part in mapper(partial(_answer_portion, request), results, tasks):
@@ -342,8 +361,9 @@ def forecasts(
         notes += _prepared_note(results, frame)
         names = frame["series"].tolist()
         return Forecasts(clock.shown(frame), notes, names, answer.faults, answer.promise, [])
-    frame, names = recommendation(results, frame)
-    whole = Forecasts(clock.shown(frame), notes, names, answer.faults, answer.promise, [])
+    frame, about = recommendation(results, frame)
+    names, horizons = about["series"].tolist(), about["horizon"].to_numpy(float)
+    whole = Forecasts(clock.shown(frame), notes, names, answer.faults, answer.promise, [], horizons)
     doubts = doubts_on_timing(results, standing, names) | answer.doubts
     return _audited(whole, doubts, results.sweep.output.audit == "withhold")
 
@@ -359,5 +379,6 @@ def _audited(answer: Forecasts, doubts: Doubts, withholds: bool) -> Forecasts:
         answer,
         frame=answer.frame[kept].reset_index(drop=True),
         series=[name for name in answer.series if name not in doubts],
+        horizons=answer.horizons[kept],
         faults=answer.faults if any(kept) else [*answer.faults, *warnings],
     )

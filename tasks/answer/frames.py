@@ -16,6 +16,7 @@ from tasks.output import Printout, as_csv, as_json, render, tell
 
 SHOWN_ROWS = 1000
 SHOWS_CLOCK = "shows_clock"  # the key in a frame's attrs that asks for times of day, even midnight
+SERIES = "wpfsweep series"  # the column of a published table that names each row's series
 FILE_FORMATS = ("csv", "json", "parquet", "xlsx")
 SHEET_ROWS = 1_048_575  # the most rows that an Excel sheet holds below its header
 
@@ -85,12 +86,12 @@ def file_content(frame: pd.DataFrame, style: str) -> bytes:
     return f"{(as_csv if style == 'csv' else as_json)(as_records(frame))}\n".encode()
 
 
-def _table(frame: pd.DataFrame, notes: Sequence[str], max_rows: int) -> str:
-    """Return the first `max_rows` rows as a text table, with a note if there are more."""
+def printout_of(frame: pd.DataFrame, title: str, notes: Sequence[str], max_rows: int) -> Printout:
+    """Return the first `max_rows` rows as a table for people, with a note if there are more."""
     rows = [list(record.values()) for record in as_records(frame.head(max_rows))]
     if len(rows) < len(frame):
         notes = [*notes, f"The first {max_rows:,} of {len(frame):,} rows; --format csv gives all."]
-    return render([Printout(list(frame), rows, notes=list(notes))])
+    return Printout(list(frame), rows, title, list(notes))
 
 
 def emit(
@@ -101,7 +102,8 @@ def emit(
     if style in ("parquet", "xlsx") and out is None:
         raise InputError(f"{style.capitalize()} is not text; give a file with --out.")
     if style == "table":
-        content = f"{_table(frame, notes, SHOWN_ROWS if out is None else len(frame))}\n".encode()
+        table = printout_of(frame, "", notes, SHOWN_ROWS if out is None else len(frame))
+        content = f"{render([table])}\n".encode()
     else:
         content = file_content(frame, style)
         for note in notes:

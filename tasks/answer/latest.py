@@ -28,6 +28,7 @@ class LatestDecision:
         choices: The setting that is tuned for each target, as (target,).
         mean_costs: The tuned method's mean cost in the test, as (target,).
         nearest_costs: Its costs at the nearest target, as (origin of the test,).
+        service: The sums of SERVICE over its test, if it keeps stock.
     """
 
     origin: Any
@@ -35,6 +36,7 @@ class LatestDecision:
     choices: Ints
     mean_costs: Floats
     nearest_costs: Floats
+    service: Floats
 
     def tuned(self, name: str) -> Array:
         """Return a variable under the tuned settings. Any horizons are its first axis."""
@@ -78,9 +80,34 @@ def latest_decisions(
             tuning.choices[k],
             tuning.mean_costs[k],
             tuning.nearest_costs[k],
+            tuning.service[k],
         )
         for k in np.flatnonzero(is_made).tolist()
     }
+
+
+def order_of(record: Record) -> float:
+    """Return an inventory record's order, or without today's stock the level to order up to."""
+    return float(record["order"] if "order" in record else record["order_up_to"])
+
+
+def todays_cell(
+    results: Results, method: Method, row: int, latest: LatestDecision, setting: int
+) -> Cell | None:
+    """Return a setting's last cell with today's stock and policy; None if its stock is unknown."""
+    problem = results.sweep.problem
+    if problem.item_columns():
+        problem = problem.for_series(results.item(row).series)
+    cell = {name: values[setting] for name, values in latest.cells.items()}
+    if results.stock is not None:
+        if (counts := results.stock.get(results.names[row])) is None:
+            return None
+        cell |= {"on_hand": np.array(counts[0]), "due": np.array(counts[1:])}
+    if (shut := results.shut_steps(row)) and isinstance(problem, ColumnsApart):
+        cell = problem.without_demand(cell, shut)
+    for key in policy_grid(results.sweep, method):
+        cell[key] = np.array(method.setting(setting)[key])
+    return cell
 
 
 def decision_records(
@@ -90,21 +117,13 @@ def decision_records(
     horizons = results.sweep.scoring.labels
     columns = results.attrs["columns"] or []
     problem = results.sweep.problem
-    stock_today = {}
     if problem.item_columns():
         problem = problem.for_series(results.item(row).series)
-    if results.stock is not None:
-        if (counts := results.stock.get(results.names[row])) is None:
-            return []
-        stock_today = {"on_hand": np.array(counts[0]), "due": np.array(counts[1:])}
     records = []
     for setting in dict.fromkeys(latest.choices.tolist()):
+        if (cell := todays_cell(results, method, row, latest, setting)) is None:
+            return []
         served_horizons = {None} if horizons is None else set(horizons[latest.choices == setting])
-        cell = {name: values[setting] for name, values in latest.cells.items()} | stock_today
-        if (shut := results.shut_steps(row)) and isinstance(problem, ColumnsApart):
-            cell = problem.without_demand(cell, shut)
-        for key in policy_grid(results.sweep, method):
-            cell[key] = np.array(method.setting(setting)[key])
         shared_fields = {
             "origin": latest.origin,
             "setting": describe_setting(method.setting(setting)),

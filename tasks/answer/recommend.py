@@ -1,12 +1,15 @@
 """This module puts the recommended forecasts in a table for other systems to read."""
 
+from typing import Any
+
 import numpy as np
 import pandas as pd
 
 from tasks.prepare.stored import series_key
 from tasks.reduce.results import Results
 
-INTERVAL_COLUMNS = {"forecast_lower": "lower", "forecast_upper": "upper"}
+RENAMED = {"forecast_mean": "mean", "forecast_lower": "lower", "forecast_upper": "upper"}
+ADDED = "+"  # starts the name of a field that is added to a record, and becomes a column
 
 
 def _spread_levels(frame: pd.DataFrame, id_columns: list[str]) -> pd.DataFrame:
@@ -24,8 +27,27 @@ def _spread_levels(frame: pd.DataFrame, id_columns: list[str]) -> pd.DataFrame:
     )
 
 
-def recommendation(results: Results, frame: pd.DataFrame) -> tuple[pd.DataFrame, list[str]]:
-    """Return a row per series, column and period, and the name of each row's series.
+def with_keys(table: pd.DataFrame, keys: dict[str, Any]) -> pd.DataFrame:
+    """Put the user's key columns first. Where a name is taken, ours gives way."""
+    table = table.rename(columns={key: f"wpfsweep_{key}" for key in keys})
+    for place, (key, texts) in enumerate(keys.items()):
+        table.insert(place, key, texts)
+    return table
+
+
+def series_keys(results: Results, series: Any) -> dict[str, Any]:
+    """Return the columns that name these series, each as (row,). A sole series may have none."""
+    key_columns = results.data.attrs.get("keys", [])
+    codes, distinct = pd.factorize(np.asarray(series, object))
+    names = distinct.tolist()
+    parts = {"series": names} if not key_columns and len(results.live_rows) > 1 else {}
+    for k, key in enumerate(key_columns):
+        parts[key] = [series_key(results.data, name)[k] for name in names]
+    return {key: pd.Series(texts).take(codes).array for key, texts in parts.items()}
+
+
+def recommendation(results: Results, frame: pd.DataFrame) -> tuple[pd.DataFrame, pd.DataFrame]:
+    """Return a row per series, column and period, and each row's "series" and "horizon".
 
     `frame` has one method's records for each series.
     """
@@ -35,28 +57,10 @@ def recommendation(results: Results, frame: pd.DataFrame) -> tuple[pd.DataFrame,
     if len(results.attrs["columns"] or ()) < 2:
         id_columns = [name for name in id_columns if name != "column"]
     quantiles = [name for name in frame if name.startswith("q")]
-    value_columns = [
-        name
-        for name in ("regime", "forecast", "order", "order_up_to", *INTERVAL_COLUMNS, *quantiles)
-        if name in frame
-    ]
-    table = (
-        frame[[*id_columns[1:], *value_columns, "method", *frame.columns.intersection(["tested"])]]
-        .rename(columns=INTERVAL_COLUMNS)
-        .reset_index(drop=True)
-    )
-    key_columns = results.data.attrs.get("keys", [])
-    codes, distinct = pd.factorize(frame["series"])
-    names = distinct.tolist()
-    if not key_columns and len(results.live_rows) > 1:
-        parts = {"series": names}
-    else:
-        parts = {
-            key: [series_key(results.data, name)[k] for name in names]
-            for k, key in enumerate(key_columns)
-        }
-    for k, (key, texts) in enumerate(parts.items()):
-        if key in table:  # the user's name stays, and ours gives way
-            table = table.rename(columns={key: f"wpfsweep_{key}"})
-        table.insert(k, key, pd.Series(texts).take(codes).array)
-    return table, np.array(names, object)[codes].tolist()
+    added = {name: name.removeprefix(ADDED) for name in frame if name.startswith(ADDED)}
+    wanted = ["regime", "forecast", *RENAMED, *quantiles, *added, "order", "order_up_to"]
+    columns = [name for name in [*id_columns[1:], *wanted, "method", "tested"] if name in frame]
+    frame = frame.reset_index(drop=True)
+    table = frame[columns].rename(columns=RENAMED | added)
+    about = frame.reindex(columns=["series", "horizon"])
+    return with_keys(table, series_keys(results, frame["series"])), about

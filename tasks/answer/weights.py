@@ -16,22 +16,38 @@ from tasks.sweep import catalog
 from tasks.sweep.method import Method
 from wpfmodels import registry
 from wpfmodels.arrays import Floats
+from wpfmodels.base import Model
 from wpfmodels.scenarios.recipe import is_stored
 from wpfmodels.weighting.base import WeightingModel
 
 MAX_DECISIONS = 1000
 
 
-def _solvable(results: Results, method: Method) -> bool:
-    """Return whether built-in code alone can work out the method's weights."""
+def _solvable(results: Results, method: Method, with_panel: bool = False) -> bool:
+    """Return whether built-in code alone can work out the method's weights.
+
+    If the caller has the forecasts of the panel base, it says so by `with_panel`.
+    """
+    bases = [base for base in method.values("base") if not (with_panel and base == "panel")]
     regressors = method.values("regressor")
     built_in = method.model in registry.MODELS and results.sweep.kind in registry.PROBLEMS
     return (
         built_in
         and issubclass(catalog.model_class(method.model, "", None), WeightingModel)
-        and not any(map(is_stored, method.values("base")))
+        and not any(map(is_stored, bases))
         and all(name.startswith("sklearn.") for name in regressors)
     )
+
+
+def built_in_model(
+    results: Results, method: Method, setting: int, with_panel: bool = False
+) -> Model | None:
+    """Return the weighting model of one setting, or None unless built-in code can run it."""
+    if not _solvable(results, method, with_panel):
+        return None
+    stored_keys = results.ran.method(method.name).grid
+    swept = {key: value for key, value in method.setting(setting).items() if key in stored_keys}
+    return method.model_class(None)(**method.fixed, **swept)
 
 
 def weighs(results: Results, method: Method) -> bool:
@@ -56,11 +72,8 @@ def cell_weights(
         stored = results.read_setting(method, "weights", row, setting, column)[0]
         if stored.any():
             return stored[np.searchsorted(layout.coords["observation"], labels)]
-    if not _solvable(results, method):
+    if (model := built_in_model(results, method, setting)) is None:
         return None
-    stored_keys = results.ran.method(method.name).grid
-    swept = {key: value for key, value in method.setting(setting).items() if key in stored_keys}
-    model = method.model_class(None)(**method.fixed, **swept)
     series = results.item(row).series.head(known)
     problem = results.sweep.problem.for_series(series)
     return problem.evaluate(model, series, np.array([known]), {})["weights"][0]

@@ -18,6 +18,7 @@ from tasks.prepare.stage import Prepared
 from tasks.sweep.file import Sweep
 from tasks.sweep.method import Method, from_json
 from tasks.sweep.sections import GeneratedData
+from wpfmodels.problems.forecast import Forecast
 from wpfmodels.problems.replayed import ReplayedProblem
 from wpfmodels.scenarios.recipe import OPTION, recipe_defaults
 
@@ -26,7 +27,7 @@ CALENDAR_KEYS = ("frequency", "open_days", "open_hours")
 READING_KEYS = {*ReadOptions.model_fields, "path", "series_as_columns"} - {"truth"}
 READING_KEYS |= {"first_period", "last_period", "holidays", "wild", "vouch", "exclude"}
 READING_KEYS |= {"history", "stock", "stock_columns", "negative_stock", "shut_ahead"}
-READING_KEYS |= {"past_covariates"}
+READING_KEYS |= {"past_covariates", "totals", "attributes", "like", "succeeds"}
 
 
 def _preparation(sweep: Sweep, pooled: bool) -> dict[str, Any]:
@@ -57,14 +58,16 @@ def _refuse_changes(
 def check_sweep(location: Location, attrs: dict[str, Any], prepared: Prepared) -> None:
     """Refuse a sweep whose problem or preparation of the data differs from the cube's.
 
-    `attrs` holds the attributes of the cube's root. Horizons may be added, and keys that only the
-    replay reads may change.
+    `attrs` holds the attributes of the cube's root. Horizons and means may be added, and keys that
+    only the replay or the answers read may change.
     """
     sweep, dataset = prepared.sweep, prepared.dataset
     old, new = from_json(attrs["sweep"]["problem"]), from_json(sweep.record()["problem"])
     exempt = {k: f.default for k, f in type(sweep.problem).model_fields.items() if k not in old}
     if sweep.scoring.has_horizons and set(old.get("horizons", [0])) <= set(new.get("horizons", ())):
         old["horizons"] = new["horizons"]
+    if isinstance(sweep.problem, Forecast):
+        exempt |= {"sums": new["sums"], "mean": old.get("mean") or new["mean"]}
     if isinstance(sweep.problem, ReplayedProblem):
         exempt |= {key: new[key] for key in sweep.problem.replay_keys}
     _refuse_changes(location, "problem", old | exempt if old["kind"] == sweep.kind else old, new)

@@ -126,11 +126,14 @@ def plan(prepared: Prepared, code: Code, location: Location, start_over: bool) -
         old = groups.pop(path, None)
         layout = layouts.wanted_layout(prepared, method, stored)
         if old is not None:
-            is_longer = len(old.coords.get("horizon", ())) < len(layout.coords.get("horizon", ()))
-            if is_longer or not set(recorded.get(method.name, ())) <= set(
-                weights.get(method.name, ())
-            ):
-                news = "horizons" if is_longer else "pretrained weights"
+            horizons = [len(each.coords.get("horizon", ())) for each in (old, layout)]
+            known_weights, new_weights = (set(w.get(method.name, ())) for w in (recorded, weights))
+            is_new = {
+                "horizons": horizons[0] < horizons[1],
+                "means": "mean" in layout.variables.keys() - old.variables.keys(),
+                "pretrained weights": not known_weights <= new_weights,
+            }
+            if news := " and ".join(what for what in is_new if is_new[what]):
                 notes.append(f"Method {method.name!r} has new {news}, so its cells are made again.")
                 firsts = np.zeros(len(old.coords["series"]), np.int64)
                 history.mark_pending(location, path, old, firsts, wipe=False)

@@ -86,7 +86,7 @@ def _needed_forecasts(
     return [_NeededForecasts(*part, at) for part, at in zip(parts, by_series, strict=False)]
 
 
-def _forecast(
+def forecast_series(
     fit_plan: FitPlan, item: NamedSeries, known: Ints, fit_index: Ints, fits: dict[int, Fit]
 ) -> Floats:
     """Return the centre, the spread and the kind of forecasts, as (3, origin, target, column).
@@ -164,7 +164,7 @@ def forecast_band(results: StoredResults, task: tuple[FitPlan, int, dict[int, Fi
         for part in np.array_split(new, len(new) * len(fit_plan.steps) // ROWS_AT_ONCE + 1):
             pulse.beat()
             if len(part):
-                table[:, part] = _forecast(
+                table[:, part] = forecast_series(
                     fit_plan, item, needed.known[part], needed.fits[part], fits
                 )
         tables.append(table)

@@ -69,8 +69,8 @@ def load_band(location: Location, base: Panel, band: int) -> dict[str, Array] | 
 
 
 @lru_cache(maxsize=4)
-def _whole_band(location: Location, base: Panel, band: int) -> dict[str, Array]:
-    """Return a band's forecasts, which must all be there."""
+def whole_band(location: Location, fingerprint: str, base: Panel, band: int) -> dict[str, Array]:
+    """Return a band's forecasts, which must all be there, for the data with that fingerprint."""
     arrays = load_band(location, base, band)
     if arrays is None or not arrays["whole"]:
         raise OSError(f"{forecasts_name(base, band)} has gone from {location} during the run")
@@ -82,7 +82,7 @@ def panel_forecasts(
 ) -> PremadeForecasts:
     """Return one series' forecasts, with the quantiles of the panel's errors that go with them."""
     panel_errors = must_load(location, file_name(base, "shapes"), fingerprint)
-    band = _whole_band(location, base, row // BAND)
+    band = whole_band(location, fingerprint, base, row // BAND)
     entries = slice(*np.searchsorted(band["rows"], [row, row + 1]))
     known = band["known"][entries]
     centre, spread, kind = band["values"][:, entries]

@@ -65,6 +65,7 @@ def _check_sweep(sweep: Sweep, data: FileData) -> None:
         "remove data.fill_down and data.series_as_columns": data.fill_down
         or data.series_as_columns,
         "export the whole history, and remove data.history": data.history == "cube",
+        "remove data.like and data.succeeds": data.like or data.succeeds,
         "set data.sentinels": data.sign != "as_given" and data.sentinels is None,
         "take out the methods that are supplied": supplied_models(sweep),
         "choose a built-in problem that pools no readings": (

@@ -12,6 +12,7 @@ from tasks.prepare.dataset import Dataset
 from tasks.prepare.from_table import dataset_from_table
 from tasks.prepare.generate import generated_dataset
 from tasks.prepare.in_shares import dataset_in_shares
+from tasks.prepare.new_items import with_borrowed_rows
 from tasks.prepare.shares import Scratch
 from tasks.prepare.side_columns import settle_terms
 from tasks.prepare.supplied import (
@@ -71,6 +72,7 @@ def load_dataset(
     table = table_of(sheets, data, ledger)
     if with_history is not None:
         table = with_history(table)
+    table = with_borrowed_rows(table, data, ledger)
     dataset = dataset_from_table(table, data, sweep.problem, ledger, decision_columns)
     if supplied:
         settle_terms(sweep, dataset)

@@ -1,7 +1,7 @@
 """The prepare stage, which makes the series, their schedules and the "auto" grids."""
 
 from collections.abc import Callable
-from dataclasses import dataclass, replace
+from dataclasses import dataclass, field, replace
 from functools import cached_property
 
 import numpy as np
@@ -14,6 +14,7 @@ from tasks.prepare.dataset import Dataset
 from tasks.prepare.demand import check_demand
 from tasks.prepare.exports import Export, with_earlier_rows
 from tasks.prepare.holidays import with_holidays
+from tasks.prepare.levels import Attributes, read_attributes
 from tasks.prepare.loading import load_dataset
 from tasks.prepare.model_checks import check_models, note_unknown_covariates, resolve_auto
 from tasks.prepare.past_covariates import with_past_covariates
@@ -43,6 +44,7 @@ class Prepared:
         models: By method name, a model for each point of its grid.
         stock: Today's stock, if data.stock names a file.
         export: Tonight's rows, if the cube is to keep them.
+        attributes: The columns that data.totals needs beside the series' keys.
     """
 
     sweep: Sweep
@@ -52,6 +54,7 @@ class Prepared:
     models: dict[str, list[Model]]
     stock: StockFile | None = None
     export: Export | None = None
+    attributes: Attributes = field(default_factory=dict)
 
     @cached_property
     def first_with_same_schedule(self) -> Ints:
@@ -100,6 +103,7 @@ def prepare(
         raise
     prepared = prepare_dataset(sweep, dataset, read_exponents)
     prepared.export = export
+    prepared.attributes = read_attributes(sweep, prepared.dataset, source)
     return prepared
 
 

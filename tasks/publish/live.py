@@ -22,12 +22,17 @@ from tasks.reduce.horizons import mean_ignoring_nan
 from tasks.reduce.results import Results
 from wpfmodels.arrays import Floats, Ints
 from wpfmodels.memo import Memo
+from wpfmodels.problems.inventory import Inventory
+from wpfmodels.problems.order_outlook import service_of
 from wpfmodels.problems.weighed import WeighedProblem
+from wpfmodels.series import Series
 
 FIELDS = ["publication", "last_period", "method", "series_count", "live_cost", "promised_cost"]
+SERVICE_FIELDS = ["fill_rate", "promised_fill_rate", "stock", "promised_stock"]  # of orders
 AT_ONCE = 30  # publications that are in memory together, and that a run scores
 SCORED_SERIES = 1024  # by one task
 SUMS = "series", "live", "promised", "nearest_series", "nearest_live", "nearest_promised"
+SERVICE_SUMS = 6  # demand met, all demand and stock, each per period: live, and then promised
 RECENT = 7  # the latest scored publications, which are compared with the backtest's range
 FEWEST_LIVE = 3  # publications with an outcome that a verdict needs
 FEWEST_TESTED = 20  # test origins that a verdict needs
@@ -47,6 +52,7 @@ class Scored:
         nearest_live: The live cost at the nearest target alone.
         nearest_promised: The promised cost at the nearest target alone.
         nearest_series: The number of series in those two sums.
+        service: For orders, the SERVICE_SUMS.
     """
 
     publication: Publication
@@ -57,6 +63,14 @@ class Scored:
     nearest_series: int = 0
     nearest_live: float = 0.0
     nearest_promised: float = 0.0
+    service: tuple[float, ...] = ()
+
+    def service_figures(self) -> list[float]:
+        """Return the SERVICE_FIELDS, if the publication has orders."""
+        if not self.service:
+            return []
+        met, wanted, stock = np.reshape(self.service, (2, 3)).T
+        return [*(met / np.where(wanted > 0, wanted, np.nan)).tolist(), *stock.tolist()]
 
 
 class RecentCost(NamedTuple):
@@ -76,7 +90,7 @@ class LiveCosts:
     notes: list[str]
 
     def records(self) -> list[list[Any]]:
-        """Return the FIELDS of each publication."""
+        """Return the FIELDS of each publication, and for orders the SERVICE_FIELDS."""
         return [
             [
                 score.publication.number,
@@ -85,6 +99,7 @@ class LiveCosts:
                 score.series,
                 score.live,
                 score.promised,
+                *score.service_figures(),
             ]
             for score in self.scored
         ]
@@ -129,8 +144,8 @@ class LiveCosts:
         return [self.verdict()] if is_above else []
 
 
-class Entry(NamedTuple):
-    """An `Entry` locates a series in the arrays of one publication, whose `SUMS` it adds to."""
+class Published(NamedTuple):
+    """Where a series is in the arrays of one publication, whose `SUMS` it adds to."""
 
     sums: Floats
     arrays: dict[str, Array]
@@ -141,8 +156,41 @@ class Entry(NamedTuple):
         return self.arrays[name][self.place]
 
 
+def _order_cost(problem: Inventory, entry: Published, demands: Floats) -> float:
+    """Return an order's cost per period under the demands that followed, and add its service."""
+    window = problem.lead_time + problem.review - 1
+    if len(demands) < window:
+        return np.nan
+    cell = {}
+    if "stock" in entry.arrays:
+        cell = {"on_hand": entry.read("stock")[0], "due": entry.read("stock")[1:]}
+    cost, *live = service_of(problem, cell, entry.read("order"), demands[None, :window])
+    promised = entry.read("service")
+    if not (live[-1] and promised[-1]):
+        return np.nan
+    entry.sums[len(SUMS) :] += np.append(np.divide(live[:3], live[-1]), promised[:3] / promised[-1])
+    return float(cost / live[-1])
+
+
+def _live_costs(
+    problem: WeighedProblem, series: Series, known: Ints, entries: list[Published]
+) -> Floats:
+    """Return what one series' published decisions have cost, as (publication, any target)."""
+    if isinstance(problem, Inventory):
+        pairs = zip(entries, known.tolist(), strict=True)
+        return np.array([_order_cost(problem, e, series.outcomes[n:, 0]) for e, n in pairs])
+    decisions = {
+        name: np.array([entry.read(f"decision {name}") for entry in entries], float)
+        for name in problem.decision_outputs()
+        if all(f"decision {name}" in entry.arrays for entry in entries)  # means may be new
+    }
+    if not problem.pooled:
+        decisions = {name: d[..., : series.values.shape[1]] for name, d in decisions.items()}
+    return problem.costs_at(decisions, series, known, Memo())["cost"]
+
+
 def _score_series(
-    results: Results, problem: WeighedProblem, row: int, entries: list[Entry]
+    results: Results, problem: WeighedProblem, row: int, entries: list[Published]
 ) -> None:
     """Add one series' costs to the publications that decided for it."""
     labels = results.labels(row).astype(np.int64)
@@ -154,13 +202,7 @@ def _score_series(
     if not entries:
         return
     series = results.item(row).series
-    decisions = {
-        name: np.array([entry.read(f"decision {name}") for entry in entries], float)
-        for name in problem.decision_outputs()
-    }
-    if not problem.pooled:
-        decisions = {name: d[..., : series.values.shape[1]] for name, d in decisions.items()}
-    costs = problem.for_series(series).costs_at(decisions, series, known[order], Memo())["cost"]
+    costs = _live_costs(problem.for_series(series), series, known[order], entries)
     costs = results.sweep.scoring.in_table_units(costs.reshape(len(entries), -1))
     # The shape is (live or promised, publication, target).
     pairs = np.array([costs, [entry.read("cost") for entry in entries]])
@@ -169,7 +211,7 @@ def _score_series(
         if not np.isnan(live):
             entries[k].sums[:3] += 1, live, promised
         if not np.isnan(pairs[0, k, 0]):
-            entries[k].sums[3:] += 1, *pairs[:, k, 0]
+            entries[k].sums[3 : len(SUMS)] += 1, *pairs[:, k, 0]
 
 
 def _score_rows(results: Results, task: tuple[Ints, list[dict[str, Array]]]) -> Floats:
@@ -180,11 +222,11 @@ def _score_rows(results: Results, task: tuple[Ints, list[dict[str, Array]]]) -> 
     rows, by_publication = task
     problem = results.sweep.problem
     assert isinstance(problem, WeighedProblem)
-    sums = np.zeros((len(by_publication), len(SUMS)))
-    by_row = defaultdict[int, list[Entry]](list)
+    sums = np.zeros((len(by_publication), len(SUMS) + SERVICE_SUMS))
+    by_row = defaultdict[int, list[Published]](list)
     for publication_sums, arrays in zip(sums, by_publication, strict=True):
         for place, row in enumerate(arrays["row"].tolist()):
-            by_row[row].append(Entry(publication_sums, arrays, place))
+            by_row[row].append(Published(publication_sums, arrays, place))
     for row in (row for row in rows.tolist() if row in by_row):
         _score_series(results, problem, row, by_row[row])
     return sums
@@ -205,12 +247,12 @@ def _score(results: Results, records: list[Publication], mapper: Mapper) -> list
                 kept = (arrays["row"] >= part[0]) & (arrays["row"] <= part[-1])
                 by_publication.append({name: values[kept] for name, values in arrays.items()})
     totals = np.sum(list(mapper(_score_rows, results, tasks)), axis=0).tolist()
-    return [
-        Scored(*head, int(series), live, promised, int(nearest), nearest_live, nearest_promised)
-        for head, (series, live, promised, nearest, nearest_live, nearest_promised) in zip(
-            sound, totals, strict=True
-        )
-    ]
+    scored = []
+    for head, sums in zip(sound, totals, strict=True):
+        service = sums[len(SUMS) :] if isinstance(results.sweep.problem, Inventory) else ()
+        figures = int(sums[0]), sums[1], sums[2], int(sums[3]), sums[4], sums[5]
+        scored.append(Scored(*head, *figures, tuple(service)))
+    return scored
 
 
 def live_costs(

@@ -23,11 +23,10 @@ from storage.cubes.location import Location
 from storage.cubes.lock import holder
 from storage.errors import InputError
 from storage.tables.sources import local_files
-from tasks.answer.frames import SHOWS_CLOCK
+from tasks.answer.frames import SERIES, SHOWS_CLOCK
 from tasks.output import Printout
 
 SHOWN_PUBLICATIONS = 30
-SERIES = "wpfsweep series"  # the column of a record that names each row's series
 SOURCES = f"{publications.FOLDER}/sources"  # the files that the latest clean run read
 
 
@@ -44,6 +43,7 @@ class Publication:
         versions: The versions of wpfsweep and its main libraries.
         method: The method that was recommended.
         checksum: The SHA-256 of its rows.
+        tables: A digest of its totals and sums; empty if an earlier release made it.
     """
 
     number: int
@@ -58,6 +58,7 @@ class Publication:
     notes: list[str]
     shows_clock: bool
     checksum: str
+    tables: str = ""
 
 
 def digest(*parts: Any) -> str:
@@ -70,7 +71,8 @@ def publication(location: Location, number: int) -> Publication | None:
     description = publications.read_description(location, number)
     if description is None:
         return None
-    return Publication(**{field.name: description[field.name] for field in fields(Publication)})
+    names = description.keys() & {field.name for field in fields(Publication)}
+    return Publication(**{name: description[name] for name in names})
 
 
 def all_publications(location: Location, latest: int | None = None) -> list[Publication]:
@@ -205,6 +207,26 @@ def _as_of(location: Location, date: str) -> tuple[int, list[str]]:
     return record.number, notes
 
 
+def chosen_publication(
+    cube: "str | os.PathLike[str] | Location", as_of: str | None = None, number: int | None = None
+) -> tuple[Publication, pd.DataFrame, list[str]] | None:
+    """Return a publication, its rows and notes on the choice; None if nothing is published yet."""
+    location = location_of(cube)
+    attrs = root.peek(location)
+    if attrs is None:
+        raise InputError(f"There is no cube at {location}; make one with `wpfsweep run`.")
+    numbers = publications.numbers(location)
+    if as_of is not None:
+        number, notes = _as_of(location, as_of)
+        return *rows_of(location, number), notes
+    if number is not None and number not in numbers:
+        raise InputError(f"There is no publication {number}; `wpfsweep status` lists them.")
+    if not numbers:
+        return None
+    record, frame = rows_of(location, number or numbers[-1])
+    return record, frame, _age_notes(location, record, attrs) if number is None else []
+
+
 def published_rows(
     cube: "str | os.PathLike[str]",
     series: Sequence[str],
@@ -224,27 +246,20 @@ def published_rows(
         return None
     if is_fresh or (as_of is not None and number is not None):
         raise InputError("Give --as-of or --publication, with no --method and no --quantile.")
-    location = location_of(cube)
-    attrs = root.peek(location)
-    if attrs is None:
-        raise InputError(f"There is no cube at {location}; make one with `wpfsweep run`.")
-    numbers = publications.numbers(location)
-    notes: list[str] = []
-    if as_of is not None:
-        number, notes = _as_of(location, as_of)
-    elif is_latest and not numbers:
+    if (chosen := chosen_publication(cube, as_of, number)) is None:
         return None
-    elif number is not None and number not in numbers:
-        raise InputError(f"There is no publication {number}; `wpfsweep status` lists them.")
-    record, frame = rows_of(location, number or numbers[-1])
+    record, frame, notes = chosen
+    if is_latest and set(series) - set(frame[SERIES].unique()):
+        return None
+    frame = of_series(frame, series)
+    frame.attrs["notes"] = notes + record.notes
+    return frame
+
+
+def of_series(frame: pd.DataFrame, series: Sequence[str]) -> pd.DataFrame:
+    """Return the published rows of these series, or of all, without the column SERIES."""
     if lacking := set(series) - set(frame[SERIES].unique()):
-        if is_latest:
-            return None
         raise InputError(f"That publication has no series {min(lacking)!r}; leave out --series.")
     if series:
         frame = frame[frame[SERIES].isin(series)].reset_index(drop=True)
-    frame = frame.drop(columns=SERIES)
-    if is_latest:
-        notes = _age_notes(location, record, attrs)
-    frame.attrs["notes"] = notes + record.notes
-    return frame
+    return frame.drop(columns=SERIES)

@@ -31,8 +31,8 @@ def _data_paths(sweep: Sweep, data: object) -> list[str]:
         paths.append(path if "://" in path else os.path.abspath(os.path.expanduser(path)))
     elif data is None and isinstance(sweep.data, FileData) and sweep.data.path:
         paths.append(sweep.beside(sweep.data.path))
-    if isinstance(sweep.data, FileData) and sweep.data.stock:
-        paths.append(sweep.beside(sweep.data.stock))
+    if isinstance(sweep.data, FileData):
+        paths += map(sweep.beside, filter(None, [sweep.data.stock, sweep.data.attributes]))
     return paths
 
 
@@ -63,7 +63,8 @@ def pricing_of(results: Results) -> str:
     units = [sweep["data"].get(key) for key in UNIT_KEYS]
     is_boxcox = sweep["data"].get("transform") == "boxcox"
     exponents = results.data.attrs.get("exponents") if is_boxcox else None
-    return digest(sweep["problem"], units, exponents, results.attrs["columns"])
+    priced = {key: value for key, value in sweep["problem"].items() if key not in ("mean", "sums")}
+    return digest(priced, units, exponents, results.attrs["columns"])
 
 
 def _last_period(results: Results) -> str:
@@ -105,10 +106,13 @@ def publish(results: Results, answer: Forecasts, sources: dict[str, Any], keep: 
         "shows_clock": frame.attrs.get(SHOWS_CLOCK, False),
     }
     rows = frame.to_parquet(index=False, compression="zstd")
+    tables = {name: table.to_parquet(index=False) for name, table in answer.tables.items()}
+    description["tables"] = digest([hashlib.sha256(t).hexdigest() for t in tables.values()])
     number = _latest_if_same(location, description, rows)
     if number is None:
         description["published"] = datetime.now(UTC).isoformat(timespec="seconds")
-        number = publications.add(location, description, rows, answer.promise.stored())
+        arrays = answer.promise.stored()
+        number = publications.add(location, description, rows, arrays, tables)
     location.write(SOURCES, json.dumps(sources).encode())
     if keep is not None:
         publications.keep_latest(location, keep)

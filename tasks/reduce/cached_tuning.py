@@ -21,7 +21,7 @@ from tasks.sweep.method import Method
 from wpfmodels.arrays import Ints
 from wpfmodels.problems.replayed import ReplayedProblem
 
-VERSION = 3  # raise it when tuning or a metric changes
+VERSION = 4  # raise it when tuning or a metric changes
 
 
 @dataclass

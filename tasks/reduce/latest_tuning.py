@@ -19,7 +19,8 @@ from tasks.sweep.method import Method
 from wpfmodels.arrays import Floats, Ints
 
 Cell = dict[str, Array]
-FIGURES = ("choices", "scores", "mean_costs", "nearest_costs")
+FIGURES = ("choices", "scores", "mean_costs", "nearest_costs", "service")
+SERVICE = ("met", "wanted", "held", "periods")  # demand, and the stock at the periods' ends
 
 
 @dataclass(frozen=True)
@@ -31,6 +32,7 @@ class LatestTuning:
         scores: (series,): the score in the test, summed over the horizons; NaN if not known.
         mean_costs: (series, target): the tuned method's mean cost, in the units of the tables.
         nearest_costs: (series, origin of the test): its costs at the nearest target, likewise.
+        service: (series, 4): the sums of SERVICE over the test; 0 if no stock is kept.
         cells: A blend's variables at the last origin, as (series, 1, ...). The cube has those of
             any other method.
     """
@@ -39,6 +41,7 @@ class LatestTuning:
     scores: Floats
     mean_costs: Floats
     nearest_costs: Floats
+    service: Floats
     cells: Cell
 
 
@@ -85,11 +88,16 @@ def latest_tunings(
     for name, tuned in tuning.methods.items():
         method = results.sweep.method(name)
         costs = results.sweep.scoring.in_table_units(tuned.cost)
+        service = np.zeros((4, *tuned.cost.shape[:1], 1))
+        if "mean_stock" in tuned.metrics:
+            pairs = np.concatenate([tuned.metrics["fill_rate"], tuned.metrics["mean_stock"]])
+            service = np.nansum(pairs, axis=2)
         latest[name] = LatestTuning(
             tuned.choice[index] * bool(method.grid),
             np.array([totals.get((group_of[row], name), np.nan) for row in rows.tolist()]),
             mean_ignoring_nan(costs.swapaxes(1, 2)),
             costs[:, :, 0].astype(np.float32),
+            service[..., 0].T,
             {} if method.stored else last_cells(results, method, rows),
         )
     return latest
@@ -97,7 +105,7 @@ def latest_tunings(
 
 def _file_name(results: Results, number: int) -> str:
     """Return the name of what is stored for one run of `portion_size` rows."""
-    return f"latest-{results.portion_size}-{number}"
+    return f"last-{results.portion_size}-{number}"
 
 
 def store_latest_tunings(

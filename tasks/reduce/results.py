@@ -23,6 +23,7 @@ from tasks.sweep.method import Method
 from wpfmodels.arrays import Bools, Ints
 
 PORTION_NUMBERS = 500_000  # about how many tuned costs a portion holds, over all methods
+LATEST_ORIGINS = 200  # whose errors size the intervals of totals and sums
 
 
 @dataclass(frozen=True)
@@ -77,6 +78,12 @@ class Results(StoredResults):
     def stock(self) -> Stock | None:
         """Return today's stock, if the sweep names a file of it."""
         return stored_stock(self.location) if getattr(self.sweep.data, "stock", None) else None
+
+    @cached_property
+    def latest_origins(self) -> Array:
+        """Return the labels of the latest origins that the sweep asks of any series."""
+        asked = [cohort.labels[cohort.known - 1] for cohort in self.cohorts(self.live_rows)]
+        return np.unique(np.concatenate(asked))[-LATEST_ORIGINS:]
 
     def shut_steps(self, row: int) -> list[int]:
         """Return the steps ahead at which a series has no demand, under data.shut_ahead."""

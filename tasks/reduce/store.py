@@ -9,6 +9,7 @@ from tasks.cube.mapper import Mapper
 from tasks.reduce.compare import SummaryRequest
 from tasks.reduce.horizons import averaged_costs
 from tasks.reduce.latest_tuning import store_latest_tunings
+from tasks.reduce.past_errors import store_past_errors
 from tasks.reduce.recommendation import method_to_act_on
 from tasks.reduce.records import Records
 from tasks.reduce.results import Portion, Results
@@ -52,6 +53,7 @@ def _write_portion(results: Results, portion: Portion, tuning: Tuning, records: 
     the answers need of the tuning is stored too.
     """
     store_latest_tunings(results, portion, tuning, records)
+    store_past_errors(results, portion, tuning)
     rows = portion.span
     cost = np.stack([tuned.cost for tuned in tuning.methods.values()], axis=1)
     values = {"cost": averaged_costs(cost, np.isfinite(cost)) if _is_averaged(results) else cost}

@@ -20,6 +20,7 @@ from tasks.reduce.results import Results
 from tasks.reduce.summary import Summary
 from tasks.reduce.verdict import verdict
 from tasks.report.contents import contents
+from tasks.report.opening import opening
 from tasks.report.templates import filled
 
 MOST_ROWS = 5000
@@ -95,6 +96,7 @@ def report_page(results: Results, summary: Summary, live: LiveCosts | None = Non
     shown = contents(results, summary, live)
     table = main_table(summary, MOST_ROWS)
     input_record = results.attrs["input"]
+    first = opening(results, live)
     is_panel = len(results.groups) > 1
     return filled(
         "page.html",
@@ -114,7 +116,8 @@ def report_page(results: Results, summary: Summary, live: LiveCosts | None = Non
             *edge_warnings(results, [section.name for section in shown.sections]),
         ],
         shown=shown,
-        coming=_next_periods(results),
+        opening=first,
+        coming=None if first else _next_periods(results),
         series=len(results.groups),
         inputs=Ledger(Counter(input_record["counts"]), input_record["notes"]).lines(),
         tuning=results.sweep.tuning.replace("_", " "),

@@ -9,6 +9,7 @@ from typing import Any
 
 from storage.errors import InputError, redact, suggest
 from tasks.output import tell
+from tasks.prepare.levels import read_attributes
 from tasks.prepare.stage import Prepared
 from tasks.starter.data_guess import guess_data
 from tasks.starter.defences import MAX_PULL
@@ -20,6 +21,7 @@ from tasks.sweep import catalog
 from tasks.sweep.sections import Backtest, FileData, Guard
 from tasks.sweep.validation import validated
 from wpfmodels.base import Problem
+from wpfmodels.problems.forecast import Forecast
 
 STORED_WEIGHTS = 3e7  # if the weights would be more numbers than this, they are not stored
 MOST_HORIZONS = 1000
@@ -136,10 +138,17 @@ def starter(
     if columns := _item_columns(kind, asked["problem"]):
         asked["data"]["item_columns"] = columns
 
+    if "totals" in asked["data"] or "sums" in asked["problem"]:
+        kind = kind or "forecast"
+        asked["data"].setdefault("transform", "none")
+
     guess = guess_data(source, kind, asked)
     draft = Draft(source, guess, asked)
     tables, prepared = draft.complete(draft.load_data())
 
+    read_attributes(prepared.sweep, prepared.dataset, source)  # refuses a wrong level or sum
+    if isinstance(draft.problem, Forecast) and prepared.dataset.panel[0].series.units.only_scaled:
+        tables["problem"].setdefault("mean", True)
     _omit_large_weights(tables, draft.problem, prepared)
     if any(method["model"] == "blend" for method in tables["methods"].values()):
         tables["backtest"].setdefault("min_gain", MIN_GAIN)
@@ -177,7 +186,7 @@ def _file_text(tables: dict[str, Any], offered: list[str]) -> str:
 
 def _make_paths_relative(data_keys: dict[str, Any], out: str) -> None:
     """Rewrite the relative paths of [data] so that they start at the folder of the file `out`."""
-    for key in ("path", "stock"):
+    for key in ("path", "stock", "attributes"):
         path = data_keys.get(key)
         if path is not None and "://" not in path and not os.path.isabs(path):
             folder = Path(out).resolve().parent

@@ -26,6 +26,7 @@ from tasks.sweep.validation import validated
 from wpfmodels import registry
 from wpfmodels.base import Problem, UnloadedProblem
 from wpfmodels.problems.apart import ColumnsApart
+from wpfmodels.problems.forecast import Forecast
 from wpfmodels.scoring import Scoring
 
 TABLES = ("data", "problem", "backtest", "methods", "output", "guard", "run", "cluster", "vary")
@@ -116,7 +117,7 @@ class Sweep:
     def record(self) -> dict[str, Any]:
         """Return the sweep as the cube stores it, with every default and no credential."""
         data = self.data.model_dump(mode="json")
-        data |= {key: redact(data[key]) for key in ("path", "stock") if data.get(key)}
+        data |= {key: redact(data[key]) for key in ("path", "stock", "attributes") if data.get(key)}
         return {
             "data": data,
             "problem": {"kind": self.kind, **to_json(self.problem.model_dump())},
@@ -222,9 +223,11 @@ def _parse(tables: Mapping[str, Any], folder: str) -> Sweep:
     kind = settings.pop("kind", None)
     problem_class = catalog.problem_class(kind, folder)
     for key, value in settings.items():
-        if is_grid(value):
+        if is_grid(value) and not (key == "sums" and issubclass(problem_class, Forecast)):
             settings[key] = expand(value, f"problem.{key}")
     data = _read_data(dict(tables.get("data", {})))
+    if issubclass(problem_class, Forecast) and (settings.get("sums") or getattr(data, "totals", 0)):
+        settings["mean"] = True
     problem = validated(problem_class, settings, "problem")
     if isinstance(data, FileData):
         data = data.model_copy(update={"item_columns": list(problem.item_columns().values())})
@@ -330,6 +333,11 @@ def _check_data(sweep: Sweep) -> None:
         raise InputError(
             f'The {sweep.kind} problem keeps no stock; set problem.kind = "inventory", or remove '
             "data.stock."
+        )
+    if data.totals and not isinstance(sweep.problem, Forecast):
+        raise InputError(
+            f"data.totals adds up forecasts, which the {sweep.kind} problem does not give; run it "
+            'in a second sweep, with problem.kind = "forecast".'
         )
     if data.availability and (sweep.problem.pooled or sweep.problem.data_needs.assets):
         raise InputError(

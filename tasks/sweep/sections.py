@@ -71,6 +71,17 @@ class FileData(ReadOptions):
     ceiling: float | None = Field(None, allow_inf_nan=False)
     shut_ahead: bool = False
     restart_at_launch: bool = False
+    totals: list[str] = []
+    attributes: str | None = None
+    like: dict[str, str] = {}
+    succeeds: dict[str, str] = {}
+
+    @field_validator("totals", mode="before")
+    @classmethod
+    def _crossed_as_text(cls, levels: Any) -> Any:
+        """Take one level in place of a list, and a list of columns in place of "a/b"."""
+        levels = levels if isinstance(levels, list | tuple) else [levels]
+        return ["/".join(map(str, each)) if isinstance(each, list) else each for each in levels]
 
     @property
     def periods_are_numbered(self) -> bool | None:

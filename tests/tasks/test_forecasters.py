@@ -1,10 +1,10 @@
 """A user's forecaster and the pretrained one, as methods and as bases."""
 
-import forecasters
 import numpy as np
 import pandas as pd
 import pytest
 
+import forecasters
 from examples import informed
 from flows import read_forecast, read_summary, starter_sweep
 from journeys import assert_same_decisions, cube_of, disturbed

@@ -59,7 +59,9 @@ def test_later_data_moves_no_decision(tmp_path, name, keys):
     frame = pd.read_csv(CASES / f"{name}.csv", index_col=0, parse_dates=True)
     methods = {"errors": {"model": "saa", "base": "structural", "season": 7}}
     backtest = {"warm_up": 0.6, "train": 0.7}
-    sweep = sweep_of("forecast", methods, data=keys, problem={"horizons": [1, 3]}, backtest=backtest)
+    sweep = sweep_of(
+        "forecast", methods, data=keys, problem={"horizons": [1, 3]}, backtest=backtest
+    )
     changed = frame.copy()
     changed.iloc[-20:] *= 7
     real, other = (cube_of(sweep, tmp_path / n, f) for n, f in (("a", frame), ("b", changed)))

@@ -1,9 +1,10 @@
-"""This module holds the problem of point and quantile forecasts at several horizons."""
+"""The problem of point and quantile forecasts at several horizons."""
 
 from dataclasses import replace
 from typing import Any, ClassVar, Literal
 
 import numpy as np
+from pydantic import PositiveInt, field_validator
 
 from wpfmodels.arrays import Floats, Ints
 from wpfmodels.base import Horizons, Level, Levels, Measures, Model, Output, Variables
@@ -24,16 +25,32 @@ from wpfmodels.targets import Target
 from wpfmodels.weighting.base import WeightingModel
 from wpfmodels.weighting.saa import SAA
 
+CALENDAR_SUMS = {"1w": "week", "w": "week", "1m": "month", "m": "month"}  # other spellings
 SCORES = {"squared": "mean squared error", "absolute": "mean absolute error"}
 
 
-class Forecast(ColumnsApart):
-    """This problem forecasts each column at each of the `horizons`.
+def sum_named(name: Any) -> Any:
+    """Return an entry of `sums` in its standard spelling."""
+    if not isinstance(name, str):
+        return name
+    return int(name) if name.isdecimal() else CALENDAR_SUMS.get(name.lower(), name.lower())
 
-    The forecast is the scenarios' mean, median or quantiles, as the `loss` asks. The cost is summed
-    over columns, and for "pinball" it is the mean over `levels`. The central `interval` of the
-    scenarios stands beside the forecast. MASE divides the absolute error by the mean change over
-    the shortest `season` in the training data.
+
+class Forecast(ColumnsApart):
+    """A forecast of each column at each horizon. The cost is summed over the columns.
+
+    Attributes:
+        loss: "squared" forecasts the scenarios' mean, "absolute" their median, and "pinball" their
+            quantiles, whose cost is the mean over `levels`.
+        levels: The probabilities of those quantiles.
+        horizons: The periods ahead. More can be added to a cube later, which remakes its cells.
+        interval: The probability of the central interval, `lower` to `upper`.
+        season: MASE divides the absolute error by the mean change over this many periods, in
+            training. A column that never changed there has no MASE.
+        mean: Also give the mean, which adds up as a median does not. `sums` and data.totals turn
+            it on, and so does `init`. It needs data that has no transform and no baseline. Turning
+            it on remakes a cube's cells. A rule that gives only a point has that as its mean.
+        sums: The sums over coming periods to publish: numbers of periods, "week" or "month".
     """
 
     accepts: ClassVar[tuple[type[Model], ...]] = (
@@ -49,6 +66,13 @@ class Forecast(ColumnsApart):
     horizons: Horizons = [1]
     interval: Level = 0.9
     season: Season = 1
+    mean: bool = False
+    sums: list[PositiveInt | Literal["week", "month"]] = []
+
+    @field_validator("sums", mode="before")
+    @classmethod
+    def _one_spelling(cls, sums: Any) -> list[Any]:
+        return list(dict.fromkeys(map(sum_named, sums if isinstance(sums, list) else [sums])))
 
     @property
     def _ends(self) -> list[float]:
@@ -61,7 +85,7 @@ class Forecast(ColumnsApart):
             tuple(self.decision_targets()),
             cost=Cost.SQUARED_ERROR if self.loss == "squared" else Cost.ERROR,
             in_data_units=True,
-            measured=("decision", "lower", "upper"),
+            measured=tuple(self.decision_outputs()),
         )
 
     def decision_targets(self) -> list[Target]:
@@ -79,6 +103,7 @@ class Forecast(ColumnsApart):
             ),
             "lower": Output(f"the lower end of the central {self.interval:.0%} interval", axes),
             "upper": Output("its upper end", axes),
+            **({"mean": Output("the mean", axes)} if self.mean else {}),
         }
 
     def decision_entries(self) -> list[Entry]:
@@ -93,6 +118,15 @@ class Forecast(ColumnsApart):
                 entries.append(Entry(name, (h,), target, level, needed=False))
         return entries
 
+    def decisions_without_cost(
+        self, model: Any, series: Series, origins: Ints, memo: Memo
+    ) -> Variables:
+        results = super().decisions_without_cost(model, series, origins, memo)
+        if self.mean and "mean" not in results:
+            points = results["decision"]
+            results["mean"] = points.mean(axis=2) if self.loss == "pinball" else points
+        return results
+
     def model_decisions(self, model: Any, series: Series, origins: Ints, memo: Memo) -> Variables:
         """Return the forecasts and intervals, with the weights of the first horizon."""
         return self._forecasts_from(self._fan(model, series, origins, memo), origins)
@@ -105,6 +139,7 @@ class Forecast(ColumnsApart):
         statistics = results["decision"]  # (origin, horizon, statistic, column); the mean is last
         forecast_at: Any = {"squared": -1, "absolute": places[2], "pinball": places[2:]}[self.loss]
         indices = {"decision": forecast_at, "lower": places[0], "upper": places[1]}
+        indices |= {"mean": -1} if self.mean else {}
         return self.reconciled(
             results | {name: statistics[:, :, at] for name, at in indices.items()}
         )
@@ -121,6 +156,12 @@ class Forecast(ColumnsApart):
     def check(self, series: Series) -> None:
         super().check(series)
         check_dated(self.season, series.periods.calendar)
+        if self.mean and not series.units.only_scaled:
+            raise ValueError(
+                "the mean of transformed values is not the data's mean, so it cannot be added up; "
+                "remove data.transform and data.baseline_days, or problem.mean, problem.sums and "
+                "data.totals. A base with logs = true needs no transform."
+            )
 
     def rule_of_thumb_warm_up(self) -> int:
         return self.horizons[-1]
@@ -171,7 +212,7 @@ class Forecast(ColumnsApart):
         return Feedback(int(loss), outcomes, levels, np.ones(len(levels)))
 
     def measures_at(self, cells: Variables, series: Series, origins: Ints, train: int) -> Measures:
-        """Measure the MASE, and the coverage of the intervals.
+        """Measure the MASE, the coverage of the intervals, and the bias as a share of the outcomes.
 
         A column that never changed in training has no MASE. A forecast of quantiles has the MASE of
         its median, if the median is among them.
@@ -190,6 +231,7 @@ class Forecast(ColumnsApart):
         return {
             "mase": (scaled.sum(axis=-1), np.full(scaled.shape[:2], float(scaled.shape[2]))),
             "coverage": (inside.sum(axis=-1), bounded.sum(axis=-1)),
+            "bias": ((cells.get("mean", point) - outcomes).sum(-1), np.abs(outcomes).sum(-1)),
         }
 
     def read_decision(
@@ -197,9 +239,10 @@ class Forecast(ColumnsApart):
     ) -> list[dict[str, Any]]:
         kinds: Any = [{"level": level} for level in self.levels] if self.loss == "pinball" else [{}]
         decision = cell["decision"].reshape(len(self.horizons), len(kinds), -1)
+        others = ("lower", "upper", "mean") if self.mean else ("lower", "upper")
         return [
             {"horizon": horizon, "column": name, **kind, "value": float(decision[h, k, c])}
-            | {end: float(cell[end][h, c]) for end in ("lower", "upper")}
+            | {other: float(cell[other][h, c]) for other in others}
             for h, horizon in enumerate(self.horizons)
             for c, name in enumerate(columns)
             for k, kind in enumerate(kinds)

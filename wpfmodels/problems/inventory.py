@@ -245,7 +245,7 @@ class Inventory(ItemProblem, ReplayedProblem):
         """Return whether the holding or the shortage cost differs from item to item."""
         return bool(self.by_item.keys() & {"holding", "shortage"})
 
-    def _item_levels(self, levels: Floats) -> Floats:
+    def item_levels(self, levels: Floats) -> Floats:
         """Return the service levels with their odds in proportion to this item's costs."""
         if not self._costs_differ:
             return levels
@@ -253,14 +253,15 @@ class Inventory(ItemProblem, ReplayedProblem):
         return np.asarray(odds / (1 + odds))
 
     @property
-    def _terms(self) -> Terms:
+    def terms(self) -> Terms:
+        """Return how the item is supplied."""
         least = max(math.ceil(self.min_order / self.pack - 1e-9), 1)
         return Terms(self.lead_time, self.review, float(self.pack), least, self.backorders)
 
     @property
-    def _draws(self) -> Draws:
+    def draws(self) -> Draws:
         """Return the random draws from which paths of demand are simulated."""
-        highest = self._item_levels(np.array(self.policy_grid("")["service_level"])).max()
+        highest = self.item_levels(np.array(self.policy_grid("")["service_level"])).max()
         paths = MANY_PATHS if highest > HIGH_LEVEL else PATHS
         return stratified_draws(self.lead_time + self.review - 1, paths)
 
@@ -276,8 +277,8 @@ class Inventory(ItemProblem, ReplayedProblem):
         if name == "order":
             return [item._replay_placed(orders, paths.origins, demands) for orders in cells]
         cells = cells if name == "demand" else cells[:, :, None, None]
-        levels = item._item_levels(paths.policy.get("service_level", np.zeros(cells.shape[:2])))
-        draws = item._draws
+        levels = item.item_levels(paths.policy.get("service_level", np.zeros(cells.shape[:2])))
+        draws = item.draws
         return [
             item._carry(CONTENTS[name], path_cells, path_levels, paths.origins, demands, draws)
             for path_cells, path_levels in zip(cells, levels, strict=True)
@@ -302,7 +303,7 @@ class Inventory(ItemProblem, ReplayedProblem):
         opening = round((self.lead_time - 1) * past[~np.isnan(past)][-RECENT:].clip(0).mean())
         cells, levels, origins = cells[first:].copy(), levels[first:].copy(), origins[first:].copy()
         orders, closing, unmet = carry_stock(
-            int(content), cells, levels, origins, demands, float(opening), self._terms, draws
+            int(content), cells, levels, origins, demands, float(opening), self.terms, draws
         )
         return StockPath(np.where(decided, np.pad(orders, (first, 0)), np.nan), closing, unmet)
 
@@ -313,7 +314,7 @@ class Inventory(ItemProblem, ReplayedProblem):
         by_period[(origins[:, None] - np.arange(self.review)).clip(0)] = orders
         cells = by_period[all_origins, None, None]
         path = self._carry(
-            CellContent.ORDER, cells, np.zeros(len(all_origins)), all_origins, demands, self._draws
+            CellContent.ORDER, cells, np.zeros(len(all_origins)), all_origins, demands, self.draws
         )
         return path._replace(orders=orders.sum(axis=1))
 
@@ -370,7 +371,7 @@ class Inventory(ItemProblem, ReplayedProblem):
     ) -> list[dict[str, Any]]:
         """Return the order, if the cell comes with "on_hand" and "due"; else the level to reach."""
         if "on_hand" in cell:
-            name, amount = "order", self._order(cell, self._terms)
+            name, amount = "order", self._order(cell, self.terms)
         else:
             whole_units = Terms(self.lead_time, self.review, min(self.pack, 1.0), 1, True)
             empty = {"on_hand": np.zeros(()), "due": np.zeros(0)}
@@ -386,6 +387,6 @@ class Inventory(ItemProblem, ReplayedProblem):
         if "order_up_to" in cell:
             return float(order_up_to(float(cell["order_up_to"][0]), on_hand + due.sum(), terms))
         quantiles = np.array(cell["demand"][..., 0], float, order="C")
-        needs = needs_on_paths(quantiles, on_hand, due, terms, self._draws)
-        level = float(self._item_levels(cell["service_level"]))
+        needs = needs_on_paths(quantiles, on_hand, due, terms, self.draws)
+        level = float(self.item_levels(cell["service_level"]))
         return float(best_order(needs, level, terms.pack, terms.least))

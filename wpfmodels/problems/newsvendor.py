@@ -52,9 +52,14 @@ class Newsvendor(ItemProblem):
     pack: PositiveFloat | None = None
 
     @property
+    def critical_ratio(self) -> float:
+        """Return the probability with which an order should meet the demand."""
+        return self.underage / (self.underage + self.overage)
+
+    @property
     def _level(self) -> Floats:
         """Return the critical ratio, in an array of length 1."""
-        return np.array([self.underage / (self.underage + self.overage)])
+        return np.array([self.critical_ratio])
 
     def scoring(self) -> Scoring:
         return Scoring(

@@ -108,6 +108,12 @@ class WeighedProblem(Problem):
             model, series, targets, int(origins[0]), memo, stores_weights=self._gives_weights
         )
 
+    def last_statistics(self, model: Model, series: Series, levels: Floats) -> Floats:
+        """Return (target, statistic, column) after the whole series: quantiles, then the mean."""
+        origins = np.array([len(series)])
+        fan = self.without_weights()._fan(model, series, origins, {})
+        return np.asarray(fan.statistics(origins, levels)["decision"][0])
+
     def decisions_without_cost(
         self, model: Any, series: Series, origins: Ints, memo: Memo
     ) -> Variables:

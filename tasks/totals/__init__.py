@@ -1,0 +1,1 @@
+"""Adding a recommendation up: totals over series, and sums over periods."""

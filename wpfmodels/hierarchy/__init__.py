@@ -1,0 +1,1 @@
+"""Forecasts of totals over series, and of sums over periods."""
