@@ -89,12 +89,13 @@ def play(
     cube: Path,
     workers: int | None,
     more_keys: Mapping[str, Any] = {},
+    minutes: float = 0,
 ) -> dict[str, float]:
     """Run `init` once, then `run` and `forecast` for each window. Return the scores and costs."""
     each, sweep, costs = [], {}, {}
     for window in windows(task, rows):
         known, started = known_before(rows, window), time.perf_counter()
-        sweep = sweep or starter_for(task, known, more_keys)
+        sweep = sweep or starter_for(task, known, more_keys, minutes)
         flows.run_sweep(sweep, cube, data=known, direct=True, workers=workers)
         answer = _by_point(flows.read_forecast(cube, recommended=True), rows)
         costs.setdefault("seconds", time.perf_counter() - started)

@@ -2,6 +2,7 @@
 
 import tempfile
 from collections.abc import Iterator
+from itertools import product
 from pathlib import Path
 
 import numpy as np
@@ -15,8 +16,10 @@ from benchmarks.designs import (
     RISK,
     SHIFT,
     Design,
+    heavy,
     normal,
     run_design,
+    skewed,
 )
 from benchmarks.harness import Row
 from benchmarks.planned import verdicts
@@ -24,7 +27,7 @@ from tasks.reduce.compare import SummaryRequest
 from tasks.reduce.results import Results
 from tasks.reduce.summary import summarise
 from wpfmodels.arrays import Floats
-from wpfmodels.stats import diebold_mariano
+from wpfmodels.stats import conditional_test, diebold_mariano, fluctuation_test
 
 SIMULATIONS = 2000
 
@@ -122,4 +125,40 @@ def panels() -> Iterator[Row]:
         yield Row(f"{case}: 90% interval covers the {name}, %", got[name], None, "")
 
 
-CASES = [single_series, panels, verdicts]
+def over_time() -> Iterator[Row]:
+    """One method is always better. For power, the lead turns half-way, or follows a flag."""
+    draws = {"Independent": (normal(), 1), "Correlated at 0.5": (normal(0.5), 1)}
+    draws |= {
+        "Overlapping by 4": (normal(0, 4), 4),
+        "Heavy tails": (heavy, 1),
+        "Skewed": (skewed, 1),
+    }
+    for (name, (draw, horizon)), periods in product(draws.items(), (80, 400)):
+        random = np.random.default_rng(0)
+        losses = draw(random, (SIMULATIONS, 2, periods))
+        flags = normal(0.5)(random, (SIMULATIONS, periods)) > 0.5
+        shift = 2 * SHIFT * np.diff(losses.mean(axis=-1)).std()
+        turn = np.where(np.arange(periods) < periods / 2, -shift, shift)
+        pvalues = np.array(
+            [
+                [
+                    fluctuation_test(a + 1, b, horizon=horizon).pvalue,
+                    fluctuation_test(a + turn, b, horizon=horizon).pvalue,
+                    conditional_test(a + 1, b, flag, horizon=horizon),
+                    conditional_test(a + 2 * shift * flag, b, flag, horizon=horizon),
+                    conditional_test(a + 1, b, horizon=horizon),
+                ]
+                for (a, b), flag in zip(losses, flags, strict=True)
+            ]
+        )
+        stable, turned, unrelated, related, recent = 100 * (pvalues < 0.05).mean(axis=0)
+        case = f"{name}, {periods}"
+        yield Row(f"{case}: fluctuation test rejects, %", stable, 7, f"power {turned:.0f}", True)
+        yield Row(f"{case}: test on a flag rejects, %", unrelated, 7, f"power {related:.0f}", True)
+        is_foreseeable = draw is skewed or "Correlated" in name  # so this figure is its power
+        yield Row(
+            f"{case}: test on losses rejects, %", recent, None if is_foreseeable else 7, "", True
+        )
+
+
+CASES = [single_series, panels, verdicts, over_time]

@@ -24,15 +24,17 @@ PARTS = {
 }
 
 
-def _parts(task: pd.Series, rows: pd.DataFrame, cube: Path) -> dict[str, dict[str, float]]:
+def part_scores(
+    task: pd.Series, rows: pd.DataFrame, cube: Path, parts: dict[str, list[str]]
+) -> dict[str, dict[str, float]]:
     """Score blends of some of the methods on the last window, from the cube's cells."""
     results, window = Results(cube), arena.windows(task, rows)[-1]
     names = [results.names[row] for row in results.live_rows.tolist()]
     index = pd.MultiIndex.from_product([names, window], names=["unique_id", "period"])
     points, figures = arena.seasonal_naive(task, rows, window), {}
-    for part, members in PARTS.items():
+    for part, members in parts.items():
         members = [method.name for method in results.sweep.methods if method.name in members]
-        method = Method(part, "blend", {"of": members, "shared": "panel"}, {})
+        method = Method(part, "blend", {"of": members, "shared": "panel", "balanced": True}, {})
         method = results.sweep.method(members[0]) if len(members) == 1 else method
         last = [
             results.read(
@@ -55,7 +57,7 @@ def _one(name: str) -> dict[str, float]:
     with tempfile.TemporaryDirectory() as folder:
         cube = Path(folder, "cube")
         figures = arena.play(task, rows, cube, 1)
-        parts = _parts(task, rows, cube) if task.series > 1 else {}
+        parts = part_scores(task, rows, cube, PARTS) if task.series > 1 else {}
         known = arena.known_before(rows, arena.windows(task, rows)[0])
         job = Run(arena.starter_for(task, known), Path(folder, "other"), known)
         job.prepare()

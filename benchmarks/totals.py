@@ -98,7 +98,8 @@ def car_parts() -> Iterator[Row]:
         known[known.ds >= known.ds.unique()[-len(window) :].min()].groupby("unique_id").y.sum()
     )
     total = sold[both].sum()
-    detail = f"medians {medians[both].sum() / total:.2f}, the year before {last_year[both].sum() / total:.2f}"
+    detail = f"medians {medians[both].sum() / total:.2f}, "
+    detail += f"the year before {last_year[both].sum() / total:.2f}"
     yield Row(
         "Car parts: the means over the sales", sums["mean"][both].sum() / total, 1.1, detail, True
     )

@@ -1,12 +1,10 @@
 """A planner's questions about the recommendation: its reasons, and what it would be otherwise."""
 
 from collections.abc import Sequence
-from typing import Any
 
 import numpy as np
 import pandas as pd
 
-from storage.cubes.steady import read_steadily
 from storage.errors import InputError
 from tasks.answer.forecast import Annotator, Forecasts, forecasts
 from tasks.answer.frames import SERIES
@@ -54,25 +52,20 @@ def _as_published(results: Results, answer: Forecasts) -> pd.DataFrame:
 
 
 def reasons(
-    cube: Any, series: Sequence[str], methods: Sequence[str], what_if: Sequence[str]
+    results: Results, series: Sequence[str], methods: Sequence[str], what_if: Sequence[str]
 ) -> pd.DataFrame:
     """Return the recommendation under the changes in `what_if`, or if none, with its parts."""
-
-    def read() -> pd.DataFrame:
-        results = Results(cube)
-        problem = results.sweep.problem
-        annotate: Annotator = explain
-        asks_models = isinstance(problem, Newsvendor)
-        if what_if:
-            _check(results, "--what-if", series, False)
-            supposed = WhatIf.of(results, what_if, series)
-            annotate, asks_models = supposed.annotate, asks_models or bool(supposed.plans)
-        elif isinstance(problem, Forecast):
-            asks_models = "covariate" in results.data.coords
-        _check(results, "--what-if" if what_if else "--explain", series, asks_models)
-        answer = forecasts(results, series, methods, (), True, annotate=annotate)
-        frame = _as_published(results, answer)
-        frame.attrs["notes"] = answer.notes
-        return frame
-
-    return read_steadily(cube, read)
+    problem = results.sweep.problem
+    annotate: Annotator = explain
+    asks_models = isinstance(problem, Newsvendor)
+    if what_if:
+        _check(results, "--what-if", series, False)
+        supposed = WhatIf.of(results, what_if, series)
+        annotate, asks_models = supposed.annotate, asks_models or bool(supposed.plans)
+    elif isinstance(problem, Forecast):
+        asks_models = "covariate" in results.data.coords
+    _check(results, "--what-if" if what_if else "--explain", series, asks_models)
+    answer = forecasts(results, series, methods, (), True, annotate=annotate)
+    frame = _as_published(results, answer)
+    frame.attrs["notes"] = answer.notes
+    return frame

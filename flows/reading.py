@@ -1,12 +1,13 @@
 """The answers of a cube or a campaign, as DataFrames and figures."""
 
 import os
-from collections.abc import Iterable, Mapping, Sequence
+from collections.abc import Mapping, Sequence
 from functools import partial
 from typing import TYPE_CHECKING, Any, Literal, get_args
 
 import pandas as pd
 
+from flows.arguments import label_of, list_of, pairs_of, texts_of
 from flows.campaigns.reading import joined_frames, points_of, selected_points
 from flows.planning import reasons
 from flows.summaries import Question, verdict_of
@@ -31,34 +32,6 @@ if TYPE_CHECKING:
 Cube = str | os.PathLike[str]
 Names = str | Sequence[str] | None
 Reduction = Literal["mean", "median", "sum", "min", "max", "std"]
-
-
-def _listed(argument: Any) -> list[Any]:
-    """Return an argument that may be None, one value or several values as a list."""
-    if argument is None:
-        return []
-    return (
-        list(argument)
-        if isinstance(argument, Iterable) and not isinstance(argument, str)
-        else [argument]
-    )
-
-
-def _texts(argument: Any) -> list[str]:
-    """Return an argument as a list of strings. A time at midnight is written as its date."""
-    return [str(value).removesuffix(" 00:00:00") for value in _listed(argument)]
-
-
-def _pairs(argument: Any) -> list[str]:
-    """Return an argument that may be a dictionary as a list of "key=value,value"."""
-    if isinstance(argument, Mapping):
-        return [f"{key}={','.join(_texts(values))}" for key, values in argument.items()]
-    return _texts(argument)
-
-
-def _label(period: object) -> str | None:
-    """Return a period's date or number as text, or None for None."""
-    return None if period is None else _texts(period)[0]
 
 
 def _read_live(cube: Cube, series: list[str], other_options: list[Any]) -> pd.DataFrame:
@@ -95,6 +68,8 @@ def read_summary(
     by_horizon: bool = True,
     live: bool = False,
     total: str | None = None,
+    over_time: bool = False,
+    given: str | None = None,
 ) -> pd.DataFrame:
     """Return each method's score, and whether the differences are real: `wpfsweep summary`.
 
@@ -117,20 +92,32 @@ def read_summary(
         by_horizon: Rows for each horizon. False averages them, and adds the verdict's savings.
         live: Return instead what each publication really cost, and what its backtest promised.
         total: Return instead the bias, RMSE and coverage of each total at this level.
+        over_time: Add `stability_pvalue`, `lead_changes` and `conditional_pvalue`, which say
+            whether each difference from the baseline changes.
+        given: The conditional test's condition: "losses" (the default), "regime" or a covariate.
     """
+    given = given or ("losses" if over_time else None)
     if total is not None:
-        given = baseline, tuning_window, level, first, last, series, spa, tune_by, tests, by
-        if overall or live or any(option is not None for option in given):
+        options = baseline, tuning_window, level, first, last, series, spa, tune_by, tests, by
+        if overall or live or given or any(option is not None for option in options):
             raise InputError("--total gives the published backtest, so it takes no other option.")
         return published_table(cube, total, BACKTEST)
     if live:
         others = baseline, tuning_window, level, first, last, spa, tune_by, tests
-        return _read_live(cube, _texts(series), [*others, overall or None, by or None])
+        return _read_live(cube, texts_of(series), [*others, overall or None, by or None, given])
     keys = {"baseline": baseline, "tuning_window": tuning_window, "level": level}
     keys |= {"tune_by": tune_by, "tests": tests}
-    overall = overall or bool(_listed(by))
+    overall = overall or bool(list_of(by))
     question = Question(
-        _texts(series), _label(first), _label(last), spa, overall, _texts(by), by_horizon, keys
+        texts_of(series),
+        label_of(first),
+        label_of(last),
+        spa,
+        overall,
+        texts_of(by),
+        by_horizon,
+        keys,
+        given,
     )
     summary = question.ask(cube)
     rows, notes = question.rows(summary)
@@ -191,27 +178,27 @@ def read_forecast(
         options |= {"total": total, "sum": sum, "explain": explain, "what_if": what_if}
         options |= {"changes": changes}
         return joined_frames(cube, points, lambda point: read_forecast(point.url, **options))
-    names = _texts(series)
-    methods = _texts(method)
-    levels = _listed(quantile)
+    names = texts_of(series)
+    methods = texts_of(method)
+    levels = list_of(quantile)
     is_fresh = bool(methods or levels)
     adds_up = total is not None or sum is not None
-    supposed = _pairs(what_if)
+    supposed = pairs_of(what_if)
     if [adds_up, explain, bool(supposed), changes].count(True) > 1:
         raise InputError("Give one of --explain, --what-if, --changes, and --total or --sum.")
     if explain or supposed:
         if levels or as_of is not None or publication is not None:
             raise InputError("--explain and --what-if take only --series and --method.")
-        return reasons(cube, names, methods, supposed)
+        return read_steadily(cube, lambda: reasons(Results(cube), names, methods, supposed))
     if (adds_up or changes) and is_fresh:
         raise InputError(
             "Totals, sums and changes are published; leave out --method and --quantile."
         )
     if adds_up:
-        return published_table(cube, total, sum, names, _label(as_of), publication)
+        return published_table(cube, total, sum, names, label_of(as_of), publication)
     if changes:
-        return moves.changes(cube, names, _label(as_of), publication)
-    frame = published_rows(cube, names, recommended, is_fresh, _label(as_of), publication)
+        return moves.changes(cube, names, label_of(as_of), publication)
+    frame = published_rows(cube, names, recommended, is_fresh, label_of(as_of), publication)
     if frame is None:
         question = names, methods, levels, recommended
         answer = read_steadily(cube, lambda: forecasts(Results(cube), *question))
@@ -258,14 +245,14 @@ def read_query(
         raise InputError(f"reduce is {reduce!r}. {suggest(str(reduce), get_args(Reduction))}")
     if top is not None and top < 1:
         raise InputError(f"top is {top}; give 1 or more.")
-    conditions = _pairs(where)
+    conditions = pairs_of(where)
     if (points := points_of(cube)) is not None:
         points, conditions = selected_points(points, conditions)
     selection = Selection(
-        _texts(method), _texts(series), conditions, _label(first), _label(last), all
+        texts_of(method), texts_of(series), conditions, label_of(first), label_of(last), all
     )
     rank = rank or top is not None
-    dims = _texts(over)
+    dims = texts_of(over)
     if weights and (reduce or dims or rank or variable != "cost"):
         raise InputError("--weights lists one decision's; to reduce, use --variable weights.")
     reduction = reduce or ("mean" if rank or dims else None)
@@ -293,7 +280,7 @@ def report_figures(cube: Cube, *, series: Names = None) -> dict[str, "Figure"]:
     """
     from tasks.report.contents import Contents, contents
 
-    names = _texts(series)
+    names = texts_of(series)
     if points_of(cube) is not None:
         from tasks.report.campaign import campaign_pictures
 

@@ -10,7 +10,7 @@ from tasks.answer.summary import notes_for_programs, requested_summary, rows_for
 from tasks.campaign.standings import CampaignSummary
 from tasks.campaign.tables import campaign_verdict, closing_printouts, scores_printout
 from tasks.output import Printout
-from tasks.reduce.digest import leaderboard_printouts, summary_printouts
+from tasks.reduce.digest import leaderboard_printouts, leaderboard_table, summary_printouts
 from tasks.reduce.records import Record
 from tasks.reduce.results import Results
 from tasks.reduce.summary import Summary
@@ -29,18 +29,23 @@ class Question:
     by: list[str] = field(default_factory=list)
     by_horizon: bool = False
     backtest: dict[str, Any] = field(default_factory=dict)
+    given: str | None = None  # set only if the leads are to be tested over time
 
     def summary_of(self, cube: Any) -> Summary:
         """Return the summary of one cube."""
         parts = self.series, self.first, self.last, self.spa, self.overall, self.by, self.by_horizon
         return read_steadily(
-            cube, lambda: requested_summary(Results(cube, **self.backtest), *parts)
+            cube, lambda: requested_summary(Results(cube, **self.backtest), *parts, self.given)
         )
 
     def ask(self, cube: Any) -> Summary | CampaignSummary:
         """Return the summary of a cube or of a campaign."""
         if (points := points_of(cube)) is None:
             return self.summary_of(cube)
+        if self.given and self.overall:
+            raise InputError(
+                "--over-time tests each point by itself; leave out --overall and --by."
+            )
         # The SPA test is quick for a point, but not for every point.
         of_point = replace(self, by=[], spa=bool(self.spa))
         if self.overall:
@@ -65,6 +70,9 @@ class Question:
         if isinstance(summary, Summary):
             return leaderboard_printouts(summary) if self.overall else summary_printouts(summary)
         closing = closing_printouts(summary, self.by)
+        if self.given:
+            pairs = zip(summary.points, summary.summaries, strict=True)
+            return [replace(leaderboard_table(s.headline), title=str(point)) for point, s in pairs]
         return closing if self.overall else [scores_printout(summary), closing[-1]]
 
 

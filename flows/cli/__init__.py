@@ -10,7 +10,7 @@ from typing import Annotated
 
 import typer
 
-from flows.cli import reading, running, starting, upkeep
+from flows.cli import answering, querying, reading, running, starting, upkeep
 from flows.process.environment import GC_THRESHOLD
 from flows.process.last_resort import owning_the_process
 from flows.process.signals import stopping_on_signals
@@ -30,8 +30,11 @@ for command in (
     running.reproduce,
     reading.summary,
     reading.report,
-    reading.query,
-    reading.forecast,
+    answering.forecast,
+    querying.query,
+    querying.sql,
+    querying.diff,
+    querying.explore,
     upkeep.status,
     upkeep.verify,
     running.serve,

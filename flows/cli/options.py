@@ -25,4 +25,7 @@ Rows = Annotated[
     Literal["table", "csv", "json", "parquet", "xlsx"] | None,
     Option("--format", help="By default a table, or what --out ends in."),
 ]
+Picture = Annotated[
+    str | None, Option(metavar="FILE", help="Also draw it, into a .png, .svg or .pdf file.")
+]
 File = Annotated[str | None, Option("--out", metavar="FILE", help="Write to this file.")]

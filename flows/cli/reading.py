@@ -1,4 +1,4 @@
-"""The subcommands that read a cube."""
+"""The subcommands that compare the methods."""
 
 from typing import Annotated, Any, Literal
 
@@ -33,6 +33,25 @@ def _print_totals(frame: Any, style: str) -> None:
         emit(frame, style, None, frame.attrs["notes"])
     else:
         print(render([printout_of(frame, "", frame.attrs["notes"], len(frame))], style))
+
+
+def _draw_leads(cube: str, answer: Any, path: str) -> None:
+    """Write the picture of each method's lead over time."""
+    from storage.errors import InputError
+    from tasks.answer.frames import write_file
+    from tasks.publish.inputs import check_output
+    from tasks.report.canvas import drawing, image_of
+    from tasks.report.lead import lead_over_time
+
+    check_output(path, cube)
+    with drawing():
+        pictures = list(lead_over_time(answer)) if hasattr(answer, "occasions") else []
+    if not pictures:
+        raise InputError(
+            "--picture needs one cube, two methods, and a test that is long enough for "
+            "--over-time; leave it out, and --by too."
+        )
+    write_file(path, image_of(pictures[0], path))
 
 
 def summary(
@@ -74,8 +93,17 @@ def summary(
     total: Annotated[
         str | None, Option(metavar="LEVEL", help="The bias, RMSE and coverage of a level's totals.")
     ] = None,
+    over_time: Annotated[
+        bool, Option("--over-time", help="Test whether each lead on the baseline changes.")
+    ] = False,
+    given: Annotated[
+        str | None,
+        Option(metavar="CONDITION", help="For --over-time: losses, regime or a covariate."),
+    ] = None,
+    picture: opt.Picture = None,
 ) -> None:
     """Tune and compare the methods, from stored cells alone."""
+    given = given or ("losses" if over_time or picture else None)
     if live or total is not None:
         from flows.reading import read_summary
         from storage.errors import InputError
@@ -97,6 +125,7 @@ def summary(
             tests=tests,
             live=live,
             total=total,
+            given=given,
         )
         (_print_live if live else _print_totals)(frame, style)
         return
@@ -108,9 +137,11 @@ def summary(
     for_programs = style in ("json", "csv")
     by_horizon = for_programs if by_horizon is None else by_horizon
     question = Question(
-        series or [], first, last, spa, overall or bool(by), by or [], by_horizon, keys
+        series or [], first, last, spa, overall or bool(by), by or [], by_horizon, keys, given
     )
     answer = question.ask(cube)
+    if picture is not None:
+        _draw_leads(cube, answer, picture)
     if for_programs:
         rows, notes = question.rows(answer)
         print(as_json(rows) if style == "json" else as_csv(rows))
@@ -156,137 +187,3 @@ def report(
     else:
         write_file(out, page)
     print(out or f"{location}/{REPORT}")
-
-
-def query(
-    cube: opt.Cube,
-    methods: opt.Methods = None,
-    series: opt.Series = None,
-    where: Annotated[
-        list[str] | None, Option(metavar="KEY=VALUES", help="Such as penalty=10,20 or size=12:48.")
-    ] = None,
-    first: opt.First = None,
-    last: opt.Last = None,
-    variable: Annotated[str, Option(help="What to read, such as decision or gap.")] = "cost",
-    reduce: Annotated[
-        Literal["mean", "median", "sum", "min", "max", "std"] | None,
-        Option(help="Reduce over the origins, or over --over."),
-    ] = None,
-    over: Annotated[list[str] | None, Option(metavar="DIMENSION", help="May be repeated.")] = None,
-    rank: Annotated[bool, Option("--rank", help="Lowest first, by default by the mean.")] = False,
-    top: Annotated[int | None, Option(min=1, help="Rank, and keep this many per series.")] = None,
-    weights: Annotated[
-        bool, Option("--weights", help="The weights behind the last selected decision.")
-    ] = False,
-    everything: Annotated[
-        bool, Option("--all", help="Also the cells that only earlier sweeps asked for.")
-    ] = False,
-    style: opt.Rows = None,
-    out: opt.File = None,
-) -> None:
-    """Select, reduce and rank stored cells, or print the weights behind a decision."""
-    from flows.reading import read_query
-    from tasks.answer.frames import emit
-    from tasks.publish.inputs import check_output
-
-    check_output(out, cube)
-    frame = read_query(
-        cube,
-        method=methods,
-        series=series,
-        where=where,
-        first=first,
-        last=last,
-        variable=variable,
-        reduce=reduce,
-        over=over,
-        rank=rank,
-        top=top,
-        weights=weights,
-        all=everything,
-    )
-    emit(frame, style, out, frame.attrs.pop("notes", ()))
-
-
-def forecast(
-    cube: opt.Cube,
-    methods: opt.Methods = None,
-    series: opt.Series = None,
-    quantiles: Annotated[
-        list[float] | None,
-        Option(
-            "--quantile",
-            help="A level of a distribution, or one of problem.levels; may be repeated.",
-        ),
-    ] = None,
-    recommended: Annotated[
-        bool,
-        Option(
-            "--recommended",
-            help="Only the recommendation: a row per series and period, with your key columns.",
-        ),
-    ] = False,
-    as_of: Annotated[
-        str | None,
-        Option(metavar="DATE", help="What was published when this was the last period known."),
-    ] = None,
-    publication: Annotated[
-        int | None, Option(metavar="N", help="The publication with this number; see `status`.")
-    ] = None,
-    total: Annotated[
-        str | None, Option(metavar="LEVEL", help="The totals at this level of data.totals.")
-    ] = None,
-    length: Annotated[
-        str | None,
-        Option(
-            "--sum", metavar="N", help="The sums over this entry of problem.sums, or week or month."
-        ),
-    ] = None,
-    explain: Annotated[
-        bool, Option("--explain", help="The parts that each order or forecast adds up from.")
-    ] = False,
-    what_if: Annotated[
-        list[str] | None,
-        Option(
-            metavar="KEY=VALUE",
-            help="Suppose another service_level, on_hand, due_N or covariate, as "
-            "promo=1@2024-03-01..2024-03-07; may be repeated.",
-        ),
-    ] = None,
-    changes: Annotated[
-        bool, Option("--changes", help="The moves since the publication before, with their causes.")
-    ] = False,
-    style: opt.Rows = None,
-    out: opt.File = None,
-) -> None:
-    """The coming periods' forecasts or decisions, dated and in the data's own units."""
-    from storage.cubes.address import location_of
-    from storage.cubes.campaign import read_points
-    from tasks.answer.frames import emit
-    from tasks.publish.inputs import check_output
-    from tasks.publish.records import published_rows
-
-    check_output(out, cube)
-    is_fresh = bool(methods or quantiles)
-    frame = None
-    is_plain = total is None and length is None and not (explain or what_if or changes)
-    if is_plain and read_points(location_of(cube)) is None:
-        frame = published_rows(cube, series or (), recommended, is_fresh, as_of, publication)
-    if frame is None:  # only now are the models imported, which takes a while
-        from flows.reading import read_forecast
-
-        frame = read_forecast(
-            cube,
-            method=methods,
-            series=series,
-            quantile=quantiles,
-            recommended=recommended,
-            as_of=as_of,
-            publication=publication,
-            total=total,
-            sum=length,
-            explain=explain,
-            what_if=what_if,
-            changes=changes,
-        )
-    emit(frame, style, out, frame.attrs.pop("notes"))

@@ -18,7 +18,7 @@ PATIENCE = 3.0  # seconds for which a reader waits for a run to end
 PAUSE = 0.1
 
 
-def _state_at_rest(location: Location) -> tuple[bytes | None, ...] | None:
+def state_at_rest(location: Location) -> tuple[bytes | None, ...] | None:
     """Return what tells this state of the cube from any later one, or None during a run.
 
     A run takes the lease, then records its token, and only then changes the cube. So the token
@@ -44,17 +44,17 @@ def read_steadily(cube: "str | os.PathLike[str] | Location", read: Callable[[], 
     location = location_of(cube)
     for _ in range(ATTEMPTS):
         deadline = time.monotonic() + PATIENCE
-        while (before := _state_at_rest(location)) is None and time.monotonic() < deadline:
+        while (before := state_at_rest(location)) is None and time.monotonic() < deadline:
             time.sleep(PAUSE)
         if before is None:
             break
         try:
             answer = read()
         except Exception:
-            if _state_at_rest(location) == before:
+            if state_at_rest(location) == before:
                 raise
         else:
-            if _state_at_rest(location) == before:
+            if state_at_rest(location) == before:
                 return answer
     raise InputError(
         f"A run is under way in {location} ({holder(location) or 'it has just ended'}), so the "

@@ -59,7 +59,7 @@ def _workbook(frame: pd.DataFrame) -> bytes:
 
     sheet.append([cell(name) for name in frame])
     for record in as_records(frame):
-        for name in time_columns:
+        for name in (name for name in time_columns if record[name]):
             kind = dt.datetime if "T" in record[name] else dt.date
             record[name] = kind.fromisoformat(record[name])
         sheet.append([cell(value) for value in record.values()])

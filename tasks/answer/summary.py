@@ -9,6 +9,7 @@ from tasks.reduce.compare import SummaryRequest, to_python
 from tasks.reduce.leaderboard import SAVING_FIELDS
 from tasks.reduce.records import Record
 from tasks.reduce.results import Results
+from tasks.reduce.stability import check_condition
 from tasks.reduce.summary import Summary, summarise, summarise_with_quick_spa
 from wpfmodels.stats.saving import Saving
 
@@ -22,12 +23,16 @@ def requested_summary(
     overall: bool = False,
     by: Sequence[str] = (),
     by_horizon: bool = False,
+    given: str | None = None,
 ) -> Summary:
     """Return the summary of these series, over the test origins from `first` to `last`.
 
     The SPA test of the whole grid is run if `spa` is True, or if `spa` is None and the test is
-    quick. It is never run for the `overall` leaderboard.
+    quick. It is never run for the `overall` leaderboard. With a condition in `given`, the leads
+    are tested over time.
     """
+    if given is not None:
+        check_condition(results, given)
     results.restrict(series)
     results.dates = first, last
     origins = results.span.origins
@@ -36,7 +41,9 @@ def requested_summary(
         span = " to ".join(map(label_text, origins[[0, -1]]))
         raise InputError(f"No origin of the test lies in that range; the test runs from {span}.")
     keys = tuple(dict.fromkeys(by))
-    request = SummaryRequest(within, spa=bool(spa) and not overall, by=keys, by_horizon=by_horizon)
+    request = SummaryRequest(
+        within, spa=bool(spa) and not overall, by=keys, by_horizon=by_horizon, given=given
+    )
     if spa is None and not overall:
         return summarise_with_quick_spa(results, request)
     summary = summarise(results, request)

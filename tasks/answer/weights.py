@@ -1,5 +1,6 @@
 """This module lists the weights that a decision gave to past periods."""
 
+from collections.abc import Iterator
 from dataclasses import replace
 
 import numpy as np
@@ -119,6 +120,28 @@ def _selected_settings(
     )
 
 
+def selected_cells(
+    results: Results, selection: Selection
+) -> Iterator[tuple[Method, int, int, int]]:
+    """Yield the method, row, setting and periods known of each cell at the last selected origin."""
+    rows = [results.row(name) for name in selection.series] or results.rows.tolist()
+    if len(rows) * len(results.sweep.methods) > MAX_DECISIONS:
+        raise InputError(f"That is over {MAX_DECISIONS:,} decisions; choose --series or --method.")
+    tuning = tune(results, rows)
+    for method in results.sweep.methods:
+        layout = results.layout(method)
+        if selection.places(results, layout, layout.cell_dims) is None:
+            continue
+        for row in rows:
+            labels, origins = results.labels(row), results.cohort(row).known
+            origins = origins[np.isin(labels[origins - 1], layout.coords["origin"])]
+            within = results.between(labels[origins - 1], selection.first, selection.last)
+            selected = origins[within & selection.matches(results, "origin", labels[origins - 1])]
+            for known in selected[-1:].tolist():
+                for setting in _selected_settings(results, tuning, selection, method, row, known):
+                    yield method, row, setting, known
+
+
 def decision_weights(results: Results, selection: Selection) -> pd.DataFrame:
     """Return the positive weights, with their dates, at the selection's last origin.
 
@@ -129,39 +152,15 @@ def decision_weights(results: Results, selection: Selection) -> pd.DataFrame:
     if not results.sweep.stored_methods:
         return _blend_shares(results, selection, results.sweep.methods)
     results.sweep.methods = [method for method in results.sweep.methods if weighs(results, method)]
-    rows = [results.row(name) for name in selection.series] or results.rows.tolist()
-    if len(rows) * len(results.sweep.methods) > MAX_DECISIONS:
-        raise InputError(f"That is over {MAX_DECISIONS:,} decisions; choose --series or --method.")
-    tuning = tune(results, rows)
     frames, missing = [], []
-    for method in results.sweep.methods:
-        layout = results.layout(method)
-        if selection.places(results, layout, layout.cell_dims) is None:
+    for method, row, setting, known in selected_cells(results, selection):
+        weights, labels = cell_weights(results, method, row, setting, known), results.labels(row)
+        if weights is None:
+            missing.append(f"{method.name} on {results.names[row]}")
             continue
-        for row in rows:
-            labels, origins = results.labels(row), results.cohort(row).known
-            origins = origins[np.isin(labels[origins - 1], layout.coords["origin"])]
-            within = results.between(labels[origins - 1], selection.first, selection.last)
-            selected = origins[within & selection.matches(results, "origin", labels[origins - 1])]
-            if not len(selected):
-                continue
-            known = int(selected[-1])
-            for setting in _selected_settings(results, tuning, selection, method, row, known):
-                weights = cell_weights(results, method, row, setting, known)
-                if weights is None:
-                    missing.append(f"{method.name} on {results.names[row]}")
-                    continue
-                cell = {
-                    "method": method.name,
-                    "series": results.names[row],
-                    **method.setting(setting),
-                }
-                dated = {
-                    "origin": labels[known - 1],
-                    "observation": labels[:known],
-                    "weight": weights,
-                }
-                frames.append(pd.DataFrame({**cell, **dated})[weights > 0])
+        cell = {"method": method.name, "series": results.names[row], **method.setting(setting)}
+        dated = {"origin": labels[known - 1], "observation": labels[:known], "weight": weights}
+        frames.append(pd.DataFrame({**cell, **dated})[weights > 0])
     if missing:
         tell(f"No weights, as the cell failed, is pending or has none stored: {listing(missing)}.")
     if not frames:

@@ -73,6 +73,9 @@ class SeriesIndex:
         self.periods = data.coords["period"]
         self.rows = self.live_rows = np.flatnonzero(~np.isin(data.coords["series"], retired))
         self._data = Cells(location, stored.PATH)
+        self._pattern_of_row = np.full(len(self.names), -1)
+        self._numbers: dict[bytes, int] = {}  # of the patterns, which are bits
+        self._patterns: dict[int, bytes] = {}
         self._cohorts: dict[int, Cohort] = {}
         self._items: dict[int, list[NamedSeries]] = {}
 
@@ -96,25 +99,24 @@ class SeriesIndex:
             self._items[row // size] = stored.read_items(self._data, self.data, chunk)
         return self._items[row // size][row % size]
 
-    @cached_property
-    def _presence(self) -> tuple[Ints, list[bytes]]:
-        """Return the number of each row's pattern of present periods, and the patterns as bits."""
-        cells, step = self._data, 16 * self.data.chunk("series")
-        patterns: dict[bytes, int] = {}
-        pattern_of_row = [
-            patterns.setdefault(bits.tobytes(), len(patterns))
-            for start in range(0, len(self.names), step)
-            for bits in np.packbits(cells.read("present", (slice(start, start + step),)), axis=1)
-        ]
-        return np.array(pattern_of_row), list(patterns)
+    def _patterns_of(self, rows: Ints) -> Ints:
+        """Return the number of each row's pattern of present periods. Each is read on first use."""
+        step = 16 * self.data.chunk("series")
+        for start in (step * np.unique(rows[self._pattern_of_row[rows] < 0] // step)).tolist():
+            present = self._data.read("present", (slice(start, start + step),))
+            for k, bits in enumerate(map(bytes, np.packbits(present, axis=1)), start):
+                self._pattern_of_row[k] = self._numbers.setdefault(bits, len(self._numbers))
+                self._patterns[int(self._pattern_of_row[k])] = bits
+        return self._pattern_of_row[rows]
 
     def cohort(self, row: int) -> Cohort:
         """Return a cohort that holds only the series in this row."""
-        pattern = int(self._presence[0][row])
+        if (pattern := self._pattern_of_row.item(row)) < 0:
+            pattern = self._patterns_of(np.array([row])).item()
         if pattern not in self._cohorts:
             if len(self._cohorts) * len(self.periods) > KEPT_NUMBERS:
                 self._cohorts.clear()
-            bits = np.unpackbits(np.frombuffer(self._presence[1][pattern], np.uint8))
+            bits = np.unpackbits(np.frombuffer(self._patterns[pattern], np.uint8))
             labels = self.periods[bits[: len(self.periods)] > 0]
             schedule, ran = (
                 make_schedule(s, labels, s.least_known) for s in (self.sweep, self.ran)
@@ -125,7 +127,7 @@ class SeriesIndex:
 
     def cohorts(self, rows: Ints) -> Iterator[Cohort]:
         """Split these rows into cohorts."""
-        patterns = self._presence[0][rows]
+        patterns = self._patterns_of(rows)
         order = np.argsort(patterns, kind="stable")
         for cohort_rows in np.split(rows[order], np.flatnonzero(np.diff(patterns[order])) + 1):
             if len(cohort_rows):

@@ -28,7 +28,15 @@ from wpfmodels.arrays import Floats, Ints
 from wpfmodels.memo import Memo
 from wpfmodels.problems.weighed import WeighedProblem
 from wpfmodels.rules.blend import Feedback, mix
-from wpfmodels.rules.by_loss import LossRecord, bands_of, record_of, weighted_mix, weights_of
+from wpfmodels.rules.by_loss import (
+    BALANCED_PACE,
+    LossRecord,
+    bands_of,
+    record_of,
+    weighted_mix,
+    weights_of,
+)
+from wpfmodels.scenarios.recipe import is_stored
 from wpfmodels.series import Series
 
 MEMBER = "member"
@@ -192,14 +200,19 @@ class BlendCells:
     ) -> tuple[Floats, Floats]:
         """Mix the offers by their past losses, and return the same arrays as `_mix_by_regret`.
 
-        Each member starts with the same share, whatever the size of its grid.
+        Each member, or each kind of them, starts with the same share, whatever its grids' size.
         """
         known, columns = self._origins(row)
         sizes = np.array([len(member_offers) for member_offers in offers])
         record = self._record(row, stored, known)
         if self._shared == "panel":
             record = record.with_panel(self._panel_sums[:, columns])
-        weights = weights_of(record, np.repeat(1 / sizes, sizes))
+        if self._method.fixed.get("balanced"):
+            kinds = np.unique(list(map(_kind_of, self._members)), return_inverse=True)[1]
+            prior = np.repeat(1 / np.bincount(kinds, sizes)[kinds], sizes)
+            weights = weights_of(record, prior, BALANCED_PACE)
+        else:
+            weights = weights_of(record, np.repeat(1 / sizes, sizes))
         bands = bands_of(self._results.sweep.scoring.targets)
         mixed, shares = weighted_mix(np.concatenate(offers), weights, bands)
         return mixed, np.add.reduceat(shares, sizes.cumsum() - sizes, axis=-1)
@@ -242,6 +255,14 @@ class BlendCells:
         status = np.where(problem.unscored(series, known), Status.UNSCORED, Status.DONE)
         status = np.where(closed, status, Status.OPEN)
         cells["status"][columns] = np.where(made, status, Status.ABSENT)
+
+
+def _kind_of(member: Method) -> str:
+    """Return a stored base's name, "local" for any other base, or else the model's name."""
+    base = member.values("base")[0]
+    if base == "none":
+        return member.model
+    return str(base) if is_stored(base) else "local"
 
 
 def _sums_name(blend: Method) -> str:

@@ -10,6 +10,7 @@ from typing import Any
 
 import numpy as np
 
+from tasks.reduce import stability
 from tasks.reduce.caveats import sample_notes
 from tasks.reduce.horizons import mean_ignoring_nan
 from tasks.reduce.judge import Judge, Significance
@@ -42,6 +43,7 @@ class SummaryRequest:
         by: The keys of the series by which the leaderboard is split.
         by_horizon: Whether each horizon gets a record, rather than their average. None leaves that
             to [output].
+        given: If the leads are to be tested over time, the condition of the conditional test.
     """
 
     within: Bools | bool = True
@@ -49,6 +51,7 @@ class SummaryRequest:
     spa: bool = False
     by: tuple[str, ...] = ()
     by_horizon: bool | None = None
+    given: str | None = None
 
     def horizons(self, sweep: Sweep) -> list[int | None]:
         """Return the places of the horizons that get records. None stands for their average."""
@@ -229,6 +232,7 @@ def _blank_records(
             **dict.fromkeys([*NUMBERS, "in_mcs", "spa_pvalue", ADJUSTED, *tuned.metrics]),
             **dict.fromkeys(_path_figure_names(results.sweep)),
             **({"wilcoxon_pvalue": None} if pointwise else {}),
+            **dict.fromkeys(stability.FIELDS if request.given else ()),
             "periods": 0,
         }
         for group, setting in zip(groups, _latest_settings(method, choices), strict=True):
@@ -264,6 +268,13 @@ def _compare(
                 findings.remarks[remark] += 1
                 for record in by_method.values():
                     record["spa_pvalue"] = pvalue
+    if request.given and baseline is not None and not sample.replicated:
+        origins, rest = tuning.origins[sample.shared[0]], (baseline, judge.overlap, request.given)
+        by_series = [
+            stability.stability_fields(results, rows[k : k + 1], origins, own, *rest)
+            for k, own in enumerate(losses)
+        ]
+        columns |= {name: [fields[name] for fields in by_series] for name in stability.FIELDS}
     for by_method, *values in zip(records, *columns.values(), strict=True):
         for name, *fields in zip(sample.methods, *values, strict=True):
             by_method[name].update(zip(columns, fields, strict=True))

@@ -7,6 +7,7 @@ from typing import Any
 import numpy as np
 
 from tasks.output import Printout
+from tasks.reduce import stability
 from tasks.reduce.agreement import saving_notes, skill_notes
 from tasks.reduce.compare import ADJUSTED, NUMBERS
 from tasks.reduce.leaderboard import sign_of_finding
@@ -197,12 +198,14 @@ def leaderboard_table(summary: Summary) -> Printout:
     ]
     header = [{**HEADINGS, "series_count": "Series"}.get(key, key) for key in labels]
     header += [*chain(*figures[0]), "Scaled", "DM p", "MCS p", "In MCS", "Better", "Worse"]
+    header += map(_heading, stability.FIELDS)
     rows = [
         [
             *(record[key] for key in labels),
             *chain(*cells.values()),
             *(_shown(record, key) for key in ("scaled_loss", "dm_pvalue", "mcs_pvalue", "in_mcs")),
             *(record[key] for key in ("better_in", "worse_in")),
+            *(_shown(record, key) for key in stability.FIELDS),
         ]
         for record, cells in zip(records, figures, strict=True)
     ]

@@ -9,6 +9,7 @@ from operator import add
 import numpy as np
 from scipy.special import ndtr, stdtrit
 
+from tasks.reduce import stability
 from tasks.reduce.caveats import counted
 from tasks.reduce.compare import ADJUSTED, SummaryRequest, horizon_field, tested_columns, to_python
 from tasks.reduce.judge import Significance
@@ -174,11 +175,27 @@ def _standings(
     return standings
 
 
+def _add_stability(results: Results, standings: Standings, rows: Ints, given: str) -> None:
+    """Add the tests over time to one leaderboard, whose series are in `rows`."""
+    occasions, baseline = standings.occasions, results.sweep.baseline
+    if occasions is None or occasions.judge.replicated or baseline not in occasions.methods:
+        return
+    rest = occasions.methods.index(baseline), occasions.judge.overlap, given
+    origins, losses = occasions.over_time()
+    for name, values in stability.stability_fields(results, rows, origins, losses, *rest).items():
+        for method, value in zip(occasions.methods, values, strict=True):
+            standings.fields[method][name] = value
+
+
 def _panel_metrics(sweep: Sweep, records: Records) -> Record:
     """Return a replayed problem's metrics over the series of one method's records."""
     if not isinstance(sweep.problem, ReplayedProblem):
         return {}
-    names = [name for name in records[0] if name not in ("series", "method", "parameters")]
+    names = [
+        name
+        for name in records[0]
+        if name not in ("series", "method", "parameters", "lead_changes")
+    ]
     metrics = {name: records.numbers(name) for name in names}
     return {
         name: to_python(figure) for name, figure in sweep.problem.panel_metrics(metrics).items()
@@ -212,6 +229,7 @@ def leaderboard(
     places: dict[tuple[str, ...], list[int]] = {}  # of the comparisons, by their keys' values
     for place, rows in enumerate(results.groups.values()):
         places.setdefault(results.key_values(rows[0], by), []).append(place)
+    firsts = np.array([rows[0] for rows in results.groups.values()])
     horizons, count = request.horizons(sweep), len(sweep.methods)
     scores = records.numbers("score").reshape(-1, count)
     taken = {"method", "horizon", "series_count", *FIELDS, *SAVING_FIELDS}
@@ -221,6 +239,8 @@ def leaderboard(
         standings, horizon = Standings(), horizon_field(sweep.scoring, h)
         if (key, h) in parts:
             standings = _standings(results, request, h, parts[key, h])
+        if request.given:
+            _add_stability(results, standings, firsts[places[key]], request.given)
         remarks.update(standings.remarks)
         board.savings[key] = standings.savings
         if standings.occasions is not None and len(horizons) == 1:
@@ -240,6 +260,7 @@ def leaderboard(
                     **horizon,
                     "series_count": 0,
                     **dict.fromkeys(FIELDS),
+                    **dict.fromkeys(stability.FIELDS if request.given else ()),
                     **standings.fields.get(method.name, {}),
                     **_figures_from_series(sweep, records[whole + k]),
                 }

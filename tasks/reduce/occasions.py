@@ -37,6 +37,12 @@ class OccasionLosses:
         judge = replace(judge, replicated=True, persistent=False)
         return cls(methods, np.arange(len(scored)), panel.by_replication, scored, judge)
 
+    def over_time(self) -> tuple[Array, Floats]:
+        """Return the occasions at which much is at stake, and the mean losses on each of them."""
+        used = self.exposure > 0.1 * self.exposure.max(initial=0)
+        mean = self.exposure.sum() / used.sum().clip(1)
+        return self.labels[used], self.losses[:, used] / self.exposure[used] * mean
+
     def binned(self) -> Floats:
         """Return the losses in successive bins of equal exposure, as (method, bin)."""
         return binned_losses(self.losses, self.exposure)

@@ -1,12 +1,17 @@
 """This module writes the cube's `summary` group. Each portion writes its own chunks."""
 
+import json
+from dataclasses import asdict, replace
+
 import numpy as np
 
 from storage.cubes.cells import Cells
 from storage.cubes.groups import add_variable, publish, replacing
 from storage.cubes.layout import Array, Layout, Variable, power_of_two
 from tasks.cube.mapper import Mapper
+from tasks.output import Printout
 from tasks.reduce.compare import SummaryRequest
+from tasks.reduce.digest import leaderboard_printouts, summary_printouts
 from tasks.reduce.horizons import averaged_costs
 from tasks.reduce.latest_tuning import store_latest_tunings
 from tasks.reduce.past_errors import store_past_errors
@@ -15,8 +20,10 @@ from tasks.reduce.records import Records
 from tasks.reduce.results import Portion, Results
 from tasks.reduce.summary import Summary, summarise
 from tasks.reduce.tune import Tuning
+from tasks.reduce.verdict import verdict
 
 METHOD = "method_name"  # xarray's sel() has an argument called "method"
+LEADERBOARD = "leaderboard"
 SHORTEST_CHUNK = 64  # origins
 NOT_NUMBERS = ("series", "method", "horizon", "parameters", "spa_pvalue")
 
@@ -118,4 +125,20 @@ def store_summary(results: Results, mapper: Mapper) -> Summary:
             "recommended": method_to_act_on(summary),
         }
     publish(results.location)
+    text = json.dumps(asdict(opening_table(summary)), default=float).encode()
+    results.store_tuned(LEADERBOARD, {"json": np.frombuffer(text, np.uint8)})
     return summary
+
+
+def opening_table(summary: Summary) -> Printout:
+    """Return the leaderboard, or the table of a sole series, with the verdict as its first note."""
+    lay_out = leaderboard_printouts if summary.series_count > 1 else summary_printouts
+    table, first = lay_out(summary.headline)[0], verdict(summary)
+    return replace(table, notes=[first, *(note for note in table.notes if note != first)])
+
+
+def stored_opening_table(results: Results) -> Printout:
+    """Return the `opening_table` that the last run stored, or else work it out."""
+    if stored := results.stored_tuned(LEADERBOARD):
+        return Printout(**json.loads(stored["json"].tobytes()))
+    return opening_table(summarise(results))

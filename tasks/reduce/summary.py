@@ -19,6 +19,7 @@ from tasks.reduce.records import Record, Records
 from tasks.reduce.results import Portion, Results
 from tasks.reduce.savings import Savings, blends, reference_method, rules_of_thumb
 from tasks.reduce.snooping import is_quick
+from tasks.reduce.stability import over_time_note
 from tasks.reduce.tune import Tuning, tune
 from wpfmodels.arrays import Floats
 from wpfmodels.stats.cosine import false_discovery
@@ -167,6 +168,7 @@ def _assemble(results: Results, request: SummaryRequest, findings: Findings) -> 
     common = cell_notes(sweep, findings.counts) + tuning_notes(results)
     common += summary.input_notes + outdated_notes(results.attrs)
     common += [PRETRAINED] if results.attrs.get("weights") else []
+    common += [over_time_note(request.given)] if request.given else []
     if left_out := int(records.numbers("left_out")[:: len(sweep.methods)].sum()):
         common.append(f"{left_out:,} origins were left out, as not every method has them.")
     total = len(records) // len(sweep.methods)

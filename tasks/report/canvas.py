@@ -15,6 +15,7 @@ from matplotlib import dates, ticker
 from matplotlib.figure import Figure
 from matplotlib.layout_engine import LayoutEngine
 
+from storage.errors import InputError
 from tasks.output import printable
 from tasks.prepare.fiscal import numbered_years
 from wpfmodels.fiscal import NumberedYears
@@ -178,6 +179,18 @@ def time_axis(axes: Any, labels: Any, most: int = 7) -> None:
     formatter = dates.AutoDateFormatter(locator)
     formatter.scaled = {365.0: "%Y", 30.0: "%b %Y", 1.0: "%d %b %Y", 1 / 24: "%d %b %Y\n%H:%M"}
     axes.xaxis.set(major_locator=locator, major_formatter=formatter)
+
+
+def image_of(drawn: Picture, path: str) -> bytes:
+    """Return a picture as the kind of image that a file's ending names."""
+    ending, image = path.rpartition(".")[2].lower(), io.BytesIO()
+    if ending not in ("png", "svg", "pdf"):
+        raise InputError(
+            f"Cannot tell the kind of picture from {path}; end it in .png, .svg or .pdf."
+        )
+    with drawing():
+        drawn.figure.savefig(image, format=ending, dpi=150)
+    return image.getvalue()
 
 
 def picture(figure: Drawing, title: str, caption: str) -> Picture:

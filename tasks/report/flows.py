@@ -5,7 +5,9 @@ from typing import Any
 import numpy as np
 from matplotlib.collections import LineCollection
 
-from tasks.report.canvas import COLOURS, GREY
+from tasks.answer.flow import CellFlow
+from tasks.prepare.named_series import label_text
+from tasks.report.canvas import COLOURS, GREY, Picture, panels, picture, short
 from wpfmodels.arrays import Floats, Ints
 from wpfmodels.wpf.solution import WPFSolution
 
@@ -39,3 +41,20 @@ def draw_flows(axes: Any, places: Ints, values: Floats, solution: WPFSolution) -
     areas = 200 * solution.weights[ends] / solution.weights.max()
     axes.scatter(*after[ends].T, areas, COLOURS[1], zorder=3, lw=0, alpha=0.8)
     axes.set(xlabel="period", ylabel="observation")
+
+
+def flow_picture(flow: CellFlow) -> Picture:
+    """Draw the flow behind one cell, over the observations that it reaches."""
+    figure, (axes,) = panels(1, height=3.6)
+    places, first = np.arange(len(flow.labels)), int((flow.solution.masses > 0).argmax())
+    draw_flows(axes, places, flow.values, flow.solution)
+    ticks = places[first:][:: len(places[first:]) // 6 + 1]
+    axes.set_xticks(ticks, [label_text(label) for label in flow.labels[ticks]])
+    axes.set_xlim(left=first - 1 - 0.07 * len(places))
+    axes.set_ylabel("scaled error of the base" if flow.of_errors else "observation")
+    axes.set_title(short(flow.about, 100), loc="left")
+    caption = (
+        "Probability enters on the left, moves along the blue lines, and ends on the right as the "
+        "weights. A line's width is its flow. Of several columns, the first is drawn."
+    )
+    return picture(figure, "The flow of probability", caption)

@@ -20,6 +20,7 @@ from tasks.report.canvas import (
     time_axis,
 )
 from tasks.report.tuned import Subject
+from wpfmodels.arrays import Floats
 from wpfmodels.quantiles import at_levels, sample_quantiles
 
 MOST_COLUMNS = 8
@@ -61,14 +62,21 @@ def past_periods(subject: Subject) -> Iterator[Picture]:
             continue
         weights = cell_weights(results, method, row, setting, known)
         if isinstance(weights, np.ndarray):
-            weighted.append((method, weights))
-    if not weighted:
-        return
+            weighted.append((subject.title(method), weights))
+    if weighted:
+        yield weights_picture(results, row, known, weighted)
+
+
+def weights_picture(
+    results: Results, row: int, known: int, weighted: list[tuple[str, Floats]]
+) -> Picture:
+    """Draw a series' first `known` periods, and below them some weights, each with its title."""
+    labels = results.labels(row)
     reach = max(len(weights) - int(np.argmax(weights > 1e-9)) for _, weights in weighted)
     shown = slice(max(known - max(3 * reach, 60), 0), known)
     figure, all_axes = panels(1 + len(weighted), height=1.9, sharex=True)
     _draw_data(all_axes[0], results, row, shown)
-    for axes, (method, weights) in zip(all_axes[1:], weighted, strict=True):
+    for axes, (title, weights) in zip(all_axes[1:], weighted, strict=True):
         axes.vlines(
             labels[shown],
             0,
@@ -78,12 +86,12 @@ def past_periods(subject: Subject) -> Iterator[Picture]:
             rasterized=True,
         )
         axes.set(ylabel="weight", ylim=(0, None))
-        axes.set_title(subject.title(method), loc="left")
+        axes.set_title(title, loc="left")
     time_axis(all_axes[-1], labels)
-    caption = "The prepared data, and the weight of each period in the latest decision."
+    caption = "The prepared data, and the weight of each period in the decision."
     if len(results.attrs["columns"] or ()) > MOST_COLUMNS:
         caption += f" The first {MOST_COLUMNS} columns are drawn."
-    yield picture(figure, "Weights under the data", caption)
+    return picture(figure, "Weights under the data", caption)
 
 
 def blend_shares(subject: Subject) -> Iterator[Picture]:

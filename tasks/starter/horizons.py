@@ -106,5 +106,5 @@ def many_horizon_methods(job: Job, patterns: SeriesPatterns) -> Tables:
     return {
         "naive": {"model": "naive", **naive_season, **recent},
         **weightings,
-        "blend": {"model": "blend", "shared": "panel"},
+        "blend": {"model": "blend", "shared": "panel", "balanced": True},
     }

@@ -76,6 +76,7 @@ COMMENTS = {
     "by_horizon": "a run compares the mean over horizons; `summary --by-horizon` gives each",
     "shared_weights": "one solution at each origin serves every horizon",
     "shared": "what the blend's weights are learnt across: none | horizons | panel",
+    "balanced": "each kind of base starts with an equal share of the blend",
     "context": "the most periods that the pretrained model reads",
     "first_origin": "it forecasts from this origin on; each one costs time",
     "first_fit": "the panel base learns from all series, first at this date",

@@ -14,7 +14,7 @@ from enum import IntEnum
 from typing import ClassVar, Literal, NamedTuple
 
 import numpy as np
-from pydantic import Field, field_validator
+from pydantic import Field, field_validator, model_validator
 
 from wpfmodels.arrays import Floats, Ints
 from wpfmodels.base import Model
@@ -25,17 +25,27 @@ ROUNDING = 1e-9
 
 
 class Blend(Model):
-    """A `Blend` mixes the settings within each member, and then mixes the members.
+    """A mix of other methods' decisions, in shares that follow their past costs.
 
-    `of` names the members; by default they are all the other methods. With `shared` = "horizons"
-    the weights follow the offers' losses instead of their regrets, and are learnt from all
-    horizons. With "panel" they are learnt from all series too. See `by_loss`.
+    Attributes:
+        of: The members' names; by default all the other methods that can be blended.
+        shared: "none" learns each horizon's shares from its own regrets. "horizons" learns from the
+            losses at all horizons, and "panel" from all series too.
+        balanced: Each kind of base, and not each member, starts with an equal share, and the shares
+            move half as fast. So unlike forecasts stay near equal shares while origins are few.
     """
 
     listed: ClassVar[tuple[str, ...]] = ("of",)
 
     of: list[str] | None = Field(None, min_length=1)
     shared: Literal["none", "horizons", "panel"] = "none"
+    balanced: bool = False
+
+    @model_validator(mode="after")
+    def _consistent(self) -> "Blend":
+        if self.balanced and self.shared == "none":
+            raise ValueError('balanced needs shared = "horizons" or "panel"; set one, or remove it')
+        return self
 
     @field_validator("of", mode="before")
     @classmethod

@@ -18,6 +18,7 @@ from wpfmodels.targets import Target
 # After n separate outcomes, a loss that is 10% higher divides the weight by exp(0.4 √n).
 STEEPNESS = 4.0
 STEEPEST = 40.0
+BALANCED_PACE = 0.5  # of that steepness
 PANEL_EVIDENCE = 50.0  # the whole panel counts as at most this many of a series' own outcomes
 
 
@@ -107,9 +108,9 @@ def record_of(costs: Floats, origins: Ints, targets: Sequence[Target], step: int
     return LossRecord(losses, evidence, mean_sums.sum(axis=1) > 0)
 
 
-def weights_of(record: LossRecord, prior: Floats) -> Floats:
+def weights_of(record: LossRecord, prior: Floats, pace: float = 1.0) -> Floats:
     """Return the unnormalised weights as (origin, band, offer); at first they are the `prior`."""
-    steepness = np.minimum(STEEPNESS * np.sqrt(record.evidence), STEEPEST)[..., None]
+    steepness = pace * np.minimum(STEEPNESS * np.sqrt(record.evidence), STEEPEST)[..., None]
     excess = record.losses - record.losses.min(axis=-1, keepdims=True)
     return np.asarray(prior * np.exp(-np.minimum(steepness * excess, 500)))
 

@@ -69,7 +69,7 @@ class Weighing:
         estimates_memo = None if weighting is model else memo
         return cls(weighting, scenarios, context, target, stores_weights, estimates_memo)
 
-    def _usable(self, lag: int) -> Ints | None:
+    def usable(self, lag: int) -> Ints | None:
         """Return the indices of the observations that may get weight, or None if all may."""
         usable = self.scenarios.usable
         if usable is None:
@@ -130,7 +130,7 @@ class Weighing:
         """
         first = self.scenarios.start + lag
         weights = np.zeros((len(origins), origins[-1] if self.stores_weights else 0))
-        usable = self._usable(lag)
+        usable = self.usable(lag)
         too_few = np.zeros(len(origins), bool)
         if usable is None:
             estimates = self._estimates(data, origins - first)
@@ -169,7 +169,7 @@ class Weighing:
         first = self.scenarios.start + lag
         weights = np.zeros((len(origins), origins[-1]))
         by_age = self.model.weigh(self.scenarios.errors[: origins[-1] - first])
-        usable = self._usable(lag)
+        usable = self.usable(lag)
         for row, known in zip(weights, origins.tolist(), strict=True):
             probabilities = by_age[first - known :]
             if usable is not None:

@@ -40,18 +40,18 @@ def term_count(periods: int, overlap: int = 1, independent: bool = False) -> int
     return int(min(max(periods - 1 if independent else count, 2), MOST_TERMS))
 
 
-def _terms(losses: Floats, count: int) -> Floats:
+def terms_of(losses: Floats, count: int) -> Floats:
     """Return the cosine terms 0 to `count` of (..., period), as (..., term)."""
     n = losses.shape[-1]
     if n * count > WORKING_NUMBERS:
         from scipy.fft import dct
 
         return np.asarray(dct(losses, norm="ortho")[..., : count + 1])
-    return np.asarray(losses @ _basis(n, count))
+    return np.asarray(losses @ basis(n, count))
 
 
 @lru_cache(maxsize=32)
-def _basis(n: int, count: int) -> Floats:
+def basis(n: int, count: int) -> Floats:
     """Return the orthonormal cosine basis on n periods, as (period, term)."""
     waves = np.cos(np.pi * np.outer(np.arange(n) + 0.5, np.arange(count + 1)) / n)
     return np.asarray(waves / np.linalg.norm(waves, axis=0))
@@ -118,7 +118,7 @@ def contrast(
     size = np.abs(difference).max(axis=-1)
     same = size <= floor
     difference /= np.where(same, np.inf, size)[..., None]  # so that no power of it overflows
-    terms = _terms(difference, count)
+    terms = terms_of(difference, count)
     centred = difference - difference.mean(-1, keepdims=True)
     if persistent:
         terms = terms * _spectrum_lift(centred, count)

@@ -13,6 +13,7 @@ from wpfmodels.memo import Memo, Slot
 from wpfmodels.series import Series
 from wpfmodels.weighting.base import ALL_PERIODS, Observations, WeightingModel, Weights
 from wpfmodels.wpf import conic
+from wpfmodels.wpf.solution import WPFSolution
 from wpfmodels.wpf.solver import Solver, SolverName
 
 MAX_OBSERVATIONS = 50_000
@@ -109,6 +110,14 @@ class WPF(WeightingModel):
         if self.solver == "conic":
             return 0.01 + 1e-5 * size**2
         return 3e-5 + (8e-7 * size + 1e-9 * size**2) * (width**0.8 if pooled else 1)
+
+    def solution(self, points: Floats) -> WPFSolution:
+        """Return the whole flow on these (observation, column) points, and not only its weights."""
+        ends, unit = np.arange(1, len(points) + 1), 1.0
+        if self.relative:
+            unit = _distance_units(points, ends, ends[-1:], SCIPY_METRICS[self.metric]).item()
+        solver = Solver(points, self.metric, None, self.stickiness, self.solver, self.max_history)
+        return solver.solve(self.penalty / unit, solver.size)
 
     def weigh_origins(self, data: Observations, origins: Ints, memo: Memo) -> Iterator[Weights]:
         options = self.stickiness, self.solver, self.max_history

@@ -1,0 +1,1 @@
+"""The explorer: pages that lead from a cube's leaderboard to a single decision."""
