@@ -9,6 +9,7 @@ GROUPS = (
     "accuracy",
     "public",
     "pretrained",
+    "promotions",
     "totals",
     "querying",
     "calibration",

@@ -106,7 +106,8 @@ def weighing() -> Iterator[Row]:
                 errors[..., 0].notnull()
             )
             own = board.loc[name]
-            detail = f"pinball loss {loss:.4f}, 80% covers {float(inside.mean()):.1%}, DM p {own.dm_pvalue:.2g}"
+            detail = f"DM p {own.dm_pvalue:.2g}; pinball loss {loss:.4f}, "
+            detail += f"the 80% interval covers {float(inside.mean()):.1%}"
             yield Row(f"VN2, Chronos-2 {name}: cost of the orders", own.total, None, detail)
 
 

@@ -16,7 +16,8 @@ from flows import read_query, read_sql
 
 
 def _sql(cube: Path, series: str) -> Iterator[Row]:
-    query = f"select size, avg(cost) from methods.windowing where series = '{series}' group by 1 order by 1"
+    query = f"select size, avg(cost) from methods.windowing where series = '{series}'"
+    query += " group by 1 order by 1"
     selection = {"method": "windowing", "series": series, "reduce": "mean"}
     check_equal(read_sql(cube, query).iloc[:, 1], read_query(cube, **selection).cost, 1e-9)
     whole = min(measure(WPFSWEEP, "sql", cube, query).seconds for _ in range(3))

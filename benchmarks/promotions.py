@@ -1,0 +1,51 @@
+"""The bias of the recommended mean on the bakery's promotions and holidays, a week ahead."""
+
+import tempfile
+from collections.abc import Iterator
+
+import numpy as np
+import pandas as pd
+
+import flows
+from benchmarks.harness import Row, data_file
+
+PROMOTION, HOLIDAY = "promotion_currentweek", "is_holiday"
+
+
+def bakery() -> Iterator[Row]:
+    rows = pd.read_csv(data_file("bakery.csv.gz"), parse_dates=["date"])
+    flags = [PROMOTION, HOLIDAY, "is_holiday_next2days", "is_schoolholiday"]
+    rows = rows[["date", "store", "product", *flags, "demand"]]
+    with tempfile.TemporaryDirectory() as cube:
+        sweep = flows.starter_sweep(
+            rows, horizon=7, covariates=flags, keys={"output.report": False}
+        )
+        flows.run_sweep(sweep, cube, direct=True, workers=1)
+        start = flows.read_sql(cube, "select min(origin) from tuned").iloc[0, 0]
+        query = "select store::int store, product::int product, origin + horizon::int date, mean "
+        made = flows.read_sql(cube, f"{query} from methods.blend where origin >= '{start.date()}'")
+        lifts = [flows.read_forecast(cube, what_if={PROMOTION: value}) for value in (0, 1)]
+    tested = made.astype({"date": rows.date.dtype}).merge(rows)
+    days = {"ordinary days": tested[[PROMOTION, HOLIDAY]].sum(axis=1) == 0}
+    days |= {"holidays": tested[HOLIDAY] > 0, "promotions": tested[PROMOTION] > 0}
+    for product in np.unique(tested["product"][days["promotions"]]):
+        days[f"promotions of {product}"] = days["promotions"] & (tested["product"] == product)
+    for name, mask in days.items():
+        bias = 100 * (tested["mean"][mask].sum() / tested.demand[mask].sum() - 1)
+        yield Row(f"Bakery: bias on {name}, %", bias, None, f"{mask.sum():,} forecasts")
+    without, promoted = (part.groupby("product")["mean"].sum() for part in lifts)
+    for product, own in rows.groupby("product"):
+        daily = own.groupby("date").agg({"demand": "sum", PROMOTION: "mean"})
+        is_on = daily[PROMOTION] > 0.5
+        if is_on.any():
+            usual = daily.demand.where(~is_on).rolling(57, center=True, min_periods=1).mean()
+            plain = daily.demand[is_on].mean() / daily.demand[~is_on].mean()
+            nearby = daily.demand[is_on].sum() / usual[is_on].sum()
+            detail = (
+                f"sales: {plain - 1:.0%} over all other days, {nearby - 1:.0%} over those nearby"
+            )
+            lift = 100 * (promoted[str(product)] / without[str(product)] - 1)
+            yield Row(f"Bakery: a promotion lifts {product}'s mean by, %", lift, None, detail)
+
+
+CASES = [bakery]
