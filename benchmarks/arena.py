@@ -1,4 +1,4 @@
-"""This module plays public forecasting tasks as a user would, and scores the answers."""
+"""Plays public forecasting tasks as a user would, and scores the answers."""
 
 import time
 from collections.abc import Mapping

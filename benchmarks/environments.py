@@ -1,4 +1,4 @@
-"""This module runs the baselines that need an environment of their own."""
+"""Runs the baselines that need an environment of their own."""
 
 import json
 import subprocess

@@ -1,4 +1,4 @@
-"""This benchmark takes a catalogue many steps ahead, from `init` to `forecast`."""
+"""Takes a catalogue many steps ahead, from `init` to `forecast`."""
 
 import tempfile
 from collections.abc import Iterator

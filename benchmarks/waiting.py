@@ -1,4 +1,4 @@
-"""This benchmark times what a new user waits for, on the README's first run."""
+"""Times what a new user waits for, on the README's first run."""
 
 import os
 import subprocess

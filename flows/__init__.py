@@ -1,4 +1,4 @@
-"""This package runs sweeps and reads their answers. Each name is imported on first use."""
+"""Runs sweeps and reads their answers. Each name is imported on first use."""
 
 from typing import TYPE_CHECKING, Any
 

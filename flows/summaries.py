@@ -10,7 +10,7 @@ from tasks.answer.summary import notes_for_programs, requested_summary, rows_for
 from tasks.campaign.standings import CampaignSummary
 from tasks.campaign.tables import campaign_verdict, closing_printouts, scores_printout
 from tasks.output import Printout
-from tasks.reduce.digest import leaderboard_printouts, leaderboard_table, summary_printouts
+from tasks.reduce.printouts import leaderboard_printouts, leaderboard_table, summary_printouts
 from tasks.reduce.records import Record
 from tasks.reduce.results import Results
 from tasks.reduce.summary import Summary

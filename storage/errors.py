@@ -1,4 +1,4 @@
-"""This module defines the error for bad input, and helpers that word its messages."""
+"""The error for bad input, and helpers that word its messages."""
 
 import difflib
 import re
@@ -8,7 +8,7 @@ SHOWN = 12  # the most names or notes that one message lists
 
 
 class InputError(ValueError):
-    """This error says that the user's input is wrong. Its message names the cause and the remedy.
+    """That the user's input is wrong. Its message names the cause and the remedy.
 
     If setting one key of the sweep file would resolve the error, `key` names that key.
     """

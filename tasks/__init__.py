@@ -1,4 +1,4 @@
-"""This package holds the steps of a sweep, as plain functions.
+"""The steps of a sweep, as plain functions.
 
 Nothing here is public; see flows.run_sweep.
 """

@@ -1,4 +1,4 @@
-"""This module writes tables as text, escaped so that a user's words never act as markup."""
+"""Writes tables as text, escaped so that a user's words never act as markup."""
 
 import csv
 import html
@@ -40,7 +40,7 @@ LATEX = {
 
 @dataclass
 class Printout:
-    """A `Printout` holds a table for people to read, with its title and notes."""
+    """A table for people to read, with its title and notes."""
 
     header: list[str]
     rows: list[list[Any]]

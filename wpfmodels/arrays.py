@@ -1,4 +1,4 @@
-"""This module names the array types, and checks the arguments of public functions."""
+"""Names the array types, and checks the arguments of public functions."""
 
 import numpy as np
 from numpy.typing import ArrayLike, NDArray

@@ -1,4 +1,4 @@
-"""This module holds the base classes that all models and all problems share."""
+"""The base classes that all models and all problems share."""
 
 from abc import abstractmethod
 from dataclasses import dataclass, field
@@ -37,7 +37,7 @@ Horizons = Annotated[list[PositiveInt], _ONE_OR_LIST, _SORTED, _LENGTH]
 
 
 class Settings(BaseModel):
-    """A `Settings` holds the validated, immutable keys of one table in the sweep file.
+    """The validated, immutable keys of one table in the sweep file.
 
     To write one, declare each key as an annotated field.
     """
@@ -60,7 +60,7 @@ class Settings(BaseModel):
 
 @dataclass(frozen=True)
 class Output:
-    """An `Output` describes a variable that each cell stores.
+    """A variable that each cell stores.
 
     `axes` maps each dimension beyond the cell's to its labels. The labels of "column" and
     "observation" come from the data, and are given as None.
@@ -74,7 +74,7 @@ class Output:
 
 @dataclass(frozen=True)
 class DataNeeds:
-    """A `DataNeeds` says how a problem wants a user's columns to be read.
+    """How a problem wants a user's columns to be read.
 
     Attributes:
         returns: The columns are returns, so no value is ever carried forward.
@@ -94,7 +94,7 @@ class DataNeeds:
 
 @dataclass(frozen=True)
 class Inputs:
-    """An `Inputs` lists what a model reads beside the targets.
+    """Lists what a model reads beside the targets.
 
     A change to the data then outdates only the cells that used the changed part.
 
@@ -119,7 +119,7 @@ class Inputs:
 
 
 class Model(Settings):
-    """A `Model` is a way to estimate what comes next from history.
+    """A way to estimate what comes next from history.
 
     To write one, subclass a family and not this class: `WeightingModel`, `QuantileModel`,
     `DensityModel`, `RegimeModel` or `Rule`. Each says what to define. The methods here are
@@ -156,7 +156,7 @@ class Model(Settings):
 
 
 class Problem(Settings):
-    """A `Problem` turns a model's estimates into decisions, and decisions into costs.
+    """Turns a model's estimates into decisions, and decisions into costs.
 
     If the decision is one number per column, subclass `DecisionProblem`, which is simpler.
 
@@ -317,7 +317,7 @@ class Problem(Settings):
 
 
 class UnloadedProblem(Problem):
-    """This class stands for a user's problem when a cube is read, so that no user's code runs."""
+    """Stands for a user's problem when a cube is read, so that no user's code runs."""
 
     def evaluate(self, model: Any, series: Series, origins: Ints, memo: Memo) -> Variables:
         raise ValueError("The problem's own code is not loaded.")

@@ -41,7 +41,7 @@ def weekday_number(name: str) -> int:
 
 @dataclass(frozen=True)
 class Calendar:
-    """A `Calendar` places periods of `step` units in time.
+    """Places periods of `step` units in time.
 
     To write another kind, subclass it and override `keys`, `label`, `ticks`, `skipped` and `after`,
     as the calendars in `fiscal.py` do.

@@ -1,4 +1,4 @@
-"""This module holds the arithmetic of the digests that tell when a history has changed."""
+"""The arithmetic of the digests that tell when a history has changed."""
 
 import numpy as np
 from numpy.typing import NDArray

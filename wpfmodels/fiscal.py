@@ -1,4 +1,4 @@
-"""This module holds planners' calendars: years of whole weeks, and numbered fiscal periods."""
+"""Planners' calendars: years of whole weeks, and numbered fiscal periods."""
 
 import re
 from dataclasses import dataclass
@@ -50,7 +50,7 @@ def _year_starts(weekday: int, month: int, variation: str) -> Ints:
 
 @dataclass(frozen=True)
 class RetailCalendar(Calendar):
-    """A `RetailCalendar` has periods of four and five weeks, in years of 52 or 53 weeks.
+    """Periods of four and five weeks, in years of 52 or 53 weeks.
 
     `rule` is the value of data.frequency, such as "4-5-4 nearest Sat Jan"; docs/input.md gives its
     forms. `step` is the length of an average period.
@@ -153,7 +153,7 @@ class RetailCalendar(Calendar):
 
 @dataclass(frozen=True)
 class NumberedYears(Calendar):
-    """A `NumberedYears` calendar has fiscal periods without dates.
+    """Fiscal periods without dates.
 
     A label is the year times 100 plus the period's number, as 202413. A year of 52 weeks may have a
     53rd, which counts wherever the labels show one.

@@ -1,4 +1,4 @@
-"""This module imports an object by its name, when the object is first needed."""
+"""Imports an object by its name, when the object is first needed."""
 
 from importlib import import_module
 from typing import Any

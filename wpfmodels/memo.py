@@ -13,7 +13,7 @@ Memo = dict[Hashable, object]  # read and write it through a `Slot`, which knows
 
 @dataclass(frozen=True, eq=False)
 class Slot(Generic[T]):
-    """A `Slot` names one kind of value in a memo, and gives its type.
+    """Names one kind of value in a memo, and gives its type.
 
     Declare each slot once, as a constant.
     """

@@ -1,4 +1,4 @@
-"""This module lets a base allow for periods of unequal length, as a 4-4-5 calendar has.
+"""Lets a base allow for periods of unequal length, as a 4-4-5 calendar has.
 
 Sales grow with a period's length and prices do not, so each origin judges by the values so far.
 """

@@ -1,4 +1,4 @@
-"""This module computes the quantiles of samples, and scores forecasts of quantiles."""
+"""Computes the quantiles of samples, and scores forecasts of quantiles."""
 
 import numpy as np
 

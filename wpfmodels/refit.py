@@ -1,4 +1,4 @@
-"""This module lets a model fit its parameters less often than it decides."""
+"""Lets a model fit its parameters less often than it decides."""
 
 from collections.abc import Callable, Iterator
 from typing import TypeVar
@@ -26,7 +26,7 @@ def latest_refit(known: int, every: int, least: int) -> int:
 
 
 class Refitted(Model):
-    """A `Refitted` model estimates its parameters again every `refit_every` periods.
+    """Estimates its parameters again every `refit_every` periods.
 
     To write one, loop over `fits` with a function that fits the first `known` periods.
     """

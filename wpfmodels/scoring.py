@@ -1,4 +1,4 @@
-"""This module tells tuning and the tests how to read a problem's costs.
+"""Tells tuning and the tests how to read a problem's costs.
 
 The cube keeps a copy of the `Scoring` for its readers.
 """
@@ -17,7 +17,7 @@ EXTRA_TAIL_LOSSES = 4  # the tests widen the tail by this many losses, to judge 
 
 
 class Cost(StrEnum):
-    """A `Cost` says what kind of number a cost is, and so how series of different sizes add up."""
+    """What kind of number a cost is, and so how series of different sizes add up."""
 
     AMOUNT = "amount"  # adds up across series as it is, as money does
     ERROR = "error"  # grows with the data's scale, and is divided by that across series
@@ -30,7 +30,7 @@ POWERS = {Cost.AMOUNT: 0, Cost.ERROR: 1, Cost.SQUARED_ERROR: 2, Cost.SQUARED_DIS
 
 @dataclass(frozen=True)
 class Scoring:
-    """A `Scoring` describes a problem's targets, each of which has a cost at every origin.
+    """A problem's targets, each of which has a cost at every origin.
 
     Attributes:
         name: What the summary calls the score.

@@ -1,4 +1,4 @@
-"""This module reads the key `season`, which names the cycles that a series has."""
+"""Reads the key `season`, which names the cycles that a series has."""
 
 import re
 from functools import cache

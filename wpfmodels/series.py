@@ -1,4 +1,4 @@
-"""This module holds the prepared data of one series, in the form that models and problems read."""
+"""The prepared data of one series, in the form that models and problems read."""
 
 from collections.abc import Mapping, Sequence
 from dataclasses import dataclass, field, replace
@@ -14,7 +14,7 @@ from wpfmodels.units import Units
 
 @dataclass(frozen=True)
 class Covariates:
-    """A `Covariates` holds named columns whose values are given in advance.
+    """Named columns whose values are given in advance.
 
     `values` is (period, covariate), with a row for each label of the timeline. NaN is unknown. The
     values of a category are codes, which say only whether two are the same.
@@ -45,7 +45,7 @@ class Covariates:
 
 @dataclass(frozen=True)
 class Series:
-    """A `Series` holds the prepared values of one thing, with a row for each period.
+    """The prepared values of one thing, with a row for each period.
 
     Attributes:
         values: The targets, as (period, entry). A row is a vector of columns, or the sorted

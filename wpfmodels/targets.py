@@ -8,7 +8,7 @@ from wpfmodels.arrays import Floats, Ints
 
 
 class Target(NamedTuple):
-    """A `Target` is the coming period, or sum of periods, that a decision is about.
+    """The coming period, or sum of periods, that a decision is about.
 
     Attributes:
         reach: How many steps after the origin its last period lies. The next period is 1.

@@ -37,7 +37,7 @@ def _places_in_year(labels: Labels, calendar: Calendar) -> Ints:
 
 @dataclass(frozen=True)
 class Timeline:
-    """A `Timeline` holds the label of each period, then of the coming ones that the data names."""
+    """The label of each period, then of the coming ones that the data names."""
 
     labels: Labels
     calendar: Calendar = field(default_factory=Calendar)

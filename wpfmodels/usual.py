@@ -1,4 +1,4 @@
-"""This module fills in a covariate's unknown values. No row depends on a later row."""
+"""Fills in a covariate's unknown values. No row depends on a later row."""
 
 import numpy as np
 

@@ -1,4 +1,4 @@
-"""This package is the `wpfsweep` command.
+"""The `wpfsweep` command.
 
 Each subcommand imports what it needs only when it runs, so that --help is quick.
 """

@@ -1,4 +1,4 @@
-"""This module declares the arguments that several subcommands share."""
+"""The arguments that several subcommands share."""
 
 from typing import Annotated, Literal
 

@@ -1,1 +1,1 @@
-"""This package starts and reaches Dask clusters, and hands them work."""
+"""Starts and reaches Dask clusters, and hands them work."""

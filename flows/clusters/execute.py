@@ -1,4 +1,4 @@
-"""This module runs blocks and reductions, in this process or as Dask futures."""
+"""Runs blocks and reductions, in this process or as Dask futures."""
 
 import queue
 import time

@@ -1,4 +1,4 @@
-"""This module starts and stops worker processes on this machine."""
+"""Starts and stops worker processes on this machine."""
 
 import logging
 import os

@@ -1,4 +1,4 @@
-"""This module keeps Dask from running the user's script again, and from filling the log."""
+"""Keeps Dask from running the user's script again, and from filling the log."""
 
 import logging
 import sys

@@ -1,4 +1,4 @@
-"""This module lends local workers to the stages that go through a large panel's shares."""
+"""Lends local workers to the stages that go through a large panel's shares."""
 
 from collections.abc import Callable, Iterable
 from contextlib import ExitStack
@@ -10,7 +10,7 @@ from tasks.prepare import shares
 
 
 class Readers(ExitStack):
-    """A `Readers` is a runner whose workers start on first use, and stop when its `with` ends.
+    """A runner whose workers start on first use, and stop when its `with` ends.
 
     They are always on this machine, since the user's file and the scratch folder are. With
     `in_process`, work for one worker is done in this process, a share at a time.

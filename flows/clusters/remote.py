@@ -1,4 +1,4 @@
-"""This module connects to a running cluster, or to one of the class that a sweep file names."""
+"""Connects to a running cluster, or to one of the class that a sweep file names."""
 
 from collections.abc import Iterator
 from contextlib import ExitStack, contextmanager, suppress

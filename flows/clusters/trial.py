@@ -1,4 +1,4 @@
-"""This module tries a cluster long before a scheduled run needs it."""
+"""Tries a cluster long before a scheduled run needs it."""
 
 from pathlib import Path
 from tempfile import gettempdir

@@ -1,4 +1,4 @@
-"""This module finds workers that hold tasks and make no progress."""
+"""Finds workers that hold tasks and make no progress."""
 
 import time
 from collections.abc import Iterator
@@ -37,7 +37,7 @@ def _worker_activity(dask_worker: Any) -> tuple[float, list[str]]:
 
 @dataclass
 class Watch:
-    """A `Watch` finds and ends the stuck workers of a cluster.
+    """Finds and ends the stuck workers of a cluster.
 
     A worker that has finished none of its tasks for a while is asked for a sign of life.
 

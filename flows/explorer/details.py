@@ -13,8 +13,8 @@ from tasks.answer.flow import cell_flow
 from tasks.answer.forecast import forecasts
 from tasks.answer.weights import cell_weights, weighs
 from tasks.prepare.named_series import label_text
-from tasks.reduce.digest import describe_setting
 from tasks.reduce.horizons import mean_ignoring_nan
+from tasks.reduce.printouts import describe_setting
 from tasks.reduce.results import Results
 from tasks.reduce.tune import tune
 from tasks.report import weights

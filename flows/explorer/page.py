@@ -16,7 +16,7 @@ PAGE_ROWS = 50
 
 
 @dataclass
-class Table:
+class PageTable:
     """All its rows, for download, and the `shown` ones, whose cells in one column may be links."""
 
     frame: pd.DataFrame
@@ -36,7 +36,7 @@ class Page:
     """
 
     title: str
-    blocks: list[Table | Picture] = field(default_factory=list)
+    blocks: list[PageTable | Picture] = field(default_factory=list)
     links: dict[str, str] = field(default_factory=dict)
     filters: dict[str, list[str]] = field(default_factory=dict)
     notes: list[str] = field(default_factory=list)
@@ -62,7 +62,7 @@ class Request:
         """Return this address with some fields changed."""
         return self.link(self.path, **{**self.fields, **fields})
 
-    def paged(self, page: Page, frame: pd.DataFrame, title: str) -> tuple[Table, pd.DataFrame]:
+    def paged(self, page: Page, frame: pd.DataFrame, title: str) -> tuple[PageTable, pd.DataFrame]:
         """Add a long table to the page, with links to its other parts; return the shown rows."""
         if not (text := self.get("from") or "0").isdecimal():
             raise InputError(f"The field from is {text!r}; give a row's number.")
@@ -73,7 +73,7 @@ class Request:
             if len(rows)
             else "No rows."
         )
-        table = Table(frame, printout_of(rows, title, [note], PAGE_ROWS))
+        table = PageTable(frame, printout_of(rows, title, [note], PAGE_ROWS))
         if start:
             page.links["Earlier rows"] = self.with_fields(**{"from": max(start - PAGE_ROWS, 0)})
         if start + PAGE_ROWS < len(frame):
@@ -82,17 +82,17 @@ class Request:
         return table, rows
 
 
-def table_of(frame: pd.DataFrame, title: str, notes: Sequence[str] = ()) -> Table:
+def table_of(frame: pd.DataFrame, title: str, notes: Sequence[str] = ()) -> PageTable:
     """Return a table of a frame's first rows."""
     shown = printout_of(frame.head(PAGE_ROWS), title, notes, PAGE_ROWS)
     if len(frame) > PAGE_ROWS:
         shown.notes.append(f"The first {PAGE_ROWS} of {len(frame):,} rows; the download has all.")
-    return Table(frame, shown)
+    return PageTable(frame, shown)
 
 
-def as_table(printout: Printout) -> Table:
+def as_table(printout: Printout) -> PageTable:
     """Return a table of rows that are laid out already."""
     header = [
         name + " " * printout.header[:k].count(name) for k, name in enumerate(printout.header)
     ]
-    return Table(pd.DataFrame(printout.rows, columns=header), printout)
+    return PageTable(pd.DataFrame(printout.rows, columns=header), printout)

@@ -17,7 +17,7 @@ from starlette.routing import Route
 
 from flows.campaigns.reading import points_of
 from flows.explorer import details, overviews
-from flows.explorer.page import Page, Request, Table
+from flows.explorer.page import Page, PageTable, Request
 from flows.summaries import Question
 from storage.cubes.address import location_of
 from storage.cubes.groups import DamagedError
@@ -125,7 +125,7 @@ class Explorer:
         with self._lock:
             page, status = self.page(request)
             tables = {
-                str(k): block for k, block in enumerate(page.blocks) if isinstance(block, Table)
+                str(k): block for k, block in enumerate(page.blocks) if isinstance(block, PageTable)
             }
             if download in tables:
                 attachment = {"Content-Disposition": 'attachment; filename="wpfsweep.csv"'}

@@ -1,1 +1,1 @@
-"""This package holds all that uses Prefect: the flow, its server and its schedule."""
+"""All that uses Prefect: the flow, its server and its schedule."""

@@ -1,4 +1,4 @@
-"""This module finds the Prefect server that the user has configured, and checks that it answers."""
+"""Finds the Prefect server that the user has configured, and checks that it answers."""
 
 import os
 import subprocess

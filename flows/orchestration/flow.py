@@ -29,7 +29,7 @@ from flows.stages.run import Run
 from tasks.answer.frames import as_records
 from tasks.compute.record import progress_text
 from tasks.output import Printout, markdown_text, tell
-from tasks.reduce.digest import is_panel, leaderboard_table, main_table
+from tasks.reduce.printouts import is_panel, leaderboard_table, main_table
 from tasks.reduce.verdict import verdict
 
 RETRY_SECONDS = [2.0, 10.0]
@@ -38,7 +38,7 @@ ARTIFACT_ROWS = 1000
 
 
 class CellsFailedError(RuntimeError):
-    """This error marks the flow run as failed. The rest of the sweep is stored."""
+    """Marks the flow run as failed. The rest of the sweep is stored."""
 
 
 def _is_worth_retrying(task: Any, task_run: Any, state: Any) -> bool:

@@ -1,4 +1,4 @@
-"""This module makes the keys under which a table's columns go into a Prefect artifact."""
+"""Makes the keys under which a table's columns go into a Prefect artifact."""
 
 MARGIN = "±"
 

@@ -1,4 +1,4 @@
-"""This module starts a temporary Prefect server for a run, if none is configured.
+"""Starts a temporary Prefect server for a run, if none is configured.
 
 It runs in a child process with a fresh home, listens on loopback only, wants a password that only
 the run knows, and ends when its parent's end of the pipe closes, so that even a killed run leaves
@@ -36,7 +36,7 @@ SKIPPED_SETUP = {
 
 
 class TemporaryServer:
-    """A `TemporaryServer` is a Prefect server in a child process.
+    """A Prefect server in a child process.
 
     It starts at once, in the background. With `scheduling` it also runs the services that a
     schedule needs.

@@ -1,1 +1,1 @@
-"""This package looks after a run's process: its signals, deadlines and environment."""
+"""Looks after a run's process: its signals, deadlines and environment."""

@@ -1,4 +1,4 @@
-"""This module ends a wait that has lasted too long, whatever is being waited for."""
+"""Ends a wait that has lasted too long, whatever is being waited for."""
 
 import signal
 import sys
@@ -18,7 +18,7 @@ class OverdueError(TimeoutError):
 
 
 class _Alarm(BaseException):
-    """This exception interrupts the body of `within`. No `except Exception` can catch it."""
+    """Interrupts the body of `within`. No `except Exception` can catch it."""
 
 
 def _raise_alarm(number: int, frame: object) -> None:

@@ -1,4 +1,4 @@
-"""This module sets the environment for the libraries and child processes of a run."""
+"""Sets the environment for the libraries and child processes of a run."""
 
 import os
 from collections.abc import Iterator, Mapping

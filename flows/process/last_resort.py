@@ -1,4 +1,4 @@
-"""This module ends the command if it is stuck in compiled code, where no exception reaches."""
+"""Ends the command if it is stuck in compiled code, where no exception reaches."""
 
 import faulthandler
 import threading

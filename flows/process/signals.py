@@ -1,4 +1,4 @@
-"""This module makes sure that Ctrl-C and SIGTERM reach the run, and only the run."""
+"""Makes sure that Ctrl-C and SIGTERM reach the run, and only the run."""
 
 import os
 import signal

@@ -1,1 +1,1 @@
-"""This package carries out a run, stage by stage. It knows nothing of Prefect."""
+"""Carries out a run, stage by stage. It knows nothing of Prefect."""

@@ -1,4 +1,4 @@
-"""This module tells someone how a run went.
+"""Tells someone how a run went.
 
 The address may hold a secret, so it is never printed or logged.
 """

@@ -1,4 +1,4 @@
-"""This module shows a run's progress: as a bar on a terminal, and as lines in a log."""
+"""Shows a run's progress: as a bar on a terminal, and as lines in a log."""
 
 import sys
 import time

@@ -1,4 +1,4 @@
-"""This module publishes and delivers a run's answer, and checks the earlier answers."""
+"""Publishes and delivers a run's answer, and checks the earlier answers."""
 
 import os
 from collections.abc import Callable
@@ -22,7 +22,7 @@ from tasks.totals.tables import added_up
 
 
 class Publisher:
-    """A `Publisher` puts a run's recommendation on record, and delivers it.
+    """Puts a run's recommendation on record, and delivers it.
 
     Make it before the data is read, so that a file which changes meanwhile counts as newer than the
     publication. With `always_deliver`, it also delivers to a file that belongs to another cube.

@@ -1,4 +1,4 @@
-"""This module defines what a run hands back."""
+"""What a run hands back."""
 
 import html
 from dataclasses import dataclass, field
@@ -9,7 +9,7 @@ from tasks.output import Printout, render
 
 @dataclass
 class RunResult:
-    """A `RunResult` says what a run did.
+    """What a run did.
 
     A notebook shows it as the table that `wpfsweep run` prints.
 

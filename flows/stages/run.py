@@ -47,7 +47,7 @@ from tasks.prepare.stock import store_stock
 from tasks.publish.inputs import remember_inputs
 from tasks.reduce.blend import store_panel_sums
 from tasks.reduce.criteria import store_shared_criteria
-from tasks.reduce.digest import brief_printouts
+from tasks.reduce.printouts import brief_printouts
 from tasks.reduce.results import Results
 from tasks.reduce.store import store_summary
 from tasks.reduce.summary import Summary

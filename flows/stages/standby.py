@@ -1,4 +1,4 @@
-"""This module starts a small process that sends the notice if the command dies without a word.
+"""Starts a small process that sends the notice if the command dies without a word.
 
 A command that is stuck in compiled code is ended from C, and one that is killed runs no more
 Python. Either way its end of a pipe closes, which is all that this process waits for.

@@ -1,1 +1,1 @@
-"""This package holds published studies: each is a sweep file, with the paper's figures."""
+"""Published studies: each is a sweep file, with the paper's figures."""

@@ -1,4 +1,4 @@
-"""This module writes the demo's data and sweep files."""
+"""Writes the demo's data and sweep files."""
 
 from collections.abc import Callable
 from importlib import import_module, resources

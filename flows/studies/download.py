@@ -1,4 +1,4 @@
-"""This module fetches a study's data from its authors."""
+"""Fetches a study's data from its authors."""
 
 import hashlib
 import http.client
@@ -22,7 +22,7 @@ MAX_BYTES = 10_000_000
 
 @dataclass(frozen=True)
 class Download:
-    """A `Download` names a file in the WPF authors' repository, and gives its checksum."""
+    """Names a file in the WPF authors' repository, and gives its checksum."""
 
     name: str
     sha256: str

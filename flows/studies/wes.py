@@ -1,11 +1,11 @@
-"""This module presents the studies of the paper on Wasserstein exponential smoothing."""
+"""Presents the studies of the paper on Wasserstein exponential smoothing."""
 
 from collections.abc import Mapping
 
 import numpy as np
 
 from tasks.output import Printout
-from tasks.reduce.digest import summary_printouts
+from tasks.reduce.printouts import summary_printouts
 from tasks.reduce.results import Results
 from tasks.reduce.summary import Summary
 from tasks.reduce.tune import Tuning

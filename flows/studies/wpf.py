@@ -10,7 +10,7 @@ from typing import Any
 import numpy as np
 
 from tasks.output import Printout
-from tasks.reduce.digest import describe_setting
+from tasks.reduce.printouts import describe_setting
 from tasks.reduce.results import Results
 from tasks.reduce.summary import Summary
 from tasks.reduce.tune import Tuning

@@ -1,1 +1,1 @@
-"""This package writes and opens cubes. docs/cube.md describes the format."""
+"""Writes and opens cubes. docs/cube.md describes the format."""

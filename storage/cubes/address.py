@@ -1,4 +1,4 @@
-"""This module turns the path or address that a user typed into the location of a cube."""
+"""Turns the path or address that a user typed into the location of a cube."""
 
 import os
 from pathlib import Path

@@ -1,4 +1,4 @@
-"""This module keeps a cube in an object store, such as S3."""
+"""Keeps a cube in an object store, such as S3."""
 
 from contextlib import suppress
 from functools import cached_property
@@ -9,7 +9,7 @@ from storage.errors import InputError, redact
 
 
 class Bucket(Location):
-    """A `Bucket` reaches a cube in an object store through fsspec.
+    """Reaches a cube in an object store through fsspec.
 
     With a token, it reads the lease before each change, to check that its run still holds the cube.
     """

@@ -1,4 +1,4 @@
-"""This module keeps arrays beside a cube to save time. A stale or damaged entry counts as absent.
+"""Keeps arrays beside a cube to save time. A stale or damaged entry counts as absent.
 
 An entry is a four-byte checksum, a line of JSON that holds its key and describes its arrays, and
 then the compressed arrays.

@@ -1,4 +1,4 @@
-"""This module reads and writes a method's cells, a block at a time."""
+"""Reads and writes a method's cells, a block at a time."""
 
 from collections.abc import Iterable, Mapping
 from typing import Any
@@ -25,7 +25,7 @@ def observations_stored(layout: Layout, last_origin: int) -> int:
 
 
 class Cells:
-    """This class reads and writes the arrays of one group, and opens each on first use."""
+    """Reads and writes the arrays of one group, and opens each on first use."""
 
     def __init__(
         self, location: Location, path: str, writable: bool = False, arrays: Any = None

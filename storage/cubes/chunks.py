@@ -1,4 +1,4 @@
-"""This module reads and writes slices of a local cube's numeric arrays, a chunk at a time.
+"""Reads and writes slices of a local cube's numeric arrays, a chunk at a time.
 
 Zarr hands each chunk from one thread to another several times, which takes longer than to
 decompress it. So the one encoding that cubes use is applied here, with Zarr's own libraries. The
@@ -22,7 +22,7 @@ CHECKSUM = 4  # bytes of the CRC32C that follows the Blosc frame
 
 @dataclass(frozen=True)
 class Chunks:
-    """A `Chunks` gives direct access to the chunks of one Zarr array."""
+    """Gives direct access to the chunks of one Zarr array."""
 
     array: Any
     store: CubeStore

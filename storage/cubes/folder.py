@@ -1,4 +1,4 @@
-"""This module keeps a cube in a folder of a file system."""
+"""Keeps a cube in a folder of a file system."""
 
 import errno
 import os
@@ -86,7 +86,7 @@ def _raise_unless_absent(error: OSError) -> None:
 
 
 class Folder(Location):
-    """A `Folder` reaches a cube on a file system.
+    """Reaches a cube on a file system.
 
     Each change is synced before the next, so a power cut keeps their order.
     """

@@ -22,7 +22,7 @@ UNREADABLE = (ValueError, KeyError, TypeError, FileNotFoundError)
 
 
 class DamagedError(ValueError):
-    """This error says that part of a cube is damaged and cannot be read."""
+    """That part of a cube is damaged and cannot be read."""
 
     def __str__(self) -> str:
         return f"{self.args[0]}; run `wpfsweep verify` on the cube, then run the sweep again."
@@ -54,7 +54,7 @@ def seal(location: Location, path: str, layout: Layout) -> None:
     record = {
         "sizes": {dim: len(labels) for dim, labels in layout.coords.items()},
         "variables": list(layout.variables),
-        "labels": layout.digest(),
+        "labels": layout.labels_digest(),
     }
     write_attrs(location, path, {**layout.attrs, "layout": record})
 
@@ -77,7 +77,7 @@ def read_layout(location: Location, path: str) -> Layout | None:
             layout.chunks.update(zip(dims, array.chunks, strict=True))
     except UNREADABLE as error:
         raise DamagedError(f"{path} in {location} is damaged ({error})") from None
-    if layout.digest() != record["labels"]:
+    if layout.labels_digest() != record["labels"]:
         raise DamagedError(f"the labels of {path} in {location} are damaged")
     return layout
 

@@ -1,4 +1,4 @@
-"""This module finds missing or damaged chunks. Zarr silently reads a missing one as fill values."""
+"""Finds missing or damaged chunks. Zarr silently reads a missing one as fill values."""
 
 import itertools
 from collections.abc import Iterator
@@ -18,7 +18,7 @@ HEADER = 16  # bytes in a Blosc frame's header, whose last four give the frame's
 
 @dataclass
 class Inspection:
-    """An `Inspection` holds the faults of a method's group, and the blocks that they spoil."""
+    """The faults of a method's group, and the blocks that they spoil."""
 
     faults: dict[str, str]  # a chunk's key, and what is wrong with it
     damaged_blocks: list[Region]  # the blocks that must be computed again

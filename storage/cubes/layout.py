@@ -1,4 +1,4 @@
-"""This module describes the shape of a group: its labels, variables and chunks."""
+"""The shape of a group: its labels, variables and chunks."""
 
 import hashlib
 import itertools
@@ -19,7 +19,7 @@ BAND_CELLS = 8_000_000  # the most cells whose status is read at once
 
 @dataclass(frozen=True)
 class Variable:
-    """A `Variable` describes one array of a group."""
+    """One array of a group."""
 
     dims: tuple[str, ...]
     dtype: str
@@ -29,7 +29,7 @@ class Variable:
 
 @dataclass
 class Layout:
-    """A `Layout` holds a group's labels, variables, chunk sizes and attributes.
+    """A group's labels, variables, chunk sizes and attributes.
 
     In a method's group, the dimensions of `status` identify a cell, and a block is one chunk of it,
     or several that follow each other along the origins.
@@ -85,7 +85,7 @@ class Layout:
         cells = chunk * math.prod(self.shape("status")[1:])
         return self._parts(first, chunk * max(BAND_CELLS // cells, 1))
 
-    def digest(self) -> str:
+    def labels_digest(self) -> str:
         """Return a fingerprint of the labels."""
         digest = hashlib.sha256()
         for dim, labels in sorted(self.coords.items()):

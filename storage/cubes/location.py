@@ -1,4 +1,4 @@
-"""This module defines where a cube lives. Every read and write of a run goes through it."""
+"""Where a cube lives. Every read and write of a run goes through it."""
 
 import json
 import uuid
@@ -13,12 +13,12 @@ PARTIAL = ".partial"
 
 
 class SupersededError(RuntimeError):
-    """This error says that the run that asked for a write no longer holds the cube."""
+    """That the run that asked for a write no longer holds the cube."""
 
 
 @dataclass(frozen=True)
 class Location(ABC):
-    """A `Location` reads and writes the objects of one cube, by their keys.
+    """Reads and writes the objects of one cube, by their keys.
 
     A key is a path below the cube's root, and is never read as a glob. An object that cannot be
     reached raises an OSError, and is never taken for missing. With a `token`, nothing is changed

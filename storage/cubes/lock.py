@@ -1,4 +1,4 @@
-"""This module lets one run at a time write to a cube, with a lock that does not outlive the run."""
+"""Lets one run at a time write to a cube, with a lock that does not outlive the run."""
 
 import errno
 import json

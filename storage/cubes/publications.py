@@ -1,4 +1,4 @@
-"""This module stores what each clean run recommended. A record is written once and never changed.
+"""Stores what each clean run recommended. A record is written once and never changed.
 
 Record N is a few objects in one folder. `N.parquet` has the rows, `N.arrays` what is needed to
 score them later, and `N.tables` any totals and sums. `N.json` describes them, and is written last:

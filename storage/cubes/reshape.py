@@ -1,4 +1,4 @@
-"""This module gives a method's group a new layout while keeping its cells."""
+"""Gives a method's group a new layout while keeping its cells."""
 
 from dataclasses import replace
 from typing import Any
@@ -58,7 +58,7 @@ def reshape(location: Location, path: str, old: Layout | None, new: Layout) -> L
         old = _without_open_end(location, path, old, new) or old
     if old is not None and only_grows(old, new):
         grown = Layout(new.coords, new.variables, old.chunks, new.attrs)
-        if (old.digest(), old.attrs) != (new.digest(), new.attrs):
+        if (old.labels_digest(), old.attrs) != (new.labels_digest(), new.attrs):
             groups.write_labels(location, path, grown)
             cells = Cells(location, path, writable=True)
             for name in grown.variables:

@@ -1,4 +1,4 @@
-"""This module copies a cube's metadata and labels, so that losing one such file loses no cell.
+"""Copies a cube's metadata and labels, so that losing one such file loses no cell.
 
 The spare copy is removed before any of those files changes, and written again afterwards.
 """

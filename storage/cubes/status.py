@@ -1,4 +1,4 @@
-"""This module defines the states that a cell can be in."""
+"""The states that a cell can be in."""
 
 from enum import IntEnum
 from typing import Any
@@ -8,7 +8,7 @@ from numpy.typing import NDArray
 
 
 class Status(IntEnum):
-    """A `Status` is a value of a method's `status` variable. The numbers are part of the format."""
+    """A value of a method's `status` variable. The numbers are part of the format."""
 
     PENDING = 0  # not computed yet; also what a missing chunk reads as
     DONE = 1

@@ -1,4 +1,4 @@
-"""This module reads a cube as one run left it, though another run may start at any time."""
+"""Reads a cube as one run left it, though another run may start at any time."""
 
 import os
 import time

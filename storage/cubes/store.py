@@ -1,4 +1,4 @@
-"""This module shows a location to Zarr, so that Zarr's writes are synced and fenced too."""
+"""Shows a location to Zarr, so that Zarr's writes are synced and fenced too."""
 
 import asyncio
 from collections.abc import AsyncIterator, Callable
@@ -10,7 +10,7 @@ from storage.cubes.location import Location
 
 
 class CubeStore(Store):
-    """A `CubeStore` is a Zarr store on a `Location`.
+    """A Zarr store on a `Location`.
 
     It reads and writes whole objects only, since a cube has no shards. `replaces` holds the path of
     a staged group and that of the group which it will replace; a chunk that is the same in both is

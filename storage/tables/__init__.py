@@ -1,4 +1,4 @@
-"""This package reads the tables that people really have. docs/input.md gives the rules.
+"""Reads the tables that people really have. docs/input.md gives the rules.
 
 `formats` reads each file into a `Sheet`, `extent` trims the sheet to its rows of data, and `table`
 understands its times, keys and numbers as a `Table`.

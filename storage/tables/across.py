@@ -1,4 +1,4 @@
-"""This module reads tables with a row per series, in which time runs across the columns."""
+"""Reads tables with a row per series, in which time runs across the columns."""
 
 from dataclasses import replace
 

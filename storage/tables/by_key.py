@@ -1,4 +1,4 @@
-"""This module splits Parquet files by their series' keys, so that no process reads them whole.
+"""Splits Parquet files by their series' keys, so that no process reads them whole.
 
 The files are gone through twice, a batch at a time: to count each key's rows, and to deal the rows
 out to shares. A share is a scratch file with all the rows of some series.
@@ -57,7 +57,7 @@ def _without_views(batch: Any) -> Any:
 
 @dataclass(frozen=True)
 class ParquetSource:
-    """A `ParquetSource` is a set of local Parquet files, with the rows and the columns of each."""
+    """A set of local Parquet files, with the rows and the columns of each."""
 
     files: list[Source]
     shapes: list[tuple[int, int]]

@@ -1,4 +1,4 @@
-"""This module works on Arrow columns.
+"""Works on Arrow columns.
 
 A column whose cells repeat is kept "coded": as its distinct cells, and for each row a narrow
 integer code that says which of them the row holds.
@@ -44,7 +44,7 @@ def constant_column(text: str, rows: int) -> Any:
 
 
 class CodedParts:
-    """This class gathers a coded column in parts, each of which has its own distinct cells."""
+    """Gathers a coded column in parts, each of which has its own distinct cells."""
 
     def __init__(self) -> None:
         self._cells: list[Any] = []

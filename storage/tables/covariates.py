@@ -1,4 +1,4 @@
-"""This module reads covariates, which may be numbers, flags or categories."""
+"""Reads covariates, which may be numbers, flags or categories."""
 
 import hashlib
 

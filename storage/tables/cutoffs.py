@@ -1,4 +1,4 @@
-"""This module reads forecasts with cutoffs, as statsforecast's `cross_validation` writes them."""
+"""Reads forecasts with cutoffs, as statsforecast's `cross_validation` writes them."""
 
 from dataclasses import dataclass
 
@@ -14,8 +14,8 @@ from storage.tables.table import trimmed_sheets
 
 
 @dataclass
-class Forecasts:
-    """This class holds a file of forecasts that were made elsewhere.
+class ForecastFile:
+    """A file of forecasts that were made elsewhere.
 
     Attributes:
         rows: The indices of the rows of each unique_id.
@@ -41,7 +41,9 @@ def _times(sheet: Sheet, name: str, day_first: bool | None) -> Array:
     return times.values
 
 
-def read_forecasts(path: str, columns: dict[str, bool], day_first: bool | None = None) -> Forecasts:
+def read_forecasts(
+    path: str, columns: dict[str, bool], day_first: bool | None = None
+) -> ForecastFile:
     """Read a file of forecasts, and refuse any forecast that has seen its own period.
 
     `columns` maps the name of each column of values to whether the file must have it.
@@ -62,7 +64,7 @@ def read_forecasts(path: str, columns: dict[str, bool], day_first: bool | None =
         refuse_bad(sheet, c, numbers[c], None)
     names, codes = sorted_cells(sheet, places["unique_id"])
     rows = np.split(np.argsort(codes, kind="stable"), np.cumsum(np.bincount(codes))[:-1])
-    forecasts = Forecasts(
+    forecasts = ForecastFile(
         sheet,
         dict(zip(names, rows, strict=True)),
         _times(sheet, "ds", day_first),

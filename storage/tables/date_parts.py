@@ -1,4 +1,4 @@
-"""This module reads a time that is split over several columns, such as year, month and day."""
+"""Reads a time that is split over several columns, such as year, month and day."""
 
 import re
 from functools import partial

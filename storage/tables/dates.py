@@ -1,4 +1,4 @@
-"""This module reads dates and times as people write them."""
+"""Reads dates and times as people write them."""
 
 import re
 import warnings
@@ -56,7 +56,7 @@ NUMERIC = r"-?[0-9]{1,19}(?:[.,][0-9]+)?(?:e[-+]?[0-9]{1,2})?"
 
 @dataclass
 class Times:
-    """This class holds a column that was read as times. Each array is (row,)."""
+    """A column that was read as times. Each array is (row,)."""
 
     values: NDArray[Any]  # datetime64[us], or int64 where periods are merely numbered
     valid: NDArray[np.bool_]

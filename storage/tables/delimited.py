@@ -1,4 +1,4 @@
-"""This module reads CSV and other delimited text."""
+"""Reads CSV and other delimited text."""
 
 import codecs
 import csv
@@ -32,7 +32,7 @@ MEASURED = re.compile(r"-?\d*\.\d{5,}|-?\d{3,}\.\d\d+")  # such cells seldom rep
 
 @dataclass
 class _Head:
-    """A `_Head` holds what the first rows of a file say about the rest."""
+    """What the first rows of a file say about the rest."""
 
     delimiter: str
     header: list[str]

@@ -1,4 +1,4 @@
-"""This module detects the encoding of a text file, and converts the file to UTF-8."""
+"""Detects the encoding of a text file, and converts the file to UTF-8."""
 
 import codecs
 import itertools

@@ -1,4 +1,4 @@
-"""This module reads Eurostat's TSV, which packs the keys into one column and flags its numbers."""
+"""Reads Eurostat's TSV, which packs the keys into one column and flags its numbers."""
 
 import re
 

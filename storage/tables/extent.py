@@ -1,4 +1,4 @@
-"""This module trims blank rows, repeated headers, notes and any second table from a sheet."""
+"""Trims blank rows, repeated headers, notes and any second table from a sheet."""
 
 import numpy as np
 import pyarrow.compute as pc

@@ -1,4 +1,4 @@
-"""This module tells each file's format from its content, and reads the file as a sheet."""
+"""Tells each file's format from its content, and reads the file as a sheet."""
 
 import bz2
 import gzip

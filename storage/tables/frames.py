@@ -1,4 +1,4 @@
-"""This module turns a DataFrame or a DataArray into a sheet."""
+"""Turns a DataFrame or a DataArray into a sheet."""
 
 from typing import Any
 

@@ -1,4 +1,4 @@
-"""This module finds the header among the first rows of a file."""
+"""Finds the header among the first rows of a file."""
 
 import re
 from functools import lru_cache

@@ -1,4 +1,4 @@
-"""This module joins the tables of several files into one."""
+"""Joins the tables of several files into one."""
 
 from collections import defaultdict
 from dataclasses import replace

@@ -1,4 +1,4 @@
-"""This module reads JSON that has a record for each row: one on each line, or all in one list."""
+"""Reads JSON that has a record for each row: one on each line, or all in one list."""
 
 import json
 import re

@@ -1,4 +1,4 @@
-"""This module reads the columns that name each row's series."""
+"""Reads the columns that name each row's series."""
 
 import json
 from collections import Counter

@@ -1,4 +1,4 @@
-"""This module limits the size of one file, and reads its bytes within that limit."""
+"""Limits the size of one file, and reads its bytes within that limit."""
 
 from collections.abc import Callable, Iterator
 from typing import IO

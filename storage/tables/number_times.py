@@ -1,4 +1,4 @@
-"""This module reads dates written as plain numbers: 20240131, Excel's serials and Unix times."""
+"""Reads dates written as plain numbers: 20240131, Excel's serials and Unix times."""
 
 from typing import Any
 

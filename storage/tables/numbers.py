@@ -1,4 +1,4 @@
-"""This module reads numbers as people write them, with separators, currencies and percent signs."""
+"""Reads numbers as people write them, with separators, currencies and percent signs."""
 
 import re
 import unicodedata
@@ -32,7 +32,7 @@ VALID = {
 
 @dataclass
 class Numbers:
-    """This class holds a column read as numbers, with NaN where a cell is missing or no number.
+    """A column read as numbers, with NaN where a cell is missing or no number.
 
     Attributes:
         cells: The value of each row, or of each distinct cell if there are `codes`.
@@ -131,7 +131,7 @@ def _may_be_grouped(column: Any) -> bool:
 
 
 class _MatchedColumn:
-    """This class matches each distinct cell of a column of text against NUMBER, once.
+    """Matches each distinct cell of a column of text against NUMBER, once.
 
     `votes` counts, for each decimal mark, the distinct cells that are a number only under it.
     """

@@ -1,4 +1,4 @@
-"""This module recognises a header whose names are periods: dates, years, or counts such as d_1."""
+"""Recognises a header whose names are periods: dates, years, or counts such as d_1."""
 
 import re
 from collections import Counter
@@ -21,7 +21,7 @@ DOTTED_SHAPE = "/dotted"
 
 @dataclass(frozen=True)
 class PeriodColumns:
-    """This class holds the columns of a header that are periods.
+    """The columns of a header that are periods.
 
     Attributes:
         places: The position of each such column.

@@ -1,4 +1,4 @@
-"""This module holds a table once it is understood: values, each with its series and its time."""
+"""A table once it is understood: values, each with its series and its time."""
 
 from collections.abc import Iterator
 from dataclasses import dataclass, field
@@ -18,7 +18,7 @@ Floats = NDArray[np.float64]
 
 @dataclass
 class Lines:
-    """This class describes the lines of the files, apart from their values.
+    """The lines of the files, apart from their values.
 
     A line holds one period of a series, or all its periods if time runs `across`.
 
@@ -61,7 +61,7 @@ class Lines:
 
 @dataclass
 class Table:
-    """A `Table` holds a row of values per series and time, in the order in which they were read.
+    """A row of values per series and time, in the order in which they were read.
 
     Attributes:
         utc: Whether the times are instants.

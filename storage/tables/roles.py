@@ -1,4 +1,4 @@
-"""This module decides which columns of a sheet hold the time, and which merely count the rows."""
+"""Decides which columns of a sheet hold the time, and which merely count the rows."""
 
 import itertools
 import re

@@ -1,4 +1,4 @@
-"""This module finds sentinels, which are numbers such as -999 that stand for no value."""
+"""Finds sentinels, which are numbers such as -999 that stand for no value."""
 
 import numpy as np
 from numpy.typing import NDArray

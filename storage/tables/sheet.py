@@ -1,4 +1,4 @@
-"""This module defines the sheet that every format is read into, the options and the ledger."""
+"""The sheet that every format is read into, the options and the ledger."""
 
 import unicodedata
 from collections import Counter
@@ -23,7 +23,7 @@ class NoRowsError(InputError):
 
 
 class ReadOptions(BaseModel):
-    """This class holds the keys of [data] that say how to read a table. See docs/input.md."""
+    """The keys of [data] that say how to read a table. See docs/input.md."""
 
     model_config = ConfigDict(frozen=True, extra="forbid")
 
@@ -105,7 +105,7 @@ class ReadOptions(BaseModel):
 
 @dataclass
 class Ledger:
-    """A `Ledger` records all that was dropped, filled or assumed while the data was read.
+    """Records all that was dropped, filled or assumed while the data was read.
 
     `chosen` holds the keys of [data] that would state what was assumed. `assumptions` are
     the notes that go with every forecast, and `warnings` those that go with every summary.
@@ -177,7 +177,7 @@ class Ledger:
 
 @dataclass
 class Sheet:
-    """A `Sheet` holds a file's named columns, as text or in the types that the source gave them."""
+    """A file's named columns, as text or in the types that the source gave them."""
 
     name: str
     header: list[str]

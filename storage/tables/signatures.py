@@ -1,4 +1,4 @@
-"""This module recognises formats that cannot be read, so that the refusal can name them."""
+"""Recognises formats that cannot be read, so that the refusal can name them."""
 
 import re
 

@@ -1,4 +1,4 @@
-"""This module finds the files that a path, folder, glob or address names."""
+"""Finds the files that a path, folder, glob or address names."""
 
 import errno
 import glob
@@ -34,7 +34,7 @@ LOGS = {
 
 @dataclass(frozen=True)
 class Source:
-    """A `Source` is one file to read. Its `name` is its path below the folder all files share."""
+    """One file to read. Its `name` is its path below the folder all files share."""
 
     name: str
     opener: Opener

@@ -1,4 +1,4 @@
-"""This module turns a user's source into a table of times, series and numbers."""
+"""Turns a user's source into a table of times, series and numbers."""
 
 from collections.abc import Iterable
 

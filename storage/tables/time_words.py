@@ -1,4 +1,4 @@
-"""This module lists the words for months and for the parts of a date, in many languages."""
+"""Lists the words for months and for the parts of a date, in many languages."""
 
 import re
 import unicodedata

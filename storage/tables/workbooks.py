@@ -1,4 +1,4 @@
-"""This module reads spreadsheets: xlsx with openpyxl, and xls, xlsb and ods with calamine."""
+"""Reads spreadsheets: xlsx with openpyxl, and xls, xlsb and ods with calamine."""
 
 import datetime as dt
 import io

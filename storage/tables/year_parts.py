@@ -1,4 +1,4 @@
-"""This module reads labels of a year and a number within it: 202252, 12.2023, W2 2019, FY24 P01.
+"""Reads labels of a year and a number within it: 202252, 12.2023, W2 2019, FY24 P01.
 
 The number may count halves, quarters, months, weeks or a fiscal year's periods. A word beside it
 can say which; otherwise the numbers do, by how far they count before the year changes.
@@ -35,7 +35,7 @@ YEAR_PART_LIKE = (
 
 @dataclass(frozen=True)
 class YearParts:
-    """This class holds a column of labels, each of which is a year and a number within it.
+    """A column of labels, each of which is a year and a number within it.
 
     Attributes:
         labels: (row,): the year times 100 plus the number; 0 where a cell is no such label.

@@ -1,1 +1,1 @@
-"""This package reads answers from a cube: queries, summaries, weights and forecasts."""
+"""Reads answers from a cube: queries, summaries, weights and forecasts."""

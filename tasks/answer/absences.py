@@ -1,4 +1,4 @@
-"""These notes name the series that a forecast leaves out, or gives for an unexpected period."""
+"""Notes that name the series that a forecast leaves out, or gives for an unexpected period."""
 
 from collections import defaultdict
 from collections.abc import Mapping, Sequence

@@ -24,7 +24,7 @@ def _times_of_day(times: Array) -> Array:
 
 @dataclass(frozen=True)
 class Clock:
-    """A `Clock` says what a cube's labels mean, and puts them in the data's time zone.
+    """Says what a cube's labels mean, and puts them in the data's time zone.
 
     Attributes:
         zone: An IANA name or a fixed offset; None where labels are shown as they are stored.

@@ -1,4 +1,4 @@
-"""This module gives a decision's records their periods, and their values in the data's units."""
+"""Gives a decision's records their periods, and their values in the data's units."""
 
 import numpy as np
 
@@ -12,7 +12,7 @@ RESTORED["mean"] = "forecast_mean"
 
 
 class PeriodLabeller:
-    """This class adds the fields `period` and `forecast` to the records of decisions.
+    """Adds the fields `period` and `forecast` to the records of decisions.
 
     Its attribute `gaps` is an ordered set of the reasons why any forecast was left empty.
     """

@@ -9,7 +9,7 @@ from storage.cubes.layout import Array
 from storage.errors import InputError
 from tasks.answer.selection import Selection
 from tasks.answer.weights import built_in_model, selected_cells
-from tasks.reduce.digest import describe_setting
+from tasks.reduce.printouts import describe_setting
 from tasks.reduce.results import Results
 from tasks.sweep.method import Method
 from wpfmodels.arrays import Floats

@@ -1,4 +1,4 @@
-"""This module gives the decisions for the coming periods, from the settings that are tuned now."""
+"""Gives the decisions for the coming periods, from the settings that are tuned now."""
 
 from collections.abc import Callable, Iterator, Sequence
 from dataclasses import dataclass, field, replace
@@ -40,7 +40,7 @@ Annotator = Callable[[Results, int, Method, LatestDecision, list[Record]], list[
 
 @dataclass(frozen=True)
 class ForecastRequest:
-    """A `ForecastRequest` holds what the caller of `forecasts` asked for.
+    """What the caller of `forecasts` asked for.
 
     Attributes:
         series: The series or comparisons that are named; all if there are none.
@@ -58,7 +58,7 @@ class ForecastRequest:
 
 @dataclass
 class PartialAnswer:
-    """A `PartialAnswer` holds the decisions of some series, and can be merged with others.
+    """The decisions of some series, and can be merged with others.
 
     Attributes:
         frames: The decisions' records, with a column "series".
@@ -291,7 +291,7 @@ def _notes(
 
 @dataclass(frozen=True)
 class Forecasts:
-    """A `Forecasts` holds the rows that the command `forecast` prints, with their notes.
+    """The rows that the command `forecast` prints, with their notes.
 
     Attributes:
         series: The name of each row's series.

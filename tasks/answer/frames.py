@@ -1,4 +1,4 @@
-"""This module prints the rows of an answer, or writes them to a file."""
+"""Prints the rows of an answer, or writes them to a file."""
 
 import datetime as dt
 import io

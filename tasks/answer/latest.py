@@ -1,4 +1,4 @@
-"""This module reads each series' cell at its last origin, which decides the coming periods."""
+"""Reads each series' cell at its last origin, which decides the coming periods."""
 
 from dataclasses import dataclass
 from typing import Any
@@ -9,8 +9,8 @@ from storage.cubes.layout import Array
 from storage.cubes.status import Status, is_computed
 from tasks.cube.stored_results import policy_grid
 from tasks.reduce.costs import all_costs
-from tasks.reduce.digest import describe_setting
 from tasks.reduce.latest_tuning import Cell, LatestTuning, cell_variables, last_cells, last_origins
+from tasks.reduce.printouts import describe_setting
 from tasks.reduce.records import Record
 from tasks.reduce.results import Results
 from tasks.sweep.method import Method
@@ -20,7 +20,7 @@ from wpfmodels.problems.apart import ColumnsApart
 
 @dataclass(frozen=True)
 class LatestDecision:
-    """A `LatestDecision` holds one method's decision for one series at its last origin.
+    """One method's decision for one series at its last origin.
 
     Attributes:
         origin: The label of that origin.

@@ -1,4 +1,4 @@
-"""This module keeps a recommendation's decisions and backtest costs, to judge it by later."""
+"""Keeps a recommendation's decisions and backtest costs, to judge it by later."""
 
 import zlib
 from dataclasses import dataclass, field
@@ -46,7 +46,7 @@ def _order_entries(results: Results, row: int, record: Record) -> dict[str, Any]
 
 @dataclass
 class Promise:
-    """A `Promise` holds the recommended decisions, and their method's costs in the backtest.
+    """The recommended decisions, and their method's costs in the backtest.
 
     The promises of different series can be merged with `add`.
 

@@ -1,4 +1,4 @@
-"""This module puts the recommended forecasts in a table for other systems to read."""
+"""Puts the recommended forecasts in a table for other systems to read."""
 
 from typing import Any
 

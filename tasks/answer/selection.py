@@ -1,4 +1,4 @@
-"""This module chooses cells by their labels."""
+"""Chooses cells by their labels."""
 
 from collections.abc import Sequence
 from dataclasses import dataclass, field
@@ -15,7 +15,7 @@ FLOAT_TOLERANCE = 6e-4  # relative, so that a label can be typed to four signifi
 
 @dataclass
 class Selection:
-    """A `Selection` holds what the flags of `query` ask for. An empty one selects everything."""
+    """What the flags of `query` ask for. An empty one selects everything."""
 
     methods: Sequence[str] = ()
     series: Sequence[str] = ()

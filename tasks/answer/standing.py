@@ -18,7 +18,7 @@ Ends = dict[tuple[Calendar, Any], list[int]]
 
 @dataclass
 class Standing:
-    """A `Standing` holds the last label of each series that is not up to date, by name.
+    """The last label of each series that is not up to date, by name.
 
     Attributes:
         behind: The series that lack up to LATE of the panel's last periods.

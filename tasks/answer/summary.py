@@ -1,4 +1,4 @@
-"""This module makes the summary that a reader asks for."""
+"""Makes the summary that a reader asks for."""
 
 from collections.abc import Sequence
 

@@ -1,4 +1,4 @@
-"""This module finds the series that have a forecast, but too short a history to test it."""
+"""Finds the series that have a forecast, but too short a history to test it."""
 
 import numpy as np
 

@@ -1,4 +1,4 @@
-"""This module shows a method's group as the latest sweep sees it, without older sweeps' cells."""
+"""Shows a method's group as the latest sweep sees it, without older sweeps' cells."""
 
 from dataclasses import dataclass, replace
 
@@ -13,7 +13,7 @@ from wpfmodels.arrays import Bools, Ints
 
 @dataclass
 class View:
-    """A `View` holds the part of a method's group that a query sees.
+    """The part of a method's group that a query sees.
 
     Cells that the sweep no longer asks for are seen only if the selection names them.
 

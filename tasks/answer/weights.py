@@ -1,4 +1,4 @@
-"""This module lists the weights that a decision gave to past periods."""
+"""Lists the weights that a decision gave to past periods."""
 
 from collections.abc import Iterator
 from dataclasses import replace

@@ -11,7 +11,7 @@ from storage.cubes.layout import Layout, Variable
 from storage.cubes.location import Location
 from tasks.campaign.standings import GAIN_FIELDS, CampaignSummary
 from tasks.output import Printout
-from tasks.reduce.digest import leaderboard_table, main_table
+from tasks.reduce.printouts import leaderboard_table, main_table
 from tasks.reduce.records import Record
 from tasks.reduce.store import METHOD
 from tasks.reduce.verdict import FINDINGS, NO_VERDICT, amount_text, interval_text

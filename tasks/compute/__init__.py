@@ -1,1 +1,1 @@
-"""This package plans which cells a cube needs, and computes them."""
+"""Plans which cells a cube needs, and computes them."""

@@ -1,4 +1,4 @@
-"""This module computes a block's pending cells, in memory."""
+"""Computes a block's pending cells, in memory."""
 
 from collections.abc import Iterator
 from dataclasses import dataclass, field, replace
@@ -27,7 +27,7 @@ SIDE_BY_SIDE_NUMBERS = 4_000_000  # the most values times settings that go side 
 
 @dataclass
 class BlockFiller:
-    """A `BlockFiller` holds the variables of a block, and computes its pending cells.
+    """Holds the variables of a block, and computes its pending cells.
 
     Attributes:
         models: The model of each setting that has a pending cell, by the setting's index.

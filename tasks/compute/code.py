@@ -1,4 +1,4 @@
-"""This module records which version of the user's code a run uses, and keeps workers to it."""
+"""Records which version of the user's code a run uses, and keeps workers to it."""
 
 import hashlib
 import importlib

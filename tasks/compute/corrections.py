@@ -1,4 +1,4 @@
-"""This module finds the cells that an earlier release got wrong, to have them computed again.
+"""Finds the cells that an earlier release got wrong, to have them computed again.
 
 Where a correction changes the prepared data, as with an unobserved or unfinished period, the
 comparison of the data finds the cells. This module finds the cells whose data looks the same.

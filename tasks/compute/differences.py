@@ -1,4 +1,4 @@
-"""This module finds from which period tonight's series differ from the cube's, band by band."""
+"""Finds from which period tonight's series differ from the cube's, band by band."""
 
 from collections.abc import Iterable
 from dataclasses import dataclass, field, replace
@@ -97,7 +97,7 @@ def _first_outdated(old: Series, new: Series, inputs: Inputs, reach: int) -> int
 
 @dataclass(frozen=True)
 class Sensitivity:
-    """A `Sensitivity` says which differences outdate a sweep's cells.
+    """Which differences outdate a sweep's cells.
 
     Attributes:
         inputs: What each stored method reads beside the targets.
@@ -124,7 +124,7 @@ class Sensitivity:
 
 @dataclass
 class Differences:
-    """A `Differences` holds how tonight's series differ from some of the cube's. They add up.
+    """How tonight's series differ from some of the cube's. They add up.
 
     Attributes:
         retired: The cube's series that tonight's data lacks.

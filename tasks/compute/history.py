@@ -1,4 +1,4 @@
-"""This module stores tonight's data in the cube, and marks the cells that a change outdates."""
+"""Stores tonight's data in the cube, and marks the cells that a change outdates."""
 
 from dataclasses import replace
 from functools import partial

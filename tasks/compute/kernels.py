@@ -1,4 +1,4 @@
-"""This module compiles Numba's kernels before the blocks need them."""
+"""Compiles Numba's kernels before the blocks need them."""
 
 import subprocess
 import sys

@@ -1,4 +1,4 @@
-"""This module lays out a method's group in the cube, and chooses the size of its blocks."""
+"""Lays out a method's group in the cube, and chooses the size of its blocks."""
 
 import math
 from dataclasses import asdict, replace

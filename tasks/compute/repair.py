@@ -1,4 +1,4 @@
-"""This module inspects a cube, and clears away what is damaged so that it is computed again."""
+"""Inspects a cube, and clears away what is damaged so that it is computed again."""
 
 from contextlib import suppress
 from dataclasses import dataclass, field
@@ -18,7 +18,7 @@ from tasks.sweep.file import Sweep
 
 @dataclass
 class Verification:
-    """A `Verification` holds the number of groups that were checked, and each fault by its key."""
+    """The number of groups that were checked, and each fault by its key."""
 
     groups: int = 0
     faults: dict[str, str] = field(default_factory=dict)
@@ -83,7 +83,7 @@ def _layout_or_repair(location: Location, path: str, prepared: Prepared) -> Layo
         recorded = (groups.read_attrs(location, path) or {})["layout"]["labels"]
     for method in (m for m in prepared.sweep.stored_methods if method_path(m.name) == path):
         layout = wanted_layout(prepared, method, prepared.dataset)
-        if layout.digest() == recorded:
+        if layout.labels_digest() == recorded:
             for dim in layout.coords:
                 location.clear(f"{path}/{dim}")
             groups.write_labels(location, path, layout)

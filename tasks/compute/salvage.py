@@ -1,4 +1,4 @@
-"""This module works out which data the cells came from, where the cube's copy is damaged."""
+"""Works out which data the cells came from, where the cube's copy is damaged."""
 
 from contextlib import suppress
 from dataclasses import replace

@@ -1,4 +1,4 @@
-"""This module works out which cells a sweep asks for, once for all series that are alike."""
+"""Works out which cells a sweep asks for, once for all series that are alike."""
 
 from functools import cached_property
 
@@ -14,7 +14,7 @@ AWAITED_ERRORS = 5
 
 
 class WantedCells:
-    """This class says which of one method's cells the sweep asks for.
+    """Which of one method's cells the sweep asks for.
 
     A series is identified by its place in the dataset.
     """

@@ -1,4 +1,4 @@
-"""This module indexes a cube's series: their periods, origins, comparisons and sharing groups."""
+"""Indexes a cube's series: their periods, origins, comparisons and sharing groups."""
 
 from collections.abc import Iterator, Sequence
 from dataclasses import dataclass, replace
@@ -21,7 +21,7 @@ KEPT_NUMBERS = 8_000_000  # about the most numbers that a cache of items, or of 
 
 @dataclass(frozen=True)
 class Cohort:
-    """A `Cohort` holds series that have the same periods.
+    """Series that have the same periods.
 
     Attributes:
         rows: The rows of the series.
@@ -38,7 +38,7 @@ class Cohort:
 
 @dataclass(frozen=True)
 class Span:
-    """A `Span` describes the time that the series' tests cover.
+    """The time that the series' tests cover.
 
     Attributes:
         origins: The labels of the origins that are in any series' test.
@@ -53,7 +53,7 @@ class Span:
 
 
 class SeriesIndex:
-    """This class looks up a cube's series, each of which is identified by its row.
+    """Looks up a cube's series, each of which is identified by its row.
 
     `StoredResults` extends it with the stored cells, and `Results` with the blends.
 

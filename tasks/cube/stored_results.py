@@ -1,4 +1,4 @@
-"""This module reads the stored cells that the latest sweep asks for."""
+"""Reads the stored cells that the latest sweep asks for."""
 
 import hashlib
 import json
@@ -44,7 +44,7 @@ def policy_grid(sweep: Sweep, method: Method) -> dict[str, list[float]]:
 
 
 class StoredResults(SeriesIndex):
-    """This class reads the cells of the methods that a cube stores, which are all but the blends.
+    """Reads the cells of the methods that a cube stores, which are all but the blends.
 
     `backtest` overrides keys of the stored [backtest]. The attribute `dates` has the first and
     last origin that ex-post tuning looks at, where None leaves an end open.

@@ -1,11 +1,11 @@
-"""This module turns the guard's alarms into a refusal, a warning, or a note of acceptance."""
+"""Turns the guard's alarms into a refusal, a warning, or a note of acceptance."""
 
 from storage.errors import InputError
-from tasks.guard.check import Findings
+from tasks.guard.check import Alarms
 from tasks.sweep.sections import Guard
 
 
-def act_on(findings: Findings, guard: Guard, accepted: bool) -> tuple[list[str], list[str]]:
+def act_on(findings: Alarms, guard: Guard, accepted: bool) -> tuple[list[str], list[str]]:
     """Return the run's warnings and its notes, or refuse the data.
 
     `accepted` says whether the user gave --accept-change.

@@ -1,4 +1,4 @@
-"""This module measures how tonight's tracks differ from the cube's.
+"""Measures how tonight's tracks differ from the cube's.
 
 A track is one column of one series.
 """
@@ -188,7 +188,7 @@ def joined(parts: list[Changes]) -> Changes:
 
 @dataclass(frozen=True)
 class Measuring:
-    """A `Measuring` holds the arguments of `read_tracks` and of `measure`, for any band."""
+    """The arguments of `read_tracks` and of `measure`, for any band."""
 
     columns: list[str] | None
     periods: Array

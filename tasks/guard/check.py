@@ -1,4 +1,4 @@
-"""This module applies the guard's rules to tonight's data and the cube's. Nothing is written."""
+"""Applies the guard's rules to tonight's data and the cube's. Nothing is written."""
 
 from collections.abc import Mapping
 from contextlib import suppress
@@ -38,8 +38,8 @@ ZEROS_FOR_BLANKS = "missing values set to zero"
 
 
 @dataclass
-class Findings:
-    """`Findings` holds what the guard saw, as sentences for the user.
+class Alarms:
+    """`Alarms` holds what the guard saw, as sentences for the user.
 
     Attributes:
         alarms: A sentence for each rule that tripped.
@@ -75,7 +75,7 @@ def _filled_zeros(attrs: Mapping[str, Any], dataset: Dataset) -> int:
 
 def _compare(
     location: Location, attrs: Mapping[str, Any], sweep: Sweep, dataset: Dataset
-) -> Findings:
+) -> Alarms:
     """Apply the rules that need the cube's copy of the data."""
     earlier_keys = Sweep.from_record(attrs["sweep"]).data.model_dump()
     guard = sweep.guard
@@ -83,18 +83,18 @@ def _compare(
         key for key, value in sweep.data.model_dump().items() if earlier_keys.get(key) != value
     }
     if keys := [f"data.{key}" for key in MEANING_KEYS if key in changed]:
-        return Findings(notes=[f"The guard compared nothing, as {listing(keys)} changed."])
+        return Alarms(notes=[f"The guard compared nothing, as {listing(keys)} changed."])
     try:
         layout = read_layout(location, PATH)
     except DamagedError:
         layout = None
     if layout is None:
-        return Findings(notes=["The guard compared nothing, as the cube's data is damaged."])
+        return Alarms(notes=["The guard compared nothing, as the cube's data is damaged."])
     nothing_new = ["There is no new period since the last run."]
     if layout.attrs.get("fingerprint") == dataset.fingerprint:
-        return Findings(notes=nothing_new)
+        return Alarms(notes=nothing_new)
     if "units" not in layout.attrs and not dataset.panel[0].series.units.only_scaled:
-        return Findings(notes=["The guard compared nothing, as the cube has an older format."])
+        return Alarms(notes=["The guard compared nothing, as the cube has an older format."])
     excused = _excused(attrs, sweep, dataset)
     if "columns" in changed:
         excused |= set(layout.coords["series"].tolist()) - set(dataset.names.tolist())
@@ -105,7 +105,7 @@ def _compare(
     measuring = Measuring(dataset.columns, periods, excused, unobserved, data_end, guard.max_jump)
     by_band = run_tasks(dataset.panel, measuring, bands_beside(location, layout, dataset))
     if not (parts := [part for band_parts in by_band for part in band_parts]):
-        return Findings()
+        return Alarms()
     changes = joined(parts)
     alarms = [
         rules.ends_earlier(changes),
@@ -124,11 +124,11 @@ def _compare(
     if absent := np.array(changes.names)[is_absent].tolist():
         notes.append(f"Series that the data no longer has: {listing(absent)}.")
     has_new_sales = bool(changes.any_active[changes.cube_end + 1 :].any())
-    return Findings(alarms, notes, has_new_sales=has_new_sales)
+    return Alarms(alarms, notes, has_new_sales=has_new_sales)
 
 
 def _inspect_stock(
-    location: Location, stock: StockFile, dataset: Dataset, findings: Findings
+    location: Location, stock: StockFile, dataset: Dataset, findings: Alarms
 ) -> None:
     """Add what the stock file shows to the findings on the sales."""
     earlier: Stock = {}
@@ -170,7 +170,7 @@ def _new_doubts(attrs: Mapping[str, Any], dataset: Dataset) -> list[str]:
     ]
 
 
-def inspect_data(location: Location, prepared: Prepared, endings: Endings) -> Findings:
+def inspect_data(location: Location, prepared: Prepared, endings: Endings) -> Alarms:
     """Return what the guard sees in tonight's data. The caller holds the cube.
 
     Args:
@@ -180,10 +180,10 @@ def inspect_data(location: Location, prepared: Prepared, endings: Endings) -> Fi
     """
     sweep, dataset = prepared.sweep, prepared.dataset
     if not isinstance(sweep.data, FileData):
-        return Findings()
+        return Alarms()
     too_old = rules.is_too_old(dataset, sweep.guard.max_age_days, np.datetime64("now"))
     attrs = root.peek(location) or {}
-    findings = Findings()
+    findings = Alarms()
     if "sweep" in attrs:
         findings = _compare(location, attrs, sweep, dataset)
         findings.alarms += cut_short(location, endings)
@@ -194,7 +194,7 @@ def inspect_data(location: Location, prepared: Prepared, endings: Endings) -> Fi
     if prepared.stock is not None:
         _inspect_stock(location, prepared.stock, dataset, findings)
     if sweep.guard.action == "off":
-        return Findings(notes=findings.notes)
+        return Alarms(notes=findings.notes)
     alarms = list(filter(None, [*findings.alarms, too_old]))
     warnings = list(filter(None, [*findings.warnings, *_new_doubts(attrs, dataset)]))
-    return Findings(alarms, findings.notes, warnings)
+    return Alarms(alarms, findings.notes, warnings)

@@ -1,4 +1,4 @@
-"""This module detects a text file that stops in the middle of a line, which values cannot show.
+"""Detects a text file that stops in the middle of a line, which values cannot show.
 
 Some programs never end their last line, so the cube remembers how the previous export ended.
 """

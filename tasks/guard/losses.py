@@ -1,4 +1,4 @@
-"""This module finds the series that tonight's data has lost, even where zeros fill their place."""
+"""Finds the series that tonight's data has lost, even where zeros fill their place."""
 
 import numpy as np
 

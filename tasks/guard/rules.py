@@ -1,4 +1,4 @@
-"""These are the guard's rules. Each rule returns an alarm as a sentence, or "" if all is well."""
+"""The guard's rules. Each rule returns an alarm as a sentence, or "" if all is well."""
 
 from dataclasses import replace
 

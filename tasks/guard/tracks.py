@@ -1,4 +1,4 @@
-"""This module lays the cube's series beside tonight's, one chunk of series at a time.
+"""Lays the cube's series beside tonight's, one chunk of series at a time.
 
 A track is one column of one series.
 """

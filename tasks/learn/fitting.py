@@ -1,4 +1,4 @@
-"""This module makes one fit of a panel base, from examples that it draws series by series."""
+"""Makes one fit of a panel base, from examples that it draws series by series."""
 
 import numpy as np
 

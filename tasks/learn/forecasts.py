@@ -1,4 +1,4 @@
-"""This module forecasts a band of series from the fits, and keeps that in the cube's cache.
+"""Forecasts a band of series from the fits, and keeps that in the cube's cache.
 
 A forecast is identified by a digest of its fit and of its series' history, so a nightly run makes
 only the new forecasts.
@@ -20,7 +20,7 @@ from wpfmodels import pulse
 from wpfmodels.arrays import Bools, Floats, Ints
 from wpfmodels.digests import Digests, mix_bits
 from wpfmodels.holidays.effects import without_holidays
-from wpfmodels.panel.learners import Fit, step_bands
+from wpfmodels.panel.learners import Fit, step_tiers
 from wpfmodels.panel.shapes import BINS, KINDS, bins_of
 
 ROWS_AT_ONCE = 50_000
@@ -28,12 +28,12 @@ ROWS_AT_ONCE = 50_000
 
 @dataclass
 class BandResult:
-    """A `BandResult` holds what the task for one band of series reports.
+    """What the task for one band of series reports.
 
     Attributes:
         missing_fits: The fits that the task needs and was not given. If there are any, it has done
             nothing.
-        error_bins: The bins that hold errors, as flat indices into (period, band of targets, kind,
+        error_bins: The bins that hold errors, as flat indices into (period, tier of targets, kind,
             bin).
         counts: The number of errors in each of those bins.
     """
@@ -44,7 +44,7 @@ class BandResult:
 
 
 class _NeededForecasts(NamedTuple):
-    """This tuple lists the forecasts that one series needs. Each array is (origin,).
+    """Lists the forecasts that one series needs. Each array is (origin,).
 
     Attributes:
         known: The periods known at each origin.
@@ -62,10 +62,10 @@ class _NeededForecasts(NamedTuple):
     cached_at: Ints
 
 
-def target_bands(fit_plan: FitPlan) -> Ints:
-    """Return the band of horizons that each target lies in, counted from 0, as (target,)."""
+def target_tiers(fit_plan: FitPlan) -> Ints:
+    """Return the tier of horizons that each target lies in, counted from 0, as (target,)."""
     reaches = np.array([target.reach for target in fit_plan.targets])
-    return np.unique(step_bands(reaches), return_inverse=True)[1]
+    return np.unique(step_tiers(reaches), return_inverse=True)[1]
 
 
 def _needed_forecasts(
@@ -120,9 +120,9 @@ def forecast_series(
 def _error_bins(
     results: StoredResults, fit_plan: FitPlan, needed: _NeededForecasts, values: Floats
 ) -> Ints:
-    """Return the flat index into (period, band of targets, kind, bin) of each error that counts."""
+    """Return the flat index into (period, tier of targets, kind, bin) of each error that counts."""
     item = results.item(needed.row)
-    bands = target_bands(fit_plan)
+    tiers = target_tiers(fit_plan)
     ends = needed.known[:, None] + np.array([target.reach for target in fit_plan.targets]) - 1
     counted = needed.teaches[:, None] & (ends < len(item.labels))
     ends = ends.clip(max=len(item.labels) - 1)
@@ -130,7 +130,7 @@ def _error_bins(
     series = without_holidays(item.series, int(fit_plan.steps[-1]))[0]
     errors = fit_plan.targets[0].outcomes(series.outcomes)[ends] - centre
     counted = counted[..., None] & (spread > 0) & ~np.isnan(errors)
-    groups = np.searchsorted(results.periods, item.labels)[ends] * (bands.max() + 1) + bands
+    groups = np.searchsorted(results.periods, item.labels)[ends] * (tiers.max() + 1) + tiers
     groups = groups[..., None] * KINDS + kind.astype(np.int64)
     return np.asarray(groups[counted] * BINS + bins_of(errors[counted] / spread[counted]))
 

@@ -11,7 +11,7 @@ from tasks.cube.stored_results import StoredResults
 from tasks.learn.fit_plan import FitPlan
 from tasks.learn.fitting import make_fit
 from tasks.learn.forecaster_plan import ForecasterPlan
-from tasks.learn.forecasts import BandResult, forecast_band, target_bands
+from tasks.learn.forecasts import BandResult, forecast_band, target_tiers
 from tasks.learn.premade import BAND, file_name
 from tasks.prepare.stage import Prepared
 from wpfmodels.bases.panel import Panel
@@ -39,7 +39,7 @@ def _store_error_quantiles(
     """Store, for each origin of the sweep, the quantiles of the recent errors seen by then."""
     cohorts = results.cohorts(results.live_rows)
     dates = np.unique(np.concatenate([cohort.labels[cohort.known - 1] for cohort in cohorts]))
-    shape = int(target_bands(fit_plan).max()) + 1, KINDS, BINS
+    shape = int(target_tiers(fit_plan).max()) + 1, KINDS, BINS
     places, which = np.unique(
         np.concatenate([result.error_bins for result in band_results]), return_inverse=True
     )
@@ -65,7 +65,7 @@ def _store_error_quantiles(
     arrays = {
         "dates": dates.view(np.int64),
         "shapes": np.array(shapes),
-        "bands": target_bands(fit_plan),
+        "bands": target_tiers(fit_plan),
     }
     cache.save(results.location, file_name(fit_plan.base, "shapes"), fingerprint, arrays)
 

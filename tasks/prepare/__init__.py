@@ -1,1 +1,1 @@
-"""This package turns a user's table, or a generator's draws, into prepared series."""
+"""Turns a user's table, or a generator's draws, into prepared series."""

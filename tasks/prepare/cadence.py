@@ -1,4 +1,4 @@
-"""This module infers the calendar from the first stamps, so that later rows cannot change it.
+"""Infers the calendar from the first stamps, so that later rows cannot change it.
 
 A stamp is the time of a row. Steps between dates are in microseconds.
 """

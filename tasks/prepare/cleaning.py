@@ -1,4 +1,4 @@
-"""This module puts each series' rows on the calendar, under the policies of [data]."""
+"""Puts each series' rows on the calendar, under the policies of [data]."""
 
 import math
 from dataclasses import dataclass, replace
@@ -37,7 +37,7 @@ class Cleaned:
 
 
 class Cleaner:
-    """A `Cleaner` settles repeats, gaps and blanks in series whose periods are not pooled."""
+    """Settles repeats, gaps and blanks in series whose periods are not pooled."""
 
     def __init__(
         self, table: Table, data: FileData, data_needs: DataNeeds, supplied: Bools, ledger: Ledger

@@ -1,4 +1,4 @@
-"""This module judges whether rows cover the first and last periods that they are merged into.
+"""Judges whether rows cover the first and last periods that they are merged into.
 
 An export of days that stops on a Wednesday, for example, leaves its last week unfinished. A stamp
 is the time of a row.
@@ -50,7 +50,7 @@ def _day_is_short(ticks: Array, regular: bool) -> bool:
 
 
 class Coverage:
-    """A `Coverage` decides which end periods of a table's series are left out, and reports them.
+    """Decides which end periods of a table's series are left out, and reports them.
 
     It judges by the local stamps alone. In its methods, `label` maps stamps to their periods'
     labels.

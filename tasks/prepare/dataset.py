@@ -1,4 +1,4 @@
-"""This module holds the prepared series of a sweep, and the limits on their size."""
+"""The prepared series of a sweep, and the limits on their size."""
 
 import hashlib
 from collections import Counter
@@ -26,7 +26,7 @@ MAX_NUMBERS_IN_SHARES = 1_000_000_000
 
 @dataclass
 class Dataset:
-    """A `Dataset` holds every series of a sweep.
+    """Every series of a sweep.
 
     Attributes:
         panel: The series. A large panel lies in `Shares`, and is slow to go through; so ask the

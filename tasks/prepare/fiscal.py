@@ -1,4 +1,4 @@
-"""This module recognises a fiscal calendar from a table's stamps.
+"""Recognises a fiscal calendar from a table's stamps.
 
 All the stamps are used, since a 53rd week comes only every five or six years. A calendar is fixed
 in advance, so that is no look-ahead. Days are counted from 1970-01-01, a Thursday.
@@ -25,7 +25,7 @@ YEARS_APART = 4 * 364  # the fewest days from one 53rd week to the next
 
 @dataclass(frozen=True)
 class RetailFit:
-    """A `RetailFit` is a retail calendar on which all of a table's stamps lie.
+    """A retail calendar on which all of a table's stamps lie.
 
     `sure` says whether the stamps show how its years end, and so when the next 53rd week comes.
     """

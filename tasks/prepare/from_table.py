@@ -1,4 +1,4 @@
-"""This module turns a user's table into prepared series."""
+"""Turns a user's table into prepared series."""
 
 from collections.abc import Sequence
 from dataclasses import replace
@@ -77,7 +77,7 @@ def prepare_share(
 
 
 class _Preparer:
-    """This base class holds the steps that series take whether or not their periods are pooled.
+    """The steps that series take whether or not their periods are pooled.
 
     A subclass sets `on_wall_clock`, which says whether its labels are local times. It defines
     `prepare(name, series_rows)`, which builds its result with `item`, and may override `finish`.
@@ -168,7 +168,7 @@ class _Preparer:
 
 
 class _RowPreparer(_Preparer):
-    """This class prepares series in which each period is one row."""
+    """Prepares series in which each period is one row."""
 
     def __init__(
         self,
@@ -284,7 +284,7 @@ class _RowPreparer(_Preparer):
 
 
 class _PooledPreparer(_Preparer):
-    """This class prepares series in which each period is a sample of readings."""
+    """Prepares series in which each period is a sample of readings."""
 
     def __init__(self, table: Table, data: FileData, problem: Problem, ledger: Ledger) -> None:
         super().__init__(table, data, problem, ledger)

@@ -1,4 +1,4 @@
-"""This module deals with the periods that a series skips."""
+"""Deals with the periods that a series skips."""
 
 from dataclasses import replace
 

@@ -1,4 +1,4 @@
-"""This module has workers read and prepare a large Parquet source, a share of the series each.
+"""Has workers read and prepare a large Parquet source, a share of the series each.
 
 The series come out as they would from one table. Where that cannot be made sure, the source is left
 to be read whole.

@@ -1,4 +1,4 @@
-"""This module reads or generates a sweep's data, and prepares each series."""
+"""Reads or generates a sweep's data, and prepares each series."""
 
 import os
 from collections.abc import Callable

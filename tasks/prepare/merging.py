@@ -1,4 +1,4 @@
-"""This module merges rows into the longer periods that data.frequency states."""
+"""Merges rows into the longer periods that data.frequency states."""
 
 from dataclasses import replace
 from itertools import compress
@@ -22,7 +22,7 @@ DENSE_ROWS = 14  # a series with this many of the table's stamps in a row is tak
 
 
 class Merger:
-    """A `Merger` merges each series' rows into periods, and leaves out unfinished end periods.
+    """Merges each series' rows into periods, and leaves out unfinished end periods.
 
     `supplied` is (covariate,). It marks the covariates that are decisions in the target's units,
     which are merged as the target is.

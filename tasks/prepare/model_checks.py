@@ -1,4 +1,4 @@
-"""This module checks a sweep's methods against its series, and fills in the "auto" grids."""
+"""Checks a sweep's methods against its series, and fills in the "auto" grids."""
 
 import itertools
 import math

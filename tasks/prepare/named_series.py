@@ -1,4 +1,4 @@
-"""This module holds one prepared series with its name and labels."""
+"""One prepared series with its name and labels."""
 
 from dataclasses import dataclass
 
@@ -22,7 +22,7 @@ def same_labels(first: Array, second: Array) -> bool:
 
 @dataclass
 class NamedSeries:
-    """A `NamedSeries` is an item: a series with its name, key and labels.
+    """An item: a series with its name, key and labels.
 
     Attributes:
         group: The generator setting that a replication belongs to, or else the name.

@@ -1,4 +1,4 @@
-"""This module holds what the run's own process knows of a panel: names, and small totals."""
+"""What the run's own process knows of a panel: names, and small totals."""
 
 from dataclasses import dataclass
 from itertools import chain
@@ -20,7 +20,7 @@ def key_from_name(name: str, count: int) -> tuple[str, ...]:
 
 @dataclass(frozen=True)
 class Outline:
-    """An `Outline` describes some prepared series without their values. Outlines can be joined.
+    """Some prepared series without their values. Outlines can be joined.
 
     Attributes:
         names: (series,), as are the next five.

@@ -1,4 +1,4 @@
-"""This module pools readings into one sample per period."""
+"""Pools readings into one sample per period."""
 
 from collections import Counter
 from dataclasses import replace

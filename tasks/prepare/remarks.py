@@ -1,4 +1,4 @@
-"""This module gathers what is seen in single series, and says it once for the whole panel."""
+"""Gathers what is seen in single series, and says it once for the whole panel."""
 
 from dataclasses import dataclass, field
 from typing import Any
@@ -15,7 +15,7 @@ GIANT = 10  # a series with nothing but an opening is wild beyond this many time
 
 @dataclass
 class Remarks:
-    """A `Remarks` holds what cleaning and the screen have seen in some series. They add up.
+    """What cleaning and the screen have seen in some series. They add up.
 
     Attributes:
         names: The series that were screened.

@@ -1,4 +1,4 @@
-"""This module holds one series' rows, and the policies for missing values and repeated times."""
+"""One series' rows, and the policies for missing values and repeated times."""
 
 from dataclasses import dataclass, replace
 from typing import Any

@@ -1,4 +1,4 @@
-"""This module works out where a series' origins, its tuning and its test lie."""
+"""Works out where a series' origins, its tuning and its test lie."""
 
 import math
 from dataclasses import dataclass
@@ -20,7 +20,7 @@ LONGEST_DEFAULT_WINDOW = 50
 
 @dataclass(frozen=True)
 class Schedule:
-    """A `Schedule` holds a series' origins and splits, each as a number of periods known.
+    """A series' origins and splits, each as a number of periods known.
 
     Attributes:
         origins: (origin,): the periods known at each origin.

@@ -1,4 +1,4 @@
-"""This module gives each series its schedule and its last preparation, or leaves it out."""
+"""Gives each series its schedule and its last preparation, or leaves it out."""
 
 import hashlib
 from dataclasses import dataclass, field, replace

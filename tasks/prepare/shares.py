@@ -1,4 +1,4 @@
-"""This module keeps a large panel in scratch files, a share of its series in each.
+"""Keeps a large panel in scratch files, a share of its series in each.
 
 A panel is a list, or else a `Shares`. The functions here take either, and on `Shares` they have
 workers do the work. So the run's own process holds only what those workers hand back.
@@ -32,7 +32,7 @@ LOCK = "in-use"
 
 
 class Scratch:
-    """A `Scratch` is a run's private folder for shares, with the runner that works on them.
+    """A run's private folder for shares, with the runner that works on them.
 
     The folder is made on first use, and deleted with this object or when Python ends. One that a
     killed run has left is deleted by the next run that needs a folder.
@@ -70,7 +70,7 @@ def load(file: Path) -> Any:
 
 @dataclass(frozen=True, eq=False)
 class Shares(Sequence[T]):
-    """A `Shares` is a sequence whose items are read from their files when they are asked for.
+    """A sequence whose items are read from their files when they are asked for.
 
     Attributes:
         files: The file of each share.

@@ -1,4 +1,4 @@
-"""This module reads the side columns, which say when an item could be bought, and on what terms.
+"""Reads the side columns, which say when an item could be bought, and on what terms.
 
 An item's terms are keys of [problem], such as its lead time, that a column of the data gives.
 """

@@ -1,4 +1,4 @@
-"""This module finds where a series and each of its columns start and end."""
+"""Finds where a series and each of its columns start and end."""
 
 from dataclasses import replace
 

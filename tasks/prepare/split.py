@@ -1,4 +1,4 @@
-"""This module cuts a table into the rows of each series."""
+"""Cuts a table into the rows of each series."""
 
 import re
 from collections.abc import Iterator

@@ -1,4 +1,4 @@
-"""This module writes and reads the cube's `data` group, which holds the prepared series."""
+"""Writes and reads the cube's `data` group, which holds the prepared series."""
 
 from collections.abc import Sequence
 from dataclasses import dataclass, replace
@@ -145,7 +145,7 @@ def _place(blocks: dict[str, Array], k: int, item: NamedSeries, layout: Layout) 
 
 @dataclass(frozen=True)
 class Band:
-    """A `Band` is a run of whole chunks of a `data` group's series. It is one task's work.
+    """A run of whole chunks of a `data` group's series. It is one task's work.
 
     Attributes:
         layout: The group's layout, with the labels of the band's series alone.

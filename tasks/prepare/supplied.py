@@ -1,4 +1,4 @@
-"""This module aligns decisions that were made elsewhere with each series' origins.
+"""Aligns decisions that were made elsewhere with each series' origins.
 
 They come from columns of the data, or from a file of forecasts. In such a file, a row's cutoff is
 the last period that its forecast could see.
@@ -14,7 +14,7 @@ from typing import Any
 import numpy as np
 
 from storage.errors import InputError, redact
-from storage.tables.cutoffs import Forecasts, read_forecasts
+from storage.tables.cutoffs import ForecastFile, read_forecasts
 from storage.tables.sheet import normalized_name
 from tasks.prepare.dataset import Dataset
 from tasks.prepare.named_series import NamedSeries, label_text
@@ -126,7 +126,12 @@ def _file_column(model: Supplied, entry: Entry) -> str:
 
 
 def _from_file(
-    forecasts: Forecasts, rows: Any, name: str, entry: Entry, item: NamedSeries, takes_older: bool
+    forecasts: ForecastFile,
+    rows: Any,
+    name: str,
+    entry: Entry,
+    item: NamedSeries,
+    takes_older: bool,
 ) -> tuple[Floats, int | None]:
     """Return (origin,): the freshest forecast that each origin could have had, or NaN.
 
@@ -158,7 +163,7 @@ def _from_file(
 
 
 class _ForecastFile:
-    """This class reads one model's forecasts from a file, and checks that they came in time.
+    """Reads one model's forecasts from a file, and checks that they came in time.
 
     Attributes:
         lone: Whether the data and the file have one series each, whose names then need not match.

@@ -1,4 +1,4 @@
-"""This module transforms values. Each transform uses only the past, or says what it learnt from."""
+"""Transforms values. Each transform uses only the past, or says what it learnt from."""
 
 from dataclasses import replace
 from typing import NamedTuple

@@ -1,1 +1,1 @@
-"""This package publishes a run's recommendation, delivers it, and scores it later."""
+"""Publishes a run's recommendation, delivers it, and scores it later."""

@@ -1,4 +1,4 @@
-"""This module compares what the published decisions really cost with what was promised.
+"""Compares what the published decisions really cost with what was promised.
 
 The promise is the mean cost in the backtest that stood behind a publication.
 """
@@ -41,7 +41,7 @@ SPREADS = 3  # the range reaches at least this many standard deviations from the
 
 @dataclass
 class Scored:
-    """A `Scored` holds one publication's costs, summed over the series that have an outcome.
+    """One publication's costs, summed over the series that have an outcome.
 
     Attributes:
         excess: (origin of the test,): the backtest's cost at the nearest target less its promise,
@@ -74,7 +74,7 @@ class Scored:
 
 
 class RecentCost(NamedTuple):
-    """A `RecentCost` holds the mean cost of recent publications, and the backtest's range."""
+    """The mean cost of recent publications, and the backtest's range."""
 
     publications: int
     live: float
@@ -84,7 +84,7 @@ class RecentCost(NamedTuple):
 
 @dataclass(frozen=True)
 class LiveCosts:
-    """This class holds the publications that have an outcome, oldest first, one per last period."""
+    """The publications that have an outcome, oldest first, one per last period."""
 
     scored: list[Scored]
     notes: list[str]

@@ -1,4 +1,4 @@
-"""This module reads published recommendations.
+"""Reads published recommendations.
 
 It reads no cell, so its answers are right even while a run is writing to the cube.
 """
@@ -32,7 +32,7 @@ SOURCES = f"{publications.FOLDER}/sources"  # the files that the latest clean ru
 
 @dataclass(frozen=True)
 class Publication:
-    """A `Publication` describes one published recommendation.
+    """One published recommendation.
 
     Attributes:
         published: When it was published, in UTC.
@@ -61,7 +61,7 @@ class Publication:
     tables: str = ""
 
 
-def digest(*parts: Any) -> str:
+def record_digest(*parts: Any) -> str:
     """Return a short digest of values that JSON can hold."""
     return hashlib.sha256(json.dumps(parts, sort_keys=True).encode()).hexdigest()[:16]
 
@@ -143,7 +143,7 @@ def _age_notes(location: Location, record: Publication, attrs: dict[str, Any]) -
     stamps = stamps_of(sources.get("patterns", ()))
     if attrs.get("fingerprint") != record.data:
         change = "the cube's data"
-    elif digest(attrs.get("sweep")) != record.sweep:
+    elif record_digest(attrs.get("sweep")) != record.sweep:
         change = "the cube's sweep"
     elif stamps and stamps != sources["stamps"]:
         change = "the data in its files"

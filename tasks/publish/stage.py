@@ -1,4 +1,4 @@
-"""This module is the publish stage, which puts the recommendation of a clean run on record."""
+"""The publish stage, which puts the recommendation of a clean run on record."""
 
 import hashlib
 import json
@@ -15,7 +15,7 @@ from tasks.answer.forecast import Forecasts
 from tasks.answer.frames import SHOWS_CLOCK
 from tasks.prepare.supplied import supplied_models
 from tasks.publish.inputs import full_name
-from tasks.publish.records import SERIES, SOURCES, digest, rows_of, stamps_of
+from tasks.publish.records import SERIES, SOURCES, record_digest, rows_of, stamps_of
 from tasks.reduce.results import Results
 from tasks.sweep.file import Sweep
 from tasks.sweep.sections import FileData
@@ -64,7 +64,7 @@ def pricing_of(results: Results) -> str:
     is_boxcox = sweep["data"].get("transform") == "boxcox"
     exponents = results.data.attrs.get("exponents") if is_boxcox else None
     priced = {key: value for key, value in sweep["problem"].items() if key not in ("mean", "sums")}
-    return digest(priced, units, exponents, results.attrs["columns"])
+    return record_digest(priced, units, exponents, results.attrs["columns"])
 
 
 def _last_period(results: Results) -> str:
@@ -97,7 +97,7 @@ def publish(results: Results, answer: Forecasts, sources: dict[str, Any], keep: 
     description = {
         "last_period": _last_period(results),
         "data": results.attrs["fingerprint"],
-        "sweep": digest(results.attrs["sweep"]),
+        "sweep": record_digest(results.attrs["sweep"]),
         "pricing": pricing_of(results),
         "versions": results.attrs["versions"],
         "method": results.acted_on.name if results.acted_on else None,
@@ -107,7 +107,7 @@ def publish(results: Results, answer: Forecasts, sources: dict[str, Any], keep: 
     }
     rows = frame.to_parquet(index=False, compression="zstd")
     tables = {name: table.to_parquet(index=False) for name, table in answer.tables.items()}
-    description["tables"] = digest([hashlib.sha256(t).hexdigest() for t in tables.values()])
+    description["tables"] = record_digest([hashlib.sha256(t).hexdigest() for t in tables.values()])
     number = _latest_if_same(location, description, rows)
     if number is None:
         description["published"] = datetime.now(UTC).isoformat(timespec="seconds")

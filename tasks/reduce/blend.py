@@ -1,4 +1,4 @@
-"""This module works out a blend's cells from its members' stored cells, as they are read.
+"""Works out a blend's cells from its members' stored cells, as they are read.
 
 An offer is the decision of one setting of one member. Its entries are the numbers in that decision
 at one horizon, laid end to end.
@@ -31,8 +31,8 @@ from wpfmodels.rules.blend import Feedback, mix
 from wpfmodels.rules.by_loss import (
     BALANCED_PACE,
     LossRecord,
-    bands_of,
     record_of,
+    tiers_of,
     weighted_mix,
     weights_of,
 )
@@ -67,7 +67,7 @@ def blend_layout(results: StoredResults, method: Method) -> Layout:
 
 
 class BlendCells:
-    """This class reads a blend's cells as `Cells` reads stored ones.
+    """Reads a blend's cells as `Cells` reads stored ones.
 
     It keeps the cells of the series that were read last.
     """
@@ -177,7 +177,7 @@ class BlendCells:
                 yield row, [{name: values[k] for name, values in cells.items()} for cells in stored]
 
     def summed_records(self, rows: Ints) -> Floats:
-        """Return the sum of these series' records at each origin, as (2, origin, band, offer)."""
+        """Return the sum of these series' records at each origin, as (2, origin, tier, offer)."""
         total, places = np.zeros(()), np.arange(len(self._layout.coords["origin"]))
         for row, stored in self._stored(rows, ["status", "cost"]):
             pulse.beat()
@@ -213,8 +213,8 @@ class BlendCells:
             weights = weights_of(record, prior, BALANCED_PACE)
         else:
             weights = weights_of(record, np.repeat(1 / sizes, sizes))
-        bands = bands_of(self._results.sweep.scoring.targets)
-        mixed, shares = weighted_mix(np.concatenate(offers), weights, bands)
+        tiers = tiers_of(self._results.sweep.scoring.targets)
+        mixed, shares = weighted_mix(np.concatenate(offers), weights, tiers)
         return mixed, np.add.reduceat(shares, sizes.cumsum() - sizes, axis=-1)
 
     def _blend_series(
@@ -276,7 +276,7 @@ def _summed_records(results: StoredResults, task: tuple[str, Ints]) -> Floats:
 
 
 def _sum_panel(results: StoredResults, blend: Method, mapper: Mapper) -> Floats:
-    """Return the sum of all series' records, as (2, origin, band, offer)."""
+    """Return the sum of all series' records, as (2, origin, tier, offer)."""
     parts = split_at_multiples(results.live_rows, SUMMED_SERIES)
     return sum(
         mapper(_summed_records, results, [(blend.name, part) for part in parts]), np.zeros(())

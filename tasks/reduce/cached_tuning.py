@@ -1,4 +1,4 @@
-"""This module caches the tuning at origins that later runs do not change. It is safe to lose.
+"""Caches the tuning at origins that later runs do not change. It is safe to lose.
 
 An entry's key is a hash of all its inputs: the sweep, the checksums of the blocks, and the data. So
 nothing has to invalidate an entry; a stale entry is simply not found.
@@ -26,7 +26,7 @@ VERSION = 4  # raise it when tuning or a metric changes
 
 @dataclass
 class CachedTuning:
-    """A `CachedTuning` is the cache's entry for one method and one batch of series.
+    """The cache's entry for one method and one batch of series.
 
     Attributes:
         name: The entry's path in the cube.

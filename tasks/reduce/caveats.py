@@ -1,4 +1,4 @@
-"""This module writes the caveats that accompany a summary."""
+"""Writes the caveats that accompany a summary."""
 
 from collections import Counter
 

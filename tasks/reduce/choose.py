@@ -1,4 +1,4 @@
-"""This module chooses a setting by its costs. Ties go to the first setting in the grid."""
+"""Chooses a setting by its costs. Ties go to the first setting in the grid."""
 
 import math
 

@@ -1,4 +1,4 @@
-"""This module scores the tuned methods, and tests whether their differences are real.
+"""Scores the tuned methods, and tests whether their differences are real.
 
 A comparison ranks the methods on one series, or on a group of replications. The argument `h` is a
 horizon's place among the targets, or None for the average over all.
@@ -34,7 +34,7 @@ ADJUSTED = "dm_adjusted_pvalue"
 
 @dataclass(frozen=True)
 class SummaryRequest:
-    """A `SummaryRequest` says what a summary should hold.
+    """What a summary should hold.
 
     Attributes:
         within: A mask of the test origins that count, or True for all.
@@ -67,7 +67,7 @@ class SummaryRequest:
 
 @dataclass
 class Findings:
-    """A `Findings` holds the part of a summary that comes from a subset of the series.
+    """The part of a summary that comes from a subset of the series.
 
     Attributes:
         parts: The records, one for each comparison, horizon and method.

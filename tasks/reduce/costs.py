@@ -1,4 +1,4 @@
-"""This module reads the status and costs of one method's cells, cohort by cohort."""
+"""Reads the status and costs of one method's cells, cohort by cohort."""
 
 from collections.abc import Callable, Iterator
 from dataclasses import dataclass
@@ -20,7 +20,7 @@ from wpfmodels.problems.replayed import ReplayedProblem
 
 @dataclass
 class Costs:
-    """A `Costs` holds one method's cells for a cohort, at the origins that the sweep asks for.
+    """One method's cells for a cohort, at the origins that the sweep asks for.
 
     Attributes:
         places: The places of the cohort's series among those that were read.

@@ -1,4 +1,4 @@
-"""This module computes the criteria by which settings are chosen.
+"""Computes the criteria by which settings are chosen.
 
 A series is tuned on its own costs, or else shares criteria with the others in its sharing group. An
 occasion is a moment at which a setting is chosen.

@@ -1,4 +1,4 @@
-"""This module averages an origin's costs at several horizons into one loss.
+"""Averages an origin's costs at several horizons into one loss.
 
 The latest origins lack their far horizons, so a plain mean of the costs would favour the near ones.
 Arrays end in (origin, horizon), and `counted` marks the costs that count.

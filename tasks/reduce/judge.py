@@ -1,4 +1,4 @@
-"""This module runs the statistical tests that [backtest] asks for.
+"""Runs the statistical tests that [backtest] asks for.
 
 They are the Diebold-Mariano test (DM), the model confidence set (MCS) and the test of superior
 predictive ability (SPA).
@@ -28,7 +28,7 @@ ASSURED = 20  # periods from which the calibrated tests hold their level under a
 
 
 class Significance(NamedTuple):
-    """This tuple holds the results of the tests, each as (comparison, method).
+    """The results of the tests, each as (comparison, method).
 
     The Diebold-Mariano figures are against the baseline, and NaN if the baseline is absent.
     """
@@ -40,7 +40,7 @@ class Significance(NamedTuple):
 
 @dataclass(frozen=True)
 class Judge:
-    """A `Judge` runs the calibrated tests. Their occasions are origins, or else replications.
+    """Runs the calibrated tests. Their occasions are origins, or else replications.
 
     To add another family of tests, override `pvalues`, `run_tests` and `best_of_many`, and `needs`
     if it takes another number of occasions. Then choose the subclass in `of`. `Classical` is an
@@ -153,7 +153,7 @@ class Judge:
 
 
 class Classical(Judge):
-    """This judge runs the tests as their original papers define them."""
+    """Runs the tests as their original papers define them."""
 
     @property
     def reach(self) -> int:

@@ -1,4 +1,4 @@
-"""This module keeps what an answer needs of the tuning, so that no answer has to tune again.
+"""Keeps what an answer needs of the tuning, so that no answer has to tune again.
 
 A run stores it for each portion. Where none is stored, as in the cube of an earlier release or
 under other keys of [backtest], it is worked out in the same way.
@@ -25,7 +25,7 @@ SERVICE = ("met", "wanted", "held", "periods")  # demand, and the stock at the p
 
 @dataclass(frozen=True)
 class LatestTuning:
-    """A `LatestTuning` holds where one method's tuning stands at each series' last origin.
+    """Where one method's tuning stands at each series' last origin.
 
     Attributes:
         choices: (series, target): the settings that are tuned now.

@@ -1,4 +1,4 @@
-"""This module runs the TDX paper's Wilcoxon test on a density's pointwise absolute errors."""
+"""Runs the TDX paper's Wilcoxon test on a density's pointwise absolute errors."""
 
 from typing import Any
 

@@ -1,4 +1,4 @@
-"""This module picks the one method to act on, for all series and horizons."""
+"""Picks the one method to act on, for all series and horizons."""
 
 from collections.abc import Sequence
 

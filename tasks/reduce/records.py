@@ -1,4 +1,4 @@
-"""This module holds a summary's records by column, in a seventh of the room that dicts would take.
+"""A summary's records by column, in a seventh of the room that dicts would take.
 
 A record is one row of the summary: the figures of one method in one comparison, at one horizon or
 averaged over all. None stands for a figure that is undefined.
@@ -37,7 +37,7 @@ def _as_objects(column: Array) -> Array:
 
 @dataclass(frozen=True, eq=False)
 class Records(Sequence[Record]):
-    """A `Records` is a sequence of records. Each is made anew when it is asked for.
+    """A sequence of records. Each is made anew when it is asked for.
 
     Attributes:
         columns: Each field's values, as (record,).

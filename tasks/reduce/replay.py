@@ -1,4 +1,4 @@
-"""This module reads paths of cells, for a problem that carries a state between origins."""
+"""Reads paths of cells, for a problem that carries a state between origins."""
 
 import math
 from collections.abc import Iterator

@@ -1,4 +1,4 @@
-"""This module presents a cube's stored methods and blends to tuning, the tests and the answers."""
+"""Presents a cube's stored methods and blends to tuning, the tests and the answers."""
 
 import math
 import re
@@ -28,7 +28,7 @@ LATEST_ORIGINS = 200  # whose errors size the intervals of totals and sums
 
 @dataclass(frozen=True)
 class Portion:
-    """A `Portion` holds the whole comparisons that one task reduces.
+    """The whole comparisons that one task reduces.
 
     Attributes:
         span: A range of rows in which no other portion has a row.
@@ -45,7 +45,7 @@ class Portion:
 
 
 class Results(StoredResults):
-    """This class reads all methods of a cube alike. It works out blends from the stored cells."""
+    """Reads all methods of a cube alike. It works out blends from the stored cells."""
 
     def layout(self, method: Method) -> Layout:
         """Return the layout of a method's group; for a blend, of the group that it would have."""

@@ -1,4 +1,4 @@
-"""This module finds the occasions on which methods are compared: origins, or replications."""
+"""Finds the occasions on which methods are compared: origins, or replications."""
 
 from collections.abc import Callable, Iterator
 from dataclasses import dataclass
@@ -14,7 +14,7 @@ Measure = Callable[[Floats], Floats]
 
 @dataclass
 class Sample:
-    """A `Sample` holds comparisons that have the same methods and occasions.
+    """Comparisons that have the same methods and occasions.
 
     A comparison over several replications is always a sample by itself.
 

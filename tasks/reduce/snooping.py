@@ -1,4 +1,4 @@
-"""This module runs the SPA test of whether the best of all settings beat the baseline by luck."""
+"""Runs the SPA test of whether the best of all settings beat the baseline by luck."""
 
 import math
 

@@ -1,4 +1,4 @@
-"""This module writes the cube's `summary` group. Each portion writes its own chunks."""
+"""Writes the cube's `summary` group. Each portion writes its own chunks."""
 
 import json
 from dataclasses import asdict, replace
@@ -11,10 +11,10 @@ from storage.cubes.layout import Array, Layout, Variable, power_of_two
 from tasks.cube.mapper import Mapper
 from tasks.output import Printout
 from tasks.reduce.compare import SummaryRequest
-from tasks.reduce.digest import leaderboard_printouts, summary_printouts
 from tasks.reduce.horizons import averaged_costs
 from tasks.reduce.latest_tuning import store_latest_tunings
 from tasks.reduce.past_errors import store_past_errors
+from tasks.reduce.printouts import leaderboard_printouts, summary_printouts
 from tasks.reduce.recommendation import method_to_act_on
 from tasks.reduce.records import Records
 from tasks.reduce.results import Portion, Results

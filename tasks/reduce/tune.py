@@ -28,7 +28,7 @@ from wpfmodels.problems.replayed import ReplayedProblem
 
 @dataclass
 class Tuning:
-    """A `Tuning` holds every method's tuned results for a set of series.
+    """Every method's tuned results for a set of series.
 
     Attributes:
         rows: The rows of the series, in rising order.

@@ -1,4 +1,4 @@
-"""This module holds what tuning gives for one method: the chosen settings and how they did."""
+"""What tuning gives for one method: the chosen settings and how they did."""
 
 from dataclasses import dataclass
 from typing import Any, NamedTuple
@@ -11,7 +11,7 @@ from wpfmodels.base import Measures
 
 
 class TunedPart(NamedTuple):
-    """A `TunedPart` holds the tuning of some series at some origins.
+    """The tuning of some series at some origins.
 
     Every array is (series, origin, horizon). `metrics` has each metric's numerators and
     denominators.
@@ -24,7 +24,7 @@ class TunedPart(NamedTuple):
 
 @dataclass
 class Tuned:
-    """A `Tuned` holds the result of tuning one method.
+    """The result of tuning one method.
 
     Attributes:
         choice: (series, origin, horizon): the chosen setting, or -1 outside the series' test.

@@ -1,4 +1,4 @@
-"""This module puts the answer in plain words. A saving's interval alone says if it is real."""
+"""Puts the answer in plain words. A saving's interval alone says if it is real."""
 
 import math
 from collections import Counter

@@ -1,1 +1,1 @@
-"""This package renders a cube as one self-contained HTML page."""
+"""Renders a cube as one self-contained HTML page."""

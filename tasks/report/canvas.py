@@ -1,4 +1,4 @@
-"""This module makes figures into self-contained images, in which a user's names stay text."""
+"""Makes figures into self-contained images, in which a user's names stay text."""
 
 import base64
 import io
@@ -42,7 +42,7 @@ STYLE: Any = {
 
 
 class Drawing(Figure):
-    """A `Drawing` is a figure that a notebook can show without pyplot."""
+    """A figure that a notebook can show without pyplot."""
 
     def _repr_svg_(self) -> str:
         image = io.StringIO()
@@ -54,7 +54,7 @@ class Drawing(Figure):
 
 @dataclass(frozen=True)
 class Picture:
-    """A `Picture` is a finished figure with its title and caption."""
+    """A finished figure with its title and caption."""
 
     title: str
     caption: str

@@ -1,4 +1,4 @@
-"""This module decides which pictures a report shows, and in which order."""
+"""Decides which pictures a report shows, and in which order."""
 
 from dataclasses import dataclass
 
@@ -32,7 +32,7 @@ FIRST = (
     fan.coming_periods,
     portfolio.wealth_paths,
     portfolio.holdings,
-    distributions.bands,
+    distributions.quantile_fans,
     distributions.densities,
     regimes.coloured_path,
     regimes.clusters,
@@ -43,7 +43,7 @@ FIRST = (
 
 @dataclass(frozen=True)
 class Section:
-    """A `Section` holds the pictures of one series.
+    """The pictures of one series.
 
     Attributes:
         about: Why the series was picked, or how many replications it has.
@@ -59,7 +59,7 @@ class Section:
 
 @dataclass(frozen=True)
 class Contents:
-    """A `Contents` holds the pictures of all series, the table of the worst, and the sections."""
+    """The pictures of all series, the table of the worst, and the sections."""
 
     overview: list[Picture]
     worst: Printout | None

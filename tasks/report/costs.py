@@ -1,4 +1,4 @@
-"""This module draws the pictures of costs and tuning, which suit every problem."""
+"""Draws the pictures of costs and tuning, which suit every problem."""
 
 from collections.abc import Iterator
 from typing import Any
@@ -87,7 +87,7 @@ def parameter_costs(results: Results, tuning: Tuning, rows: list[int]) -> Iterat
     all_axes[0].set_ylabel("mean test loss")
     caption = (
         "The test loss had the value been kept throughout, with any other parameters at their "
-        "best; this is hindsight. The dashed line is the baseline, and the band one standard "
+        "best; this is hindsight. The dashed line is the baseline, and the shading one standard "
         "error of the difference from it."
     )
     yield picture(

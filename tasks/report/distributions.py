@@ -1,4 +1,4 @@
-"""This module draws forecasts of whole distributions."""
+"""Draws forecasts of whole distributions."""
 
 from collections.abc import Iterator
 
@@ -20,11 +20,11 @@ from tasks.report.tuned import Subject
 from wpfmodels.quantiles import at_levels, sample_quantiles
 from wpfmodels.units import Units
 
-BAND_ORIGINS = 120
+FAN_ORIGINS = 120
 
 
-def bands(subject: Subject) -> Iterator[Picture]:
-    """Draw the leading methods' forecast quantiles as bands, and the realised ones as dots."""
+def quantile_fans(subject: Subject) -> Iterator[Picture]:
+    """Draw the leading methods' forecast quantiles as fans, and the realised ones as dots."""
     methods = subject.having("forecast")[:2]
     item = subject.item
     units = item.series.units
@@ -36,7 +36,7 @@ def bands(subject: Subject) -> Iterator[Picture]:
     units = Units() if prepared else units
     figure, all_axes = panels(len(methods), height=2.4, sharex=True, sharey=True)
     for axes, method in zip(all_axes, methods, strict=True):
-        origins, forecasts = subject.tuned(method, "forecast", BAND_ORIGINS)
+        origins, forecasts = subject.tuned(method, "forecast", FAN_ORIGINS)
         periods = np.searchsorted(item.labels, origins) + 1
         x = series.periods.first(periods[-1] + 1)[periods]
         closed = periods < len(series)

@@ -1,4 +1,4 @@
-"""This module draws the coming periods' forecasts as a fan of their quantiles."""
+"""Draws the coming periods' forecasts as a fan of their quantiles."""
 
 from collections.abc import Iterator
 from typing import Any
@@ -23,8 +23,8 @@ def _draw_fan(axes: Any, periods: Array, quantiles: Floats, levels: list[float])
     for k in range(pairs):
         depth = 0.5 * (k + 1) / (pairs + 1)
         shade = 1 - depth * (1 - np.array(to_rgb(colour)))  # opaque, so that the legend matches
-        band = axes.fill_between(periods, quantiles[:, k], quantiles[:, -1 - k], fc=shade, lw=0)
-        entries.append((band, f"{100 * levels[k]:g}% to {100 * levels[-1 - k]:g}%"))
+        shading = axes.fill_between(periods, quantiles[:, k], quantiles[:, -1 - k], fc=shade, lw=0)
+        entries.append((shading, f"{100 * levels[k]:g}% to {100 * levels[-1 - k]:g}%"))
     if len(levels) % 2:
         (line,) = axes.plot(periods, quantiles[:, pairs], ".-", color=colour, ms=4)
         entries.append((line, "forecast" if levels[pairs] == 0.5 else f"{100 * levels[pairs]:g}%"))

@@ -1,4 +1,4 @@
-"""This module draws how the error grows with the horizon."""
+"""Draws how the error grows with the horizon."""
 
 from collections.abc import Iterator
 

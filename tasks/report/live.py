@@ -1,4 +1,4 @@
-"""This module draws what the published decisions cost, beside what was promised."""
+"""Draws what the published decisions cost, beside what was promised."""
 
 from collections.abc import Iterator
 

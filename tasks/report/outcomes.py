@@ -1,4 +1,4 @@
-"""This module draws what happened, beside what the recommended method forecast or ordered."""
+"""Draws what happened, beside what the recommended method forecast or ordered."""
 
 from collections.abc import Iterator
 from typing import Any

@@ -15,7 +15,7 @@ from tasks.reduce.agreement import saving_notes
 from tasks.reduce.choose import best
 from tasks.reduce.costs import all_costs
 from tasks.reduce.criteria import with_hindsight
-from tasks.reduce.digest import counts_table, leaderboard_table, main_table, reading_notes
+from tasks.reduce.printouts import counts_table, leaderboard_table, main_table, reading_notes
 from tasks.reduce.results import Results
 from tasks.reduce.summary import Summary
 from tasks.reduce.verdict import verdict

@@ -1,4 +1,4 @@
-"""This module shows on which of many series the recommendation gains, and on which it loses."""
+"""Shows on which of many series the recommendation gains, and on which it loses."""
 
 from collections.abc import Iterator
 from dataclasses import dataclass
@@ -21,7 +21,7 @@ MOST_DOTS = 2000
 
 @dataclass(frozen=True)
 class Scores:
-    """A `Scores` holds every method's score in every comparison.
+    """Every method's score in every comparison.
 
     Attributes:
         groups: The names of the comparisons.

@@ -1,4 +1,4 @@
-"""This module draws a portfolio's wealth and holdings."""
+"""Draws a portfolio's wealth and holdings."""
 
 from collections.abc import Iterator
 

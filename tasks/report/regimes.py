@@ -1,4 +1,4 @@
-"""This module draws the regimes along a series' path, and how distinct they are."""
+"""Draws the regimes along a series' path, and how distinct they are."""
 
 from collections.abc import Iterator
 from typing import Any

@@ -1,4 +1,4 @@
-"""This module draws one item's stock over time, and what each method's service costs."""
+"""Draws one item's stock over time, and what each method's service costs."""
 
 from collections.abc import Iterator
 

@@ -1,4 +1,4 @@
-"""This module reads one series' variables at the settings that tuning chose."""
+"""Reads one series' variables at the settings that tuning chose."""
 
 from dataclasses import dataclass
 from typing import Any
@@ -8,7 +8,7 @@ import numpy as np
 from storage.cubes.layout import Array
 from storage.cubes.status import is_computed
 from tasks.prepare.named_series import NamedSeries
-from tasks.reduce.digest import describe_setting
+from tasks.reduce.printouts import describe_setting
 from tasks.reduce.results import Results
 from tasks.reduce.tune import Tuning
 from tasks.report.canvas import short
@@ -19,7 +19,7 @@ MOST_METHODS = 3
 
 @dataclass(frozen=True)
 class Subject:
-    """A `Subject` is the series that is drawn.
+    """The series that is drawn.
 
     `ranking` starts with the recommended method, and lists the others by their score.
     """

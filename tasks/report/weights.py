@@ -1,4 +1,4 @@
-"""This module draws the weights behind a decision: of a blend's members, and of past periods."""
+"""Draws the weights behind a decision: of a blend's members, and of past periods."""
 
 from collections.abc import Iterator
 from typing import Any
@@ -27,7 +27,7 @@ MOST_COLUMNS = 8
 
 
 def _draw_data(axes: Any, results: Results, row: int, shown: slice) -> None:
-    """Draw a series' first columns, or the median and a band if its periods are pooled."""
+    """Draw a series' first columns, or the median and a shading if its periods are pooled."""
     item = results.item(row)
     labels, series = item.labels[shown], item.series
     if results.attrs["columns"] is None:
@@ -35,8 +35,8 @@ def _draw_data(axes: Any, results: Results, row: int, shown: slice) -> None:
             sample_quantiles(series.values[shown], series.counts[shown], 50),
             np.array([0.1, 0.5, 0.9]),
         ).T
-        band = axes.fill_between(labels, low, high, color=GREY, alpha=0.3, lw=0)
-        legend(axes, [(axes.plot(labels, middle, color="k")[0], "median"), (band, "10% to 90%")])
+        shading = axes.fill_between(labels, low, high, color=GREY, alpha=0.3, lw=0)
+        legend(axes, [(axes.plot(labels, middle, color="k")[0], "median"), (shading, "10% to 90%")])
     else:
         columns = zip(results.attrs["columns"][:MOST_COLUMNS], series.values[shown].T, strict=False)
         legend(

@@ -1,4 +1,4 @@
-"""This module recognises price bars (open, high, low, close), of which the close is forecast."""
+"""Recognises price bars (open, high, low, close), of which the close is forecast."""
 
 import itertools
 

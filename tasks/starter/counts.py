@@ -1,4 +1,4 @@
-"""This module tells counts from measurements, whatever their units and despite stray values."""
+"""Tells counts from measurements, whatever their units and despite stray values."""
 
 import numpy as np
 

@@ -1,4 +1,4 @@
-"""This module guesses the kind of problem, the keys of [data], and the split for the test."""
+"""Guesses the kind of problem, the keys of [data], and the split for the test."""
 
 from dataclasses import dataclass, replace
 
@@ -22,7 +22,7 @@ from wpfmodels.base import Problem
 
 @dataclass
 class DataGuess:
-    """A `DataGuess` holds all that was guessed from the table, before any series is prepared.
+    """All that was guessed from the table, before any series is prepared.
 
     Attributes:
         reading: The files, with the keys of [data].

@@ -15,7 +15,7 @@ from tasks.prepare.stage import Prepared, prepare_dataset
 from tasks.prepare.wild import LEARNT, Wild
 from tasks.starter.data_guess import DataGuess
 from tasks.starter.horizons import (
-    Job,
+    JobSize,
     many_horizon_backtest,
     many_horizon_methods,
     many_horizon_output,
@@ -98,7 +98,7 @@ def _choose_methods(
             backtest["lead_in"] = LEAD_IN
     if _has_many_horizons(problem) and (patterns.train >= SHORT or from_start):
         assert isinstance(problem, Forecast)
-        job = Job.of(problem, len(dataset.panel), dataset.width, patterns.test)
+        job = JobSize.of(problem, len(dataset.panel), dataset.width, patterns.test)
         methods = many_horizon_methods(job, patterns)
         output = many_horizon_output(job, patterns)
         backtest |= many_horizon_backtest(job, patterns)

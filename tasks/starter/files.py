@@ -1,4 +1,4 @@
-"""This module joins several files into one sheet, and finds the keys that their paths hold."""
+"""Joins several files into one sheet, and finds the keys that their paths hold."""
 
 import re
 from typing import Any

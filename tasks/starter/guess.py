@@ -1,4 +1,4 @@
-"""This module guesses the kind of problem that a table poses, and the keys that suit it."""
+"""Guesses the kind of problem that a table poses, and the keys that suit it."""
 
 from typing import Any
 

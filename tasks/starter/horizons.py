@@ -1,4 +1,4 @@
-"""This module fits the grids and origins of a sweep with several horizons to the job's size."""
+"""Fits the grids and origins of a sweep with several horizons to the job's size."""
 
 import math
 from dataclasses import dataclass
@@ -24,8 +24,8 @@ SINGLE_PRECISION = 1e4  # levels up to this many typical changes leave single fl
 
 
 @dataclass(frozen=True)
-class Job:
-    """A `Job` holds the size of the work that a sweep asks for.
+class JobSize:
+    """The size of the work that a sweep asks for.
 
     Attributes:
         per_cell: The numbers that are stored for one setting at one origin, over all series.
@@ -38,7 +38,7 @@ class Job:
     test: int
 
     @classmethod
-    def of(cls, problem: Forecast, series: int, width: int, test: int) -> "Job":
+    def of(cls, problem: Forecast, series: int, width: int, test: int) -> "JobSize":
         """Return the size of a forecast of `series` series, each with `width` columns."""
         levels = len(problem.levels) if problem.loss == "pinball" else 1
         per_horizon = width * (levels + 2) + 1  # the forecast, its interval and its cost
@@ -63,21 +63,21 @@ class Job:
         return step
 
 
-def many_horizon_backtest(job: Job, patterns: SeriesPatterns) -> dict[str, Any]:
+def many_horizon_backtest(job: JobSize, patterns: SeriesPatterns) -> dict[str, Any]:
     """Return the keys of [backtest] that choose the origins."""
     step = job.step(patterns.season)
     lead_in = max(min(job.origins // 2, patterns.train // (2 * step)), 2)
     return {"step": step, "lead_in": lead_in, "tuning_window": min(lead_in, 50)}
 
 
-def many_horizon_output(job: Job, patterns: SeriesPatterns) -> dict[str, Any]:
+def many_horizon_output(job: JobSize, patterns: SeriesPatterns) -> dict[str, Any]:
     """Return the keys of [output] that keep the cube small."""
     single_suits = job.per_cell > SMALL and patterns.level_in_changes < SINGLE_PRECISION
     precision = {"precision": "single"} if single_suits else {}
     return {"weights": False, **precision, "by_horizon": False}
 
 
-def many_horizon_methods(job: Job, patterns: SeriesPatterns) -> Tables:
+def many_horizon_methods(job: JobSize, patterns: SeriesPatterns) -> Tables:
     """Return methods with a few dissimilar bases, since a blend does better than a fine grid."""
     slow = patterns.frequent and not patterns.wandering
     rates = [0.03, 0.2] if slow else [0.3, 0.9]

@@ -1,8 +1,8 @@
-"""This module chooses the starter's methods and backtest for the inventory problem."""
+"""Chooses the starter's methods and backtest for the inventory problem."""
 
 from typing import Any
 
-from tasks.starter.horizons import Job, many_horizon_methods
+from tasks.starter.horizons import JobSize, many_horizon_methods
 from tasks.starter.methods import SHORT, Tables
 from tasks.starter.patterns import SeriesPatterns
 from wpfmodels.problems.inventory import Inventory
@@ -20,7 +20,7 @@ def inventory_tables(
     Every setting is replayed at every service level, so the grids are those of many horizons.
     """
     ahead = len(problem.decision_targets())
-    job = Job(series * ahead * len(LEVELS), ahead, patterns.test)
+    job = JobSize(series * ahead * len(LEVELS), ahead, patterns.test)
     methods = many_horizon_methods(job, patterns)
     if patterns.train < SHORT:
         methods = {"naive": {}, "saa": {"model": "saa"}, "blend": methods["blend"]}

@@ -1,4 +1,4 @@
-"""This module guesses the keys, which are the columns that name each row's series."""
+"""Guesses the keys, which are the columns that name each row's series."""
 
 import itertools
 from collections.abc import Iterator

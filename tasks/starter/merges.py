@@ -1,4 +1,4 @@
-"""This module refuses to sum, average or pool rows unasked while a column tells them apart."""
+"""Refuses to sum, average or pool rows unasked while a column tells them apart."""
 
 import shlex
 

@@ -1,4 +1,4 @@
-"""This module chooses methods and grids that suit the size, scale and seasons of the data."""
+"""Chooses methods and grids that suit the size, scale and seasons of the data."""
 
 from typing import Any
 

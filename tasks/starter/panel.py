@@ -1,4 +1,4 @@
-"""This module chooses the starter's methods on the panel base, which learns from all series."""
+"""Chooses the starter's methods on the panel base, which learns from all series."""
 
 import math
 from collections import Counter

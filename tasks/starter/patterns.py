@@ -1,4 +1,4 @@
-"""This module measures what the training periods of the prepared series show."""
+"""Measures what the training periods of the prepared series show."""
 
 from dataclasses import dataclass
 
@@ -47,7 +47,7 @@ def _columns(series: Series, count: int, pooled: bool) -> list[Floats]:
 
 @dataclass
 class SeriesPatterns:
-    """This class holds what a sample of the series shows. Only `count_unit` has units."""
+    """What a sample of the series shows. Only `count_unit` has units."""
 
     train: int  # the number of training periods of a typical series
     longest: int  # the most training periods that any series has

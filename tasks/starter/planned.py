@@ -1,4 +1,4 @@
-"""This module finds covariates by the sign that they are filled in beyond the last outcome."""
+"""Finds covariates by the sign that they are filled in beyond the last outcome."""
 
 import shlex
 from typing import Any

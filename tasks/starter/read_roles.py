@@ -1,4 +1,4 @@
-"""This module reads a user's files, and guesses the keys of [data] that give the columns roles."""
+"""Reads a user's files, and guesses the keys of [data] that give the columns roles."""
 
 from typing import Any
 

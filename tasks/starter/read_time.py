@@ -1,4 +1,4 @@
-"""This module settles which columns hold the time, and records the choice in a `Reading`."""
+"""Settles which columns hold the time, and records the choice in a `Reading`."""
 
 from contextlib import suppress
 from typing import Any

@@ -1,4 +1,4 @@
-"""This module holds a user's files once they are read, with the guesses that are made of them."""
+"""A user's files once they are read, with the guesses that are made of them."""
 
 from dataclasses import dataclass, field
 from functools import cached_property
@@ -19,7 +19,7 @@ from tasks.sweep.validation import validated
 
 @dataclass
 class Reading:
-    """A `Reading` holds files that have been read once, and one way to understand them.
+    """Files that have been read once, and one way to understand them.
 
     Attributes:
         sheets: One sheet for each file.

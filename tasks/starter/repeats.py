@@ -1,4 +1,4 @@
-"""This module finds rows that share their series and time, and columns that tell them apart."""
+"""Finds rows that share their series and time, and columns that tell them apart."""
 
 from collections.abc import Iterable
 

@@ -1,4 +1,4 @@
-"""This module guesses which columns are targets, which may be covariates, and which are neither."""
+"""Guesses which columns are targets, which may be covariates, and which are neither."""
 
 import re
 from collections.abc import Callable
@@ -37,7 +37,7 @@ ALIKE = 30  # columns whose sizes differ by more than this factor measure differ
 
 @dataclass
 class Roles:
-    """This class holds the roles of a sheet's columns, while the targets are narrowed down.
+    """The roles of a sheet's columns, while the targets are narrowed down.
 
     Attributes:
         targets: The columns to forecast.

@@ -1,4 +1,4 @@
-"""This module picks the series to look at, in a way that ignores their names, order and units."""
+"""Picks the series to look at, in a way that ignores their names, order and units."""
 
 import numpy as np
 

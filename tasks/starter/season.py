@@ -1,4 +1,4 @@
-"""This module finds the seasons of the data, from the training periods alone.
+"""Finds the seasons of the data, from the training periods alone.
 
 Throughout, `training` pairs each series with the training values of one column, as (period,).
 """

@@ -1,4 +1,4 @@
-"""This module works out a table's periods from its time stamps. No value plays a part."""
+"""Works out a table's periods from its time stamps. No value plays a part."""
 
 from collections.abc import Iterator
 from typing import Any

@@ -1,4 +1,4 @@
-"""This module describes a sheet's columns, before any of them has a role."""
+"""A sheet's columns, before any of them has a role."""
 
 from collections.abc import Collection
 from dataclasses import dataclass, replace
@@ -22,7 +22,7 @@ MOST_ROWS = 1_000_000  # a longer sheet is judged by about this many of its earl
 
 @dataclass(eq=False)
 class Column:
-    """A `Column` holds one column of a sheet, with what is needed to guess its role.
+    """One column of a sheet, with what is needed to guess its role.
 
     Attributes:
         place: The column's index in the sheet.
@@ -83,7 +83,7 @@ class Column:
 
 @dataclass
 class Survey:
-    """A `Survey` holds a sheet's times, and its other columns except any that numbers the rows.
+    """A sheet's times, and its other columns except any that numbers the rows.
 
     Attributes:
         times: (row,): None where there is no time column.

@@ -1,4 +1,4 @@
-"""This module turns a sweep's tables into the text of its file, with comments beside the keys."""
+"""Turns a sweep's tables into the text of its file, with comments beside the keys."""
 
 import json
 import re

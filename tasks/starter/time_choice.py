@@ -1,4 +1,4 @@
-"""This module recognises time columns by their values, where the reader's first guess fails."""
+"""Recognises time columns by their values, where the reader's first guess fails."""
 
 import re
 import shlex

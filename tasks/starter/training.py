@@ -1,4 +1,4 @@
-"""This module splits training from test by the stamps alone, before any value is looked at."""
+"""Splits training from test by the stamps alone, before any value is looked at."""
 
 import math
 from collections.abc import Iterator
@@ -26,7 +26,7 @@ TESTABLE = 20  # a series with this many periods is long enough to test
 
 
 class Track(NamedTuple):
-    """A `Track` holds one column of one series in time order. Each array is (row,).
+    """One column of one series in time order. Each array is (row,).
 
     `times` has each value's stamp, and `periods` the label of its period.
     """
@@ -38,7 +38,7 @@ class Track(NamedTuple):
 
 @dataclass(frozen=True)
 class Periods:
-    """This class says how rows fall into periods. With `merged`, a period holds several stamps."""
+    """How rows fall into periods. With `merged`, a period holds several stamps."""
 
     data: FileData
     calendar: Calendar
@@ -140,7 +140,7 @@ def _head(track: Track, lasts: list[Any]) -> Track:
 
 @dataclass
 class Training:
-    """A `Training` holds the rows that the starter may learn from, and the split that ends them.
+    """The rows that the starter may learn from, and the split that ends them.
 
     Attributes:
         cut: The last training period, where the starter chose one for all series.

@@ -1,4 +1,4 @@
-"""This module measures what the values in a table's training rows look like."""
+"""Measures what the values in a table's training rows look like."""
 
 from dataclasses import dataclass
 
@@ -19,7 +19,7 @@ LARGE = 100  # counts are large if their median is above this
 
 @dataclass
 class ValueProfile:
-    """A `ValueProfile` says what is true of most of a sample of the series that vary.
+    """What is true of most of a sample of the series that vary.
 
     Only `size` has units.
     """

@@ -1,4 +1,4 @@
-"""This module says what a column's name suggests. A name only tips a guess, which `init` prints."""
+"""What a column's name suggests. A name only tips a guess, which `init` prints."""
 
 import re
 from functools import cache

@@ -1,1 +1,1 @@
-"""This package reads and validates the sweep file."""
+"""Reads and validates the sweep file."""

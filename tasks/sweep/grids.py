@@ -1,4 +1,4 @@
-"""This module expands the lists and ranges of a sweep file into plain lists of values."""
+"""Expands the lists and ranges of a sweep file into plain lists of values."""
 
 import math
 from typing import Any, Literal
@@ -14,7 +14,7 @@ MAX_VALUES = 10_000
 
 
 class Range(Settings):
-    """A `Range` runs from `start` to `stop` inclusive, by `step` or in `num` values."""
+    """Runs from `start` to `stop` inclusive, by `step` or in `num` values."""
 
     start: float
     stop: float

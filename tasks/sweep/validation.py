@@ -1,4 +1,4 @@
-"""This module validates a table with pydantic, and turns its errors into one-line messages."""
+"""Validates a table with pydantic, and turns its errors into one-line messages."""
 
 from collections.abc import Mapping
 from typing import Any, TypeVar

@@ -19,7 +19,7 @@ from wpfmodels.series import Series
 Length = int | str | None  # an entry of problem.sums, or None for single periods
 
 
-class Window(NamedTuple):
+class SummedSpan(NamedTuple):
     """Periods that are summed: the horizons at the places `start:stop`, after `past` known ones.
 
     `first` and `last` are the labels of its first and last period.
@@ -32,22 +32,22 @@ class Window(NamedTuple):
     last: Any
 
 
-def windows_of(results: Results, series: Series, length: Length) -> list[Window]:
+def windows_of(results: Results, series: Series, length: Length) -> list[SummedSpan]:
     """Return each period, the next `length` periods, or the weeks or months that are covered."""
     count, steps = len(series), results.sweep.scoring.labels
     assert steps is not None
     labels = series.periods.first(count + int(steps[-1]) + 1)
     if length is None:
         coming = labels[count + steps - 1]
-        return [Window(k, k + 1, 0, label, label) for k, label in enumerate(coming)]
+        return [SummedSpan(k, k + 1, 0, label, label) for k, label in enumerate(coming)]
     if isinstance(length, int):
-        return [Window(0, length, 0, labels[count], labels[count + length - 1])]
+        return [SummedSpan(0, length, 0, labels[count], labels[count + length - 1])]
     reach = int((steps == np.arange(1, len(steps) + 1)).sum())
     times = pd.DatetimeIndex(Clock.of(results).wall_times(labels[: count + reach + 1]))
     units = times.to_period("W" if length == "week" else "M")
     edges = np.append(0, np.flatnonzero(units[1:] != units[:-1]) + 1).tolist()
     return [
-        Window(
+        SummedSpan(
             max(start - count, 0),
             stop - count,
             max(count - start, 0),

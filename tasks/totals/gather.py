@@ -18,7 +18,7 @@ WHOLE = 0.7  # a total has an error where series that make up this share of it h
 
 
 @dataclass(frozen=True)
-class Plan:
+class TotalsPlan:
     """What to gather of a `method`.
 
     Attributes:
@@ -61,7 +61,7 @@ def window_scales(spreads: Floats, windows: Ints) -> Floats:
     return np.asarray(np.sqrt(over_windows(spreads**2, windows) * (1 + 0.1 * others)))
 
 
-def _gather(plan: Plan, results: Results, task: tuple[Portion, Ints, Ints]) -> list[Array]:
+def _gather(plan: TotalsPlan, results: Results, task: tuple[Portion, Ints, Ints]) -> list[Array]:
     """Return the totals that some series belong to, their sums, and then the series' own arrays.
 
     `task` holds a portion, those of its rows that have an answer, and their totals by level.
@@ -92,7 +92,9 @@ def _gather(plan: Plan, results: Results, task: tuple[Portion, Ints, Ints]) -> l
     return [totals, *sums, window_errors.astype(np.float32), sold]
 
 
-def gather(results: Results, plan: Plan, rows: Ints, members: Ints, mapper: Mapper) -> Gathered:
+def gather(
+    results: Results, plan: TotalsPlan, rows: Ints, members: Ints, mapper: Mapper
+) -> Gathered:
     """Go through the series in `rows`. `members` is each one's total at each level."""
     tasks = []
     for portion in results.portions():

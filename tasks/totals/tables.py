@@ -15,8 +15,8 @@ from tasks.answer.recommend import series_keys, with_keys
 from tasks.cube.mapper import Mapper
 from tasks.reduce.past_errors import adds_up
 from tasks.reduce.results import Results
-from tasks.totals.coming import Coming, Length, Window, own_column, windows_of
-from tasks.totals.gather import Gathered, Plan, gather, window_scales
+from tasks.totals.coming import Coming, Length, SummedSpan, own_column, windows_of
+from tasks.totals.gather import Gathered, TotalsPlan, gather, window_scales
 from tasks.totals.levels import Level, levels_of, own_of_totals, own_shares
 from tasks.totals.names import BACKTEST, table_name
 from wpfmodels.arrays import Floats, Ints
@@ -29,7 +29,7 @@ LONGEST_HISTORY = 1500  # periods that a total's own forecast learns from
 
 
 @dataclass
-class Lines:
+class AddedUp:
     """Totals or series over the same windows.
 
     Attributes:
@@ -42,7 +42,7 @@ class Lines:
     """
 
     keys: pd.DataFrame
-    windows: list[Window]
+    windows: list[SummedSpan]
     means: Floats
     sold: Floats
     scales: Floats
@@ -63,11 +63,11 @@ class Adding:
         self.is_never_negative = bool((answer.frame[own_column(answer.frame, "lower")] >= 0).all())
         self.tables: dict[str, pd.DataFrame] = {}
 
-    def _timing(self, known: Ints, length: Length, window: Window | None = None) -> Timing:
+    def _timing(self, known: Ints, length: Length, window: SummedSpan | None = None) -> Timing:
         reach = int(self.steps[-1] if window is None else self.steps[window.stop - 1])
         return Timing(known, reach, reach / 4 if length is None else reach / 1.5)
 
-    def _table(self, lines: Lines, length: Length, known: Ints) -> tuple[pd.DataFrame, Floats]:
+    def _table(self, lines: AddedUp, length: Length, known: Ints) -> tuple[pd.DataFrame, Floats]:
         """Return the rows of some lines, and how often each one's interval held and was tried."""
         ends, counts = [], np.zeros((2, len(lines.errors)))
         places = range(len(lines.windows))
@@ -141,7 +141,7 @@ class Adding:
                 sold = np.array([gathered.sales[at, count - w.past :].sum(axis=1) for w in each]).T
                 own_errors = errors[at, :, own_windows]
                 figures = totals[at, own_windows], sold, scales[at, -1, own_windows]
-                lines = Lines(level.keys, each, *figures, own_errors / units[at, :, own_windows])
+                lines = AddedUp(level.keys, each, *figures, own_errors / units[at, :, own_windows])
                 table, counts = self._table(lines, length, known)
                 self._keep(level.name, length, [table], counts.sum(axis=1))
                 backtests.append(
@@ -163,7 +163,7 @@ class Adding:
                 scales = window_scales(self.coming.spreads[group], own)
                 errors = gathered.window_errors[..., [ranges.index(w[:2]) for w in each]]
                 table, counts = self._table(
-                    Lines(keys, each, means, sold, scales, errors), length, known
+                    AddedUp(keys, each, means, sold, scales, errors), length, known
                 )
                 parts.append(table)
                 held += counts[:, group].sum(axis=1)
@@ -208,7 +208,7 @@ def added_up(results: Results, answer: Forecasts, mapper: Mapper) -> Forecasts:
     ranges = sorted({window[:2] for window in summed_windows})
     method = answer.frame[own_column(answer.frame, "method")].mode()[0]
     recent = max((window.past for window in summed_windows), default=0)
-    plan = Plan(method, history, np.array(ranges), recent)
+    plan = TotalsPlan(method, history, np.array(ranges), recent)
     gathered = gather(results, plan, adding.coming.rows, adding.members, mapper)
     notes = []
     if adding.levels:

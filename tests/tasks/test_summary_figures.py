@@ -7,7 +7,7 @@ import pytest
 from flows import read_forecast, read_summary
 from support import drifting, run, sweep_of
 from tasks.answer.summary import requested_summary
-from tasks.reduce.digest import counts_table, leaderboard_printouts, leaderboard_table
+from tasks.reduce.printouts import counts_table, leaderboard_printouts, leaderboard_table
 from tasks.reduce.results import Results
 from tasks.reduce.verdict import interval_text
 from tasks.report.contents import contents

@@ -1,4 +1,4 @@
-"""This module defines what every base has in common, and two classes that bases build on."""
+"""What every base has in common, and two classes that bases build on."""
 
 from abc import abstractmethod
 from collections.abc import Sequence
@@ -123,7 +123,7 @@ class Base(Settings):
 
 
 class MaybeLogged(Base):
-    """This kind of base can work on logs, so that its effects multiply.
+    """Can work on logs, so that its effects multiply.
 
     To write one, define `plain_forecasts` in place of `forecasts`. It is handed the logs if the key
     `logs` is set, and its forecasts are transformed back.
@@ -152,7 +152,7 @@ class MaybeLogged(Base):
 
 
 class Smoothed(MaybeLogged):
-    """This kind of base has a level, a damped trend and seasons, which share every error.
+    """A level, a damped trend and seasons, which share every error.
 
     To write one, define `plain_forecasts` from the rates, `cycles` and `trend_ahead`, as
     `HoltWinters` does.

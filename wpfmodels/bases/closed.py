@@ -1,4 +1,4 @@
-"""This module finds the places of a season that are closed, as a shop is on Sundays."""
+"""Finds the places of a season that are closed, as a shop is on Sundays."""
 
 import numpy as np
 

@@ -1,4 +1,4 @@
-"""This module turns covariates and seasons into columns of numbers.
+"""Turns covariates and seasons into columns of numbers.
 
 No row depends on a later one. `rows` is the number of periods wanted, coming ones included.
 """

@@ -1,4 +1,4 @@
-"""This module makes a scikit-learn regressor from its name in a sweep file."""
+"""Makes a scikit-learn regressor from its name in a sweep file."""
 
 from typing import Any
 

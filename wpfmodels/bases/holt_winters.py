@@ -1,4 +1,4 @@
-"""This module implements Holt and Winters' smoothing, with a damped trend."""
+"""Holt and Winters' smoothing, with a damped trend."""
 
 import numpy as np
 
@@ -81,7 +81,7 @@ def _smooth(
 
 
 class HoltWinters(Smoothed):
-    """This base is additive Holt-Winters smoothing, with a damped trend and several seasons.
+    """Additive Holt-Winters smoothing, with a damped trend and several seasons.
 
     Of each error e, the level gains ae, the trend aβe and the season's place (1 - a)ge.
 

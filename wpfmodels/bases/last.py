@@ -1,4 +1,4 @@
-"""These bases forecast the last value, the same season's last value, or no change."""
+"""Bases that forecast the last value, the same season's last value, or no change."""
 
 import numpy as np
 
@@ -28,7 +28,7 @@ def last_in_place(places: Ints, values: Floats, steps: Ints, first: int) -> Floa
 
 
 class Last(Base):
-    """This base forecasts the latest value in the same place of the season.
+    """Forecasts the latest value in the same place of the season.
 
     Of several seasons it uses the longest. With no season it forecasts the latest value.
     """
@@ -40,7 +40,7 @@ class Last(Base):
 
 
 class NoChange(Base):
-    """This base forecasts that the level stays as it is, for values that are changes or returns.
+    """Forecasts that the level stays as it is, for values that are changes or returns.
 
     It is the rule of thumb for such values.
     """

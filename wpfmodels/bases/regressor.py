@@ -1,4 +1,4 @@
-"""This module makes a base of any scikit-learn regressor."""
+"""Makes a base of any scikit-learn regressor."""
 
 from typing import Any, ClassVar
 
@@ -21,7 +21,7 @@ LONGEST_CODED = 60  # a season up to this length gets a 0/1 column for each of i
 
 
 class Regressor(MaybeLogged):
-    """This base regresses on past values, the calendar and the covariates.
+    """Regresses on past values, the calendar and the covariates.
 
     The past values are the last `lags`, and the latest in the target's place of the season.
 

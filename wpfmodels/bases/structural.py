@@ -1,4 +1,4 @@
-"""This module fits a structural time-series model by the Kalman filter."""
+"""Fits a structural time-series model by the Kalman filter."""
 
 from typing import ClassVar
 
@@ -113,7 +113,7 @@ def _filter(
 
 
 class Structural(Smoothed):
-    """This base is a Kalman filter over a level, a trend, seasons and the covariates' effects.
+    """A Kalman filter over a level, a trend, seasons and the covariates' effects.
 
     It has Holt-Winters' parts, an effect for each covariate, and `yearly` harmonics of the year.
 

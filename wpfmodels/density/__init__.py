@@ -1,1 +1,1 @@
-"""These models extrapolate a density: TDX (Krempl, Lang and Hofer, 2019) and its benchmarks."""
+"""Models that extrapolate a density: TDX (Krempl, Lang and Hofer, 2019) and its benchmarks."""

@@ -1,4 +1,4 @@
-"""This module defines the family of models that forecast a density at any horizon."""
+"""The family of models that forecast a density at any horizon."""
 
 from abc import abstractmethod
 from collections.abc import Callable, Iterator
@@ -12,7 +12,7 @@ from wpfmodels.series import Series
 
 
 class DensityForecast(NamedTuple):
-    """This tuple holds the forecast made at one origin.
+    """The forecast made at one origin.
 
     Attributes:
         log_density: Takes the points x and the horizons, and returns (horizon, point).
@@ -24,7 +24,7 @@ class DensityForecast(NamedTuple):
 
 
 class DensityModel(Refitted):
-    """This is the base class of the models that forecast a density.
+    """The base class of the models that forecast a density.
 
     To write such a model, declare its parameters as annotated fields, and define `densities`. At
     each origin, train on the periods from `oldest(known)` up to `known`; `fits` says when to refit.

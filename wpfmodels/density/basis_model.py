@@ -1,4 +1,4 @@
-"""This module makes TDX and the static basis models that a sweep can use."""
+"""Makes TDX and the static basis models that a sweep can use."""
 
 from collections.abc import Iterator
 from functools import lru_cache, partial
@@ -19,7 +19,7 @@ from wpfmodels.series import Series
 
 
 class BasisModel(DensityModel, QuantileModel):
-    """This is the base class of the models that fit a mixture of fixed Gaussian bumps.
+    """The base class of the models that fit a mixture of fixed Gaussian bumps.
 
     A subclass overrides `dynamics` and `clock` to say how the weights move with time. Every
     `restart_every` periods the fit starts afresh; in between, it starts warm from that fit.
@@ -99,11 +99,11 @@ class BasisModel(DensityModel, QuantileModel):
 
 
 class StaticBasis(BasisModel):
-    """This model fits TDX's basis with constant weights, with no regard to time."""
+    """Fits TDX's basis with constant weights, with no regard to time."""
 
 
 class TDXModel(BasisModel):
-    """This model is temporal density extrapolation; `TDX` describes the parameters.
+    """Temporal density extrapolation; `TDX` describes the parameters.
 
     t runs from 0 to 1 over the training window. With `time_unit` it is instead the time in
     that many days (or periods, where they are numbered) since the series began.

@@ -1,4 +1,4 @@
-"""This module implements EDD: extrapolating the distribution dynamics (after Lampert, 2015)."""
+"""EDD: extrapolating the distribution dynamics (after Lampert, 2015)."""
 
 import math
 from collections.abc import Iterator
@@ -58,7 +58,7 @@ def _estimates(samples: Floats, counts: Ints, x: Floats, deviation: float) -> Fl
 
 
 class Dynamics:
-    """This class fits the operator that takes each period's embedding to the next.
+    """Fits the operator that takes each period's embedding to the next.
 
     `samples` is the training window as (period, reading), padded with NaN, and `counts` has each
     period's number of readings.
@@ -108,7 +108,7 @@ class Dynamics:
 
 
 class EDD(DensityModel):
-    """This model forecasts Σ β_t μ_{t+1}, where μ_t is period t's Gaussian-kernel embedding.
+    """Forecasts Σ β_t μ_{t+1}, where μ_t is period t's Gaussian-kernel embedding.
 
     β = (K + ridge I)⁻¹ k, where K is the Gram matrix of all but the last embedding and k their
     products with the last. The step is repeated for longer horizons, and negative density is

@@ -1,4 +1,4 @@
-"""This module offers TDX with scikit-learn's conventions."""
+"""TDX with scikit-learn's conventions."""
 
 import datetime as dt
 from typing import Any, Self
@@ -15,7 +15,7 @@ from wpfmodels.density.mixture import fit_mixture
 
 
 class TDX(BaseEstimator):
-    """This estimator fits temporal density extrapolation: f(x | t) = Σ_j γ_j(t) φ_j(x).
+    """Fits temporal density extrapolation: f(x | t) = Σ_j γ_j(t) φ_j(x).
 
     The φ_j are Gaussians from the 1st to the 99th percentile of the data, and the ilr coordinates
     of γ are polynomials in t. Numeric times are used as they are. Timestamps are scaled to run

@@ -1,4 +1,4 @@
-"""This module computes TDX's penalised log-likelihood and its derivatives."""
+"""Computes TDX's penalised log-likelihood and its derivatives."""
 
 import math
 
@@ -70,7 +70,7 @@ def _accumulate(
 
 
 class Likelihood:
-    """This class is TDX's objective, as a function of the coefficients on standardised time.
+    """TDX's objective, as a function of the coefficients on standardised time.
 
     The coefficients are (power, ilr coordinate), and the data `x` and `t` are (reading,).
     Standardising keeps Newton's method well conditioned whatever the unit of time. The ridge is

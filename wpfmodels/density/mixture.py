@@ -1,4 +1,4 @@
-"""This module fits a mixture of fixed Gaussian bumps whose weights move with time."""
+"""Fits a mixture of fixed Gaussian bumps whose weights move with time."""
 
 import math
 from dataclasses import dataclass
@@ -19,7 +19,7 @@ POINT_MASS = 1e-6  # the bandwidth for constant data, relative to its size
 
 @dataclass(frozen=True)
 class Mixture:
-    """This class holds a fitted mixture. In its methods, x and t broadcast together.
+    """A fitted mixture. In its methods, x and t broadcast together.
 
     Attributes:
         centres: (bump,): the Gaussians' means.

@@ -1,4 +1,4 @@
-"""This module gives the densities that forecasts are scored against."""
+"""Gives the densities that forecasts are scored against."""
 
 import math
 from collections.abc import Callable

@@ -1,1 +1,1 @@
-"""These models forecast the next quantile function. They are the WES paper's benchmarks."""
+"""Models that forecast the next quantile function. They are the WES paper's benchmarks."""

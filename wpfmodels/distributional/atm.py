@@ -1,4 +1,4 @@
-"""This module implements the autoregressive transport model of Zhu and Müller."""
+"""The autoregressive transport model of Zhu and Müller."""
 
 from typing import Any, Literal, NamedTuple, Self
 
@@ -15,7 +15,7 @@ MOST_ALPHA = 20  # where an unbounded search gives up
 
 
 class Maps(NamedTuple):
-    """This tuple holds a transport map per row, from one quantile function to another.
+    """A transport map per row, from one quantile function to another.
 
     Both arrays are (map, level).
     """
@@ -49,7 +49,7 @@ class Maps(NamedTuple):
 
 
 class ATM(QuantileModel):
-    """This model forecasts the next transport map from the last p = `order` maps.
+    """Forecasts the next transport map from the last p = `order` maps.
 
     The next map is α_1 ⊙ T_t after ... after α_p ⊙ T_{t+1-p}, with each α fitted by least squares.
 

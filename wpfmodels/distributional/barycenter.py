@@ -1,4 +1,4 @@
-"""This module has the forecast that suits a stationary series."""
+"""The forecast that suits a stationary series."""
 
 from typing import Any
 
@@ -9,7 +9,7 @@ from wpfmodels.distributional.base import QuantileModel
 
 
 class Barycenter(QuantileModel):
-    """This model forecasts the history's W₂ barycentre, which is its mean quantile function."""
+    """Forecasts the history's W₂ barycentre, which is its mean quantile function."""
 
     def fit(self, history: Floats) -> dict[str, Any]:
         return {"mean": history.mean(axis=0)}

@@ -1,4 +1,4 @@
-"""This module defines the family of models that forecast a quantile function."""
+"""The family of models that forecast a quantile function."""
 
 from abc import abstractmethod
 from typing import Any, ClassVar
@@ -13,7 +13,7 @@ from wpfmodels.series import Series
 
 
 class QuantileModel(Refitted):
-    """This is the base class of the models that forecast the next period's quantiles.
+    """The base class of the models that forecast the next period's quantiles.
 
     To write such a model, declare its parameters as annotated fields, and define `forecast`. Define
     `fit` too if it has something to estimate. A history is (period, level), oldest first: a row

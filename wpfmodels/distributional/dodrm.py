@@ -1,4 +1,4 @@
-"""This module implements distribution-on-distribution regression."""
+"""Distribution-on-distribution regression."""
 
 from typing import Any
 
@@ -10,7 +10,7 @@ from wpfmodels.distributional.maps import fit_isotonic
 
 
 class DoDRM(QuantileModel):
-    """This model fits Q_{t+1} ≈ S(Q_t), with S the isotonic regression on all quantile pairs."""
+    """Fits Q_{t+1} ≈ S(Q_t), with S the isotonic regression on all quantile pairs."""
 
     def min_history(self) -> int:
         return 2

@@ -1,4 +1,4 @@
-"""This module fits and applies increasing maps of the line.
+"""Fits and applies increasing maps of the line.
 
 Beyond its range, a map continues with slope 1.
 """
@@ -56,7 +56,7 @@ def displacements(history: Floats, mean: Floats) -> tuple[Floats, Floats]:
 
 
 class Isotonic(NamedTuple):
-    """This tuple holds a least-squares increasing map, and its sum of squared errors."""
+    """A least-squares increasing map, and its sum of squared errors."""
 
     knots: Floats
     images: Floats

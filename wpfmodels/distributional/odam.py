@@ -1,4 +1,4 @@
-"""This module implements distributional autoregression by optimal transport."""
+"""Distributional autoregression by optimal transport."""
 
 from functools import cache
 from typing import Any
@@ -15,7 +15,7 @@ STEP = 0.25  # the spacing of the coarse grid for α
 
 
 class ODAM(QuantileModel):
-    """This model fits Q_{t+1} ≈ S((α ⊙ T_t)(Q̄)), where Q̄ is the mean quantile function.
+    """Fits Q_{t+1} ≈ S((α ⊙ T_t)(Q̄)), where Q̄ is the mean quantile function.
 
     T_t is the map from Q̄ to Q_t, and S is the isotonic regression for each α. The search for α in
     [-1, 1] starts on a coarse grid, and is then refined to 1e-3.

@@ -1,4 +1,4 @@
-"""This module has the naive forecast of a quantile function."""
+"""The naive forecast of a quantile function."""
 
 from typing import Any
 
@@ -7,7 +7,7 @@ from wpfmodels.distributional.base import QuantileModel
 
 
 class Persistence(QuantileModel):
-    """This model forecasts that the next period has the same quantiles as the last."""
+    """Forecasts that the next period has the same quantiles as the last."""
 
     def forecast(self, history: Floats, fitted: dict[str, Any]) -> Floats:
         return history[-1]

@@ -1,4 +1,4 @@
-"""This module implements Wasserstein autoregression."""
+"""Wasserstein autoregression."""
 
 from typing import Any
 

@@ -1,1 +1,1 @@
-"""This package has the seeded generators that draw the series of simulation studies."""
+"""The seeded generators that draw the series of simulation studies."""

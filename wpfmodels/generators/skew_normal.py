@@ -1,4 +1,4 @@
-"""This module draws the four drifting streams of the TDX paper, which omits their parameters."""
+"""Draws the four drifting streams of the TDX paper, which omits their parameters."""
 
 from typing import Any, ClassVar, Literal
 
@@ -62,7 +62,7 @@ LAST_PERIOD = 119  # where t reaches 1, and the drift stops
 
 
 class SkewNormal(Generator):
-    """This generator draws from a mixture of skew-normals whose parameters move linearly.
+    """Draws from a mixture of skew-normals whose parameters move linearly.
 
     With `parameters` = "own", all but 1e-4 of the probability lies in [0, 12].
     """

@@ -1,4 +1,4 @@
-"""This module draws the regime-switching returns of the WK-means paper."""
+"""Draws the regime-switching returns of the WK-means paper."""
 
 from typing import ClassVar, Literal, Self
 
@@ -18,7 +18,7 @@ PROCESSES = {
 
 
 class Switching(Generator):
-    """This generator draws hourly log returns, with `spells` bear spells placed at random.
+    """Draws hourly log returns, with `spells` bear spells placed at random.
 
     Each spell lasts `length` periods.
 

@@ -1,4 +1,4 @@
-"""This module draws the process that Wasserstein exponential smoothing assumes."""
+"""Draws the process that Wasserstein exponential smoothing assumes."""
 
 from typing import ClassVar, Literal
 
@@ -14,7 +14,7 @@ AMPLITUDE, TERMS = 0.3, 3
 
 
 class WESProcess(Generator):
-    """This generator draws Q_t = T_t(M_t), where M_{t+1} = θ Q_t + (1 - θ) M_t.
+    """Draws Q_t = T_t(M_t), where M_{t+1} = θ Q_t + (1 - θ) M_t.
 
     M_1 is the standard normal's quantile function, θ is `smoothing`, and T_t is a random map.
 

@@ -1,1 +1,1 @@
-"""This package fits one model to all series: plain filters, features around them, and learners."""
+"""Fits one model to all series: plain filters, features around them, and learners."""

@@ -1,4 +1,4 @@
-"""This module computes the features that a learner sees of a series at an origin.
+"""Computes the features that a learner sees of a series at an origin.
 
 No feature depends on later values, or on the data's units. A row is one origin and one step ahead,
 so `known`, `steps` and each feature are (row,).
@@ -30,7 +30,7 @@ SPARSITY = (0.1, 0.6)  # shares of zeros that divide the series into three kinds
 
 
 class FeatureRows(NamedTuple):
-    """A `FeatureRows` holds one series' examples. Each row is an origin and a step ahead.
+    """One series' examples. Each row is an origin and a step ahead.
 
     Attributes:
         features: (row, feature), NaN where unknown. The first `linear` are in units of the scale.
@@ -55,7 +55,7 @@ def rounded(values: Floats) -> Floats:
 
 
 class _Trailing:
-    """This class gives trailing means of the observed values, at any origin."""
+    """Gives trailing means of the observed values, at any origin."""
 
     def __init__(self, values: Floats) -> None:
         observed = ~np.isnan(values)
@@ -94,7 +94,7 @@ def _median(values: Floats) -> Floats:
 
 @dataclass(frozen=True)
 class ColumnFeatures:
-    """A `ColumnFeatures` makes the examples of one column of a series.
+    """Makes the examples of one column of a series.
 
     `seasons` holds the seasons' lengths, shortest first, and `reach` is the furthest step that the
     learner serves.

@@ -1,4 +1,4 @@
-"""This module runs a bank of plain filters, and tracks how well each has done on the series."""
+"""Runs a bank of plain filters, and tracks how well each has done on the series."""
 
 from typing import NamedTuple
 
@@ -9,7 +9,7 @@ from wpfmodels.jit import inner_kernel, kernel
 
 
 class Filter(NamedTuple):
-    """A `Filter` holds the rates of one exponential smoother.
+    """The rates of one exponential smoother.
 
     The smoother has a level, a damped trend and up to two seasons, each of which takes a share of
     every error.

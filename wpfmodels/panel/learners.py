@@ -1,4 +1,4 @@
-"""This module learns from all series how to correct the filters, and how large the errors are.
+"""Learns from all series how to correct the filters, and how large the errors are.
 
 A scale is the size of a series' recent changes. Errors and most features are measured in scales.
 """
@@ -24,16 +24,16 @@ SMALL_ERROR = 0.3  # in scales; the robust regression counts a smaller error as 
 LEAST_ROOT = 0.05  # the floor on the square root of a predicted error's size
 FEWEST_SHARING = 5  # series that must have a key's value before anything is learnt of it
 KEY_PRIOR = 100  # a key's effect is shrunk as if it had this many more examples with no error
-BANDS = 32  # of steps; see `step_bands`
+TIERS = 32  # of steps; see `step_tiers`
 
 
-def step_bands(steps: Ints) -> Ints:
-    """Return each step's band: 0 for step 1, 1 for steps 2 to 3, 2 for 4 to 7, and so on."""
+def step_tiers(steps: Ints) -> Ints:
+    """Return each step's tier: 0 for step 1, 1 for steps 2 to 3, 2 for 4 to 7, and so on."""
     return np.frexp(steps)[1].astype(np.int64) - 1
 
 
 class Examples(NamedTuple):
-    """An `Examples` holds the rows that one fit learns from.
+    """The rows that one fit learns from.
 
     Attributes:
         features: (row, feature). The first `linear` of them suit a linear model.
@@ -123,11 +123,11 @@ def _key_effects(examples: Examples) -> dict[str, Any]:
 
 @dataclass
 class Fit:
-    """A `Fit` holds what was learnt at one date. An empty one leaves the filters uncorrected.
+    """What was learnt at one date. An empty one leaves the filters uncorrected.
 
     Attributes:
         arrays: The linear coefficients, the keys' effects, the features that vary, and the mean
-            square root of an error's size in each band of steps.
+            square root of an error's size in each tier of steps.
         models: The model of the "correction" and that of the "spread", if there are any.
     """
 
@@ -177,7 +177,7 @@ class Fit:
         coefficients = self.arrays.get("coefficients")
         if coefficients is not None:
             design = _linear_design(features, coefficients.shape[1] - 1)
-            correction = np.einsum("rf,rf->r", design, coefficients[step_bands(steps)])
+            correction = np.einsum("rf,rf->r", design, coefficients[step_tiers(steps)])
         if "correction" not in self.models:
             return correction
         share = self.arrays.get("linear_share", [0.0])[0]
@@ -191,7 +191,7 @@ class Fit:
             return np.zeros(len(steps)), 0.8 * np.sqrt(steps)
         inputs = self.inputs(features, keys)
         spread = self.models.get("spread")
-        roots = spread.predict(inputs) if spread else self.arrays["roots"][step_bands(steps)]
+        roots = spread.predict(inputs) if spread else self.arrays["roots"][step_tiers(steps)]
         return self.correction(features, steps, inputs), np.maximum(roots, LEAST_ROOT) ** 2
 
 
@@ -201,7 +201,7 @@ def learn(examples: Examples, learner: str, estimator: Any = None, parts: int = 
     `learner` and `parts` are keys of `Panel`. `estimator` is the user's regressor, if there is one.
     """
     features, errors = examples.features, examples.errors
-    bands = step_bands(examples.steps)
+    tiers = step_tiers(examples.steps)
     if len(errors) < FEWEST_ROWS:
         return Fit()
     fit = Fit(_key_effects(examples))
@@ -212,10 +212,10 @@ def learn(examples: Examples, learner: str, estimator: Any = None, parts: int = 
     fit.arrays["needs_values"] = np.array([estimator is not None])
     inputs = inputs[:, fit.arrays["varies"]]
     if learner in ("linear", "mixed"):
-        fit.arrays["coefficients"] = coefficients = np.zeros((BANDS, examples.linear + 1))
-        for band in np.unique(bands).tolist():
-            rows = bands == band
-            coefficients[band] = _robust_ridge(
+        fit.arrays["coefficients"] = coefficients = np.zeros((TIERS, examples.linear + 1))
+        for tier in np.unique(tiers).tolist():
+            rows = tiers == tier
+            coefficients[tier] = _robust_ridge(
                 _linear_design(features[rows], examples.linear), errors[rows]
             )
     correction = fit.correction(features, examples.steps, inputs)  # so far, the linear one
@@ -230,9 +230,9 @@ def learn(examples: Examples, learner: str, estimator: Any = None, parts: int = 
             fit.arrays["linear_share"] = np.array([share])
         correction = share * correction + (1 - share) * boosted
     roots = np.sqrt(np.abs(errors - correction))
-    prior = np.sqrt(0.8 * np.sqrt(2.0 ** np.arange(BANDS)))
-    totals = np.bincount(bands, roots, BANDS)
-    counts = np.bincount(bands, minlength=BANDS)
+    prior = np.sqrt(0.8 * np.sqrt(2.0 ** np.arange(TIERS)))
+    totals = np.bincount(tiers, roots, TIERS)
+    counts = np.bincount(tiers, minlength=TIERS)
     fit.arrays["roots"] = (totals + prior) / (counts + 1)
     if plenty:
         options = {"learning_rate": 0.15, "max_leaf_nodes": 15, "min_samples_leaf": 100}

@@ -1,6 +1,6 @@
-"""This module estimates the distribution of scaled errors over the whole panel.
+"""Estimates the distribution of scaled errors over the whole panel.
 
-There is one distribution for each band of horizons and each kind of series.
+There is one distribution for each tier of horizons and each kind of series.
 
 Errors are counted in fixed bins, so the counts of different series add up exactly, in any order.
 """

@@ -1,4 +1,4 @@
-"""This module holds boosted trees as plain arrays, so that a fit can be kept without a pickle."""
+"""Boosted trees as plain arrays, so that a fit can be kept without a pickle."""
 
 from typing import Any, NamedTuple
 
@@ -13,7 +13,7 @@ BATCH = 2048  # rows that go down a tree together, while they are in the process
 
 
 class Trees(NamedTuple):
-    """A `Trees` holds regression trees whose predictions are added up.
+    """Regression trees whose predictions are added up.
 
     Attributes:
         links: (node, 4): the node's feature, or -1 in a leaf; then the next node if the value is

@@ -1,1 +1,1 @@
-"""This package holds the problems, which say what is decided and what a decision costs."""
+"""The problems, which say what is decided and what a decision costs."""

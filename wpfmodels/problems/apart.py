@@ -1,4 +1,4 @@
-"""This module lets series go side by side, where each column is decided and priced alone."""
+"""Lets series go side by side, where each column is decided and priced alone."""
 
 from abc import abstractmethod
 from typing import Any
@@ -21,7 +21,7 @@ SINCE_LAUNCH = Slot[tuple[Series, Memo]]("the series from its launch on, and tha
 
 
 class ColumnsApart(WeighedProblem):
-    """A `ColumnsApart` problem decides and prices each column independently of the others.
+    """Decides and prices each column independently of the others.
 
     To write one, define `column_costs` beside what `WeighedProblem` asks for. Every variable of a
     decision must end in the dimension "column".

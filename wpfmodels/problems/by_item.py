@@ -1,4 +1,4 @@
-"""This module lets a problem's keys differ from series to series, by columns of the data."""
+"""Lets a problem's keys differ from series to series, by columns of the data."""
 
 from typing import Any, ClassVar, Self
 
@@ -9,7 +9,7 @@ from wpfmodels.series import Series
 
 
 class ItemProblem(ColumnsApart):
-    """An `ItemProblem` lets some keys name a column of the data in place of a number.
+    """Lets some keys name a column of the data in place of a number.
 
     To write one, list those keys in `item_keys`. A key that names a column moves to `by_item`, each
     series carries its own number in `Series.terms`, and `for_series` gives the problem with those

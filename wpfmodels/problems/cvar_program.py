@@ -1,4 +1,4 @@
-"""This module solves the mean-CVaR linear program, each time from the last solution."""
+"""Solves the mean-CVaR linear program, each time from the last solution."""
 
 import numpy as np
 
@@ -17,7 +17,7 @@ AT_BOUND = 1e-9
 
 
 class CVaRProgram:
-    """This class solves the dual program: the worst reweighting r against the best single asset.
+    """Solves the dual program: the worst reweighting r against the best single asset.
 
     `losses` is (scenario, asset), p holds their weights, ρ is `risk_aversion` and β is `tail`.
     Maximise η subject to η <= sum_t r_t loss_tj for each asset j, sum r = 1, and

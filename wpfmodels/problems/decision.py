@@ -1,4 +1,4 @@
-"""This module holds the base class of the problems that decide one number per column."""
+"""The base class of the problems that decide one number per column."""
 
 from abc import abstractmethod
 from typing import Any, ClassVar
@@ -21,7 +21,7 @@ OBSERVATIONS = Slot[Observations]("what the weighting model is shown")
 
 
 class DecisionProblem(WeighedProblem):
-    """A `DecisionProblem` decides one number per column from weighted history.
+    """Decides one number per column from weighted history.
 
     To write one, declare its parameters as annotated fields, and define `decide` and `cost`. Each
     field is a key of [problem] in the sweep file. At each origin a weighting model weights the past

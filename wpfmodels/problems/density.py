@@ -1,4 +1,4 @@
-"""This module holds the problem of extrapolating a density several periods ahead."""
+"""The problem of extrapolating a density several periods ahead."""
 
 from collections.abc import Callable
 from typing import Any, ClassVar, Literal
@@ -22,7 +22,7 @@ HISTOGRAM = Slot[Callable[[Floats], Floats]]("the smoothed histogram about a per
 
 
 class Density(Problem):
-    """This problem forecasts the density of a pooled period's readings at each of the `horizons`.
+    """Forecasts the density of a pooled period's readings at each of the `horizons`.
 
     With loss "log" the cost is the mean negative log-density of the period's readings. With "mae"
     it is the mean absolute error on `points` points, against the true density where the generator

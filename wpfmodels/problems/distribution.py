@@ -1,4 +1,4 @@
-"""This module holds the problem of forecasting the next period's whole distribution."""
+"""The problem of forecasting the next period's whole distribution."""
 
 from typing import Any, ClassVar, Literal
 
@@ -32,7 +32,7 @@ READINGS = Slot[tuple[Observations, Floats, Ints]]("the observations, their read
 
 
 class Distribution(WeighedProblem):
-    """This problem forecasts the next pooled period's quantiles, at `quantiles` midpoint levels.
+    """Forecasts the next pooled period's quantiles, at `quantiles` midpoint levels.
 
     With loss "w2" the cost is the squared W₂ distance, which tuning and the tests use, and the
     score is the mean of its root. "crps" and "pinball" (at `levels`) are means over the readings.

@@ -1,4 +1,4 @@
-"""This module builds and solves linear programs on HiGHS, set up for warm starts."""
+"""Builds and solves linear programs on HiGHS, set up for warm starts."""
 
 import highspy
 import numpy as np
@@ -46,7 +46,7 @@ def add_columns(model: highspy.Highs, costs: Floats, lower: Floats, columns: Flo
 
 
 class WeightCaps:
-    """This class adds the columns of a dual program that cap each asset's weight at `most`.
+    """Adds the columns of a dual program that cap each asset's weight at `most`.
 
     The first rows must be the assets'. Each column eases one of those rows, at a price of `most`.
     """

@@ -1,4 +1,4 @@
-"""This module holds the inventory problem: goods keep, take time to arrive, and come in packs."""
+"""The inventory problem: goods keep, take time to arrive, and come in packs."""
 
 import math
 from typing import Any, ClassVar, NamedTuple, Self
@@ -48,7 +48,7 @@ HIGH_LEVEL = 0.98
 
 
 class StockPath(NamedTuple):
-    """A `StockPath` holds the result of one replay.
+    """The result of one replay.
 
     Attributes:
         orders: The order at each origin, as (origin,).
@@ -62,7 +62,7 @@ class StockPath(NamedTuple):
 
 
 class Inventory(ItemProblem, ReplayedProblem):
-    """This problem orders one item every `review` periods, to arrive `lead_time` periods later.
+    """Orders one item every `review` periods, to arrive `lead_time` periods later.
 
     A unit left at a period's end costs `holding`. A lost sale costs `shortage`; with `backorders`
     the demand waits instead, and costs `shortage` for each period of its wait. Orders are multiples

@@ -1,4 +1,4 @@
-"""This module holds the newsvendor problem, in which unsold goods do not keep."""
+"""The newsvendor problem, in which unsold goods do not keep."""
 
 from typing import Any, ClassVar
 
@@ -24,7 +24,7 @@ EVEN_LEVELS = (np.arange(200) + 0.5) / 200  # quantiles that stand for demand, t
 
 
 class Newsvendor(ItemProblem):
-    """This problem orders each good's weighted quantile at underage / (underage + overage).
+    """Orders each good's weighted quantile at underage / (underage + overage).
 
     An order covers the summed demand of `lead_time` periods. The cost is `underage` per unit short
     plus `overage` per unit left over, summed over goods. On the multimodal generator, one period

@@ -1,4 +1,4 @@
-"""This module holds the long-only mean-CVaR portfolio problem."""
+"""The long-only mean-CVaR portfolio problem."""
 
 from typing import ClassVar
 
@@ -70,7 +70,7 @@ def filled_returns(returns: Floats) -> Floats:
 
 
 class Portfolio(DecisionProblem, ReplayedProblem):
-    """This problem picks the long-only portfolio that minimises (1 - ρ) E[loss] + ρ CVaR_β[loss].
+    """Picks the long-only portfolio that minimises (1 - ρ) E[loss] + ρ CVaR_β[loss].
 
     ρ is `risk_aversion`, and β is `tail`. The columns are returns, and the cost is the realised
     loss. Tuning and the score use the same mean-CVaR of realised losses.

@@ -1,4 +1,4 @@
-"""This module holds the problem of finding market regimes."""
+"""The problem of finding market regimes."""
 
 from typing import Any, ClassVar, Literal
 
@@ -18,7 +18,7 @@ SCORES = {"error": "error rate", "silhouette": "1 - silhouette", "crps": "mean C
 
 
 class RegimeProblem(Problem):
-    """This problem sorts windows of returns into regimes, which are numbered from 0, the calmest.
+    """Sorts windows of returns into regimes, which are numbered from 0, the calmest.
 
     In mode "in_sample" one fit to the whole series labels all of it, with hindsight. In mode
     "walk_forward" each origin's latest window is labelled from the past alone.

@@ -1,4 +1,4 @@
-"""This module makes one-step forecasts from a weighted vector autoregression."""
+"""Makes one-step forecasts from a weighted vector autoregression."""
 
 from typing import Any, ClassVar
 
@@ -79,7 +79,7 @@ def _forecast(history: Floats, weights: Floats) -> tuple[Floats, bool]:
 
 
 class Regression(DecisionProblem):
-    """This problem forecasts x_{T+1} as μ + A x_T, by weighted least squares.
+    """Forecasts x_{T+1} as μ + A x_T, by weighted least squares.
 
     An observation is a pair (x_t, x_{t+1}), labelled by its later period. The cost is the squared
     Euclidean error. Where the weighted pairs do not determine μ and A the cell is degenerate, and

@@ -1,4 +1,4 @@
-"""This module serves the problems in which a decision's cost depends on earlier decisions."""
+"""Serves the problems in which a decision's cost depends on earlier decisions."""
 
 from abc import abstractmethod
 from dataclasses import dataclass, field
@@ -13,7 +13,7 @@ from wpfmodels.series import Series
 
 @dataclass(frozen=True)
 class Paths:
-    """A `Paths` holds ways through one series' cells. Each takes one setting at each origin.
+    """Ways through one series' cells. Each takes one setting at each origin.
 
     Attributes:
         cells: The stored variables as (setting, origin, ...). They are NaN where not computed.
@@ -36,14 +36,14 @@ class Paths:
 
 @dataclass(frozen=True)
 class Replay:
-    """A `Replay` holds some paths' costs and the parts of their metrics, all as (path, origin)."""
+    """Some paths' costs and the parts of their metrics, all as (path, origin)."""
 
     costs: Floats
     measures: Measures = field(default_factory=dict)
 
 
 class ReplayedProblem(Problem):
-    """A `ReplayedProblem` carries state, such as stock, from one decision to the next.
+    """Carries state, such as stock, from one decision to the next.
 
     Cells hold no state, so a reduction carries it along a path of cells with `replay`. The path may
     be one setting's, the tuned one, or a blend's.

@@ -1,4 +1,4 @@
-"""This module fits least squares in the worst case over a W₂ ball about weighted pairs (x, y).
+"""Fits least squares in the worst case over a W₂ ball about weighted pairs (x, y).
 
 In units of the radius, with B = [-A, I] and Σ the pairs' covariance, the usual semidefinite program
 is to minimise the convex f = L + L tr((L I - B B')⁻¹ B Σ B') over A and L, and the fit goes through

@@ -1,4 +1,4 @@
-"""This module solves the mean-CVaR portfolio in the worst case over a W₁ ball, from warm starts."""
+"""Solves the mean-CVaR portfolio in the worst case over a W₁ ball, from warm starts."""
 
 import numpy as np
 
@@ -17,7 +17,7 @@ TIE_BREAK = 1e-7  # settles ties, and is too little to outweigh a real differenc
 
 
 class RobustProgram:
-    """This class finds the Wasserstein-robust mean-CVaR portfolio, by its dual linear program.
+    """Finds the Wasserstein-robust mean-CVaR portfolio, by its dual linear program.
 
     In the dual an adversary picks the tail and lowers the returns, so as to maximise η, the least
     of the assets' worst-case costs.

@@ -1,4 +1,4 @@
-"""This module makes the regression's forecasts at many origins, under weights that go by age.
+"""Makes the regression's forecasts at many origins, under weights that go by age.
 
 The weighted means and covariances of the pairs are kept up to date by Welford's steps. That squares
 the fit's condition number, so an origin that is not clearly determined gets NaN, and the caller

@@ -1,4 +1,4 @@
-"""These kernels place orders, and carry stock and deliveries from one period to the next.
+"""Kernels that place orders, and carry stock and deliveries from one period to the next.
 
 An order placed when n periods are known is on the shelf at the start of period n + lead, counting
 from 1. No other order arrives for `review` periods, so it must meet the demand of all of them.
@@ -19,7 +19,7 @@ ROUNDING = 1e-9  # of a pack; a need that passes a whole number of packs by less
 
 
 class CellContent(IntEnum):
-    """A `CellContent` says what a method's cells hold."""
+    """What a method's cells hold."""
 
     DEMAND = 0  # quantiles of each coming period's demand
     ORDER_UP_TO = 1  # the level to which stock on hand and on order is raised
@@ -27,7 +27,7 @@ class CellContent(IntEnum):
 
 
 class Terms(NamedTuple):
-    """A `Terms` says how one item is supplied. `least` is its smallest order, in whole packs."""
+    """How one item is supplied. `least` is its smallest order, in whole packs."""
 
     lead: int
     review: int
@@ -37,7 +37,7 @@ class Terms(NamedTuple):
 
 
 class Draws(NamedTuple):
-    """A `Draws` holds a probability for each (period ahead, path) of simulated demand.
+    """A probability for each (period ahead, path) of simulated demand.
 
     Each probability lies the fraction `share` of the way from LEVELS[below] to the next level.
     """

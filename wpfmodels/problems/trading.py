@@ -1,4 +1,4 @@
-"""This module works out the trades, costs and wealth of holding one portfolio after another."""
+"""Works out the trades, costs and wealth of holding one portfolio after another."""
 
 import numpy as np
 

@@ -1,4 +1,4 @@
-"""This module defines the family of models that sort returns into regimes."""
+"""The family of models that sort returns into regimes."""
 
 from abc import abstractmethod
 from collections.abc import Callable
@@ -19,7 +19,7 @@ MAX_WINDOW_NUMBERS = 100_000_000
 
 @dataclass(frozen=True)
 class Regimes:
-    """This class holds fitted regimes, numbered from calm to turbulent.
+    """Fitted regimes, numbered from calm to turbulent.
 
     With too few distinct windows, there are fewer regimes than were asked for.
     """
@@ -31,7 +31,7 @@ class Regimes:
 
 
 class RegimeModel(Refitted):
-    """This is the base class of the models that sort returns into regimes.
+    """The base class of the models that sort returns into regimes.
 
     To write such a model, declare its parameters as annotated fields, and define `find_regimes`. A
     model that clusters windows can take them from `windows`, and build its result with

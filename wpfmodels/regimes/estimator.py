@@ -1,4 +1,4 @@
-"""This module offers WK-means with scikit-learn's conventions."""
+"""WK-means with scikit-learn's conventions."""
 
 from typing import Self
 
@@ -14,7 +14,7 @@ from wpfmodels.regimes.wkmeans import WKMeansModel, calm_first
 
 
 class WKMeans(ClusterMixin, BaseEstimator):
-    """This estimator runs k-means on windows of returns, under the Wasserstein distance W_p.
+    """Runs k-means on windows of returns, under the Wasserstein distance W_p.
 
     Each window counts as an empirical distribution, so the order within it does not matter.
     Windows are (window, return); `sliding_windows` makes them. With a third axis of assets, the

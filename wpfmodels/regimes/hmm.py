@@ -1,4 +1,4 @@
-"""This module finds regimes with hmmlearn's Gaussian hidden Markov model."""
+"""Finds regimes with hmmlearn's Gaussian hidden Markov model."""
 
 import logging
 
@@ -14,7 +14,7 @@ STAY = 0.98  # the first transition matrix keeps the state with this probability
 
 
 class HMM(RegimeModel):
-    """This model labels each return with its state on Viterbi's path.
+    """Labels each return with its state on Viterbi's path.
 
     Windows are used only for scoring, and each takes the label of most of its returns.
 

@@ -1,4 +1,4 @@
-"""This module runs k-means under the cost mean |x - c|^p, for p of 1 or 2.
+"""Runs k-means under the cost mean |x - c|^p, for p of 1 or 2.
 
 On sorted rows that cost is W_p^p. Rows are (row, column), and centroids are (cluster, column).
 """
@@ -92,7 +92,7 @@ def _means(rows: Floats, labels: Ints, sizes: Ints, centroids: Floats) -> None:
 
 
 class Lloyd:
-    """This class runs Lloyd's algorithm on one set of rows, from any number of starts."""
+    """Runs Lloyd's algorithm on one set of rows, from any number of starts."""
 
     def __init__(self, rows: Floats, p: int) -> None:
         self.rows = np.require(rows, float, ["C", "W"])

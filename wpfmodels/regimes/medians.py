@@ -1,4 +1,4 @@
-"""This module finds each cluster's median in every column.
+"""Finds each cluster's median in every column.
 
 The columns are sorted once. After that, finding a median only takes counting.
 """

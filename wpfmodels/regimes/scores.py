@@ -1,4 +1,4 @@
-"""This module scores a set of regimes.
+"""Scores a set of regimes.
 
 Windows are (window, return, asset), and labels are (window,). Memory grows with the number of
 windows, not with its square.

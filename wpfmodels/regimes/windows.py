@@ -1,4 +1,4 @@
-"""This module cuts returns into overlapping windows, which serve as empirical distributions."""
+"""Cuts returns into overlapping windows, which serve as empirical distributions."""
 
 import numpy as np
 from numpy.lib.stride_tricks import sliding_window_view

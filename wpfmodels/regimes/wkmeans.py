@@ -1,4 +1,4 @@
-"""This module makes WK-means a model that a sweep can use."""
+"""Makes WK-means a model that a sweep can use."""
 
 from typing import Any, Literal
 
@@ -19,7 +19,7 @@ def calm_first(clustering: Clustering, slices: int) -> Clustering:
 
 
 class WKMeansModel(RegimeModel, QuantileModel):
-    """This model is Wasserstein k-means; `WKMeans` describes the parameters.
+    """Wasserstein k-means; `WKMeans` describes the parameters.
 
     In the distribution problem each period is a window. The forecast is then the barycentre of
     the centroids, weighted by how often each has followed the present regime so far.

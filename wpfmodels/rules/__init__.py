@@ -1,1 +1,1 @@
-"""This package holds the models without weights: rules, decisions made elsewhere, and blends."""
+"""The models without weights: rules, decisions made elsewhere, and blends."""

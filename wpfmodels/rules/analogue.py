@@ -1,4 +1,4 @@
-"""This module holds the kernel analogue, a benchmark of Anderson and Keehan's."""
+"""The kernel analogue, a benchmark of Anderson and Keehan's."""
 
 from functools import partial
 from typing import Any
@@ -23,7 +23,7 @@ def _median_distance(periods: Floats) -> float:
 
 
 class Analogue(Rule):
-    """This rule forecasts the latest values plus the changes that followed similar periods.
+    """Forecasts the latest values plus the changes that followed similar periods.
 
     The forecast is x_T + Σ w_t (x_{t+1} - x_t), with w_t ∝ exp(-|x_T - x_t|² / 2 (c s)²). c is
     `bandwidth`, and s the median distance among the earlier periods, or 1 if that is 0.

@@ -1,4 +1,4 @@
-"""This module holds the base class of the models that decide without weighing the past."""
+"""The base class of the models that decide without weighing the past."""
 
 from abc import abstractmethod
 from typing import Any
@@ -10,7 +10,7 @@ from wpfmodels.series import Series
 
 
 class Rule(Model):
-    """A `Rule` makes a problem's decisions directly, without weights.
+    """Makes a problem's decisions directly, without weights.
 
     To write one, declare its parameters as fields, and define `rule_decisions`. Override
     `fewest_periods` if it needs more than one period. A problem takes the rule only if the

@@ -54,7 +54,7 @@ class Blend(Model):
 
 
 class Loss(IntEnum):
-    """A `Loss` says how the entries of a decision are scored against the outcomes."""
+    """How the entries of a decision are scored against the outcomes."""
 
     SQUARED = 0  # the squared error of each entry against its own outcome
     PINBALL = 1  # the pinball loss of each entry, at its level, against its own outcome
@@ -63,7 +63,7 @@ class Loss(IntEnum):
 
 
 class Feedback(NamedTuple):
-    """A `Feedback` holds what a blend learns from at one horizon.
+    """What a blend learns from at one horizon.
 
     Attributes:
         loss: The value of a `Loss`.

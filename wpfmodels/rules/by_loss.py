@@ -1,8 +1,8 @@
-"""This module mixes offers by their past losses, which neighbouring horizons share.
+"""Mixes offers by their past losses, which neighbouring horizons share.
 
 An offer is the decision of one setting of a blend's member. A few overlapping origins say little
-about one horizon. So horizons form bands (1; 2 to 3; 4 to 7 and so on), and an offer is judged half
-by its band and half by all horizons. Its weight falls exponentially with its loss over the mean
+about one horizon. So horizons form tiers (1; 2 to 3; 4 to 7 and so on), and an offer is judged half
+by its tier and half by all horizons. Its weight falls exponentially with its loss over the mean
 offer's, and falls more steeply as more outcomes are seen.
 """
 
@@ -23,12 +23,12 @@ PANEL_EVIDENCE = 50.0  # the whole panel counts as at most this many of a series
 
 
 class LossRecord(NamedTuple):
-    """A `LossRecord` holds how well each offer has done, as far as is known at each origin.
+    """How well each offer has done, as far as is known at each origin.
 
     Attributes:
-        losses: The offer's losses over the mean offer's on the same occasions, as (origin, band,
+        losses: The offer's losses over the mean offer's on the same occasions, as (origin, tier,
             offer).
-        evidence: About how many separate outcomes those losses rest on, as (origin, band).
+        evidence: About how many separate outcomes those losses rest on, as (origin, tier).
         judged: Whether the offer has had a cost at all, as (origin, offer).
     """
 
@@ -37,7 +37,7 @@ class LossRecord(NamedTuple):
     judged: Bools
 
     def weighed(self) -> Floats:
-        """Return the losses times their evidence, and that evidence, as (2, origin, band, offer).
+        """Return the losses times their evidence, and that evidence, as (2, origin, tier, offer).
 
         These add up over series, and `with_panel` takes their sums.
         """
@@ -55,25 +55,25 @@ class LossRecord(NamedTuple):
         return LossRecord(losses, weight.max(axis=-1), (weight > 0).any(axis=1))
 
 
-def bands_of(targets: Sequence[Target]) -> Ints:
-    """Return each target's band, counted from 0."""
+def tiers_of(targets: Sequence[Target]) -> Ints:
+    """Return each target's tier, counted from 0."""
     return np.unique([target.reach.bit_length() for target in targets], return_inverse=True)[1]
 
 
 @passing_signals
 @kernel
-def _sums(costs: Floats, final: Ints, bands: Ints) -> tuple[Floats, Floats, Floats]:
-    """Sum the (offer, origin, horizon) costs by band, and by the origin at which each is final.
+def _sums(costs: Floats, final: Ints, tiers: Ints) -> tuple[Floats, Floats, Floats]:
+    """Sum the (offer, origin, horizon) costs by tier, and by the origin at which each is final.
 
-    Return each offer's sums and the mean offer's sums on the same occasions, both as (origin, band,
-    offer), and the counts of occasions as (origin, band). One extra origin at the end takes the
+    Return each offer's sums and the mean offer's sums on the same occasions, both as (origin, tier,
+    offer), and the counts of occasions as (origin, tier). One extra origin at the end takes the
     costs that are never final. An occasion counts only if two or more offers have a cost.
     """
-    shape = costs.shape[1] + 1, bands.max() + 1, len(costs)
+    shape = costs.shape[1] + 1, tiers.max() + 1, len(costs)
     offer_sums, mean_sums, counts = np.zeros(shape), np.zeros(shape), np.zeros(shape[:2])
     for o in range(costs.shape[1]):
         for h in range(costs.shape[2]):
-            total, count, at = 0.0, 0, (final[o, h], bands[h])
+            total, count, at = 0.0, 0, (final[o, h], tiers[h])
             for k in range(len(costs)):
                 if not np.isnan(costs[k, o, h]):
                     total, count = total + costs[k, o, h], count + 1
@@ -87,10 +87,10 @@ def _sums(costs: Floats, final: Ints, bands: Ints) -> tuple[Floats, Floats, Floa
 
 def record_of(costs: Floats, origins: Ints, targets: Sequence[Target], step: int) -> LossRecord:
     """Return the record of (offer, origin, horizon) costs, at origins `step` periods apart."""
-    bands, delays = bands_of(targets), np.array([target.delay for target in targets])
+    tiers, delays = tiers_of(targets), np.array([target.delay for target in targets])
     final = np.searchsorted(origins, origins[:, None] + delays)
     offer_sums, mean_sums, counts = (
-        sums[:-1].cumsum(axis=0) for sums in _sums(costs, final, bands)
+        sums[:-1].cumsum(axis=0) for sums in _sums(costs, final, tiers)
     )
 
     def relative(offer_sums: Floats, mean_sums: Floats, otherwise: Floats | float) -> Floats:
@@ -101,15 +101,15 @@ def record_of(costs: Floats, origins: Ints, targets: Sequence[Target], step: int
     overall = relative(
         offer_sums.sum(axis=1, keepdims=True), mean_sums.sum(axis=1, keepdims=True), 1.0
     )
-    sizes = np.bincount(bands)
-    separate = counts / sizes * np.minimum(step * sizes / np.bincount(bands, delays), 1)
+    sizes = np.bincount(tiers)
+    separate = counts / sizes * np.minimum(step * sizes / np.bincount(tiers, delays), 1)
     evidence = (separate + separate.mean(axis=1, keepdims=True)) / 2
     losses = (relative(offer_sums, mean_sums, overall) + overall) / 2
     return LossRecord(losses, evidence, mean_sums.sum(axis=1) > 0)
 
 
 def weights_of(record: LossRecord, prior: Floats, pace: float = 1.0) -> Floats:
-    """Return the unnormalised weights as (origin, band, offer); at first they are the `prior`."""
+    """Return the unnormalised weights as (origin, tier, offer); at first they are the `prior`."""
     steepness = pace * np.minimum(STEEPNESS * np.sqrt(record.evidence), STEEPEST)[..., None]
     excess = record.losses - record.losses.min(axis=-1, keepdims=True)
     return np.asarray(prior * np.exp(-np.minimum(steepness * excess, 500)))
@@ -117,10 +117,10 @@ def weights_of(record: LossRecord, prior: Floats, pace: float = 1.0) -> Floats:
 
 @passing_signals
 @kernel
-def weighted_mix(offers: Floats, weights: Floats, bands: Ints) -> tuple[Floats, Floats]:
+def weighted_mix(offers: Floats, weights: Floats, tiers: Ints) -> tuple[Floats, Floats]:
     """Mix the (offer, origin, horizon, entry) offers, which are NaN where an entry is lacking.
 
-    `weights` is (origin, band, offer). Return the mix as (origin, horizon, entry), and the shares
+    `weights` is (origin, tier, offer). Return the mix as (origin, horizon, entry), and the shares
     as (origin, horizon, offer). Where no offer is negative, an entry is 0 if most of the weight is
     on exactly 0, as it may be for an item that seldom sells.
     """
@@ -131,7 +131,7 @@ def weighted_mix(offers: Floats, weights: Floats, bands: Ints) -> tuple[Floats, 
     for k in range(count):
         for o in range(origins):
             for h in range(horizons):
-                weight = weights[o, bands[h], k]
+                weight = weights[o, tiers[h], k]
                 for e in range(entries):
                     if not np.isnan(offers[k, o, h, e]):
                         mixed[o, h, e] += weight * offers[k, o, h, e]

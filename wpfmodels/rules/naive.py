@@ -1,4 +1,4 @@
-"""This module holds the model that follows each problem's rule of thumb."""
+"""The model that follows each problem's rule of thumb."""
 
 from typing import Any
 
@@ -15,7 +15,7 @@ from wpfmodels.targets import Target
 
 
 class Naive(Rule):
-    """This rule does what people do with no model, as each problem's `rule_of_thumb` defines.
+    """Does what people do with no model, as each problem's `rule_of_thumb` defines.
 
     "Like periods" are those that have the same place in the `season`, or in the longest of several
     seasons. A rule that needs a sample takes the last `size` like periods. For stock, the rule

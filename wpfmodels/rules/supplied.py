@@ -1,4 +1,4 @@
-"""This module treats decisions or forecasts that were made elsewhere as a model."""
+"""Treats decisions or forecasts that were made elsewhere as a model."""
 
 from typing import Any, ClassVar, NamedTuple
 
@@ -13,7 +13,7 @@ from wpfmodels.targets import Target
 
 
 class Entry(NamedTuple):
-    """An `Entry` describes a part of a decision that has one number per column.
+    """A part of a decision that has one number per column.
 
     Attributes:
         variable: The variable that stores it.
@@ -38,7 +38,7 @@ class Entry(NamedTuple):
 
 
 class Supplied(Rule):
-    """This rule reads decisions that were made elsewhere.
+    """Reads decisions that were made elsewhere.
 
     `column` names a column of the data or, with `path`, a model's column in a file of forecasts.
     With `as_order`, that model's column holds orders, and no quantile is looked for.
@@ -107,7 +107,7 @@ class Supplied(Rule):
 
 
 class SuppliedBase(Supplied):
-    """This class reads point forecasts that serve as a base.
+    """Reads point forecasts that serve as a base.
 
     Only a forecast that was made at the origin itself counts.
     """

@@ -1,4 +1,4 @@
-"""This package turns a series into weighted scenarios.
+"""Turns a series into weighted scenarios.
 
 It puts a base, a scale and a context around any weighting model.
 """

@@ -1,4 +1,4 @@
-"""This module measures how like the target each past period is, by season and covariates."""
+"""Measures how like the target each past period is, by season and covariates."""
 
 from typing import NamedTuple
 

@@ -1,4 +1,4 @@
-"""This module is the one engine for the weighted quantiles and means of errors.
+"""The one engine for the weighted quantiles and means of errors.
 
 A line holds the errors of one target and column. The statistics are the quantiles at the rising
 `levels`, then the mean. `counts` is (origin,): the number of errors so far at each origin.
@@ -19,7 +19,7 @@ SHIFT = 5  # 2 ** SHIFT ranks are a stretch, which the search for a quantile pas
 
 
 class Ranked(NamedTuple):
-    """This tuple holds lines of values as ranks: line c is distinct[c, ranks[c]].
+    """Lines of values as ranks: line c is distinct[c, ranks[c]].
 
     Attributes:
         distinct: (line, rank): the first sizes[c] entries of row c rise; the rest is padding.
@@ -33,7 +33,7 @@ class Ranked(NamedTuple):
 
 
 class PeriodWeights(NamedTuple):
-    """This tuple holds each period's weight, as a table or as a formula of the period's age.
+    """Each period's weight, as a table or as a formula of the period's age.
 
     Attributes:
         explicit: (origin, period): the weights. If it is empty, `size` and `decay` apply.

@@ -1,4 +1,4 @@
-"""This module computes the scales in which a base's errors are measured."""
+"""Computes the scales in which a base's errors are measured."""
 
 import numpy as np
 

@@ -1,4 +1,4 @@
-"""This module holds a base's errors: by origin for all targets, and by period for one."""
+"""A base's errors: by origin for all targets, and by period for one."""
 
 from dataclasses import dataclass, field
 from functools import cached_property
@@ -15,7 +15,7 @@ from wpfmodels.series import Series
 
 @dataclass(frozen=True)
 class Scenarios:
-    """This class holds one target's scenarios at every origin.
+    """One target's scenarios at every origin.
 
     With n periods known, the scenarios are centre[n] + spread[n] * errors[: n - start], raised to
     at least floor[n]. An error is labelled by the last period of its target, and never changes as
@@ -72,7 +72,7 @@ class Scenarios:
 
 @dataclass(frozen=True)
 class ErrorTable:
-    """This table holds a base's scaled errors, by target and by the origin that made the forecast.
+    """A base's scaled errors, by target and by the origin that made the forecast.
 
     It has a row only for an origin at which there is a forecast, and only as far back as was asked.
 

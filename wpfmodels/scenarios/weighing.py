@@ -1,4 +1,4 @@
-"""This module weighs a series' scenarios, and derives decisions from the weights."""
+"""Weighs a series' scenarios, and derives decisions from the weights."""
 
 from collections.abc import Callable, Iterator
 from dataclasses import dataclass
@@ -36,7 +36,7 @@ def fewest_periods(model: Any, target: Target) -> int:
 
 @dataclass(frozen=True)
 class Weighing:
-    """A `Weighing` applies one weighting model to one series' scenarios for one target.
+    """Applies one weighting model to one series' scenarios for one target.
 
     Attributes:
         stores_weights: The results include the variable "weights".

@@ -1,4 +1,4 @@
-"""This package tests whether methods really differ."""
+"""Tests whether methods really differ."""
 
 from wpfmodels.stats.calibrated import calibrated_confidence_set, calibrated_diebold_mariano
 from wpfmodels.stats.diebold_mariano import DieboldMariano, diebold_mariano

@@ -1,4 +1,4 @@
-"""These tests hold their level on short, autocorrelated and skewed losses.
+"""Tests that hold their level on short, autocorrelated and skewed losses.
 
 The losses' first cosine terms (Lazarus, Lewis, Stock and Watson, 2018) are nearly independent and
 alike, and term 0 is proportional to the mean. So term 0, divided by the root mean square of the

@@ -1,4 +1,4 @@
-"""This module implements the Diebold-Mariano test."""
+"""The Diebold-Mariano test."""
 
 from dataclasses import dataclass
 from typing import Literal
@@ -13,7 +13,7 @@ from wpfmodels.stats.rounding import noise_floor
 
 @dataclass(frozen=True)
 class DieboldMariano:
-    """This class holds the result of a Diebold-Mariano test.
+    """The result of a Diebold-Mariano test.
 
     `statistic` is positive where the first method is worse, `pvalue` is two-sided, and `lag` is the
     last autocovariance used.

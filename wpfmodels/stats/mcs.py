@@ -1,4 +1,4 @@
-"""This module finds the Model Confidence Set of Hansen, Lunde and Nason (2011), through arch."""
+"""Finds the Model Confidence Set of Hansen, Lunde and Nason (2011), through arch."""
 
 from dataclasses import dataclass
 
@@ -13,7 +13,7 @@ MIN_PERIODS = 3
 
 @dataclass(frozen=True)
 class ModelConfidenceSet:
-    """This class holds each method's p-value, and whether the method is in the set.
+    """Each method's p-value, and whether the method is in the set.
 
     Both arrays are (method,), in the order of the losses' columns.
     """

@@ -1,4 +1,4 @@
-"""This module takes the rolling means of costs by which settings are tuned."""
+"""Takes the rolling means of costs by which settings are tuned."""
 
 import numpy as np
 

@@ -1,4 +1,4 @@
-"""This module says when two series of losses count as the same."""
+"""When two series of losses count as the same."""
 
 import numpy as np
 

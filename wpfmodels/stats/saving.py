@@ -1,4 +1,4 @@
-"""This module estimates how much one method saves on another.
+"""Estimates how much one method saves on another.
 
 The interval around a saving comes from inverting a test of the two methods' losses.
 """
@@ -20,7 +20,7 @@ POINTS = 17
 
 
 class Saving(NamedTuple):
-    """This tuple holds a saving and its interval.
+    """A saving and its interval.
 
     Attributes:
         low: The interval's lower end. Either end may be infinite; both are NaN without a test.

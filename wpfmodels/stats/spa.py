@@ -1,4 +1,4 @@
-"""This module runs Hansen's test for superior predictive ability, through arch."""
+"""Runs Hansen's test for superior predictive ability, through arch."""
 
 import numpy as np
 from numpy.typing import ArrayLike

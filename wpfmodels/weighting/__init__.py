@@ -1,1 +1,1 @@
-"""This package holds the models that give each past period a weight."""
+"""The models that give each past period a weight."""

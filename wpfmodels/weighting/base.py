@@ -1,4 +1,4 @@
-"""This module holds the base classes of the models that give each past period a weight."""
+"""The base classes of the models that give each past period a weight."""
 
 from abc import abstractmethod
 from collections.abc import Iterator
@@ -17,7 +17,7 @@ ALL_PERIODS = 1 << 62  # a window so long that it holds every period
 
 @dataclass(frozen=True)
 class Observations:
-    """An `Observations` holds the history that a problem asks a model to weight.
+    """The history that a problem asks a model to weight.
 
     Attributes:
         rows: One observation per period, as (period, column). If periods are pooled, a row holds
@@ -37,7 +37,7 @@ class Observations:
 
 
 class Weights(NamedTuple):
-    """A `Weights` holds a model's estimate at one origin.
+    """A model's estimate at one origin.
 
     Attributes:
         values: A probability for each row, or for each reading if periods are pooled.
@@ -51,7 +51,7 @@ class Weights(NamedTuple):
 
 
 class WeightingModel(Model):
-    """A `WeightingModel` estimates what comes next by giving each past period a weight.
+    """Estimates what comes next by giving each past period a weight.
 
     To write one, declare its parameters as annotated fields, and define `weigh`. Each field is a
     key of the method in the sweep file, and may be swept. The problem makes the decision from the
@@ -108,7 +108,7 @@ class WeightingModel(Model):
 
 
 class FormulaModel(WeightingModel):
-    """A `FormulaModel` weights periods by their age alone, so all origins take one pass.
+    """Weights periods by their age alone, so all origins take one pass.
 
     To write one, define `weigh` and `by_age`, which must describe the same weights.
     """

@@ -1,4 +1,4 @@
-"""This module gives the weights of Keehan, Anderson and Wiesemann for a known rate of drift."""
+"""Gives the weights of Keehan, Anderson and Wiesemann for a known rate of drift."""
 
 from functools import lru_cache
 
@@ -41,7 +41,7 @@ def _slope(periods: int, ratio: float, order: float) -> float:
 
 
 class DriftOptimal(WeightingModel):
-    """This model chooses the weights w that are best for a known rate of drift.
+    """Chooses the weights w that are best for a known rate of drift.
 
     They maximise (1 - k (Σ w age^p)^(1/p))^(2p) / Σ w², where the latest period has age 1. k is
     `ratio`, the drift per period over the ball's radius, and p is `order`. A ratio of 0 gives SAA,

@@ -1,4 +1,4 @@
-"""This module holds sample average approximation (SAA)."""
+"""Sample average approximation (SAA)."""
 
 import numpy as np
 from pydantic import PositiveInt
@@ -8,7 +8,7 @@ from wpfmodels.weighting.base import ALL_PERIODS, FormulaModel
 
 
 class SAA(FormulaModel):
-    """This model gives every period the same weight, or each of the latest `max_history`."""
+    """Gives every period the same weight, or each of the latest `max_history`."""
 
     max_history: PositiveInt | None = None
 

@@ -1,4 +1,4 @@
-"""This module holds exponential smoothing, whose weights decay with age."""
+"""Exponential smoothing, whose weights decay with age."""
 
 import numpy as np
 from pydantic import Field, PositiveInt
@@ -8,7 +8,7 @@ from wpfmodels.weighting.base import ALL_PERIODS, FormulaModel
 
 
 class Smoothing(FormulaModel):
-    """This model weights a period of age k by (1 - decay)^k. `decay` is the paper's α.
+    """Weights a period of age k by (1 - decay)^k. `decay` is the paper's α.
 
     With `max_history`, only that many of the latest periods have weight.
     """

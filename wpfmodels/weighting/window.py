@@ -1,4 +1,4 @@
-"""This module holds the model that weights a rolling window."""
+"""The model that weights a rolling window."""
 
 import numpy as np
 from pydantic import PositiveInt
@@ -8,7 +8,7 @@ from wpfmodels.weighting.base import FormulaModel
 
 
 class Window(FormulaModel):
-    """This model weights the latest `size` periods equally, or all while there are fewer."""
+    """Weights the latest `size` periods equally, or all while there are fewer."""
 
     size: PositiveInt
 

@@ -1,1 +1,1 @@
-"""This package implements Wasserstein exponential smoothing (WES)."""
+"""Wasserstein exponential smoothing (WES)."""

@@ -1,4 +1,4 @@
-"""This module offers WES with scikit-learn's conventions."""
+"""WES with scikit-learn's conventions."""
 
 from typing import Self
 
@@ -13,7 +13,7 @@ from wpfmodels.wes.model import WESModel
 
 
 class WES(BaseEstimator):
-    """This estimator applies Wasserstein exponential smoothing to quantile functions.
+    """Applies Wasserstein exponential smoothing to quantile functions.
 
     The forecasts are M_1 = Q_1 and M_{t+1} = θ Q_t + (1 - θ) M_t.
 

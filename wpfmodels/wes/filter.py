@@ -1,4 +1,4 @@
-"""This module runs the WES filter, and estimates its smoothing θ at many origins at once."""
+"""Runs the WES filter, and estimates its smoothing θ at many origins at once."""
 
 from typing import NamedTuple
 
@@ -13,7 +13,7 @@ SETTLED = 1e-5  # after a Newton step this small the error is about its square
 
 
 class Extras(NamedTuple):
-    """This tuple holds the filter's optional trend and season. A gain of 0 switches a part off.
+    """The filter's optional trend and season. A gain of 0 switches a part off.
 
     `places` has the place in the season of each period, and of the period after the last. If it is
     empty, periods are counted from the first. `WES` describes the other fields.

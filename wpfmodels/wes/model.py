@@ -1,4 +1,4 @@
-"""This module makes WES a model that a sweep can use."""
+"""Makes WES a model that a sweep can use."""
 
 from typing import Literal
 
@@ -15,7 +15,7 @@ from wpfmodels.wes.filter import Extras, estimate, run_filter
 
 
 class WESModel(QuantileModel):
-    """This model is Wasserstein exponential smoothing; `WES` describes the parameters."""
+    """Wasserstein exponential smoothing; `WES` describes the parameters."""
 
     smoothing: float | None = Field(None, ge=0, le=1)
     trend: float = Field(0.0, ge=0, le=1)

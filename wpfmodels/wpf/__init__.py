@@ -1,4 +1,4 @@
-"""This package solves Wasserstein Probability Flows (Anderson and Keehan, 2025).
+"""Solves Wasserstein Probability Flows (Anderson and Keehan, 2025).
 
 docs/solver.md explains the method. In the kernels, a range lo..hi includes lo and excludes hi.
 """

@@ -1,4 +1,4 @@
-"""This module is the solver's main loop: Newton steps on a forest, as arcs enter and leave."""
+"""The solver's main loop: Newton steps on a forest, as arcs enter and leave."""
 
 from wpfmodels.jit import view_kernel
 from wpfmodels.wpf import newton, pricing

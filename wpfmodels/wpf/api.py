@@ -1,4 +1,4 @@
-"""This module has the public WPF functions."""
+"""The public WPF functions."""
 
 from collections.abc import Iterable, Iterator
 

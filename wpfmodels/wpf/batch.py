@@ -1,4 +1,4 @@
-"""This module solves many origins in one call.
+"""Solves many origins in one call.
 
 Handing the state to a kernel costs as much as a warm solve.
 

@@ -1,4 +1,4 @@
-"""This module bounds how far a flow is from optimal, from the flow and the distances alone."""
+"""Bounds how far a flow is from optimal, from the flow and the distances alone."""
 
 import numpy as np
 

@@ -1,4 +1,4 @@
-"""This module solves the paper's exponential-cone formulation with Clarabel."""
+"""Solves the paper's exponential-cone formulation with Clarabel."""
 
 from typing import Any
 

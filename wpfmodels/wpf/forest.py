@@ -1,4 +1,4 @@
-"""This module holds a feasible flow on a forest, and the operations that keep it so.
+"""A feasible flow on a forest, and the operations that keep it so.
 
 With room for n observations, node i is out(i), node n + j is in(j), node 2n the source and node
 2n + 1 the sink. Arcs run from a supplier (source or out-node) to a demander (in-node or sink).

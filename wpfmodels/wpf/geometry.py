@@ -1,4 +1,4 @@
-"""This module measures distances between observations, and says which may send flow to which."""
+"""Measures distances between observations, and says which may send flow to which."""
 
 from collections.abc import Callable
 from typing import Any, NamedTuple

@@ -1,4 +1,4 @@
-"""This module solves a sparse weighted Laplacian by Gaussian elimination, low degrees first."""
+"""Solves a sparse weighted Laplacian by Gaussian elimination, low degrees first."""
 
 from typing import NamedTuple
 
@@ -12,7 +12,7 @@ ELIMINATED = 1 << 60  # the degree of a node that has been eliminated
 
 
 class Laplacian(NamedTuple):
-    """This tuple holds a weighted graph, and the linear system of its Laplacian.
+    """A weighted graph, and the linear system of its Laplacian.
 
     Edge e has the half-edges 2e and 2e + 1. One node, the ground, is left out of the system.
     """

@@ -1,4 +1,4 @@
-"""This module takes a leap: a long step that drops many arcs at once.
+"""Takes a leap: a long step that drops many arcs at once.
 
 A plain step stops at the first arc that empties. A leap goes on, clips the negative flows to
 zero, and restores conservation by sending each observation's mass forward in the clipped

@@ -1,4 +1,4 @@
-"""This module makes WPF a model that a sweep can use."""
+"""Makes WPF a model that a sweep can use."""
 
 from collections.abc import Iterator
 from itertools import pairwise
@@ -42,7 +42,7 @@ def _distance_units(points: Floats, ends: Ints, stops: Ints, metric: str) -> Flo
 
 
 class WPF(WeightingModel):
-    """This model weighs by Wasserstein Probability Flows; `solve_wpf` describes the parameters.
+    """Weighs by Wasserstein Probability Flows; `solve_wpf` describes the parameters.
 
     With `relative`, the penalty is per mean distance among the first few distinct observations,
     so the weights do not depend on the data's units. `stickiness` stays in those units.

@@ -1,4 +1,4 @@
-"""This module takes one Newton step towards the best flow on the current forest."""
+"""Takes one Newton step towards the best flow on the current forest."""
 
 from typing import NamedTuple
 
@@ -14,7 +14,7 @@ ROUNDING = 1e-15  # a flow counts as negative only below minus this
 
 
 class NewtonTarget(NamedTuple):
-    """This tuple holds the masses and flows that a full Newton step would lead to.
+    """The masses and flows that a full Newton step would lead to.
 
     `mass` is (observation,), and the other arrays are (node,).
     """

@@ -1,4 +1,4 @@
-"""This module finds arcs that would improve the flow.
+"""Finds arcs that would improve the flow.
 
 It keeps a short list of arcs for each observation, and renews the lists by full scans. An arc's
 offer is its tail's potential less its cost. The arc is violated if the offer exceeds its head's
@@ -21,7 +21,7 @@ BATCH = 0.02  # arcs enter together if their violation is at least this share of
 
 
 class Shortlist(NamedTuple):
-    """This tuple lists the arcs into each observation that were nearest tight at the last scan.
+    """Lists the arcs into each observation that were nearest tight at the last scan.
 
     Attributes:
         size: (observation,): the number of arcs listed.

@@ -1,4 +1,4 @@
-"""This module defines the result of a WPF solve."""
+"""The result of a WPF solve."""
 
 from dataclasses import dataclass, field
 from functools import cached_property
@@ -17,7 +17,7 @@ Arcs = tuple[Ints, Ints, Floats]  # each arc's tail, head and flow, numbered as 
 
 @dataclass
 class WPFSolution:
-    """A `WPFSolution` holds an optimal probability flow.
+    """An optimal probability flow.
 
     The weights, masses and objective are unique. Where several flows are optimal, `flows`,
     `initial_weights` and `components` describe one of them. Observations that `max_history`

@@ -1,4 +1,4 @@
-"""This module has a WPF solver that remembers its last flow, so the next solve starts warm."""
+"""A WPF solver that remembers its last flow, so the next solve starts warm."""
 
 from collections.abc import Iterator
 from typing import Any, Literal
@@ -38,7 +38,7 @@ def _certified(solution: WPFSolution) -> bool:
 
 
 class Solver:
-    """This class solves WPF on any prefix of x, at any penalty.
+    """Solves WPF on any prefix of x, at any penalty.
 
     The weights do not depend on the order of the solves. `solve_wpf` describes the arguments.
     """

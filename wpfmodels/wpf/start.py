@@ -1,4 +1,4 @@
-"""This module builds the first flow of a cold solve, from greedy chains of near neighbours."""
+"""Builds the first flow of a cold solve, from greedy chains of near neighbours."""
 
 import numpy as np
 

@@ -1,4 +1,4 @@
-"""This module reads off the answer, breaking ties in favour of the latest observation.
+"""Reads off the answer, breaking ties in favour of the latest observation.
 
 From here on a flow is a list of arcs among T observations counted from the oldest in play:
 `tail` is an observation or T for the source, and `head` is an observation or T for the sink.

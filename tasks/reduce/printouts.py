@@ -1,4 +1,4 @@
-"""This module lays a summary out as tables and notes for people to read."""
+"""Lays a summary out as tables and notes for people to read."""
 
 from collections import Counter
 from itertools import chain
