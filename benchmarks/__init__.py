@@ -1,1 +1,1 @@
-"""Every speed claim, as a ratio against a baseline in the same run. See docs/performance.md."""
+"""Every speed claim, as a ratio against a baseline in the same run."""

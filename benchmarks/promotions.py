@@ -8,8 +8,23 @@ import pandas as pd
 
 import flows
 from benchmarks.harness import Row, data_file
+from tasks.reduce.past_errors import past_errors
+from tasks.reduce.results import Results
 
 PROMOTION, HOLIDAY = "promotion_currentweek", "is_holiday"
+
+
+def _blends_errors(cube: str) -> pd.DataFrame:
+    """Return each sale in the test, less each mean that the blend gave for it."""
+    results, parts = Results(cube), []
+    for portion in results.portions():
+        errors = past_errors(results, results.sweep.method("blend"), portion).errors
+        place, origin, step = np.nonzero(~np.isnan(errors))
+        keys = np.array([results.item(row).name.split("/") for row in portion.rows], int)
+        part = pd.DataFrame(keys[place], columns=["store", "product"])
+        dates = results.latest_origins[origin] + (step + 1) * np.timedelta64(1, "D")
+        parts.append(part.assign(date=dates, error=errors[place, origin, step]))
+    return pd.concat(parts)
 
 
 def bakery() -> Iterator[Row]:
@@ -21,9 +36,7 @@ def bakery() -> Iterator[Row]:
             rows, horizon=7, covariates=flags, keys={"output.report": False}
         )
         flows.run_sweep(sweep, cube, direct=True, workers=1)
-        start = flows.read_sql(cube, "select min(origin) from tuned").iloc[0, 0]
-        query = "select store::int store, product::int product, origin + horizon::int date, mean "
-        made = flows.read_sql(cube, f"{query} from methods.blend where origin >= '{start.date()}'")
+        made = _blends_errors(cube)
         lifts = [flows.read_forecast(cube, what_if={PROMOTION: value}) for value in (0, 1)]
     tested = made.astype({"date": rows.date.dtype}).merge(rows)
     days = {"ordinary days": tested[[PROMOTION, HOLIDAY]].sum(axis=1) == 0}
@@ -31,7 +44,7 @@ def bakery() -> Iterator[Row]:
     for product in np.unique(tested["product"][days["promotions"]]):
         days[f"promotions of {product}"] = days["promotions"] & (tested["product"] == product)
     for name, mask in days.items():
-        bias = 100 * (tested["mean"][mask].sum() / tested.demand[mask].sum() - 1)
+        bias = 100 * (-tested.error[mask].sum() / tested.demand[mask].sum())
         yield Row(f"Bakery: bias on {name}, %", bias, None, f"{mask.sum():,} forecasts")
     without, promoted = (part.groupby("product")["mean"].sum() for part in lifts)
     for product, own in rows.groupby("product"):

@@ -18,6 +18,7 @@ from storage import open_cube
 from support import ROOT, example, prepared
 
 PAGES = [ROOT / "README.md", *sorted((ROOT / "docs").rglob("*.md"))]
+READING_THE_OIL_CUBE = ("summaries.md", "cube.md")  # which the querying tutorial makes
 SETUP = ("make", "python3", "pip", ".")  # these make the environment that the tests run in
 
 
@@ -62,20 +63,23 @@ def follow(page, cli):
 
 @pytest.mark.slow
 @pytest.mark.parametrize(
-    "page", [p for p in PAGES if blocks(p) and p.name != "cube.md"], ids=lambda page: page.name
+    "page",
+    [page for page in PAGES if blocks(page) and page.name not in READING_THE_OIL_CUBE],
+    ids=lambda page: page.relative_to(ROOT).as_posix(),
 )
 def test_examples_run(page, cli):
     shutil.copytree(ROOT / "examples", "examples")
-    if page.parent.name == "docs":  # these pages use the file that command-line.md makes
+    if page.name not in ("README.md", "tutorial.md"):  # these must make their own files
         arch.data.crude.load().to_csv("crude.csv")
     follow(page, cli)
-    if page.name == "command-line.md":  # it makes the cube that this page reads
-        follow(page.with_name("cube.md"), cli)
-        exec(example("python.md", "open_cube("), {"open_cube": open_cube})
+    if page == ROOT / "docs/querying/tutorial.md":
+        for name in READING_THE_OIL_CUBE:
+            follow(page.with_name(name), cli)
+        exec(example("reference/python.md", "open_cube("), {"open_cube": open_cube})
 
 
 def test_the_three_shapes_of_a_table_are_read_as_the_manual_says(tmp_path):
-    rows = [line.split() for line in example("input.md", "007").splitlines()]
+    rows = [line.split() for line in example("nightly/input.md", "007").splitlines()]
     keys = {"series": ["store", "item"], "columns": ["sales"], "covariates": ["promo"]}
     results = []
     for lines, extra_keys in zip(zip(*rows, strict=True), (keys, {}, {}), strict=True):
@@ -93,18 +97,27 @@ def test_docstring_examples_run(module):
 
 
 @pytest.mark.slow
-def test_the_page_of_python_names_is_current():
-    page = runpy.run_path(str(ROOT / "docs/python_page.py"))["page"]
-    assert (ROOT / "docs/python.md").read_text("utf-8") == page()
+def test_the_reference_is_current_and_explains_every_key():
+    script = runpy.run_path(str(ROOT / "docs/write_reference.py"))
+    written = {page.name: page.read_text("utf-8") for page in (ROOT / "docs/reference").iterdir()}
+    assert written == script["pages"]()
+    for title, settings in script["TABLES"].items():
+        told = " ".join(kind.__doc__ or "" for kind in settings.__mro__[:2])
+        keys = [f.alias or name for name, f in settings.model_fields.items() if not f.exclude]
+        assert [key for key in keys if not re.search(rf"\b{key}[:,]", told)] == [], title
+
+
+def anchors(page):
+    headings = re.findall(r"^#+ (.*)", page.read_text(), re.M)
+    return {"", *(re.sub(r"[^\w -]", "", text.lower()).replace(" ", "-") for text in headings)}
 
 
 def test_links_lead_somewhere_and_the_readme_lists_every_page():
-    targets = {
-        page: {
-            (page.parent / link).resolve()
-            for link in re.findall(r"\]\(([^)#:]+)[)#]", page.read_text())
-        }
+    links = [
+        (page, (page.parent / path).resolve() if path else page, anchor)
         for page in PAGES
-    }
-    assert [target for linked in targets.values() for target in linked if not target.exists()] == []
-    assert set(PAGES[1:]) <= targets[PAGES[0]]
+        for path, anchor in re.findall(r"\]\(([^)#:\s]*)#?([^):\s]*)\)", page.read_text())
+    ]
+    assert [link for link in links if not link[1].exists()] == []
+    assert [link for link in links if link[2] and link[2] not in anchors(link[1])] == []
+    assert set(PAGES[1:]) <= {target for page, target, _ in links if page == PAGES[0]}

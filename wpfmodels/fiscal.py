@@ -52,8 +52,8 @@ def _year_starts(weekday: int, month: int, variation: str) -> Ints:
 class RetailCalendar(Calendar):
     """Periods of four and five weeks, in years of 52 or 53 weeks.
 
-    `rule` is the value of data.frequency, such as "4-5-4 nearest Sat Jan"; docs/input.md gives its
-    forms. `step` is the length of an average period.
+    `rule` is the value of data.frequency, such as "4-5-4 nearest Sat Jan"; `tasks.prepare.fiscal`
+    lists its forms. `step` is the length of an average period.
     """
 
     rule: str = ""

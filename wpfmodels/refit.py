@@ -1,4 +1,8 @@
-"""Lets a model fit its parameters less often than it decides."""
+"""Lets a model fit its parameters less often than it decides.
+
+It refits whenever the number of periods known is a multiple of `refit_every`, and before the first
+multiple at each power of two. Between fits, the fitted parameters are applied to the newer data.
+"""
 
 from collections.abc import Callable, Iterator
 from typing import TypeVar

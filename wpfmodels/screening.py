@@ -3,6 +3,31 @@
 A value is *far* if it lies beyond one of three limits. A far value is set aside, unless enough
 earlier far values were like it: then it belongs to a new level, a yearly peak or a lumpy demand.
 The limits are learnt from the values that were accepted, so one wild value never hides the next.
+
+Each value is held against at least the last year's accepted values, and at least 60 that are not 0.
+Pooled readings are not screened. These are the three limits:
+
+- A high value is over 3 times the largest so far, and over 6 times their mean size. The first
+  factor is larger after few values, and up to 10 where sizes differ much. The second is 20 on a
+  public holiday or where a covariate is unusual, and 100 for changes and returns.
+- A negative value is larger than the largest so far, and far beyond any earlier negative value.
+- A low value is under a quarter of the smallest so far, in a series that has never been 0, and five
+  mean changes under the mean, on a day that no covariate or holiday explains.
+
+A far value is set aside, unless earlier far values within a factor of 4 confirm it. One is enough
+if it came in the period before, or a day, a week or a year before; otherwise it takes two. Each
+further power of ten takes as many again, and so does a low value. So a step of twenty times is
+followed from its second period, a yearly peak is learnt from its second year, and two bar codes
+confirm nothing. The values that confirmed it stay aside, since nothing may depend on later data;
+vouch for them to learn from them.
+
+A series' first values have no past. One of the first eight that looks wild beside later values is
+named, but learnt from. So is a value of a new series that is over 10 times the largest of all the
+others. `init` writes those in the training periods into `exclude`.
+
+Covariates that are numbers are screened for high and negative values too, in the plans as well. One
+that is set aside is unknown, so its usual value is assumed. An item's latest pack or other term is
+passed over if it is 1,000 times its usual one.
 """
 
 from enum import IntEnum

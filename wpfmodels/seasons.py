@@ -1,4 +1,12 @@
-"""Reads the key `season`, which names the cycles that a series has."""
+"""Reads the key `season`, which names the cycles that a series has.
+
+A `season` is a number of periods, `"year"`, or several between commas, as `"24, 168"` or `"7,
+year"`. A list, as `[7, "7, year"]`, is a grid; if it has any text, the cube labels all its values
+as text. The places of `"year"` follow the dates, so December stays in place after a year of 53
+weeks: week 53 shares the place of week 52, and 29 February shares the place of the day before. No
+series is refused as too short for `"year"`. `last` and `naive` use the longest season, and the year
+only if it is alone. MASE uses the shortest.
+"""
 
 import re
 from functools import cache

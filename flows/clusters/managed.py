@@ -1,4 +1,14 @@
-"""This module starts, maintains and closes a cluster of the class that a sweep file names."""
+"""This module starts, maintains and closes a cluster of the class that a sweep file names.
+
+A job that the queue refuses stops the run at once, with the queue's reason. A job whose workers
+have gone, as at the end of its wall time, is replaced after 20 s; a job that is cancelled while
+still queued is not replaced.
+
+Local workers, and any class that takes `security`, use TLS with certificates that last only for the
+run. Queued jobs read their certificates from a private folder in the cube's `_run`, or for a cube
+on S3 in the working folder. Dashboards stay on loopback. Your own `security` (false for none),
+`protocol` or `dashboard_address` in the options overrules these defaults.
+"""
 
 import inspect
 import threading

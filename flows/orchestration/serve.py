@@ -1,4 +1,10 @@
-"""Running a sweep on a schedule."""
+"""Running a sweep on a schedule.
+
+`--cron` has five fields, or is a name such as `@daily`. A scheduler must answer at the start,
+though it needs no workers yet. A `[cluster]` is tried with one job, which is cancelled at once.
+Each run works in the folder where `serve` was started, so relative paths in the environment stay
+valid. A run that comes due during another finds the cube locked, and ends.
+"""
 
 import hashlib
 import os

@@ -1,4 +1,10 @@
-"""Ends a wait that has lasted too long, whatever is being waited for."""
+"""Ends a wait that has lasted too long, whatever is being waited for.
+
+A worker that has no Dask nanny is dropped when it stalls, and not restarted. A stall in the run's
+own process is interrupted by a signal, which works only in the main thread, and not on Windows. A
+loop inside compiled code cannot be interrupted, so 30 s later the command prints where it is stuck
+and exits with 1. `run_sweep` keeps waiting then, because it never ends the process that called it.
+"""
 
 import signal
 import sys

@@ -24,7 +24,7 @@ PUBLISHED = {
 }
 ONE_DRAW = (
     "Each stream is a single draw, and settings are chosen on six periods of it. On sigmachange "
-    "that choice is often luck, which decides the finding; see docs/reproductions.md."
+    "that choice is often luck, which decides the finding; see docs/research/reproductions.md."
 )
 
 

@@ -1,1 +1,1 @@
-"""Writes and opens cubes. docs/cube.md describes the format."""
+"""Writes and opens cubes. docs/querying/cube.md describes the format."""

@@ -1,4 +1,28 @@
-"""Reads dates and times as people write them."""
+"""Reads dates and times as people write them.
+
+Times may be written in these ways, and with the months' names in about ten European languages:
+
+- Days and times: ISO, `31.01.2020`, `1/31/2020`, `20200131`, `2020年1月31日`, Excel serials, and
+  Unix times in any unit, even if it changes within the file.
+- Weeks: `2020-W05`, `202005`, `2020-05`, `W5 2020`, `KW 05/2020`, `05.2020`. Each stands for the
+  Monday of that ISO week.
+- Months: `2020-01`, `202001`, `01.2020`, `001.2020`, `2020M01`, `Jan-20`.
+- Quarters and halves: `2020Q1`, `T1 2020`, `1Q20`, `2020-S1`.
+- Fiscal periods: `FY2020 P01`, `FY20-Q1`, `2020-13`.
+- Several columns: a date and a clock, where 24:00 is the next midnight; a date and an hour or a
+  period of the day; a year and its finer parts; or a fiscal year, its period and the week within
+  that.
+
+Where no letter says whether the number beside a year is a month, a week or another period, the
+reader looks at how high the number gets before the year changes. If the data lies within one year
+and the number is at most 12, it is read as a month, unless the column's name says that it is a
+week. Set `date_format = "%G-%V"` to have it read as a week. Of several columns of dates, the time
+column is one that has no blank and varies. An interval of time is labelled by its start. Hours that
+are numbered from 1 to 24 are also read as intervals, so hour 1 starts at midnight. Times with
+offsets are labelled in UTC, unless they are all local midnights, in which case they are read as
+dates. Two-digit years are put in the centuries that keep them closest together. If the latest year
+is then 69 to 99, it is in the 1900s.
+"""
 
 import re
 import warnings

@@ -2,6 +2,12 @@
 
 Periods count the time since local midnight, so a day on which the clocks change has an hour's
 worth more or fewer of them: 50 or 46 half-hours.
+
+`time = ["date", "period"]` reads such a pair. The highest number gives the length: 60, 30, 15, 10
+or 5 minutes. Numbers may start at 0. With `timezone`, every period gets its true time. Without it
+the days' lengths show the changes, and winter time is labelled as UTC. The order and the local
+hours are then right, but the offsets are right only in a zone such as Britain's, and the first
+change in a growing file can move the earlier labels.
 """
 
 from collections.abc import Callable

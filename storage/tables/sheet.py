@@ -23,7 +23,39 @@ class NoRowsError(InputError):
 
 
 class ReadOptions(BaseModel):
-    """The keys of [data] that say how to read a table. See docs/input.md."""
+    """The keys of [data] that say how to read a table.
+
+    Attributes:
+        time: The time column, which is found automatically where it is obvious; or a list of
+            columns, such as a year, a month and a day, or a date and an hour. `false` takes the
+            rows as they come, oldest first.
+        series: One or several columns: an independent series per combination of their texts. A
+            file's path can give them too.
+        columns: The targets. By default every column of numbers; others are left out and named.
+        covariates: Numbers, flags and categories that are known in advance. Rows after the last
+            value give the covariates of coming periods. An empty cell is unknown, except in a
+            column of categories, where it is a category of its own.
+        layout: "across" if each row is a series and time runs over the columns, or else "down".
+        truth: For regimes: a column that is 0 where the regime is truly calm.
+        decimal: `5.324` or `5,324` and nothing to tell them apart. In a comma-separated file the
+            point is the decimal mark.
+        encoding: A file that is not Unicode is read as cp1252 if its words look Western, and else
+            as chardet says. A few Central European names can pass for Western.
+        sheet: A workbook has several tables.
+        delimiter, header_row: The guess was wrong. `header_row = 0` means that there is none.
+        day_first, date_format: They settle `01/02/2020` where no day is above 12. Dates with dots
+            are read day first. If there are more than twelve dates and one of the two numbers never
+            changes, that number is the day.
+        sentinels: -99.99, -999, 9999 and the like are missing where they lie far outside a column's
+            range. A list names the codes, and `false` keeps them all.
+        available, unavailable: A column that says whether the item could be bought.
+        fill_down: The columns whose labels are filled down, as under merged cells; `[]` fills none.
+        keep_totals: Keep the rows that look like totals.
+        only: Keep only the rows that have these texts in these columns: `only = { "Entry Type" =
+            ["Sale"] }`.
+        sign: "as_given"; "flipped" turns every sign, so a return becomes negative; "outflows" takes
+            the negative values for sales, and counts the rest as 0.
+    """
 
     model_config = ConfigDict(frozen=True, extra="forbid")
 

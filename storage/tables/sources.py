@@ -1,4 +1,22 @@
-"""Finds the files that a path, folder, glob or address names."""
+"""Finds the files that a path, folder, glob or address names.
+
+The files of a folder or a glob are joined by column name. In a folder, hidden files, markers such
+as `_SUCCESS` and cubes are passed over, and other files that are not named like tables are left out
+with a note. So is a file without rows. The folder of a Delta, Iceberg, Hudi or Paimon table is
+refused, since its files may hold rows that were replaced; export the table's current rows.
+
+A file's path gives columns that `series`, `time` and `covariates` can name, unless the file has a
+column of that name:
+
+- A partition's key: `store` is `north` in `sales/store=north/2024.csv`.
+- `folder`: the folders below the one that `path` names, or below the part of a glob that has no
+  wildcard.
+- `file`: the name without its ending.
+
+Under `series = "file"`, files of one name in different folders are different series if they share
+their times, and are then called `north/sales` and `south/sales`. If they follow each other, as
+`2023/north.csv` and `2024/north.csv` do, they are one series.
+"""
 
 import errno
 import glob

@@ -1,4 +1,14 @@
-"""The rows of a pivot table that only add up other rows."""
+"""The rows of a pivot table that only add up other rows.
+
+A row such as `North Total`, with no label to its right, is left out. A row that only has a word
+such as "total", or lacks its last label, is left out if it is the sum of the rows beside it. So an
+item called `Total Care` stays. Where time runs across and each group's row is the sum of the rows
+under it, the groups become a column called `group`. `keep_totals` turns all this off.
+
+The first columns are filled down if the table has subtotals, or if only that tells its rows apart.
+`init` takes a blank for 0 in a grid that has hardly a 0, if the grid has totals, or its counts are
+small or often blank.
+"""
 
 import re
 from collections.abc import Iterable

@@ -1,4 +1,12 @@
-"""Notes that name the series that a forecast leaves out, or gives for an unexpected period."""
+"""Notes that name the series that a forecast leaves out, or gives for an unexpected period.
+
+A series that lacks up to 3 of the panel's last periods gets its row, for that earlier period. One
+that lacks more has ended, and gets no row unless `--series` names it. A series that was skipped
+gets none. A stray row long after all others does not make the other series count as ended.
+
+`forecast` without `--recommended` gives every series, even those that have ended. Use it where the
+series simply lie in different years.
+"""
 
 from collections import defaultdict
 from collections.abc import Mapping, Sequence

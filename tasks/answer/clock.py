@@ -1,4 +1,11 @@
-"""A cube's labels are shown as times in the data's own time zone."""
+"""A cube's labels are shown as times in the data's own time zone.
+
+In `forecast` and `query`, a column of times has one format: dates, or ISO 8601 with the clock
+throughout. Times with an offset are shown in `data.timezone`, or else at the last stamp's offset,
+as in `2024-11-04T00:00:00+01:00`; from Python and in Parquet the column has that zone. Days that
+run from one local midnight to the next are plain dates. A file that spans a change of the clocks
+has two offsets, so give pandas `utc=True`.
+"""
 
 from dataclasses import dataclass
 from typing import Any

@@ -1,4 +1,13 @@
-"""Gives a decision's records their periods, and their values in the data's units."""
+"""Gives a decision's records their periods, and their values in the data's units.
+
+The column `forecast` has the preparation undone. A mean of logs, once converted back, is nearer to
+the median than to the mean. A change becomes the level that it leads to; beyond one period ahead
+that needs point forecasts at every earlier horizon, and has no interval. In pooled periods a change
+stays a change, and a portfolio gives shares of wealth.
+
+The column is empty, with a note, where there is no unique way back. That is so for `baseline_days`
+with pooled periods or changes, and for a transform or `baseline_days` with a lead time.
+"""
 
 import numpy as np
 

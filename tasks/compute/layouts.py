@@ -20,7 +20,7 @@ from wpfmodels.problems.weighed import WeighedProblem
 from wpfmodels.scenarios.recipe import RADIUS, split_model, stored_base
 from wpfmodels.weighting.base import FormulaModel, WeightingModel
 
-# docs/performance.md derives the first three.
+# docs/background/performance.md derives the first three.
 BLOCK_SECONDS = 2.0
 LONG_BLOCK_SECONDS = 10.0
 ENOUGH_BLOCKS = 4000  # past this many, blocks grow longer before they grow in number

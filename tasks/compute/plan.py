@@ -1,4 +1,17 @@
-"""The plan stage works out which cells are wanted, and which blocks are left to compute."""
+"""The plan stage works out which cells are wanted, and which blocks are left to compute.
+
+The plan brings the cube in line with the sweep, in an order that a crash cannot harm:
+
+1. Restore lost metadata, forget the last run's tuning, and set aside blocks whose chunks are
+  missing or cut short.
+2. Mark as pending the cells that new or revised periods outdate.
+3. Stage the data, and swap it in under a journal. In a folder, a chunk that has not changed is
+  linked and not written again.
+4. Grow each method's arrays in place, and record the new sizes last. Last night's final origin, if
+  it lay off the grid of `backtest.step`, gives its place to tonight's. If other labels are
+  inserted, copy the cells to a staged group, and swap it in under a journal.
+5. Write the root, with the consolidated metadata that xarray reads; then the spare copy.
+"""
 
 from dataclasses import dataclass, field
 

@@ -23,7 +23,7 @@ FEWEST_VALUES = 5  # nonzero values that a track needs before a new value can be
 
 @dataclass
 class Changes:
-    """`Changes` holds the differences between the cube's data and tonight's, track by track.
+    """The differences between the cube's data and tonight's, track by track.
 
     A track is active in a period if it has a value there other than 0.
 

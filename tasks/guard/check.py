@@ -39,7 +39,7 @@ ZEROS_FOR_BLANKS = "missing values set to zero"
 
 @dataclass
 class Alarms:
-    """`Alarms` holds what the guard saw, as sentences for the user.
+    """What the guard saw, as sentences for the user.
 
     Attributes:
         alarms: A sentence for each rule that tripped.

@@ -1,4 +1,26 @@
-"""The guard's rules. Each rule returns an alarm as a sentence, or "" if all is well."""
+"""The guard's rules. Each rule returns an alarm as a sentence, or "" if all is well.
+
+Beside the limits in [guard], each of these trips it:
+
+- The data ends before the cube's does.
+- Every series is 0, or has no row, for more than four new days, and for two days longer than ever
+  before.
+- Periods in the middle of the history have lost four fifths of their values, and at least four in
+  all.
+- A covariate that varied is now blank or constant, in four fifths of the series.
+- A local text file stops in the middle of a line, though the previous export did not. For the stock
+  file, a last row that lacks cells counts too.
+- Nothing is on hand, though three or more items were in stock at the last run.
+- The stock file's `count_date` is over a week before the sales end.
+- Under `data.history = "cube"`, periods are missing between the cube's rows and the file's.
+
+A stock file gets a warning if its counts are the last run's though there are new sales, or if its
+date is a little off. Single values are left to the screen.
+
+An export with no new period only gets a note, since running twice on the same data is not an error.
+Set `max_age_days` if a stale export should stop the run. The guard compares nothing, and says so,
+after a change to the keys that say how the file is read.
+"""
 
 from dataclasses import replace
 

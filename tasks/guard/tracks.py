@@ -18,7 +18,7 @@ from wpfmodels.arrays import Floats
 
 @dataclass
 class Tracks:
-    """`Tracks` holds the tracks of one chunk of series, in the data's units.
+    """The tracks of one chunk of series, in the data's units.
 
     Attributes:
         names: The name of each track.

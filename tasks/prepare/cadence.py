@@ -1,6 +1,15 @@
 """Infers the calendar from the first stamps, so that later rows cannot change it.
 
 A stamp is the time of a row. Steps between dates are in microseconds.
+
+Without `frequency` the calendar is inferred and printed. The inferred calendar comes from the first
+four weeks or the first 32 stamps, whichever is more, so rows after those cannot change it. A series
+that plainly has another time step keeps its own step. `init` looks at all the rows, and writes what
+it finds.
+
+Rows keep their own stamps, unless `frequency` is stated and `duplicates` merges them: then each
+takes its period's label. Days follow `timezone`, or else each stamp's own offset; a note says so
+when that means UTC days. A row on a day that is shut is kept, and counted.
 """
 
 from dataclasses import replace

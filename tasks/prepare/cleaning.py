@@ -26,7 +26,7 @@ from wpfmodels.fiscal import calendar_of
 
 @dataclass
 class Cleaned:
-    """`Cleaned` holds a series' rows, one for each period, and its calendar.
+    """A series' rows, one for each period, and its calendar.
 
     `coming` has the rows after the last value, if they carry covariates.
     """

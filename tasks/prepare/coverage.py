@@ -2,6 +2,18 @@
 
 An export of days that stops on a Wednesday, for example, leaves its last week unfinished. A stamp
 is the time of a row.
+
+Such a period is left out and named. Only the stamps are judged, never the values. The last period
+is unfinished in these cases, by the kind of rows:
+
+- Regular, as one a day: the next row that the rows' own calendar expects would fall in that period.
+- Regular, several a day: the same is true, or the last day stops earlier and has fewer rows than
+  recent days.
+- Order lines: an open day of the period is still to come, or the last day's lines stop earlier than
+  on any day of the last year. A period shorter than a day always counts as unfinished.
+
+Order lines do not show where the export stops, so a note says what was assumed. A week that ends
+with a holiday counts as unfinished until the next row arrives.
 """
 
 from collections.abc import Callable

@@ -2,6 +2,35 @@
 
 All the stamps are used, since a 53rd week comes only every five or six years. A calendar is fixed
 in advance, so that is no look-ahead. Days are counted from 1970-01-01, a Thursday.
+
+If each row is a fiscal period, the dates show the calendar. To sum days or weeks into such periods,
+state it as `frequency`:
+
+- `"4-5-4 nearest Sat Jan"`: each quarter's periods have 4, 5 and 4 weeks, and the year ends on the
+  Saturday nearest to the end of January. The other patterns are `4-4-5`, `5-4-4` and `13x4`.
+- `"4-4-5 last Sun Dec"`: the year ends on December's last Sunday.
+- `"4-4-5 last Sun Dec long 11"`: the 53rd week goes into period 11, and not into the last.
+- `"4-4-5 from 2020-06-01 long 2023-11-27"`: the pattern starts on that day, and follows no rule.
+  Each period that starts on a date after `long` has a week more; `long` may be left out.
+- Any of these, and then ` starts`: a period is labelled by its first day, and not by its last.
+
+Until a 53rd week has been seen, several rules may fit the dates. We then take the rule whose next
+53rd week is furthest away, and say so with every forecast; `init` writes no `frequency`, so later
+dates can correct the guess. A date may label a period's first day or its last. To tell which, we
+look at the first thirteen periods, since a five-week period should sell more than a four-week
+period. If the values do not settle it, we go by where a 53rd week falls, or by the weekday.
+
+Every base allows for the periods' lengths: it forecasts the value per week, and multiplies that by
+the coming period's weeks. A base makes no such adjustment under a `transform`, or where the values
+so far have been clearly steadier without it, as prices are.
+
+A fiscal year with a period's number has no known dates, so such periods stay numbered. `frequency`
+is then `"13/year"`, or 2, 4, 12, 52 or 53 a year. `forecast` writes a period as `2024-P01`,
+`2024-Q1` or `2024-W01`; the cube, its queries and `backtest.train` write it as 202401. Labels are
+read as numbered fiscal periods if a year has 13 periods, if the labels contain `P` or `FY`, or if
+there is a week 53 in a year that has no ISO week 53. `init` also reads them in this way where two
+columns are named like a fiscal year and its period. Such a calendar cannot foresee a 53rd week, and
+knows no holidays.
 """
 
 from dataclasses import dataclass

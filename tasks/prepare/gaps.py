@@ -1,4 +1,11 @@
-"""Deals with the periods that a series skips."""
+"""Deals with the periods that a series skips.
+
+A gap is an open period with no row. "zero" fills every gap, from a series' first row to the last
+date of the whole table. The other policies allow for holidays: if the calendar has closed days or
+hours, then a late start, an early close and a closure of up to six days in a row do not count as
+gaps. Filled periods count towards the limit of 200 million numbers, over all series together, and a
+table that would pass it is refused before it is filled.
+"""
 
 from dataclasses import replace
 

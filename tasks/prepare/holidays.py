@@ -1,4 +1,12 @@
-"""Public holidays as covariates, for the past periods and the coming ones."""
+"""Public holidays as covariates, for the past periods and the coming ones.
+
+For periods of a day or less they are the flags `public_holiday`, `before_holiday` and
+`after_holiday`; the last two mark the ordinary days next to a holiday. For longer periods
+`public_holiday` counts the holidays. Hours go by the local day. Where the stamps are UTC or have
+offsets, set `timezone`; without it the last stamp's offset is used for the whole year. A country
+alone has only its national holidays, and a note names a part that has more, as `"GB-ENG"` has
+Easter Monday. A warning names any year that the package does not cover.
+"""
 
 import re
 from collections import Counter

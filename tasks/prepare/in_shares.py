@@ -2,6 +2,22 @@
 
 The series come out as they would from one table. Where that cannot be made sure, the source is left
 to be read whole.
+
+A source is read in shares only if preparing one series needs nothing of the others' rows:
+
+- The files are local, have the same columns, and have a row for each series and period, with no
+  blank key and no row of totals.
+- `series` and `frequency` are set, as `init` does. If several columns hold numbers, `columns` is
+  set too.
+- The sweep merges no rows with `duplicates`, pools no readings, and has none of `only`,
+  `fill_down`, `series_as_columns` and `history = "cube"`.
+- Its problem is built in, and no method's decisions are supplied.
+- If the least or the greatest value looks like a code for a missing one, `sentinels` is set. If
+  numbers are stored as text, `decimal` is set.
+
+With several files the order of the series may differ. The workers run on the run's own machine,
+even if the sweep names a cluster. The shares lie in the folder that `TMPDIR` names, until the run
+ends.
 """
 
 from dataclasses import replace

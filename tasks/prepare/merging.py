@@ -1,4 +1,11 @@
-"""Merges rows into the longer periods that data.frequency states."""
+"""Merges rows into the longer periods that data.frequency states.
+
+When rows are summed or averaged into longer periods, a covariate is the mean over the period's
+times, so a daily flag becomes the share of the week's days. Order lines count once a day. A
+category keeps its first value, as every covariate does under "first" and "last". A pooled period
+has the share of each flag, and the first value of any other covariate. The covariates of a period
+without a row are unknown.
+"""
 
 from dataclasses import replace
 from itertools import compress

@@ -18,7 +18,7 @@ MERGING = ("first", "last", "mean", "sum")
 
 @dataclass(frozen=True)
 class Rows:
-    """`Rows` holds the rows of one series while it is being prepared.
+    """The rows of one series while it is being prepared.
 
     Attributes:
         table: The table that the rows came from.

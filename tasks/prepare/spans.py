@@ -1,4 +1,25 @@
-"""Finds where a series and each of its columns start and end."""
+"""Finds where a series and each of its columns start and end.
+
+A series starts when all its columns have started, and ends with its last value. A note names the
+series that end early. Under `missing = "zero"` its later blanks are zeros too, up to the table's
+last time with a value; assets are exempt. If a column stops more than three periods before the
+other columns of its series, it counts as having ended. An ended column is an error under the
+policies "error" and "unobserved", and `init` leaves the column out.
+
+Assets may start and end at different times. An asset can be held only if it has a return in the
+latest period. So a portfolio can hold an asset into the period of its delisting, since nothing in
+the data foretold the delisting. In that period the asset earns the return in the file, or 0 if
+there is none. Put a known delisting loss in that last row. A trading halt is treated in the same
+way, since at the time it looks like a delisting.
+
+An asset that has already come back from two gaps is assumed to be only closed, as a stock is at
+weekends in a file that also has a cryptocurrency. Such an asset is held through a gap of up to
+twice its longest gap so far, and its next return spans the gap. A period in which no asset has a
+return is unobserved.
+
+For the periods before an asset starts, its scenarios are the other assets' mean return, alternately
+plus and minus their standard deviation. Zeros would make the asset look riskless.
+"""
 
 from dataclasses import replace
 

@@ -1,4 +1,25 @@
-"""Today's stock, from the file in `data.stock`, and the copy of it that the cube keeps."""
+"""Today's stock, from the file in `data.stock`, and the copy of it that the cube keeps.
+
+These columns are found under other names too: `on_hand` as `Qty On Hand` or `SOH`; `on_order` as
+`Qty On Order`, `In Transit` or `Incoming`; `due_date` as `Expected Date` or `ETA`; and `count_date`
+as `date` or `As Of`. For other names, set `data.stock_columns = { on_hand = "Bestand", sku = "Item
+No." }`; the name "" turns a role off. A note names the columns that are not used. `data.decimal`,
+`data.day_first` and `data.date_format` hold here too, unless the cells rule them out.
+
+- A series has several rows, for its lots, bins or open orders: they are summed, with a note. A
+  count that stands beside each open order is taken once unless a lot or a place differs, and so is
+  an open order beside each lot.
+- A current series has no row, or rows that nothing tells apart, or rows of several dates: the run
+  is refused before it starts.
+- A count is no number or is an error such as `#N/A`, or `on_hand` is blank: the run is refused too.
+- A count is negative: refused; or with `data.negative_stock = "zero"`, which `init` sets, an item's
+  negative total is 0, with a note. Under `backorders`, a negative `on_hand` is demand that waits.
+- An open order is late, or has no date: it is taken to arrive in the next period, with a note.
+- A count is over 5,000 times the most that a period has sold: a warning names the item.
+- An item has no history in the sweep: it gets no order, and a note names it.
+- A `due_N` is blank, or its column is absent: nothing arrives then. A note names a column that is
+  absent within the lead time.
+"""
 
 import json
 from contextlib import suppress

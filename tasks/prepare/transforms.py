@@ -48,7 +48,7 @@ def transform(rows: Rows, name: str, periods: Array | None, ledger: Ledger) -> t
 
 
 class WeeklyMeans(NamedTuple):
-    """`WeeklyMeans` holds the mean of each weekday and time of day, which is called a slot.
+    """The mean of each weekday and time of day, which is called a slot.
 
     Attributes:
         slots: (slot,): the slots that were seen.

@@ -1,4 +1,16 @@
-"""Delivery of the recommendation to the file that `output.forecast` names."""
+"""Delivery of the recommendation to the file that `output.forecast` names.
+
+The run writes a temporary file beside the destination, gives it the old file's group and mode, and
+renames it, while the run still holds the cube. If you are not in that group, the new file's group
+gets no more rights than everyone else. The next delivery removes any temporary file that a killed
+run left.
+
+Before the work starts, the run refuses a destination that cannot be written; it tries an address by
+writing an empty object beside it. It also refuses a file that it reads, or would read the next
+night: the sweep file, the data, the stock, a method's `path` or `forecasts_path`, or anything that
+their folders and patterns take in. Likewise `forecast`, `query` and `report` refuse an `--out` that
+would replace one of those files, or a part of the cube.
+"""
 
 import os
 from collections.abc import Collection

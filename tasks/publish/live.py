@@ -1,6 +1,13 @@
 """Compares what the published decisions really cost with what was promised.
 
 The promise is the mean cost in the backtest that stood behind a publication.
+
+The mean cost of the last 7 publications that have an outcome is compared, at the nearest horizon,
+with the backtest from before those publications. The expected range covers the mean cost of every 7
+consecutive test origins in that backtest, and extends at least three standard deviations from the
+promise. The comparison needs at least 3 publications and 20 test origins. If the live cost is above
+the range, the run's notice becomes a warning. The report draws both the live cost and the promised
+cost.
 """
 
 from collections import defaultdict

@@ -2,6 +2,14 @@
 
 A hidden mark beside the file names the cubes that deliver to it, and the inputs that they read.
 Local paths in it start from the file's folder, so a project can be moved or copied whole.
+
+The file is replaced by a run on its cube, or on another cube from the same sweep file and paths of
+data. Any other run leaves it, warns, publishes in its own cube and exits with 0. `--deliver`
+replaces it once, and keeps its owner. If the owner or the mark is moved or deleted, the next run
+takes the file over.
+
+A file with no such mark has no protection. A cube that last published under a release without marks
+always delivers, and becomes an owner too.
 """
 
 import json

@@ -2,6 +2,16 @@
 
 The latest origins lack their far horizons, so a plain mean of the costs would favour the near ones.
 Arrays end in (origin, horizon), and `counted` marks the costs that count.
+
+A method's score is the mean of its scores at the horizons. The latest origins do not yet have costs
+at their far horizons, so a plain mean over each origin's horizons would be biased. Instead, we take
+the difference between each of the origin's costs and the mean cost at that horizon. We divide each
+difference by the number of horizons, and by the share of origins that have that horizon. The loss
+that is tested at the origin is the method's score plus the sum of these terms.
+
+The overlap k is the longest horizon divided by `backtest.step`. Where a panel's series have
+different origins, k counts the origins of all series that fall within the longest horizon. Series
+that have no cost yet are left out, and counted.
 """
 
 import numpy as np

@@ -2,6 +2,18 @@
 
 They are the Diebold-Mariano test (DM), the model confidence set (MCS) and the test of superior
 predictive ability (SPA).
+
+The tests compare mean losses. For distributions the loss is the squared W₂ distance. For portfolios
+it is (1 - ρ) c + ρ (τ + max(c - τ, 0) / β), where c is the period's cost and τ is the (1 - β)
+quantile of the method's own costs. The mean of that loss is the mean-CVaR. The standard error is
+the plain one of the difference in score, with no allowance for autocorrelation. Identical losses
+give p = 1, and a constant difference p = 0.
+
+`tests = "classical"` gives the papers' variants, and the studies that follow a paper set it. DM has
+the Newey-West variance with lag ⌊4 (n/100)^(2/9)⌋, and at least horizon - 1; `dm_variance = "acf"`
+with `small_sample = true` is R's `forecast::dm.test`. The MCS (range statistic) and SPA (consistent
+p-value) are arch's, on a stationary bootstrap with mean block n^(1/3), which holds the level better
+than arch's √n. A portfolio's standard error is that of the mean-CVaR losses that DM tests.
 """
 
 import math

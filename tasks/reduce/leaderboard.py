@@ -1,4 +1,37 @@
-"""The leaderboard: one record for each method, over many series."""
+"""The leaderboard: one record for each method, over many series.
+
+`summary --overall` gives a leaderboard, on the series that have all the methods. Any other series,
+such as one too new for the rule of thumb, keeps its own rows, but is in no total, fill rate, count
+or picture of the whole panel.
+
+- `total`: the sum of the series' scores.
+- `saving`: the verdict's saving, in rows that are averaged over the horizons.
+- `saving_low`, `saving_high`: the ends of the saving's interval. An end is null if it is open, or
+  if there was no test.
+- `saving_is_share`: false if the saving is in the score's units.
+- `skill`: 1 - the geometric mean of score / baseline score, with the ratio clipped to [0.01, 100]
+  as in fev. Two zeros are a ratio of 1.
+- `win_rate`: the share of its comparisons that the method wins, with one comparison for each series
+  and each other method; a tie counts a half.
+- `scaled_loss`: the mean loss relative to the size of each series' changes; see below.
+- `dm_pvalue`, `mcs_pvalue`, `in_mcs`: the tests, on the scaled loss where there is one, and
+  otherwise on the total, which is an amount of money.
+- `better_in`, `worse_in`: the number of series in which the method is better, or worse, than the
+  baseline at a false discovery rate of 5% (Benjamini and Hochberg).
+
+`scaled_loss` is given where the costs are errors, that is, for the forecast, regression and
+distribution problems. Each series' loss is divided by the series' mean change in training, or by
+its mean squared change if the loss is squared. A series that never changed in training is scaled by
+its changes in the test, and a series that never changes does not count.
+
+Series share shocks, so the tests do not treat them as independent. We sum the series' losses at
+each origin, group the origins into bins that each carry an equal share of the total weight, and run
+the tests over those bins. The other intervals (`_low`, `_high`) come from a bootstrap that gives
+random weights to stretches of time, with the same weights in every series. A win rate moves in
+steps, so its interval reaches at least half a step each way. A total or skill that no draw moves
+has no interval. The skill counts small series as much as large ones, so it can lead to another
+conclusion than the saving; the verdict then gives it too, as the saving "on a typical series".
+"""
 
 from collections import Counter
 from dataclasses import dataclass, field

@@ -1,4 +1,17 @@
-"""Sums of the criteria of many series, in which no one series can outweigh the rest."""
+"""Sums of the criteria of many series, in which no one series can outweigh the rest.
+
+Everything that series share has such a bound:
+
+- The panel's fit: examples are in units of their series' changes, and are capped at 50. For orders,
+  `init` also sets `parts`.
+- The panel's errors: each is one count in a histogram.
+- A blend's weights: each series gives its losses relative to its own mean loss.
+- Tuning, and the service level: errors are relative in the same way. For amounts, a series that is
+  over `max_pull` times the next largest counts as much as that one; this holds for four such series
+  at once. `smooth_levels` keeps near ties from flipping.
+- The leaderboard: its ratios are clipped. Under "set_aside", its tests and savings leave out a
+  series that has learnt a wild value.
+"""
 
 from dataclasses import dataclass
 

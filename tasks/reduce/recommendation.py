@@ -1,4 +1,18 @@
-"""Picks the one method to act on, for all series and horizons."""
+"""Picks the one method to act on, for all series and horizons.
+
+A blend is recommended unless the MCS rules it out, or it loses significantly to the rule of thumb.
+A blend that follows one member closely can lose to it significantly by 0.1%, and then the
+recommendation comes and goes from night to night. So `backtest.min_gain`, which `init` sets to
+0.02, asks for more: DM must also show, at the same level, that some method saves more than that
+share of the blend's loss. The rule uses the cube's cells alone, and no earlier recommendation.
+
+If a sweep has one blend, its comparison with the rule of thumb is planned in advance, and needs no
+correction for the number of other methods. Any other recommended method was picked with hindsight,
+so the size of its test is divided by the number of methods that compete with the rule of thumb
+(Bonferroni). The MCS allows for comparisons between every pair of methods, so it may keep a rule of
+thumb that the verdict finds beaten. A table's DM p has no such correction, and is against the
+baseline. Where it disagrees with the interval beside it, a note on the leaderboard says why.
+"""
 
 from collections.abc import Sequence
 

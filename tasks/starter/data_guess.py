@@ -1,4 +1,25 @@
-"""Guesses the kind of problem, the keys of [data], and the split for the test."""
+"""Guesses the kind of problem, the keys of [data], and the split for the test.
+
+- It learns from the training periods, under the `train` that it writes or that you set. The
+  calendar, the split and where a column ends come from all the rows' stamps. Values after the
+  training periods matter in only two ways. First, a later value of 0 or less rules out a log
+  transform, because the run would refuse it; for a portfolio, that row is dropped instead. Second,
+  a column that never changes in training gets its role from all its rows.
+- The split stays put when rows arrive. `init` writes the split as a count of periods where the
+  series have the same periods, or where most series have ended. Otherwise it writes a date or a
+  period's number, and sets `short_series = "delay"`. Where it adds the panel base, it also writes a
+  date or a period's number, and sets `short_series = "forecast"`. A series that ended before the
+  split is skipped, and named.
+- Its choices hold in any units. Counts are recognised by their common step, such as a pack of 6,
+  and WPF's penalty is `relative` where the prepared values have units. Only two guesses depend on
+  the actual numbers: a column of 0 and 1 may be a flag, and a column of whole numbers may be a key.
+- It invents no history. A blank or a skipped period is "unobserved". A period without a row is 0
+  for order lines, and for small counts that are hardly ever 0. Gaps are ignored where stamps are
+  irregular, or where most periods have no row.
+- Changes and returns get `values_are`, so that the rule of thumb is no change. In a portfolio,
+  returns that would be implausibly large as fractions (over 0.1 a day, or 0.23 a month) are taken
+  as percent, and a constant column is cash.
+"""
 
 from dataclasses import dataclass, replace
 

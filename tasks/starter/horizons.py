@@ -1,4 +1,11 @@
-"""Fits the grids and origins of a sweep with several horizons to the job's size."""
+"""Fits the grids and origins of a sweep with several horizons to the job's size.
+
+`init --horizon N` sizes its sweep to the job. It takes a few dissimilar bases in place of a fine
+grid. It sets `backtest.step` so that about six origins fall within the longest horizon. It uses
+fewer origins if the cube would otherwise hold more than 60 million numbers, but each series keeps
+at least 24 origins. It stores results in single precision, unless the job is small or the values
+are over 10,000 times as large as their changes.
+"""
 
 import math
 from dataclasses import dataclass

@@ -1,4 +1,39 @@
-"""Reads a user's files, and guesses the keys of [data] that give the columns roles."""
+"""Reads a user's files, and guesses the keys of [data] that give the columns roles.
+
+`init` guesses each column's role from its values first, and from its name where the values leave a
+tie. The values tell keys, parts of the date, constants, flags and price bars from targets. English
+names such as "sales" or "temperature" tell it when columns measure different kinds of thing. It
+prints each column that it leaves out, with the reason and the command-line flag that would bring
+the column in.
+
+- Time: a column of dates, or a year beside a column that counts within each year. If times repeat
+  in that column but not in another time column, the other is taken. Failing all that, a date in the
+  files' names is used.
+- Keys: the fewest columns under which no series has a time twice. Partitions, folders and files are
+  keys too, unless they only divide the data by time. Order lines are summed by the item, by its SKU
+  if there is one, and by the seller's place, not the buyer's address.
+- Targets: the columns of numbers that are not part of the date, an identifier or a flag. For price
+  bars, the target is the closing price; for order lines, the quantity and not the money. Grand
+  totals, and copies of a column beside keys, are left out.
+- Covariates: columns that are filled in beyond the last outcome, such as a planned price, and flags
+  that are named like holidays or promotions. A mix of a few numbers and words, such as 0, a, b, c,
+  is a category.
+
+Any other column of flags is only suggested as a covariate, since only you know whether it is known
+in advance.
+
+Where a wrong guess would change the answer, `init` stops and names the command-line flags that
+settle the matter:
+
+- Rows share a series and a time but differ in another column, which may be a key. `--series` keeps
+  them apart, and `--set duplicates=sum` or another policy merges them. Order lines that have a key
+  already are summed over the other columns, and `init` names those columns.
+- No time is found, but some column only rises or only falls through the file. Name it with
+  `--time`, or write `--set time=false`.
+- Numbers such as 200101 look like times, but the column is named like an item or a place.
+- A column counts from 1 to 4 in each year, and its name does not say whether those are quarters or,
+  say, regions.
+"""
 
 from typing import Any
 

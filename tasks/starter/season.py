@@ -1,6 +1,10 @@
 """Finds the seasons of the data, from the training periods alone.
 
 Throughout, `training` pairs each series with the training values of one column, as (period,).
+
+`init` looks for daily, weekly and yearly seasons. On weekly data it compares each week with the
+same week a year before. It also tries a yearly season if the training periods have a peak of two
+weeks or more, and end before that peak could recur.
 """
 
 import numpy as np

@@ -62,7 +62,7 @@ COMMENTS = {
     "tune_by": "series that agree in these keys are tuned together: series | panel | a key",
     "risk_aversion": "the weight of CVaR against the mean loss",
     "tail": "the share of worst losses that CVaR averages",
-    "loss": "what tuning and the tests minimise; see docs/sweep-file.md",
+    "loss": "what tuning and the tests minimise; see docs/reference/models.md",
     "horizons": "periods ahead",
     "mean": "also give the mean, which adds up as the median does not",
     "sums": 'totals over the coming periods: a number of them, "week" or "month"',

@@ -49,10 +49,14 @@ def find_class(
             "install the module, or put it beside the sweep file."
         ) from None
     if not (isinstance(loaded, type) and issubclass(loaded, base)):
-        raise InputError(f"{where}: {name!r} is not a {base.__name__}; see docs/extending.md.")
+        raise InputError(
+            f"{where}: {name!r} is not a {base.__name__}; see docs/research/extending.md."
+        )
     if undefined := getattr(loaded, "__abstractmethods__", ()):
         method = min(undefined)
-        raise InputError(f"{where}: {name!r} does not define {method}; see docs/extending.md.")
+        raise InputError(
+            f"{where}: {name!r} does not define {method}; see docs/research/extending.md."
+        )
     return loaded
 
 

@@ -190,7 +190,7 @@ def test_the_slurm_examples_make_job_scripts(source):
     from tasks.sweep.sections import Cluster
 
     text = (ROOT / "deploy/slurm.toml").read_text()
-    text = text if source == "deploy" else example("deployment.md", "[cluster]")
+    text = text if source == "deploy" else example("nightly/deployment.md", "[cluster]")
     spec = Cluster(**tomllib.loads(text)["cluster"])
     assert cluster_class(spec).job_cls is SLURMJob
     assert "--nthreads 1 " in SLURMJob("tcp://127.0.0.1:1", name="job", **spec.options).job_script()
@@ -295,7 +295,7 @@ def test_the_manuals_standing_cluster_with_tls(tmp_path):
     from distributed import Security
 
     keys, port = Security.temporary(), free_port()
-    block = example("deployment.md", "TLS__").replace("host:8786", f"127.0.0.1:{port}")
+    block = example("nightly/deployment.md", "TLS__").replace("host:8786", f"127.0.0.1:{port}")
     env, (scheduler, worker, (_, *arguments)) = shell_lines(block)
     for role in ("scheduler", "worker"):  # "likewise"
         env |= shell_lines(block.replace("CLIENT", role.upper()).replace("client", role))[0]
@@ -452,7 +452,7 @@ def test_serve_tries_its_cluster_at_the_start(cli, tmp_path, monkeypatch, unhear
 @pytest.mark.slow
 def test_the_manuals_schedule_is_served(tmp_path):
     write_sweep(tmp_path / "sweep.toml", sweep_of(), drifting())
-    _, (line,) = shell_lines(example("deployment.md", "wpfsweep serve"))
+    _, (line,) = shell_lines(example("nightly/deployment.md", "wpfsweep serve"))
     with started(*line, cwd=tmp_path) as serving:
         wait_for(lambda: "Serving" in serving.output() or serving.poll() is not None)
         assert re.search(r"first run at \S+ 02:00 (GMT|BST)", serving.output())

@@ -195,7 +195,7 @@ def test_a_night_says_how_it_went(cli, tmp_path, monkeypatch, inbox, caplog):
     arguments = ("run", sweep, "--out", "cube", *DIRECT)
     logs = cli(*arguments).err
     logs += cli(*arguments, "--data", "absent.csv", code=2).err
-    printed, _ = shell_lines(example("deployment.md", "NOTIFY"))
+    printed, _ = shell_lines(example("nightly/deployment.md", "NOTIFY"))
     assert Apprise().add(printed.pop("WPFSWEEP_NOTIFY"))  # it is only parsed; ours stays in use
     monkeypatch.setenv(*printed.popitem())
     logs += cli(*arguments).err

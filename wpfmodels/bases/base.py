@@ -37,7 +37,7 @@ class Base(Settings):
     3. Add a line to `BASES` in `wpfmodels/registry.py`, such as
        `"mean": "wpfmodels.bases.mean:Mean"`.
     4. Add an entry to `RECIPES` in `tests/helpers/examples.py`, so that the test for look-ahead
-       covers it, and describe it in `docs/scenarios.md`.
+       covers it, and run `docs/write_reference.py`.
 
     This base forecasts the mean so far, shrunk towards 0:
 

@@ -89,6 +89,13 @@ class HoltWinters(Smoothed):
     the whole seasons among them. α is `level_rate`, β `trend_rate` and γ `season_rate`.
     Each longer season takes max(γ, 1 / (visits + 1)) of what the shorter ones leave of e, where
     `visits` counts the errors in its place. Until a first "year" is whole, there is no season.
+
+    The default rates are slow, so that one odd period moves the base little, and a trend is damped
+    so that it cannot run away. `logs` makes the effects multiply; it uses asinh, so zeros and
+    negative values are allowed. With `keep_zeros`, a place whose values so far, or whose last four,
+    were all 0 is forecast as 0, and its zeros do not move the level. That suits a shop that is
+    closed on Sundays. With `unlike_season = 0` the scenarios for that place are 0 too. `init` sets
+    both where the training periods show such a place.
     """
 
     def plain_forecasts(self, series: Series, values: Floats, steps: Ints, first: int) -> Floats:

@@ -120,6 +120,12 @@ class Structural(Smoothed):
     The filter gives each error to the parts that are least known, so a holiday or a yearly peak
     does not drag the level with it. The rates are those that it settles to.
     Each season has an effect for each of its places; a long one is a sum of waves.
+
+    `structural` has an effect for each place if the shortest season has up to 400 places, or if
+    another season or the year has up to 60. A season with more places is represented by 20 waves. A
+    year with more places is represented by `yearly` waves, or by 6 if that key is not set. So on
+    daily data, `"7, year"` is the same as `season = 7` with `yearly = 6`. Prefer it to
+    `holt_winters` for a year of days, whose 365 places are noisy.
     """
 
     takes_covariates: ClassVar[bool] = True

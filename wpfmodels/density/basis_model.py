@@ -107,6 +107,13 @@ class TDXModel(BasisModel):
 
     t runs from 0 to 1 over the training window. With `time_unit` it is instead the time in
     that many days (or periods, where they are numbered) since the series began.
+
+    The fit takes damped Newton steps with the exact Hessian; the paper's gradient of the penalty
+    lacks a factor 2. The objective is not concave, so there are seeded restarts every
+    `restart_every` periods, and the origins between start from the latest restart's fit.
+    `half_life` is in units of t, and by default half the window. The bandwidth is `spread` times
+    the range from the 1st to the 99th percentile, over `n_basis`. `skip` is a number of first
+    periods to ignore. The defaults lie in the ranges that the paper searches.
     """
 
     order: int = Field(2, ge=0, le=8)

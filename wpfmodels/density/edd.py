@@ -114,6 +114,9 @@ class EDD(DensityModel):
     products with the last. The step is repeated for longer horizons, and negative density is
     clipped. `bandwidth` is the kernel's; by default Silverman's rule for one period. A window with
     more than `max_readings` readings is thinned at random to about that many, as in the TDX paper.
+
+    A broad Gaussian is mixed in with weight 1e-4, to keep the log score finite. The default `ridge`
+    has not been tuned, so sweep it.
     """
 
     bandwidth: PositiveFloat | None = None

@@ -56,6 +56,10 @@ class ATM(QuantileModel):
     T_t leads to period t from the mean quantile function, or from the previous period, as
     `reference` says. The paper's model has integrate = "x" and bounded = false.
 
+    α ⊙ T is x + α (T(x) - x) for α ≥ 0, and else x + α (x - T⁻¹(x)). Maps continue beyond their
+    range with slope 1. Without bounds, for |α| = a + r the map is applied a times and then in the
+    share r, and the search stops at ±20. The defaults fit one α under the W₂ error that scores it.
+
     Attributes:
         integrate: The squared error is averaged over levels, or integrated over the reference's x.
         bounded: Keep each α within ±1.

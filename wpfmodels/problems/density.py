@@ -28,6 +28,12 @@ class Density(Problem):
     it is the mean absolute error on `points` points, against the true density where the generator
     gives one and else against smoothed histograms. The points span `domain`, or by default the
     values known at the origin.
+
+    The MAE is measured against the true density, or against the paper's reference, which is the
+    mean of nine spline-smoothed histograms. Those histograms use up to four periods on each side of
+    the target, so tuning waits four periods longer for such a cost. Wilcoxon's test compares the
+    errors point by point at the latest origin; neighbouring points are not independent, so it
+    overstates the evidence.
     """
 
     pooled: ClassVar[bool] = True

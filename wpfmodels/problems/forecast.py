@@ -39,6 +39,9 @@ def sum_named(name: Any) -> Any:
 class Forecast(ColumnsApart):
     """A forecast of each column at each horizon. The cost is summed over the columns.
 
+    "absolute" is the default loss because one wild period sways it least. If the forecast falls
+    outside its interval, as the mean of rare sales can, the interval is widened to include it.
+
     Attributes:
         loss: "squared" forecasts the scenarios' mean, "absolute" their median, and "pinball" their
             quantiles, whose cost is the mean over `levels`.

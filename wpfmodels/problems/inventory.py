@@ -73,6 +73,29 @@ class Inventory(ItemProblem, ReplayedProblem):
     `service_level` of the paths. An origin's cost is the mean over the periods from its order's
     arrival to the next one's. An unobserved period sells nothing and has no cost. One whose
     value was set aside has no cost either, but sells the lesser of that value and the one before.
+
+    The best service level is usually under the newsvendor's `shortage` / (`shortage` + `holding`),
+    since a leftover goes on costing. So the service level is swept and tuned by replay like any
+    other setting, across the panel unless `backtest.tune_by` says otherwise. The default levels are
+    chosen so that their odds, level / (1 - level), run from 1/8 to 2 times `shortage` / (`holding`
+    × `review`). With `backtest.smooth_levels`, a level's cost is averaged with half of each
+    neighbour's, so that the middle of a near tie is chosen. Where costs differ by item, a stated
+    level applies to an item whose shortage cost is nine times its holding cost. For any other item,
+    the odds are scaled in proportion to that item's ratio of shortage cost to holding cost.
+
+    A replay starts at a method's first origin, with nothing on order and `lead_time` - 1 periods of
+    recent average demand on the shelf. So leave some origins before the test, as `init` does. The
+    tuned method enters the test with the stock that its first setting would have left, and keeps
+    its stock when the setting changes. Negative sales count as 0.
+
+    Two models give orders without quantiles, and no blend mixes them:
+
+    - `naive` orders up to `cover` periods of demand, by default `lead_time` + `review`, to the
+      nearest pack. It takes each period's demand to be the average of the last `size` periods in
+      the same place of the `season`.
+    - `column` replays your own past orders, each in the row of the period after which it was
+      placed. A blank is no order. The orders need not fall on the review periods. If they beat
+      every method the verdict says so, and the order list still comes from a method.
     """
 
     accepts: ClassVar[tuple[type[Model], ...]] = (

@@ -85,6 +85,11 @@ class Portfolio(DecisionProblem, ReplayedProblem):
     The holdings are reset every `rebalance_every` periods, counted from the start of the test, and
     drift with the returns in between. No asset is bought beyond `max_weight`, unless too few are
     traded to fill the portfolio otherwise.
+
+    Where many portfolios are optimal, it takes the one that puts most into the first columns.
+    Turnover is the share of wealth bought plus the share sold, against the previous portfolio after
+    it has drifted; the first portfolio of the test is no trade. Log returns are turned into simple
+    ones. The default risk aversion and tail are the WPF paper's.
     """
 
     accepts: ClassVar[tuple[type[Model], ...]] = (*DecisionProblem.accepts, Blend)

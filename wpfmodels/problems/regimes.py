@@ -26,6 +26,15 @@ class RegimeProblem(Problem):
     Where the truth is known, the cost is the share of wrong votes on whether the regime is calm.
     Otherwise it is 1 - silhouette in sample, and walking forward the CRPS of the next return
     under the present regime's centroid.
+
+    In-sample labels use the whole series. Walk-forward labels use the past alone, and the truth of
+    a period counts as revealed one period later. Each return lies in several windows, and accuracy
+    is the share of those windows whose label is right about whether the regime is calm. When the
+    true regimes are not given, the scores are the silhouette, Davies-Bouldin and Dunn indices. All
+    three use the W₁ distance, so that models can be compared. If they would need more than 10¹⁰
+    comparisons, they use an evenly spaced subset of the windows. MMD is the median biased MMD² of
+    1,000 seeded pairs of windows, with a Gaussian kernel as wide as the returns' standard
+    deviation.
     """
 
     data_needs: ClassVar[DataNeeds] = DataNeeds(returns=True, truth=True, keeps_unobserved=False)

@@ -23,6 +23,10 @@ class WKMeansModel(RegimeModel, QuantileModel):
 
     In the distribution problem each period is a window. The forecast is then the barycentre of
     the centroids, weighted by how often each has followed the present regime so far.
+
+    A window starts every `window` - `overlap` returns; an `overlap` under 1 is a share of the
+    window. The defaults are the paper's, and p = 1 makes the centroid a median, which a crash moves
+    least. With too few distinct windows the cell has fewer regimes, and is degenerate.
     """
 
     p: Literal[1, 2] = 1

@@ -27,6 +27,27 @@ ROUNDING = 1e-9
 class Blend(Model):
     """A mix of other methods' decisions, in shares that follow their past costs.
 
+    It first mixes each member's settings and then mixes the members, so that a method with one
+    setting is not outweighed by a method with a large grid. The weights come from a variant of
+    ML-Poly (Gaillard, Stoltz and van Erven, 2014) on the linearised cost, which has no parameter
+    and learns only from costs already final. Let r be the regret of a setting or member at one
+    origin, that is, how much lower its linearised cost was than the cost of the mix. Its weight is
+    proportional to Σr / Σr² where that is positive, and is 0 otherwise. The paper divides by 1 +
+    Σr², which suits losses between 0 and 1. We leave out the 1, so that the weights do not depend
+    on your units. The drawback is that the first weights are proportional to 1 / r. This effect
+    fades as origins add up. Mixed quantiles are a Wasserstein barycentre.
+
+    With `shared = "horizons"` the weights follow the stored costs instead, and are learnt from all
+    horizons together. That suits a sweep with a few origins that are far apart. Horizons are
+    grouped into tiers: 1, 2 to 3, 4 to 7 and so on. A setting's relative loss is its loss divided
+    by the mean loss of the settings. In each tier, a setting is judged by the average of its
+    relative loss in that tier and its relative loss over all horizons. After n outcomes that do not
+    overlap, a relative loss that is higher by d divides the setting's weight by exp(4 d √n), and by
+    exp(40 d) at most. Every method starts with the same share, whatever the size of its grid. Where
+    settings with over half of the weight forecast exactly 0, and no forecast is negative, this
+    blend forecasts 0 too. With "panel", a setting's losses over the whole panel count as much as up
+    to 50 of a series' own outcomes.
+
     Attributes:
         of: The members' names; by default all the other methods that can be blended.
         shared: "none" learns each horizon's shares from its own regrets. "horizons" learns from the

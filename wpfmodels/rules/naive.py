@@ -21,6 +21,17 @@ class Naive(Rule):
     seasons. A rule that needs a sample takes the last `size` like periods. For stock, the rule
     orders up to `cover` periods of their average. A forecast's interval comes from the rule's past
     errors: all of them, or the latest `max_history`.
+
+    With a `season` the rule uses only like periods. By problem, it gives:
+
+    - `forecast`, `regression`: the last value. For changes and returns without a `season`, it is 0.
+    - `newsvendor`, and your own: the decision on the last `size` (12) periods.
+    - `portfolio`: equal weights.
+    - `distribution`: the last period's distribution.
+
+    Quantiles of a forecast come from the rule's own past errors. For the interval around a point
+    forecast, each error is counted with both signs, so that the forecast is the middle of its
+    interval.
     """
 
     season: Season = 1

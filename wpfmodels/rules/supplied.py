@@ -42,6 +42,24 @@ class Supplied(Rule):
 
     `column` names a column of the data or, with `path`, a model's column in a file of forecasts.
     With `as_order`, that model's column holds orders, and no quantile is looked for.
+
+    `column = "planned"` names a column of the data. Put each decision in the row of the first
+    period that it is for, in the data's own units, whatever the preparation. Where rows are merged
+    into periods, the decisions are merged in the same way as the target. Two cases cannot be
+    converted to prepared units, and are refused. Under a transform that takes changes, anything but
+    a point forecast is refused beyond the first horizon. Under any transform, an order that covers
+    several periods is refused. With several targets, horizons or levels, write a pattern such as
+    `"{column}_plan_{horizon}_{level}"`. Periods with no decision are left out of the comparison,
+    and counted.
+
+    With `path = "cv.csv"`, `column` names a model in a file as statsforecast's `cross_validation`
+    writes it: `unique_id`, `ds`, `cutoff`, the model's forecast, and quantiles such as
+    `AutoETS-hi-80`. A `unique_id` is a series' name. Each origin takes the most recent forecast
+    whose cutoff is not later than the origin. A file whose cutoffs are all later is refused. An
+    order is the file's quantile at the level underage / (underage + overage); for the level 0.8,
+    that is `AutoETS-hi-60`. A file that lacks this quantile is refused. If the column holds orders
+    already, set `as_order = true`. A plain column has no cutoffs, so wpfsweep cannot check that its
+    decisions were made without hindsight.
     """
 
     takes_older: ClassVar[bool] = True  # an origin may use a forecast from an earlier cutoff

@@ -1,4 +1,22 @@
-"""Measures how like the target each past period is, by season and covariates."""
+"""Measures how like the target each past period is, by season and covariates.
+
+Context gives less weight to past periods that are unlike the target. A period's weight is
+multiplied by `unlike_season` if the period is in a different place of the `season` than the target.
+With several seasons, the factor applies once for each season in which the places differ; the year
+counts only if it is the only season.
+
+The weight is also multiplied by `unlike_covariate`, once for each flag or category that differs
+from the target's. A numeric covariate counts as fully different when the two values are at least
+two standard deviations apart. Closer values count as partly different, according to a Gaussian
+kernel. Both factors are 1 by default, which turns context off. If context would leave no weight at
+all, the model's own weights are used.
+
+`covariates = "promo, price"` limits the base and the context to some of `data.covariates`. An
+unknown value of a covariate is replaced by one of two estimates, whichever has been more accurate
+so far. The first is the median (or commonest category) of the last 15 periods in the same place of
+the season, and the second is the latest value. `run` and `forecast` tell you if the coming period
+lacks a covariate's value.
+"""
 
 from typing import NamedTuple
 

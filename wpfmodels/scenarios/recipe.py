@@ -43,6 +43,10 @@ class Recipe(Settings):
     A scenario is the base's forecast plus its scale times a past scaled error.
 
     Attributes:
+        base: The forecast whose errors are weighed. Its own keys become the method's.
+        scale: The unit in which those errors are measured.
+        volatility_rate: How fast the scale "volatility" forgets.
+        season: A number of periods, "year", or several between commas.
         count_unit: The size of one count, such as a pack of 6. Only the scale "root" uses it.
         unlike_season: Multiplies a period's weight, once for each seasonal cycle in which its
             place differs from the target's.

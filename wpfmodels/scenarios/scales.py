@@ -1,4 +1,14 @@
-"""Computes the scales in which a base's errors are measured."""
+"""Computes the scales in which a base's errors are measured.
+
+- "root" is √(base + 1), in units of `count_unit`. It suits counts.
+- "base" is the base plus a tenth of the mean so far. It suits values that grow. A scaled error is
+  capped at ±5.
+- "volatility" is the root of the errors' exponentially weighted mean square, by default at
+  RiskMetrics' daily rate. With no base it is filtered historical simulation. A scaled error is
+  capped at ±20.
+
+Without the caps, an error that was made when the scale was near 0 could become arbitrarily large.
+"""
 
 import numpy as np
 

@@ -1,4 +1,23 @@
-"""The tests that `summary` runs, for anyone's losses. `cosine` says how they work."""
+"""The tests that `summary` runs, for anyone's losses.
+
+They divide the mean of the n losses by a standard error that is estimated from the first B = 0.4
+n^(2/3) terms of the losses' cosine transform (Lazarus, Lewis, Stock and Watson, 2018), which gives
+Student's t with B degrees of freedom. Where k successive outcomes overlap, B is at most n / 4k; B
+is always at least 2. For a test across replications, B is n - 1, up to 200. We add four things:
+
+- The MCS and SPA take the null distribution of their largest t statistic from random rotations of
+  those terms. That keeps the methods' own correlations, and series of one length share the draws.
+- A result that goes against the skew of the differences is weakened by Hall's (1992)
+  transformation: a short sample that has missed its rare large losses looks too good and too sure.
+- For mean-CVaR, the spread and the standard error are estimated from a tail that is widened by four
+  losses. We do not use a permutation test that swaps blocks of two portfolios' returns, because it
+  would be exact only if the portfolios had the same distribution, and not merely the same score.
+- The costs of stock carry over from period to period, so even their first cosine terms understate
+  the variance of the mean. We scale the terms up according to the spectrum of an AR(1) process. Its
+  correlation is the estimated autocorrelation of the loss differences, plus one standard error.
+  This correction costs power. At a correlation of 0.9, the test needs about 50 origins to hold its
+  level.
+"""
 
 import numpy as np
 from numpy.typing import ArrayLike

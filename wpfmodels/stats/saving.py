@@ -1,6 +1,11 @@
 """Estimates how much one method saves on another.
 
 The interval around a saving comes from inverting a test of the two methods' losses.
+
+The interval contains every share s for which DM cannot tell the method's losses from 1 - s times
+the losses of the rule of thumb (Fieller, 1954), so it may be lopsided or open. With few origins and
+a few large losses, DM can hardly tell a method's losses from 0, and the interval then reaches
+nearly 100%, even for a method that lost.
 """
 
 import math

@@ -15,7 +15,19 @@ from wpfmodels.wes.filter import Extras, estimate, run_filter
 
 
 class WESModel(QuantileModel):
-    """Wasserstein exponential smoothing; `WES` describes the parameters."""
+    """Wasserstein exponential smoothing; `WES` describes the parameters.
+
+    WES: M_1 = Q_1 and M_{t+1} = θ Q_t + (1 - θ) M_t, with θ in [0, 1] minimising the mean squared
+    W₂ error. For each of 64 values of θ, one pass over the data gives the loss at every origin.
+    Newton's method then refines the best of these values. Our own extension, off by default, adds a
+    damped trend B and a cycle S: with the error e = Q - (L + φB + S), L gains φB + θe, B becomes φB
+    + θβe, and S gains (1 - θ)γe. β is `trend`, φ `damping` and γ `seasonal`. A period's place in
+    the cycle is found by counting the periods that are present, so a missing day shifts the cycle,
+    unless `cycle = "calendar"`.
+
+    By default a trend fades in about ten periods, and a cycle remembers about its last twenty
+    repetitions.
+    """
 
     smoothing: float | None = Field(None, ge=0, le=1)
     trend: float = Field(0.0, ge=0, le=1)
