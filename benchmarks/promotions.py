@@ -33,7 +33,7 @@ def bakery() -> Iterator[Row]:
     rows = rows[["date", "store", "product", *flags, "demand"]]
     with tempfile.TemporaryDirectory() as cube:
         sweep = flows.starter_sweep(
-            rows, horizon=7, covariates=flags, keys={"output.report": False}
+            rows, horizon=7, covariates=flags, keys={"output.report": False, "problem.sums": [7]}
         )
         flows.run_sweep(sweep, cube, direct=True, workers=1)
         made = _blends_errors(cube)

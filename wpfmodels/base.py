@@ -130,6 +130,8 @@ class Model(Settings):
     automatic: ClassVar[tuple[str, ...]] = ()
     # Keys whose value is a list, and so is not swept.
     listed: ClassVar[tuple[str, ...]] = ()
+    # A key whose name the cube uses itself takes this other name when it is swept.
+    swept_as: ClassVar[dict[str, str]] = {}
 
     def inputs_used(self) -> Inputs:
         """Return what the model reads beside the targets."""

@@ -79,16 +79,19 @@ def _matching(results: Results, request: Request, page: Page) -> Any:
 def _add_series(results: Results, request: Request, page: Page, rows: Any) -> None:
     """Add a table of these series' scores by method, with a link to each series."""
     frame = pd.DataFrame({"series": np.array(results.names, object)[rows]})
+    title = f"Each series' score: {results.sweep.scoring.name}"
     if (layout := read_layout(results.location, "summary")) is not None:
-        scores = Cells(results.location, "summary").read("score")
+        # Replications are compared as one, so only their costs are stored for each.
+        is_by_series = set(frame["series"]) <= set(layout.coords["comparison"].tolist())
+        variable, dimension = ("score", "comparison") if is_by_series else ("cost", "series")
+        title = title if is_by_series else "Each series' mean cost"
+        scores = Cells(results.location, "summary").read(variable)
         scores = mean_ignoring_nan(scores.reshape(*scores.shape[:2], -1))
         names = [
             f"{name} " if name == "series" else name for name in layout.coords[METHOD].tolist()
         ]
-        frame = frame.join(
-            pd.DataFrame(scores, layout.coords["comparison"].tolist(), names), "series"
-        )
-    table, shown = request.paged(page, frame, f"Each series' score: {results.sweep.scoring.name}")
+        frame = frame.join(pd.DataFrame(scores, layout.coords[dimension].tolist(), names), "series")
+    table, shown = request.paged(page, frame, title)
     method = request.get("method")
     table.links = [request.link("/series", series=name, method=method) for name in shown["series"]]
 
@@ -118,7 +121,7 @@ def _grid_picture(method: Method, losses: Any) -> Picture:
 def method_grid(results: Results, request: Request) -> Page:
     """Return a method's loss in the test at each setting, had it been kept throughout."""
     method = results.sweep.method(request.get("method"))
-    page = Page(f"{method.name}: the model {method.model}")
+    page = Page(f"The method {method.name}")
     if not len(rows := _matching(results, request, page)):
         raise InputError("No series meets the search; widen it.")
     sample, notes = rows, ["Each setting is kept throughout the test, so the best is hindsight."]

@@ -5,7 +5,7 @@ from functools import partial
 
 import numpy as np
 
-from storage.errors import InputError, suggest
+from storage.errors import InputError, listing, suggest
 from tasks.prepare.dataset import Dataset
 from tasks.prepare.named_series import NamedSeries
 from tasks.prepare.shares import changed
@@ -43,4 +43,8 @@ def with_past_covariates(dataset: Dataset, names: list[str], reach: int) -> Data
             f"data.past_covariates has {name!r}, which is not among data.covariates; add it there. "
             f"{suggest(name, dataset.covariates) if dataset.covariates else ''}".strip()
         )
+    dataset.ledger.assumptions.append(
+        f"data.past_covariates has {listing(names)}, so no coming value of that is read; if it is "
+        "planned, remove it there and add rows with the plans."
+    )
     return replace(dataset, panel=changed(dataset.panel, partial(_delayed, names, reach))[0])

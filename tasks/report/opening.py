@@ -40,7 +40,10 @@ def _orders(rows: pd.DataFrame) -> tuple[str, list[Printout]]:
     names = (own_column(rows, name) for name in ("order", "order_up_to", "forecast"))
     amount = next(name for name in names if name in rows)
     wanted = rows[rows[amount] > 0].sort_values(amount, ascending=False, kind="stable")
-    units = f"{wanted[amount].sum():,.0f} units, for {len(wanted):,} of {len(rows):,} items"
+    count = f"{wanted[amount].sum():,.0f}"
+    units = (
+        f"{count} {'unit' if count == '1' else 'units'}, for {len(wanted):,} of {len(rows):,} items"
+    )
     verb = "Raise the stock on hand and on order to" if amount.endswith("up_to") else "Order"
     if not len(wanted):
         return "Nothing needs to be ordered today.", []

@@ -22,6 +22,7 @@ def inventory_tables(
     ahead = len(problem.decision_targets())
     job = JobSize(series * ahead * len(LEVELS), ahead, patterns.test)
     methods = many_horizon_methods(job, patterns)
+    del methods["blend"]["balanced"]  # an order is decided every period, so origins are not few
     if patterns.train < SHORT:
         methods = {"naive": {}, "saa": {"model": "saa"}, "blend": methods["blend"]}
     season = {"season": patterns.season} if 1 < patterns.season <= patterns.train / CYCLES else {}

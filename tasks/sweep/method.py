@@ -136,6 +136,8 @@ def read_method(name: str, table: object, folder: str) -> Method:
         )
     parameters = {key: value for key, value in table.items() if key != "model"}
     cls = catalog.model_class(table.get("model"), f"{where}.model", folder, parameters)
+    renamed = {key: new for key, new in cls.swept_as.items() if is_grid(parameters.get(key))}
+    parameters = {renamed.get(key, key): value for key, value in parameters.items()}
     grid: dict[str, list[Any]] = {}
     for key, value in parameters.items():
         if isinstance(value, str) and value == AUTO and key in cls.automatic:
@@ -163,7 +165,7 @@ def read_method(name: str, table: object, folder: str) -> Method:
         if len({isinstance(value, str) for value in values}) > 1 or None in values:
             raise InputError(f"{where}.{key} mixes kinds of value; make them separate methods.")
         grid[key] = list(dict.fromkeys(values))
-    fixed = {key: value for key, value in model.model_dump().items() if key not in grid}
+    fixed = {key: value for key, value in model.model_dump().items() if key not in grid | renamed}
     for key, value in fixed.items():
         if not isinstance(value, str | int | float | None) and key not in cls.listed:
             raise InputError(f"{where}.{key} is {value!r}; a parameter is a number or a text.")

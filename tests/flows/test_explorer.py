@@ -9,6 +9,7 @@ from urllib.parse import urlsplit
 import pandas as pd
 import pytest
 
+import flows
 from flows.explorer.page import Request
 from flows.explorer.server import Explorer
 from storage.cubes.address import location_of
@@ -108,3 +109,16 @@ def test_during_a_run_it_shows_the_last_whole_state_or_says_so(tmp_path):
     after = explorer.page(Request("/", {}))[0]
     assert after.blocks[0].shown.rows != before.blocks[0].shown.rows
     assert after.notes == []
+
+
+def test_each_replication_is_listed_with_its_cost(tmp_path):
+    sweep = {
+        "data": {"generator": "multimodal", "replications": 3},
+        "problem": {"kind": "newsvendor"},
+        "backtest": {"train": 100, "origins": [100], "tuning": "ex_post"},
+        "methods": {"saa": {"model": "saa"}},
+    }
+    flows.run_sweep(sweep, tmp_path, direct=True, workers=1)
+    (table,) = Explorer(tmp_path).page(Request("/list", {}))[0].blocks
+    costs = flows.read_query(tmp_path, method="saa", reduce="mean").cost
+    assert table.frame.saa.tolist() == pytest.approx(costs.tolist())

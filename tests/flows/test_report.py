@@ -104,11 +104,9 @@ def test_the_verdict_and_the_warnings(browser, tmp_path):
     noise = pd.DataFrame({"x": np.random.default_rng(1).normal(size=40)})
     alike = {"saa": {"model": "saa"}, "all": {"model": "window", "size": 99}}
     run({**sweep_of(methods=alike), "output": {}}, tmp_path / "alike", noise)
-    assert (
-        visit(browser, tmp_path / "alike")
-        .inner_text("h1")
-        .startswith("saa is recommended, and is itself the baseline")
-    )
+    headings = visit(browser, tmp_path / "alike").locator("h1, h2").all_inner_texts()
+    assert headings[0].startswith("Order 1 unit, for 1 of 1 items")
+    assert headings[4].startswith("saa is recommended, and is itself the baseline")
     short = {"saa": {"model": "saa"}, "few": {"model": "window", "size": [1, 2, 3]}}
     run({**sweep_of("regression", short), "output": {}}, tmp_path / "short", noise)
     warnings = visit(browser, tmp_path / "short").inner_text(".warnings")
@@ -122,10 +120,11 @@ def test_five_hundred_series_stay_readable(browser, tmp_path):
     sweep = sweep_of(methods=methods, data={"each_column": True}, backtest={"bootstrap": 100})
     run({**sweep, "output": {}}, tmp_path / "cube", frame)
     page = visit(browser, tmp_path / "cube")
-    assert "Over 500 series" in page.inner_text("h1")
+    assert "for 500 of 500 items" in page.inner_text("h1")
+    assert page.get_by_role("heading", name="Over 500 series").count() == 1
     assert page.evaluate("document.body.scrollHeight") < 7000
     assert page.locator("details tbody tr").count() == 1000
-    assert page.locator("h3").all_inner_texts()[:2] == [
+    assert page.locator("h3").all_inner_texts()[1:3] == [
         "Skill over the series",
         "Where window does worst",
     ]

@@ -127,4 +127,4 @@ def test_columns_of_a_forecast_file_are_tuned_as_a_grid(tmp_path):
     method = {"model": "column", "path": str(tmp_path / "f.csv"), "column": ["far", "near"]}
     cube = cube_of(sweep_of("forecast", {"theirs": method}), tmp_path / "cube", frame)
     (record,) = read_summary(cube, spa=False).itertuples()
-    assert (record.parameters, record.score) == ({"column": "near"}, pytest.approx(0.1))
+    assert (record.parameters, record.score) == ({"forecasts_column": "near"}, pytest.approx(0.1))

@@ -16,7 +16,8 @@ def answer(tmp_path, name, horizon, **options):
 
 
 def test_easter_is_forecast_in_the_week_in_which_it_falls(tmp_path):
-    rows = answer(tmp_path, "easter-weekly", 8, keys={"holidays": "GB-ENG"}).forecast
+    rows = answer(tmp_path, "easter-weekly", 8, keys={"holidays": "GB-ENG"})
+    rows = rows.query("item == 'eggs'").forecast
     by_day = dict(zip(rows.index.strftime("%m-%d"), rows, strict=True))
     weeks = [by_day[day] for day in ("03-17", "04-07", "04-14")]
     assert weeks == pytest.approx([900, 1440, 2700], rel=0.08)

@@ -74,6 +74,8 @@ def test_every_model_problem_and_step_has_an_example():
     steps -= {"open_days", "open_hours", "series_as_columns", "stock"}  # these read no value
     steps -= {"stock_columns", "negative_stock", "shut_ahead"}  # these reach no cell
     steps -= {"holiday_effects", "past_covariates"}  # test_holiday_effects.py looks ahead
+    steps -= {"totals", "attributes"}  # these reach no cell
+    steps -= {"like", "succeeds"}  # these only join rows; test_planning.py has them
     steps -= {"history"}  # test_partial_exports.py shows that it gives the whole file's cells
     assert steps == {key for _, keys in PREPARATIONS for key in keys}
 

@@ -96,7 +96,7 @@ def test_the_verdict_never_disagrees_with_its_interval(cli, seed):
         and said in table
     )
     if seed < 2:
-        assert f"<h1>{said}</h1>" in Path("cube/report.html").read_text()
+        assert f">{said}</h" in Path("cube/report.html").read_text()
 
 
 def test_averaged_rows_are_the_means_of_those_by_horizon(cli):

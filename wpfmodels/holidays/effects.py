@@ -12,7 +12,7 @@ import numpy as np
 from wpfmodels.arrays import Bools, Floats, Ints
 from wpfmodels.calendars import DAY
 from wpfmodels.holidays.dates import events_at
-from wpfmodels.jit import inner_kernel, kernel
+from wpfmodels.jit import inner_kernel, kernel, passing_signals
 from wpfmodels.series import Series
 
 USUAL_OF = 5  # a period's usual value is the median of this many like periods before it
@@ -50,6 +50,7 @@ def _median(values: Floats) -> float:
     return np.nan
 
 
+@passing_signals
 @kernel
 def _learn(
     values: Floats, places: Ints, events: Ints, is_holiday: Bools, wait: int, blank_is_shut: bool

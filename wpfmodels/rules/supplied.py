@@ -3,6 +3,7 @@
 from typing import Any, ClassVar, NamedTuple
 
 import numpy as np
+from pydantic import AliasChoices, Field
 
 from wpfmodels.arrays import Bools, Floats, Ints
 from wpfmodels.base import Inputs, Variables
@@ -60,13 +61,22 @@ class Supplied(Rule):
     that is `AutoETS-hi-60`. A file that lacks this quantile is refused. If the column holds orders
     already, set `as_order = true`. A plain column has no cutoffs, so wpfsweep cannot check that its
     decisions were made without hindsight.
+
+    A list of columns is tuned as a grid, whose dimension is called `forecasts_column`.
     """
 
     takes_older: ClassVar[bool] = True  # an origin may use a forecast from an earlier cutoff
 
-    column: str
+    swept_as: ClassVar[dict[str, str]] = {"column": "forecasts_column"}
+
+    column: str = Field(validation_alias=AliasChoices("column", "forecasts_column"))
     path: str | None = None
     as_order: bool = False
+
+    @property
+    def forecasts_column(self) -> str:
+        """Return `column`, under the name that its grid has."""
+        return self.column
 
     @property
     def source(self) -> str:
