@@ -65,7 +65,7 @@ def _problem_table(kind: str, problem: Problem, asked: dict[str, Any]) -> dict[s
     settings = {
         key: value
         for key, value in problem.model_dump().items()
-        if key in COMMENTS and key != "season" and value is not None
+        if key in COMMENTS and key not in ("season", "mean") and value is not None
     }
     return {"kind": kind, **settings, **asked}
 

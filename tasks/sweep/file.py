@@ -1,5 +1,6 @@
 """Reading a sweep file, and converting it to and from the record that a cube keeps."""
 
+import logging
 import os
 import tomllib
 from collections.abc import Iterator, Mapping
@@ -210,6 +211,11 @@ def load_sweep(source: SweepSource) -> Sweep:
     return sweep
 
 
+def _bends(data: FileData | GeneratedData) -> bool:
+    """Return whether the preparation does more than scale the values."""
+    return isinstance(data, FileData) and bool(data.transform != "none" or data.baseline_days)
+
+
 def _parse(tables: Mapping[str, Any], folder: str) -> Sweep:
     """Validate each table of a sweep file, and then check the tables against each other."""
     for name, table in tables.items():
@@ -228,6 +234,11 @@ def _parse(tables: Mapping[str, Any], folder: str) -> Sweep:
     data = _read_data(dict(tables.get("data", {})))
     if issubclass(problem_class, Forecast) and (settings.get("sums") or getattr(data, "totals", 0)):
         settings["mean"] = True
+    elif issubclass(problem_class, Forecast) and settings.get("mean") is True and _bends(data):
+        del settings["mean"]  # as when a transform is added to the sweep that `init` wrote
+        logging.getLogger("wpfsweep").warning(
+            "problem.mean is passed over, as the mean of transformed values is not the data's mean."
+        )
     problem = validated(problem_class, settings, "problem")
     if isinstance(data, FileData):
         data = data.model_copy(update={"item_columns": list(problem.item_columns().values())})

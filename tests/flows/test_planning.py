@@ -6,9 +6,9 @@ import numpy as np
 import pandas as pd
 import pytest
 
-from flows import read_forecast, read_summary
+from flows import read_forecast, read_summary, starter_sweep
 from storage import InputError
-from support import run, snapshot, sweep_of, write_sweep
+from support import ROOT, drifting, run, snapshot, sweep_of, write_sweep
 
 ITEMS = {"bread": "food", "milk": "food", "=soap": "home"}
 WEEK = {"base": "structural", "season": 7, "level_rate": 0.03}
@@ -254,3 +254,16 @@ def test_a_new_item_borrows_an_older_ones_history(tmp_path):
     )
     assert "north/milk" not in new
     assert (new["south/rolls"], new["north/oat milk"]) == (old["south/bread"], old["north/milk"])
+
+
+def test_init_asks_for_means_unless_it_is_told_not_to():
+    sales = ROOT / "examples/sales.csv"
+    assert starter_sweep(sales, horizon=2)["problem"]["mean"]
+    declined = starter_sweep(sales, horizon=2, keys={"problem.mean": False})
+    assert not declined["problem"]["mean"]
+
+
+def test_a_transform_can_still_be_added_to_the_sweep_that_init_writes(tmp_path):
+    sweep = sweep_of("forecast", data={"transform": "diff"}, problem={"mean": True})
+    run(sweep, tmp_path, drifting())
+    assert "mean" not in read_forecast(tmp_path, recommended=True)
