@@ -93,9 +93,8 @@ def test_an_upgrade_that_may_change_results_is_recorded_and_noted(tmp_path, monk
     assert f"holidays {before['holidays']} to 98" in said
 
 
-def test_a_list_of_columns_is_told_to_become_methods():
-    with pytest.raises(InputError, match="a method for each") as refusal:
-        load_sweep(sweep_of(methods={"mine": {"model": "column", "column": ["a", "b"]}}))
-    assert "rename" not in str(refusal.value)
+def test_a_list_of_columns_is_a_grid_and_one_column_keeps_its_key():
+    listed = {"mine": {"model": "column", "column": ["a", "b"]}}
+    assert load_sweep(sweep_of(methods=listed)).methods[0].grid == {"forecasts_column": ["a", "b"]}
     methods = {name: {"model": "column", "column": name} for name in "ab"}
     assert [m.fixed["column"] for m in load_sweep(sweep_of(methods=methods)).methods] == ["a", "b"]
