@@ -6,7 +6,6 @@ import numpy as np
 import pandas as pd
 import pytest
 
-from storage import InputError
 from storage.cubes.status import Status
 from support import drifting, prepared, run, sweep_of
 from tasks.compute.cells import BlockFiller
