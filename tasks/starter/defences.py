@@ -83,7 +83,7 @@ def defence_keys(
     keys: dict[str, Any] = {"wild": "set_aside"}
     if problem.data_needs.stock:
         keys["negative_stock"] = "zero"
-    are_plain = data.transform == "none" and data.values_are == "levels" and not data.baseline_days
+    are_plain = data.only_scales and data.values_are == "levels"
     values = np.concatenate([np.zeros(0), *(track.values for track in training)])
     if not (are_plain and isinstance(problem, ColumnsApart) and len(values)):
         return keys

@@ -95,7 +95,7 @@ class SeriesPatterns:
         heights = [np.abs(x).max() / np.abs(np.diff(x)).mean() for x in observed if np.ptp(x)]
         frequent = calendar.unit == "us" and calendar.step <= 7 * DAY
         changes = data.transform in DIFFERENCING or data.values_are != "levels"
-        keeps_zero = data.transform == "none" and not data.baseline_days and not changes
+        keeps_zero = data.only_scales and not changes
         positive = keeps_zero and are_rare(all_values < 0)
         readings = training_readings(dataset, counts) if sweep.problem.pooled else np.zeros(0)
         return cls(

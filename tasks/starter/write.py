@@ -150,7 +150,7 @@ def starter(
     if isinstance(draft.problem, Forecast) and prepared.dataset.panel[0].series.units.only_scaled:
         tables["problem"].setdefault("mean", True)
     _omit_large_weights(tables, draft.problem, prepared)
-    if any(method["model"] == "blend" for method in tables["methods"].values()):
+    if prepared.sweep.has_blend:
         tables["backtest"].setdefault("min_gain", MIN_GAIN)
     _add_defences(tables, prepared)
     tables["data"] = {key: value for key, value in tables["data"].items() if key != "item_columns"}

@@ -1,6 +1,5 @@
 """Reading a sweep file, and converting it to and from the record that a cube keeps."""
 
-import logging
 import os
 import tomllib
 from collections.abc import Iterator, Mapping
@@ -11,6 +10,7 @@ from pathlib import Path
 from typing import Any
 
 from storage.errors import InputError, redact, suggest
+from tasks.output import tell
 from tasks.sweep import catalog
 from tasks.sweep.grids import expand, is_grid
 from tasks.sweep.method import Method, from_json, read_method, to_json
@@ -211,11 +211,6 @@ def load_sweep(source: SweepSource) -> Sweep:
     return sweep
 
 
-def _bends(data: FileData | GeneratedData) -> bool:
-    """Return whether the preparation does more than scale the values."""
-    return isinstance(data, FileData) and bool(data.transform != "none" or data.baseline_days)
-
-
 def _parse(tables: Mapping[str, Any], folder: str) -> Sweep:
     """Validate each table of a sweep file, and then check the tables against each other."""
     for name, table in tables.items():
@@ -232,11 +227,12 @@ def _parse(tables: Mapping[str, Any], folder: str) -> Sweep:
         if is_grid(value) and not (key == "sums" and issubclass(problem_class, Forecast)):
             settings[key] = expand(value, f"problem.{key}")
     data = _read_data(dict(tables.get("data", {})))
+    is_transformed = isinstance(data, FileData) and not data.only_scales
     if issubclass(problem_class, Forecast) and (settings.get("sums") or getattr(data, "totals", 0)):
         settings["mean"] = True
-    elif issubclass(problem_class, Forecast) and settings.get("mean") is True and _bends(data):
+    elif issubclass(problem_class, Forecast) and settings.get("mean") is True and is_transformed:
         del settings["mean"]  # as when a transform is added to the sweep that `init` wrote
-        logging.getLogger("wpfsweep").warning(
+        tell(
             "problem.mean is passed over, as the mean of transformed values is not the data's mean."
         )
     problem = validated(problem_class, settings, "problem")

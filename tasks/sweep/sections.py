@@ -145,6 +145,11 @@ class FileData(ReadOptions):
     like: dict[str, str] = {}
     succeeds: dict[str, str] = {}
 
+    @property
+    def only_scales(self) -> bool:
+        """Return whether the prepared values are a multiple of the data."""
+        return self.transform == "none" and not self.baseline_days
+
     @field_validator("totals", mode="before")
     @classmethod
     def _crossed_as_text(cls, levels: Any) -> Any:
@@ -220,7 +225,7 @@ class FileData(ReadOptions):
         if self.holiday_effects and self.holidays is None:
             raise ValueError("holiday_effects needs holidays; name a country, or remove it")
         for key in ("shut_ahead", "restart_at_launch", "holiday_effects"):
-            if getattr(self, key) and (self.transform != "none" or self.baseline_days):
+            if getattr(self, key) and not self.only_scales:
                 raise ValueError(
                     f"{key} needs the data's own 0; remove it, or transform and baseline_days"
                 )

@@ -1,20 +1,22 @@
 """Lets series go side by side, where each column is decided and priced alone."""
 
 from abc import abstractmethod
-from typing import Any
+from typing import Any, ClassVar
 
 import numpy as np
 
 from wpfmodels.arrays import Floats, Ints
 from wpfmodels.base import Model, Variables
+from wpfmodels.forecasters.base import Forecaster
 from wpfmodels.launches import from_period, joined, launch_of
 from wpfmodels.memo import Memo, Slot
 from wpfmodels.problems.weighed import WeighedProblem
+from wpfmodels.rules.blend import Blend
 from wpfmodels.rules.naive import Naive
 from wpfmodels.rules.supplied import Supplied
 from wpfmodels.scenarios.recipe import split_model, stored_base
 from wpfmodels.series import Series
-from wpfmodels.weighting.base import FormulaModel
+from wpfmodels.weighting.base import FormulaModel, WeightingModel
 
 FEWEST_ERRORS = 3  # a model restarts at a launch once it has this many more periods than it needs
 SINCE_LAUNCH = Slot[tuple[Series, Memo]]("the series from its launch on, and that series' memo")
@@ -26,6 +28,14 @@ class ColumnsApart(WeighedProblem):
     To write one, define `column_costs` beside what `WeighedProblem` asks for. Every variable of a
     decision must end in the dimension "column".
     """
+
+    accepts: ClassVar[tuple[type[Model], ...]] = (
+        WeightingModel,
+        Forecaster,
+        Naive,
+        Supplied,
+        Blend,
+    )
 
     @abstractmethod
     def column_costs(self, decisions: Floats, series: Series, origins: Ints) -> Floats:

@@ -1,20 +1,19 @@
 """The problem of point and quantile forecasts at several horizons."""
 
 from dataclasses import replace
-from typing import Any, ClassVar, Literal
+from typing import Any, Literal
 
 import numpy as np
 from pydantic import PositiveInt, field_validator
 
 from wpfmodels.arrays import Floats, Ints
-from wpfmodels.base import Horizons, Level, Levels, Measures, Model, Output, Variables
+from wpfmodels.base import Horizons, Level, Levels, Measures, Output, Variables
 from wpfmodels.bases.last import Last, NoChange
-from wpfmodels.forecasters.base import Forecaster
 from wpfmodels.memo import Memo
 from wpfmodels.problems.apart import ColumnsApart
-from wpfmodels.rules.blend import Blend, Feedback, Loss
+from wpfmodels.rules.blend import Feedback, Loss
 from wpfmodels.rules.naive import Naive
-from wpfmodels.rules.supplied import Entry, Supplied
+from wpfmodels.rules.supplied import Entry
 from wpfmodels.scenarios.errors import error_table
 from wpfmodels.scenarios.horizons import Fan
 from wpfmodels.scenarios.recipe import split_model
@@ -22,7 +21,6 @@ from wpfmodels.scoring import Cost, Scoring
 from wpfmodels.seasons import Season, check_dated, lengths
 from wpfmodels.series import Series
 from wpfmodels.targets import Target
-from wpfmodels.weighting.base import WeightingModel
 from wpfmodels.weighting.saa import SAA
 
 CALENDAR_SUMS = {"1w": "week", "w": "week", "1m": "month", "m": "month"}  # other spellings
@@ -55,14 +53,6 @@ class Forecast(ColumnsApart):
             it on remakes a cube's cells. A rule that gives only a point has that as its mean.
         sums: The sums over coming periods to publish: numbers of periods, "week" or "month".
     """
-
-    accepts: ClassVar[tuple[type[Model], ...]] = (
-        WeightingModel,
-        Forecaster,
-        Naive,
-        Supplied,
-        Blend,
-    )
 
     loss: Literal["squared", "absolute", "pinball"] = "absolute"
     levels: Levels = [0.1, 0.5, 0.9]

@@ -8,7 +8,6 @@ from pydantic import Field, NonNegativeFloat, PositiveFloat, PrivateAttr
 
 from wpfmodels.arrays import Bools, Floats, Ints
 from wpfmodels.base import DataNeeds, Levels, Model, Output, Variables
-from wpfmodels.forecasters.base import Forecaster
 from wpfmodels.memo import Memo
 from wpfmodels.problems.by_item import ItemProblem
 from wpfmodels.problems.replayed import Paths, Replay, ReplayedProblem
@@ -23,13 +22,12 @@ from wpfmodels.problems.stock import (
     order_up_to,
     stratified_draws,
 )
-from wpfmodels.rules.blend import Blend, Feedback, Loss
+from wpfmodels.rules.blend import Feedback, Loss
 from wpfmodels.rules.naive import Naive
 from wpfmodels.rules.supplied import Entry, Supplied
 from wpfmodels.scoring import Scoring
 from wpfmodels.series import Series
 from wpfmodels.targets import Target
-from wpfmodels.weighting.base import WeightingModel
 
 CONTENTS = {
     "demand": CellContent.DEMAND,
@@ -98,13 +96,6 @@ class Inventory(ItemProblem, ReplayedProblem):
       every method the verdict says so, and the order list still comes from a method.
     """
 
-    accepts: ClassVar[tuple[type[Model], ...]] = (
-        WeightingModel,
-        Forecaster,
-        Naive,
-        Supplied,
-        Blend,
-    )
     data_needs: ClassVar[DataNeeds] = DataNeeds(stock=True)
     carries_over: ClassVar[bool] = True
     item_keys: ClassVar[tuple[str, ...]] = ("holding", "shortage", "lead_time", "pack", "min_order")

@@ -7,18 +7,16 @@ from pydantic import Field, PositiveFloat
 
 from wpfmodels.arrays import Floats, Ints
 from wpfmodels.base import Measures, Model, Output, Variables
-from wpfmodels.forecasters.base import Forecaster
 from wpfmodels.memo import Memo
 from wpfmodels.problems.by_item import ItemProblem
 from wpfmodels.quantiles import REACHED
-from wpfmodels.rules.blend import Blend, Feedback, Loss
+from wpfmodels.rules.blend import Feedback, Loss
 from wpfmodels.rules.naive import Naive
-from wpfmodels.rules.supplied import Entry, Supplied
+from wpfmodels.rules.supplied import Entry
 from wpfmodels.scenarios.recipe import split_model
 from wpfmodels.scoring import Scoring
 from wpfmodels.series import Series
 from wpfmodels.targets import Target
-from wpfmodels.weighting.base import WeightingModel
 
 EVEN_LEVELS = (np.arange(200) + 0.5) / 200  # quantiles that stand for demand, to choose a pack
 
@@ -37,13 +35,6 @@ class Newsvendor(ItemProblem):
     where u is the underage and o the overage.
     """
 
-    accepts: ClassVar[tuple[type[Model], ...]] = (
-        WeightingModel,
-        Forecaster,
-        Naive,
-        Supplied,
-        Blend,
-    )
     item_keys: ClassVar[tuple[str, ...]] = ("underage", "overage", "lead_time", "pack")
 
     underage: PositiveFloat = 4.0
